@@ -1,0 +1,1 @@
+"""Denoise video with no tuning. Everything that is not exported here is private."""

@@ -1,0 +1,1 @@
+"""Stored planes in, denoised planes out: everything between the reader and the writer."""

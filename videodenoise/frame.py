@@ -1,0 +1,54 @@
+"""What flows between the stages."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from videodenoise.noise.profile import NoiseProfile
+
+Plane = NDArray[Any]
+Planes = tuple[Plane, ...]
+
+# Methods see every bit depth on the scale that sigma is given in.
+WHITE = 255.0
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How to read a frame's stored planes: 2-D arrays of integers or floats.
+
+    The planes come as (Y,), (Y, U, V) or (R, G, B), followed by alpha if there is one. U and V
+    may be smaller than Y. `peak` is the largest code, 2**bits - 1, or white for floats.
+    """
+
+    colour: Literal["grey", "yuv", "rgb"] = "grey"
+    peak: float = WHITE
+    alpha: bool = False
+    interlaced: bool = False
+
+    @property
+    def colour_planes(self) -> int:
+        return 1 if self.colour == "grey" else 3
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A picture as methods see it: float32 planes on a 0-255 scale, luma first, no alpha."""
+
+    noisy: Planes
+    noise: NoiseProfile
+    estimate: Planes = ()
+    clean: Planes = ()  # only for a method that asks for the reference, as an oracle does
+    starts_shot: bool = False  # no window reaches back past such a frame
+    steps_taken: NDArray[np.uint8] | None = None  # OSA iterations accepted at each luma pixel
+
+
+@dataclass(frozen=True)
+class Denoised:
+    """One finished frame, with planes of the same shapes and type as the input's."""
+
+    planes: Planes
+    noise: NoiseProfile  # as measured or given, before any strength is applied
+    steps_taken: NDArray[np.uint8] | None = None

@@ -1,0 +1,37 @@
+"""What every denoising method offers to the engine."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+from videodenoise.frame import Frame
+from videodenoise.settings import Settings
+from videodenoise.threads import Workers
+
+
+@dataclass(frozen=True)
+class Stage:
+    """Frames in, as many frames out. Each depends on at most `reach` input frames each way."""
+
+    name: str
+    reach: int
+    run: Callable[[Iterator[Frame], Workers], Iterator[Frame]]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A method with its settings applied. The last stage leaves the result in `Frame.estimate`."""
+
+    stages: Sequence[Stage]
+    in_effect: dict[str, str | float | bool]  # the settings, as the summary shows them
+    # False takes the footage as the OSA paper does: white noise from the paper's estimate, no
+    # search for cuts or repeated frames, and plain rounding.
+    adaptive: bool = True
+    needs_reference: bool = False
+
+
+@dataclass(frozen=True)
+class Method:
+    """Each method's module holds one of these, named `METHOD`."""
+
+    summary: str
+    plan: Callable[[Settings], Plan]  # raises UsageError for settings that it cannot follow

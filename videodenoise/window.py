@@ -1,0 +1,50 @@
+"""The sliding temporal buffer."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+T = TypeVar("T")
+
+
+@dataclass
+class Window(Generic[T]):
+    """An item with its neighbours in time. It is emptied when the next window is asked for."""
+
+    items: list[T]
+    position: int  # of the centre in `items`
+
+    @property
+    def centre(self) -> T:
+        return self.items[self.position]
+
+
+def sliding(
+    items: Iterable[T], radius: int, starts_anew: Callable[[T], bool] = lambda _: False
+) -> Iterator[Window[T]]:
+    """Yield a window on each item in turn, reaching up to `radius` items each way.
+
+    Windows are cut short at both ends of the stream, and on both sides of the boundary before
+    each item for which `starts_anew` holds. No more than 2 * radius + 1 items are held.
+    """
+    past: deque[T] = deque(maxlen=radius)
+    coming: deque[T] = deque()
+
+    def drain(keep: int) -> Iterator[Window[T]]:
+        while len(coming) > keep:
+            window = Window([*past, *coming], len(past))
+            past.append(coming.popleft())
+            yield window
+            # The caller's loop variable would otherwise keep the oldest frame in memory while
+            # every stage before this one works on the next.
+            window.items.clear()
+
+    for item in items:
+        if starts_anew(item):
+            yield from drain(0)
+            past.clear()
+        coming.append(item)
+        del item
+        yield from drain(radius)
+    yield from drain(0)
