@@ -1,0 +1,94 @@
+"""How close each frame is to its clean reference."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields
+from statistics import fmean
+
+import numpy as np
+
+from videodenoise.frame import Layout, Plane, Planes
+from videodenoise.quality.metrics import plane_psnr, plane_ssim
+
+# BT.601, as the denoising literature uses for RGB pictures.
+_LUMA_WEIGHTS = (0.299, 0.587, 0.114)
+
+
+@dataclass(frozen=True, slots=True)
+class FrameScore:
+    """One frame against the reference. A figure that does not apply is None.
+
+    `psnr` and `ssim` are the result's, on luma, and a name with `noisy` is the input's. PSNR is in
+    dB, and infinite where the frame equals the reference.
+    """
+
+    frame: int  # from 0, in the output
+    psnr_noisy: float | None = None
+    psnr: float | None = None
+    ssim_noisy: float | None = None
+    ssim: float | None = None
+    psnr_noisy_u: float | None = None
+    psnr_u: float | None = None
+    psnr_noisy_v: float | None = None
+    psnr_v: float | None = None
+    psnr_noisy_r: float | None = None
+    psnr_r: float | None = None
+    psnr_noisy_g: float | None = None
+    psnr_g: float | None = None
+    psnr_noisy_b: float | None = None
+    psnr_b: float | None = None
+    sigma: float | None = None  # of the luma noise, on a 0-255 scale
+    time: float | None = None  # seconds
+
+    def row(self) -> dict[str, float]:
+        """The figures that apply, by name. `FrameScore(**row)` gives the score back."""
+        values = ((field.name, getattr(self, field.name)) for field in fields(self))
+        return {name: value for name, value in values if value is not None}
+
+
+def score_frame(
+    frame: int,
+    result: Planes,
+    clean: Planes,
+    layout: Layout,
+    *,
+    noisy: Planes | None = None,
+    sigma: float | None = None,
+    time: float | None = None,
+) -> FrameScore:
+    """Compare stored planes, all in one layout, with the reference's. Alpha is left out."""
+    truth = luma(clean, layout)
+    figures: dict[str, float] = {}
+    for suffix, planes in (("", result), ("_noisy", noisy)):
+        if planes is None:
+            continue
+        picture = luma(planes, layout)
+        figures[f"psnr{suffix}"] = plane_psnr(picture, truth, layout.peak)
+        figures[f"ssim{suffix}"] = plane_ssim(picture, truth, layout.peak)
+        for index, name in enumerate("" if layout.colour == "grey" else layout.colour):
+            if name != "y":
+                score = plane_psnr(planes[index], clean[index], layout.peak)
+                figures[f"psnr{suffix}_{name}"] = score
+    return FrameScore(frame, sigma=sigma, time=time, **figures)
+
+
+def luma(planes: Planes, layout: Layout) -> Plane:
+    if layout.colour != "rgb":
+        return planes[0]
+    red, green, blue = (np.float32(w) * p for w, p in zip(_LUMA_WEIGHTS, planes, strict=False))
+    return red + green + blue
+
+
+def mean_scores(scores: Sequence[FrameScore]) -> dict[str, float]:
+    """The mean over the frames of each figure that they have, by name."""
+    names = (field.name for field in fields(FrameScore) if field.name not in ("frame", "time"))
+    means = {name: _mean(getattr(score, name) for score in scores) for name in names}
+    return {name: mean for name, mean in means.items() if mean is not None}
+
+
+def _mean(values: Iterable[float | None]) -> float | None:
+    """One black frame that matches exactly must not make a whole clip's PSNR infinite."""
+    known = [value for value in values if value is not None]
+    if not known:
+        return None
+    return fmean([value for value in known if value != math.inf] or known)
