@@ -1,0 +1,71 @@
+"""What is asked of one file, what is heard while it runs, and what came of it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from videodenoise.media.options import AUTOMATIC, WHOLE, Cut, Encoding
+
+if TYPE_CHECKING:
+    from pathlib import Path
+
+    from videodenoise.noise.profile import NoiseProfile
+    from videodenoise.quality.scores import FrameScore
+    from videodenoise.settings import Settings
+
+
+@dataclass(frozen=True)
+class Job:
+    """One input and its output. Names are as typed: "-" is a pipe, and "out/" a folder."""
+
+    input: "str | Path"
+    output: "str | Path | None"  # None is NAME.denoised.EXT beside the input
+    settings: "Settings"
+    reference: "str | Path | None" = None
+    report: "str | Path | None" = None
+    cut: Cut = WHOLE
+    encoding: Encoding = AUTOMATIC
+    overwrite: bool = False
+
+
+@dataclass(frozen=True)
+class Start:
+    """What is known once every check has passed."""
+
+    input: str
+    output: str
+    frames: int | None  # an estimate
+    description: str  # of the source: size, pixel format and rate
+    codec: str
+    in_effect: Mapping[str, str | float | bool] = field(default_factory=dict)
+    resumed: int = 0  # frames that an earlier run finished; they are not scored again
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A finished job."""
+
+    input: str
+    output: str
+    frames: int
+    missing: int  # frames of a damaged input that could not be decoded
+    codec: str
+    seconds: float
+    scores: Sequence["FrameScore"] = ()
+    noise: "NoiseProfile | None" = None  # the average over the clip
+    in_effect: Mapping[str, str | float | bool] = field(default_factory=dict)
+    resumed: int = 0
+    warnings: Sequence[str] = ()
+
+
+class Listener:
+    """Hears how a job goes. Warnings go to the "videodenoise" logger."""
+
+    def started(self, start: Start) -> None:
+        """The work begins."""
+
+    def scored(self, score: "FrameScore") -> None:
+        """A frame is finished. From a cluster they come a segment at a time, in any order."""
+
+    def joining(self) -> None:
+        """Every segment is finished, and they are being joined into the output."""

@@ -1,0 +1,1 @@
+"""Jobs in segments: resuming, batches and clusters."""

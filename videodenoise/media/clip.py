@@ -1,0 +1,156 @@
+"""A clip's description, and its pictures with their timestamps."""
+
+import math
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any, Literal
+
+from videodenoise.frame import Layout, Planes
+from videodenoise.media.options import Cut
+from videodenoise.media.pixels import PixelFormat
+from videodenoise.quality.results import Look
+
+# Pictures and bare streams state no rate. This is the one that FFmpeg gives them.
+DEFAULT_RATE = Fraction(25)
+# Matroska rounds timestamps to milliseconds, and so do people who type them.
+_TIME_SLACK = Fraction(1, 2000)
+
+# Codes of H.273, as FFmpeg has them.
+UNKNOWN = 2
+RGB_MATRIX = 0
+UNKNOWN_RANGE, LIMITED_RANGE, FULL_RANGE = 0, 1, 2
+
+
+@dataclass(frozen=True)
+class Mastering:
+    """HDR10's mastering display: CIE (x, y) of its primaries and white, and its light in cd/m2."""
+
+    red: tuple[float, float]
+    green: tuple[float, float]
+    blue: tuple[float, float]
+    white: tuple[float, float]
+    darkest: float
+    brightest: float
+
+
+@dataclass(frozen=True)
+class Colour:
+    """What the stored values mean."""
+
+    range: int = UNKNOWN_RANGE
+    matrix: int = UNKNOWN
+    primaries: int = UNKNOWN
+    transfer: int = UNKNOWN
+    siting: str | None = None  # of chroma, by FFmpeg's name
+    mastering: Mastering | None = None
+    light_level: tuple[int, int] | None = None  # MaxCLL and MaxFALL
+
+
+@dataclass(frozen=True)
+class Picture:
+    """One stored frame. `pts` rises from each picture to the next."""
+
+    planes: Planes
+    pts: int  # in the clip's time base, like the duration
+    duration: int
+    missing: int = 0  # frames that damage took from just before this one, or after the last
+    damaged: bool = False  # the decoder had to patch it, or it is the last of a file cut short
+    carrier: Any = None  # the decoded frame, where closed captions ride on it
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self.planes[0].shape[1], self.planes[0].shape[0]
+
+
+@dataclass(frozen=True)
+class Span:
+    """The pictures with `start` <= pts < `end`, and no more than `frames`. None sets no bound."""
+
+    start: int | None = None
+    end: int | None = None
+    frames: int | None = None
+
+    def is_over(self, picture: Picture, taken: int) -> bool:
+        """Whether a picture, coming after `taken` of the span's, lies past the span."""
+        return taken == self.frames or (self.end is not None and picture.pts >= self.end)
+
+
+@dataclass(frozen=True)
+class Clip:
+    """All that is known of a clip's pictures once the first has been decoded."""
+
+    width: int
+    height: int
+    format: PixelFormat
+    codec: str
+    rate: Fraction = DEFAULT_RATE  # frames a second; the average where it varies
+    time_base: Fraction = 1 / DEFAULT_RATE
+    first_pts: int = 0
+    frames: int | None = None  # an estimate, unless `counted`
+    counted: bool = False
+    colour: Colour = Colour()
+    pixel_aspect: Fraction | None = None
+    display_matrix: tuple[int, ...] | None = None
+    field_order: Literal["tff", "bff"] | None = None
+    profile: str | None = None
+    captions: bool = False
+    unkept: tuple[str, ...] = field(default=())  # what is there, and no output can be given
+    white: float | None = None  # of float pictures that are not on a 0-1 scale
+
+    @property
+    def layout(self) -> Layout:
+        form = self.format
+        interlaced = self.field_order is not None
+        return Layout(form.colour, self.white or form.peak, form.alpha, interlaced)
+
+    @property
+    def shapes(self) -> tuple[tuple[int, int], ...]:
+        return self.format.shapes(self.width, self.height)
+
+    @property
+    def duration(self) -> float | None:
+        """In seconds; an estimate."""
+        return None if self.frames is None else float(self.frames / self.rate)
+
+    @property
+    def frame_ticks(self) -> int:
+        """The usual duration of a frame, in the time base."""
+        return max(1, round(1 / (self.rate * self.time_base)))
+
+    @property
+    def full_range(self) -> bool:
+        if self.colour.range == UNKNOWN_RANGE:
+            return self.format.colour != "yuv"
+        return self.colour.range == FULL_RANGE
+
+    @property
+    def look(self) -> Look:
+        colour, aspect = self.colour, float(self.pixel_aspect or 1)
+        return Look(colour.matrix, colour.transfer, self.full_range, aspect, self.display_matrix)
+
+    @property
+    def description(self) -> str:
+        scan = ", interlaced" if self.field_order else ""
+        rate = "" if self.frames == 1 else f", {float(self.rate):.5g} frames a second"
+        return f"{self.width}x{self.height} {self.format}{scan}{rate}"
+
+    def seconds(self, pts: int) -> float:
+        """The time since the first frame."""
+        return float((pts - self.first_pts) * self.time_base)
+
+    def pts_at(self, seconds: Fraction | float) -> int:
+        """The least timestamp that a frame at or after this time can have."""
+        slack = min(_TIME_SLACK, 1 / (4 * self.rate))
+        return self.first_pts + math.ceil((Fraction(seconds) - slack) / self.time_base)
+
+    def span(self, cut: Cut) -> Span:
+        start = self.pts_at(cut.start) if cut.start else None
+        end = None if cut.duration is None else self.pts_at(cut.start + cut.duration)
+        return Span(start, end, cut.frames)
+
+    def frames_in(self, cut: Cut) -> int | None:
+        """An estimate of the number of frames that a cut holds."""
+        left = None if self.frames is None else self.frames - math.ceil(cut.start * self.rate)
+        lasting = None if cut.duration is None else math.ceil(cut.duration * self.rate)
+        bounds = [count for count in (left, lasting, cut.frames) if count is not None]
+        return max(1, min(bounds)) if bounds else None

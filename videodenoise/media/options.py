@@ -1,0 +1,122 @@
+"""Which part of a file is wanted, and how it is to be encoded. Nothing here is slow to import."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import timedelta
+from fractions import Fraction
+from numbers import Integral, Real
+
+from videodenoise.errors import UsageError
+
+Time = str | float | Fraction | timedelta
+
+CODEC_NAMES = ("h264", "hevc", "av1", "vp9", "prores", "ffv1")
+_CODEC_ALIASES = {
+    **dict.fromkeys(("h.264", "avc", "x264", "libx264"), "h264"),
+    **dict.fromkeys(("h265", "h.265", "x265", "libx265"), "hevc"),
+    **dict.fromkeys(("svtav1", "svt-av1", "libsvtav1"), "av1"),
+    "libvpx-vp9": "vp9",
+    "prores_ks": "prores",
+}
+MAX_CRF = {"h264": 51, "hevc": 51, "av1": 63, "vp9": 63}
+
+# A comma before exactly three digits could group thousands, so it is a decimal mark there only
+# after a colon, as in subtitle files.
+_CLOCK = re.compile(r"(?:(?:(\d{1,6}):)?(\d{1,6}):)?(\d{1,9}(?:\.\d{0,18})?|\.\d{1,18})")
+_UNITS = re.compile(r"(?:{0}h)?(?:{0}m(?:in)?)?(?:{0}s)?(?:{0}ms)?".format(r"(\d{1,9}(?:\.\d+)?)"))
+_GROUPED = re.compile(r"[1-9]\d{0,2},\d{3}")
+
+
+def parse_time(value: Time) -> Fraction:
+    """Seconds, from a number or from text such as 90, 1:30, 00:01:30.5 or 1m30s."""
+    if isinstance(value, timedelta):
+        value = value.total_seconds()
+    seconds: Fraction | None = None
+    if isinstance(value, Fraction):
+        seconds = value
+    elif isinstance(value, str):
+        seconds = _typed_time("".join(value.lower().split()))
+    elif isinstance(value, Real) and math.isfinite(value):
+        seconds = Fraction(f"{float(value):.9f}")
+    if seconds is None or seconds < 0:
+        raise UsageError(f"{value!r} is not a time; use one such as 90, 1:30 or 00:01:30.5")
+    return seconds
+
+
+def _typed_time(text: str) -> Fraction | None:
+    if not text or _GROUPED.fullmatch(text):
+        return None
+    text = text.replace(",", ".")
+    if match := _CLOCK.fullmatch(text):
+        hours, minutes, seconds = (Fraction(part or 0) for part in match.groups())
+        if (match[2] and seconds >= 60) or (match[1] and minutes >= 60):
+            return None
+        return 3600 * hours + 60 * minutes + seconds
+    if match := _UNITS.fullmatch(text):
+        hours, minutes, seconds, thousandths = (Fraction(part or 0) for part in match.groups())
+        return 3600 * hours + 60 * minutes + seconds + thousandths / 1000
+    return None
+
+
+@dataclass(frozen=True, init=False)
+class Cut:
+    """The frames shown from `start` for `duration`, and no more than `frames` of them.
+
+    Times are in seconds from the first frame.
+    """
+
+    start: Fraction
+    duration: Fraction | None
+    frames: int | None
+
+    def __init__(
+        self, start: Time | None = None, duration: Time | None = None, frames: int | None = None
+    ) -> None:
+        object.__setattr__(self, "start", parse_time(0 if start is None else start))
+        object.__setattr__(self, "duration", None if duration is None else parse_time(duration))
+        if self.duration == 0:
+            raise UsageError("a duration of 0 holds no frame; give a longer one")
+        if frames is not None and not (isinstance(frames, Integral) and frames >= 1):
+            raise UsageError(f"frames cannot be {frames!r}; use a whole number from 1")
+        object.__setattr__(self, "frames", None if frames is None else int(frames))
+
+    @property
+    def whole(self) -> bool:
+        return not self.start and self.duration is None and self.frames is None
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """How the picture is compressed. What is not given follows the container and the source."""
+
+    codec: str | None = None
+    crf: float | None = None
+    lossless: bool = False
+    options: Mapping[str, str] = field(default_factory=dict)  # the encoder's own, as in FFmpeg
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "options", {k: str(v) for k, v in (self.options or {}).items()})
+        if self.codec is not None:
+            name = self.codec.strip().lower()
+            if (name := _CODEC_ALIASES.get(name, name)) not in CODEC_NAMES:
+                raise UsageError(f"unknown codec {self.codec!r}; use {', '.join(CODEC_NAMES)}")
+            object.__setattr__(self, "codec", name)
+        if self.lossless and self.codec == "prores":
+            raise UsageError("prores is never lossless; use --codec ffv1, or leave out --lossless")
+        if self.crf is not None:
+            self._check_crf(self.crf)
+
+    def _check_crf(self, crf: float) -> None:
+        if self.lossless:
+            raise UsageError("--crf and --lossless both set the quality; give only one of them")
+        if self.codec is not None and self.codec not in MAX_CRF:
+            raise UsageError(f"{self.codec} takes no --crf; leave it out, or use another codec")
+        highest = MAX_CRF[self.codec] if self.codec else max(MAX_CRF.values())
+        if not (isinstance(crf, Real) and 0 <= crf <= highest):
+            raise UsageError(f"crf cannot be {crf!r}; use a number from 0 to {highest}")
+
+
+WHOLE = Cut()
+AUTOMATIC = Encoding()
