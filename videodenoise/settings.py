@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Integral, Real
+from typing import TypedDict
 
 from videodenoise.errors import UsageError
 from videodenoise.noise.profile import NoiseProfile
@@ -79,6 +80,24 @@ class Settings:
         _check("keep-grain", self.keep_grain, Real, 0, 1)
         if self.sigma is not None and self.profile is not None:
             raise UsageError("sigma and a profile both describe the noise; give only one of them")
+
+
+class Options(TypedDict, total=False):
+    """The fields of `Settings`, as the keyword arguments of the public functions."""
+
+    preset: str
+    method: str
+    order: int | None
+    patch: int | str | tuple[int, ...] | None
+    iterations: int | None
+    refine: bool | None
+    sigma: float | None
+    profile: NoiseProfile | None
+    strength: float
+    chroma_strength: float | None
+    keep_grain: float
+    params: Mapping[str, str | float]
+    threads: int | None
 
 
 def _check(name: str, value: float | None, kind: type, low: float, high: float) -> None:

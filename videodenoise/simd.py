@@ -243,7 +243,9 @@ def exp2(power: Vector) -> Vector:
     carrier = power + _ROUNDER
     rest = power - (carrier - _ROUNDER)
     # The cubic through (0, 1) with the least relative error against 2**x from -1/2 to 1/2.
-    return _scale_by_low_bits(1 + rest * (0.6932829 + rest * (0.2422110 + rest * 0.0550089)), carrier)
+    return _scale_by_low_bits(
+        1 + rest * (0.6932829 + rest * (0.2422110 + rest * 0.0550089)), carrier
+    )
 
 
 @intrinsic

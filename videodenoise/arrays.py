@@ -1,0 +1,113 @@
+"""Denoising NumPy arrays."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from typing import Unpack
+
+import numpy as np
+
+from videodenoise.engine.stream import denoise_planes, measure_noise, plan
+from videodenoise.errors import UsageError
+from videodenoise.frame import Layout, Plane, Planes
+from videodenoise.noise.profile import NoiseProfile, average
+from videodenoise.quality.metrics import default_peak
+from videodenoise.settings import Options, Settings
+
+
+def denoise(video: Plane, *, peak: float | None = None, **options: Unpack[Options]) -> Plane:
+    """Denoise a clip and return an array of the same shape and type.
+
+    Args:
+        video: Grey frames as (T, H, W), RGB or RGBA frames as (T, H, W, 3 or 4), or one grey
+            picture as (H, W). Integers are rounded and clipped; floats are neither.
+        peak: The value of white, which ties `sigma` to the pixels: 1023 for 10 bits in uint16.
+            By default an integer type's largest value; for floats 1, or 255 if they plainly run
+            on that scale.
+        options: The command line's denoising options. Start with none: the noise is measured.
+            Then try `strength` between 0.7 and 1.5, or `preset="best"`. `sigma` states white
+            noise, on a 0-255 scale, and `preset="paper"` is higher-order space-time optimal
+            spatial adaptation as published.
+
+    Example:
+        >>> rng = np.random.default_rng(0)
+        >>> noisy = rng.normal(128, 20, (5, 32, 32)).astype(np.uint8)
+        >>> bool(denoise(noisy).std() < noisy.std() / 4)
+        True
+    """
+    video = np.asarray(video)
+    result = np.empty(video.shape, video.dtype)
+    frames = denoise_frames(_as_clip(video), peak=peak or default_peak(video), **options)
+    for target, frame in zip(_as_clip(result), frames, strict=True):
+        target[...] = frame
+    return result
+
+
+def denoise_frames(
+    frames: Iterable[Plane], *, peak: float | None = None, **options: Unpack[Options]
+) -> Iterator[Plane]:
+    """Denoise frames of shape (H, W) or (H, W, 3 or 4) as they come, in bounded memory.
+
+    The arguments are those of `denoise`, and so is the result. Without `peak`, the scale of floats
+    is judged from the first frame. `frames` may be read on another thread.
+    """
+    settings = Settings(**options)
+    plan(settings)  # wrong options are reported now, not at the first frame
+
+    def results() -> Iterator[Plane]:
+        source = iter(frames)
+        for first in source:
+            first = np.asarray(first)
+            planes = _planes(itertools.chain([first], source), first)
+            with closing(denoise_planes(planes, _layout(first, peak), settings)) as stream:
+                for result in stream:
+                    yield np.stack(result.planes, axis=-1).reshape(first.shape)
+            return
+
+    return results()
+
+
+def noise_profile(video: Plane, *, peak: float | None = None) -> NoiseProfile:
+    """Measure a clip's noise in full, for `denoise(other_clip, profile=...)`."""
+    clip = _as_clip(np.asarray(video))
+    layout = _layout(clip[0], peak or default_peak(clip))
+    return average(list(measure_noise(_planes(clip, clip[0]), layout)))
+
+
+def estimate_noise(video: Plane, *, peak: float | None = None) -> float:
+    """The size of a clip's noise on the 0-255 scale of `sigma`; for RGB, that of one channel."""
+    profile = noise_profile(video, peak=peak)
+    # The three planes of RGB each hold a third of a channel's noise power.
+    return float(np.sqrt(sum(plane.sigma**2 for plane in profile.planes)))
+
+
+def _as_clip(video: Plane) -> Plane:
+    if video.ndim not in (2, 3, 4) or video.size == 0:
+        raise UsageError(
+            f"an array of shape {video.shape} is no clip; use (T, H, W) or (T, H, W, 3)"
+        )
+    return video[None] if video.ndim == 2 else video
+
+
+def _layout(frame: Plane, peak: float | None) -> Layout:
+    channels = frame.shape[2] if frame.ndim == 3 else 1
+    if frame.ndim not in (2, 3) or channels not in (1, 3, 4) or frame.size == 0:
+        raise UsageError(f"a frame of shape {frame.shape} is no picture; use (H, W) or (H, W, 3)")
+    if frame.dtype.kind not in "uif" or (frame.dtype.kind != "f" and frame.itemsize > 4):
+        raise UsageError(f"pixels of type {frame.dtype} have no scale; use uint8, uint16 or floats")
+    peak = default_peak(frame) if peak is None else peak
+    if not 0 < peak < np.inf:
+        raise UsageError(f"peak cannot be {peak!r}; use the value of white, such as 255")
+    return Layout("grey" if channels == 1 else "rgb", float(peak), alpha=channels == 4)
+
+
+def _planes(frames: Iterable[Plane], first: Plane) -> Iterator[Planes]:
+    for index, frame in enumerate(frames):
+        frame = np.asarray(frame)
+        if (frame.shape, frame.dtype) != (first.shape, first.dtype):
+            raise UsageError(
+                f"frame {index} is {frame.dtype} {frame.shape} but the first is "
+                f"{first.dtype} {first.shape}; give frames of one shape and type"
+            )
+        # A copy, since a camera or decoder may reuse its buffer while the frame is still in a window.
+        yield tuple(np.moveaxis(np.atleast_3d(frame), 2, 0).copy())

@@ -1,0 +1,87 @@
+"""Between stored planes and the floats that methods work on."""
+
+import functools
+import math
+
+import numpy as np
+
+from videodenoise.frame import WHITE, Layout, Plane, Planes
+
+# Luma, red against blue, and green against both. The rows are orthogonal and of one length, so
+# noise that is independent in R, G and B stays independent, and shrinks by RGB_NOISE_GAIN.
+RGB_NOISE_GAIN = 1 / math.sqrt(3)
+_ORTHONORMAL = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
+_TO_OPPONENT = (_ORTHONORMAL * RGB_NOISE_GAIN).astype(np.float32)
+_FROM_OPPONENT = (_ORTHONORMAL.T / RGB_NOISE_GAIN).astype(np.float32)
+# Float pixels are filtered within this range, where squares times precisions fit in float32.
+_LARGEST = 1e9
+# The span of the ordered dither at 8 bits, in code values. Being under one, it leaves whole values
+# alone. The eye sees steps in chroma less, so there it costs less error.
+_DITHER_SPANS = (0.9, 0.5, 0.5)
+
+
+def to_working(stored: Planes, layout: Layout) -> Planes:
+    """Float32 planes on a 0-255 scale, luma first, without alpha."""
+    planes = tuple(_scaled(plane, layout) for plane in stored[: layout.colour_planes])
+    return _mixed(planes, _TO_OPPONENT) if layout.colour == "rgb" else planes
+
+
+def to_stored(
+    working: Planes, source: Planes, layout: Layout, *, keep_grain: float = 0, dither: bool = False
+) -> Planes:
+    """Planes like `source`, with its alpha, that hold `working` and a share of what it removed."""
+    if layout.colour == "rgb":
+        working = _mixed(working, _FROM_OPPONENT)
+    planes = []
+    for index, (estimate, original) in enumerate(zip(working, source, strict=False)):
+        # Float32 cannot hold every value of a wider type, so there only the change is carried over.
+        if original.itemsize > 2:
+            change = (estimate - _scaled(original, layout)) * (layout.peak / WHITE)
+            values = original + change.astype(np.float64) * (1 - keep_grain)
+        else:
+            values = estimate * np.float32(layout.peak / WHITE)
+            if keep_grain:
+                values += np.float32(keep_grain) * (original - values)
+            if original.dtype.kind == "f":
+                values = np.where(np.isfinite(original), values, original)
+        if dither and layout.peak == 255 and original.dtype.kind != "f":
+            values += _dither(values.shape, _DITHER_SPANS[index if layout.colour == "yuv" else 0])
+        planes.append(quantised(values, original.dtype, layout))
+    return (*planes, *source[len(planes) :])
+
+
+def quantised(values: Plane, dtype: np.dtype, layout: Layout) -> Plane:
+    """Floats as `dtype`, rounded and clipped in place if that holds integers."""
+    if dtype.kind != "f":
+        limits = np.iinfo(dtype)
+        highest = min(layout.peak, limits.max) if dtype.kind == "u" else limits.max
+        np.rint(values.clip(limits.min, highest, out=values), out=values)
+    return values.astype(dtype, copy=False)
+
+
+def _scaled(plane: Plane, layout: Layout) -> Plane:
+    if plane.dtype.kind != "f":
+        values = plane.astype(np.float32)
+        return values if layout.peak == WHITE else np.multiply(values, WHITE / layout.peak, values)
+    wide = plane.astype(np.promote_types(plane.dtype, np.float32), copy=False)
+    with np.errstate(over="ignore"):
+        values = (wide * (WHITE / layout.peak)).astype(np.float32, order="C")
+    finite = np.isfinite(values)
+    if not finite.all():  # such pixels are put back afterwards, and must not spread meanwhile
+        values[~finite] = np.median(values[finite]) if finite.any() else 0
+    return values.clip(-_LARGEST, _LARGEST, out=values)
+
+
+def _mixed(planes: Planes, matrix: Plane) -> Planes:
+    first, second, third = planes
+    return tuple(a * first + b * second + c * third for a, b, c in matrix)
+
+
+@functools.lru_cache(maxsize=4)
+def _dither(shape: tuple[int, int], span: float) -> Plane:
+    """Bayer's 8x8 pattern over the plane. It stands still, so it costs an encoder little."""
+    ranks = np.zeros((1, 1))
+    for _ in range(3):
+        ranks = np.block([[4 * ranks, 4 * ranks + 2], [4 * ranks + 3, 4 * ranks + 1]])
+    pattern = (((ranks + 0.5) / ranks.size - 0.5) * span).astype(np.float32)
+    return np.tile(pattern, (shape[0] // 8 + 1, shape[1] // 8 + 1))[: shape[0], : shape[1]]

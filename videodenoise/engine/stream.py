@@ -1,0 +1,224 @@
+"""The stream of stages from stored planes to denoised ones."""
+
+import itertools
+from collections import deque
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from videodenoise.engine import fields, footage
+from videodenoise.engine.colour import quantised, to_stored, to_working
+from videodenoise.engine.footage import Picture
+from videodenoise.engine.noise_source import (
+    as_reported,
+    given_noise,
+    noise_reach,
+    with_noise,
+    with_strength,
+)
+from videodenoise.errors import UsageError
+from videodenoise.frame import Denoised, Frame, Layout, Planes
+from videodenoise.methods import find_method
+from videodenoise.methods.interface import Plan
+from videodenoise.noise.profile import NoiseProfile, average
+from videodenoise.settings import Settings
+from videodenoise.threads import Workers, ahead
+
+T = TypeVar("T")
+
+# Float planes alive for each frame of a stage's reach, and whatever the reach, as measured on OSA.
+_PLANES_PER_REACH, _PLANES_BESIDES = 7, 12
+
+
+def plan(settings: Settings) -> Plan:
+    """The chosen method with the settings applied. Raises UsageError if it cannot follow them."""
+    own = find_method(settings.method).plan(settings)
+    return replace(own, in_effect={"method": settings.method, **own.in_effect})
+
+
+def margin(settings: Settings) -> int:
+    """The input frames each way on which an output frame can depend."""
+    own = plan(settings)
+    reach = _reach(own) + noise_reach(settings, own.adaptive)
+    if not own.adaptive:
+        return reach
+    return (reach + footage.CUT_REACH + 1) * footage.MAX_SHOWINGS + footage.REPEAT_REACH
+
+
+def memory_needed(shapes: Sequence[tuple[int, int]], settings: Settings) -> int:
+    """About how many bytes a long clip with planes of these shapes takes to denoise."""
+    planes = _PLANES_BESIDES + _PLANES_PER_REACH * _reach(plan(settings))
+    return 4 * planes * sum(height * width for height, width in shapes)
+
+
+def denoise_planes(
+    frames: Iterable[Planes],
+    layout: Layout,
+    settings: Settings,
+    *,
+    lead: int = 0,
+    clean: Iterable[Planes] | None = None,
+    map_steps: bool = False,
+) -> Generator[Denoised, None, None]:
+    """Yield a result for each frame after the first `lead`, which serve only as neighbours.
+
+    Nothing depends on a frame's number, so any part of a clip comes out as it does in the whole if
+    it is given `margin` frames on either side. `clean` is read only by a method that is an oracle.
+    `frames` may be read on another thread.
+    """
+    own = plan(settings)
+    if own.needs_reference and clean is None:
+        raise UsageError(f"{settings.method} with these settings is an oracle; give a reference")
+    given = given_noise(settings, layout)
+    if given and not any(noise.sigma for noise in with_strength(given, settings).planes):
+        yield from (Denoised(tuple(p), given) for p in itertools.islice(frames, lead, None))
+        return
+    clean = clean if own.needs_reference else None
+    with ExitStack() as stack:
+        job = _Job(layout, settings, own, stack.enter_context(Workers(settings.threads)), stack)
+        if not layout.interlaced:
+            yield from job.run(frames, clean, lead, map_steps)
+            return
+        sources: deque[Planes] = deque()
+        parts = fields.split(_noting(frames, sources, lead))
+        truths = fields.split(clean) if clean else (None, None)
+        runs = [job.run(*pair, lead, map_steps) for pair in zip(parts, truths, strict=True)]
+        for upper, lower in zip(*runs, strict=True):
+            yield fields.weave(upper, lower, sources.popleft())
+
+
+def measure_noise(
+    frames: Iterable[Planes], layout: Layout, settings: Settings | None = None
+) -> Iterator[NoiseProfile]:
+    """Yield the profile that denoising would use for each frame."""
+    settings = settings or Settings()
+    adaptive = plan(settings).adaptive
+
+    def profiles(part: Iterable[Planes]) -> Iterator[NoiseProfile]:
+        pictures = _pictures(part, None, 0, layout, adaptive)
+        for picture, noise in with_noise(pictures, layout, settings, adaptive):
+            yield from [as_reported(noise, settings)] * len(picture.showings)
+
+    if not layout.interlaced:
+        return profiles(frames)
+    return map(average, zip(*map(profiles, fields.split(frames)), strict=True))
+
+
+def _reach(own: Plan) -> int:
+    return sum(stage.reach for stage in own.stages)
+
+
+def _noting(items: Iterable[T], notes: deque[T], skip: int = 0) -> Iterator[T]:
+    """Pass the items on, keeping all but the first `skip` for a reader further down the stream."""
+    for index, item in enumerate(items):
+        if index >= skip:
+            notes.append(item)
+        yield item
+
+
+def _pictures(
+    frames: Iterable[Planes],
+    clean: Iterable[Planes] | None,
+    lead: int,
+    layout: Layout,
+    adaptive: bool,
+) -> Iterator[Picture]:
+    pairs = enumerate(zip(frames, clean or itertools.repeat(()), strict=False))
+    pictures = footage.split_at_new_sizes(
+        Picture([tuple(planes)], int(index < lead), truth) for index, (planes, truth) in pairs
+    )
+    return footage.mark_cuts(footage.merge_repeats(pictures, layout)) if adaptive else pictures
+
+
+class _Job:
+    """Denoises progressive clips, or fields, on one pool of threads."""
+
+    def __init__(
+        self, layout: Layout, settings: Settings, own: Plan, workers: Workers, stack: ExitStack
+    ) -> None:
+        self.layout, self.settings, self.plan = layout, settings, own
+        self.workers, self.stack = workers, stack
+
+    def run(
+        self, frames: Iterable[Planes], clean: Iterable[Planes] | None, lead: int, map_steps: bool
+    ) -> Iterator[Denoised]:
+        adaptive, needed = self.plan.adaptive, _reach(self.plan)
+        pictures = _pictures(frames, clean, lead, self.layout, adaptive)
+        spare, pictures = _trim_lead(pictures, needed + noise_reach(self.settings, adaptive))
+        measured = with_noise(pictures, self.layout, self.settings, adaptive)
+        # Before each stage, the lead-in is cut to what that stage and the later ones reach.
+        measured, spare = (
+            itertools.islice(measured, max(spare - needed, 0), None),
+            min(spare, needed),
+        )
+        waiting: deque[tuple[Picture, NoiseProfile]] = deque()
+        noted = _noting(measured, waiting, spare)
+        stream = self._beside(self._frame(*pair, map_steps) for pair in noted)
+        for stage in self.plan.stages:
+            needed -= stage.reach
+            stream = stage.run(stream, self.workers)
+            stream, spare = (
+                itertools.islice(stream, max(spare - needed, 0), None),
+                min(spare, needed),
+            )
+        for frame in self._beside(stream):
+            yield from self._finish(frame, *waiting.popleft())
+
+    def _beside(self, stream: Iterator[Frame]) -> Iterator[Frame]:
+        """Run on a thread of its own, so that serial work overlaps the kernels."""
+        if self.workers.threads == 1:
+            return stream
+        return self.stack.enter_context(closing(ahead(stream)))
+
+    def _frame(self, picture: Picture, noise: NoiseProfile, map_steps: bool) -> Frame:
+        noisy = to_working(picture.stored, self.layout)
+        return Frame(
+            noisy,
+            with_strength(noise, self.settings),
+            clean=picture.clean and to_working(picture.clean, self.layout),
+            starts_shot=picture.starts_shot,
+            steps_taken=np.zeros(noisy[0].shape, np.uint8) if map_steps else None,
+        )
+
+    def _finish(self, frame: Frame, picture: Picture, noise: NoiseProfile) -> Iterator[Denoised]:
+        estimate = tuple(
+            plane if own.sigma else noisy
+            for plane, noisy, own in zip(
+                frame.estimate, frame.noisy, frame.noise.planes, strict=True
+            )
+        )
+        result = to_stored(
+            estimate,
+            picture.stored,
+            self.layout,
+            keep_grain=self.settings.keep_grain,
+            dither=self.plan.adaptive,
+        )
+        for showing in picture.showings[picture.unwanted :]:
+            planes = result if showing is picture.stored else self._repeat(result, picture, showing)
+            yield Denoised(planes, as_reported(noise, self.settings), frame.steps_taken)
+
+    def _repeat(self, result: Planes, picture: Picture, showing: Planes) -> Planes:
+        """A repeat keeps whatever sets it apart from the first showing, so no change is lost."""
+        count = self.layout.colour_planes
+        planes = []
+        for denoised, first, own in zip(result[:count], picture.stored, showing, strict=False):
+            with np.errstate(invalid="ignore"):
+                removed = np.nan_to_num(first.astype(np.float64) - denoised)
+            planes.append(quantised(own - removed, own.dtype, self.layout))
+        return (*planes, *showing[count:])
+
+
+def _trim_lead(pictures: Iterator[Picture], keep: int) -> tuple[int, Iterator[Picture]]:
+    """Drop all but the last `keep` pictures of the lead-in, and say how many are left."""
+    kept: deque[Picture] = deque(maxlen=keep)
+    for picture in pictures:
+        if picture.unwanted < len(picture.showings):
+            return len(kept), itertools.chain(
+                (kept.popleft() for _ in range(len(kept))), [picture], pictures
+            )
+        kept.append(picture)
+    return 0, iter(())

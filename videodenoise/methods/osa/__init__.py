@@ -1,0 +1,61 @@
+"""Optimal spatial adaptation in space and time, with an optional refinement of its result.
+
+Each pixel is a weighted polynomial fit to the noisy pixels around it. The window grows from one
+iteration to the next, the weights come from patches of the previous estimate, and a pixel stops
+when a larger window would contradict the smaller ones.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from videodenoise.errors import UsageError
+from videodenoise.frame import Frame
+from videodenoise.methods.interface import Method, Plan, Stage
+from videodenoise.methods.osa.presets import PRESETS, Preset
+from videodenoise.methods.osa.settings import OsaSettings, grown
+from videodenoise.methods.osa.step import begin, iterate, step_reach
+from videodenoise.methods.working import lay_out
+from videodenoise.settings import Settings
+
+
+def _plan(settings: Settings) -> Plan:
+    if settings.params:
+        name = next(iter(settings.params))
+        raise UsageError(f"osa has no parameter {name!r}; use --order, --patch or --iterations")
+    preset = PRESETS[settings.preset]
+    osa = _overridden(preset.osa, settings)
+    in_effect: dict[str, str | float | bool] = {
+        "preset": settings.preset,
+        "order": osa.order,
+        "patch": str(osa.patch),
+        "iterations": len(osa.windows),
+    }
+    return Plan(stages_of(replace(preset, osa=osa)), in_effect, adaptive=preset.adaptive)
+
+
+def stages_of(preset: Preset) -> list[Stage]:
+    osa = preset.osa
+
+    def prepare(frames: Iterator[Frame], _: object) -> Iterator[Frame]:
+        return begin(lay_out(frames, osa.border))
+
+    stages = [Stage("prepare", 0, prepare)]
+    for index in range(osa.iterations):
+        run: Any = partial(iterate, settings=osa, index=index)
+        stages.append(Stage(f"OSA {index + 1}", step_reach(osa, index), run))
+    return stages
+
+
+def _overridden(osa: OsaSettings, settings: Settings) -> OsaSettings:
+    given: dict[str, Any] = {"order": settings.order, "patch": settings.patch}
+    if count := settings.iterations:
+        given["windows"] = grown(osa.windows, count, in_time=True)
+        given["still_windows"] = grown(osa.still_windows, count, in_time=False)
+        if osa.chroma_windows:
+            given["chroma_windows"] = grown(osa.chroma_windows, count, in_time=True)
+    return replace(osa, **{name: value for name, value in given.items() if value is not None})
+
+
+METHOD = Method("optimal spatial adaptation in space and time", _plan)

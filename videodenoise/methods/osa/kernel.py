@@ -1,0 +1,117 @@
+"""One OSA iteration over a band of rows: weights, fit and stopping rule, tile by tile."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from videodenoise.compiled import inlined, kernel
+from videodenoise.frame import Plane
+from videodenoise.methods.osa import fit, weights
+from videodenoise.methods.osa.fit import (
+    apply_equivalent_kernel,
+    kernel_polynomial,
+    weighted_moments,
+)
+from videodenoise.methods.osa.weights import TILE_COLUMNS, TILE_ROWS, tile_weights
+from videodenoise.noise.field import CELL
+from videodenoise.simd import (
+    WIDE,
+    Vector,
+    advance,
+    load,
+    maximum,
+    minimum,
+    pointer,
+    repeat,
+    sqrt,
+    store,
+    where,
+)
+
+# Half the width of a confidence interval, in standard deviations.
+CONFIDENCE = 3.0
+
+_CELLS_IN_RUN = WIDE // CELL
+_FIT_SCRATCH, _WEIGHTS = weights.SCRATCH_FLOATS, weights.SCRATCH_FLOATS + fit.SCRATCH_FLOATS
+# The columns of `state`.
+ESTIMATE, PRECISION, LOW, HIGH, NOISE, NEW_ESTIMATE, NEW_PRECISION = range(7)
+
+
+class Geometry(NamedTuple):
+    width: int
+    stride: int
+    noise_stride: int
+    centre: int  # the frame being denoised, among the window's
+    radius: int
+    spacing: int
+
+
+def scratch_floats(offsets: int) -> int:
+    return _WEIGHTS + (offsets | 1) * TILE_ROWS * TILE_COLUMNS
+
+
+@inlined
+def _apply_stopping_rule(state: Plane, at: int, estimate: Vector, variance: Vector) -> None:
+    """Accept the estimate if it lies in every earlier interval. If not, close them for good."""
+    low, high = load(pointer(state[LOW]), at, WIDE), load(pointer(state[HIGH]), at, WIDE)
+    accepted = (low <= estimate) & (estimate <= high)
+    reach = CONFIDENCE * sqrt(variance)
+    store(pointer(state[LOW]), at, where(accepted, maximum(low, estimate - reach), np.inf))
+    store(pointer(state[HIGH]), at, minimum(high, estimate + reach))
+    kept = load(pointer(state[ESTIMATE]), at, WIDE)
+    store(pointer(state[NEW_ESTIMATE]), at, where(accepted, estimate, kept))
+    kept = load(pointer(state[PRECISION]), at, WIDE)
+    store(pointer(state[NEW_PRECISION]), at, where(accepted, 1 / variance, kept))
+
+
+@kernel
+def iterate_band(
+    top: int,
+    bottom: int,
+    geometry: Geometry,
+    guides: Plane,
+    noisy: Plane,
+    state: Plane,
+    patch: tuple[int, ...],
+    layers: tuple[int, ...],
+    terms: tuple[int, ...],
+    decay: float,
+    ridge: Plane,
+    max_leverage: Plane,
+    correlation: Plane,
+    scratch: Plane,
+) -> None:
+    """Advance rows `top` to `bottom` of the planes that share one set of weights.
+
+    The planes are given by address: `guides[frame, layer]` holds an estimate and its precision,
+    `noisy[plane, frame]` the pixels to average, and `state[plane]` the columns named above.
+    `patch`, `layers` and `terms` give their sizes by their lengths, so that each size compiles to
+    code of its own.
+    """
+    width, stride, noise_stride, centre, radius, spacing = geometry
+    work, fit_work = pointer(scratch), advance(pointer(scratch), _FIT_SCRATCH)
+    tile = advance(work, _WEIGHTS)
+    # An odd pitch spreads the runs over the cache's sets.
+    pitch = (len(guides) * (2 * radius + 1) ** 2 | 1) * WIDE
+    for y0 in range(top, bottom, TILE_ROWS):
+        for x0 in range(0, width, TILE_COLUMNS):
+            tile_weights(
+                guides, centre, y0 * stride + x0, stride, radius, spacing, patch, layers, decay,
+                work, tile, pitch,
+            )  # fmt: skip
+            for run in range(2 * min(TILE_ROWS, bottom - y0)):
+                y, x = y0 + run // 2, x0 + run % 2 * WIDE
+                at, run_weights, polynomial = y * stride + x, advance(tile, run * pitch), fit_work
+                if len(terms) > 1:
+                    degree = 4 if len(terms) > 4 else 2
+                    weighted_moments(run_weights, len(guides), centre, radius, degree, fit_work)
+                    polynomial = kernel_polynomial(len(terms), ridge, max_leverage, fit_work)
+                for plane in range(len(noisy)):
+                    estimate, share = apply_equivalent_kernel(
+                        run_weights, polynomial, len(terms), noisy[plane], centre, at, stride,
+                        radius, spacing,
+                    )  # fmt: skip
+                    share += correlation[plane] * share * maximum(1 - share, 0)
+                    cell = y // CELL * noise_stride + x // CELL
+                    noise = repeat(load(pointer(state[plane, NOISE]), cell, _CELLS_IN_RUN), CELL)
+                    _apply_stopping_rule(state[plane], at, estimate, noise * share)

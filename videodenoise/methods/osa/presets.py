@@ -1,0 +1,30 @@
+"""The presets, as values."""
+
+from dataclasses import dataclass
+
+from videodenoise.methods.osa.settings import OsaSettings, Reach
+from videodenoise.settings import Patch
+
+
+@dataclass(frozen=True)
+class Preset:
+    osa: OsaSettings
+    adaptive: bool = True
+
+
+def _windows(*radii: tuple[int, ...]) -> tuple[Reach, ...]:
+    return tuple(Reach(*radius) for radius in radii)
+
+
+PRESETS = {
+    "paper": Preset(
+        OsaSettings(
+            order=1,
+            patch=Patch(5),
+            windows=_windows((1, 0), (1, 1), (2, 1), (2, 2), (3, 2), (3, 3)),
+            still_windows=_windows((1,), (2,), (4,), (8,)),
+        ),
+        adaptive=False,
+    ),
+}
+PRESETS.update(dict.fromkeys(("fast", "balanced", "best"), PRESETS["paper"]))

@@ -1,0 +1,85 @@
+"""What defines a run of OSA, and the constants of one iteration that follow from it."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from videodenoise.frame import Plane
+from videodenoise.methods.osa.fit import TERMS
+from videodenoise.settings import Patch
+
+# Two patches of the same content pass as alike with this probability.
+_QUANTILE = 0.99
+# A ridge so large that its term drops out of the fit.
+_ABSENT = 1e12
+
+
+@dataclass(frozen=True)
+class Reach:
+    """A window: `space` samples each way, `spacing` pixels apart, in `time` frames each way."""
+
+    space: int
+    time: int = 0
+    spacing: int = 1
+
+    @property
+    def side(self) -> int:
+        return 2 * self.space + 1
+
+
+@dataclass(frozen=True)
+class OsaSettings:
+    order: int
+    patch: Patch
+    windows: tuple[Reach, ...]  # one for each iteration
+    still_windows: tuple[Reach, ...]  # the same for a picture with no neighbours in time
+    bandwidth: float = 1.0  # a factor on the paper's lambda
+    ridge: float = 0.0  # added to the weighted variance of every term but the constant
+    # Where an order's fit would carry this many times the variance of the weighted mean, it counts
+    # as ill-conditioned. For orders 0, 1 and 2.
+    max_leverage: tuple[float, float, float] = (1, 8, 8)
+    # With these, the two chroma planes share weights that luma guides. Without, each plane is
+    # filtered alone.
+    chroma_windows: tuple[Reach, ...] = ()
+    chroma_bandwidth: float = 1.0
+
+    @property
+    def iterations(self) -> int:
+        return max(len(self.windows), len(self.still_windows), len(self.chroma_windows))
+
+    @property
+    def border(self) -> int:
+        """How far beyond the picture the kernels read."""
+        every = self.windows + self.still_windows + self.chroma_windows
+        return max(reach.space * reach.spacing for reach in every) + self.patch.side // 2
+
+
+def grown(windows: tuple[Reach, ...], count: int, in_time: bool) -> tuple[Reach, ...]:
+    """The first `count` windows, continued by growing alternately in space and in time."""
+    result = list(windows[:count])
+    while len(result) < count:
+        last = result[-1]
+        longer = in_time and last.time < last.space
+        result.append(Reach(last.space + (not longer), last.time + longer, last.spacing))
+    return tuple(result)
+
+
+@functools.cache
+def chi_square_quantile(degrees: int) -> float:
+    """The paper's lambda, found by bisection on the series for the incomplete gamma function."""
+    shape, low, high = degrees / 2, 0.0, degrees + 8 * math.sqrt(degrees) + 10
+    for _ in range(40):
+        middle = (low + high) / 2
+        ratios = middle / 2 / (shape + np.arange(1, 100 + degrees))
+        lead = shape * math.log(middle / 2) - middle / 2 - math.lgamma(shape + 1)
+        below = math.exp(lead) * (1 + np.cumprod(ratios).sum()) < _QUANTILE
+        low, high = (middle, high) if below else (low, middle)
+    return middle
+
+
+def ridges(ridge: float, side: int, frames: int) -> Plane:
+    """The ridge on each term. A power that the window has too few samples for is left out."""
+    fits = [max(x, y) < side and t < frames for x, y, t in TERMS]
+    return np.array([0.0] + [ridge if ok else _ABSENT for ok in fits[1:]], np.float32)

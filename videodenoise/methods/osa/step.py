@@ -1,0 +1,160 @@
+"""One OSA iteration as a streaming stage."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from videodenoise.frame import Planes
+from videodenoise.grid import address, scratch
+from videodenoise.methods.osa.fit import TERM_COUNTS
+from videodenoise.methods.osa.kernel import Geometry, iterate_band, scratch_floats
+from videodenoise.methods.osa.settings import OsaSettings, Reach, chi_square_quantile, ridges
+from videodenoise.methods.osa.weights import TILE_ROWS
+from videodenoise.methods.working import WorkingFrame, starts_shot
+from videodenoise.noise.field import CELL, averaging_penalty, shrink
+from videodenoise.threads import Workers
+from videodenoise.window import Window, sliding
+
+# A task of this many pixel-offset pairs lasts a few milliseconds: long beside the cost of handing
+# it to a thread, short beside a frame.
+_TASK_SIZE = 4_000_000
+
+
+def begin(frames: Iterator[WorkingFrame]) -> Iterator[WorkingFrame]:
+    """Start from z = y and v = sigma^2, with no interval yet to stay inside."""
+    for frame in frames:
+        precision = []
+        for grid, variance in zip(frame.grids, frame.noise_variance, strict=True):
+            plane, rows = grid.new(), np.repeat(1 / variance, CELL, axis=1)[:, : grid.width]
+            for k in range(CELL):
+                plane[k::CELL] = rows[: len(plane[k::CELL])]
+            precision.append(grid.mirror(plane))
+        yield replace(
+            frame,
+            precision=tuple(precision),
+            low=tuple(grid.new(-np.inf) for grid in frame.grids),
+            high=tuple(grid.new(np.inf) for grid in frame.grids),
+        )
+
+
+def step_reach(settings: OsaSettings, index: int) -> int:
+    """Frames each way that the iteration reads: at least one, to tell a still from a clip."""
+    times = [
+        reach.time
+        for own in (settings.windows, settings.chroma_windows)
+        for reach in own[index : index + 1]
+    ]
+    return max(max(times, default=0) + settings.patch.frames // 2, 1)
+
+
+def iterate(
+    frames: Iterator[WorkingFrame], workers: Workers, settings: OsaSettings, index: int
+) -> Iterator[WorkingFrame]:
+    """Take every frame through iteration `index`."""
+    guided = bool(settings.chroma_windows)
+    entries = (_Entry(frame, guided) for frame in frames)
+    for window in sliding(entries, step_reach(settings, index), lambda e: starts_shot(e.frame)):
+        yield _advance(window, workers, settings, index)
+
+
+class _Entry:
+    """A frame in the window, with the planes that patches are compared on."""
+
+    def __init__(self, frame: WorkingFrame, guided: bool) -> None:
+        self.frame = frame
+        self.guides = list(zip(frame.estimate, frame.precision, strict=True))
+        if guided and len(frame.grids) > 1:
+            grid = frame.grids[1]
+            luma = (grid.adopt(shrink(plane, grid.shape)) for plane in self.guides[0])
+            self.guides.append((next(luma), next(luma)))
+        self.addresses = [(address(z), address(precision)) for z, precision in self.guides]
+
+
+def _advance(
+    window: Window[_Entry], workers: Workers, settings: OsaSettings, index: int
+) -> WorkingFrame:
+    frame = window.centre.frame
+    still = len(window.items) == 1
+    windows = settings.still_windows if still else settings.windows
+    # Each group is (planes that share weights, guides that decide them, windows, bandwidth).
+    groups = [((k,), (k,), windows, settings.bandwidth) for k in range(len(frame.noisy))]
+    if settings.chroma_windows and len(groups) > 1:
+        groups[1:] = [((1, 2), (1, 2, 3), settings.chroma_windows, settings.chroma_bandwidth)]
+
+    estimate, precision = list(frame.estimate), list(frame.precision)
+    tasks, renewed = [], []
+    for planes, guides, own, bandwidth in groups:
+        if index < len(own):
+            for k in planes:
+                estimate[k], precision[k] = frame.grids[k].new(), frame.grids[k].new()
+            new = tuple(estimate), tuple(precision)
+            tasks += _tasks(window, planes, guides, own[index], bandwidth, settings, *new)
+            renewed += planes
+    workers.each(lambda task: task(), tasks)
+    for k in renewed:
+        frame.grids[k].mirror(estimate[k])
+        frame.grids[k].mirror(precision[k])
+
+    steps = frame.steps_taken
+    if steps is not None and 0 in renewed:
+        steps = steps + (frame.low[0] < np.inf)
+    # Only a window's centre needs its intervals, so they are handed on and not kept for the past.
+    window.centre.frame = replace(frame, low=(), high=())
+    frame = replace(frame, estimate=tuple(estimate), precision=tuple(precision), steps_taken=steps)
+    return (
+        frame if index + 1 < settings.iterations else replace(frame, precision=(), low=(), high=())
+    )
+
+
+def _tasks(
+    window: Window[_Entry],
+    planes: tuple[int, ...],
+    guides: tuple[int, ...],
+    reach: Reach,
+    bandwidth: float,
+    settings: OsaSettings,
+    estimate: Planes,
+    precision: Planes,
+) -> list[Callable[[], None]]:
+    """The kernel calls that write one group's new `estimate` and `precision`."""
+    entries, frame, patch = window.items, window.centre.frame, settings.patch
+    grid, last = frame.grids[planes[0]], len(entries) - 1
+    times = range(max(window.position - reach.time, 0), min(window.position + reach.time, last) + 1)
+    # A space-time patch repeats the end frame where the shot runs out.
+    depth = range(-(patch.frames // 2), patch.frames // 2 + 1) if last else range(1)
+    layers = [
+        [entries[min(max(t + d, 0), last)].addresses[g] for d in depth for g in guides]
+        for t in times
+    ]
+    noisy = [[address(entries[t].frame.noisy[k]) for t in times] for k in planes]
+    columns = frame.estimate, frame.precision, frame.low, frame.high, frame.noise_variance
+    state = [[address(column[k]) for column in (*columns, estimate, precision)] for k in planes]
+    offsets = reach.side**2 * len(times)
+    threshold = bandwidth * chi_square_quantile(patch.side**2 * len(layers[0]))
+    penalties = [
+        averaging_penalty(frame.noise.planes[k], reach.side, reach.spacing, len(times))
+        for k in planes
+    ]
+    noise_stride = frame.noise_variance[planes[0]].shape[1]
+    centre = window.position - times[0]
+    arguments = (
+        Geometry(grid.width, grid.stride, noise_stride, centre, reach.space, reach.spacing),
+        *(np.array(table, np.uintp) for table in (layers, noisy, state)),
+        (0,) * patch.side,
+        (0,) * len(layers[0]),
+        (0,) * TERM_COUNTS[settings.order],
+        # exp(-d / (2 * lambda)) as a power of two, with the half that the distance leaves out
+        np.float32(math.log2(math.e) / (4 * threshold)),
+        ridges(settings.ridge, reach.side, len(times)),
+        np.array(settings.max_leverage, np.float32),
+        np.array([max(p - 1, 0) * offsets / max(offsets - 1, 1) for p in penalties], np.float32),
+    )
+
+    def run(top: int, bottom: int) -> None:
+        iterate_band(top, bottom, *arguments, scratch(scratch_floats(offsets)))
+
+    rows = TILE_ROWS * max(1, _TASK_SIZE // (TILE_ROWS * grid.width * (offsets + 10)))
+    return [partial(run, y, min(y + rows, grid.height)) for y in range(0, grid.height, rows)]
