@@ -4,11 +4,11 @@ import csv
 import io
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from videodenoise.destination import write_whole
+from videodenoise.destination import check_destination, write_whole
 from videodenoise.errors import UsageError
 from videodenoise.quality.results import Report, Run
 from videodenoise.quality.scores import mean_scores
@@ -27,6 +27,17 @@ def check_report(path: Path, *, has_reference: bool) -> None:
             f"{path}: PSNR needs a clean clip to compare with; add --reference CLEAN, "
             "or ask for an .html report, which needs none"
         )
+
+
+def claim_report(
+    name: str | Path | None, *, has_reference: bool, overwrite: bool, others: Iterable[Path]
+) -> Path | None:
+    """The path of the report, if one is asked for, once it is known that it can be written."""
+    if name is None:
+        return None
+    check_report(Path(name), has_reference=has_reference)
+    check_destination(Path(name), overwrite=overwrite, others=others)
+    return Path(name)
 
 
 def needs_snapshot(path: Path) -> bool:

@@ -51,3 +51,9 @@ class Report:
     reference: str | None = None
     output: str | None = None
     warnings: Sequence[str] = ()
+
+
+def setting_text(value: str | float | bool) -> str:
+    if isinstance(value, bool):
+        return "on" if value else "off"
+    return f"{value:.4g}" if isinstance(value, float) else str(value)

@@ -12,6 +12,7 @@ from videodenoise.quality.metrics import plane_psnr, plane_ssim
 
 # BT.601, as the denoising literature uses for RGB pictures.
 _LUMA_WEIGHTS = (0.299, 0.587, 0.114)
+_HEADINGS = {"psnr": "PSNR", "ssim": "SSIM"} | {f"psnr_{p}": f"PSNR {p.upper()}" for p in "uvrgb"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,3 +93,17 @@ def _mean(values: Iterable[float | None]) -> float | None:
     if not known:
         return None
     return fmean([value for value in known if value != math.inf] or known)
+
+
+def score_table(runs: Sequence[tuple[str, Sequence[FrameScore]]]) -> list[list[str]]:
+    """Rows of text: a header, the input's means where they are known, and each run's."""
+    means = [(label, mean_scores(scores)) for label, scores in runs]
+    noisy = {n.replace("_noisy", ""): v for n, v in means[0][1].items() if "_noisy" in n}
+    if noisy:
+        means.insert(0, ("input", noisy))
+    names = [name for name in _HEADINGS if name in means[-1][1]]
+    rows = [
+        [label, *(f"{figures[name]:.{4 if name == 'ssim' else 2}f}" for name in names)]
+        for label, figures in means
+    ]
+    return [["", *(_HEADINGS[name] for name in names)], *rows]

@@ -1,0 +1,5 @@
+"""The command line: one file for each command, which parses, calls the library and prints."""
+
+from videodenoise.cli.entry import main
+
+__all__ = ["main"]

@@ -1,0 +1,93 @@
+"""What is said while a job runs, and when it has finished."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from videodenoise.cli.progress import Display
+from videodenoise.cli.terminal import columns, count_text, duration_text
+from videodenoise.job import Listener, Outcome, Start
+
+if TYPE_CHECKING:
+    from videodenoise.noise.profile import NoiseProfile
+    from videodenoise.quality.scores import FrameScore
+    from videodenoise.settings import Settings
+
+
+class JobDisplay(Listener):
+    """Shows a job's progress, and each frame's PSNR where there is a reference."""
+
+    def __init__(self, display: Display, label: str) -> None:
+        self._display, self._label = display, label
+        self._done = 0
+
+    def started(self, start: Start) -> None:
+        self._display.note(f"{start.input}: {start.description}")
+        self._done = start.resumed
+        self._display.begin(self._label, start.frames)
+
+    def scored(self, score: "FrameScore") -> None:
+        if score.psnr is not None and score.psnr_noisy is not None:
+            self._display.note(
+                f"frame {score.frame}: PSNR {score.psnr_noisy:.2f} -> {score.psnr:.2f} dB"
+            )
+        self._done += 1
+        self._display.update(self._done)
+
+    def joining(self) -> None:
+        self._display.begin("Joining the segments", None)
+
+
+def job_summary(outcome: Outcome, settings: "Settings", report: str | None) -> list[str]:
+    from videodenoise.quality.scores import mean_scores
+
+    rows = [("Settings", settings_text(outcome.in_effect))]
+    if outcome.noise:
+        rows.append(("Noise", noise_text(outcome.noise, settings)))
+    means = mean_scores(outcome.scores)
+    if "psnr" in means:
+        rows.append(("PSNR", _psnr_text(means)))
+        rows.append(("SSIM", f"{means['ssim_noisy']:.4f} -> {means['ssim']:.4f}"))
+    if report:
+        rows.append(("Report", report))
+    return outcome_lines("Denoised", outcome, rows)
+
+
+def outcome_lines(verb: str, outcome: Outcome, rows: list[tuple[str, str]]) -> list[str]:
+    """A headline, the given rows, and what is known of the output."""
+    rate = (outcome.frames - outcome.resumed) / max(outcome.seconds, 1e-9)
+    headline = f"{verb} {count_text(outcome.frames, 'frame')} in {duration_text(outcome.seconds)}"
+    rows = list(rows)
+    if outcome.resumed:
+        rows.append(("Resumed", f"{count_text(outcome.resumed, 'frame')} from an earlier run"))
+    if outcome.missing:
+        rows.append(("Missing", f"{count_text(outcome.missing, 'frame')} of the damaged input"))
+    rows.append(("Output", f"{outcome.output} ({outcome.codec})"))
+    return [f"{headline} ({rate:.{1 if rate >= 1 else 2}f} fps)", *indented(rows)]
+
+
+def indented(rows: list[tuple[str, str]]) -> list[str]:
+    return [f"  {line}" for line in columns(rows, left=2)]
+
+
+def settings_text(in_effect: Mapping[str, str | float | bool]) -> str:
+    from videodenoise.quality.results import setting_text
+
+    return ", ".join(f"{name} {setting_text(value)}" for name, value in in_effect.items())
+
+
+def noise_text(noise: "NoiseProfile", settings: "Settings") -> str:
+    if settings.sigma is not None:
+        return f"sigma {settings.sigma:g}, as given"
+    origin = "measured" if settings.profile is None else "from the profile"
+    chroma = ", ".join(f"{n} {p.sigma:.3g}" for n, p in zip("UV", noise.planes[1:], strict=False))
+    return f"sigma {noise.sigma:.3g}{f' ({chroma})' if chroma else ''}, {origin}"
+
+
+def _psnr_text(means: Mapping[str, float]) -> str:
+    planes = ", ".join(
+        f"{name.upper()} {means[f'psnr_noisy_{name}']:.2f} -> {means[f'psnr_{name}']:.2f}"
+        for name in "uvrgb"
+        if f"psnr_{name}" in means
+    )
+    luma = f"{means['psnr_noisy']:.2f} -> {means['psnr']:.2f} dB"
+    return f"{luma} on luma ({planes})" if planes else luma

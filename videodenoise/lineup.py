@@ -1,0 +1,115 @@
+"""Which runs a comparison holds, from lists of methods, orders and presets."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from videodenoise.engine.stream import plan
+from videodenoise.errors import UsageError
+from videodenoise.methods import METHOD_NAMES
+from videodenoise.methods.parameters import NOISE_PRESETS, SHARED_OPTIONS
+from videodenoise.settings import PRESET_NAMES, Settings
+
+_OSA = "osa"
+_USUAL_METHODS = (_OSA, "nlm", "bilateral")
+_SWITCHES = {"on": True, "true": True, "yes": True, "off": False, "false": False, "no": False}
+# How to read each option that a method may carry. Any other name is one of its parameters.
+_OPTIONS: dict[str, Callable[[str], Any]] = {
+    **dict.fromkeys(("preset", "patch"), str),
+    **dict.fromkeys(("order", "iterations"), int),
+    **dict.fromkeys(("sigma", "strength", "chroma_strength", "keep_grain"), float),
+    "refine": _SWITCHES.__getitem__,
+}
+
+
+@dataclass(frozen=True)
+class Entry:
+    label: str
+    settings: Settings
+
+
+def line_up(
+    shared: Settings,
+    *,
+    methods: Sequence[str] = (),
+    orders: Sequence[int] = (),
+    presets: Sequence[str] = (),
+) -> list[Entry]:
+    """Each method, at each of the presets and orders that it has, with the options it can take."""
+    if list(methods) == ["all"]:
+        methods = METHOD_NAMES
+    elif not methods and (orders or presets):
+        methods = [shared.method]
+    elif not methods:
+        methods = list(dict.fromkeys([*_USUAL_METHODS, shared.method]))
+    entries = [_entry(method.lower(), shared) for method in methods]
+    entries = _varied(entries, "preset", presets, lambda settings: settings.method == _OSA)
+    entries = _varied(entries, "order", orders, lambda s: "order" in plan(s).in_effect)
+    _check_nothing_is_ignored(shared, entries)
+    return list({entry.label: entry for entry in entries}.values())
+
+
+def _entry(text: str, shared: Settings) -> Entry:
+    """Read "nlm", "nlm:patch=5:h=12", or the bare name of a preset."""
+    name, *pairs = (part.strip() for part in text.split(":"))
+    if name in PRESET_NAMES:
+        settings = replace(_fitted(shared, _OSA), preset=name)
+    else:
+        settings = _fitted(shared, name)
+    for pair in pairs:
+        key, _, value = (part.strip() for part in pair.partition("="))
+        if not (key and value):
+            raise UsageError(f"{text}: {pair!r} is not a name and a value; write {name}:NAME=VALUE")
+        option = key.replace("-", "_")
+        if option not in _OPTIONS:
+            settings = replace(settings, params={**settings.params, key: value})
+            continue
+        try:
+            parsed = _OPTIONS[option](value)
+        except (KeyError, ValueError):
+            raise UsageError(f"{text}: {key} cannot be {value!r}; see --help") from None
+        settings = replace(settings, **{option: parsed})
+    plan(settings)
+    return Entry(" ".join([name, *pairs]), settings)
+
+
+def _fitted(shared: Settings, method: str) -> Settings:
+    """The shared settings without those that this method lacks."""
+    has = plan(Settings(method=method)).in_effect
+    changes: dict[str, Any] = {name: None for name in SHARED_OPTIONS if name not in has}
+    changes["params"] = {k: v for k, v in shared.params.items() if k.replace("_", "-") in has}
+    if method != _OSA:
+        changes["refine"] = None
+        changes["preset"] = shared.preset if shared.preset in NOISE_PRESETS else Settings.preset
+    return replace(shared, method=method, **changes)
+
+
+def _varied(
+    entries: list[Entry], option: str, values: Sequence[Any], applies: Callable[[Settings], bool]
+) -> list[Entry]:
+    if not values:
+        return entries
+    if not any(applies(entry.settings) for entry in entries):
+        raise UsageError(f"none of these methods has {option}s; add osa to --methods")
+    varied = []
+    for entry in entries:
+        if not applies(entry.settings):
+            varied.append(entry)
+            continue
+        for value in values:
+            word = value if option == "preset" else f"{option} {value}"
+            varied.append(
+                Entry(f"{entry.label} {word}", replace(entry.settings, **{option: value}))
+            )
+            plan(varied[-1].settings)
+    return varied
+
+
+def _check_nothing_is_ignored(shared: Settings, entries: Sequence[Entry]) -> None:
+    for name in (*SHARED_OPTIONS, "refine"):
+        taken = any(getattr(entry.settings, name) is not None for entry in entries)
+        if getattr(shared, name) is not None and not taken:
+            raise UsageError(f"none of these methods takes --{name}; leave it out")
+    for name in shared.params:
+        if not any(name in entry.settings.params for entry in entries):
+            raise UsageError(f"none of these methods has the parameter {name!r}; leave it out")

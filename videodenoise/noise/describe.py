@@ -1,0 +1,89 @@
+"""A noise profile in plain words."""
+
+import math
+from collections.abc import Sequence
+
+from videodenoise.frame import WHITE
+from videodenoise.noise.profile import NoiseProfile, PlaneNoise
+from videodenoise.quality.spectrum import power_by_frequency
+
+# Each word holds below its bound. Sigma 2 is about where noise shows in a moving 8-bit picture.
+_SIZES = ((0.7, "almost no"), (2, "faint"), (5, "light"), (12, "moderate"), (25, "heavy"))
+# By the ratio of coarse to fine power; a blur of half a pixel gives 2.4, and of one pixel 35.
+_GRAINS = (
+    (0.6, "sharper than white noise, as after sharpening"),
+    (1.6, "fine and even, like a sensor's own (white noise)"),
+    (8, "somewhat coarse, as after demosaicing or scaling"),
+    (math.inf, "coarse, like film grain or noise that has been through a codec"),
+)
+# A ratio of sizes under this is within the error of the measurement.
+_NOTICEABLE = 1.3
+_LINGERS = 0.15
+
+
+def describe(profile: NoiseProfile, sigmas: Sequence[float] = ()) -> list[str]:
+    """Sentences on the noise. `sigmas` holds the luma sigma of each frame that was measured."""
+    luma = profile.planes[0]
+    if not luma.sigma:
+        return ["No noise was found in the luma.", *_colour(profile)]
+    size = next((word for bound, word in _SIZES if luma.sigma < bound), "very heavy")
+    return [
+        f"There is {size} noise: sigma {luma.sigma:.3g} on a 0-255 scale, "
+        f"a PSNR of about {20 * math.log10(WHITE / luma.sigma):.0f} dB.",
+        _brightness(luma),
+        f"It is {next(words for bound, words in _GRAINS if _coarseness(luma) < bound)}.",
+        *([_persistence(luma)] if len(sigmas) != 1 else []),
+        *_colour(profile),
+        *([_steadiness(sigmas)] if len(sigmas) > 1 else []),
+    ]
+
+
+def _brightness(noise: PlaneNoise) -> str:
+    points = sorted(noise.curve, key=lambda point: point[1])
+    if not points or points[-1][1] <= _NOTICEABLE * points[0][1]:
+        return "It is about the same size at every brightness."
+    (quiet_level, least), (loud_level, most) = points[0], points[-1]
+    return (
+        f"It depends on brightness: sigma {most:.3g} at level {loud_level:.3g}, "
+        f"and {least:.3g} at level {quiet_level:.3g}."
+    )
+
+
+def _coarseness(noise: PlaneNoise) -> float:
+    """The mean power of the lower half of the frequencies over that of the upper half."""
+    powers = [power for _, power in power_by_frequency(noise)]
+    half = len(powers) // 2
+    return sum(powers[:half]) / max(sum(powers[half:]), 1e-9)
+
+
+def _persistence(noise: PlaneNoise) -> str:
+    if noise.persistence < _LINGERS:
+        return "It is new in every frame, so neighbouring frames help the most."
+    return (
+        f"It lingers from frame to frame (correlation {noise.persistence:.2f}), as after "
+        "compression, so neighbouring frames help less."
+    )
+
+
+def _colour(profile: NoiseProfile) -> list[str]:
+    if len(profile.planes) < 3:
+        return []
+    _, u, v = (plane.sigma for plane in profile.planes)
+    if not (u or v):
+        return ["No noise was found in the colour."]
+    chroma = math.sqrt((u**2 + v**2) / 2)
+    if chroma > _NOTICEABLE * profile.sigma:
+        relation = "stronger than"
+    else:
+        relation = "weaker than" if chroma * _NOTICEABLE < profile.sigma else "about as strong as"
+    return [f"Colour noise is {relation} the luma's: sigma {u:.3g} in U and {v:.3g} in V."]
+
+
+def _steadiness(sigmas: Sequence[float]) -> str:
+    least, most = min(sigmas), max(sigmas)
+    if most <= _NOTICEABLE * least:
+        return "It is steady through the frames that were measured."
+    return (
+        f"It changes through the clip, from sigma {least:.3g} to {most:.3g}; "
+        "without --profile the denoiser follows such changes."
+    )

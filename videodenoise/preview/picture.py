@@ -1,0 +1,114 @@
+"""One frame, denoised among its neighbours exactly as the full job does it."""
+
+import itertools
+from collections import deque
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+
+from videodenoise.destination import check_destination, write_whole
+from videodenoise.engine.stream import denoise_planes, margin, plan
+from videodenoise.errors import DenoiseError
+from videodenoise.frame import Planes
+from videodenoise.media.clip import Clip, Picture
+from videodenoise.media.opening import open_source
+from videodenoise.media.source import Pictures, Source
+from videodenoise.preview.pace import SAMPLE_FRAMES, filtering_pace, steady_pace
+from videodenoise.preview.request import Preview, Request, clock_text
+from videodenoise.quality.pictures import png, views
+from videodenoise.quality.results import Snapshot
+from videodenoise.quality.sheet import preview_sheet
+from videodenoise.settings import Settings
+from videodenoise.tracking import Track
+
+
+def preview_picture(
+    name: str, output: Path, settings: Settings, request: Request, overwrite: bool, track: Track
+) -> Preview:
+    variants = {f"Strength {s:g}": replace(settings, strength=s) for s in request.strengths}
+    variants = variants or {"After": settings}
+    with open_source(name) as source:
+        clip = source.clip
+        check_destination(output, overwrite=overwrite, others=source.files)
+        place = _Place(source, request, margin(settings))
+        results, pace = [], None
+        for label, variant in variants.items():
+            track(label if request.strengths else "Denoising one frame", None)
+            timed = clip.frames != 1 and pace is None
+            snapshot, own_pace = place.denoise(variant, timed)
+            results.append((label, snapshot))
+            pace = own_pace if timed else pace
+    title = "the picture" if clip.frames == 1 else f"the frame at {clock_text(place.seconds)}"
+    if request.only:
+        picture = getattr(views(results[0][1]), request.only)
+    else:
+        picture = preview_sheet(f"{title.capitalize()}, {clip.description}", results, request.crop)
+    write_whole(output, png(picture))
+    noise = results[0][1].denoised.noise
+    return Preview(title, str(output), plan(settings).in_effect, noise, clip.frames, pace)
+
+
+class _Place:
+    """A frame of the source with the frames around it, to be denoised any number of times."""
+
+    def __init__(self, source: Source, request: Request, reach: int) -> None:
+        self._source, self._reach = source, reach
+        self._start = request.start(source)
+        self._is_guess = request.at is None and request.frame is None
+        self._held: tuple[int, list[Picture]] | None = None
+        if not source.files:  # a pipe is read once, so its frames are kept
+            lead, pictures = self._seek()
+            with closing(pictures):
+                self._held = lead, list(itertools.islice(pictures, lead + 1 + reach))
+        self.seconds = 0.0
+
+    def denoise(self, settings: Settings, timed: bool) -> tuple[Snapshot, float | None]:
+        """The frame's result and, if `timed`, the seconds that each frame of a long job takes."""
+        clip = self._source.clip
+        feed = _Feed(*(self._held or self._seek()))
+        with closing(
+            denoise_planes(feed.planes(), clip.layout, settings, lead=feed.lead)
+        ) as stream:
+            result = next(stream, None)
+            pace = steady_pace(stream) if result and timed and not feed.ended else None
+        if result is None or feed.chosen is None:
+            if self._is_guess and self._start:  # the header promised more than the file holds
+                self._start = Fraction(0)
+                return self.denoise(settings, timed)
+            raise _past_the_end(self._source.name, clip, self._start)
+        if timed and feed.ended:
+            pace = filtering_pace(feed.latest, clip.layout, settings)
+        self.seconds = clip.seconds(feed.chosen.pts)
+        number = round(self.seconds * clip.rate)
+        return Snapshot(number, feed.chosen.planes, result, clip.layout, clip.look), pace
+
+    def _seek(self) -> tuple[int, Pictures]:
+        start = self._source.clip.pts_at(self._start) if self._start else None
+        return self._source.seek(start, before=self._reach)
+
+
+class _Feed:
+    """Hands pictures to the denoiser, and notes the chosen one and whether the clip ran out."""
+
+    def __init__(self, lead: int, pictures: Iterable[Picture]) -> None:
+        self.lead, self._pictures = lead, pictures
+        self.chosen: Picture | None = None
+        self.latest: deque[Planes] = deque(maxlen=SAMPLE_FRAMES)
+        self.ended = False
+
+    def planes(self) -> Iterator[Planes]:
+        for index, picture in enumerate(self._pictures):
+            if index == self.lead:
+                self.chosen = picture
+            self.latest.append(picture.planes)
+            yield picture.planes
+        self.ended = True
+
+
+def _past_the_end(name: str, clip: Clip, start: Fraction) -> DenoiseError:
+    lasts = "" if clip.duration is None else f" (it lasts {clock_text(clip.duration)})"
+    return DenoiseError(
+        f"{name}: has no frame at {clock_text(float(start))}{lasts}; choose an earlier --at"
+    )

@@ -1,0 +1,218 @@
+"""The HTML report: one page that needs no other file and no network."""
+
+import base64
+import hashlib
+import html
+from collections.abc import Iterable, Sequence
+from importlib.resources import files
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
+
+from videodenoise.frame import Plane
+from videodenoise.quality.pictures import Views, display_aspect, png, upright, views
+from videodenoise.quality.plots import noise_plot, psnr_plot
+from videodenoise.quality.results import Report, Run, Snapshot, setting_text
+from videodenoise.quality.scores import score_table
+
+# A smaller picture is enlarged by a whole factor, up to about this width in CSS pixels.
+_COMFORTABLE_WIDTH = 1100
+
+
+class Markup(str):
+    """HTML that `_tag` made. Every other string is text, and is escaped where it is used."""
+
+
+def report_page(report: Report) -> str:
+    style, script = (
+        files(__package__).joinpath(name).read_text("utf-8") for name in ("page.css", "page.js")
+    )
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+    policy += f"; script-src 'sha256-{digest}'"
+    head = _tag(
+        "head",
+        _tag("meta", charset="utf-8"),
+        _tag("meta", http_equiv="Content-Security-Policy", content=policy),
+        _tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        _tag("link", rel="icon", href="data:,"),
+        _tag("title", f"{report.input} - videodenoise report"),
+        _tag("style", Markup(style)),
+    )
+    body = _tag(
+        "body",
+        _tag("p", "videodenoise report", class_="note"),
+        _tag("h1", report.input),
+        *(_tag("p", warning, class_="warning") for warning in report.warnings),
+        *_pictures([run for run in report.runs if run.snapshot]),
+        *_scores(report),
+        *_noise(report.runs[0]),
+        *_settings(report),
+        _tag("script", Markup(script)),
+    )
+    return f"<!doctype html>\n{_tag('html', head, body, lang='en')}\n"
+
+
+def _pictures(runs: Sequence[Run]) -> list[Markup]:
+    snapshots = [run.snapshot for run in runs if run.snapshot]
+    if not snapshots:
+        return []
+    first = views(snapshots[0])
+    shown = [first, *(views(snapshot, first.gain) for snapshot in snapshots[1:])]
+    height = first.before.shape[0]
+    aspect = display_aspect(first.before, snapshots[0].look)
+    size = f"--width: {height * aspect:.0f}px; --aspect: {aspect:.5f}"
+    zoom = max(1, min(4, int(_COMFORTABLE_WIDTH / (height * max(aspect, 1.5)))))
+    chooser = _tag("select", *(_tag("option", run.label) for run in runs), id="run")
+    zooms = [("fit", "Fit"), ("1", "100%"), ("2", "200%"), ("4", "400%")]
+    zoomer = _tag("select", *(_tag("option", text, value=key) for key, text in zooms), id="zoom")
+    controls = [_tag("label", "Result ", chooser)] * (len(runs) > 1)
+    return [
+        _tag(
+            "div",
+            _tag("div", *controls, _tag("label", "Zoom ", zoomer), class_="controls"),
+            *_slider(snapshots[0].frame, shown),
+            *_removed(shown),
+            *_steps(snapshots),
+            id="pictures",
+            data_zoom="fit",
+            style=f"{size}; --fit: {zoom}",
+        )
+    ]
+
+
+def _slider(frame: int, shown: Sequence[Views]) -> list[Markup]:
+    wipe = _tag(
+        "div",
+        *_for_each_run(_image(png(view.after), "After denoising") for view in shown),
+        _image(png(shown[0].before), "Before denoising", id="before"),
+        _tag("div", id="divider"),
+        _tag("span", "Before", class_="badge"),
+        _tag("span", "After", class_="badge right"),
+        _tag("input", type="range", id="slider", value="50", aria_label="Before and after"),
+        id="wipe",
+        class_="picture",
+    )
+    note = f"Frame {frame}, before encoding. Drag across the picture, or use the arrow keys."
+    return _section("Before and after", note, _tag("div", wipe, class_="scroller"))
+
+
+def _removed(shown: Sequence[Views]) -> list[Markup]:
+    gain = shown[0].gain
+    note = (
+        f"Input minus result{f', amplified {gain} times' * (gain > 1)}. It should look like pure "
+        "noise: edges or lettering here are detail that was lost, so try a lower --strength."
+    )
+    pictures = (_framed(_image(png(view.removed), "What was removed")) for view in shown)
+    return _section("What was removed", note, *_for_each_run(pictures))
+
+
+def _steps(snapshots: Sequence[Snapshot]) -> list[Markup]:
+    maps = [snapshot.denoised.steps_taken for snapshot in snapshots]
+    if all(steps is None for steps in maps):
+        return []
+    parts = (
+        _tag("p", "This method has no growing windows.")
+        if steps is None
+        else _steps_map(upright(steps, snapshot.look))
+        for steps, snapshot in zip(maps, snapshots, strict=True)
+    )
+    note = (
+        "The iterations that each luma pixel accepted. A window stops growing early (dark) where "
+        "a larger one would blur an edge or a moving object."
+    )
+    return _section("Where OSA's windows stopped growing", note, *_for_each_run(parts))
+
+
+def _steps_map(steps: Plane) -> Markup:
+    counts = np.bincount(steps.ravel())
+    colours = colormaps["viridis"](np.linspace(1, 0, len(counts))[::-1], bytes=True)[:, :3]
+    key = [
+        _tag(
+            "li",
+            _tag("i", style=f"background: {to_hex(tuple(colours[step] / 255))}"),
+            f"{step}: {count / steps.size:.1%}",
+        )
+        for step, count in enumerate(counts)
+        if count
+    ]
+    picture = _framed(_image(png(colours[steps]), "Iterations accepted at each pixel"))
+    return _tag("div", picture, _tag("ul", *key, class_="key"))
+
+
+def _scores(report: Report) -> list[Markup]:
+    if report.reference is None:
+        return _section("PSNR", "There is no clean clip to compare with. Give --reference CLEAN.")
+    note = f"Means over {len(report.runs[0].scores)} frames against {report.reference}, in dB."
+    table = score_table([(run.label, run.scores) for run in report.runs])
+    return _section("PSNR", note, _image(psnr_plot(report), "PSNR by frame"), _table(table))
+
+
+def _noise(run: Run) -> list[Markup]:
+    if run.noise is None:
+        return []
+    by_frame = [(score.frame, score.sigma) for score in run.scores if score.sigma is not None]
+    rows = [
+        [name, f"{noise.sigma:.2f}", f"{noise.persistence:.2f}"]
+        for name, noise in zip("YUV", run.noise.planes, strict=False)
+    ]
+    return _section(
+        "Noise profile",
+        "The noise that the denoiser worked from. Sigma is on a 0-255 scale at any bit depth.",
+        _image(noise_plot(run.noise, by_frame), "Noise by brightness, frequency and frame"),
+        _table([["plane", "sigma", "correlation between frames"], *rows]),
+    )
+
+
+def _settings(report: Report) -> list[Markup]:
+    names = dict.fromkeys(name for run in report.runs for name in run.settings)
+    rows = [
+        [name, *(setting_text(run.settings.get(name, "")) for run in report.runs)] for name in names
+    ]
+    if all(run.seconds is not None for run in report.runs):
+        rows.append(["time", *(f"{run.seconds:.1f} s" for run in report.runs)])
+    paths = {"input": report.input, "output": report.output, "reference": report.reference}
+    return [
+        _tag("h2", "Settings"),
+        _table([["", *(run.label for run in report.runs)], *rows], class_="words"),
+        _table([["", "file"], *([role, path] for role, path in paths.items() if path)], "words"),
+    ]
+
+
+def _section(title: str, note: str, *content: Markup) -> list[Markup]:
+    return [_tag("h2", title), _tag("p", note, class_="note"), *content]
+
+
+def _for_each_run(parts: Iterable[Markup]) -> list[Markup]:
+    """Only the chosen run's part is visible."""
+    return [
+        _tag("div", part, data_run=str(index), **({"hidden": ""} if index else {}))
+        for index, part in enumerate(parts)
+    ]
+
+
+def _framed(image: Markup) -> Markup:
+    return _tag("div", _tag("div", image, class_="picture"), class_="scroller")
+
+
+def _image(content: bytes, alt: str, **attributes: str) -> Markup:
+    source = f"data:image/png;base64,{base64.b64encode(content).decode()}"
+    return _tag("img", src=source, alt=alt, **attributes)
+
+
+def _table(rows: Sequence[Sequence[str]], class_: str = "figures") -> Markup:
+    header = _tag("tr", *(_tag("th", cell) for cell in rows[0]))
+    body = (_tag("tr", _tag("th", row[0]), *(_tag("td", c) for c in row[1:])) for row in rows[1:])
+    return _tag("div", _tag("table", header, *body, class_=class_), class_="scroller")
+
+
+def _tag(tag: str, /, *children: str, **attributes: str) -> Markup:
+    opening = "".join(
+        f' {name.rstrip("_").replace("_", "-")}="{html.escape(value)}"'
+        for name, value in attributes.items()
+    )
+    if tag in ("img", "input", "link", "meta"):
+        return Markup(f"<{tag}{opening}>")
+    inside = "".join(c if isinstance(c, Markup) else html.escape(c) for c in children)
+    return Markup(f"<{tag}{opening}>{inside}</{tag}>")
