@@ -16,6 +16,8 @@ from videodenoise.methods.interface import Method, Plan, Stage
 from videodenoise.methods.osa.presets import PRESETS, Preset
 from videodenoise.methods.osa.settings import OsaSettings, grown
 from videodenoise.methods.osa.step import begin, iterate, step_reach
+from videodenoise.methods.refine.match import BORDER
+from videodenoise.methods.refine.stage import refine
 from videodenoise.methods.working import lay_out
 from videodenoise.settings import Settings
 
@@ -26,25 +28,35 @@ def _plan(settings: Settings) -> Plan:
         raise UsageError(f"osa has no parameter {name!r}; use --order, --patch or --iterations")
     preset = PRESETS[settings.preset]
     osa = _overridden(preset.osa, settings)
+    passes = preset.passes
+    if settings.refine is not None:
+        passes = (passes or PRESETS["balanced"].passes) if settings.refine else ()
     in_effect: dict[str, str | float | bool] = {
         "preset": settings.preset,
         "order": osa.order,
         "patch": str(osa.patch),
         "iterations": len(osa.windows),
+        "refine": bool(passes),
     }
-    return Plan(stages_of(replace(preset, osa=osa)), in_effect, adaptive=preset.adaptive)
+    return Plan(
+        stages_of(replace(preset, osa=osa, passes=passes)), in_effect, adaptive=preset.adaptive
+    )
 
 
 def stages_of(preset: Preset) -> list[Stage]:
     osa = preset.osa
 
     def prepare(frames: Iterator[Frame], _: object) -> Iterator[Frame]:
-        return begin(lay_out(frames, osa.border))
+        return begin(lay_out(frames, max(osa.border, BORDER)))
 
     stages = [Stage("prepare", 0, prepare)]
     for index in range(osa.iterations):
         run: Any = partial(iterate, settings=osa, index=index)
         stages.append(Stage(f"OSA {index + 1}", step_reach(osa, index), run))
+    for index, settings in enumerate(preset.passes):
+        run = partial(refine, settings=settings)
+        name = f"refinement {index + 1} ({settings.estimator})"
+        stages.append(Stage(name, 2 * settings.frames, run))
     return stages
 
 

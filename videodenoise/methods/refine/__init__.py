@@ -1,0 +1,1 @@
+"""Refinement: filtering groups of similar blocks, guided by the estimate so far."""

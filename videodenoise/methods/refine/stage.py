@@ -1,0 +1,161 @@
+"""A pass of refinement as a streaming stage."""
+
+import functools
+import itertools
+import zlib
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from dataclasses import replace
+
+import numpy as np
+
+from videodenoise.blocks import AREA, SIDE
+from videodenoise.frame import Plane
+from videodenoise.grid import address, scratch
+from videodenoise.methods.refine import bayes, wiener
+from videodenoise.methods.refine.match import MAX_SHIFT, OVERHANG, Search, find_groups
+from videodenoise.methods.refine.settings import RefineSettings
+from videodenoise.methods.working import WorkingFrame
+from videodenoise.noise.field import dct_matrix, shrink, temporal_spectrum
+from videodenoise.threads import Workers
+from videodenoise.window import Window, sliding
+
+# Tiles two apart never write to the same pixel.
+TILE = 2 * MAX_SHIFT + 2 * SIDE
+_FILTERS = {"wiener": wiener.filter_groups, "bayes": bayes.filter_groups}
+# No frequency counts as free of noise, so that no gain is 0 / 0.
+_MIN_POWER = 1e-4
+
+
+class _Entry:
+    """A frame in the window, with the sums that groups from all around it add to."""
+
+    def __init__(self, frame: WorkingFrame) -> None:
+        self.frame = frame
+        self.sums = [grid.new(0) for grid in frame.grids]
+        self.weights = [grid.new(0) for grid in frame.grids]
+        columns = frame.noisy, frame.estimate, self.sums, self.weights
+        self.addresses = [[address(p) for p in own] for own in zip(*columns, strict=True)]
+        # Chroma blocks are compared on luma too, which shows edges that their own noise hides.
+        self.guides = list(frame.estimate)
+        if len(self.guides) > 1:
+            self.guides.append(frame.grids[1].adopt(shrink(self.guides[0], frame.grids[1].shape)))
+        self.guide_addresses = [address(plane) for plane in self.guides]
+
+    def finished(self) -> WorkingFrame:
+        for grid, sums, weights in zip(self.frame.grids, self.sums, self.weights, strict=True):
+            grid.mirror(np.divide(sums, weights, out=sums))
+        return replace(self.frame, estimate=tuple(self.sums))
+
+
+def refine(
+    frames: Iterator[WorkingFrame], workers: Workers, settings: RefineSettings
+) -> Iterator[WorkingFrame]:
+    """Replace each frame's estimate. It depends on frames up to 2 * settings.frames away."""
+    unfinished: deque[_Entry] = deque()
+    for window in sliding(map(_Entry, frames), settings.frames, lambda e: e.frame.starts_shot):
+        _filter_frame(window, workers, settings)
+        unfinished.append(window.centre)
+        still_reached = settings.frames if window.centre is not window.items[-1] else 0
+        window.items.clear()
+        while len(unfinished) > still_reached:
+            yield unfinished.popleft().finished()
+
+
+def _filter_frame(window: Window[_Entry], workers: Workers, settings: RefineSettings) -> None:
+    """Filter the groups whose reference block lies in the window's centre.
+
+    Neighbouring tiles add to the same pixels, and the order of a sum shows in its last bit. So
+    tiles go in four rounds, like the squares of a 2x2 pattern, and each waits for its neighbours
+    from earlier rounds.
+    """
+    frame = window.centre.frame
+    sets = [((0,), slice(0, 1)), ((1, 2), slice(1, 4))][: 1 + (len(frame.grids) > 1)]
+    jobs = [_tile_filter(window, planes, guides, settings) for planes, guides in sets]
+    started: dict[tuple[int, int, int], Future[None]] = {}
+    for odd_row, odd_column in itertools.product((0, 1), repeat=2):
+        for k, job in enumerate(jobs):
+            rows, columns = (-(-(size + OVERHANG) // TILE) for size in frame.grids[k].shape)
+            for y, x in itertools.product(range(odd_row, rows, 2), range(odd_column, columns, 2)):
+                around = itertools.product((k,), (y - 1, y, y + 1), (x - 1, x, x + 1))
+                before = [started[key] for key in around if key in started]
+                started[k, y, x] = workers.submit(job, y, x, before)
+    workers.finish(list(started.values()))
+
+
+def reference_positions(plane: Plane, step: int) -> tuple[Plane, Plane]:
+    """The rows and columns at which reference blocks start.
+
+    The lattice shifts from frame to frame, so that blocks from different frames overlap. The
+    picture's own pixels choose the shift, because a frame's number is not known after a seek.
+    """
+    seed = zlib.crc32(plane[len(plane) // 2].tobytes())
+    shifts = seed % step, seed // step % step
+    rows, columns = (
+        np.arange(s - OVERHANG, n, step) for s, n in zip(shifts, plane.shape, strict=True)
+    )
+    return rows, columns
+
+
+def _tile_filter(
+    window: Window[_Entry], planes: tuple[int, ...], guides: slice, settings: RefineSettings
+) -> Callable[[int, int, "list[Future[None]]"], None]:
+    entries, frame = window.items, window.centre.frame
+    grid, count = frame.grids[planes[0]], len(entries)
+    is_wiener = settings.estimator == "wiener"
+    size = max(settings.group, count) if is_wiener else settings.group
+    search = Search(
+        *grid.shape,
+        grid.stride,
+        window.position,
+        settings.scan,
+        settings.stickiness,
+        min(settings.depth, count),
+        is_wiener,
+    )
+    compared = np.array([entry.guide_addresses[guides] for entry in entries], np.uintp)
+    factor = settings.chroma_noise_factor if planes[0] else settings.noise_factor
+    models = []
+    for k in planes:
+        noise = frame.noise.planes[k]
+        spectrum = np.maximum(np.reshape(noise.spectrum, (SIDE, SIDE)).T.ravel(), _MIN_POWER)
+        models.append(
+            (
+                np.array([entry.addresses[k] for entry in entries], np.uintp),
+                frame.noise_variance[k],
+                (spectrum * factor).astype(np.float32),
+                *_tables_in_time(size if is_wiener else 2, round(noise.persistence, 2)),
+            )
+        )
+    rows, columns = (
+        np.split(own, np.searchsorted(own, np.arange(TILE, n + OVERHANG, TILE) - OVERHANG))
+        for own, n in zip(
+            reference_positions(frame.noisy[planes[0]], settings.step), grid.shape, strict=True
+        )
+    )
+    floats = (3 * size + 8) * AREA if is_wiener else bayes.SCRATCH_FLOATS
+
+    def filter_tile(y: int, x: int, before: "list[Future[None]]") -> None:
+        groups = np.empty((len(rows[y]) * len(columns[x]), size, 3), np.int32)
+        counts, track = np.empty(len(groups), np.intp), np.empty((count, 2), np.intp)
+        work, variance = scratch(floats), frame.noise_variance[planes[0]]
+        find_groups(compared, search, rows[y], columns[x], variance, track, groups, counts, work)
+        Workers.finish(before)
+        for addresses, *model in models:
+            _FILTERS[settings.estimator](addresses, search, groups, counts, *model, work)
+
+    return filter_tile
+
+
+@functools.cache
+def _tables_in_time(most: int, persistence: float) -> tuple[Plane, Plane]:
+    """For each length up to `most`: the noise power along a group, and the DCT along it."""
+    powers, bases = (
+        np.zeros((most + 1, most), np.float32),
+        np.zeros((most + 1, most, most), np.float32),
+    )
+    for count in range(1, most + 1):
+        powers[count, :count] = temporal_spectrum(persistence, count)
+        bases[count, :count, :count] = dct_matrix(count)
+    return powers, bases
