@@ -1,5 +1,6 @@
 """What is asked of one file, what is heard while it runs, and what came of it."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -7,8 +8,6 @@ from typing import TYPE_CHECKING
 from videodenoise.media.options import AUTOMATIC, WHOLE, Cut, Encoding
 
 if TYPE_CHECKING:
-    from pathlib import Path
-
     from videodenoise.noise.profile import NoiseProfile
     from videodenoise.quality.scores import FrameScore
     from videodenoise.settings import Settings
@@ -18,11 +17,11 @@ if TYPE_CHECKING:
 class Job:
     """One input and its output. Names are as typed: "-" is a pipe, and "out/" a folder."""
 
-    input: "str | Path"
-    output: "str | Path | None"  # None is NAME.denoised.EXT beside the input
+    input: str | os.PathLike[str]
+    output: str | os.PathLike[str] | None  # None is NAME.denoised.EXT beside the input
     settings: "Settings"
-    reference: "str | Path | None" = None
-    report: "str | Path | None" = None
+    reference: str | os.PathLike[str] | None = None
+    report: str | os.PathLike[str] | None = None
     cut: Cut = WHOLE
     encoding: Encoding = AUTOMATIC
     overwrite: bool = False

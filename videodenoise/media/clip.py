@@ -1,7 +1,7 @@
 """A clip's description, and its pictures with their timestamps."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, Literal
 
@@ -55,6 +55,7 @@ class Picture:
     duration: int
     missing: int = 0  # frames that damage took from just before this one, or after the last
     damaged: bool = False  # the decoder had to patch it, or it is the last of a file cut short
+    last: bool = False  # of the whole source
     carrier: Any = None  # the decoded frame, where closed captions ride on it
 
     @property
@@ -93,8 +94,9 @@ class Clip:
     display_matrix: tuple[int, ...] | None = None
     field_order: Literal["tff", "bff"] | None = None
     profile: str | None = None
+    variable_rate: bool = False
     captions: bool = False
-    unkept: tuple[str, ...] = field(default=())  # what is there, and no output can be given
+    unkept: tuple[str, ...] = ()  # what is there, and no output can be given
     white: float | None = None  # of float pictures that are not on a 0-1 scale
 
     @property

@@ -1,0 +1,206 @@
+"""Running one job from wherever an earlier run left it, here or on a cluster."""
+
+import logging
+import os
+import zlib
+from collections.abc import Mapping, Sequence
+from contextlib import closing, nullcontext
+from typing import Unpack
+
+from videodenoise.errors import DenoiseError, UsageError
+from videodenoise.job import Job, Listener, Outcome
+from videodenoise.jobs import filling
+from videodenoise.jobs.cluster import Cluster, choose_cluster
+from videodenoise.jobs.filling import MOST_LOST, Piece, fill
+from videodenoise.jobs.segment import Segment
+from videodenoise.jobs.state import Gap, Store, has_segments, open_store, stamp
+from videodenoise.media.clip import Span
+from videodenoise.media.options import Cut, Encoding, Time
+from videodenoise.media.writing import Writer, write_errors
+from videodenoise.pipeline import Pipeline, ready_to_seek
+from videodenoise.quality.scores import FrameScore
+from videodenoise.settings import Options, Settings
+from videodenoise.tally import Tally
+
+_log = logging.getLogger("videodenoise")
+
+Name = str | os.PathLike[str]
+
+
+def denoise_file(
+    input: Name,
+    output: Name | None = None,
+    *,
+    reference: Name | None = None,
+    report: Name | None = None,
+    start: Time | None = None,
+    duration: Time | None = None,
+    frames: int | None = None,
+    codec: str | None = None,
+    crf: float | None = None,
+    lossless: bool = False,
+    encoder_options: Mapping[str, str] | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    **options: Unpack[Options],
+) -> list[FrameScore]:
+    """Denoise a video, a picture, a stack or a folder of pictures, and keep all else that it holds.
+
+    The output appears only when it is complete. A long job that was interrupted carries on from
+    its finished segments. Whatever cannot be kept is logged as a warning on the "videodenoise"
+    logger before the work starts.
+
+    Parameters
+    ----------
+    input, output
+        The output's extension chooses its container. Without an output, NAME.denoised.EXT is
+        written beside the input. An existing file is replaced only with `overwrite`.
+    reference, report
+        A clean clip to score each frame against, and a .csv, .json, .png or .html to write.
+    start, duration, frames
+        The part to denoise. Times are seconds, or text such as "1:30".
+    codec, crf, lossless, encoder_options
+        By default the codec follows the container and the source. `encoder_options` are FFmpeg's.
+    workers, scheduler
+        The size of a local Dask cluster to start, or the address of one to join. A script that
+        gives `workers` needs an ``if __name__ == "__main__"`` guard.
+    **options
+        As for `denoise`.
+
+    Returns
+    -------
+    A score for each frame. Without a reference it holds only the frame's time and its noise.
+
+    Examples
+    --------
+    >>> scores = denoise_file("clip.mp4", "out.mp4", reference="clean.mp4")  # doctest: +SKIP
+    """
+    cut, encoding = (
+        Cut(start, duration, frames),
+        Encoding(codec, crf, lossless, encoder_options or {}),
+    )
+    job = Job(input, output, Settings(**options), reference, report, cut, encoding, overwrite)
+    return list(run_job(job, workers=workers, scheduler=scheduler).scores)
+
+
+def run_job(
+    job: Job,
+    listener: Listener | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Outcome:
+    with choose_cluster(workers, scheduler) or nullcontext() as cluster:
+        return run_on(cluster, job, listener or Listener())
+
+
+def run_on(cluster: Cluster | None, job: Job, listener: Listener) -> Outcome:
+    try:
+        with Pipeline(job) as pipeline:
+            with pipeline.writer() as writer, write_errors(pipeline.target):
+                tally, resumed = _write(pipeline, writer, cluster, listener)
+            return pipeline.conclude(tally, resumed)
+    except MemoryError as error:
+        raise DenoiseError(
+            f"{job.input}: memory ran out; close other programs, or use --preset fast"
+        ) from error
+
+
+def _write(
+    pipeline: Pipeline, writer: Writer, cluster: Cluster | None, listener: Listener
+) -> tuple[Tally, int]:
+    source, reference, workspace = pipeline.source, pipeline.reference, writer.workspace
+    if reference:
+        reference.check_length()
+    ready_to_seek(source, pipeline.span)
+    piped = not source.files or (reference is not None and not reference.source.files)
+    if cluster and (piped or workspace is None):
+        raise UsageError(
+            "workers cannot share a pipe; name files, or leave out --workers and --scheduler"
+        )
+    long = pipeline.frames is None or pipeline.frames > MOST_LOST
+    if piped or workspace is None or not (long or cluster or has_segments(workspace.folder)):
+        pipeline.announce(listener)
+        tally = _assemble(pipeline, [Gap(None, None)], None, writer, listener)
+        writer.finish(tally.reached_end)
+        return tally, 0
+    try:
+        return _write_in_segments(
+            pipeline, writer, open_store(pipeline, workspace.folder), cluster, listener
+        )
+    except BaseException:
+        workspace.keep = has_segments(workspace.folder)
+        if workspace.keep:
+            _log.warning(
+                f"{pipeline.target.name}: the finished segments are kept; the same command carries on"
+            )
+        raise
+
+
+def _write_in_segments(
+    pipeline: Pipeline, writer: Writer, store: Store, cluster: Cluster | None, listener: Listener
+) -> tuple[Tally, int]:
+    source, name = pipeline.source, pipeline.target.name
+    unchanged = stamp(source.files)
+    with closing(pipeline.target.encoder()) as encoder:
+        header = zlib.crc32(encoder.header)
+    parts, unusable = store.parts(header)
+    if unusable:
+        pipeline.warn(f"{name}: damaged segments of an earlier run are done again ({unusable})")
+    resumed = sum(part.tally.frames for part in parts if isinstance(part, Segment))
+    if resumed:
+        _log.warning(f"Resuming {name}: {resumed} frames were finished by an earlier run")
+        source.check_clock()
+    pipeline.announce(listener, resumed)
+    if cluster and any(isinstance(part, Gap) for part in parts):
+        cluster.fill(pipeline, parts, store, listener)
+        listener.joining()
+        parts, unusable = store.parts(header)
+        if unusable:
+            pipeline.warn(
+                f"{name}: segments that came back damaged are done again here ({unusable})"
+            )
+    tally = _assemble(pipeline, parts, store, writer, listener)
+    if stamp(source.files) != unchanged:
+        raise DenoiseError(
+            f"{source.name}: it changed while it was read; run again when it is final"
+        )
+    writer.finish(tally.reached_end)
+    return tally, resumed
+
+
+def _assemble(
+    pipeline: Pipeline,
+    parts: Sequence[Segment | Gap],
+    store: Store | None,
+    writer: Writer,
+    listener: Listener,
+) -> Tally:
+    """Write the job in order: a finished segment is copied, and a gap is filled on the spot."""
+    tally, whole = Tally(), pipeline.span
+    for part in parts:
+        if isinstance(part, Segment):
+            writer.write(part.chunks())
+            tally.extend(part.tally)
+            continue
+        start = whole.start if part.start is None else part.start
+        left = None if whole.frames is None else whole.frames - tally.frames
+        span = Span(start, whole.end if part.end is None else part.end, left)
+        piece = Piece(part, span, tally.frames, pipeline.position(start))
+        length = filling.SEGMENT_FRAMES if store else None
+        tally.extend(
+            fill(
+                pipeline,
+                piece,
+                store,
+                segment_frames=length,
+                onward=writer.write,
+                scored=listener.scored,
+            )
+        )
+    if not tally.frames:
+        if store:
+            store.clear()
+        raise pipeline.source.no_frames(pipeline.job.cut)
+    return tally

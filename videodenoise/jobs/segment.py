@@ -1,0 +1,119 @@
+"""A finished segment on disk: its encoded frames, what was noted of them, and a checksum.
+
+The file is a run of records (a fixed head, then a chunk's data), then JSON, then a fixed foot.
+It is no container of FFmpeg's, since none holds every codec with both timestamps unrounded.
+"""
+
+import json
+import os
+import struct
+import uuid
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+from videodenoise.media.target import Chunk
+from videodenoise.media.workspace import remember_names, start_saving
+from videodenoise.tally import Tally
+
+STATE_VERSION = 1
+SUFFIX, UNFINISHED = ".segment", ".tmp"
+
+_HEAD = struct.Struct("<qqq?II")  # pts, dts, duration, key frame, bytes of data, bytes of alpha
+_FOOT = struct.Struct("<QI8s")  # where the JSON starts, CRC-32 of all before the foot, _MARK
+_MARK = b"VDNSEGMT"
+_BLOCK = 1 << 20
+
+
+@dataclass(frozen=True)
+class Segment:
+    """It holds the frames with `start` <= pts < `end`. None is the job's own start, or its end."""
+
+    path: Path
+    start: int | None
+    end: int | None
+    tally: Tally
+    header: int  # CRC-32 of the encoder's
+    size: int  # of the records
+
+    @classmethod
+    def read(cls, path: Path, job: str, *, verify: bool = True) -> "Segment | None":
+        """None if it is absent, damaged, or of another job than the one with this digest."""
+        try:
+            with path.open("rb") as file:
+                length = file.seek(-_FOOT.size, os.SEEK_END)
+                size, checksum, mark = _FOOT.unpack(file.read())
+                if mark != _MARK or size > length or (verify and _crc(file, length) != checksum):
+                    return None
+                file.seek(size)
+                fields = json.loads(file.read(length - size))
+            if fields["version"] != STATE_VERSION or fields["job"] != job:
+                return None
+            tally = Tally.from_json(fields["tally"])
+            return cls(path, fields["start"], fields["end"], tally, fields["header"], size)
+        except (OSError, ValueError, KeyError, TypeError):
+            return None
+
+    def chunks(self) -> Iterator[Chunk]:
+        with self.path.open("rb") as file:
+            while file.tell() < self.size:
+                pts, dts, duration, key, data, alpha = _HEAD.unpack(file.read(_HEAD.size))
+                yield Chunk(file.read(data), pts, dts, duration, key, file.read(alpha))
+
+
+def segment_path(folder: Path, start: int | None) -> Path:
+    return folder / f"{'first' if start is None else start}{SUFFIX}"
+
+
+class SegmentWriter:
+    """The file gets its name when it is whole and on the disk."""
+
+    def __init__(self, folder: Path, job: str, start: int | None) -> None:
+        self._folder, self._job, self._start = folder, job, start
+        # A worker that was given up for lost may yet be writing the same segment.
+        self._temporary = folder / f"{uuid.uuid4().hex}{UNFINISHED}"
+        self._file = self._temporary.open("xb")
+        self._checksum = 0
+
+    def write(self, chunks: Iterable[Chunk]) -> None:
+        for chunk in chunks:
+            sizes = len(chunk.data), len(chunk.alpha)
+            self._put(_HEAD.pack(chunk.pts, chunk.dts, chunk.duration, chunk.key, *sizes))
+            self._put(chunk.data)
+            self._put(chunk.alpha)
+            if len(chunk.data) > _BLOCK // 8:
+                start_saving(self._file, sum(sizes))
+
+    def _put(self, data: bytes) -> None:
+        self._file.write(data)
+        self._checksum = zlib.crc32(data, self._checksum)
+
+    def finish(self, end: int | None, tally: Tally, header: bytes) -> None:
+        size = self._file.tell()
+        fields = {"version": STATE_VERSION, "job": self._job, "start": self._start, "end": end}
+        self._put(
+            json.dumps(fields | {"header": zlib.crc32(header), "tally": tally.to_json()}).encode()
+        )
+        self._file.write(_FOOT.pack(size, self._checksum, _MARK))
+        self._file.flush()
+        os.fsync(self._file.fileno())
+        self._file.close()
+        self._temporary.replace(segment_path(self._folder, self._start))
+        remember_names(self._folder)
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._file.close()
+        with suppress(OSError):
+            self._temporary.unlink()
+
+
+def _crc(file: IO[bytes], length: int) -> int:
+    file.seek(0)
+    checksum = 0
+    for at in range(0, length, _BLOCK):
+        checksum = zlib.crc32(file.read(min(_BLOCK, length - at)), checksum)
+    return checksum

@@ -1,0 +1,147 @@
+"""A job's finished segments, and what ties them to its input and its settings."""
+
+import hashlib
+import json
+import math
+import shutil
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from importlib import metadata
+from pathlib import Path
+
+from videodenoise.destination import write_whole
+from videodenoise.jobs.segment import STATE_VERSION, SUFFIX, UNFINISHED, Segment
+from videodenoise.pipeline import Pipeline
+
+_STATE = "job.json"
+# Beside size and time of change, this much of a file's content is compared, spread evenly.
+_SAMPLES, _SAMPLE_BYTES = 512, 1 << 16
+_CHANGES = {
+    "input": "the input has changed",
+    "reference": "the reference has changed",
+    "settings": "the settings differ",
+    "cut": "another part of the input is asked for",
+    "encoding": "the encoding differs",
+    "release": "another release made them",
+}
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Frames that no segment holds yet. None is the job's own start, or its end."""
+
+    start: int | None
+    end: int | None
+
+
+@dataclass(frozen=True)
+class Store:
+    """The folder of one job's segments. Each set of input and settings has its own."""
+
+    folder: Path
+    digest: str
+
+    def parts(self, header: int) -> tuple[list[Segment | Gap], int]:
+        """The whole job in order, and the number of unusable segments that were removed."""
+        found, unusable = [], 0
+        for path in self.folder.glob(f"*{SUFFIX}"):
+            segment = Segment.read(path, self.digest)
+            if segment is not None and segment.header == header:
+                found.append(segment)
+            else:
+                path.unlink()
+                unusable += 1
+        parts: list[Segment | Gap] = []
+        reached: int | None = None
+        for segment in sorted(found, key=lambda s: -math.inf if s.start is None else s.start):
+            if reached is not None and (segment.start is None or segment.start < reached):
+                continue  # it overlaps the last: two runs cut the job differently
+            parts += [Gap(reached, segment.start)] * (segment.start != reached) + [segment]
+            if segment.end is None:
+                return parts, unusable
+            reached = segment.end
+        return [*parts, Gap(reached, None)], unusable
+
+    def clear(self) -> None:
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+
+def open_store(pipeline: Pipeline, workspace: Path) -> Store:
+    """This job's store in the workspace. A warning says why any other there is not used."""
+    identity = _identity(pipeline)
+    digest = hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:16]
+    store = Store(workspace / digest, digest)
+    for other in workspace.iterdir():
+        if other.is_dir() and other != store.folder:
+            _set_aside(pipeline, other, identity, quietly=store.folder.exists())
+    store.folder.mkdir(exist_ok=True)
+    for path in store.folder.glob(f"*{UNFINISHED}"):
+        path.unlink(missing_ok=True)
+    state = {"version": STATE_VERSION, **identity}
+    write_whole(store.folder / _STATE, json.dumps(state, indent=1).encode())
+    return store
+
+
+def has_segments(workspace: Path) -> bool:
+    return any(workspace.glob(f"*/*{SUFFIX}"))
+
+
+def _set_aside(pipeline: Pipeline, other: Path, identity: dict[str, str], quietly: bool) -> None:
+    """A mistyped option must not cost a day's work: segments go only once the input has changed."""
+    state = {}
+    with suppress(OSError, ValueError, TypeError):
+        state = dict(json.loads((other / _STATE).read_bytes()))
+    changed = [key for key in _CHANGES if state.get(key) != identity[key]]
+    known = state.get("version") == STATE_VERSION
+    cause = _CHANGES[changed[0]] if known and changed else "their record cannot be read"
+    if not quietly and any(other.glob(f"*{SUFFIX}")):
+        pipeline.warn(
+            f"{pipeline.target.name}: starting afresh, without an earlier run's segments: {cause}"
+        )
+    if known and "input" in changed:
+        shutil.rmtree(other, ignore_errors=True)
+
+
+def _identity(pipeline: Pipeline) -> dict[str, str]:
+    job, reference = pipeline.job, pipeline.reference
+    settings = replace(job.settings, threads=None, params=dict(sorted(job.settings.params.items())))
+    return {
+        "input": fingerprint(pipeline.source.files),
+        "reference": fingerprint(reference.source.files) if reference else "",
+        "settings": f"{settings} {dict(pipeline.plan.in_effect)}",
+        "cut": str(job.cut),
+        "encoding": f"{pipeline.target.codec} {sorted(job.encoding.options.items())}",
+        "release": release(),
+    }
+
+
+def release() -> str:
+    """Another release may denoise or decode a little differently, which would show at a join."""
+    versions = []
+    for package in ("videodenoise", "av"):
+        with suppress(metadata.PackageNotFoundError):
+            versions.append(f"{package} {metadata.version(package)}")
+    return ", ".join(versions)
+
+
+def sizes(files: Sequence[Path]) -> int:
+    return sum(path.stat().st_size for path in files)
+
+
+def stamp(files: Sequence[Path]) -> str:
+    """Changes when any of the files is written to. It does not depend on where they are."""
+    facts = [(status.st_size, status.st_mtime_ns) for status in map(Path.stat, files)]
+    return hashlib.sha256(repr(facts).encode()).hexdigest()[:32]
+
+
+def fingerprint(files: Sequence[Path]) -> str:
+    """Like `stamp`, but a file that was replaced and given its old time is noticed too."""
+    digest = hashlib.sha256(stamp(files).encode())
+    for path in files[:: math.ceil(len(files) / _SAMPLES)]:
+        step = max(_SAMPLE_BYTES, path.stat().st_size // max(1, _SAMPLES // len(files)))
+        with path.open("rb") as file:
+            for at in range(0, path.stat().st_size, step):
+                file.seek(at)
+                digest.update(file.read(_SAMPLE_BYTES))
+    return digest.hexdigest()[:32]

@@ -1,0 +1,51 @@
+"""Closing the jumps in a broadcast clock, as where recordings were joined end to end."""
+
+from fractions import Fraction
+from typing import Any
+
+from av.container import InputContainer
+from av.format import Flags
+
+# In seconds. A shorter step forward is a gap in the recording, and is kept. FFmpeg's own
+# command line draws the line at the same place.
+_LONGEST_GAP = 10
+_LONGEST_STEP_BACK = Fraction(1, 10)
+# Sound follows the picture's correction if that leaves it this near to where it was going.
+_SAME_JUMP = 1
+
+
+def may_jump(container: InputContainer) -> bool:
+    return bool(container.format.flags & Flags.ts_discont.value)
+
+
+class Clock:
+    """Corrects packets in place. The main stream's correction depends on that stream alone."""
+
+    def __init__(self, container: InputContainer, main: int) -> None:
+        self._active = may_jump(container)
+        self._main = main
+        self._offsets: dict[int, Fraction] = {}
+        self._last: dict[int, tuple[Fraction, Fraction]] = {}  # a packet's start and its end
+        self.jumped = False
+
+    def correct(self, packet: Any) -> None:
+        if not self._active or packet.dts is None:
+            return
+        index, tick = packet.stream_index, packet.time_base
+        stated = packet.dts * tick
+        of_main = self._offsets.get(self._main, Fraction(0))
+        offset = self._offsets.get(index, of_main)
+        if packet.stream.type not in ("video", "audio"):
+            offset = of_main
+        elif index in self._last:
+            start, end = self._last[index]
+            if not -_LONGEST_STEP_BACK <= stated + offset - start <= _LONGEST_GAP:
+                follows = index != self._main and abs(stated + of_main - end) <= _SAME_JUMP
+                offset = of_main if follows else end - stated
+                self.jumped |= index == self._main
+        self._offsets[index] = offset
+        self._last[index] = (stated + offset, stated + offset + (packet.duration or 1) * tick)
+        if offset:
+            packet.dts += round(offset / tick)
+            if packet.pts is not None:
+                packet.pts += round(offset / tick)

@@ -1,0 +1,150 @@
+"""The video encoders, their default quality, and what each can hold."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import av
+
+from videodenoise.media.clip import Clip, Mastering
+from videodenoise.media.frames import storage_of
+from videodenoise.media.losses import Property
+from videodenoise.media.options import Encoding
+from videodenoise.media.pixels import SUBSAMPLING, PixelFormat
+
+Options = dict[str, str]
+
+# Encoders decide differently on different numbers of threads. A fixed number gives the same file
+# on every machine, and is enough to keep up with the denoiser.
+THREADS = 4
+# Frames that an encoder looks ahead. Their default of 20 to 40 costs several hundred MB at 1080p.
+_LOOKAHEAD = 10
+
+
+@dataclass(frozen=True)
+class Codec:
+    name: str
+    label: str
+    encoders: tuple[str, ...]  # FFmpeg's; each has its own pixel formats
+    options: Callable[[Clip, Encoding], list[Options]]  # to be tried in turn
+    unkept: tuple[Property, ...] = ()
+    crf: float | None = None  # the default; None if it has no such setting
+    can_be_lossless: bool = True
+    whole_chroma: bool = False  # whether the size must be a multiple of the subsampling
+
+    def formats(self, clip: Clip) -> dict[PixelFormat, tuple[str, str]]:
+        """What it can store at the clip's size, with FFmpeg's names of encoder and format."""
+        return {
+            form: how
+            for form, how in encoder_formats(self.encoders).items()
+            if self._fits(form, clip)
+        }
+
+    def _fits(self, form: PixelFormat, clip: Clip) -> bool:
+        if not self.whole_chroma:
+            return True
+        across, down = SUBSAMPLING[form.chroma]
+        down += clip.field_order is not None and self.name == "h264"
+        # x265 lists formats with alpha that this build of it refuses.
+        return not (form.alpha or clip.width % (1 << across) or clip.height % (1 << down))
+
+    def quality(self, encoding: Encoding) -> str:
+        if self.crf is not None and not encoding.lossless:
+            return f"{self.label}, crf {_crf(self.name, encoding):g}"
+        return f"{self.label}, lossless" if self.can_be_lossless else self.label
+
+
+@cache
+def encoder_formats(encoders: tuple[str, ...]) -> dict[PixelFormat, tuple[str, str]]:
+    found: dict[PixelFormat, tuple[str, str]] = {}
+    for encoder in encoders:
+        for description in av.Codec(encoder, "w").video_formats or ():
+            if storage := storage_of(description.name):
+                found.setdefault(storage.format, (encoder, description.name))
+    return found
+
+
+def _crf(name: str, encoding: Encoding) -> float:
+    return (CODECS[name].crf or 0) if encoding.crf is None else encoding.crf
+
+
+def _h264(clip: Clip, encoding: Encoding) -> list[Options]:
+    quality = {"qp": "0"} if encoding.lossless else {"crf": str(_crf("h264", encoding))}
+    own = [f"rc-lookahead={_LOOKAHEAD}", "sync-lookahead=0", "stitchable=1"]
+    own += _hdr10(clip, "mastering-display", "cll")
+    return [{"preset": "faster", **quality, "x264-params": ":".join(own)}]
+
+
+def _hevc(clip: Clip, encoding: Encoding) -> list[Options]:
+    # The encoder's note of its settings names the processor, so headers would differ by machine.
+    own = ["log-level=none", "info=0", f"rc-lookahead={_LOOKAHEAD}", "frame-threads=2"]
+    own += [f"pools={THREADS}", "lossless=1" if encoding.lossless else "open-gop=0"]
+    own += _hdr10(clip, "master-display", "max-cll")
+    options = {"preset": "faster", "crf": str(_crf("hevc", encoding)), "a53cc": "1"}
+    return [{**options, "x265-params": ":".join(own)}]
+
+
+def _av1(clip: Clip, encoding: Encoding) -> list[Options]:
+    own = ["lp=2", "lookahead=0", "hierarchical-levels=3"] + ["lossless=1"] * encoding.lossless
+    if mastering := clip.colour.mastering:
+        own.append(f"mastering-display={_display(mastering, '{:.5f}'.format, '{:.4f}'.format)}")
+    if light := clip.colour.light_level:
+        own.append("content-light={},{}".format(*light))
+    # FFmpeg takes a crf of 0 to mean that none was given.
+    crf = str(max(1, round(_crf("av1", encoding))))
+    return [{"preset": "9", "crf": crf, "svtav1-params": ":".join(own)}]
+
+
+def _vp9(clip: Clip, encoding: Encoding) -> list[Options]:
+    quality = {"lossless": "1"} if encoding.lossless else {"crf": str(round(_crf("vp9", encoding)))}
+    return [{"cpu-used": "4", "row-mt": "1", "lag-in-frames": str(_LOOKAHEAD), **quality}]
+
+
+def _prores(clip: Clip, _: Encoding) -> list[Options]:
+    # Proxy and LT would put back more error than denoising took out.
+    profile = "hq" if clip.format.chroma == "422" else "4444xq" if clip.profile == "XQ" else "4444"
+    return [{"profile": profile, "vendor": "apl0"}]
+
+
+def _ffv1(clip: Clip, _: Encoding) -> list[Options]:
+    if clip.format.kind == "f":
+        return [{"level": "4", "g": "1", "strict": "experimental"}]
+    # Version 3, which archives ask for, cuts a frame into slices, and some are too small for that.
+    sliced = [{"level": "3", "g": "1", "slicecrc": "1"}] * (min(clip.width, clip.height) >= 16)
+    return [*sliced, {"level": "1", "g": "1"}]
+
+
+def _hdr10(clip: Clip, display: str, light: str) -> list[str]:
+    """As x264 and x265 take it: colours in steps of 0.00002, and light in steps of 0.0001."""
+    parameters = []
+    if mastering := clip.colour.mastering:
+        text = _display(mastering, lambda xy: round(xy * 50_000), lambda nits: round(nits * 10_000))
+        parameters.append(f"{display}={text}")
+    if levels := clip.colour.light_level:
+        parameters.append(f"{light}={levels[0]},{levels[1]}")
+    return parameters
+
+
+def _display(
+    mastering: Mastering, colour: Callable[[float], object], light: Callable[[float], object]
+) -> str:
+    points = {"G": mastering.green, "B": mastering.blue, "R": mastering.red, "WP": mastering.white}
+    corners = "".join(f"{name}({colour(x)},{colour(y)})" for name, (x, y) in points.items())
+    return f"{corners}L({light(mastering.brightest)},{light(mastering.darkest)})"
+
+
+_PLAIN: tuple[Property, ...] = ("hdr", "captions")
+# Each default crf leaves the encoder's error well under what remains of the noise.
+CODECS = {
+    codec.name: codec
+    for codec in (
+        Codec("h264", "H.264", ("libx264", "libx264rgb"), _h264, crf=15, whole_chroma=True),
+        Codec("hevc", "HEVC", ("libx265",), _hevc, ("fields",), crf=15, whole_chroma=True),
+        Codec("av1", "AV1", ("libsvtav1",), _av1, ("fields", "captions"), crf=16),
+        Codec("vp9", "VP9", ("libvpx-vp9",), _vp9, ("fields", *_PLAIN), crf=14),
+        Codec("prores", "ProRes", ("prores_ks",), _prores, _PLAIN, can_be_lossless=False),
+        Codec("ffv1", "FFV1", ("ffv1",), _ffv1, _PLAIN),
+        Codec("png", "PNG", ("png",), lambda *_: [{"pred": "paeth"}], _PLAIN),
+        Codec("exr", "OpenEXR", ("exr",), lambda *_: [{"compression": "zip16"}], _PLAIN),
+    )
+}

@@ -1,0 +1,128 @@
+"""Planes in another pixel format, range, matrix or size. Only what differs is touched."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from videodenoise.frame import Plane, Planes
+from videodenoise.media.clip import FULL_RANGE, LIMITED_RANGE, RGB_MATRIX, UNKNOWN, Clip
+from videodenoise.media.pixels import PixelFormat
+
+BT709, BT601 = 1, 6
+# The shares of red and blue in luma, by H.273's matrix code.
+_SHARES = {
+    BT709: (0.2126, 0.0722),
+    4: (0.30, 0.11),
+    **dict.fromkeys((5, BT601), (0.299, 0.114)),
+    7: (0.212, 0.087),
+    **dict.fromkeys((9, 10), (0.2627, 0.0593)),
+}
+# Players take untagged video for BT.709 above the height of PAL.
+_TALLEST_BT601 = 576
+
+
+def in_format(clip: Clip, form: PixelFormat) -> Clip:
+    """The description of a clip once its pictures are stored in another format."""
+    colour = clip.colour
+    if form.colour == "rgb" != clip.format.colour:
+        colour = replace(colour, range=FULL_RANGE, matrix=RGB_MATRIX, siting=None)
+    elif clip.format.colour == "rgb" != form.colour:
+        colour = replace(colour, range=LIMITED_RANGE, matrix=_matrix(clip))
+    elif clip.format.colour == "grey" != form.colour:
+        colour = replace(colour, range=FULL_RANGE if clip.full_range else LIMITED_RANGE)
+        colour = replace(colour, matrix=UNKNOWN) if colour.matrix == RGB_MATRIX else colour
+    if form.chroma != clip.format.chroma:
+        colour = replace(colour, siting=None)
+    return replace(clip, format=form, colour=colour, white=clip.white if form.kind == "f" else None)
+
+
+def convert(planes: Planes, source: Clip, wanted: Clip, *, resize: bool = False) -> Planes:
+    """`source`'s planes as `wanted` stores them. With `resize`, at its size too."""
+    old, new = source.format, wanted.format
+    height, width = (wanted.height, wanted.width) if resize else planes[0].shape
+    shapes = new.shapes(width, height)
+    remix = (old.colour == "rgb") != (new.colour == "rgb") or (
+        old.colour == new.colour == "yuv" and _SHARES[_matrix(source)] != _SHARES[_matrix(wanted)]
+    )
+    levels_agree = source.full_range == wanted.full_range and source.white == wanted.white
+    if old == new and levels_agree and not remix and planes[0].shape == shapes[0]:
+        return planes
+    fields = source.field_order is not None
+    count = source.layout.colour_planes
+    values = [_to_unit(plane, source, index) for index, plane in enumerate(planes[:count])]
+    if count == 1 and new.colour != "grey":
+        values += [np.zeros(shapes[1], np.float32)] * 2
+    if remix:
+        mixer = _mixer(source if old.colour != "rgb" else wanted, to_rgb=old.colour != "rgb")
+        if old.colour == new.colour:
+            mixer = _mixer(wanted, to_rgb=False) @ mixer
+        full = [_resized(value, (height, width), fields) for value in values]
+        values = [a * full[0] + b * full[1] + c * full[2] for a, b, c in mixer]
+    values = values[: wanted.layout.colour_planes]
+    result = [
+        _from_unit(_resized(value, shapes[index], fields), wanted, index)
+        for index, value in enumerate(values)
+    ]
+    if new.alpha:
+        opacity = planes[-1] / np.float32(old.peak) if old.alpha else np.ones(shapes[0], np.float32)
+        result.append(_stored(_resized(opacity, shapes[0], fields) * new.peak, new))
+    return tuple(result)
+
+
+def _matrix(clip: Clip) -> int:
+    if clip.colour.matrix in _SHARES:
+        return clip.colour.matrix
+    return BT709 if clip.height > _TALLEST_BT601 else BT601
+
+
+def _mixer(clip: Clip, *, to_rgb: bool) -> Plane:
+    red, blue = _SHARES[_matrix(clip)]
+    luma = np.array([red, 1 - red - blue, blue])
+    rows = [luma, ([0, 0, 1] - luma) / (2 - 2 * blue), ([1, 0, 0] - luma) / (2 - 2 * red)]
+    return (np.linalg.inv(rows) if to_rgb else np.array(rows)).astype(np.float32)
+
+
+def _levels(clip: Clip, plane: int) -> tuple[float, float]:
+    """The code of zero, and the number of codes from zero to one."""
+    form = clip.format
+    if form.kind == "f":
+        return 0.0, clip.layout.peak
+    step = 2.0 ** (form.bits - 8)
+    if form.kind == "i":
+        return -128 * step, form.peak
+    if plane and form.colour == "yuv":
+        return 128 * step, form.peak if clip.full_range else 224 * step
+    return (0.0, form.peak) if clip.full_range else (16 * step, 219 * step)
+
+
+def _to_unit(plane: Plane, clip: Clip, index: int) -> Plane:
+    zero, span = _levels(clip, index)
+    return (plane.astype(np.float32) - zero) / span
+
+
+def _from_unit(values: Plane, clip: Clip, index: int) -> Plane:
+    zero, span = _levels(clip, index)
+    return _stored(values * span + zero, clip.format)
+
+
+def _stored(values: Plane, form: PixelFormat) -> Plane:
+    if form.kind == "f":
+        return values.astype(form.dtype)
+    lowest = -(2 ** (form.bits - 1)) if form.kind == "i" else 0
+    exact = np.nan_to_num(values if form.bits <= 16 else values.astype(np.float64))
+    return np.clip(np.rint(exact), lowest, lowest + form.peak).astype(form.dtype)
+
+
+def _resized(values: Plane, shape: tuple[int, int], fields: bool) -> Plane:
+    if values.shape == shape:
+        return values
+    if fields and shape[0] % 2 == values.shape[0] % 2 == 0:
+        woven = np.empty(shape, np.float32)
+        for parity in (0, 1):
+            woven[parity::2] = _resized(values[parity::2], (shape[0] // 2, shape[1]), False)
+        return woven
+    import cv2
+
+    shrinks = shape[0] <= values.shape[0] and shape[1] <= values.shape[1]
+    method = cv2.INTER_AREA if shrinks else cv2.INTER_CUBIC
+    return cv2.resize(np.ascontiguousarray(values, np.float32), shape[::-1], interpolation=method)

@@ -1,0 +1,119 @@
+"""Opening local files with FFmpeg, and hearing what it has to say."""
+
+import io
+import re
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import av
+from av.container import InputContainer, OutputContainer
+
+from videodenoise.errors import DenoiseError
+from videodenoise.media.source import MAX_PIXELS, check_size, unreadable
+
+# Lists that point at other files or at the network, and readers that show any text as a picture.
+_NOT_VIDEO_FILES = {
+    *("hls", "dash", "concat", "imf", "sdp", "rtsp", "rtp", "sap", "vobsub", "lavfi"),
+    *("avisynth", "vapoursynth", "tty", "bin", "xbin", "adf", "idf"),
+}
+# Decoders count the padding of their rows against the limit.
+DECODER_LIMIT = {"max_pixels": str(MAX_PIXELS * 9 // 8)}
+# Tags that are not UTF-8 pass through unchanged.
+_TAG_ERRORS = "surrogateescape"
+_log_lock = threading.RLock()
+
+
+def open_input(path: Path) -> InputContainer:
+    """A path is a local file, whatever colons or percent signs it holds."""
+    try:
+        return _open(path)
+    except av.FFmpegError as error:
+        if isinstance(error, FileNotFoundError | PermissionError):
+            raise unreadable(path, error) from error
+        raise undecodable(path) from error
+
+
+def undecodable(path: Path) -> DenoiseError:
+    """Why a file gives no picture. FFmpeg's errors are bare codes, so its log is consulted."""
+    with overheard(av.logging.ERROR) as log, suppress(av.FFmpegError), _open(path):
+        pass
+    said = "".join(log)
+    if size := re.search(r"Picture size (\d+)x(\d+)", said):
+        check_size(str(path), int(size[1]), int(size[2]))
+    if "moov atom not found" in said:
+        return DenoiseError(
+            f"{path}: it has no index (moov atom), as when a recording or a copy is cut short; "
+            "copy it again, or rebuild it with a tool such as untrunc"
+        )
+    if "not on whitelist" in said:
+        return DenoiseError(f"{path}: it is text or a playlist, not a video; name the video itself")
+    return DenoiseError(f"{path}: it is not a video, or too damaged to decode; check that it plays")
+
+
+def _open(path: Path) -> InputContainer:
+    return av.open(
+        f"file:{path}",
+        options=DECODER_LIMIT,
+        container_options={
+            "protocol_whitelist": "file",
+            "format_whitelist": _readers(),
+            "pattern_type": "none",
+        },
+        metadata_errors=_TAG_ERRORS,
+    )
+
+
+@cache
+def _readers() -> str:
+    names = {name for names in av.formats_available for name in names.split(",")}
+    return ",".join(sorted(names - _NOT_VIDEO_FILES))
+
+
+def open_output(path: Path | None, muxer: str, options: dict[str, str]) -> OutputContainer:
+    """Without a path, a container in memory, to try out what a muxer accepts."""
+    file = io.BytesIO() if path is None else f"file:{path}"
+    return av.open(file, "w", muxer, container_options=options, metadata_errors=_TAG_ERRORS)
+
+
+def discard(container: OutputContainer) -> None:
+    """Close a container whose file is of no more use."""
+    with suppress(av.FFmpegError, OSError):
+        container.close()
+
+
+@contextmanager
+def overheard(level: int) -> Iterator[list[str]]:
+    """What FFmpeg logs on this thread meanwhile. The list is filled when the block ends."""
+    lines: list[str] = []
+    with _log_lock:
+        usual, skipping = av.logging.get_level(), av.logging.get_skip_repeated()
+        av.logging.set_level(level)
+        av.logging.set_skip_repeated(False)
+        records: Any = []
+        try:
+            with av.logging.Capture() as records:
+                yield lines
+        finally:
+            av.logging.set_level(usual)
+            av.logging.set_skip_repeated(skipping)
+            lines += [message for _, _, message in records]
+
+
+def packets(container: InputContainer) -> Iterator[Any]:
+    """Every packet that holds data, and None at each place that the demuxer could not read."""
+    # Enough to get past a damaged stretch, and few enough to give up at once on a hopeless file.
+    patience = failures = 100
+    while failures:
+        try:
+            for packet in container.demux():
+                if packet.size:
+                    failures = patience
+                    yield packet
+            return
+        except av.FFmpegError:
+            failures -= 1
+            yield None

@@ -1,0 +1,171 @@
+"""What every kind of input offers: a description, its pictures in order, and seeking."""
+
+from abc import ABC, abstractmethod
+from bisect import bisect_left
+from collections import deque
+from collections.abc import Generator, Iterable, Sequence
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Self
+
+from videodenoise.errors import DenoiseError
+from videodenoise.media.clip import Clip, Picture
+from videodenoise.media.options import WHOLE, Cut
+
+Pictures = Generator[Picture, None, None]
+
+# Twice 8K. A header that claims more is far more often damaged than true.
+MAX_SIDE = 16384
+MAX_PIXELS = 8192 * 8192
+
+
+class Source(ABC):
+    """An opened input. A file can be read any number of times, and from several threads."""
+
+    name: str  # as messages give it
+    clip: Clip
+    files: Sequence[Path] = ()  # all that it is read from; a pipe has none
+    can_seek = True  # if not, `seek` decodes from the start
+    clock_may_jump = False
+    folder: Path | None = None  # if it is a folder of pictures
+
+    @abstractmethod
+    def seek(self, start: int | None, before: int = 0) -> tuple[int, Pictures]:
+        """The pictures from `before` ahead of timestamp `start`, and how many are ahead of it.
+
+        They are exactly those that reading from the beginning gives.
+        """
+
+    def pictures(self, cut: Cut = WHOLE) -> Pictures:
+        span = self.clip.span(cut)
+        taken = 0
+        with closing(self.seek(span.start)[1]) as pictures:
+            for picture in pictures:
+                if span.is_over(picture, taken):
+                    break
+                yield picture
+                taken += 1
+        if not taken:
+            raise self.no_frames(cut)
+
+    def no_frames(self, cut: Cut) -> DenoiseError:
+        if cut.whole:
+            return DenoiseError(f"{self.name}: no frame of it decodes; check that it plays")
+        lasts = "" if self.clip.duration is None else f" (it lasts {self.clip.duration:.6g} s)"
+        return DenoiseError(
+            f"{self.name}: no frame lies in the part from {float(cut.start):.6g} s{lasts}; "
+            "choose an earlier --start or a longer --duration"
+        )
+
+    def timestamps(self, *, through: int | None = None, count: int | None = None) -> Sequence[int]:
+        """Those of the first pictures: at least to timestamp `through`, or `count` of them.
+
+        With neither, of all pictures. They are exact, and may take decoding to find.
+        """
+        return range(self.clip.frames or 0)
+
+    def landmarks(self) -> Sequence[int]:
+        """Rising timestamps, about one for each picture, found as quickly as possible."""
+        return self.timestamps()
+
+    def index_of(self, pts: int | None) -> int:
+        """How many pictures precede a timestamp."""
+        return 0 if pts is None else bisect_left(self.timestamps(through=pts), pts)
+
+    def beside_the_picture(self) -> list[str]:
+        """What an output of bare pictures would lose: sound, subtitles, chapters and tags."""
+        return []
+
+    def check_clock(self) -> None:
+        """Make sure, whatever it costs, that `seek` is exact even where timestamps jump."""
+        return
+
+    def close(self) -> None:
+        return
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def check_size(name: str, width: int, height: int) -> None:
+    if max(width, height) > MAX_SIDE or width * height > MAX_PIXELS:
+        raise DenoiseError(
+            f"{name}: its frames of {width}x{height} are beyond the limit of {MAX_SIDE} pixels a "
+            f"side and {MAX_PIXELS // 10**6} million in all; crop or scale it first"
+        )
+
+
+def unreadable(name: object, error: OSError) -> DenoiseError:
+    if isinstance(error, FileNotFoundError):
+        return DenoiseError(f"{name}: no such file; check the name and the folder")
+    cause = (error.strerror or str(error)).lower()
+    return DenoiseError(f"{name}: cannot be read ({cause}); check the name and its permissions")
+
+
+def accounted(pictures: Iterable[Picture | int]) -> Pictures:
+    """Book each number of lost frames on the next picture, or on the last, and mark the last."""
+    held: Picture | None = None
+    lost = 0
+    try:
+        for item in pictures:
+            if isinstance(item, int):
+                lost += item
+                continue
+            if held is not None:
+                yield held
+            held, lost = replace(item, missing=lost) if lost else item, 0
+    finally:
+        getattr(pictures, "close", lambda: None)()
+    if held is not None:
+        yield replace(held, missing=held.missing + lost, last=True)
+
+
+class NumberedSource(Source):
+    """A source whose timestamps are its frames' numbers, and that can start at any of them."""
+
+    @abstractmethod
+    def _read(self, first: int) -> Iterable[Picture | int]:
+        """The pictures from number `first`, with a count in the place of any that are lost."""
+
+    def seek(self, start: int | None, before: int = 0) -> tuple[int, Pictures]:
+        start = min(max(start or 0, 0), self.clip.frames or 0)
+        # One more is read than is wanted, so that frames lost just before `start` are booked.
+        reach = before + 1
+        while True:
+            first = max(0, start - reach)
+            lead = self._readable(first, start)
+            if len(lead) > before or first == 0:
+                break
+            reach *= 2
+        lead = lead[len(lead) - min(before, len(lead)) :]
+        return len(lead), from_timestamp(accounted(self._read(first)), lead[0] if lead else start)
+
+    def _readable(self, first: int, end: int) -> Sequence[int]:
+        """The numbers in a range whose pictures are not lost."""
+        numbers = []
+        for item in self._read(first) if first < end else ():
+            if isinstance(item, Picture):
+                if item.pts >= end:
+                    break
+                numbers.append(item.pts)
+        return numbers
+
+
+def from_timestamp(pictures: Pictures, start: int) -> Pictures:
+    with closing(pictures):
+        yield from (picture for picture in pictures if picture.pts >= start)
+
+
+def continued(held: deque[Picture], first: Picture | None, rest: Pictures) -> Pictures:
+    """The pictures that a seek has already read, and then the rest."""
+    with closing(rest):
+        while held:
+            yield held.popleft()
+        if first is not None:
+            yield first
+            del first
+        yield from rest

@@ -1,0 +1,49 @@
+"""Carrying a photograph's Exif, colour profile and text into a new file of the same kind."""
+
+import struct
+from collections.abc import Iterator
+
+_PNG_SIGNATURE = 8
+_PNG_TAGS = {
+    *(b"iCCP", b"sRGB", b"gAMA", b"cHRM", b"cICP", b"mDCV", b"cLLI"),
+    *(b"eXIf", b"pHYs", b"tEXt", b"zTXt", b"iTXt", b"tIME"),
+}
+_JFIF, _MULTI_PICTURE, _ADOBE, _COMMENT, _START_OF_SCAN = 0xE0, b"MPF\0", 0xEE, 0xFE, 0xDA
+
+
+def with_tags_of(old: bytes, new: bytes, kind: str | None) -> bytes:
+    """`new`, with the tags of `old` in the place of its own."""
+    if kind == "png" and old[:_PNG_SIGNATURE] == new[:_PNG_SIGNATURE]:
+        header, *rest = (whole for name, whole in _png_chunks(new) if name not in _PNG_TAGS)
+        tags = (whole for name, whole in _png_chunks(old) if name in _PNG_TAGS)
+        return b"".join((new[:_PNG_SIGNATURE], header, *tags, *rest))
+    if kind == "jpeg" and old[:2] == new[:2]:
+        own = list(_jpeg_segments(new))
+        scan = new[2 + sum(map(len, own)) :]
+        kept = (segment for segment in _jpeg_segments(old) if _is_jpeg_tag(segment))
+        return b"".join((new[:2], *kept, *(s for s in own if not _is_jpeg_tag(s)), scan))
+    return new
+
+
+def _png_chunks(data: bytes) -> Iterator[tuple[bytes, bytes]]:
+    at = _PNG_SIGNATURE
+    while at + 12 <= len(data):
+        length, name = struct.unpack_from(">I4s", data, at)
+        if at + 12 + length <= len(data):
+            yield name, data[at : at + 12 + length]
+        at += 12 + length
+
+
+def _jpeg_segments(data: bytes) -> Iterator[bytes]:
+    """Those ahead of the compressed picture."""
+    at = 2
+    while at + 4 <= len(data) and data[at] == 0xFF and data[at + 1] != _START_OF_SCAN:
+        end = at + 2 + int.from_bytes(data[at + 2 : at + 4])
+        yield data[at:end]
+        at = end
+
+
+def _is_jpeg_tag(segment: bytes) -> bool:
+    """Adobe's segment describes the old coding, and a multi-picture index points past the end."""
+    marker = segment[1]
+    return marker == _COMMENT or (_JFIF <= marker < _ADOBE and segment[4:8] != _MULTI_PICTURE)

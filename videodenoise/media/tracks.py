@@ -1,0 +1,177 @@
+"""Carrying one track of sound, subtitles or other video into the output, cut to match."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Any
+
+import av
+from av.container import OutputContainer
+from av.format import Flags
+
+# Enough for any of the lossy codecs to be transparent.
+_BITS_A_SECOND_A_CHANNEL = 96_000
+_MOST_BITS_A_SECOND = 640_000
+_USUAL_SAMPLE_RATE = 48_000
+
+
+class CopiedTrack:
+    """Packets pass unchanged, but for their timestamps.
+
+    `origin` is the time in the source that becomes 0. With `cut`, what ends before it is left out.
+    """
+
+    def __init__(self, stream: Any, output: OutputContainer, origin: Fraction, cut: bool) -> None:
+        self._source, self._output, self._origin, self._cut = stream, output, origin, cut
+        self.stream: Any = self._add()
+        self.refused = 0  # damaged packets
+        self._shift = round(origin / stream.time_base) if stream.time_base else 0
+        self._waits_for_key = cut and stream.type == "video"
+        self._expected: int | None = None
+        self._last_dts: int | None = None
+        # Only QuickTime's edit lists can hide the part of a packet that lies before the start.
+        self._hides_start = output.format.name in ("mp4", "mov")
+        self._least_step = 0 if output.format.flags & Flags.ts_nonstrict.value else 1
+
+    def _add(self) -> Any:
+        return self._output.add_stream_from_template(self._source, opaque=True)
+
+    def time_of(self, packet: Any) -> Fraction:
+        """In the source. A packet that states none follows the one before it."""
+        if packet.pts is None:
+            follows = self._expected if packet.dts is None else packet.dts
+            packet.pts = (self._source.start_time or 0) if follows is None else follows
+        self._expected = packet.pts + (packet.duration or 0)
+        return Fraction((packet.pts if packet.dts is None else packet.dts) * packet.time_base)
+
+    def write(self, packet: Any, end: Fraction | None) -> None:
+        packet = self._within(packet, end)
+        if packet is not None:
+            packet.pts -= self._shift
+            packet.dts = None if packet.dts is None else packet.dts - self._shift
+            self._mux(packet)
+
+    def finish(self) -> None:
+        return
+
+    def _within(self, packet: Any, end: Fraction | None) -> Any:
+        """The packet, or as much of it as belongs in the cut."""
+        start, stop = packet.pts, packet.pts + (packet.duration or 0)
+        first = max(start, self._shift) if self._cut else start
+        last = stop if end is None else min(stop, round(end / packet.time_base))
+        if self._source.type == "video":
+            self._waits_for_key &= not (packet.is_keyframe and start == first)
+            return None if self._waits_for_key or start < first else packet
+        if (first, last) == (start, stop):
+            return packet
+        if last <= first:
+            return None
+        if self._source.type == "subtitle":
+            packet.pts, packet.dts, packet.duration = first, first, last - first
+            return packet
+        if self._source.codec_context.name.startswith(("pcm_s", "pcm_u", "pcm_f")):
+            return self._samples(packet, first, last)
+        return packet if first == start or self._hides_start else None
+
+    def _samples(self, packet: Any, first: int, last: int) -> Any:
+        """Uncompressed sound comes in packets of up to a second, and can be cut anywhere."""
+        context = self._source.codec_context
+        bits = int("".join(filter(str.isdigit, context.name)))
+        width, rate = context.channels * bits // 8, context.sample_rate
+        begin, stop = (round((at - packet.pts) * packet.time_base * rate) for at in (first, last))
+        if "planar" in context.name or not (data := bytes(packet)[begin * width : stop * width]):
+            return packet
+        part = new_packet(data)
+        part.time_base, part.is_keyframe = packet.time_base, True
+        part.pts, part.dts, part.duration = first, first, last - first
+        return part
+
+    def _mux(self, packet: Any) -> None:
+        packet.stream = self.stream
+        scale = packet.time_base / self.stream.time_base
+        if packet.dts is not None:
+            # Muxers refuse time that runs backwards, as it does in damaged files.
+            dts, pts = (_rounded(stamp * scale) for stamp in (packet.dts, packet.pts))
+            if self._last_dts is not None:
+                dts = max(dts, self._last_dts + self._least_step)
+            packet.duration = _rounded((packet.duration or 0) * scale)
+            packet.time_base, packet.dts, packet.pts = self.stream.time_base, dts, max(dts, pts)
+            self._last_dts = dts
+        try:
+            self._output.mux_one(packet)
+        except av.FFmpegError as error:
+            if isinstance(error, OSError):
+                raise
+            self.refused += 1
+
+
+class EncodedTrack(CopiedTrack):
+    """Sound that the container cannot hold as it is."""
+
+    def __init__(
+        self, stream: Any, output: OutputContainer, origin: Fraction, cut: bool, codec: str
+    ) -> None:
+        self._codec = av.Codec(codec, "w")
+        self._resampler: Any = None
+        self._next_sample: int | None = None
+        super().__init__(stream, output, origin, cut)
+
+    def _add(self) -> Any:
+        decoder, rates = self._source.codec_context, self._codec.audio_rates
+        rate = (
+            decoder.sample_rate if not rates or decoder.sample_rate in rates else _USUAL_SAMPLE_RATE
+        )
+        stream: Any = self._output.add_stream(self._codec.name, rate=rate)
+        context = stream.codec_context
+        context.layout = f"{decoder.channels}c"
+        formats = self._codec.audio_formats or []
+        context.format = next((f for f in formats if f.bits >= decoder.format.bits), formats[-1])
+        context.time_base = Fraction(1, rate)
+        context.bit_rate = min(_BITS_A_SECOND_A_CHANNEL * decoder.channels, _MOST_BITS_A_SECOND)
+        return stream
+
+    def write(self, packet: Any, end: Fraction | None) -> None:
+        time = packet.pts * packet.time_base - self._origin
+        try:
+            frames = packet.decode()
+        except av.FFmpegError:
+            self.refused += 1
+            return
+        if self._cut and time < 0:
+            return
+        for frame in frames:
+            self._encode(frame, time)
+
+    def _encode(self, frame: Any, time: Fraction) -> None:
+        context = self.stream.codec_context
+        kind = (frame.format.name, frame.layout.name, frame.sample_rate)
+        if self._resampler is None or kind != self._resampler[0]:
+            self._resampler = kind, av.AudioResampler(context.format, context.layout, context.rate)
+        # Samples follow each other without a gap, unless the source has a plain one.
+        stated = round(time * context.rate)
+        if self._next_sample is None or stated - self._next_sample > context.rate // 10:
+            self._next_sample = stated
+        frame.pts = None
+        for piece in self._resampler[1].resample(frame):
+            piece.pts, piece.time_base = self._next_sample, context.time_base
+            self._next_sample += piece.samples
+            for packet in self._packets(piece):
+                self._mux(packet)
+
+    def _packets(self, frame: Any) -> Iterator[Any]:
+        return (packet for packet in self.stream.encode(frame) if packet.pts is not None)
+
+    def finish(self) -> None:
+        for packet in self._packets(None):
+            self._mux(packet)
+
+
+def new_packet(data: bytes) -> Any:
+    """A copy, since FFmpeg wants padding after a packet's data."""
+    packet: Any = av.Packet(len(data))
+    packet.update(data)
+    return packet
+
+
+def _rounded(ticks: Fraction) -> int:
+    """Halves go up, as in FFmpeg; Python's go to the even number."""
+    return int((2 * ticks + 1) // 2)
