@@ -21,7 +21,7 @@ WIDTH, HEIGHT, FRAMES, RATE = 384, 288, 24, 24
 NOISE = NoiseRecipe(sigma=16, kind="poisson-gaussian", read_noise=9, seed=1)
 # Fine enough for the noise to survive, and coarse enough to stay under 2 MB together.
 CLEAN_QP, NOISY_QP = 14, 24
-PATCH_CENTRE, PATCH_RADIUS = (169, 349), 36
+PATCH_CENTRE, PATCH_RADIUS = (171, 385), 38
 BT601 = 6
 
 

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from videodenoise.analysis import analyze_file
     from videodenoise.arrays import denoise, denoise_frames, estimate_noise, noise_profile
     from videodenoise.errors import DenoiseError, UsageError
     from videodenoise.jobs.run import denoise_file
@@ -20,6 +21,7 @@ __all__ = [
     "NoiseProfile",
     "PlaneNoise",
     "UsageError",
+    "analyze_file",
     "denoise",
     "denoise_file",
     "denoise_frames",
@@ -33,6 +35,7 @@ __all__ = [
 
 # Each name is imported on first use: Numba and PyAV alone take longer than `--help` may.
 _HOMES = {
+    "analysis": ("analyze_file",),
     "arrays": ("denoise", "denoise_frames", "estimate_noise", "noise_profile"),
     "errors": ("DenoiseError", "UsageError"),
     "jobs.run": ("denoise_file",),

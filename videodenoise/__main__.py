@@ -1,8 +1,6 @@
 """`python -m videodenoise` is `vdenoise`."""
 
-import sys
-
-from videodenoise.cli import main
+from videodenoise.cli import launch
 
 if __name__ == "__main__":
-    sys.exit(main())
+    launch()

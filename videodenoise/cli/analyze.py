@@ -38,17 +38,17 @@ def analyze(
         vdenoise analyze clip.mp4 --start 1:30 --duration 2 -o camera.json --plot camera.png
         vdenoise other.mp4 --profile camera.json
     """
-    from videodenoise.analysis import analyze_file
+    from videodenoise import analysis
     from videodenoise.noise.describe import describe
 
     with Display(quiet) as display:
-        found = analyze_file(
+        found = analysis.analyze(
             source, cut=cut, output=output, plot=plot, overwrite=overwrite, track=display.track
         )
     sigmas = [sigma for _, sigma in found.by_frame]
     show(f"{found.name}: {found.description}; {count_text(len(sigmas), 'frame')} measured")
     show("")
-    for sentence in describe(found.profile, sigmas):
+    for sentence in describe(found.profile, sigmas, found.used):
         for line in textwrap.wrap(sentence, _LINE_WIDTH):
             show(line)
     if found.profile.sigma:
@@ -70,6 +70,8 @@ def _charts(noise: "PlaneNoise") -> list[str]:
 
 def _bars(title: str, values: list[tuple[str, float]]) -> list[str]:
     most = max(value for _, value in values) or 1
-    labels = columns([(label, f"{value:.2f}") for label, value in values], left=0)
+    labels = columns(
+        [(label, f"{value:.{2 if most >= 0.5 else 4}f}") for label, value in values], left=0
+    )
     bars = ("#" * round(_BAR_WIDTH * value / most) for _, value in values)
     return ["", title, *(f"  {a}  {b}".rstrip() for a, b in zip(labels, bars, strict=True))]

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from videodenoise.cli import options
 from videodenoise.cli.options import option, with_shared_options
+from videodenoise.cli.process import importing
 from videodenoise.cli.progress import Display
 from videodenoise.cli.summary import JobDisplay, job_summary
 from videodenoise.job import Job
@@ -46,8 +47,11 @@ def denoise(
         vdenoise noisy.y4m --reference clean.y4m --report report.html
         ffmpeg -i clip.mp4 -f yuv4mpegpipe - | vdenoise - -o - | x264 --demuxer y4m -o out.mkv -
     """
-    from videodenoise.jobs.run import run_job
+    with importing():
+        from videodenoise.engine.stream import plan
+        from videodenoise.jobs.run import run_job
 
+        plan(settings)  # loads the method
     job = Job(source, output, settings, reference, report, cut, encoding, overwrite)
     with Display(quiet) as display:
         listener = JobDisplay(display, "Denoising")

@@ -5,8 +5,10 @@ import os
 import signal
 import sys
 from collections.abc import Iterator, Sequence
+from typing import NoReturn
 
 from videodenoise.cli import terminal
+from videodenoise.cli.process import run_and_exit
 from videodenoise.errors import DenoiseError, UsageError
 
 FAILURE = 1
@@ -20,6 +22,11 @@ class _Stopped(KeyboardInterrupt):
 
     def __init__(self, number: int) -> None:
         self.number = number
+
+
+def launch() -> NoReturn:
+    """The `vdenoise` program."""
+    run_and_exit(main)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

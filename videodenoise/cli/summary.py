@@ -76,11 +76,14 @@ def settings_text(in_effect: Mapping[str, str | float | bool]) -> str:
 
 
 def noise_text(noise: "NoiseProfile", settings: "Settings") -> str:
+    from videodenoise.quality.results import sigma_text
+
     if settings.sigma is not None:
         return f"sigma {settings.sigma:g}, as given"
     origin = "measured" if settings.profile is None else "from the profile"
-    chroma = ", ".join(f"{n} {p.sigma:.3g}" for n, p in zip("UV", noise.planes[1:], strict=False))
-    return f"sigma {noise.sigma:.3g}{f' ({chroma})' if chroma else ''}, {origin}"
+    luma, *others = (sigma_text(plane.sigma) for plane in noise.planes)
+    chroma = ", ".join(map(" ".join, zip("UV", others, strict=False)))
+    return f"sigma {luma}{f' ({chroma})' if chroma else ''}, {origin}"
 
 
 def _psnr_text(means: Mapping[str, float]) -> str:

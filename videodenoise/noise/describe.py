@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from videodenoise.frame import WHITE
 from videodenoise.noise.profile import NoiseProfile, PlaneNoise
+from videodenoise.quality.results import sigma_text
 from videodenoise.quality.spectrum import power_by_frequency
 
 # Each word holds below its bound. Sigma 2 is about where noise shows in a moving 8-bit picture.
@@ -21,15 +22,17 @@ _NOTICEABLE = 1.3
 _LINGERS = 0.15
 
 
-def describe(profile: NoiseProfile, sigmas: Sequence[float] = ()) -> list[str]:
-    """Sentences on the noise. `sigmas` holds the luma sigma of each frame that was measured."""
+def describe(profile: NoiseProfile, sigmas: Sequence[float] = (), used: float = 1) -> list[str]:
+    """Sentences on the noise.
+
+    `sigmas` holds the luma sigma of each frame that was measured, and `used` is the share of the
+    range from black to white that the picture takes up.
+    """
     luma = profile.planes[0]
     if not luma.sigma:
         return ["No noise was found in the luma.", *_colour(profile)]
-    size = next((word for bound, word in _SIZES if luma.sigma < bound), "very heavy")
     return [
-        f"There is {size} noise: sigma {luma.sigma:.3g} on a 0-255 scale, "
-        f"a PSNR of about {20 * math.log10(WHITE / luma.sigma):.0f} dB.",
+        _size(luma.sigma, used),
         _brightness(luma),
         f"It is {next(words for bound, words in _GRAINS if _coarseness(luma) < bound)}.",
         *([_persistence(luma)] if len(sigmas) != 1 else []),
@@ -38,14 +41,25 @@ def describe(profile: NoiseProfile, sigmas: Sequence[float] = ()) -> list[str]:
     ]
 
 
+def _size(sigma: float, used: float) -> str:
+    size = next((word for bound, word in _SIZES if sigma / used < bound), "very heavy")
+    start = f"There is {size} noise: sigma {sigma_text(sigma)} on a 0-255 scale"
+    if used < 1:
+        return (
+            f"{start}. The picture uses {100 * used:.2g}% of its range, "
+            f"so stretched for viewing it looks like sigma {sigma_text(sigma / used)}."
+        )
+    return f"{start}, a PSNR of about {20 * math.log10(WHITE / sigma):.0f} dB."
+
+
 def _brightness(noise: PlaneNoise) -> str:
     points = sorted(noise.curve, key=lambda point: point[1])
     if not points or points[-1][1] <= _NOTICEABLE * points[0][1]:
         return "It is about the same size at every brightness."
     (quiet_level, least), (loud_level, most) = points[0], points[-1]
     return (
-        f"It depends on brightness: sigma {most:.3g} at level {loud_level:.3g}, "
-        f"and {least:.3g} at level {quiet_level:.3g}."
+        f"It depends on brightness: sigma {sigma_text(most)} at level {loud_level:.3g}, "
+        f"and {sigma_text(least)} at level {quiet_level:.3g}."
     )
 
 
@@ -76,7 +90,8 @@ def _colour(profile: NoiseProfile) -> list[str]:
         relation = "stronger than"
     else:
         relation = "weaker than" if chroma * _NOTICEABLE < profile.sigma else "about as strong as"
-    return [f"Colour noise is {relation} the luma's: sigma {u:.3g} in U and {v:.3g} in V."]
+    sizes = f"sigma {sigma_text(u)} in U and {sigma_text(v)} in V"
+    return [f"Colour noise is {relation} the luma's: {sizes}."]
 
 
 def _steadiness(sigmas: Sequence[float]) -> str:
@@ -84,6 +99,6 @@ def _steadiness(sigmas: Sequence[float]) -> str:
     if most <= _NOTICEABLE * least:
         return "It is steady through the frames that were measured."
     return (
-        f"It changes through the clip, from sigma {least:.3g} to {most:.3g}; "
+        f"It changes through the clip, from sigma {sigma_text(least)} to {sigma_text(most)}; "
         "without --profile the denoiser follows such changes."
     )

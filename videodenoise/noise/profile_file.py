@@ -56,7 +56,7 @@ def load_profile(path: str | os.PathLike[str]) -> NoiseProfile:
 def _plane_fields(noise: PlaneNoise) -> dict[str, Any]:
     """The curve is stored relative to sigma, so that editing sigma alone does what it says."""
     curve = noise.curve if noise.sigma else ()
-    factors = {round(level, 2): _short(sigma / noise.sigma) for level, sigma in curve}
+    factors = {_short(level, 5): _short(sigma / noise.sigma) for level, sigma in curve}
     spectrum = [_short(power) for power in noise.spectrum]
     return {
         "sigma": _short(noise.sigma),
@@ -66,8 +66,8 @@ def _plane_fields(noise: PlaneNoise) -> dict[str, Any]:
     }
 
 
-def _short(value: float) -> float:
-    return float(f"{value:.4g}")
+def _short(value: float, figures: int = 4) -> float:
+    return float(f"{value:.{figures}g}")
 
 
 def _profile(document: Any) -> NoiseProfile:

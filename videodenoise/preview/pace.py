@@ -2,36 +2,58 @@
 
 import itertools
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Sequence
 from contextlib import closing
 
 from videodenoise.engine.stream import denoise_planes
-from videodenoise.frame import Layout, Planes
+from videodenoise.errors import DenoiseError
+from videodenoise.frame import Denoised, Layout, Planes
+from videodenoise.media.clip import Picture
+from videodenoise.media.outputs import plan_output
+from videodenoise.media.source import Source
 from videodenoise.settings import Settings
+from videodenoise.threads import core_count
+
+Results = Generator[Denoised, None, None]
 
 SAMPLE_FRAMES = 8
 # Timing goes on for this long, but for no fewer and no more frames than these.
-_SECONDS, _FEWEST, _MOST = 1.0, 4, 24
+_SECONDS, _FEWEST, _MOST = 0.8, 2, SAMPLE_FRAMES
 
 
-def steady_pace(results: Iterator[object]) -> float | None:
-    """Seconds for each further result of a stream that has already given one."""
-    start, count = time.perf_counter(), 0
-    for count, _ in enumerate(itertools.islice(results, _MOST), 1):
-        if count >= _FEWEST and time.perf_counter() - start > _SECONDS:
-            break
-    return (time.perf_counter() - start) / count if count else None
+def job_pace(results: Results, source: Source) -> float | None:
+    """Seconds to denoise and encode a frame, timed on a stream that has already given one.
 
-
-def filtering_pace(sample: Iterable[Planes], layout: Layout, settings: Settings) -> float | None:
-    """The pace near a clip's end, where results come faster as the windows empty.
-
-    The sample is played back and forth, as a clip that has no end.
+    The stream is closed, so that it does not run on beside the encoder.
     """
+    start, seconds, frames = time.perf_counter(), 0.0, []
+    for result in itertools.islice(results, _MOST):
+        frames.append(result.planes)
+        seconds = time.perf_counter() - start
+        if len(frames) >= _FEWEST and seconds > _SECONDS:
+            break
+    results.close()
+    return seconds / len(frames) + _encoding_pace(frames, source) if frames else None
+
+
+def endless_results(sample: Iterable[Planes], layout: Layout, settings: Settings) -> Results:
+    """Results near a clip's end come faster, so there a sample is played back and forth."""
     frames = list(sample)
-    if len(frames) < 2:
-        return None
-    endless = itertools.cycle(frames + frames[-2:0:-1])
-    with closing(denoise_planes(endless, layout, settings)) as results:
-        next(results)
-        return steady_pace(results)
+    results = denoise_planes(itertools.cycle(frames + frames[-2:0:-1]), layout, settings)
+    next(results)
+    return results
+
+
+def _encoding_pace(frames: Sequence[Planes], source: Source) -> float:
+    """The default encoder's processor time for a frame, shared among the cores as in a job."""
+    clip = source.clip
+    try:
+        encoder = plan_output(None, source).encoder()
+    except DenoiseError:  # a pipe has no default output
+        return 0.0
+    with closing(encoder):
+        start = time.process_time()
+        for index, planes in enumerate(frames):
+            encoder.encode(Picture(planes, index * clip.frame_ticks, clip.frame_ticks))
+        encoder.flush()
+        return (time.process_time() - start) / len(frames) / core_count()

@@ -15,7 +15,7 @@ from videodenoise.frame import Planes
 from videodenoise.media.clip import Clip, Picture
 from videodenoise.media.opening import open_source
 from videodenoise.media.source import Pictures, Source
-from videodenoise.preview.pace import SAMPLE_FRAMES, filtering_pace, steady_pace
+from videodenoise.preview.pace import SAMPLE_FRAMES, Results, endless_results, job_pace
 from videodenoise.preview.request import Preview, Request, clock_text
 from videodenoise.quality.pictures import png, views
 from videodenoise.quality.results import Snapshot
@@ -72,14 +72,16 @@ class _Place:
             denoise_planes(feed.planes(), clip.layout, settings, lead=feed.lead)
         ) as stream:
             result = next(stream, None)
-            pace = steady_pace(stream) if result and timed and not feed.ended else None
+            pace = None
+            if result and timed:
+                pace = job_pace(feed.while_full(stream, settings), self._source)
         if result is None or feed.chosen is None:
             if self._is_guess and self._start:  # the header promised more than the file holds
                 self._start = Fraction(0)
                 return self.denoise(settings, timed)
             raise _past_the_end(self._source.name, clip, self._start)
-        if timed and feed.ended:
-            pace = filtering_pace(feed.latest, clip.layout, settings)
+        if timed and pace is None and len(feed.latest) > 1:
+            pace = job_pace(endless_results(feed.latest, clip.layout, settings), self._source)
         self.seconds = clip.seconds(feed.chosen.pts)
         number = round(self.seconds * clip.rate)
         return Snapshot(number, feed.chosen.planes, result, clip.layout, clip.look), pace
@@ -96,15 +98,26 @@ class _Feed:
         self.lead, self._pictures = lead, pictures
         self.chosen: Picture | None = None
         self.latest: deque[Planes] = deque(maxlen=SAMPLE_FRAMES)
-        self.ended = False
+        self._following, self._ended = 0, False
 
     def planes(self) -> Iterator[Planes]:
         for index, picture in enumerate(self._pictures):
             if index == self.lead:
                 self.chosen = picture
             self.latest.append(picture.planes)
+            self._following = index - self.lead
             yield picture.planes
-        self.ended = True
+        self._ended = True
+
+    def while_full(self, results: Results, settings: Settings) -> Results:
+        """The results after the chosen one that cost as much as those in the middle of a clip."""
+        reach = sum(stage.reach for stage in plan(settings).stages)
+        with closing(results):
+            for count in itertools.count(1):
+                thinning = self._ended and self._following < count + reach
+                if thinning or (result := next(results, None)) is None:
+                    return
+                yield result
 
 
 def _past_the_end(name: str, clip: Clip, start: Fraction) -> DenoiseError:

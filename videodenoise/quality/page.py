@@ -11,13 +11,15 @@ from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
 from videodenoise.frame import Plane
-from videodenoise.quality.pictures import Views, display_aspect, png, upright, views
+from videodenoise.quality.pictures import Rgb, Views, display_aspect, matched_views, png, upright
 from videodenoise.quality.plots import noise_plot, psnr_plot
-from videodenoise.quality.results import Report, Run, Snapshot, setting_text
+from videodenoise.quality.results import Report, Run, Snapshot, setting_text, sigma_text
 from videodenoise.quality.scores import score_table
 
 # A smaller picture is enlarged by a whole factor, up to about this width in CSS pixels.
 _COMFORTABLE_WIDTH = 1100
+# White in the frame under the map of iterations, dim enough for single coloured pixels to show.
+_BACKDROP = 130
 
 
 class Markup(str):
@@ -47,7 +49,7 @@ def report_page(report: Report) -> str:
         *(_tag("p", warning, class_="warning") for warning in report.warnings),
         *_pictures([run for run in report.runs if run.snapshot]),
         *_scores(report),
-        *_noise(report.runs[0]),
+        *_noise(report.runs),
         *_settings(report),
         _tag("script", Markup(script)),
     )
@@ -58,8 +60,8 @@ def _pictures(runs: Sequence[Run]) -> list[Markup]:
     snapshots = [run.snapshot for run in runs if run.snapshot]
     if not snapshots:
         return []
-    first = views(snapshots[0])
-    shown = [first, *(views(snapshot, first.gain) for snapshot in snapshots[1:])]
+    shown = matched_views(snapshots)
+    first = shown[0]
     height = first.before.shape[0]
     aspect = display_aspect(first.before, snapshots[0].look)
     size = f"--width: {height * aspect:.0f}px; --aspect: {aspect:.5f}"
@@ -74,7 +76,7 @@ def _pictures(runs: Sequence[Run]) -> list[Markup]:
             _tag("div", *controls, _tag("label", "Zoom ", zoomer), class_="controls"),
             *_slider(snapshots[0].frame, shown),
             *_removed(shown),
-            *_steps(snapshots),
+            *_steps(snapshots, shown),
             id="pictures",
             data_zoom="fit",
             style=f"{size}; --fit: {zoom}",
@@ -108,36 +110,39 @@ def _removed(shown: Sequence[Views]) -> list[Markup]:
     return _section("What was removed", note, *_for_each_run(pictures))
 
 
-def _steps(snapshots: Sequence[Snapshot]) -> list[Markup]:
+def _steps(snapshots: Sequence[Snapshot], shown: Sequence[Views]) -> list[Markup]:
     maps = [snapshot.denoised.steps_taken for snapshot in snapshots]
     if all(steps is None for steps in maps):
         return []
     parts = (
         _tag("p", "This method has no growing windows.")
         if steps is None
-        else _steps_map(upright(steps, snapshot.look))
-        for steps, snapshot in zip(maps, snapshots, strict=True)
+        else _steps_map(upright(steps, snapshots[0].look), view.after)
+        for steps, view in zip(maps, shown, strict=True)
     )
     note = (
-        "The iterations that each luma pixel accepted. A window stops growing early (dark) where "
-        "a larger one would blur an edge or a moving object."
+        "Coloured pixels stopped early, because a larger window would have blurred an edge or a "
+        "moving object. The rest took every iteration, and show the frame in grey."
     )
     return _section("Where OSA's windows stopped growing", note, *_for_each_run(parts))
 
 
-def _steps_map(steps: Plane) -> Markup:
+def _steps_map(steps: Plane, frame: Rgb) -> Markup:
     counts = np.bincount(steps.ravel())
-    colours = colormaps["viridis"](np.linspace(1, 0, len(counts))[::-1], bytes=True)[:, :3]
+    colours = colormaps["spring"](np.linspace(0, 1, len(counts) - 1), bytes=True)[:, :3]
+    colours = np.vstack([colours, np.full((1, 3), _BACKDROP // 2, np.uint8)])
+    grey = (frame.mean(axis=2, keepdims=True) * (_BACKDROP / 255)).astype(np.uint8)
+    marked = np.where(steps[..., None] < len(counts) - 1, colours[steps], grey)
     key = [
         _tag(
             "li",
             _tag("i", style=f"background: {to_hex(tuple(colours[step] / 255))}"),
-            f"{step}: {count / steps.size:.1%}",
+            f"{step} iteration{'s' * (step != 1)}: {count / steps.size:.2%}",
         )
         for step, count in enumerate(counts)
         if count
     ]
-    picture = _framed(_image(png(colours[steps]), "Iterations accepted at each pixel"))
+    picture = _framed(_image(png(marked), "Iterations accepted at each pixel"))
     return _tag("div", picture, _tag("ul", *key, class_="key"))
 
 
@@ -149,17 +154,19 @@ def _scores(report: Report) -> list[Markup]:
     return _section("PSNR", note, _image(psnr_plot(report), "PSNR by frame"), _table(table))
 
 
-def _noise(run: Run) -> list[Markup]:
+def _noise(runs: Sequence[Run]) -> list[Markup]:
+    # A run that takes the noise to be white has less to show than one that measured it in full.
+    run = max(runs, key=lambda run: len(run.noise.planes[0].curve) if run.noise else -1)
     if run.noise is None:
         return []
     by_frame = [(score.frame, score.sigma) for score in run.scores if score.sigma is not None]
     rows = [
-        [name, f"{noise.sigma:.2f}", f"{noise.persistence:.2f}"]
+        [name, sigma_text(noise.sigma), f"{noise.persistence:.2f}"]
         for name, noise in zip("YUV", run.noise.planes, strict=False)
     ]
     return _section(
         "Noise profile",
-        "The noise that the denoiser worked from. Sigma is on a 0-255 scale at any bit depth.",
+        f"The noise that {run.label} worked from. Sigma is on a 0-255 scale at any bit depth.",
         _image(noise_plot(run.noise, by_frame), "Noise by brightness, frequency and frame"),
         _table([["plane", "sigma", "correlation between frames"], *rows]),
     )

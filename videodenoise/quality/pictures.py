@@ -1,6 +1,7 @@
 """Stored planes as 8-bit RGB pictures, the way a player would show them."""
 
 import io
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from videodenoise.frame import Layout, Plane, Planes
+from videodenoise.quality.hdr import tone_mapped
 from videodenoise.quality.results import Look, Snapshot
 from videodenoise.quality.scores import luma
 
@@ -34,20 +36,28 @@ class Views:
     gain: int
 
 
-def views(snapshot: Snapshot, gain: int | None = None) -> Views:
-    """Upright pictures with one pixel for each stored one. Give `gain` to match other views."""
-    black, white = _levels(snapshot.noisy, snapshot.layout)
-    before, after = (
-        (_rgb(planes, snapshot.layout, snapshot.look) - black) * np.float32(255 / (white - black))
-        for planes in (snapshot.noisy, snapshot.denoised.planes)
-    )
-    removed = before - after
-    if gain is None:
-        spread = float(removed.std())
-        gain = max([1, *(g for g in _GAINS if g * spread <= _VISIBLE_SPREAD)])
-    pictures = (before, after, 128 + gain * removed)
-    shown = [upright(np.rint(p).clip(0, 255).astype(np.uint8), snapshot.look) for p in pictures]
-    return Views(shown[0], shown[1], shown[2], gain)
+def views(snapshot: Snapshot) -> Views:
+    """Upright pictures with one pixel for each stored one."""
+    return matched_views([snapshot])[0]
+
+
+def matched_views(snapshots: Sequence[Snapshot]) -> list[Views]:
+    """The views of several results for one frame, all at the gain that suits the strongest."""
+    noisy, layout, look = snapshots[0].noisy, snapshots[0].layout, snapshots[0].look
+    black, white = used_range(noisy, layout)
+
+    def lit(planes: Planes) -> Plane:
+        rgb = tone_mapped(_rgb(planes, layout, look), look.transfer)
+        return (rgb - black) * np.float32(255 / (white - black))
+
+    def shown(picture: Plane) -> Rgb:
+        return upright(np.rint(picture).clip(0, 255).astype(np.uint8), look)
+
+    before, afters = lit(noisy), [lit(snapshot.denoised.planes) for snapshot in snapshots]
+    spread = max(float((before - after).std()) for after in afters)
+    gain = max([1, *(g for g in _GAINS if g * spread <= _VISIBLE_SPREAD)])
+    first = shown(before)
+    return [Views(first, shown(a), shown(128 + gain * (before - a)), gain) for a in afters]
 
 
 def upright(picture: Plane, look: Look) -> Plane:
@@ -103,7 +113,7 @@ def _enlarged(plane: Plane, width: int, height: int) -> Plane:
     return np.asarray(Image.fromarray(plane).resize((width, height), Image.Resampling.BILINEAR))
 
 
-def _levels(planes: Planes, layout: Layout) -> tuple[float, float]:
+def used_range(planes: Planes, layout: Layout) -> tuple[float, float]:
     """Black and white, from 0 to 1: the whole range, or the part that a dim, deep picture uses."""
     if layout.colour == "yuv" or planes[0].dtype.itemsize == 1:
         return 0, 1

@@ -53,6 +53,11 @@ class Report:
     warnings: Sequence[str] = ()
 
 
+def sigma_text(sigma: float) -> str:
+    """Three figures, down to a fortieth of a 16-bit step. Less than that is rounding error."""
+    return f"{round(sigma, 4):.3g}" if sigma < 100 else f"{sigma:.0f}"
+
+
 def setting_text(value: str | float | bool) -> str:
     if isinstance(value, bool):
         return "on" if value else "off"

@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from videodenoise.errors import UsageError
-from videodenoise.quality.pictures import Rgb, Views, display_aspect, views
+from videodenoise.quality.pictures import Rgb, Views, display_aspect, matched_views
 from videodenoise.quality.results import Snapshot
 
 # Three columns of this width fit a 1920-pixel screen, so that 100% can be seen as 100%.
@@ -46,9 +46,9 @@ def preview_sheet(
     title: str, results: Sequence[tuple[str, Snapshot]], centre: tuple[int, int] | None = None
 ) -> Image.Image:
     """Lay out labelled results of one frame. `centre` is the (x, y) of the first crop."""
-    first = views(results[0][1])
-    shown = [first, *(views(snapshot, first.gain) for _, snapshot in results[1:])]
-    geometry = _geometry(first, display_aspect(first.before, results[0][1].look), centre)
+    shown = matched_views([snapshot for _, snapshot in results])
+    first, smoothest = shown[0], max(shown, key=lambda view: view.removed.std())
+    geometry = _geometry(smoothest, display_aspect(first.before, results[0][1].look), centre)
     removed = "Removed" + f", x{first.gain}" * (first.gain > 1)
     cells = {(0, 0): ("Before", first.before)}
     for column, ((label, _), view) in enumerate(zip(results, shown, strict=True), 1):
@@ -129,7 +129,7 @@ def _cell(label: str, picture: Rgb, geometry: _Geometry, *, marked: bool) -> Ima
         if marked:
             x0, x1 = (margin + round(x * stretch[0]) for x in box[::2])
             y0, y1 = (_LABEL_HEIGHT + round(y * stretch[1]) for y in box[1::2])
-            draw.rectangle((x0, y0, max(x0, x1 - 1), max(y0, y1 - 1)), outline=colour)
+            draw.rectangle((x0, y0, max(x0, x1 - 1), max(y0, y1 - 1)), outline=colour, width=2)
     return cell
 
 
