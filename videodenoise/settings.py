@@ -78,6 +78,8 @@ class Settings:
         _check("strength", self.strength, Real, 0, MAX_STRENGTH)
         _check("chroma strength", self.chroma_strength, Real, 0, MAX_STRENGTH)
         _check("keep-grain", self.keep_grain, Real, 0, 1)
+        if not isinstance(self.profile, NoiseProfile | None):
+            raise UsageError(f"profile cannot be {self.profile!r}; read a file with load_profile")
         if self.sigma is not None and self.profile is not None:
             raise UsageError("sigma and a profile both describe the noise; give only one of them")
 

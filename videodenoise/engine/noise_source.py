@@ -1,13 +1,24 @@
 """Where each frame's noise profile comes from: the user, the paper's estimate, or measurement."""
 
+import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from videodenoise.engine.colour import RGB_NOISE_GAIN, to_working
 from videodenoise.engine.footage import Picture
 from videodenoise.frame import Layout
+from videodenoise.noise.measure import measure
 from videodenoise.noise.profile import NoiseProfile, PlaneNoise
+from videodenoise.noise.samples import MIN_SIZE, Samples, joined, sample_motion, sample_still
 from videodenoise.noise.white import white_sigma
 from videodenoise.settings import Settings
+from videodenoise.window import Window, sliding
+
+# Frames this far apart share little of the noise that a codec carries forward.
+_LAG = 3
+# A profile pools the blocks of this many pictures each way, and about so many in all by plane.
+_POOL = 4
+_BLOCKS = (6000, 2500, 2500)
 
 
 def given_noise(settings: Settings, layout: Layout) -> NoiseProfile | None:
@@ -24,7 +35,8 @@ def given_noise(settings: Settings, layout: Layout) -> NoiseProfile | None:
 
 def noise_reach(settings: Settings, adaptive: bool) -> int:
     """Pictures each way on which a profile depends."""
-    return 0
+    is_measured = adaptive and settings.sigma is None and settings.profile is None
+    return _LAG + _POOL if is_measured else 0
 
 
 def with_noise(
@@ -32,12 +44,55 @@ def with_noise(
 ) -> Iterator[tuple[Picture, NoiseProfile]]:
     if given := given_noise(settings, layout):
         return ((picture, given) for picture in pictures)
-    return ((picture, _white_noise(picture, layout)) for picture in pictures)
+    if not adaptive:
+        return ((picture, _white_noise(picture, layout)) for picture in pictures)
+    return _measured(pictures, layout)
 
 
 def _white_noise(picture: Picture, layout: Layout) -> NoiseProfile:
     planes = to_working(picture.stored, layout)
     return NoiseProfile(tuple(PlaneNoise(white_sigma(plane)) for plane in planes))
+
+
+class _Sampled(NamedTuple):
+    picture: Picture
+    lag: int
+    planes: list[Samples | PlaneNoise]  # a plane too small for blocks gets the paper's estimate
+
+
+def _measured(
+    pictures: Iterator[Picture], layout: Layout
+) -> Iterator[tuple[Picture, NoiseProfile]]:
+    sampled = (_sample(w, layout) for w in sliding(pictures, _LAG, lambda p: p.starts_shot))
+    for window in sliding(sampled, _POOL, lambda item: item.picture.starts_shot):
+        lag, planes = max(item.lag for item in window.items), []
+        for parts in zip(*(item.planes for item in window.items), strict=True):
+            if isinstance(parts[0], Samples):
+                planes.append(measure(joined(parts), lag))
+            else:
+                planes.append(PlaneNoise(math.hypot(*(p.sigma for p in parts)) / len(parts) ** 0.5))
+        yield window.centre.picture, NoiseProfile(tuple(planes))
+
+
+def _sample(window: Window[Picture], layout: Layout) -> _Sampled:
+    """Compare the centre with its neighbours on whichever side has more of them."""
+    before, after = window.items[: window.position][::-1], window.items[window.position + 1 :]
+    others = max(after, before, key=len)
+    own, near, far = (
+        to_working(p.stored, layout)
+        for p in (window.centre, *(others[:1] + others[-1:] or [window.centre] * 2))
+    )
+    planes: list[Samples | PlaneNoise] = []
+    for k, plane in enumerate(own):
+        # The frames of a short shot make up for their number.
+        count = _BLOCKS[k] // (2 * _POOL + 1 if len(others) == _LAG else len(window.items))
+        if min(plane.shape) < MIN_SIZE:
+            planes.append(PlaneNoise(white_sigma(plane)))
+        elif others:
+            planes.append(sample_motion(plane, own[0], near[k], far[k], len(others), count))
+        else:
+            planes.append(sample_still(plane, own[0], count))
+    return _Sampled(window.centre, len(others), planes)
 
 
 def with_strength(noise: NoiseProfile, settings: Settings) -> NoiseProfile:

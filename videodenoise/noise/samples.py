@@ -1,0 +1,118 @@
+"""Blocks sampled from a frame, each with its difference from matching blocks in other frames."""
+
+import math
+import zlib
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from videodenoise.frame import Plane
+from videodenoise.noise.kernel import follow_blocks, transform_blocks
+from videodenoise.noise.profile import BLOCK
+
+# The smallest plane with room for a block and its ring.
+MIN_SIZE = 3 * BLOCK
+_ROW, _COLUMN = np.divmod(np.arange(BLOCK**2), BLOCK)
+FREQUENCY = _ROW + _COLUMN
+# Blocks are chosen on one of these halves of their coefficients and measured on the other, so
+# that a block is not chosen for a chance lull in the very noise that is then measured.
+HALVES = np.stack([FREQUENCY % 2 == 0, FREQUENCY % 2 == 1])
+# In a single picture, the frequencies from this one on are taken to be mostly noise.
+STILL_FREQUENCY = 4
+
+
+class Samples(NamedTuple):
+    """One entry for each block, along the last axis. Powers are per pixel."""
+
+    level: Plane  # mean luma
+    change: Plane  # by half: noise, and whatever the match in the next frame missed
+    picture: Plane  # by half: what the block has in common with that match
+    ring: Plane  # `change` in the blocks around it
+    far_change: Plane  # by half: `change` against a frame further off
+    spectrum: Plane  # `change` by DCT coefficient, transposed
+
+
+def joined(parts: Sequence[Samples]) -> Samples:
+    return Samples(*(np.concatenate(own, axis=-1) for own in zip(*parts, strict=True)))
+
+
+def sample_motion(
+    plane: Plane, luma: Plane, near: Plane, far: Plane, lag: int, count: int
+) -> Samples:
+    """Compare about `count` blocks with the frames one and `lag` frames away."""
+    places, columns = _lattice(plane, count)
+    shifts, (ring, far_ring) = np.zeros_like(places), np.empty((2, len(places)), np.float32)
+    follow_blocks(plane, near, places, columns, shifts, ring)
+    own, match = _blocks(plane, places), _blocks(near, places + shifts)
+    shifts *= lag
+    follow_blocks(plane, far, places, columns, shifts, far_ring)
+    far_change = own - _blocks(far, places + shifts)
+    live = _is_live(own, far_change)
+    own, match, far_change = (_dct(blocks[live]) for blocks in (own, match, far_change))
+    spectrum = (own - match) ** 2 / 2
+    return Samples(
+        _levels(plane, luma, places[live], own),
+        _half_means(spectrum, FREQUENCY >= 0),
+        _half_means(own * match, FREQUENCY > 0),
+        ring[live] / 2,
+        _half_means(far_change**2 / 2, FREQUENCY >= 0),
+        spectrum.T,
+    )
+
+
+def sample_still(plane: Plane, luma: Plane, count: int) -> Samples:
+    """With no other frame, a block's finer detail stands for its change."""
+    places, _ = _lattice(plane, count)
+    own = _blocks(plane, places)
+    live = _is_live(own, np.diff(own, axis=1, append=own[:, :1]))
+    own = _dct(own[live])
+    level = _levels(plane, luma, places[live], own)
+    own[:, 0] = 0
+    fine = _half_means(own**2, FREQUENCY >= STILL_FREQUENCY)
+    coarse = _half_means(own**2, (FREQUENCY > 0) & (FREQUENCY < STILL_FREQUENCY))
+    return Samples(level, fine, (coarse - fine) / 4, 0 * level, fine, (own**2).T)
+
+
+def _lattice(plane: Plane, count: int) -> tuple[Plane, int]:
+    """Places (y, x), and how many are in a row. The picture's pixels shift them between frames."""
+    height, width = (size - MIN_SIZE + 1 for size in plane.shape)
+    # An odd step meets a codec's block grid at every phase.
+    step = max(int(math.sqrt(height * width / count)), BLOCK // 2) | 1
+    seed = zlib.crc32(plane[len(plane) // 2].tobytes())
+    rows = np.arange(seed % min(step, height), height, step)
+    columns = np.arange(seed // step % min(step, width), width, step)
+    places = np.stack(np.meshgrid(rows, columns, indexing="ij"), axis=-1).reshape(-1, 2)
+    return places + BLOCK, len(columns)
+
+
+def _blocks(plane: Plane, places: Plane) -> Plane:
+    return sliding_window_view(plane, (BLOCK, BLOCK))[places[:, 0], places[:, 1]]
+
+
+def _levels(plane: Plane, luma: Plane, places: Plane, coefficients: Plane) -> Plane:
+    if luma is plane:
+        return coefficients[:, 0] / BLOCK
+    scaled = (places + BLOCK // 2) * luma.shape // plane.shape - BLOCK // 2
+    return _blocks(luma, scaled).mean(axis=(1, 2))
+
+
+def _is_live(blocks: Plane, changes: Plane) -> Plane:
+    """Bars, titles and burnt-out areas have no noise: a whole row or column stays as it was."""
+    # Eight flags read as one word are a row, and the words' union is a flag for each column.
+    rows = (changes != 0).view(np.uint64)[..., 0]
+    columns = np.bitwise_or.reduce(rows, axis=1)
+    varied = (blocks != blocks[:, :1, :1]).view(np.uint64)[..., 0].any(axis=1)
+    return rows.all(axis=1) & (columns == 0x0101010101010101) & varied
+
+
+def _dct(blocks: Plane) -> Plane:
+    coefficients = np.empty((len(blocks), BLOCK**2), np.float32)
+    transform_blocks(np.ascontiguousarray(blocks), coefficients)
+    return coefficients
+
+
+def _half_means(powers: Plane, used: Plane) -> Plane:
+    masks = (HALVES & used).astype(np.float32)
+    return np.einsum("hk,bk->hb", masks / masks.sum(axis=1, keepdims=True), powers)
