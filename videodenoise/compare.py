@@ -16,6 +16,7 @@ from videodenoise.media.opening import open_source
 from videodenoise.media.options import WHOLE, Cut
 from videodenoise.media.reference import Reference
 from videodenoise.media.source import Source
+from videodenoise.memory import check_memory
 from videodenoise.noise.profile import NoiseProfile, average
 from videodenoise.quality.report import claim_report, needs_snapshot, write_report
 from videodenoise.quality.results import Report, Run, Snapshot
@@ -43,12 +44,15 @@ def compare_file(
     """Denoise the cut, as a clip of its own, with each entry's settings."""
     with ExitStack() as stack:
         source = stack.enter_context(open_source(name))
-        truth = stack.enter_context(Reference(reference, source, cut)) if reference else None
+        truth = None
+        if reference is not None:
+            truth = stack.enter_context(Reference(reference, source, cut))
         sources = [source, truth.source] if truth else [source]
         for each in sources:
             if not each.files:
                 raise UsageError(f"{each.name}: a pipe cannot be read for each run; save it first")
         for entry in entries:
+            check_memory(source, entry.settings)
             if plan(entry.settings).needs_reference and not truth:
                 raise UsageError(f"{entry.label} is an oracle; add --reference CLEAN")
         inputs = [file for each in sources for file in each.files]

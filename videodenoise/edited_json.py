@@ -5,7 +5,7 @@ import re
 from typing import Any
 
 _STRING = r'"(?:[^"\\\n]|\\.)*"'
-_COMMENT = re.compile(rf"({_STRING})|//[^\n]*|#[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
+_COMMENT = re.compile(rf"({_STRING})|//[^\n]*|#[^\n]*|```\w*|/\*.*?(?:\*/|\Z)", re.DOTALL)
 _TRAILING_COMMA = re.compile(rf"({_STRING})|,(?=\s*[\]}}])")
 _FIELD_NAME = re.compile(r'"?(\w+)"?\s*:')
 # What word processors put in place of quotes, spaces and minus signs, and what they add unseen.
@@ -27,6 +27,8 @@ def parse_edited_json(content: bytes) -> Any:
         raise EditError("the file is empty")
     if text.startswith("{\\rtf"):
         raise EditError("the file was saved as rich text; save it as plain text")
+    if "\0" in text or "{" not in text:
+        raise EditError("it is not a JSON file of settings; check the name")
     try:
         return _parsed(text)
     except json.JSONDecodeError:

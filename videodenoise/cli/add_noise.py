@@ -54,7 +54,7 @@ def add_noise(
     """
     from videodenoise.testclip import make_noisy_clip
 
-    recipe = synthetic.NoiseRecipe(sigma, kind.lower(), seed, grain_size, read_noise)
+    recipe = synthetic.NoiseRecipe(sigma, kind, seed, grain_size, read_noise)
     with Display(quiet) as display:
         listener = JobDisplay(display, "Adding noise")
         outcome = make_noisy_clip(source, output, recipe, cut, encoding, overwrite, listener)

@@ -26,6 +26,11 @@ COMMANDS = {
 }
 _EXAMPLES = "Examples:"
 _HELP_WIDTH = 100
+_PLAIN_WORDS = {
+    "a valid float": "a number such as 2 or 0.5",
+    "a valid int": "a whole number",
+    "(Possible options:": "(similar:",
+}
 _LEADING_SECTIONS = ("Main", "What to show", "What to compare", "Noise", "Denoising", "Method")
 
 
@@ -45,12 +50,16 @@ def run_command(arguments: list[str]) -> int:
     try:
         with command.make_context(program, arguments[named:]) as context:
             if context.args:
-                raise UsageError(_too_many(arguments[0], context.args[0], program))
+                raise UsageError(
+                    _too_many(context.params.get("source", ""), context.args[0], program)
+                )
             return int(command.invoke(context) or 0)
     except typer.Exit as end:
         return end.exit_code
     except typer.TyperException as error:
         message = " ".join(error.format_message().split()).rstrip(".")
+        for jargon, plain in _PLAIN_WORDS.items():
+            message = message.replace(jargon, plain)
         raise UsageError(f"{message[:1].lower()}{message[1:]}; see `{program} --help`") from None
 
 
@@ -72,6 +81,8 @@ def _load(name: str) -> Any:
 
 def _too_many(first: str, extra: str, program: str) -> str:
     if program == "vdenoise":
+        if first in COMMANDS:
+            return f"the command comes before its options; write `vdenoise {first} ...`"
         close = difflib.get_close_matches(first, COMMANDS, 1)
         if close and not os.path.lexists(first):
             return f"there is no command {first!r}; did you mean `vdenoise {close[0]}`?"

@@ -29,7 +29,8 @@ def preview(
         ),
     ] = None,
     at: Annotated[
-        str | None, option("--at", "T", "90, 1:30 or 00:01:30.5. Default: the middle.", _VIEW)
+        str | None,
+        option("--at --start", "T", "90, 1:30 or 00:01:30.5. Default: the middle.", _VIEW),
     ] = None,
     frame: Annotated[
         int | None, option("--frame", "N", "Or this frame, counted from 0.", _VIEW)

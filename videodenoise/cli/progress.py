@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Self
 
-from videodenoise.cli.terminal import duration_text, printable, say, show_only_warnings
+from videodenoise.cli.terminal import count_text, duration_text, printable, say, show_only_warnings
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -16,6 +16,8 @@ _FIRST_LINE_SECONDS = 2.0
 _LONGEST_LINE_SECONDS = 60.0
 # The rate is taken over this long, so that it follows the footage without jumping about.
 _RATE_SECONDS = 30.0
+# The line stays short of the terminal's edge: an echoed ^C would wrap it, and leave it behind.
+_BESIDE_THE_BAR, _WIDEST_BAR = 68, 40
 
 
 class Meter:
@@ -35,7 +37,9 @@ class Meter:
 
     def text(self) -> str:
         known = self.total is not None and self.done <= self.total
-        parts = [f"{self.done:,}/{self.total:,} frames" if known else f"{self.done:,} frames"]
+        parts = [
+            f"{self.done:,}/{self.total:,} frames" if known else count_text(self.done, "frame")
+        ]
         if self._marks and (seconds := self._marks[-1][0] - self._marks[0][0]):
             rate = (self.done - self._marks[0][1]) / seconds
             parts.append(f"{rate:.{1 if rate >= 1 else 2}f} fps")
@@ -105,7 +109,7 @@ def start_bar() -> "Progress | None":
     label = Column(no_wrap=True, max_width=max(8, console.width // 4))
     bar = Progress(
         TextColumn("{task.description}", markup=False, table_column=label),
-        BarColumn(bar_width=None),
+        BarColumn(bar_width=min(max(console.width - _BESIDE_THE_BAR, 5), _WIDEST_BAR)),
         TaskProgressColumn(),
         TextColumn("{task.fields[figures]}", markup=False),
         console=console,

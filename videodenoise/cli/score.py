@@ -1,5 +1,6 @@
 """`vdenoise score`."""
 
+import math
 from typing import Annotated
 
 from videodenoise.cli import options
@@ -36,7 +37,9 @@ def score(
     planes = [f"{p.upper()} {means[f'psnr_{p}']:.2f}" for p in "uvrgb" if f"psnr_{p}" in means]
     show(f"PSNR {means['psnr']:.2f} dB" + (f" on luma ({', '.join(planes)})" if planes else ""))
     show(f"SSIM {means['ssim']:.4f}")
-    if len(scores) > 1:
+    if means["psnr"] == math.inf:
+        show(f"The luma of {count_text(len(scores), 'frame')} is identical.")
+    elif len(scores) > 1:
         worst = min(scores, key=lambda frame: frame.psnr or 0)
         show(
             f"Means over {count_text(len(scores), 'frame')}; "

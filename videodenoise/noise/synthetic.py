@@ -21,7 +21,12 @@ _GRAIN_SIZE = 0.8
 _MAX_GRAIN_SIZE = 16
 # NumPy's Poisson sampler refuses huge counts, which are Gaussian anyway.
 _MOST_PHOTONS = 1e12
-_OTHER_NAMES = {"gaussian": "white", "poisson": "poisson-gaussian", "shot": "poisson-gaussian"}
+_OTHER_NAMES = {
+    "gaussian": "white",
+    **dict.fromkeys(("poisson", "shot"), "poisson-gaussian"),
+    **dict.fromkeys(("correlated", "correlated-grain"), "grain"),
+    **dict.fromkeys(("salt-pepper", "impulse"), "salt-and-pepper"),
+}
 
 
 @dataclass(frozen=True)
@@ -35,7 +40,8 @@ class NoiseRecipe:
     read_noise: float | None = None  # the Gaussian part of Poisson-Gaussian noise
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "kind", _OTHER_NAMES.get(self.kind, self.kind))
+        kind = "-".join(self.kind.lower().replace("_", " ").split())
+        object.__setattr__(self, "kind", _OTHER_NAMES.get(kind, kind))
         if self.kind not in KINDS:
             raise UsageError(f"unknown kind of noise {self.kind!r}; use {', '.join(KINDS)}")
         for name, value, most in (

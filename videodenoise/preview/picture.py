@@ -15,6 +15,7 @@ from videodenoise.frame import Planes
 from videodenoise.media.clip import Clip, Picture
 from videodenoise.media.opening import open_source
 from videodenoise.media.source import Pictures, Source
+from videodenoise.memory import check_memory
 from videodenoise.preview.pace import SAMPLE_FRAMES, Results, endless_results, job_pace
 from videodenoise.preview.request import Preview, Request, clock_text
 from videodenoise.quality.pictures import png, views
@@ -32,6 +33,8 @@ def preview_picture(
     with open_source(name) as source:
         clip = source.clip
         check_destination(output, overwrite=overwrite, others=source.files)
+        request.check_crop(clip)
+        check_memory(source, settings)
         place = _Place(source, request, margin(settings))
         results, pace = [], None
         for label, variant in variants.items():

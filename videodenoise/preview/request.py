@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from videodenoise.errors import DenoiseError, UsageError
+from videodenoise.media.clip import Clip
 from videodenoise.media.options import parse_time
 from videodenoise.media.source import Source
 from videodenoise.noise.profile import NoiseProfile
+from videodenoise.quality.pictures import is_on_its_side
 
 VIEWS = ("before", "after", "removed")
 _MOST_STRENGTHS = 6
@@ -33,6 +35,15 @@ class Request:
             raise UsageError(f"--only cannot be {self.only!r}; use {', '.join(VIEWS)}")
         if self.only and (self.strengths or self.crop):
             raise UsageError("--only gives one whole picture; leave out --strengths and --crop")
+
+    def check_crop(self, clip: Clip) -> None:
+        """The crop is placed on the upright picture."""
+        width, height = (clip.width, clip.height)[:: -1 if is_on_its_side(clip.look) else 1]
+        if self.crop and not (0 <= self.crop[0] < width and 0 <= self.crop[1] < height):
+            raise UsageError(
+                f"--crop {self.crop[0]},{self.crop[1]} is outside the {width}x{height} frame; "
+                "give a pixel in it"
+            )
 
     def start(self, source: Source, lasting: Fraction = Fraction(0)) -> Fraction:
         """Seconds to the chosen frame. With none chosen, `lasting` is centred in the clip."""

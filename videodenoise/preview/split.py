@@ -11,6 +11,7 @@ from videodenoise.frame import Layout, Planes
 from videodenoise.media.names import PIPE
 from videodenoise.media.opening import open_source
 from videodenoise.media.options import Cut, parse_time
+from videodenoise.memory import check_memory
 from videodenoise.noise.profile import NoiseProfile, average
 from videodenoise.pipeline import transform_file
 from videodenoise.preview.request import Preview, Request, clock_text
@@ -33,6 +34,7 @@ def preview_clip(
         cut = Cut(request.at, duration)
     else:
         with open_source(name) as source:
+            check_memory(source, settings)
             clip, cut = source.clip, Cut(request.start(source, duration), duration)
     total, look = (clip.frames_in(cut), clip.look) if clip else (None, Look())
     profiles: list[NoiseProfile] = []

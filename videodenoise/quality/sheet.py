@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from videodenoise.errors import UsageError
 from videodenoise.quality.pictures import Rgb, Views, display_aspect, matched_views
 from videodenoise.quality.results import Snapshot
 
@@ -75,8 +74,6 @@ def _geometry(view: Views, aspect: float, centre: tuple[int, int] | None) -> _Ge
     zoom = 2 if whole == (width, height) else 1
     side = (max(*whole, _NARROWEST_COLUMN) - _GAP) // 2 // zoom
     crop = min(side, width), min(side, height)
-    if centre and not (0 <= centre[0] < width and 0 <= centre[1] < height):
-        raise UsageError(f"--crop {centre[0]},{centre[1]} is outside the {width}x{height} frame")
     detailed, flat = _crop_centres(view, crop)
     boxes = []
     for x, y in (centre or detailed, flat):

@@ -1,0 +1,46 @@
+"""What every test may use: seeded property tests, and the command line in this process."""
+
+from dataclasses import dataclass
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from videodenoise.cli import main
+
+# The first example of a property may have to compile a kernel, so none has a deadline.
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@dataclass(frozen=True)
+class Ran:
+    status: int
+    out: str
+    err: str
+
+    def refusal(self, status):
+        """The one line with which a command failed."""
+        assert (self.status, self.out) == (status, ""), self.err
+        (line,) = self.err.splitlines()
+        assert line.startswith("error: ")
+        return line
+
+
+@pytest.fixture
+def vdenoise(tmp_path, monkeypatch, capfd):
+    """Run a command in the test's own folder. It must succeed, unless `check` is False."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, check=True):
+        capfd.readouterr()
+        ran = Ran(main([str(argument) for argument in arguments]), *capfd.readouterr())
+        assert ran.status == 0 or not check, ran.err
+        return ran
+
+    return run
