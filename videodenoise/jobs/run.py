@@ -119,7 +119,7 @@ def _write(
         raise UsageError(
             "workers cannot share a pipe; name files, or leave out --workers and --scheduler"
         )
-    long = pipeline.frames is None or pipeline.frames > MOST_LOST
+    long = _may_be_long(pipeline)
     if piped or workspace is None or not (long or cluster or has_segments(workspace.folder)):
         pipeline.announce(listener)
         tally = _assemble(pipeline, [Gap(None, None)], None, writer, listener)
@@ -129,13 +129,19 @@ def _write(
         return _write_in_segments(
             pipeline, writer, open_store(pipeline, workspace.folder), cluster, listener
         )
-    except BaseException:
+    except BaseException as error:
         workspace.keep = has_segments(workspace.folder)
         if workspace.keep:
-            _log.warning(
-                f"{pipeline.target.name}: the finished segments are kept; the same command carries on"
-            )
+            error.add_note("(The finished segments are kept, and the same command carries on.)")
         raise
+
+
+def _may_be_long(pipeline: Pipeline) -> bool:
+    """A header's duration is no promise: recordings get joined, and frame rates vary."""
+    clip = pipeline.source.clip
+    bounds = [pipeline.span.frames, clip.frames if clip.counted or clip.indexed else None]
+    bounds += [pipeline.frames] * clip.counted
+    return all(bound is None or bound > MOST_LOST for bound in bounds)
 
 
 def _write_in_segments(

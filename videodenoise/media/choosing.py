@@ -23,7 +23,7 @@ from videodenoise.media.losses import (
 from videodenoise.media.options import MAX_CRF, Encoding
 from videodenoise.media.pixels import PixelFormat
 
-_SUCCESSORS = {"vp8": "vp9", "apng": "png", "qtrle": "png"}
+_SUCCESSORS = {"vp8": "vp9", "apng": "png", "qtrle": "png", "v210": "prores", "dnxhd": "prores"}
 _LOSSLESS_SOURCES = {
     *("ffv1", "ffvhuff", "huffyuv", "utvideo", "lagarith", "magicyuv", "v210", "v410", "r210"),
     *("rawvideo", "png", "apng", "qtrle", "tiff", "dpx", "exr", "bmp"),
@@ -56,10 +56,12 @@ def _candidates(name: str, clip: Clip, container: Container, encoding: Encoding)
         if encoding.codec not in held:
             usable = ", ".join(codec for codec in held if codec not in ("png", "exr"))
             raise UsageError(
-                f"{name}: this container cannot hold {encoding.codec}; use {usable}, or write a .mkv"
+                f"{name}: this container cannot hold {encoding.codec}; "
+                f"use {usable}, or write a .mkv"
             )
         return [CODECS[encoding.codec]]
-    names = [_SUCCESSORS.get(clip.codec, clip.codec), *container.codecs]
+    successor = _SUCCESSORS.get(clip.codec)
+    names = [successor if successor in container.codecs else clip.codec, *container.codecs]
     if "ffv1" in container.codecs and (encoding.lossless or clip.codec in _LOSSLESS_SOURCES):
         names.insert(0, "ffv1")
     if encoding.lossless:
@@ -89,10 +91,9 @@ def _choices(
     form = forced or nearest_format(clip.format, list(formats))
     stored = in_format(clip, form)
     losses = [] if forced else format_losses(clip.format, form)
-    losses += property_losses(clip, *codec.unkept)
-    if container.is_matroska and codec.name in ("vp9", "av1", "prores"):
-        # PyAV can give Matroska no display size, and these codecs carry none of their own.
-        losses += property_losses(clip, "aspect")
+    # Matroska has a place of its own for HDR10 data.
+    unkept = [what for what in codec.unkept if not (what == "hdr" and container.is_matroska)]
+    losses += property_losses(clip, *unkept)
     if codec.name == "h264" and form.colour == "grey" and encoding.lossless:
         losses.append(Loss(FORM, "grey sampling (it decodes as 4:2:0)"))
     for options in codec.options(stored, encoding):

@@ -88,11 +88,13 @@ class Clip:
     time_base: Fraction = 1 / DEFAULT_RATE
     first_pts: int = 0
     frames: int | None = None  # an estimate, unless `counted`
-    counted: bool = False
+    counted: bool = False  # its timestamps are its frames' numbers
+    indexed: bool = False  # the file lists its frames, so there are no more than `frames`
     colour: Colour = Colour()
     pixel_aspect: Fraction | None = None
     display_matrix: tuple[int, ...] | None = None
     field_order: Literal["tff", "bff"] | None = None
+    field_code: int | None = None  # FFmpeg has two for each order, and this is the header's
     profile: str | None = None
     variable_rate: bool = False
     captions: bool = False

@@ -71,7 +71,7 @@ def _crf(name: str, encoding: Encoding) -> float:
 def _h264(clip: Clip, encoding: Encoding) -> list[Options]:
     quality = {"qp": "0"} if encoding.lossless else {"crf": str(_crf("h264", encoding))}
     own = [f"rc-lookahead={_LOOKAHEAD}", "sync-lookahead=0", "stitchable=1"]
-    own += _hdr10(clip, "mastering-display", "cll")
+    own += _hdr10(clip, "mastering-display", "cll") + _in_order(clip)
     return [{"preset": "faster", **quality, "x264-params": ":".join(own)}]
 
 
@@ -79,7 +79,7 @@ def _hevc(clip: Clip, encoding: Encoding) -> list[Options]:
     # The encoder's note of its settings names the processor, so headers would differ by machine.
     own = ["log-level=none", "info=0", f"rc-lookahead={_LOOKAHEAD}", "frame-threads=2"]
     own += [f"pools={THREADS}", "lossless=1" if encoding.lossless else "open-gop=0"]
-    own += _hdr10(clip, "master-display", "max-cll")
+    own += _hdr10(clip, "master-display", "max-cll") + _in_order(clip)
     options = {"preset": "faster", "crf": str(_crf("hevc", encoding)), "a53cc": "1"}
     return [{**options, "x265-params": ":".join(own)}]
 
@@ -112,6 +112,11 @@ def _ffv1(clip: Clip, _: Encoding) -> list[Options]:
     # Version 3, which archives ask for, cuts a frame into slices, and some are too small for that.
     sliced = [{"level": "3", "g": "1", "slicecrc": "1"}] * (min(clip.width, clip.height) >= 16)
     return [*sliced, {"level": "1", "g": "1"}]
+
+
+def _in_order(clip: Clip) -> list[str]:
+    """MP4 times frames in decoding order, so reordering would move an uneven rate's durations."""
+    return ["bframes=0"] * clip.variable_rate
 
 
 def _hdr10(clip: Clip, display: str, light: str) -> list[str]:

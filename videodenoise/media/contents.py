@@ -26,7 +26,7 @@ _KINDS = {"audio": "sound", "subtitle": "subtitle", "video": "video", "data": "d
 class Contents:
     fates: dict[int, Fate] = field(default_factory=dict)  # by stream; the others are left out
     tags: dict[str, str] = field(default_factory=dict)
-    timecode: str | None = None
+    timecode: str | None = None  # of the main picture
     options: dict[str, str] = field(default_factory=dict)  # that the muxer needs for these
     losses: list[Loss] = field(default_factory=list)
 
@@ -38,7 +38,9 @@ def survey(
     with open_input(path) as file:
         contents = Contents(tags=tags.worth_keeping(file.metadata))
         timecodes = [tags.worth_keeping(s.metadata).get("timecode") for s in file.streams]
-        stated = [timecodes[main], contents.tags.pop("timecode", None), *timecodes]
+        stated = [timecodes[main], contents.tags.get("timecode"), *timecodes]
+        if not (container and container.is_matroska):  # QuickTime would make a track of it
+            contents.tags.pop("timecode", None)
         contents.timecode = next(filter(None, stated), None)
         chapters = bool(file.chapters())
         unkept: list[str] = []

@@ -63,7 +63,7 @@ class Damage:
         """The frames lost just before this one."""
         if frame.is_corrupt:
             self.sign()
-        overtaken = sum(sent < pts for sent in self._sent)
+        overtaken = sum(sent < (pts if frame.pts is None else frame.pts) for sent in self._sent)
         self._sent = deque((sent for sent in self._sent if sent > pts), self._sent.maxlen)
         if frame.pts is None:
             lost = self._failures
@@ -74,7 +74,7 @@ class Damage:
         elif self._format == "mov":
             lost = overtaken  # the index lists every frame, so each was sent
         else:
-            lost = max(overtaken, round((pts - self._end) / self._clip.frame_ticks))
+            lost = max(0, round((pts - self._end) / self._clip.frame_ticks))
         self._failures = 0
         self._end = pts + max(duration, self._clip.frame_ticks)
         return lost

@@ -1,6 +1,5 @@
 """One pass over a video stream: packets in, pictures with rising timestamps out."""
 
-import heapq
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -59,7 +58,7 @@ def decode(path: Path, index: int, clip: Clip, entry: int | None) -> Iterator[Pi
                 return
         damage, stamps = Damage(path, stream, clip), _Stamps(stream, clip)
         held: Picture | None = None
-        for frame in _frames(stream, damage, stamps, from_key=entry is not None):
+        for frame in _frames(stream, damage, from_key=entry is not None):
             check_size(str(path), frame.width, frame.height)
             pts, duration = stamps.of(frame)
             if held is not None:
@@ -71,7 +70,7 @@ def decode(path: Path, index: int, clip: Clip, entry: int | None) -> Iterator[Pi
         yield damage.after_last()
 
 
-def _frames(stream: Any, damage: Damage, stamps: "_Stamps", from_key: bool) -> Iterator[Any]:
+def _frames(stream: Any, damage: Damage, from_key: bool) -> Iterator[Any]:
     decoder, clock = open_decoder(stream), Clock(stream.container, stream.index)
     earliest: int | None = None
 
@@ -97,7 +96,6 @@ def _frames(stream: Any, damage: Damage, stamps: "_Stamps", from_key: bool) -> I
             clock.correct(packet)
         damage.read(packet)
         if ours:
-            stamps.sent(packet)
             yield from decoded(packet)
     damage.ended()
     yield from decoded(None)
@@ -119,23 +117,15 @@ class _Stamps:
     def __init__(self, stream: Any, clip: Clip) -> None:
         self._usual = clip.frame_ticks
         self._previous: tuple[int, int] | None = None
-        self._slots: list[int] | None = [] if has_only_slots(stream) else None
-        self._context = stream.codec_context
+        self._slots = has_only_slots(stream)
         promised = None if may_jump(stream.container) else promised_duration(stream)
         self._overrun = int(_OVERRUN / clip.time_base)
         self._end = None if promised is None else clip.first_pts + int(promised / clip.time_base)
 
-    def sent(self, packet: Any) -> None:
-        if self._slots is not None and packet.dts is not None:
-            heapq.heappush(self._slots, packet.dts)
-            # Slots beyond those that the decoder can be holding gave no frame.
-            if len(self._slots) > self._context.reorder_depth + self._context.thread_count:
-                heapq.heappop(self._slots)
-
     def of(self, frame: av.VideoFrame) -> tuple[int, int]:
         pts = frame.best_effort_timestamp if frame.pts is None else frame.pts
-        if self._slots is not None:
-            pts = heapq.heappop(self._slots) if self._slots else None
+        if self._slots:  # players show a frame in the slot of the packet that released it
+            pts = frame.dts
         duration = frame.duration if 0 < frame.duration < 2**31 else self._usual
         if self._previous is not None:
             start, end = self._previous

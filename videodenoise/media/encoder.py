@@ -17,9 +17,7 @@ from videodenoise.media.containers import Container
 from videodenoise.media.conversion import convert
 from videodenoise.media.frames import fill
 from videodenoise.media.libav import discard, open_output
-from videodenoise.media.losses import (
-    Loss,
-)
+from videodenoise.media.losses import Loss
 from videodenoise.media.target import Chunk, Encoder
 
 # SVT-AV1 prints a page of settings, and has no option against it.
@@ -72,7 +70,7 @@ class VideoEncoder(Encoder):
         context.color_primaries, context.color_trc = colour.primaries, colour.transfer
         if stored.pixel_aspect:
             context.sample_aspect_ratio = stored.pixel_aspect
-        context.field_order = _FIELD_ORDERS[stored.field_order]
+        context.field_order = stored.field_code or _FIELD_ORDERS[stored.field_order]
         if stored.field_order and self._choice.codec.name in ("h264", "prores"):
             context.flags |= Flags.interlaced_dct | Flags.interlaced_me
         subsampled = stored.format.chroma != "444" and colour.siting

@@ -14,11 +14,22 @@ _PICTURE_KINDS = {
     **dict.fromkeys((".jpg", ".jpeg"), "jpeg"),
     **dict.fromkeys((".tif", ".tiff"), "tiff"),
 }
+# What a search of a folder takes for video. A file that is named outright is judged by its content.
+_VIDEO_SUFFIXES = {
+    *("mp4", "m4v", "mov", "qt", "mkv", "webm", "avi", "divx", "y4m", "nut", "ivf", "gif", "apng"),
+    *("ts", "mts", "m2ts", "m2t", "mpg", "mpeg", "mpe", "m1v", "m2v", "vob", "vro", "mod", "tod"),
+    *("dv", "dif", "mxf", "gxf", "wmv", "asf", "wtv", "flv", "f4v", "ogv", "ogm", "rm", "rmvb"),
+    *("3gp", "3g2", "h264", "264", "h265", "265", "hevc", "mjpeg", "mjpg", "mj2"),
+}
 _NUMBER = re.compile(r"%(0?\d{1,2})?d")
 
 
 def picture_kind(path: Path) -> str | None:
     return _PICTURE_KINDS.get(path.suffix.lower())
+
+
+def is_footage(path: Path) -> bool:
+    return path.suffix.lower()[1:] in _VIDEO_SUFFIXES or picture_kind(path) is not None
 
 
 def natural_order(path: Path) -> tuple[list[str | int], str]:

@@ -15,7 +15,7 @@ from videodenoise.media.y4m_output import Y4mOutput
 
 # Codecs that nobody would choose today. Their files go into a container that holds everything.
 _DATED = {"dvvideo", "mpeg1video", "mpeg2video", "flv1", "theora"}
-_KEPT_CONTAINERS = (".mp4", ".m4v", ".mov", ".mkv", ".webm")
+_KINDS_OF_MP4 = (".3gp", ".3g2", ".f4v")
 
 
 def plan_output(
@@ -75,7 +75,7 @@ def default_output(
         suffix = path.suffix if picture_kind(path) else ".tif" if is_tiff else ".png"
         if encoding.lossless and picture_kind(path) == "jpeg":
             suffix = ".png"
-        return _named(ending(suffix), source, encoding, cut, literal=path.exists())
+        return _named(ending(suffix), source, encoding, cut)
     return _video_losing_least(
         source, encoding, cut, [ending(s) for s in _suffixes(source, encoding)]
     )
@@ -83,11 +83,14 @@ def default_output(
 
 def _suffixes(source: Source, encoding: Encoding) -> list[str]:
     suffix = Path(source.name).suffix
-    if suffix.lower() in _KEPT_CONTAINERS and source.clip.codec not in _DATED:
-        own = CONTAINERS[suffix.lower()]
-        if encoding.codec in (None, *own.codecs) or encoding.codec == source.clip.codec:
-            return [suffix, ".mkv"]
-    return [".mov", ".mkv"] if encoding.codec == "prores" else [".mkv", ".mov"]
+    suffix = ".mp4" if suffix.lower() in _KINDS_OF_MP4 else suffix
+    if encoding.codec == "prores" != source.clip.codec:
+        return [".mov", ".mkv"]
+    own = CONTAINERS.get(suffix.lower())
+    if own is None or encoding.codec not in (None, *own.codecs, source.clip.codec):
+        return [".mkv", ".mov"]
+    # Even a poor target is better than losing what only it can hold, such as teletext.
+    return [".mkv", ".mov", suffix] if source.clip.codec in _DATED else [suffix, ".mkv"]
 
 
 def _video_losing_least(source: Source, encoding: Encoding, cut: Cut, paths: list[Path]) -> Target:
@@ -111,9 +114,7 @@ def _video_losing_least(source: Source, encoding: Encoding, cut: Cut, paths: lis
     return min(targets, key=lambda target: target.weight_lost)
 
 
-def _named(
-    path: Path, source: Source, encoding: Encoding, cut: Cut, literal: bool = False
-) -> Target:
+def _named(path: Path, source: Source, encoding: Encoding, cut: Cut) -> Target:
     # Each writer is imported where it is needed: a Y4M job never loads FFmpeg.
     suffix, kind = path.suffix.lower(), picture_kind(path)
     if suffix == ".y4m":
@@ -122,6 +123,9 @@ def _named(
         from videodenoise.media.video_output import VideoOutput
 
         return VideoOutput(path, source, CONTAINERS[suffix], encoding, cut)
+    # Where the input's own name has such a percent sign, the output's is no pattern either.
+    own = Path(source.name)
+    literal = Pattern.of(own) is not None and own in source.files
     pattern = None if literal else Pattern.of(path)
     if kind == "tiff" and pattern is None and source.clip.frames != 1:
         from videodenoise.media.tiff_output import TiffOutput

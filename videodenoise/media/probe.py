@@ -104,13 +104,17 @@ def describe_stream(stream: Any, frame: av.VideoFrame, stamps: Sequence[int]) ->
     listed = stream.container.format.name.startswith("mov") and len(index) > 0
     duration = promised_duration(stream)
     frames = None if duration is None else max(1, round(duration * rate))
+    order = clip.field_order or _FIELD_ORDERS.get(context.field_order)
+    agrees = order is not None and order == _FIELD_ORDERS.get(context.field_order)
     return replace(
         clip,
         rate=rate,
         time_base=stream.time_base,
         frames=sum(not entry.is_discard for entry in index) if listed else frames,
         pixel_aspect=stream.sample_aspect_ratio or None,
-        field_order=clip.field_order or _FIELD_ORDERS.get(context.field_order),
+        indexed=listed,
+        field_order=order,
+        field_code=context.field_order if agrees else None,
         profile=context.profile,
         variable_rate=bool(steps) and max(steps) - min(steps) > max(1, min(steps) // 10),
         unkept=tuple(unkept),

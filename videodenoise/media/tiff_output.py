@@ -87,7 +87,7 @@ class TiffOutput(Target):
 
 
 class _StackMuxer(Muxer):
-    """Frames wait in a file of their own: the header needs their number, and their order differs."""
+    """Frames wait in another file: the header needs their number, and their order differs."""
 
     def __init__(self, path: Path, clip: Clip, tags: TiffTags) -> None:
         self._path, self._clip, self._tags = path, clip, tags

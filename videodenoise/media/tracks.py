@@ -1,6 +1,7 @@
 """Carrying one track of sound, subtitles or other video into the output, cut to match."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any
 
@@ -12,6 +13,8 @@ from av.format import Flags
 _BITS_A_SECOND_A_CHANNEL = 96_000
 _MOST_BITS_A_SECOND = 640_000
 _USUAL_SAMPLE_RATE = 48_000
+# Seconds of hidden sound that let any decoder settle. An edit list may hide far more.
+_PRE_ROLL = Fraction(1, 4)
 
 
 class CopiedTrack:
@@ -28,8 +31,11 @@ class CopiedTrack:
         self._waits_for_key = cut and stream.type == "video"
         self._expected: int | None = None
         self._last_dts: int | None = None
-        # Only QuickTime's edit lists can hide the part of a packet that lies before the start.
-        self._hides_start = output.format.name in ("mp4", "mov")
+        # Sound that lies before the start is hidden by an edit list in QuickTime. Matroska has no
+        # negative times: its packets go later by `lead` seconds, and the track is given that delay.
+        self.takes_lead = output.format.name in ("matroska", "webm") and stream.type == "audio"
+        self.lead = Fraction(0)
+        self._hides_start = self.takes_lead or output.format.name in ("mp4", "mov")
         self._least_step = 0 if output.format.flags & Flags.ts_nonstrict.value else 1
 
     def _add(self) -> Any:
@@ -61,6 +67,8 @@ class CopiedTrack:
         if self._source.type == "video":
             self._waits_for_key &= not (packet.is_keyframe and start == first)
             return None if self._waits_for_key or start < first else packet
+        if self.takes_lead and (self._shift - stop) * packet.time_base > _PRE_ROLL:
+            return None
         if (first, last) == (start, stop):
             return packet
         if last <= first:
@@ -88,9 +96,14 @@ class CopiedTrack:
     def _mux(self, packet: Any) -> None:
         packet.stream = self.stream
         scale = packet.time_base / self.stream.time_base
+        if self.takes_lead and self._last_dts is None:
+            context = self.stream.codec_context
+            early = -packet.pts * packet.time_base - Fraction(context.delay, context.rate or 1)
+            self.lead = early if early > self.stream.time_base / 2 else Fraction(0)
         if packet.dts is not None:
             # Muxers refuse time that runs backwards, as it does in damaged files.
-            dts, pts = (_rounded(stamp * scale) for stamp in (packet.dts, packet.pts))
+            later = _rounded(self.lead / self.stream.time_base)
+            dts, pts = (_rounded(stamp * scale) + later for stamp in (packet.dts, packet.pts))
             if self._last_dts is not None:
                 dts = max(dts, self._last_dts + self._least_step)
             packet.duration = _rounded((packet.duration or 0) * scale)
@@ -130,16 +143,15 @@ class EncodedTrack(CopiedTrack):
         return stream
 
     def write(self, packet: Any, end: Fraction | None) -> None:
-        time = packet.pts * packet.time_base - self._origin
         try:
             frames = packet.decode()
         except av.FFmpegError:
             self.refused += 1
             return
-        if self._cut and time < 0:
-            return
         for frame in frames:
-            self._encode(frame, time)
+            time = (packet.pts if frame.pts is None else frame.pts) * packet.time_base
+            if time >= self._origin or not self._cut:
+                self._encode(frame, time - self._origin)
 
     def _encode(self, frame: Any, time: Fraction) -> None:
         context = self.stream.codec_context
@@ -161,6 +173,9 @@ class EncodedTrack(CopiedTrack):
         return (packet for packet in self.stream.encode(frame) if packet.pts is not None)
 
     def finish(self) -> None:
+        with suppress(av.FFmpegError):
+            for frame in self._source.codec_context.decode(None):
+                self._encode(frame, Fraction(0))
         for packet in self._packets(None):
             self._mux(packet)
 

@@ -13,7 +13,7 @@ from av.packet import PacketSideData, packet_sidedata_type_from_literal
 from av.stream import Discard, Disposition
 
 from videodenoise.errors import DenoiseError
-from videodenoise.media import tags
+from videodenoise.media import matroska, tags
 from videodenoise.media.choosing import choose
 from videodenoise.media.clock import Clock
 from videodenoise.media.containers import Container
@@ -68,7 +68,8 @@ class _VideoMuxer(Muxer):
         self, target: VideoOutput, path: Path | None, first_pts: int, template: Any
     ) -> None:
         self._target, self._clip = target, target.source.clip
-        self._first_pts = first_pts
+        self._path, self._first_pts = path, first_pts
+        self._padded: list[Any] = []
         self._tracks: dict[int, CopiedTrack] = {}
         self._others: Iterator[tuple[Fraction, Any]] = iter(())
         self._waiting: list[tuple[Fraction, Any]] = []
@@ -85,7 +86,7 @@ class _VideoMuxer(Muxer):
             else:
                 self._shift = first_pts if target.cut.start else 0
                 self._video = self._add_video(template)
-                self._output.start_encoding()
+                self._write_header()
         except BaseException as error:
             self.close()
             if isinstance(error, av.FFmpegError) and not isinstance(error, OSError):
@@ -130,13 +131,23 @@ class _VideoMuxer(Muxer):
             skipped = round(self._clip.seconds(self._first_pts) * self._clip.rate)
             timecode = tags.later_timecode(contents.timecode, skipped, self._clip.rate)
             self._video.metadata["timecode"] = timecode
+            if "timecode" in output.metadata:
+                output.metadata["timecode"] = timecode
         output.set_chapters(tags.chapters_within(file.chapters(), origin, self._planned_end()))
-        output.start_encoding()
+        self._write_header()
         for cover in covers.values():
             cover.pts = cover.dts = 0
             output.mux_one(cover)
         if self._tracks:
             self._others = self._read_others(file, source)
+
+    def _write_header(self) -> None:
+        if self._target.container.is_matroska:
+            self._padded = [track.stream for track in self._tracks.values() if track.takes_lead]
+            self._padded += [self._video] * matroska.needs_completing(self._clip)
+        for stream in self._padded:
+            stream.metadata["title"] = stream.metadata.get("title", "") + matroska.TITLE_PADDING
+        self._output.start_encoding()
 
     def _add_video(self, template: Any) -> Any:
         stream: Any = self._output.add_stream_from_template(template, opaque=True)
@@ -233,12 +244,17 @@ class _VideoMuxer(Muxer):
                 _log.warning(
                     f"{name}: {track.refused} damaged packets of track {index} are left out"
                 )
+        numbered = [stream.index for stream in self._output.streams if stream.type != "attachment"]
+        leads = {numbered.index(t.stream.index) + 1: t.lead for t in self._tracks.values()}
         try:
             self._output.close()
         except av.FFmpegError as error:
             if isinstance(error, OSError):
                 raise
             raise self._refusal(error) from error
+        if self._padded and self._path:
+            webm = self._target.container.muxer == "webm"
+            matroska.complete_tracks(self._path, self._clip, leads, webm=webm)
 
     def _refusal(self, error: av.FFmpegError) -> DenoiseError:
         return DenoiseError(
