@@ -66,7 +66,8 @@ def analyze(
     with open_source(name) as source:
         for path in filter(None, (output, plot)):
             check_destination(Path(path), overwrite=overwrite, others=source.files)
-        total = min(source.clip.frames_in(cut) or _MOST_FRAMES, _MOST_FRAMES)
+        length = source.clip.frames_in(cut)
+        total = length and min(length, _MOST_FRAMES)
         shares: list[float] = []
         measured = list(tracked(_measure(source, cut, shares), track, "Measuring", total))
     # Black leader and titles have no noise, and would water down the footage's.

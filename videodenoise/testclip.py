@@ -5,7 +5,7 @@ from pathlib import Path
 
 from videodenoise.job import Listener, Outcome
 from videodenoise.media.names import picture_kind
-from videodenoise.media.options import Cut, Encoding
+from videodenoise.media.options import AUTOMATIC, Cut, Encoding
 from videodenoise.noise.synthetic import NoiseRecipe, add_noise
 from videodenoise.pipeline import transform_file
 
@@ -20,7 +20,7 @@ def make_noisy_clip(
     listener: Listener,
 ) -> Outcome:
     """A lossy codec would change the noise, so none is used unless it is asked for."""
-    if encoding.codec is None and encoding.crf is None and picture_kind(Path(output)) != "jpeg":
+    if encoding == AUTOMATIC and picture_kind(Path(output)) != "jpeg":
         encoding = replace(encoding, lossless=True)
     return transform_file(
         source,

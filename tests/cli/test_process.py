@@ -83,6 +83,16 @@ def test_a_signal_stops_the_run_and_leaves_nothing(tmp_path, name, status):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_stopped_run_does_not_wait_for_a_busy_thread():
+    program = """
+import threading
+from videodenoise.cli.process import run_and_exit
+threading.Thread(target=threading.Event().wait).start()
+run_and_exit(lambda: 130)
+"""
+    assert subprocess.run([sys.executable, "-c", program], timeout=60).returncode == 130
+
+
 @posix
 def test_a_terminal_gets_a_bar_and_its_cursor_back(tmp_path):
     write_pair(tmp_path, frames=30)

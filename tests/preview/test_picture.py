@@ -86,6 +86,14 @@ def test_a_still_of_any_shape_has_a_preview(vdenoise, size):
     assert (picture("still.preview.png") == (0, 128, 128)).all(axis=2).any()
 
 
+def test_a_short_folder_of_pictures_is_previewed_beside_itself(vdenoise, tmp_path):
+    write_pair(tmp_path, frames=2)
+    vdenoise("noisy.y4m", "--sigma", 0, "-o", "frames/")
+    assert "for 2 frames" in vdenoise("preview", "frames", *CHEAP).err
+    assert (tmp_path / "frames.preview.png").exists()
+    assert len(list((tmp_path / "frames").iterdir())) == 2
+
+
 def test_a_split_screen_clip_is_the_input_beside_the_full_jobs_result(vdenoise, tmp_path):
     _, noisy = write_pair(tmp_path, frames=20)
     vdenoise("noisy.y4m", *CHEAP)

@@ -45,7 +45,7 @@ def add_noise(
     overwrite: options.Overwrite = False,
     quiet: options.Quiet = False,
 ) -> None:
-    """Add seeded noise to a clean clip. The output is lossless, unless --codec or --crf is given.
+    """Add seeded noise to a clean clip. The output is lossless, unless its encoding is set.
 
     Examples:
         vdenoise add-noise clean.mkv -o noisy.y4m --sigma 20

@@ -8,13 +8,11 @@ from collections.abc import Iterator, Sequence
 from typing import NoReturn
 
 from videodenoise.cli import terminal
-from videodenoise.cli.process import run_and_exit
+from videodenoise.cli.process import SIGNALLED, run_and_exit
 from videodenoise.errors import DenoiseError, UsageError
 
 FAILURE = 1
 WRONG_USAGE = 2
-# A shell reports death by a signal as this plus the signal's number: 130 for Ctrl-C.
-_SIGNALLED = 128
 
 
 class _Stopped(KeyboardInterrupt):
@@ -40,7 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return status
     except KeyboardInterrupt as stop:
         terminal.say(" ".join(["Stopped.", *getattr(stop, "__notes__", ())]))
-        return _SIGNALLED + getattr(stop, "number", signal.SIGINT)
+        return SIGNALLED + getattr(stop, "number", signal.SIGINT)
     except BrokenPipeError:
         terminal.discard(sys.stdout)
         return 0  # the reader has all that it wanted

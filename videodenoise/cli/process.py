@@ -8,24 +8,29 @@ import sys
 from collections.abc import Callable, Iterator
 from typing import NoReturn
 
+# A shell reports death by a signal as this plus the signal's number: 130 for Ctrl-C.
+SIGNALLED = 128
+
 
 def run_and_exit(program: Callable[[], int]) -> NoReturn:
     """Run `program` as the whole of this process, and exit with the status that it returns."""
     # The work has its own threads, and those of OpenBLAS would only spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    statuses: list[int] = []
+    status: int | None = None
 
     @atexit.register  # first, so that it runs after the hooks of every library
     def skip_teardown() -> None:
         """Taking Numba and LLVM apart object by object lasts a third of a second."""
-        for status in statuses:
+        if status is not None:
             for stream in filter(None, (sys.stdout, sys.stderr)):
                 with contextlib.suppress(OSError, ValueError):
                     stream.flush()
             os._exit(status)
 
-    statuses.append(program())
-    sys.exit(statuses[0])
+    status = program()
+    if status > SIGNALLED:  # Python would first wait for a thread that may be compiling
+        skip_teardown()
+    sys.exit(status)
 
 
 @contextlib.contextmanager

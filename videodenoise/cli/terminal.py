@@ -34,14 +34,21 @@ def say(line: str) -> None:
 def show(line: str) -> None:
     """Write a line of results to standard output."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    print(printable(line).encode(encoding, "backslashreplace").decode(encoding))
+    with _writing_results():
+        print(printable(line).encode(encoding, "backslashreplace").decode(encoding))
 
 
 def flush_results() -> None:
     """Flush standard output while a failure can still be reported in one line."""
-    try:
-        if sys.stdout is not None and not sys.stdout.closed:
+    if sys.stdout is not None and not sys.stdout.closed:
+        with _writing_results():
             sys.stdout.flush()
+
+
+@contextlib.contextmanager
+def _writing_results() -> Iterator[None]:
+    try:
+        yield
     except BrokenPipeError:
         raise
     except OSError as error:

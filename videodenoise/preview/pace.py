@@ -47,13 +47,14 @@ def endless_results(sample: Iterable[Planes], layout: Layout, settings: Settings
 def _encoding_pace(frames: Sequence[Planes], source: Source) -> float:
     """The default encoder's processor time for a frame, shared among the cores as in a job."""
     clip = source.clip
+    frames = frames[: clip.frames]  # a picture's encoder looks up its source file by its number
     try:
-        encoder = plan_output(None, source).encoder()
-    except DenoiseError:  # a pipe has no default output
+        with closing(plan_output(None, source).encoder()) as encoder:
+            start = time.process_time()
+            for index, planes in enumerate(frames):
+                pts = clip.first_pts + index * clip.frame_ticks
+                encoder.encode(Picture(planes, pts, clip.frame_ticks))
+            encoder.flush()
+            return (time.process_time() - start) / len(frames) / core_count()
+    except DenoiseError:  # a pipe has no default output, and a preview needs none
         return 0.0
-    with closing(encoder):
-        start = time.process_time()
-        for index, planes in enumerate(frames):
-            encoder.encode(Picture(planes, index * clip.frame_ticks, clip.frame_ticks))
-        encoder.flush()
-        return (time.process_time() - start) / len(frames) / core_count()
