@@ -76,9 +76,8 @@ def noise_profile(video: Plane, *, peak: float | None = None) -> NoiseProfile:
 
 def estimate_noise(video: Plane, *, peak: float | None = None) -> float:
     """The size of a clip's noise on the 0-255 scale of `sigma`; for RGB, that of one channel."""
-    profile = noise_profile(video, peak=peak)
-    # The three planes of RGB each hold a third of a channel's noise power.
-    return float(np.sqrt(sum(plane.sigma**2 for plane in profile.planes)))
+    planes = noise_profile(video, peak=peak).planes
+    return float(np.sqrt(np.mean([plane.sigma**2 for plane in planes])))
 
 
 def _as_clip(video: Plane) -> Plane:
@@ -109,5 +108,5 @@ def _planes(frames: Iterable[Plane], first: Plane) -> Iterator[Planes]:
                 f"frame {index} is {frame.dtype} {frame.shape} but the first is "
                 f"{first.dtype} {first.shape}; give frames of one shape and type"
             )
-        # A copy, since a camera or decoder may reuse its buffer while the frame is still in a window.
+        # A copy, since a camera or decoder may reuse its buffer while a window holds the frame.
         yield tuple(np.moveaxis(np.atleast_3d(frame), 2, 0).copy())

@@ -3,8 +3,9 @@
 import os
 import queue
 import threading
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -39,39 +40,48 @@ class Workers(ThreadPoolExecutor):
         self.shutdown(cancel_futures=True)
 
 
-def ahead(items: Iterable[T], depth: int = 1) -> Generator[T, None, None]:
-    """Yield `items`, made up to `depth` in advance on another thread.
+class Ahead(Iterator[T]):
+    """The `items`, made up to `depth` in advance on another thread.
 
-    An error on that thread is raised here. Closing the generator stops the thread after the item
-    that it is working on.
+    An error on that thread is raised here. `close` stops the thread after the item that it is
+    working on, and unlike a generator's may be called while another thread waits for an item.
     """
-    made: queue.SimpleQueue[tuple[bool, Any]] = queue.SimpleQueue()
-    room = threading.Semaphore(depth)
-    closed = threading.Event()
 
-    def produce() -> None:
+    def __init__(self, items: Iterable[T], depth: int = 1) -> None:
+        self._made: queue.SimpleQueue[tuple[bool, Any]] = queue.SimpleQueue()
+        self._room = threading.Semaphore(depth)
+        self._closed = threading.Event()
+        threading.Thread(
+            target=self._produce, args=(items,), name="videodenoise-ahead", daemon=True
+        ).start()
+
+    def _produce(self, items: Iterable[T]) -> None:
         iterator = iter(items)
         try:
-            while room.acquire() and not closed.is_set():
-                made.put((True, next(iterator)))
-        except StopIteration:
-            made.put((False, None))
+            while self._room.acquire() and not self._closed.is_set():
+                self._made.put((True, next(iterator)))
         except BaseException as error:
-            made.put((False, error))
+            self._made.put((False, error))
         finally:
             getattr(iterator, "close", lambda: None)()
 
-    threading.Thread(target=produce, name="videodenoise-ahead", daemon=True).start()
-    try:
-        while True:
-            more, value = made.get()
-            if not more:
-                break
-            room.release()
-            yield value
-            del value
-    finally:
-        closed.set()
-        room.release()
-    if value is not None:
-        raise value
+    def __next__(self) -> T:
+        if self._closed.is_set():
+            raise StopIteration
+        more, value = self._made.get()
+        if not more:
+            self._closed.set()
+            raise value
+        self._room.release()
+        return value
+
+    def close(self) -> None:
+        self._closed.set()
+        self._room.release()
+        self._made.put((False, StopIteration()))
+
+
+def ahead(items: Iterable[T], depth: int = 1) -> Generator[T, None, None]:
+    """`Ahead` as a generator, which starts at the first item and stops when it is dropped."""
+    with closing(Ahead(items, depth)) as made:
+        yield from made

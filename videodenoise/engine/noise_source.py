@@ -25,12 +25,13 @@ def given_noise(settings: Settings, layout: Layout) -> NoiseProfile | None:
     """The profile that the settings state, with one entry for each of the layout's planes."""
     count = layout.colour_planes
     if settings.sigma is not None:
-        gain = RGB_NOISE_GAIN if layout.colour == "rgb" else 1
-        return NoiseProfile((PlaneNoise(float(settings.sigma) * gain),) * count)
-    if settings.profile is not None:  # a grey clip's profile serves for chroma too
+        planes: tuple[PlaneNoise, ...] = (PlaneNoise(float(settings.sigma)),)
+    elif settings.profile is not None:
         planes = settings.profile.planes
-        return NoiseProfile((planes + planes[-1:] * count)[:count])
-    return None
+    else:
+        return None
+    planes = (planes + planes[-1:] * count)[:count]  # a grey clip's profile serves for chroma too
+    return NoiseProfile(tuple(plane.scaled(_gain(layout)) for plane in planes))
 
 
 def noise_reach(settings: Settings, adaptive: bool) -> int:
@@ -101,8 +102,12 @@ def with_strength(noise: NoiseProfile, settings: Settings) -> NoiseProfile:
     return NoiseProfile((luma.scaled(settings.strength), *(p.scaled(chroma) for p in others)))
 
 
-def as_reported(noise: NoiseProfile, settings: Settings) -> NoiseProfile:
-    """The profile in the user's terms: a given sigma as it was given, whatever the colour space."""
-    if settings.sigma is None:
+def as_reported(noise: NoiseProfile, layout: Layout) -> NoiseProfile:
+    """The profile on the scale of `sigma`, which for RGB is that of one channel."""
+    if _gain(layout) == 1:
         return noise
-    return NoiseProfile((PlaneNoise(float(settings.sigma)),) * len(noise.planes))
+    return NoiseProfile(tuple(plane.scaled(1 / _gain(layout)) for plane in noise.planes))
+
+
+def _gain(layout: Layout) -> float:
+    return RGB_NOISE_GAIN if layout.colour == "rgb" else 1

@@ -25,7 +25,7 @@ from videodenoise.methods import find_method
 from videodenoise.methods.interface import Plan
 from videodenoise.noise.profile import NoiseProfile, average
 from videodenoise.settings import Settings
-from videodenoise.threads import Workers, ahead
+from videodenoise.threads import Ahead, Workers
 
 T = TypeVar("T")
 
@@ -74,7 +74,10 @@ def denoise_planes(
         raise UsageError(f"{settings.method} with these settings is an oracle; give a reference")
     given = given_noise(settings, layout)
     if given and not any(noise.sigma for noise in with_strength(given, settings).planes):
-        yield from (Denoised(tuple(p), given) for p in itertools.islice(frames, lead, None))
+        yield from (
+            Denoised(tuple(p), as_reported(given, layout))
+            for p in itertools.islice(frames, lead, None)
+        )
         return
     clean = clean if own.needs_reference else None
     with ExitStack() as stack:
@@ -100,7 +103,7 @@ def measure_noise(
     def profiles(part: Iterable[Planes]) -> Iterator[NoiseProfile]:
         pictures = _pictures(part, None, 0, layout, adaptive)
         for picture, noise in with_noise(pictures, layout, settings, adaptive):
-            yield from [as_reported(noise, settings)] * len(picture.showings)
+            yield from [as_reported(noise, layout)] * len(picture.showings)
 
     if not layout.interlaced:
         return profiles(frames)
@@ -171,7 +174,7 @@ class _Job:
         """Run on a thread of its own, so that serial work overlaps the kernels."""
         if self.workers.threads == 1:
             return stream
-        return self.stack.enter_context(closing(ahead(stream)))
+        return self.stack.enter_context(closing(Ahead(stream)))
 
     def _frame(self, picture: Picture, noise: NoiseProfile, map_steps: bool) -> Frame:
         noisy = to_working(picture.stored, self.layout)
@@ -199,7 +202,7 @@ class _Job:
         )
         for showing in picture.showings[picture.unwanted :]:
             planes = result if showing is picture.stored else self._repeat(result, picture, showing)
-            yield Denoised(planes, as_reported(noise, self.settings), frame.steps_taken)
+            yield Denoised(planes, as_reported(noise, self.layout), frame.steps_taken)
 
     def _repeat(self, result: Planes, picture: Picture, showing: Planes) -> Planes:
         """A repeat keeps whatever sets it apart from the first showing, so no change is lost."""

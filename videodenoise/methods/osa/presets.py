@@ -29,16 +29,16 @@ PRESETS = {
         adaptive=False,
     ),
 }
-PRESETS["balanced"] = Preset(
-    OsaSettings(
-        1,
-        Patch(5),
-        _windows((0, 1), (1, 1), (2, 1)),
-        _windows((1,), (2,), (4,)),
-        bandwidth=0.8,
-        ridge=2,
-        chroma_windows=_windows((1, 0), (1, 1, 2), (2, 1, 3)),
-    ),
-    (RefineSettings("wiener", 4, 4, 9),),
+_QUICK_OSA = OsaSettings(
+    order=1,
+    patch=Patch(5),
+    windows=_windows((0, 1), (1, 1)),
+    still_windows=_windows((1,), (2,)),
+    chroma_windows=_windows((1, 0), (1, 1, 2)),
+    bandwidth=0.55,
+    ridge=2,
 )
+_FIRST = RefineSettings("wiener", 2, 6, 9, 3, threshold=3, noise_factor=2, chroma_noise_factor=3)
+_LAST = RefineSettings("wiener", 4, 5, 9, 5, noise_factor=1.2, chroma_noise_factor=1.5)
+PRESETS["balanced"] = Preset(_QUICK_OSA, (_FIRST, _LAST))
 PRESETS.update(dict.fromkeys(("fast", "best"), PRESETS["balanced"]))

@@ -40,6 +40,9 @@ class OsaSettings:
     # Where an order's fit would carry this many times the variance of the weighted mean, it counts
     # as ill-conditioned. For orders 0, 1 and 2.
     max_leverage: tuple[float, float, float] = (1, 8, 8)
+    # The same before the last iteration. Those estimates mainly serve to compare patches, where
+    # the variance of extrapolating to the end of a shot does more harm than a little bias.
+    early_leverage: tuple[float, float, float] = (1, 1.5, 8)
     # With these, the two chroma planes share weights that luma guides. Without, each plane is
     # filtered alone.
     chroma_windows: tuple[Reach, ...] = ()

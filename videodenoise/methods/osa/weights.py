@@ -19,7 +19,7 @@ from videodenoise.simd import (
     store,
 )
 
-# A tile's weights for a 5x5x5 window take 250 KB at eight lanes, and stay in the second-level cache.
+# A tile's weights for a 5x5x5 window take 250 KB at eight lanes, and fit the second-level cache.
 TILE_ROWS, TILE_COLUMNS = 16, 2 * WIDE
 # No weight is below 2**-MAX_EXPONENT: its square is still a normal float32.
 MAX_EXPONENT = 30.0

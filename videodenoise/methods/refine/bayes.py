@@ -28,7 +28,7 @@ _ROWS = 4
 # The noise counts as at least this share of a patch's variance, which float32 can still resolve.
 MIN_NOISE_SHARE = 2e-6
 MAX_GROUP = 128
-# Floats from row to row in every table: a patch, a group, and a line to keep rows in different sets.
+# Floats from row to row in every table: a patch, a group, and a line to stagger the cache's sets.
 _PITCH = 2 * AREA + MAX_GROUP + 16
 SCRATCH_FLOATS = (2 * MAX_GROUP + 2 * AREA + 4) * _PITCH
 
@@ -124,7 +124,7 @@ def _gather(
     planes: Plane, column: int, search: Search, group: Plane, out: Pointer, mean: Pointer
 ) -> None:
     """Put the group's patches in the rows of `out`, in the DCT, and their mean in `mean`."""
-    one, zero, size = np.float32(1), np.float32(0), search.depth * AREA
+    one, size = np.float32(1), search.depth * AREA
     for at in range(0, size, WIDE):
         store(mean, at, splat(0, WIDE))
     for j in range(len(group)):
@@ -153,7 +153,7 @@ def filter_groups(
 
     The arguments are those of the Wiener filter, which alone needs `basis`.
     """
-    size, one = search.depth * AREA, np.float32(1)
+    size, one, half = search.depth * AREA, np.float32(1), np.float32(0.5)
     mean, pilot_mean = pointer(scratch), advance(pointer(scratch), _PITCH)
     noise, pilot = advance(mean, 2 * _PITCH), advance(mean, 4 * _PITCH)
     noisy, system = advance(pilot, MAX_GROUP * _PITCH), advance(pilot, 2 * MAX_GROUP * _PITCH)
@@ -168,14 +168,14 @@ def filter_groups(
             for at in range(0, size, AREA):
                 deviation = load(pilot, j * _PITCH + at, AREA)
                 energy += total(deviation * deviation) / count
+        # The noisy mean holds detail that the estimate has lost, and the estimate's mean less noise.
+        _combine(mean, half, pilot_mean, half, 0, size)
         level = block_noise(variance, search.height, search.width, group[0, 1], group[0, 2])
         for i in range(size):
             power = level * spectrum[i % AREA] * in_time[search.depth, i // AREA]
             noise[i] = max(power, MIN_NOISE_SHARE * energy)
             for j in range(end - size):
-                system[i * _PITCH + size + j] = (
-                    noisy[j * _PITCH + i] - pilot_mean[i] if j < count else 0
-                )
+                system[i * _PITCH + size + j] = noisy[j * _PITCH + i] - mean[i] if j < count else 0
         _solve(system, size, end, pilot, count, noise)
         for j in range(count):
             patch, at = advance(noisy, j * _PITCH), group[j, 1] * search.stride + group[j, 2]

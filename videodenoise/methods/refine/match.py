@@ -15,14 +15,15 @@ from videodenoise.simd import Pointer, advance, load, pointer, splat, store, tot
 MAX_SHIFT = 56
 # Blocks may hang over the picture's edge, into the mirrored border, by all but one pixel.
 OVERHANG = SIDE - 1
-SCAN_SPACING = 3
-# Each search ends by stepping to a better neighbour, at most this often.
-MAX_DESCENT = 6
+# A search steps to a better neighbour at most this often.
+MAX_STEPS = 6
+# If that leaves a poor match in an adjacent frame, it tries these shifts, each turned four ways.
+SCAN = np.array([(0, 3), (3, 3), (0, 6), (3, 6), (6, 3), (0, 10)])
 # Further members come from a square of this many places a side, around the block's track.
 AROUND = 16
 BORDER = OVERHANG + AROUND
 
-_NEIGHBOURS = np.array([(0, -1), (0, 1), (-1, 0), (1, 0)])
+Match = tuple[float, int, int]  # cost, y, x
 
 
 class Search(NamedTuple):
@@ -30,10 +31,24 @@ class Search(NamedTuple):
     width: int
     stride: int
     centre: int  # the reference frame, among the window's
-    scan: int
     stickiness: float
+    poor_match: float
+    threshold: float
     depth: int  # frames in a member
     keep_track: bool  # the track's blocks come first in the group, in their order in time
+
+
+class Home(NamedTuple):
+    """A reference block, and where its matches may lie."""
+
+    y: int
+    x: int
+    top: int
+    bottom: int
+    left: int
+    right: int
+    toll: float  # what any shift must gain, so that noise causes none
+    poor: float
 
 
 @inlined
@@ -46,78 +61,94 @@ def block_noise(variance: Plane, height: int, width: int, y: int, x: int) -> flo
 
 
 @inlined
-def _distance(guides: Plane, frame: int, at: int, stride: int, reference: Pointer) -> float:
-    distance = np.float32(0)
-    for layer in range(guides.shape[1]):
-        block = read_block(pointer(guides[frame, layer]), at, stride)
-        difference = block - load(reference, layer * AREA, AREA)
-        distance += total(difference * difference)
-    return distance
-
-
-@inlined
 def _limits(position: int, size: int) -> tuple[int, int]:
     return max(position - MAX_SHIFT, -OVERHANG), min(position + MAX_SHIFT, size - 1)
 
 
-@routine
-def _follow(
-    guides: Plane, search: Search, y0: int, x0: int, toll: float, reference: Pointer, track: Plane
-) -> None:
-    """Fill `track` with the block's best match in each frame, going out from the reference frame.
+@inlined
+def _four_distances(
+    guides: Plane, frame: int, places: tuple[int, ...], stride: int, reference: Pointer
+) -> tuple[float, float, float, float]:
+    """Four at once, since each alone would leave the processor waiting on its chain of sums."""
+    sum_a = sum_b = sum_c = sum_d = splat(0, SIDE)
+    for layer in range(guides.shape[1]):
+        plane = pointer(guides[frame, layer])
+        for row in range(SIDE):
+            wanted = load(reference, layer * AREA + row * SIDE, SIDE)
+            a, b = load(plane, places[0], SIDE) - wanted, load(plane, places[1], SIDE) - wanted
+            c, d = load(plane, places[2], SIDE) - wanted, load(plane, places[3], SIDE) - wanted
+            sum_a += a * a
+            sum_b += b * b
+            sum_c += c * c
+            sum_d += d * d
+            plane = advance(plane, stride)
+    return total(sum_a), total(sum_b), total(sum_c), total(sum_d)
 
-    Each search starts where the last step would lead. It tries no movement too, and in the first
-    frame a coarse scan, and then descends. A move must gain `toll`, so that noise causes none.
+
+@inlined
+def _better(best: Match, distance: float, y: int, x: int, home: Home) -> Match:
+    allowed = (home.top <= y) & (y <= home.bottom) & (home.left <= x) & (x <= home.right)
+    cost = distance + home.toll * np.float32((y != home.y) | (x != home.x))
+    better = allowed & (cost < best[0])
+    return cost if better else best[0], y if better else best[1], x if better else best[2]
+
+
+@inlined
+def _inside(y: int, x: int, home: Home) -> tuple[int, int]:
+    return min(max(y, home.top), home.bottom), min(max(x, home.left), home.right)
+
+
+@inlined
+def _follow(
+    guides: Plane, search: Search, home: Home, reference: Pointer, tracks: Plane, g: int, above: int
+) -> None:
+    """Fill `tracks[g]` with the block's shift to its best match in each frame.
+
+    The search goes out from the reference frame. It starts from the best of no shift, where the
+    last step would lead, and the shifts of the previous block and the one `above` places back.
+    Then it steps to a better neighbour while there is one.
     """
-    (top, bottom), (left, right) = _limits(y0, search.height), _limits(x0, search.width)
-    centre, stride = search.centre, search.stride
-    track[centre, 0], track[centre, 1] = y0, x0
-    scan, first_dy, first_dx = search.scan, 0, 0
-    for direction in (1, -1):
-        y, x, dy, dx = y0, x0, -first_dy, -first_dx
-        frame = centre + direction
-        while 0 <= frame < len(guides):
-            best, best_y, best_x = np.float32(np.inf), y, x
-            side = 2 * scan + 1
-            for probe in range(2 + (side * side if scan else 0)):
-                if probe == 0:
-                    v, u = y + dy, x + dx
-                elif probe == 1:
-                    v, u = y0, x0
-                else:
-                    v = y + ((probe - 2) // side - scan) * SCAN_SPACING
-                    u = x + ((probe - 2) % side - scan) * SCAN_SPACING
-                v, u = min(max(v, top), bottom), min(max(u, left), right)
-                cost = _distance(guides, frame, v * stride + u, stride, reference)
-                if v != y0 or u != x0:
-                    cost += toll
-                if cost < best:
-                    best, best_y, best_x = cost, v, u
-            for _ in range(MAX_DESCENT):
-                from_y, from_x = best_y, best_x
-                if best <= toll:  # no move could pay for itself
-                    break
-                for k in range(4):
-                    v = min(max(from_y + _NEIGHBOURS[k, 0], top), bottom)
-                    u = min(max(from_x + _NEIGHBOURS[k, 1], left), right)
-                    cost = _distance(guides, frame, v * stride + u, stride, reference) + toll
-                    if cost < best:
-                        best, best_y, best_x = cost, v, u
-                if best_y == from_y and best_x == from_x:
-                    break
-            y, x, dy, dx = best_y, best_x, best_y - y, best_x - x
-            track[frame, 0], track[frame, 1] = y, x
-            if frame == centre + 1:
-                first_dy, first_dx = dy, dx
-            scan = 0
-            frame += direction
+    centre, stride, frames = search.centre, search.stride, len(guides)
+    for turn in range(1, frames):
+        later = centre + turn < frames
+        frame = centre + turn if later else frames - 1 - turn
+        last = frame - 1 if later else frame + 1
+        earlier = min(max(2 * last - frame, 0), frames - 1)
+        ya, xa = _inside(
+            home.y + 2 * tracks[g, last, 0] - tracks[g, earlier, 0],
+            home.x + 2 * tracks[g, last, 1] - tracks[g, earlier, 1],
+            home,
+        )
+        first, second = max(g - 1, 0), max(g - above, 0)
+        yb, xb = _inside(home.y + tracks[first, frame, 0], home.x + tracks[first, frame, 1], home)
+        yc, xc = _inside(home.y + tracks[second, frame, 0], home.x + tracks[second, frame, 1], home)
+        yd, xd = home.y, home.x
+        best, scanned = (np.float32(np.inf), yd, xd), 0 if last == centre else len(SCAN)
+        for steps in range(MAX_STEPS + len(SCAN)):
+            places = ya * stride + xa, yb * stride + xb, yc * stride + xc, yd * stride + xd
+            a, b, c, d = _four_distances(guides, frame, places, stride, reference)
+            cost = best[0]
+            best = _better(_better(best, d, yd, xd, home), a, ya, xa, home)
+            best = _better(_better(best, b, yb, xb, home), c, yc, xc, home)
+            if best[0] <= home.toll:  # no move could pay for itself
+                break
+            if best[0] < cost and steps < MAX_STEPS:
+                (_, y, x), dy, dx = best, 0, 1
+            elif scanned < len(SCAN) and best[0] > home.poor:
+                y, x, dy, dx = home.y, home.x, SCAN[scanned, 0], SCAN[scanned, 1]
+                scanned += 1
+            else:
+                break
+            ya, xa, yb, xb = y + dy, x + dx, y - dy, x - dx
+            yc, xc, yd, xd = y + dx, x - dy, y - dx, x + dy
+        tracks[g, frame, 0], tracks[g, frame, 1] = best[1] - home.y, best[2] - home.x
 
 
 @inlined
 def _row_distances(
     guides: Plane, frame: int, depth: int, at: int, stride: int, reference: Pointer, out: Pointer
 ) -> None:
-    """The distances of AROUND places in each of two rows: a lane for each, so no sum across lanes."""
+    """The distances of AROUND places in each of two rows, with a lane for each."""
     upper = lower = upper_odd = lower_odd = splat(0, AROUND)
     for layer in range(depth * guides.shape[1]):
         plane = pointer(guides[frame + layer // guides.shape[1], layer % guides.shape[1]])
@@ -140,6 +171,7 @@ def _row_distances(
 def _add_nearest(
     guides: Plane,
     search: Search,
+    home: Home,
     track: Plane,
     reference: Pointer,
     group: Plane,
@@ -147,14 +179,15 @@ def _add_nearest(
     work: Pointer,
 ) -> int:
     """Fill the group from `count` on with the nearest blocks around the track, nearest first."""
-    y0, x0 = track[search.centre, 0], track[search.centre, 1]
-    (top, bottom), (left, right) = _limits(y0, search.height), _limits(x0, search.width)
     fixed, size, costs = count, len(group), advance(work, 2 * AROUND)
     worst = np.float32(np.inf)
     for frame in range(len(guides) - search.depth + 1):
         taken = frame == group[0, 0] or search.keep_track
-        first_x = track[frame, 1] - AROUND // 2
-        for first_y in range(track[frame, 0] - AROUND // 2, track[frame, 0] + AROUND // 2, 2):
+        corner_y, first_x = (
+            home.y + track[frame, 0] - AROUND // 2,
+            home.x + track[frame, 1] - AROUND // 2,
+        )
+        for first_y in range(corner_y, corner_y + AROUND, 2):
             at = first_y * search.stride + first_x
             _row_distances(guides, frame, search.depth, at, search.stride, reference, work)
             for lane in range(2 * AROUND):
@@ -164,7 +197,7 @@ def _add_nearest(
                 member = frame if search.keep_track else 0
                 if taken and y == group[member, 1] and x == group[member, 2]:
                     continue
-                if not (top <= y <= bottom and left <= x <= right):
+                if not (home.top <= y <= home.bottom and home.left <= x <= home.right):
                     continue
                 slot = min(count, size - 1)
                 while slot > fixed and costs[slot - 1] > work[lane]:
@@ -187,7 +220,7 @@ def find_groups(
     rows: Plane,
     columns: Plane,
     variance: Plane,
-    track: Plane,
+    tracks: Plane,
     groups: Plane,
     counts: Plane,
     scratch: Plane,
@@ -204,15 +237,17 @@ def find_groups(
         for layer in range(layers):
             block = read_block(pointer(guides[search.centre, layer]), at, search.stride)
             store(reference, layer * AREA, block)
-        noise = block_noise(variance, search.height, search.width, y, x)
-        _follow(
-            guides, search, y, x, np.float32(search.stickiness * noise * AREA), reference, track
-        )
+        noise = block_noise(variance, search.height, search.width, y, x) * AREA
+        (top, bottom), (left, right) = _limits(y, search.height), _limits(x, search.width)
+        toll, poor = np.float32(search.stickiness * noise), np.float32(search.poor_match * noise)
+        home = Home(y, x, top, bottom, left, right, toll, poor)
+        _follow(guides, search, home, reference, tracks, g, len(columns))
         if search.keep_track:
             count = len(guides)
             for frame in range(count):
                 groups[g, frame, 0] = frame
-                groups[g, frame, 1], groups[g, frame, 2] = track[frame, 0], track[frame, 1]
+                groups[g, frame, 1] = y + tracks[g, frame, 0]
+                groups[g, frame, 2] = x + tracks[g, frame, 1]
         else:
             count = 1
             groups[g, 0, 0], groups[g, 0, 1], groups[g, 0, 2] = first, y, x
@@ -221,5 +256,5 @@ def find_groups(
                 store(reference, layer * AREA, read_block(plane, at, search.stride))
         if count < groups.shape[1]:
             work = advance(reference, search.depth * layers * AREA)
-            count = _add_nearest(guides, search, track, reference, groups[g], count, work)
+            count = _add_nearest(guides, search, home, tracks[g], reference, groups[g], count, work)
         counts[g] = count

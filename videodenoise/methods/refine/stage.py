@@ -104,13 +104,14 @@ def _tile_filter(
     entries, frame = window.items, window.centre.frame
     grid, count = frame.grids[planes[0]], len(entries)
     is_wiener = settings.estimator == "wiener"
-    size = max(settings.group, count) if is_wiener else settings.group
+    size = count if is_wiener and count >= settings.enough_frames else max(settings.group, count)
     search = Search(
         *grid.shape,
         grid.stride,
         window.position,
-        settings.scan,
         settings.stickiness,
+        settings.poor_match,
+        float(settings.threshold),
         min(settings.depth, count),
         is_wiener,
     )
@@ -131,16 +132,16 @@ def _tile_filter(
     rows, columns = (
         np.split(own, np.searchsorted(own, np.arange(TILE, n + OVERHANG, TILE) - OVERHANG))
         for own, n in zip(
-            reference_positions(frame.noisy[planes[0]], settings.step), grid.shape, strict=True
+            reference_positions(frame.estimate[planes[0]], settings.step), grid.shape, strict=True
         )
     )
     floats = (3 * size + 8) * AREA if is_wiener else bayes.SCRATCH_FLOATS
 
     def filter_tile(y: int, x: int, before: "list[Future[None]]") -> None:
         groups = np.empty((len(rows[y]) * len(columns[x]), size, 3), np.int32)
-        counts, track = np.empty(len(groups), np.intp), np.empty((count, 2), np.intp)
+        counts, tracks = np.empty(len(groups), np.intp), np.zeros((len(groups), count, 2), np.intp)
         work, variance = scratch(floats), frame.noise_variance[planes[0]]
-        find_groups(compared, search, rows[y], columns[x], variance, track, groups, counts, work)
+        find_groups(compared, search, rows[y], columns[x], variance, tracks, groups, counts, work)
         Workers.finish(before)
         for addresses, *model in models:
             _FILTERS[settings.estimator](addresses, search, groups, counts, *model, work)

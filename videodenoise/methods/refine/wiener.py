@@ -6,7 +6,7 @@ from videodenoise.blocks import AREA, SIDE, add_block, dct, inverse_dct, read_bl
 from videodenoise.compiled import inlined, kernel, routine
 from videodenoise.frame import Plane
 from videodenoise.methods.refine.match import Search, block_noise
-from videodenoise.simd import Pointer, Vector, advance, load, pointer, splat, store, total
+from videodenoise.simd import Pointer, Vector, advance, load, maximum, pointer, splat, store, total
 
 # The columns of `planes`.
 NOISY, PILOT, SUM, WEIGHT = range(4)
@@ -102,13 +102,13 @@ def filter_groups(
         for k in range(count):
             signal = _coefficient(pilot, count, basis, k)
             noise = load(pointer(spectrum), 0, AREA) * np.float32(level * in_time[count, k])
-            gain = signal * signal
+            value = _coefficient(noisy, count, basis, k)
+            gain = maximum(signal * signal, value * value - noise * search.threshold)
             gain = gain / (gain + noise)
             residue += total(gain * gain)
             store(kept, k * AREA, gain)
             if k == 0:  # the mean level is kept whole, so that nothing is pulled towards black
                 kept[0] = 1
-            value = _coefficient(noisy, count, basis, k)
             store(kept, k * AREA, value * load(kept, k * AREA, AREA))
 
         for slot in range(count):
