@@ -155,9 +155,19 @@ class Pipeline:
             write_report(
                 self.report, Report(source.name, [run], reference, target.name, self.warnings)
             )
-        counts = tally.frames, tally.missing
-        details = tally.scores, noise, in_effect, resumed, tuple(self.warnings)
-        return Outcome(source.name, target.name, *counts, target.codec, seconds, *details)
+        return Outcome(
+            source.name,
+            target.name,
+            tally.frames,
+            tally.missing,
+            target.codec,
+            seconds,
+            tally.scores,
+            noise,
+            in_effect,
+            resumed,
+            tuple(self.warnings),
+        )
 
     def _shown(self, tally: Tally) -> Snapshot | None:
         """Where other runs or machines did every frame, the middle one is denoised again."""
@@ -181,10 +191,15 @@ def losses_warning(target: Target) -> list[str]:
     return [f"{target.name} will not keep: {'; '.join(target.losses)}"]
 
 
-def ready_to_seek(source: Source, span: Span) -> None:
-    """Only reading a broadcast stream through shows whether its clock jumps before the cut."""
-    if span.start is not None and source.clock_may_jump:
+def ready_to_seek(source: Source, cut: Cut) -> None:
+    """Make seeking to the cut exact, and refuse now one that starts past the end."""
+    if not cut.start:
+        return
+    if source.clock_may_jump:  # only reading such a stream through shows whether it does
         source.check_clock()
+    if (duration := source.clip.duration) is not None and cut.start >= duration:
+        with closing(source.pictures(cut)) as pictures:
+            next(pictures)
 
 
 def transform_file(
@@ -207,6 +222,7 @@ def transform_file(
     began, listener, tally = time.perf_counter(), listener or Listener(), Tally()
     with open_source(input) as source, ExitStack() as stack:
         clip, target = source.clip, plan_output(output, source, encoding, cut)
+        ready_to_seek(source, cut)
         kept = [Path(other) for other in others if other is not None]
         writer = stack.enter_context(Writer(target, overwrite=overwrite, others=kept))
         warnings = losses_warning(target)
@@ -216,7 +232,6 @@ def transform_file(
             Start(source.name, target.name, clip.frames_in(cut), clip.description, target.codec)
         )
         span = clip.span(cut)
-        ready_to_seek(source, span)
         fed, pictures = source.seek(span.start, lead)
         results = through(pictures, fed, span, lambda frames: transform(frames, clip.layout, fed))
         with write_errors(target), closing(results), closing(target.encoder()) as encoder:

@@ -11,7 +11,7 @@ from videodenoise.errors import DenoiseError, UsageError
 from videodenoise.job import Job, Listener, Outcome
 from videodenoise.jobs import filling
 from videodenoise.jobs.cluster import Cluster, choose_cluster
-from videodenoise.jobs.filling import MOST_LOST, Piece, fill
+from videodenoise.jobs.filling import Piece, fill
 from videodenoise.jobs.segment import Segment
 from videodenoise.jobs.state import Gap, Store, has_segments, open_store, stamp
 from videodenoise.media.clip import Span
@@ -113,7 +113,7 @@ def _write(
     source, reference, workspace = pipeline.source, pipeline.reference, writer.workspace
     if reference:
         reference.check_length()
-    ready_to_seek(source, pipeline.span)
+    ready_to_seek(source, pipeline.job.cut)
     piped = not source.files or (reference is not None and not reference.source.files)
     if cluster and (piped or workspace is None):
         raise UsageError(
@@ -126,9 +126,9 @@ def _write(
         writer.finish(tally.reached_end)
         return tally, 0
     try:
-        return _write_in_segments(
-            pipeline, writer, open_store(pipeline, workspace.folder), cluster, listener
-        )
+        with write_errors(pipeline.target):
+            store = open_store(pipeline, workspace.folder)
+            return _write_in_segments(pipeline, writer, store, cluster, listener)
     except BaseException as error:
         workspace.keep = has_segments(workspace.folder)
         if workspace.keep:
@@ -141,7 +141,7 @@ def _may_be_long(pipeline: Pipeline) -> bool:
     clip = pipeline.source.clip
     bounds = [pipeline.span.frames, clip.frames if clip.counted or clip.indexed else None]
     bounds += [pipeline.frames] * clip.counted
-    return all(bound is None or bound > MOST_LOST for bound in bounds)
+    return all(bound is None or bound > filling.MOST_LOST for bound in bounds)
 
 
 def _write_in_segments(
@@ -158,8 +158,12 @@ def _write_in_segments(
     if resumed:
         _log.warning(f"Resuming {name}: {resumed} frames were finished by an earlier run")
         source.check_clock()
+    if not any(isinstance(part, Gap) for part in parts):
+        cluster = None
+    if cluster:
+        cluster.size()  # a wrong address is an error before the work starts
     pipeline.announce(listener, resumed)
-    if cluster and any(isinstance(part, Gap) for part in parts):
+    if cluster:
         cluster.fill(pipeline, parts, store, listener)
         listener.joining()
         parts, unusable = store.parts(header)

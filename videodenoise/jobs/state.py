@@ -6,10 +6,11 @@ import math
 import shutil
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from importlib import metadata
+from dataclasses import dataclass
+from numbers import Real
 from pathlib import Path
 
+from videodenoise import __version__
 from videodenoise.destination import write_whole
 from videodenoise.jobs.segment import STATE_VERSION, SUFFIX, UNFINISHED, Segment
 from videodenoise.pipeline import Pipeline
@@ -105,7 +106,9 @@ def _set_aside(pipeline: Pipeline, other: Path, identity: dict[str, str], quietl
 
 def _identity(pipeline: Pipeline) -> dict[str, str]:
     job, reference = pipeline.job, pipeline.reference
-    settings = replace(job.settings, threads=None, params=dict(sorted(job.settings.params.items())))
+    # The command line gives 20.0 where a script may give 20, and threads change no pixel.
+    stated = vars(job.settings) | {"threads": None, "params": sorted(job.settings.params.items())}
+    settings = {name: float(v) if isinstance(v, Real) else v for name, v in stated.items()}
     return {
         "input": fingerprint(pipeline.source.files),
         "reference": fingerprint(reference.source.files) if reference else "",
@@ -118,11 +121,9 @@ def _identity(pipeline: Pipeline) -> dict[str, str]:
 
 def release() -> str:
     """Another release may denoise or decode a little differently, which would show at a join."""
-    versions = []
-    for package in ("videodenoise", "av"):
-        with suppress(metadata.PackageNotFoundError):
-            versions.append(f"{package} {metadata.version(package)}")
-    return ", ".join(versions)
+    from importlib import metadata  # slow, and a short job never needs it
+
+    return f"videodenoise {__version__}, av {metadata.version('av')}"
 
 
 def sizes(files: Sequence[Path]) -> int:

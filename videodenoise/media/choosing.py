@@ -1,5 +1,6 @@
 """Choosing the codec and pixel format that lose least."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -12,6 +13,7 @@ from videodenoise.media.containers import Container
 from videodenoise.media.conversion import in_format
 from videodenoise.media.encoder import Choice, VideoEncoder
 from videodenoise.media.frames import storage_of
+from videodenoise.media.libav import hushed, overheard
 from videodenoise.media.losses import (
     FORM,
     Loss,
@@ -62,6 +64,8 @@ def _candidates(name: str, clip: Clip, container: Container, encoding: Encoding)
         return [CODECS[encoding.codec]]
     successor = _SUCCESSORS.get(clip.codec)
     names = [successor if successor in container.codecs else clip.codec, *container.codecs]
+    if clip.counted:  # few players take a video whose codec is that of a folder of pictures
+        del names[0]
     if "ffv1" in container.codecs and (encoding.lossless or clip.codec in _LOSSLESS_SOURCES):
         names.insert(0, "ffv1")
     if encoding.lossless:
@@ -137,15 +141,18 @@ def _with_options(
         options[key] = f"{options[key]}:{value}" if adds else value
     choice = replace(choice, options=options)
     try:
-        encoder = VideoEncoder(clip, container, choice)
+        with overheard(av.logging.WARNING) as log, hushed():
+            encoder = VideoEncoder(clip, container, choice)
     except (av.FFmpegError, ValueError) as error:
         given = ", ".join(f"{key}={value}" for key, value in wanted.items())
         raise UsageError(f"{name}: {choice.encoder} refuses {given}; check the values") from error
     unknown = [key for key in wanted if key in encoder.stream.codec_context.options]
     encoder.close()
+    # A wrong entry in x264-params and its like is only logged.
+    unknown += re.findall(r"(?:parsing option|Unknown option:|value for) '?([\w-]+)", "".join(log))
     if unknown:
         raise UsageError(
-            f"{name}: {choice.encoder} has no option {unknown[0]!r}; "
+            f"{name}: {choice.encoder} has no option {unknown[0]!r}, or not with that value; "
             f"ffmpeg -h encoder={choice.encoder} lists them"
         )
     return choice

@@ -1,7 +1,7 @@
 """Closing the jumps in a broadcast clock, as where recordings were joined end to end."""
 
 from fractions import Fraction
-from typing import Any
+from typing import Any, cast
 
 from av.container import InputContainer
 from av.format import Flags
@@ -15,7 +15,7 @@ _SAME_JUMP = 1
 
 
 def may_jump(container: InputContainer) -> bool:
-    return bool(container.format.flags & Flags.ts_discont.value)
+    return bool(container.format.flags & cast(int, Flags.ts_discont.value))
 
 
 class Clock:

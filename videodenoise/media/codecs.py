@@ -19,6 +19,7 @@ Options = dict[str, str]
 THREADS = 4
 # Frames that an encoder looks ahead. Their default of 20 to 40 costs several hundred MB at 1080p.
 _LOOKAHEAD = 10
+_SMALLEST_UNIT, _USUAL_UNIT = 16, 64  # HEVC's coding tree units, in pixels
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,11 @@ def _hevc(clip: Clip, encoding: Encoding) -> list[Options]:
     own = ["log-level=none", "info=0", f"rc-lookahead={_LOOKAHEAD}", "frame-threads=2"]
     own += [f"pools={THREADS}", "lossless=1" if encoding.lossless else "open-gop=0"]
     own += _hdr10(clip, "master-display", "max-cll") + _in_order(clip)
+    # x265 miscodes a picture that is one coding unit wide, and its cutree overruns narrow rows.
+    if clip.width <= _SMALLEST_UNIT:
+        return []
+    own += [f"ctu={_SMALLEST_UNIT}"] * (clip.width <= _USUAL_UNIT)
+    own += ["cutree=0"] * (clip.width <= 2 * _USUAL_UNIT)
     options = {"preset": "faster", "crf": str(_crf("hevc", encoding)), "a53cc": "1"}
     return [{**options, "x265-params": ":".join(own)}]
 
@@ -109,8 +115,12 @@ def _prores(clip: Clip, _: Encoding) -> list[Options]:
 def _ffv1(clip: Clip, _: Encoding) -> list[Options]:
     if clip.format.kind == "f":
         return [{"level": "4", "g": "1", "strict": "experimental"}]
-    # Version 3, which archives ask for, cuts a frame into slices, and some are too small for that.
-    sliced = [{"level": "3", "g": "1", "slicecrc": "1"}] * (min(clip.width, clip.height) >= 16)
+    # Version 3, which archives ask for, cuts a frame into slices. Some frames are too small for
+    # that, and the last slice can miss a row or a column of chroma that covers the edge in part.
+    across, down = SUBSAMPLING[clip.format.chroma]
+    whole = not (clip.width % (1 << across) or clip.height % (1 << down))
+    can_slice = whole and min(clip.width, clip.height) >= 16
+    sliced = [{"level": "3", "g": "1", "slicecrc": "1"}] * can_slice
     return [*sliced, {"level": "1", "g": "1"}]
 
 

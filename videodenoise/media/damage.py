@@ -21,6 +21,8 @@ _MOST_FRAMING = 256
 # A header's duration may be out by this many seconds without anything being wrong.
 _DURATION_SLACK = 1
 _TS_PACKET_SIZES = (188, 192, 204)
+_TS_SYNC = b"G"
+_MOST_SCANNED = 16 << 20
 
 
 class Damage:
@@ -33,6 +35,7 @@ class Damage:
         self._failures = 0  # packets that would not decode, since the last frame
         self._sent: deque[int] = deque(maxlen=4096)  # timestamps that have not come out yet
         self._position: int | None = None
+        self._dts: int | None = None
         self._reached = 0.0  # seconds, by any stream
         self._end: int | None = None  # of the last frame
         self._tail: int | None = None
@@ -58,6 +61,14 @@ class Damage:
         self._suspicion = _REORDERING if packet.is_corrupt else max(0, self._suspicion - 1)
         if packet.pts is not None and not packet.is_discard:
             self._sent.append(packet.pts)
+        if self._format == "mpegts" and None not in (packet.dts, packet.pos):
+            # FFmpeg notices lost packets by a counter, which misses any multiple of 16.
+            is_late = (
+                self._dts is not None and packet.dts - self._dts > 1.5 * self._clip.frame_ticks
+            )
+            if is_late and _loses_sync(self._path, self._position or 0, packet.pos):
+                self.sign()
+            self._dts, self._position = packet.dts, packet.pos
 
     def before(self, frame: av.VideoFrame, pts: int, duration: int) -> int:
         """The frames lost just before this one."""
@@ -118,6 +129,16 @@ class Damage:
                 break
             unread += not entry.is_discard
         return unread
+
+
+def _loses_sync(path: Path, start: int, end: int) -> bool:
+    """Whether a stretch of a transport stream is other than a row of whole packets."""
+    with path.open("rb") as file:
+        file.seek(start)
+        data = file.read(min(max(0, end - start), _MOST_SCANNED))
+    # Blu-ray puts four bytes ahead of each packet.
+    rows = (data[first::size] for size in _TS_PACKET_SIZES for first in (0, 4))
+    return all(row.strip(_TS_SYNC) for row in rows)
 
 
 def _shorter_than_stated(path: Path) -> bool:

@@ -6,13 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import av
-from av.sidedata.sidedata import SideDataContainer
 
 from videodenoise.media.clip import Clip, Picture
 from videodenoise.media.clock import Clock, may_jump
 from videodenoise.media.conversion import convert, in_format
 from videodenoise.media.damage import Damage
-from videodenoise.media.frames import to_planes
+from videodenoise.media.frames import side_data, to_planes
 from videodenoise.media.libav import DECODER_LIMIT, open_input, packets
 from videodenoise.media.probe import promised_duration
 from videodenoise.media.source import check_size
@@ -105,8 +104,7 @@ def _picture(frame: av.VideoFrame, clip: Clip, pts: int, duration: int) -> Pictu
     planes, form = to_planes(frame)
     if form != clip.format:
         planes = convert(planes, in_format(clip, form), clip)
-    # `frame.side_data` would tie the frame into a cycle, which only the collector frees.
-    captioned = clip.codec in _CARRY_CAPTIONS and "A53_CC" in SideDataContainer(frame)
+    captioned = clip.codec in _CARRY_CAPTIONS and "A53_CC" in side_data(frame)
     carrier = frame if captioned else None
     return Picture(planes, pts, duration, damaged=frame.is_corrupt, carrier=carrier)
 

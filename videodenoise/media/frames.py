@@ -3,10 +3,11 @@
 import re
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import av
 import numpy as np
+from av.sidedata.sidedata import SideDataContainer
 
 from videodenoise.frame import Plane, Planes
 from videodenoise.media.pixels import SUBSAMPLING, PixelFormat
@@ -78,6 +79,11 @@ def to_planes(frame: av.VideoFrame) -> tuple[Planes, PixelFormat]:
         assert storage is not None
     dtype = storage.format.dtype
     return tuple(np.array(v, dtype, order="C") for v in _views(frame, storage)), storage.format
+
+
+def side_data(frame: av.VideoFrame) -> Any:
+    """`frame.side_data` would tie the frame into a cycle, which only the collector frees."""
+    return cast(Any, SideDataContainer)(frame)
 
 
 def fill(frame: av.VideoFrame, planes: Planes) -> None:

@@ -1,10 +1,11 @@
 """Opening local files with FFmpeg, and hearing what it has to say."""
 
 import io
+import os
 import re
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,7 @@ _NOT_VIDEO_FILES = {
 DECODER_LIMIT = {"max_pixels": str(MAX_PIXELS * 9 // 8)}
 # Tags that are not UTF-8 pass through unchanged.
 _TAG_ERRORS = "surrogateescape"
+_STANDARD_ERROR = 2
 _log_lock = threading.RLock()
 
 
@@ -44,7 +46,7 @@ def undecodable(path: Path) -> DenoiseError:
     said = "".join(log)
     if size := re.search(r"Picture size (\d+)x(\d+)", said):
         check_size(str(path), int(size[1]), int(size[2]))
-    if "moov atom not found" in said:
+    if "moov atom not found" in said and _begins_like_quicktime(path):
         return DenoiseError(
             f"{path}: it has no index (moov atom), as when a recording or a copy is cut short; "
             "copy it again, or rebuild it with a tool such as untrunc"
@@ -52,6 +54,12 @@ def undecodable(path: Path) -> DenoiseError:
     if "not on whitelist" in said:
         return DenoiseError(f"{path}: it is text or a playlist, not a video; name the video itself")
     return DenoiseError(f"{path}: it is not a video, or too damaged to decode; check that it plays")
+
+
+def _begins_like_quicktime(path: Path) -> bool:
+    """FFmpeg tries its QuickTime reader on anything that is named .mp4."""
+    with path.open("rb") as file:
+        return file.read(8)[4:] in (b"ftyp", b"mdat", b"wide", b"free", b"skip")
 
 
 def _open(path: Path) -> InputContainer:
@@ -101,6 +109,18 @@ def overheard(level: int) -> Iterator[list[str]]:
             av.logging.set_level(usual)
             av.logging.set_skip_repeated(skipping)
             lines += [message for _, _, message in records]
+
+
+@contextmanager
+def hushed() -> Iterator[None]:
+    """x264 prints its objections to standard error itself, past FFmpeg's log."""
+    with ExitStack() as stack:
+        with suppress(OSError), open(os.devnull, "wb") as nothing:
+            usual = os.dup(_STANDARD_ERROR)
+            stack.callback(os.close, usual)
+            stack.callback(os.dup2, usual, _STANDARD_ERROR)
+            os.dup2(nothing.fileno(), _STANDARD_ERROR)
+        yield
 
 
 def packets(container: InputContainer) -> Iterator[Any]:

@@ -28,6 +28,13 @@ def picture_kind(path: Path) -> str | None:
     return _PICTURE_KINDS.get(path.suffix.lower())
 
 
+def is_pipe_or_device(path: Path) -> bool:
+    try:
+        return path.is_fifo() or path.is_char_device()
+    except OSError:
+        return False
+
+
 def is_footage(path: Path) -> bool:
     return path.suffix.lower()[1:] in _VIDEO_SUFFIXES or picture_kind(path) is not None
 

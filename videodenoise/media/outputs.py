@@ -6,7 +6,7 @@ from pathlib import Path
 
 from videodenoise.errors import DenoiseError, UsageError
 from videodenoise.media.containers import CONTAINERS
-from videodenoise.media.names import OUTPUT_MARK, PIPE, Pattern, picture_kind
+from videodenoise.media.names import OUTPUT_MARK, PIPE, Pattern, is_pipe_or_device, picture_kind
 from videodenoise.media.options import AUTOMATIC, WHOLE, Cut, Encoding
 from videodenoise.media.source import Source
 from videodenoise.media.target import Target
@@ -117,8 +117,10 @@ def _video_losing_least(source: Source, encoding: Encoding, cut: Cut, paths: lis
 def _named(path: Path, source: Source, encoding: Encoding, cut: Cut) -> Target:
     # Each writer is imported where it is needed: a Y4M job never loads FFmpeg.
     suffix, kind = path.suffix.lower(), picture_kind(path)
-    if suffix == ".y4m":
+    if suffix == ".y4m" or (not suffix and is_pipe_or_device(path)):
         return _pictures_only(Y4mOutput(path, source), encoding)
+    if is_pipe_or_device(path):
+        raise UsageError(f"{path}: a pipe or a device takes only YUV4MPEG2; end its name in .y4m")
     if suffix in CONTAINERS:
         from videodenoise.media.video_output import VideoOutput
 

@@ -10,12 +10,11 @@ from typing import Any
 
 import av
 from av.container import InputContainer
-from av.sidedata.sidedata import SideDataContainer
 from av.stream import Disposition
 
 from videodenoise.errors import DenoiseError
 from videodenoise.media.clip import DEFAULT_RATE, FULL_RANGE, UNKNOWN, Clip, Colour, Mastering
-from videodenoise.media.frames import to_planes
+from videodenoise.media.frames import side_data, to_planes
 from videodenoise.media.libav import overheard
 
 # FFmpeg's AVFieldOrder, named by the field that it shows first.
@@ -60,7 +59,7 @@ def main_stream(name: str, container: InputContainer) -> Any:
 
 def describe_frame(frame: av.VideoFrame, codec: str) -> Clip:
     """What one frame tells of its clip."""
-    side = {kind.name: bytes(data) for kind, data in SideDataContainer(frame).items()}
+    side = {kind.name: bytes(data) for kind, data in side_data(frame).items()}
     matrix = struct.unpack_from("9i", side["DISPLAYMATRIX"]) if "DISPLAYMATRIX" in side else None
     light = side.get("CONTENT_LIGHT_LEVEL")
     shown = _shown(frame)

@@ -3,16 +3,16 @@
 import os
 from collections.abc import Generator, Iterable
 from contextlib import closing
-from dataclasses import replace
 from typing import Self
 
 from videodenoise.errors import DenoiseError, UsageError
 from videodenoise.frame import Planes
-from videodenoise.media.clip import FULL_RANGE, LIMITED_RANGE, UNKNOWN, UNKNOWN_RANGE, Clip, Picture
+from videodenoise.media.clip import UNKNOWN, Picture
 from videodenoise.media.conversion import convert
 from videodenoise.media.names import PIPE
 from videodenoise.media.opening import open_source
 from videodenoise.media.options import WHOLE, Cut
+from videodenoise.media.readings import best_reading
 from videodenoise.media.source import Source
 from videodenoise.threads import ahead
 
@@ -35,8 +35,7 @@ class Reference:
         self.source = open_source(name)
         try:
             self._check_pictures()
-            self._stored = _completed(self.source.clip, source.clip)
-            self._wanted = _completed(source.clip, self.source.clip)
+            self._stored, self._wanted = best_reading(self.source, source)
         except BaseException:
             self.close()
             raise
@@ -139,19 +138,3 @@ class CleanFrames:
 
     def close(self) -> None:
         self._frames.close()
-
-
-def _completed(clip: Clip, other: Clip) -> Clip:
-    """A clip that states no range or matrix is taken to have the other's, where that can be."""
-    colour, stated = clip.colour, other.colour
-    if "rgb" in (clip.format.colour, other.format.colour):
-        return clip
-    if colour.range == UNKNOWN_RANGE:
-        # Untagged YUV is limited beside anything but tagged YUV, and untagged grey is bare luma.
-        follows = other.format.colour == "yuv" or clip.format.colour == "grey"
-        colour = replace(
-            colour, range=FULL_RANGE if follows and other.full_range else LIMITED_RANGE
-        )
-    if colour.matrix == UNKNOWN:
-        colour = replace(colour, matrix=stated.matrix)
-    return replace(clip, colour=colour)

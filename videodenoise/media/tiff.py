@@ -99,8 +99,8 @@ class TiffStack(NumberedSource):
         self.tags = TiffTags(self._arguments(file), _description(file), file.byteorder, shape, axes)
         self._order = self.tags.page_order()
         interval = settings.get("finterval")
-        rate = 1 / interval if isinstance(interval, float | int) and interval > 0 else None
-        rate = Fraction(rate or settings.get("fps") or 0).limit_denominator(1001) or DEFAULT_RATE
+        stated = 1 / interval if isinstance(interval, float | int) and interval > 0 else None
+        rate = Fraction(stated or settings.get("fps") or 0).limit_denominator(1001) or DEFAULT_RATE
         unkept = [f"the {tag.name} tag" for tag in page.tags if tag.code in _POINTERS]
         self.clip = Clip(page.imagewidth, page.imagelength, form, "tiff", rate, 1 / rate)
         self.clip = replace(self.clip, frames=len(self._order), counted=True, unkept=tuple(unkept))
@@ -119,7 +119,10 @@ class TiffStack(NumberedSource):
         if PHOTOMETRIC(page.photometric).name == "MINISWHITE":
             arguments["photometric"] = "miniswhite"
         if page.colormap is not None and self._palette is None:
-            arguments |= {"colormap": page.colormap, "photometric": page.photometric}
+            if page.photometric == PHOTOMETRIC.PALETTE:
+                arguments |= {"colormap": page.colormap, "photometric": page.photometric}
+            else:  # ImageJ's look-up table for deeper grey, which tifffile's argument refuses
+                extra.append((*tags["ColorMap"].astuple()[:4], True))
         if page.extrasamples:
             arguments["extrasamples"] = page.extrasamples
         return arguments

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from fractions import Fraction
-from typing import Any
+from typing import Any, cast
 
 import av
 from av.container import OutputContainer
@@ -36,7 +36,7 @@ class CopiedTrack:
         self.takes_lead = output.format.name in ("matroska", "webm") and stream.type == "audio"
         self.lead = Fraction(0)
         self._hides_start = self.takes_lead or output.format.name in ("mp4", "mov")
-        self._least_step = 0 if output.format.flags & Flags.ts_nonstrict.value else 1
+        self._least_step = 0 if output.format.flags & cast(int, Flags.ts_nonstrict.value) else 1
 
     def _add(self) -> Any:
         return self._output.add_stream_from_template(self._source, opaque=True)

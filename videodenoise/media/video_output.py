@@ -164,16 +164,11 @@ class _VideoMuxer(Muxer):
     def _planned_end(self) -> Fraction | None:
         """Chapters go in the header, before the true end of a cut is known."""
         cut, clip = self._target.cut, self._clip
-        ends = (
-            []
-            if cut.duration is None
-            else [clip.first_pts * clip.time_base + cut.start + cut.duration]
-        )
-        ends += (
-            []
-            if cut.frames is None
-            else [self._first_pts * clip.time_base + cut.frames / clip.rate]
-        )
+        ends = []
+        if cut.duration is not None:
+            ends.append(clip.first_pts * clip.time_base + cut.start + cut.duration)
+        if cut.frames is not None:
+            ends.append(self._first_pts * clip.time_base + cut.frames / clip.rate)
         return min(ends, default=None)
 
     def _read_others(self, file: Any, source: VideoFile) -> Iterator[tuple[Fraction, Any]]:
@@ -226,12 +221,11 @@ class _VideoMuxer(Muxer):
                 self._tracks[packet.stream_index].write(packet, None)
 
     def finish(self, reached_end: bool) -> None:
-        cut = self._target.cut
-        end: Fraction | None = self._end * self._clip.time_base
-        if reached_end:
-            end = (
-                None if cut.duration is None else max(end or 0, self._planned_end() or Fraction(0))
-            )
+        shown = self._end * self._clip.time_base
+        end: Fraction | None = shown
+        if reached_end:  # sound that outlasts the picture stays, as far as it was asked for
+            is_timed = self._target.cut.duration is not None
+            end = max(shown, self._planned_end() or shown) if is_timed else None
         for time, packet in (item for items in (self._waiting, self._others) for item in items):
             if end is not None and time > end + _WIDEST_INTERLEAVE:
                 break

@@ -7,6 +7,7 @@ from typing import Any
 
 from videodenoise.media.conversion import in_format
 from videodenoise.media.losses import format_losses, nearest_format, property_losses
+from videodenoise.media.names import is_pipe_or_device
 from videodenoise.media.pixels import PixelFormat
 from videodenoise.media.source import Source
 from videodenoise.media.target import Chunk, Encoder, Muxer, RawEncoder, Target
@@ -35,7 +36,7 @@ class Y4mOutput(Target):
 
     @property
     def is_stream(self) -> bool:
-        return self.path is None or self.path.is_fifo()
+        return self.path is None or is_pipe_or_device(self.path)
 
     def encoder(self) -> Encoder:
         return RawEncoder(self.source.clip, self.stored)
