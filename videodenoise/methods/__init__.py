@@ -8,7 +8,20 @@ from videodenoise.errors import UsageError
 if TYPE_CHECKING:
     from videodenoise.methods.interface import Method
 
-METHOD_NAMES = ("osa",)
+METHOD_NAMES = (
+    "osa",
+    "nlm",
+    "iskr",
+    "laplacian-skr",
+    "kernel-regression",
+    "bilateral",
+    "mean",
+    "median",
+    "yaroslavsky",
+    "yaroslavsky-box",
+    "yaroslavsky-wavelet",
+    "yaroslavsky-curvelet",
+)
 
 
 def find_method(name: str) -> "Method":

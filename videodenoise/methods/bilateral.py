@@ -1,0 +1,51 @@
+"""The bilateral filter (Tomasi and Manduchi): Gaussian weights over distance and over brightness."""
+
+import math
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from videodenoise.frame import Plane
+from videodenoise.methods.bands import filter_in_bands
+from videodenoise.methods.interface import Method, Plan
+from videodenoise.methods.parameters import MAX_WINDOW, number, odd, read_parameters
+from videodenoise.methods.planewise import NoisyPlane, planewise_plan
+from videodenoise.methods.steered_fit import steered_fit
+from videodenoise.settings import Settings
+from videodenoise.threads import Workers
+
+# The window reaches this many times h, where the weight has fallen to a hundredth.
+REACH = 3
+# OpenCV tabulates the weights in 4096 steps from the darkest pixel to the brightest. That serves
+# while `range_h` spans several steps, which it may not in deep footage with faint noise.
+_WIDEST_SPAN_IN_OPENCV = 4096 / 8
+
+
+@dataclass(frozen=True)
+class Parameters:
+    h: float | None = number(None, 0.1, 100)  # of the Gaussian over distance, in pixels
+    range_h: float | None = number(None, 1e-6, 1e6)  # of the one over brightness
+    window: int | None = odd(None)
+
+
+def bilateral_filter(plane: NoisyPlane, parameters: Parameters, workers: Workers) -> Plane:
+    pixels = plane.pixels
+    h = parameters.h or plane.scaled(1.6, 0.15)
+    range_h = parameters.range_h or plane.sigma * plane.scaled(2.6, 0.2)
+    window = parameters.window or min(2 * math.ceil(REACH * h) + 1, MAX_WINDOW)
+    if np.ptp(pixels) <= _WIDEST_SPAN_IN_OPENCV * range_h:
+        return filter_in_bands(
+            pixels, window // 2, lambda band: cv2.bilateralFilter(band, window, range_h, h), workers
+        )
+    rate = -math.log2(math.e) / (2 * h**2)
+    round_kernels = np.broadcast_to(np.reshape([0, rate, 0, rate], (4, 1, 1)), (4, *pixels.shape))
+    guide = pixels / range_h
+    return steered_fit(pixels, round_kernels, workers, window=window, order=0, guide=guide)[0]
+
+
+def _plan(settings: Settings) -> Plan:
+    return planewise_plan(settings, read_parameters(Parameters, settings), bilateral_filter)
+
+
+METHOD = Method("the bilateral filter", _plan)

@@ -1,0 +1,167 @@
+"""Non-local means (Buades, Coll and Morel) with Gaussian-weighted patches, in space and time.
+
+Each pixel is the mean of those in its search window, weighted by exp(-distance / h**2). The
+distance is the weighted mean square difference of the two patches, less the 2 sigma**2 that noise
+alone gives. It stops at 0, so the pixel itself counts as much as a perfect match and no more.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from videodenoise.compiled import inlined, kernel
+from videodenoise.frame import Plane
+from videodenoise.grid import aligned
+from videodenoise.methods.bands import BAND_ROWS, fill_in_bands, mirrored
+from videodenoise.methods.interface import Method, Plan
+from videodenoise.methods.parameters import number, odd, patch_size, read_parameters
+from videodenoise.methods.planewise import NoisyPlane, planewise_plan
+from videodenoise.settings import MAX_SIGMA, Patch, Settings
+from videodenoise.simd import (
+    WIDE,
+    Pointer,
+    Vector,
+    advance,
+    exp2,
+    load,
+    maximum,
+    minimum,
+    pointer,
+    splat,
+    store,
+)
+from videodenoise.threads import Workers
+
+# Columns worked on together: a band's tile of this width stays in cache for all the offsets.
+_TILE = 4 * WIDE
+# Weights stop at 2 to this power: far too small to count, and never a slow denormal number.
+_LEAST_POWER = -60.0
+
+
+@dataclass(frozen=True)
+class Parameters:
+    patch: Patch = patch_size(9)
+    patch_h: float | None = number(None, 0.1, 100)  # of the Gaussian over the patch, in pixels
+    h: float | None = number(None, 1e-6, MAX_SIGMA)
+    window: int | None = odd(None)
+    frames: int = odd(5, 1, 15)  # searched; 1 is the papers' 2-D filter
+
+
+def non_local_means(plane: NoisyPlane, parameters: Parameters, workers: Workers) -> Plane:
+    patch, reach, sigma = parameters.patch, parameters.frames // 2, plane.sigma
+    clip, centre = (*plane.before, plane.pixels, *plane.after), len(plane.before)
+    searched = np.arange(max(centre - reach, 0), min(centre + reach + 1, len(clip)))
+    # The papers' window in one picture; in several, one that holds about as many pixels.
+    window = parameters.window or (21 if len(searched) == 1 else 11)
+    h = parameters.h or sigma * plane.scaled(0.7, -0.2)
+    patch_h = parameters.patch_h or plane.scaled(2.0, 0.4)
+
+    # The frames that each searched frame's patches span, the end ones standing in for any beyond.
+    lags = np.arange(patch.frames) - patch.frames // 2
+    spans = np.clip(searched[:, None] + lags, 0, len(clip) - 1)
+    own = np.clip(centre + lags, 0, len(clip) - 1)
+    source = np.stack([mirrored(frame, window // 2 + patch.side // 2, WIDE) for frame in clip])
+    taps, time_taps = _gaussian(patch.side, patch_h), _gaussian(patch.frames, patch_h)
+    noise, gain = np.float32(2 * sigma**2), np.float32(math.log2(math.e) / h**2)
+
+    def fill(band: Plane, top: int) -> None:
+        scratch = aligned(4 * (BAND_ROWS + patch.side) * _pitch(patch.side))
+        _fill_band(
+            source, top, own, spans, window // 2, taps, time_taps, noise, gain, scratch, band
+        )
+
+    return fill_in_bands(plane.pixels.shape, fill, workers)
+
+
+def _gaussian(size: int, deviation: float) -> Plane:
+    taps = np.exp(np.maximum(-0.5 * ((np.arange(size) - size // 2) / deviation) ** 2, -30))
+    return (taps / taps.sum()).astype(np.float32)
+
+
+def _pitch(side: int) -> int:
+    """Floats from row to row of a tile's working memory."""
+    return _TILE + -(-(side - 1) // WIDE) * WIDE
+
+
+@kernel
+def _fill_band(
+    source: Plane,
+    top: int,
+    own: Plane,
+    spans: Plane,
+    radius: int,
+    taps: Plane,
+    time_taps: Plane,
+    noise: float,
+    gain: float,
+    scratch: Plane,
+    result: Plane,
+) -> None:
+    (height, width), stride, side = result.shape, source.shape[2], len(taps)
+    frame, middle = source.shape[1] * stride, len(own) // 2
+    part = len(scratch) // 4
+    pitch = part // (BAND_ROWS + side)
+    squares, blurred = pointer(scratch), advance(pointer(scratch), part)
+    weights, totals = advance(squares, 2 * part), advance(squares, 3 * part)
+    for left in range(0, width, _TILE):
+        columns = min(_TILE, width - left)
+        corner = advance(pointer(source), (top + radius) * stride + left + radius)
+        pixels = advance(corner, side // 2 * (stride + 1))
+        centres = advance(pixels, own[middle] * frame)
+        scratch[2 * part :] = 0
+        for span in spans:
+            for down in range(-radius, radius + 1):
+                for offset in range(down * stride - radius, down * stride + radius + 1):
+                    for lag in range(len(own)):
+                        here = advance(corner, own[lag] * frame)
+                        there = advance(corner, span[lag] * frame + offset)
+                        for y in range(height + side - 1):
+                            for x in range(0, columns + side - 1, WIDE):
+                                at, to = y * stride + x, y * pitch + x
+                                gap = load(here, at, WIDE) - load(there, at, WIDE)
+                                so_far = load(squares, to, WIDE) if lag else splat(0, WIDE)
+                                store(squares, to, so_far + gap * gap * time_taps[lag])
+                    for y in range(height + side - 1):
+                        for to in range(y * pitch, y * pitch + columns, WIDE):
+                            store(blurred, to, _weighted_sum(advance(squares, to), 1, taps))
+                    others = advance(pixels, span[middle] * frame + offset)
+                    for y in range(height):
+                        for x in range(0, columns, WIDE):
+                            at, to = y * stride + x, y * pitch + x
+                            distance = _weighted_sum(advance(blurred, to), pitch, taps)
+                            weight = _similarity(distance, noise, gain)
+                            gap = load(others, at, WIDE) - load(centres, at, WIDE)
+                            store(weights, to, load(weights, to, WIDE) + weight)
+                            store(totals, to, load(totals, to, WIDE) + weight * gap)
+        for y in range(height):
+            for x in range(0, columns, WIDE):
+                change = load(totals, y * pitch + x, WIDE) / load(weights, y * pitch + x, WIDE)
+                mean = load(centres, y * stride + x, WIDE) + change
+                store(pointer(result), y * width + left + x, mean)
+
+
+@inlined
+def _weighted_sum(first: Pointer, step: int, taps: Plane) -> Vector:
+    """The taps are symmetric, so each one serves a pair of samples."""
+    last = len(taps) - 1
+    total = load(first, last // 2 * step, WIDE) * taps[last // 2]
+    for tap in range(last // 2):
+        total += (load(first, tap * step, WIDE) + load(first, (last - tap) * step, WIDE)) * taps[
+            tap
+        ]
+    return total
+
+
+@inlined
+def _similarity(distance: Vector, noise: float, gain: float) -> Vector:
+    return exp2(maximum(minimum((noise - distance) * gain, 0), _LEAST_POWER))
+
+
+def _plan(settings: Settings) -> Plan:
+    parameters = read_parameters(Parameters, settings)
+    reach = parameters.frames // 2 + parameters.patch.frames // 2
+    return planewise_plan(settings, parameters, non_local_means, reach=reach)
+
+
+METHOD = Method("non-local means with Gaussian-weighted patches, in space and time", _plan)
