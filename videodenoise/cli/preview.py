@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 from videodenoise.cli import options
 from videodenoise.cli.options import numbers, option, with_shared_options
 from videodenoise.cli.progress import Display
-from videodenoise.cli.summary import indented, noise_text, settings_text
+from videodenoise.cli.summary import indented, noise_text
 from videodenoise.cli.terminal import count_text, duration_text
 from videodenoise.errors import UsageError
 
@@ -61,6 +61,7 @@ def preview(
     """
     from videodenoise.preview.make import make_preview
     from videodenoise.preview.request import Request
+    from videodenoise.quality.results import settings_text
 
     centre = numbers("--crop", crop, int)
     if centre and len(centre) != 2:

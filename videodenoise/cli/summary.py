@@ -38,6 +38,7 @@ class JobDisplay(Listener):
 
 
 def job_summary(outcome: Outcome, settings: "Settings", report: str | None) -> list[str]:
+    from videodenoise.quality.results import settings_text
     from videodenoise.quality.scores import mean_scores
 
     rows = [("Settings", settings_text(outcome.in_effect))]
@@ -67,12 +68,6 @@ def outcome_lines(verb: str, outcome: Outcome, rows: list[tuple[str, str]]) -> l
 
 def indented(rows: list[tuple[str, str]]) -> list[str]:
     return [f"  {line}" for line in columns(rows, left=2)]
-
-
-def settings_text(in_effect: Mapping[str, str | float | bool]) -> str:
-    from videodenoise.quality.results import setting_text
-
-    return ", ".join(f"{name} {setting_text(value)}" for name, value in in_effect.items())
 
 
 def noise_text(noise: "NoiseProfile", settings: "Settings") -> str:

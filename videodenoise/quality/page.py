@@ -13,7 +13,7 @@ from matplotlib.colors import to_hex
 from videodenoise.frame import Plane
 from videodenoise.quality.pictures import Rgb, Views, display_aspect, matched_views, png, upright
 from videodenoise.quality.plots import noise_plot, psnr_plot
-from videodenoise.quality.results import Report, Run, Snapshot, setting_text, sigma_text
+from videodenoise.quality.results import Report, Run, Snapshot, settings_text, sigma_text
 from videodenoise.quality.scores import score_table
 
 # A smaller picture is enlarged by a whole factor, up to about this width in CSS pixels.
@@ -173,16 +173,15 @@ def _noise(runs: Sequence[Run]) -> list[Markup]:
 
 
 def _settings(report: Report) -> list[Markup]:
-    names = dict.fromkeys(name for run in report.runs for name in run.settings)
     rows = [
-        [name, *(setting_text(run.settings.get(name, "")) for run in report.runs)] for name in names
+        [run.label, settings_text(run.settings), f"{run.seconds or 0:.2f} s"]
+        for run in report.runs
+        if run.settings
     ]
-    if all(run.seconds is not None for run in report.runs):
-        rows.append(["time", *(f"{run.seconds:.1f} s" for run in report.runs)])
     paths = {"input": report.input, "output": report.output, "reference": report.reference}
     return [
         _tag("h2", "Settings"),
-        _table([["", *(run.label for run in report.runs)], *rows], class_="words"),
+        *([_table([["", "in effect", "time"], *rows], "words")] if rows else []),
         _table([["", "file"], *([role, path] for role, path in paths.items() if path)], "words"),
     ]
 

@@ -58,7 +58,11 @@ def sigma_text(sigma: float) -> str:
     return f"{round(sigma, 4):.3g}" if sigma < 100 else f"{sigma:.0f}"
 
 
-def setting_text(value: str | float | bool) -> str:
+def settings_text(in_effect: Mapping[str, str | float | bool]) -> str:
+    return ", ".join(f"{name} {_setting_text(value)}" for name, value in in_effect.items())
+
+
+def _setting_text(value: str | float | bool) -> str:
     if isinstance(value, bool):
         return "on" if value else "off"
     return f"{value:.4g}" if isinstance(value, float) else str(value)
