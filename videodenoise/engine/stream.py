@@ -36,7 +36,11 @@ _PLANES_PER_REACH, _PLANES_BESIDES = 7, 12
 def plan(settings: Settings) -> Plan:
     """The chosen method with the settings applied. Raises UsageError if it cannot follow them."""
     own = find_method(settings.method).plan(settings)
-    return replace(own, in_effect={"method": settings.method, **own.in_effect})
+    in_effect = {"method": settings.method, **own.in_effect}
+    for name in ("strength", "chroma_strength", "keep_grain"):
+        if getattr(settings, name) != getattr(Settings, name):
+            in_effect[name.replace("_", "-")] = float(getattr(settings, name))
+    return replace(own, in_effect=in_effect)
 
 
 def margin(settings: Settings) -> int:

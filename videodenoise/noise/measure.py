@@ -23,7 +23,7 @@ _QUIETEST = 0.1
 # The share of the picture's power that a match usually misses, and the most that it may.
 _USUAL_LEAK, _WORST_LEAK = 0.2, 0.5
 # A block is plain if its picture has less than this share of the power of its change.
-_PLAIN = 0.5
+_PLAIN = 0.4
 # A codec leaves plain blocks up to this many times noisier than the quietest. More is motion.
 _SPREAD = 1.5
 # No range is known better than this, as a share of its power.
@@ -54,9 +54,11 @@ def measure(samples: Samples, lag: int) -> PlaneNoise:
     if not lag:
         spectrum = _without_picture(spectrum)
         powers *= spectrum.mean() / spectrum[FREQUENCY >= STILL_FREQUENCY].mean()
-    elif lag > 1:
+    whitened = _without_excess(spectrum)
+    spectrum, powers = whitened, powers * whitened.mean() / spectrum.mean()
+    if lag > 1:
         # Noise that persists shows in every range, and slow motion only in some.
-        growth = np.sort(fars / changes)[(points - 1) // 4]
+        growth = np.sort(fars / changes)[(points - 1) // 4] - _LEAST_DOUBT
         shared = (trust * pictures / changes).sum()
         persistence = min(_persistence(growth, lag), shared / (1 + shared))
         powers *= min(1 / (1 - persistence), max(growth, 1) * _SPREAD)
@@ -117,6 +119,13 @@ def _persistence(growth: float, lag: int) -> float:
     """The correlation r for which the change over `lag` frames is `growth` times that over one."""
     r = np.linspace(0, MAX_PERSISTENCE, 96)
     return float(np.interp(growth, (1 - r**lag) / (1 - r), r))
+
+
+def _without_excess(spectrum: Plane) -> Plane:
+    """Take a slight excess over an otherwise white spectrum to be picture that the match missed."""
+    fine = spectrum[FREQUENCY >= BLOCK].mean()
+    allowance = _USUAL_LEAK * fine * min(fine / spectrum.mean(), 1) ** 2
+    return spectrum - (spectrum - fine).clip(-allowance / 2, allowance)
 
 
 def _without_picture(spectrum: Plane) -> Plane:

@@ -27,7 +27,10 @@ def _plan(settings: Settings) -> Plan:
         name = next(iter(settings.params))
         raise UsageError(f"osa has no parameter {name!r}; use --order, --patch or --iterations")
     preset = PRESETS[settings.preset]
-    osa = _overridden(preset.osa, settings)
+    osa = preset.osa
+    if settings.order == 2 and preset.order2_windows:
+        osa = replace(osa, windows=preset.order2_windows)
+    osa = _overridden(osa, settings)
     passes = preset.passes
     if settings.refine is not None:
         passes = (passes or PRESETS["balanced"].passes) if settings.refine else ()

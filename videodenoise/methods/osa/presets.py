@@ -1,6 +1,6 @@
 """The presets, as values."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from videodenoise.methods.osa.settings import OsaSettings, Reach
 from videodenoise.methods.refine.settings import RefineSettings
@@ -12,33 +12,66 @@ class Preset:
     osa: OsaSettings
     passes: tuple[RefineSettings, ...] = ()
     adaptive: bool = True
+    # Ten terms need more samples than four to reach the same variance.
+    order2_windows: tuple[Reach, ...] = ()
 
 
 def _windows(*radii: tuple[int, ...]) -> tuple[Reach, ...]:
     return tuple(Reach(*radius) for radius in radii)
 
 
-PRESETS = {
-    "paper": Preset(
-        OsaSettings(
-            order=1,
-            patch=Patch(5),
-            windows=_windows((1, 0), (1, 1), (2, 1), (2, 2), (3, 2), (3, 3)),
-            still_windows=_windows((1,), (2,), (4,), (8,)),
-        ),
-        adaptive=False,
+# Results are compared with the paper's and with each other across releases: these stay as they are.
+_PAPER = Preset(
+    OsaSettings(
+        order=1,
+        patch=Patch(5),
+        windows=_windows((1, 0), (1, 1), (2, 1), (2, 2), (3, 2), (3, 3)),
+        still_windows=_windows((1,), (2,), (4,), (8,)),
+        slope_ridge=0.5,
     ),
-}
-_QUICK_OSA = OsaSettings(
+    adaptive=False,
+    order2_windows=_windows((1, 0), (1, 1), (2, 1), (3, 2), (5, 5)),
+)
+
+# Ahead of a refinement, OSA stops early and weighs narrowly: the refinement removes noise that OSA
+# leaves, but brings back little detail that OSA has lost.
+_PILOT = OsaSettings(
     order=1,
     patch=Patch(5),
     windows=_windows((0, 1), (1, 1)),
     still_windows=_windows((1,), (2,)),
     chroma_windows=_windows((1, 0), (1, 1, 2)),
     bandwidth=0.55,
+    slope_ridge=2,
     ridge=2,
 )
-_FIRST = RefineSettings("wiener", 2, 6, 9, 3, threshold=3, noise_factor=2, chroma_noise_factor=3)
-_LAST = RefineSettings("wiener", 4, 5, 9, 5, noise_factor=1.2, chroma_noise_factor=1.5)
-PRESETS["balanced"] = Preset(_QUICK_OSA, (_FIRST, _LAST))
-PRESETS.update(dict.fromkeys(("fast", "best"), PRESETS["balanced"]))
+# A first pass only makes a better guide for the next, so it errs towards smoothness, and keeps
+# what stands well clear of the noise even where OSA lost it.
+_FIRST = RefineSettings("wiener", frames=2, step=6, noise_factors=(2, 3), threshold=3)
+
+PRESETS = {
+    "paper": _PAPER,
+    "fast": Preset(
+        replace(
+            _PILOT,
+            order=0,
+            windows=_windows((1, 1)),
+            still_windows=_windows((2,)),
+            chroma_windows=_windows((1, 1, 2)),
+            bandwidth=0.8,
+        ),
+        (RefineSettings("wiener", frames=3, step=8, noise_factors=(1.3, 2), threshold=5),),
+    ),
+    "balanced": Preset(
+        _PILOT, (_FIRST, RefineSettings("wiener", frames=4, step=5, noise_factors=(1.2, 1.5)))
+    ),
+    "best": Preset(
+        _PILOT,
+        (
+            _FIRST,
+            RefineSettings("bayes", frames=2, step=8, group=32, noise_factors=(1.2, 1.5)),
+            RefineSettings("wiener", frames=6, step=5, noise_factors=(1.2, 1.5)),
+            RefineSettings("bayes", frames=4, step=8, group=64, noise_factors=(1, 1.5)),
+        ),
+    ),
+}

@@ -36,13 +36,13 @@ class OsaSettings:
     windows: tuple[Reach, ...]  # one for each iteration
     still_windows: tuple[Reach, ...]  # the same for a picture with no neighbours in time
     bandwidth: float = 1.0  # a factor on the paper's lambda
-    ridge: float = 0.0  # added to the weighted variance of every term but the constant
+    # Added to the weighted variance of the terms x and y. Where only a pixel's own column in time
+    # is alike, these slopes would otherwise rest on a few faint weights.
+    slope_ridge: float = 0.0
+    ridge: float = 0.0  # the same for the other terms but the constant
     # Where an order's fit would carry this many times the variance of the weighted mean, it counts
     # as ill-conditioned. For orders 0, 1 and 2.
     max_leverage: tuple[float, float, float] = (1, 8, 8)
-    # The same before the last iteration. Those estimates mainly serve to compare patches, where
-    # the variance of extrapolating to the end of a shot does more harm than a little bias.
-    early_leverage: tuple[float, float, float] = (1, 1.5, 8)
     # With these, the two chroma planes share weights that luma guides. Without, each plane is
     # filtered alone.
     chroma_windows: tuple[Reach, ...] = ()
@@ -82,7 +82,8 @@ def chi_square_quantile(degrees: int) -> float:
     return middle
 
 
-def ridges(ridge: float, side: int, frames: int) -> Plane:
+def ridges(settings: OsaSettings, side: int, frames: int) -> Plane:
     """The ridge on each term. A power that the window has too few samples for is left out."""
+    wanted = [0.0, settings.slope_ridge, settings.slope_ridge] + [settings.ridge] * (len(TERMS) - 3)
     fits = [max(x, y) < side and t < frames for x, y, t in TERMS]
-    return np.array([0.0] + [ridge if ok else _ABSENT for ok in fits[1:]], np.float32)
+    return np.where(fits, wanted, _ABSENT).astype(np.float32)

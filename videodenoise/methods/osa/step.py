@@ -91,7 +91,7 @@ def _advance(
             for k in planes:
                 estimate[k], precision[k] = frame.grids[k].new(), frame.grids[k].new()
             new = tuple(estimate), tuple(precision)
-            tasks += _tasks(window, planes, guides, own, index, bandwidth, settings, *new)
+            tasks += _tasks(window, planes, guides, own[index], bandwidth, settings, *new)
             renewed += planes
     workers.each(lambda task: task(), tasks)
     for k in renewed:
@@ -113,8 +113,7 @@ def _tasks(
     window: Window[_Entry],
     planes: tuple[int, ...],
     guides: tuple[int, ...],
-    windows: tuple[Reach, ...],
-    index: int,
+    reach: Reach,
     bandwidth: float,
     settings: OsaSettings,
     estimate: Planes,
@@ -122,8 +121,7 @@ def _tasks(
 ) -> list[Callable[[], None]]:
     """The kernel calls that write one group's new `estimate` and `precision`."""
     entries, frame, patch = window.items, window.centre.frame, settings.patch
-    grid, last, reach = frame.grids[planes[0]], len(entries) - 1, windows[index]
-    leverage = settings.early_leverage if index + 1 < len(windows) else settings.max_leverage
+    grid, last = frame.grids[planes[0]], len(entries) - 1
     times = range(max(window.position - reach.time, 0), min(window.position + reach.time, last) + 1)
     # A space-time patch repeats the end frame where the shot runs out.
     depth = range(-(patch.frames // 2), patch.frames // 2 + 1) if last else range(1)
@@ -150,8 +148,8 @@ def _tasks(
         (0,) * TERM_COUNTS[settings.order],
         # exp(-d / (2 * lambda)) as a power of two, with the half that the distance leaves out
         np.float32(math.log2(math.e) / (4 * threshold)),
-        ridges(settings.ridge, reach.side, len(times)),
-        np.array(leverage, np.float32),
+        ridges(settings, reach.side, len(times)),
+        np.array(settings.max_leverage, np.float32),
         np.array([max(p - 1, 0) * offsets / max(offsets - 1, 1) for p in penalties], np.float32),
     )
 

@@ -168,7 +168,7 @@ def filter_groups(
             for at in range(0, size, AREA):
                 deviation = load(pilot, j * _PITCH + at, AREA)
                 energy += total(deviation * deviation) / count
-        # The noisy mean holds detail that the estimate has lost, and the estimate's mean less noise.
+        # The noisy mean holds detail that the estimate has lost; the estimate's holds less noise.
         _combine(mean, half, pilot_mean, half, 0, size)
         level = block_noise(variance, search.height, search.width, group[0, 1], group[0, 2])
         for i in range(size):

@@ -15,6 +15,9 @@ from videodenoise.simd import Pointer, advance, load, pointer, splat, store, tot
 MAX_SHIFT = 56
 # Blocks may hang over the picture's edge, into the mirrored border, by all but one pixel.
 OVERHANG = SIDE - 1
+# What any shift must gain in mean squared difference, and the mean squared difference of a poor
+# match, both in noise variances.
+STICKINESS, POOR_MATCH = 0.008, 0.5
 # A search steps to a better neighbour at most this often.
 MAX_STEPS = 6
 # If that leaves a poor match in an adjacent frame, it tries these shifts, each turned four ways.
@@ -31,9 +34,7 @@ class Search(NamedTuple):
     width: int
     stride: int
     centre: int  # the reference frame, among the window's
-    stickiness: float
-    poor_match: float
-    threshold: float
+    threshold: float  # for the Wiener filter
     depth: int  # frames in a member
     keep_track: bool  # the track's blocks come first in the group, in their order in time
 
@@ -47,7 +48,7 @@ class Home(NamedTuple):
     bottom: int
     left: int
     right: int
-    toll: float  # what any shift must gain, so that noise causes none
+    toll: float
     poor: float
 
 
@@ -239,7 +240,7 @@ def find_groups(
             store(reference, layer * AREA, block)
         noise = block_noise(variance, search.height, search.width, y, x) * AREA
         (top, bottom), (left, right) = _limits(y, search.height), _limits(x, search.width)
-        toll, poor = np.float32(search.stickiness * noise), np.float32(search.poor_match * noise)
+        toll, poor = np.float32(STICKINESS * noise), np.float32(POOR_MATCH * noise)
         home = Home(y, x, top, bottom, left, right, toll, poor)
         _follow(guides, search, home, reference, tracks, g, len(columns))
         if search.keep_track:

@@ -1,5 +1,6 @@
 """What defines a pass of refinement."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -10,16 +11,23 @@ class RefineSettings:
 
     estimator: Literal["wiener", "bayes"]
     frames: int  # how far each way a block is followed through time
-    step: int  # pixels between reference blocks
-    group: int  # the most blocks, or pairs of blocks, in a group
-    enough_frames: int = 5  # with so many frames, the Wiener filter takes one block from each
-    threshold: float = 1000.0
-    stickiness: float = 0.02  # what a move must gain in mean squared difference, in noise variances
-    poor_match: float = 0.5  # the same measure, for a match that calls for a wider search
-    noise_factor: float = 1.0  # on the noise power, to allow for the estimate's own error
-    chroma_noise_factor: float = 1.0
+    step: int  # pixels between reference blocks; at most 8, so that they cover the picture
+    # The blocks, or pairs of blocks, in a group. The Wiener filter takes one block from each frame,
+    # and makes up this number only in a shot too short for its reach.
+    group: int = 9
+    # On the noise power of luma and of chroma, to allow for the noise left in the estimate.
+    noise_factors: tuple[float, float] = (1, 1)
+    # For the Wiener filter, a noisy coefficient's power beyond this many times the noise's counts
+    # as signal, whatever the estimate holds.
+    threshold: float = math.inf
 
     @property
     def depth(self) -> int:
         """Frames in one member of a group."""
         return 2 if self.estimator == "bayes" else 1
+
+    def group_size(self, frames: int) -> int:
+        """How many members a group has in a window of so many frames."""
+        if self.estimator == "bayes":
+            return self.group
+        return frames if frames > self.frames else max(self.group, frames)

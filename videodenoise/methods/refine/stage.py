@@ -104,19 +104,17 @@ def _tile_filter(
     entries, frame = window.items, window.centre.frame
     grid, count = frame.grids[planes[0]], len(entries)
     is_wiener = settings.estimator == "wiener"
-    size = count if is_wiener and count >= settings.enough_frames else max(settings.group, count)
+    size = settings.group_size(count)
     search = Search(
         *grid.shape,
         grid.stride,
         window.position,
-        settings.stickiness,
-        settings.poor_match,
         float(settings.threshold),
         min(settings.depth, count),
         is_wiener,
     )
     compared = np.array([entry.guide_addresses[guides] for entry in entries], np.uintp)
-    factor = settings.chroma_noise_factor if planes[0] else settings.noise_factor
+    factor = settings.noise_factors[planes[0]]
     models = []
     for k in planes:
         noise = frame.noise.planes[k]
