@@ -1,4 +1,4 @@
-"""The bilateral filter (Tomasi and Manduchi): Gaussian weights over distance and over brightness."""
+"""The bilateral filter (Tomasi and Manduchi): Gaussian weights over distance and brightness."""
 
 import math
 from dataclasses import dataclass
@@ -31,8 +31,8 @@ class Parameters:
 
 def bilateral_filter(plane: NoisyPlane, parameters: Parameters, workers: Workers) -> Plane:
     pixels = plane.pixels
-    h = parameters.h or plane.scaled(1.6, 0.15)
-    range_h = parameters.range_h or plane.sigma * plane.scaled(2.6, 0.2)
+    h = parameters.h or plane.scaled(1.5, 0.2)
+    range_h = parameters.range_h or plane.sigma * plane.scaled(2.9, 0.15)
     window = parameters.window or min(2 * math.ceil(REACH * h) + 1, MAX_WINDOW)
     if np.ptp(pixels) <= _WIDEST_SPAN_IN_OPENCV * range_h:
         return filter_in_bands(

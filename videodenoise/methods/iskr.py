@@ -2,12 +2,15 @@
 
 Each pass fits a polynomial to the last pass's result, under kernels that lie along its edges. The
 defaults are the authors' settings for noise of sigma 25, and the picture is scaled to that noise.
+The authors stop by looking at the truth. Here the error is estimated after each pass, and the
+result is a blend of the passes around the lowest.
 """
 
 import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -18,9 +21,10 @@ from videodenoise.methods.linear import correlate, offsets
 from videodenoise.methods.median import median_filter
 from videodenoise.methods.parameters import choice, number, odd, read_parameters, whole
 from videodenoise.methods.planewise import USUAL_SIGMA, NoisyPlane, planewise_plan
-from videodenoise.methods.risk import PROBE_SIZE, blend_by_risk, probe, risk
+from videodenoise.methods.risk import risks, sample, shares_by_risk
 from videodenoise.methods.steered_fit import steered_fit
 from videodenoise.methods.steering import steering_kernels
+from videodenoise.noise.white import white_sigma
 from videodenoise.settings import Settings
 from videodenoise.threads import Workers
 
@@ -30,6 +34,8 @@ MAX_PASSES = 30
 FLOOR = 0.01
 # In the L1 fit, residuals under this share of sigma count as squares, so weights stay finite.
 L1_FLOOR = 0.1
+# Gaussian noise lies this many sigmas from the local median in about one pixel of 2000.
+OUTLIER = 3.5
 # The terms of a fit that steer: the slopes, or as in Salami's thesis the two second derivatives.
 _STEERING_TERMS = {"first": ((1, 2), 1), "second": ((3, 5), 2)}
 
@@ -55,13 +61,22 @@ def iterative_steering(plane: NoisyPlane, parameters: Parameters, workers: Worke
     if parameters.iterations:
         return next(itertools.islice(results, parameters.iterations - 1, None)) / gain
 
-    added = probe(noisy.shape, plane.spectrum)
-    probed = passes(noisy + PROBE_SIZE * USUAL_SIGMA * added, parameters, workers)
-    judged = (
-        (result, risk(noisy, result, other, added, USUAL_SIGMA))
-        for result, other in zip(results, probed, strict=True)
-    )
-    return blend_by_risk(itertools.islice(judged, MAX_PASSES)) / gain
+    judged, sigma = sample(noisy), USUAL_SIGMA
+    if parameters.error == "l1":
+        judged, sigma = _without_outliers(judged, workers)
+    passes_of = partial(passes, parameters=parameters, workers=workers)
+    by_pass = itertools.islice(risks(passes_of, judged, sigma, plane.spectrum), MAX_PASSES)
+    blend = noisy.copy()
+    for share, result in zip(shares_by_risk(by_pass), results, strict=False):
+        blend += share * (result - noisy)
+    return blend / gain
+
+
+def _without_outliers(noisy: Plane, workers: Workers) -> tuple[Plane, float]:
+    """The picture with only its Gaussian noise, which the risk estimate needs, and that sigma."""
+    median = median_filter(noisy, 3, workers)
+    kept = np.where(np.abs(noisy - median) > OUTLIER * white_sigma(noisy), median, noisy)
+    return kept, min(max(white_sigma(kept), L1_FLOOR * USUAL_SIGMA), USUAL_SIGMA)
 
 
 def passes(pixels: Plane, parameters: Parameters, workers: Workers) -> Iterator[Plane]:

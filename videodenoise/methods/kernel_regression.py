@@ -45,7 +45,7 @@ def classic_fit(pixels: Plane, h: float, terms: Sequence[int], workers: Workers)
 
 def default_h(plane: NoisyPlane, order: int, kernel: str) -> float:
     """The bandwidth at which every kernel has about the spread of the best Gaussian."""
-    gaussian = plane.scaled(1.5, 0.5) if order == 2 else plane.scaled(1.0, 0.55)
+    gaussian = plane.scaled(1.4, 0.53) if order == 2 else plane.scaled(0.9, 0.48)
     if kernel == "gaussian":
         return gaussian
     return gaussian * math.sqrt(2 * POWERS[kernel] + (6 if order == 2 else 4))

@@ -36,7 +36,7 @@ SMOOTHING, GATHERING, SHARE_OF_H = (1.26, 0.67), (6.7, 2.1), (0.31, 1.0)
 # Between the first pass and the last, what was removed is put back this many times over. The
 # excess sharpens the edges that the next pass steers by.
 FEEDBACK = 1.5
-# Texture is what exceeds this many times the noise's own tensor at a fine scale, and counts so much.
+# Texture is the part of the tensor at a fine scale that is over a threshold times the noise's own.
 TEXTURE_SMOOTHING, TEXTURE_GATHERING, TEXTURE_THRESHOLD, TEXTURE_WEIGHT = 0.4, 5.0, 1.4, 0.1
 # The thesis's lambda'', which keeps a flat area's kernels finite.
 FLOOR = 0.01
@@ -48,7 +48,7 @@ class Parameters:
     iterations: int = whole(4, 1, 100)
     h: float = number(5.0, 0.01, 100)
     range_h: float = number(13.5, 0.01, 10_000)  # of the last pass's Gaussian over brightness
-    window: int = odd(31)
+    window: int = odd(41)
     lambda_: float = number(0.09, 0.001, 1000)  # damps the elongation
     alpha: float = number(0.5, 0, 1)  # how strongly structure shrinks a kernel
 

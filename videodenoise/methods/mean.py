@@ -23,7 +23,7 @@ def mean_filter(pixels: Plane, window: int, workers: Workers) -> Plane:
 
 
 def _filter(plane: NoisyPlane, parameters: Parameters, workers: Workers) -> Plane:
-    return mean_filter(plane.pixels, parameters.window or plane.window(3.3, 0.55), workers)
+    return mean_filter(plane.pixels, parameters.window or plane.window(3.0, 0.7), workers)
 
 
 def _plan(settings: Settings) -> Plan:

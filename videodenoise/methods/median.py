@@ -37,7 +37,7 @@ def median_filter(pixels: Plane, window: int, workers: Workers) -> Plane:
 
 
 def _filter(plane: NoisyPlane, parameters: Parameters, workers: Workers) -> Plane:
-    return median_filter(plane.pixels, parameters.window or plane.window(4.0, 0.55), workers)
+    return median_filter(plane.pixels, parameters.window or plane.window(3.4, 0.65), workers)
 
 
 def _plan(settings: Settings) -> Plan:

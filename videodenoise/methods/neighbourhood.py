@@ -29,13 +29,13 @@ def neighbourhood_filter(
 
 
 @inlined
-def _alike(neighbour: Vector, centre: Vector, limit: float) -> Vector:
+def _alike(neighbour: Vector, centre: Vector, limit: np.float32) -> Vector:
     gap = neighbour - centre
     return where(gap * gap <= limit, 1, 0)
 
 
 @kernel
-def _average(values: Plane, guides: Plane, radius: int, limit: float, result: Plane) -> None:
+def _average(values: Plane, guides: Plane, radius: int, limit: np.float32, result: Plane) -> None:
     """Order 0 by itself, which is several times faster with its sums held in registers."""
     (height, width), stride = result.shape, values.shape[1]
     for y in range(height):
@@ -57,7 +57,7 @@ def _regress(
     values: Plane,
     guides: Plane,
     radius: int,
-    limit: float,
+    limit: np.float32,
     terms: int,
     scratch: Plane,
     result: Plane,

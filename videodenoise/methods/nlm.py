@@ -41,7 +41,7 @@ _LEAST_POWER = -60.0
 
 @dataclass(frozen=True)
 class Parameters:
-    patch: Patch = patch_size(9)
+    patch: Patch = patch_size(9)  # noqa: RUF009 (it returns a field)
     patch_h: float | None = number(None, 0.1, 100)  # of the Gaussian over the patch, in pixels
     h: float | None = number(None, 1e-6, MAX_SIGMA)
     window: int | None = odd(None)
@@ -54,8 +54,8 @@ def non_local_means(plane: NoisyPlane, parameters: Parameters, workers: Workers)
     searched = np.arange(max(centre - reach, 0), min(centre + reach + 1, len(clip)))
     # The papers' window in one picture; in several, one that holds about as many pixels.
     window = parameters.window or (21 if len(searched) == 1 else 11)
-    h = parameters.h or sigma * plane.scaled(0.7, -0.2)
-    patch_h = parameters.patch_h or plane.scaled(2.0, 0.4)
+    h = parameters.h or sigma * plane.scaled(0.73, -0.36)
+    patch_h = parameters.patch_h or plane.scaled(2.0, 0.5)
 
     # The frames that each searched frame's patches span, the end ones standing in for any beyond.
     lags = np.arange(patch.frames) - patch.frames // 2
@@ -93,8 +93,8 @@ def _fill_band(
     radius: int,
     taps: Plane,
     time_taps: Plane,
-    noise: float,
-    gain: float,
+    noise: np.float32,
+    gain: np.float32,
     scratch: Plane,
     result: Plane,
 ) -> None:
@@ -154,7 +154,7 @@ def _weighted_sum(first: Pointer, step: int, taps: Plane) -> Vector:
 
 
 @inlined
-def _similarity(distance: Vector, noise: float, gain: float) -> Vector:
+def _similarity(distance: Vector, noise: np.float32, gain: np.float32) -> Vector:
     return exp2(maximum(minimum((noise - distance) * gain, 0), _LEAST_POWER))
 
 

@@ -1,4 +1,4 @@
-"""The preprocessed Yaroslavsky filter: a pilot denoiser says which of the noisy pixels are alike."""
+"""The preprocessed Yaroslavsky filter: a pilot denoiser says which noisy pixels are alike."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -32,13 +32,15 @@ def preprocessed_plan(
     pilot: Callable[[NoisyPlane, Any, Workers], Plane],
     defaults: Callable[[NoisyPlane], tuple[int, float]],
 ) -> Plan:
-    """`defaults` gives the window and the `range_h` that suit the pilot."""
+    """`defaults` gives the window and the `range_h` that suit the pilot at orders 0 and 1."""
 
     def filtered(plane: NoisyPlane, _: Preprocessed, workers: Workers) -> Plane:
         guide = pilot(plane, parameters, workers)
         if parameters.output == "pilot":
             return guide
         window, range_h = defaults(plane)
+        if parameters.order == 2:  # a quadratic follows the picture further, and keeps more noise
+            window = 2 * round(0.8 * window) + 1
         return neighbourhood_filter(
             plane.pixels,
             guide,

@@ -2,66 +2,76 @@
 
 A result's square error is its square distance from the noisy pixels, plus twice the noise that it
 follows, less a constant. How much it follows is found by filtering the picture a second time with
-a little known noise added (Ramani, Blu and Unser's Monte Carlo form).
+a little known noise added. A sigma that is a few percent off hardly moves the lowest risk, whereas
+it moves the point where as much has been removed as there was noise by several passes.
 """
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
 from videodenoise.frame import Plane
-from videodenoise.methods.linear import blurred
-from videodenoise.noise.field import dct_matrix
 from videodenoise.noise.profile import BLOCK
 
 # The added noise, in sigmas: small enough for the filter to respond in proportion.
 PROBE_SIZE = 0.08
-# The Gaussian, in pixels, over which a pixel's risk is averaged.
-NEIGHBOURHOOD = 6.0
-# A result counts e times less for each such share of sigma**2 by which its risk is higher. The
-# estimate is about that uncertain, so a blend does better than the one that seems best.
-RISK_SCALE = 0.04
-# Detail is best soonest and flat areas later, so the results go on this far past the best overall.
-PATIENCE = 3
+# The risk is measured on so many tiles each way, of this side: a seventh of a 512x512 picture.
+SAMPLE_TILES, TILE = 6, 32
+# A result counts e times less for each such share of sigma**2 by which its risk is higher. Detail
+# is best after few passes and flat areas after many, so a blend beats every single result.
+RISK_SCALE = 0.06
+# The results go on this far past the best, so that the blend has both sides of it.
+PATIENCE = 6
+_EACH = np.eye(BLOCK)  # interpolating these gives each coefficient's share at a frequency
 
 
-@functools.lru_cache(maxsize=2)
+@functools.lru_cache(maxsize=4)
 def probe(shape: tuple[int, int], spectrum: tuple[float, ...]) -> Plane:
     """Noise of size 1 with this spectrum. It is the same on every call, and not to be changed."""
-    rows, columns = (-(-size // BLOCK) for size in shape)
-    signs = np.random.default_rng(0).integers(0, 2, (rows, columns, BLOCK, BLOCK), np.int8) * 2 - 1
-    basis = dct_matrix(BLOCK).astype(np.float32)
-    sizes = np.sqrt(np.reshape(spectrum, (BLOCK, BLOCK)), dtype=np.float32)
-    blocks = basis.T @ (signs * sizes) @ basis
-    return blocks.swapaxes(1, 2).reshape(rows * BLOCK, -1)[: shape[0], : shape[1]]
+    signs = np.random.default_rng(0).choice((-1.0, 1.0), shape)
+    # Coefficient k of a block's DCT lies at k / (2 BLOCK) cycles a pixel.
+    down, across = (
+        np.stack([np.interp(2 * BLOCK * abs(np.fft.fftfreq(size)), range(BLOCK), k) for k in _EACH])
+        for size in shape
+    )
+    power = down.T @ np.reshape(spectrum, (BLOCK, BLOCK)) @ across
+    gains = np.sqrt(power / max(power.mean(), np.finfo(float).tiny))
+    return np.fft.ifft2(np.fft.fft2(signs) * gains).real.astype(np.float32)
 
 
-def risk(noisy: Plane, result: Plane, probed: Plane, added: Plane, sigma: float) -> Plane:
-    """Each pixel's square error over sigma**2, on average.
-
-    `probed` is the filter's result with PROBE_SIZE * sigma * `added` added to its input.
-    """
-    followed = added * (probed - result) / (PROBE_SIZE * sigma)
-    return np.square((result - noisy) / sigma) + 2 * followed - 1
+def sample(plane: Plane) -> Plane:
+    """Tiles from all over the plane, side by side; or the whole of a small plane."""
+    return plane[np.ix_(*map(_sampled_places, plane.shape))]
 
 
-def blend_by_risk(results: Iterator[tuple[Plane, Plane]]) -> Plane:
-    """From ever smoother results with their risks, take at each place those that are best there."""
-    blend, first_risk = next(results)
-    lowest, weights = blurred(first_risk, NEIGHBOURHOOD), np.ones_like(blend)
-    best_overall, since_best = first_risk.mean(dtype=np.float64), 0
-    for result, own_risk in results:
-        local = blurred(own_risk, NEIGHBOURHOOD)
-        # Weights are kept relative to the lowest risk so far, so that they cannot all vanish.
-        earlier, lowest = lowest, np.minimum(lowest, local)
-        weight = np.exp((lowest - local) / RISK_SCALE)
-        weights = weights * np.exp((lowest - earlier) / RISK_SCALE) + weight
-        blend = blend + (result - blend) * (weight / weights)
+def risks(
+    results_of: Callable[[Plane], Iterable[Plane]],
+    noisy: Plane,
+    sigma: float,
+    spectrum: tuple[float, ...],
+) -> Iterator[float]:
+    """The mean square error, over sigma**2, of each result that a filter gives in turn."""
+    added = probe(noisy.shape, spectrum)
+    probed = results_of(noisy + PROBE_SIZE * sigma * added)
+    for result, other in zip(results_of(noisy), probed, strict=True):
+        followed = added * (other - result) / (PROBE_SIZE * sigma)
+        yield float(np.mean(np.square((result - noisy) / sigma) + 2 * followed, dtype=float)) - 1
 
-        overall = own_risk.mean(dtype=np.float64)
-        since_best = 0 if overall < best_overall else since_best + 1
-        best_overall = min(best_overall, overall)
-        if since_best == PATIENCE:
+
+def shares_by_risk(risks: Iterable[float]) -> list[float]:
+    """Each result's share in a blend. Risks are read until they have stopped falling."""
+    seen: list[float] = []
+    for risk in risks:
+        seen.append(risk)
+        if len(seen) - 1 - np.argmin(seen) == PATIENCE:
             break
-    return blend
+    weights = np.exp((min(seen) - np.array(seen)) / RISK_SCALE)
+    return (weights / weights.sum()).tolist()
+
+
+def _sampled_places(size: int) -> Plane:
+    if size <= SAMPLE_TILES * TILE:
+        return np.arange(size)
+    starts = (np.arange(SAMPLE_TILES) + 0.5) * size / SAMPLE_TILES - TILE / 2
+    return (starts.astype(int)[:, None] + np.arange(TILE)).ravel()

@@ -25,11 +25,11 @@ class Parameters:
 
 def yaroslavsky_filter(plane: NoisyPlane, parameters: Parameters, workers: Workers) -> Plane:
     if plane.clean is not None and parameters.weights == "oracle":
-        guide, window, range_h = plane.clean, 21, plane.sigma * plane.scaled(0.4, -0.2)
+        guide, window, range_h = plane.clean, 21, plane.sigma * plane.scaled(0.35, -0.2)
     else:
-        usual_window = 7.0 if parameters.order == 2 else 5.0
-        guide, window = plane.pixels, plane.window(usual_window, 0.3)
-        range_h = plane.sigma * plane.scaled(3.2, 0.1)
+        usual_window = 9.5 if parameters.order == 2 else 5.6
+        guide, window = plane.pixels, plane.window(usual_window, 0.15)
+        range_h = plane.sigma * plane.scaled(3.1, 0.13)
     return neighbourhood_filter(
         plane.pixels,
         guide,

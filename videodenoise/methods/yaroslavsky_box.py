@@ -18,11 +18,11 @@ class Parameters(Preprocessed):
 
 
 def _pilot(plane: NoisyPlane, parameters: Parameters, workers: Workers) -> Plane:
-    return mean_filter(plane.pixels, parameters.box or plane.window(3.0, 0.4), workers)
+    return mean_filter(plane.pixels, parameters.box or plane.window(3.0, 0.25), workers)
 
 
 def _defaults(plane: NoisyPlane) -> tuple[int, float]:
-    return plane.window(7.0, 0.4), plane.sigma * plane.scaled(0.7, 0.0)
+    return plane.window(11.0, 0.3), plane.sigma * plane.scaled(0.72, 0.25)
 
 
 def _plan(settings: Settings) -> Plan:

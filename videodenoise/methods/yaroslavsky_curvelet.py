@@ -25,7 +25,7 @@ MARGIN = 16
 
 @dataclass(frozen=True)
 class Parameters(Preprocessed):
-    threshold: float = number(2.0, 0, 100)  # in sizes of the noise in each wedge
+    threshold: float = number(2.2, 0, 100)  # in sizes of the noise in each wedge
     scales: int = whole(4, 2, 6)
 
 
@@ -81,7 +81,7 @@ def _library() -> Any:
 
 
 def _defaults(plane: NoisyPlane) -> tuple[int, float]:
-    return plane.window(11.0, 0.2), plane.sigma * plane.scaled(0.5, -0.3)
+    return plane.window(13.0, 0.15), plane.sigma * plane.scaled(0.9, -0.25)
 
 
 def _plan(settings: Settings) -> Plan:

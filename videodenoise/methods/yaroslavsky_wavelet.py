@@ -28,14 +28,15 @@ _WAVELETS = "an orthogonal wavelet such as haar, db2, sym4 or coif1"
 
 @dataclass(frozen=True)
 class Parameters(Preprocessed):
-    threshold: float = number(3.0, 0, 100)  # in sigmas
+    threshold: float | None = number(None, 0, 100)  # in sigmas
     wavelet: str = word("haar", _WAVELETS)
     levels: int = whole(4, 1, 8)
 
 
 def wavelet_pilot(plane: NoisyPlane, parameters: Parameters, workers: Workers) -> Plane:
     filters = _filters(parameters.wavelet)
-    reach, limit = _reach(parameters), np.float32(parameters.threshold * plane.sigma)
+    threshold = plane.scaled(3.15, 0.12) if parameters.threshold is None else parameters.threshold
+    reach, limit = _reach(parameters), np.float32(threshold * plane.sigma)
     source = mirrored(plane.pixels, reach)
     stride = source.shape[1]
 
@@ -83,7 +84,7 @@ def _merge(low: Plane, high: Plane, filters: Plane, step: int) -> Plane:
 
 # In both kernels the last vector steps back to end with the row, which is always that long.
 @kernel
-def _analyse(row: Plane, taps: Plane, step: int, limit: float, result: Plane) -> None:
+def _analyse(row: Plane, taps: Plane, step: int, limit: np.float32, result: Plane) -> None:
     for start in range(0, len(result), WIDE):
         at, total = min(start, len(result) - WIDE), splat(0, WIDE)
         for tap in range(len(taps)):
@@ -118,7 +119,7 @@ def _reach(parameters: Parameters) -> int:
 
 
 def _defaults(plane: NoisyPlane) -> tuple[int, float]:
-    return plane.window(11.0, 0.2), plane.sigma * plane.scaled(0.5, -0.3)
+    return 21, plane.sigma * plane.scaled(0.5, -0.35)
 
 
 def _plan(settings: Settings) -> Plan:
