@@ -24,8 +24,9 @@ _QUIETEST = 0.1
 _USUAL_LEAK, _WORST_LEAK = 0.2, 0.5
 # A block is plain if its picture has less than this share of the power of its change.
 _PLAIN = 0.4
-# A codec leaves plain blocks up to this many times noisier than the quietest. More is motion.
-_SPREAD = 1.5
+# Plain blocks count up to this many times the power of the quietest; more is motion. Coarse noise
+# has been through a camera's processing or a codec, which leave it far less even.
+_SPREAD, _COARSE_SPREAD = 1.5, 5.0
 # No range is known better than this, as a share of its power.
 _LEAST_DOUBT = 0.05
 # Ranges within a tenth of the picture's darkest or brightest may be clipped, and so much quieter.
@@ -39,7 +40,10 @@ def measure(samples: Samples, lag: int) -> PlaneNoise:
         return PlaneNoise(0.0)
     points = min(max(len(samples.level) // _BLOCKS_PER_POINT, 1), _MAX_POINTS)
     ranges = np.array_split(np.argsort(samples.level, kind="stable"), points)
-    weights = _weights(samples, ranges, is_still=not lag)
+    weights = _weights(samples, ranges, _SPREAD if lag else 1)
+    coarseness = 1 - 2 * _fine_share(_spectrum(samples, weights))
+    if lag and coarseness > 0:
+        weights = _weights(samples, ranges, _SPREAD + coarseness * (_COARSE_SPREAD - _SPREAD))
     columns = samples.level, samples.change, samples.picture, samples.far_change
     sums = np.stack([(weights * column).sum(axis=0, dtype=float) for column in columns])
     levels, changes, pictures, fars = np.transpose([sums[:, own].sum(axis=1) for own in ranges])
@@ -73,17 +77,17 @@ def measure(samples: Samples, lag: int) -> PlaneNoise:
     )
 
 
-def _weights(samples: Samples, ranges: list[Plane], is_still: bool) -> Plane:
+def _weights(samples: Samples, ranges: list[Plane], spread: float) -> Plane:
     """Each block's share in measuring each half of the coefficients, judged by the other half."""
     # Going by the far frame mostly, since a codec copies some blocks, noise and all, from the next.
     change, picture = (0.3 * samples.change + 0.7 * samples.far_change)[::-1], samples.picture[::-1]
     unrest = (change + samples.ring) / 2 + _USUAL_LEAK * np.abs(picture)
-    plain = (picture < _PLAIN * change) & (not is_still)
+    plain = picture < _PLAIN * change
     weights = np.zeros(unrest.shape)
     for blocks in ranges:
         own, rank = unrest[:, blocks], int(_QUIETEST * len(blocks))
         quiet = np.partition(own, rank, axis=1)[:, rank, None]
-        chosen = (own <= quiet) | (plain[:, blocks] & (own < _SPREAD * quiet))
+        chosen = (own <= quiet) | (plain[:, blocks] & (own < spread * quiet))
         weights[:, blocks] = chosen / chosen.sum()
     return weights
 
@@ -121,10 +125,16 @@ def _persistence(growth: float, lag: int) -> float:
     return float(np.interp(growth, (1 - r**lag) / (1 - r), r))
 
 
+def _fine_share(spectrum: Plane) -> float:
+    """The power of the finer half of the frequencies over the mean: 1 for white noise."""
+    return spectrum[FREQUENCY >= BLOCK].mean() / spectrum.mean()
+
+
 def _without_excess(spectrum: Plane) -> Plane:
     """Take a slight excess over an otherwise white spectrum to be picture that the match missed."""
-    fine = spectrum[FREQUENCY >= BLOCK].mean()
-    allowance = _USUAL_LEAK * fine * min(fine / spectrum.mean(), 1) ** 2
+    share = _fine_share(spectrum)
+    fine = share * spectrum.mean()
+    allowance = _USUAL_LEAK * fine * min(share, 1) ** 2
     return spectrum - (spectrum - fine).clip(-allowance / 2, allowance)
 
 

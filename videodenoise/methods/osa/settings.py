@@ -35,7 +35,7 @@ class OsaSettings:
     patch: Patch
     windows: tuple[Reach, ...]  # one for each iteration
     still_windows: tuple[Reach, ...]  # the same for a picture with no neighbours in time
-    bandwidth: float = 1.0  # a factor on the paper's lambda
+    bandwidth: float = 1.0  # a factor on the paper's lambda, for a clip
     # Added to the weighted variance of the terms x and y. Where only a pixel's own column in time
     # is alike, these slopes would otherwise rest on a few faint weights.
     slope_ridge: float = 0.0
@@ -46,11 +46,10 @@ class OsaSettings:
     # With these, the two chroma planes share weights that luma guides. Without, each plane is
     # filtered alone.
     chroma_windows: tuple[Reach, ...] = ()
-    chroma_bandwidth: float = 1.0
 
     @property
     def iterations(self) -> int:
-        return max(len(self.windows), len(self.still_windows), len(self.chroma_windows))
+        return len(self.windows)
 
     @property
     def border(self) -> int:

@@ -57,7 +57,14 @@ def iterate(
     guided = bool(settings.chroma_windows)
     entries = (_Entry(frame, guided) for frame in frames)
     for window in sliding(entries, step_reach(settings, index), lambda e: starts_shot(e.frame)):
-        yield _advance(window, workers, settings, index)
+        frame = _advance(window, workers, settings, index)
+        if index + 1 == settings.iterations:
+            # A still waits for no other frame, so its remaining iterations need no stages.
+            for later in range(index + 1, len(settings.still_windows) * (len(window.items) == 1)):
+                frame = _advance(Window([_Entry(frame, guided)], 0), workers, settings, later)
+            frame = replace(frame, precision=(), low=(), high=())
+        yield frame
+        del frame
 
 
 class _Entry:
@@ -79,14 +86,16 @@ def _advance(
     frame = window.centre.frame
     still = len(window.items) == 1
     windows = settings.still_windows if still else settings.windows
-    # Each group is (planes that share weights, guides that decide them, windows, bandwidth).
-    groups = [((k,), (k,), windows, settings.bandwidth) for k in range(len(frame.noisy))]
+    # Each group is (planes that share weights, guides that decide them, windows).
+    groups: list[tuple[tuple[int, ...], tuple[int, ...], tuple[Reach, ...]]]
+    groups = [((k,), (k,), windows) for k in range(len(frame.noisy))]
     if settings.chroma_windows and len(groups) > 1:
-        groups[1:] = [((1, 2), (1, 2, 3), settings.chroma_windows, settings.chroma_bandwidth)]
+        groups[1:] = [((1, 2), (1, 2, 3), windows if still else settings.chroma_windows)]
+    bandwidth = 1.0 if still else settings.bandwidth
 
     estimate, precision = list(frame.estimate), list(frame.precision)
     tasks, renewed = [], []
-    for planes, guides, own, bandwidth in groups:
+    for planes, guides, own in groups:
         if index < len(own):
             for k in planes:
                 estimate[k], precision[k] = frame.grids[k].new(), frame.grids[k].new()
@@ -103,10 +112,7 @@ def _advance(
         steps = steps + (frame.low[0] < np.inf)
     # Only a window's centre needs its intervals, so they are handed on and not kept for the past.
     window.centre.frame = replace(frame, low=(), high=())
-    frame = replace(frame, estimate=tuple(estimate), precision=tuple(precision), steps_taken=steps)
-    return (
-        frame if index + 1 < settings.iterations else replace(frame, precision=(), low=(), high=())
-    )
+    return replace(frame, estimate=tuple(estimate), precision=tuple(precision), steps_taken=steps)
 
 
 def _tasks(

@@ -1,7 +1,7 @@
 """What defines a pass of refinement."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 
@@ -31,3 +31,9 @@ class RefineSettings:
         if self.estimator == "bayes":
             return self.group
         return frames if frames > self.frames else max(self.group, frames)
+
+    def for_still(self) -> "RefineSettings":
+        """A still gets nothing from other frames' groups, and its own blocks share their noise."""
+        return replace(
+            self, step=min(self.step, 4), group=max(self.group, 16), threshold=2 * self.threshold
+        )

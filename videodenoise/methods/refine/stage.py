@@ -55,7 +55,7 @@ def refine(
     """Replace each frame's estimate. It depends on frames up to 2 * settings.frames away."""
     unfinished: deque[_Entry] = deque()
     for window in sliding(map(_Entry, frames), settings.frames, lambda e: e.frame.starts_shot):
-        _filter_frame(window, workers, settings)
+        _filter_frame(window, workers, settings if len(window.items) > 1 else settings.for_still())
         unfinished.append(window.centre)
         still_reached = settings.frames if window.centre is not window.items[-1] else 0
         window.items.clear()
