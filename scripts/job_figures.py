@@ -24,7 +24,7 @@ from videodenoise.quality.scores import FrameScore
 from videodenoise.settings import Settings
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "clean.mp4"
-COMMAND = "import sys; from videodenoise.cli import main; sys.exit(main())"
+COMMAND = "from videodenoise.cli import launch; launch()"
 # With so high an allowance a job of known length is never cut into segments.
 UNSEGMENTED = f"from videodenoise.jobs import filling; filling.MOST_LOST = 10**9; {COMMAND}"
 SIGMA = 8

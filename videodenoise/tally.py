@@ -19,6 +19,7 @@ class Tally:
     missing: int = 0
     damaged: int = 0
     resized: int = 0  # frames of another size than the first
+    conformed: int = 0  # frames of another scan or format
     reached_end: bool = False  # of the source
     _noises: list[tuple[NoiseProfile, int]] = field(default_factory=list)  # with their frames
     _recent: list[NoiseProfile] = field(default_factory=list)
@@ -34,6 +35,7 @@ class Tally:
         self.missing += picture.missing
         self.damaged += picture.damaged
         self.resized += picture.size != (clip.width, clip.height)
+        self.conformed += picture.conformed
         self.reached_end = picture.last
         self._recent += [noise] if noise else []
         if len(self._recent) == _BATCH:
@@ -45,6 +47,7 @@ class Tally:
         self.missing += later.missing
         self.damaged += later.damaged
         self.resized += later.resized
+        self.conformed += later.conformed
         self.reached_end |= later.reached_end
         later._fold()
         self._noises += later._noises
@@ -76,6 +79,11 @@ class Tally:
                 f"{name}: its size changes midway; {_frames(self.resized)} scaled to "
                 f"{clip.width}x{clip.height}, as a video has one size"
             )
+        if self.conformed:
+            found.append(
+                f"{name}: its interlacing or pixel format changes midway; "
+                f"{_frames(self.conformed)} filtered and stored as the first is"
+            )
         return found
 
     def to_json(self) -> dict[str, Any]:
@@ -85,6 +93,7 @@ class Tally:
             "missing": self.missing,
             "damaged": self.damaged,
             "resized": self.resized,
+            "conformed": self.conformed,
             "reached_end": self.reached_end,
             "noise": noise and [asdict(plane) for plane in noise.planes],
         }
@@ -99,7 +108,7 @@ class Tally:
             for p in fields["noise"] or ()
         )
         noises = [(NoiseProfile(planes), len(scores))] if planes else []
-        counts = fields["missing"], fields["damaged"], fields["resized"]
+        counts = fields["missing"], fields["damaged"], fields["resized"], fields["conformed"]
         return cls(scores, *counts, fields["reached_end"], noises)
 
 

@@ -47,7 +47,7 @@ def whole_run(source, **options):
 def start(*arguments):
     """The command in a process of its own, with short segments."""
     command = [sys.executable, "-c", _COMMAND, *map(str, arguments)]
-    return subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
+    return subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True)
 
 
 def segments(folder):

@@ -1,6 +1,8 @@
 """Jobs on Dask clusters, all on loopback."""
 
 import json
+import os
+import signal
 import socket
 import subprocess
 import sys
@@ -18,7 +20,9 @@ from tests.jobs.running import (
     frames_and_times,
     interrupt,
     job,
+    posix_only,
     segments,
+    start,
     wait_until,
     whole_run,
 )
@@ -96,6 +100,17 @@ def test_a_cluster_carries_on_from_one_machine_within_a_cut(tmp_path, two_worker
     assert sorted(watcher.frames) == list(range(40, 95))
     assert np.array_equal(probing.lumas(cut.output), scene(120, sigma=9)[10:105])
     assert scores == run_job(replace(cut, output=tmp_path / "b.y4m")).scores
+
+
+@posix_only
+def test_ctrl_c_stops_local_workers_in_one_line_and_keeps_their_work(tmp_path):
+    source = make_y4m(tmp_path / "in.y4m", scene(4000, 16, 16))
+    with start(source, "--sigma", 0, "--workers", 2, "--quiet") as process:
+        wait_until(lambda: segments(tmp_path) or process.poll())
+        os.killpg(process.pid, signal.SIGINT)
+        (line,) = process.stderr.read().splitlines()  # which ends when the last worker has
+    assert (process.returncode, line[:8]) == (130, "Stopped.")
+    assert segments(tmp_path)
 
 
 def test_a_batch_runs_on_a_scheduler_and_past_a_bad_file(vdenoise, tmp_path, scheduler):

@@ -89,6 +89,17 @@ def test_a_stream_that_starts_without_a_key_frame_gives_all_that_decodes(vdenois
     assert pictures(tmp_path / "out.mkv") == pictures(whole)[10:]
 
 
+@pytest.mark.parametrize("suffix", ["ts", "mpg"])
+def test_sound_that_starts_midway_is_kept_or_named(vdenoise, tmp_path, suffix):
+    recipe = {"codec": "mpeg2video", "size": (16, 16)}
+    silent = make_video(tmp_path / f"a.{suffix}", 400, **recipe)
+    loud = make_video(tmp_path / f"b.{suffix}", sound=[("mp2", {})], **recipe)
+    (tmp_path / f"in.{suffix}").write_bytes(silent.read_bytes() + loud.read_bytes())
+    ran = vdenoise(f"in.{suffix}", "-o", "out.mkv", "--sigma", 0)
+    assert len(probing.decoded("out.mkv")) == 410
+    assert ("audio 0" in probing.describe("out.mkv")) != ("warning" in ran.err)
+
+
 def test_frames_that_an_edit_list_hides_stay_hidden(vdenoise, tmp_path):
     source = make_video(tmp_path / "in.mp4", stamps=range(-120, 280, 40))
     assert (len(probing.packets(source, "video")), len(probing.decoded(source))) == (10, 7)
@@ -113,6 +124,30 @@ def test_recordings_joined_end_to_end_play_on_and_a_new_size_is_named(vdenoise, 
     assert "damaged" not in ran.err
     times = probing.times(tmp_path / "out.mkv")
     assert [time - times[0] for time in times] == list(range(0, 1600, 40))
+
+
+@pytest.mark.parametrize("change", [{"fields": "tff"}, {"pixel_format": "yuv422p10le"}])
+def test_another_scan_or_format_midway_is_named(vdenoise, tmp_path, change):
+    parts = make_video(tmp_path / "a.h264", 60), make_video(tmp_path / "b.h264", 5, **change)
+    (tmp_path / "in.h264").write_bytes(b"".join(part.read_bytes() for part in parts))
+    ran = vdenoise("in.h264", "-o", "out.mkv", "--sigma", 0)
+    assert "changes midway" in ran.err
+    assert len(probing.decoded("out.mkv")) == 65
+
+
+@pytest.mark.parametrize("codec", ["h264", "hevc"])
+def test_closed_captions_stay_on_their_frames(vdenoise, tmp_path, codec):
+    def captions(path):
+        return [bytes(frame.side_data["A53_CC"]) for frame in probing.decoded(path)]
+
+    plain = make_video(tmp_path / "a.h264", options={"bf": "0", "aud": "1"}).read_bytes()
+    # An SEI message of registered user data (ATSC A/53), after each access unit's delimiter.
+    sei = b"\0\0\1\x06\x04\x0e\xb5\0\x31GA94\x03\x41\xff\xfcA%c\xff\x80"
+    units = enumerate(plain.split(b"\0\0\0\1\x09")[1:], ord("a"))
+    source = tmp_path / "in.h264"
+    source.write_bytes(b"".join(b"\0\0\0\1\x09" + u[:1] + sei % n + u[1:] for n, u in units))
+    vdenoise(source, "-o", "out.mp4", "--codec", codec, "--preset", "fast")
+    assert captions("out.mp4") == captions(source) == [b"\xfcA%c" % n for n in b"abcdefghij"]
 
 
 @pytest.mark.parametrize(

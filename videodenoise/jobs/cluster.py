@@ -2,25 +2,24 @@
 
 import logging
 import math
-import os
 import threading
 import uuid
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass, replace
 from itertools import pairwise
 from numbers import Integral
 from typing import Any, Self
 
 from videodenoise.errors import DenoiseError, UsageError
-from videodenoise.job import Job, Listener
+from videodenoise.job import Listener
 from videodenoise.jobs import filling
-from videodenoise.jobs.filling import Piece, fill
+from videodenoise.jobs.filling import Piece
+from videodenoise.jobs.local import local_cluster
 from videodenoise.jobs.segment import Segment, segment_path
-from videodenoise.jobs.state import Gap, Store, release, sizes
+from videodenoise.jobs.state import Gap, Store
+from videodenoise.jobs.task import Order, work
 from videodenoise.media.clip import Span
-from videodenoise.media.writing import write_errors
 from videodenoise.pipeline import Pipeline
 from videodenoise.threads import core_count
 
@@ -29,7 +28,6 @@ _log = logging.getLogger("videodenoise")
 MAX_WORKERS = 1024
 # A shorter segment would spend more on its margins than another worker gains.
 _FEWEST_FRAMES = 50
-_LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS = 10
 _POLL_SECONDS = 0.1
 
@@ -81,16 +79,7 @@ class Cluster:
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
         address: Any = self._scheduler
         if address is None:
-            address = distributed.LocalCluster(
-                n_workers=self._workers,
-                threads_per_worker=1,
-                host=_LOOPBACK,
-                dashboard_address=f"{_LOOPBACK}:0",
-                scheduler_kwargs={"dashboard": False},
-                memory_limit=0,
-                silence_logs=logging.CRITICAL,
-            )
-            self._resources.callback(address.close)
+            address = self._resources.enter_context(local_cluster(self._workers or 1))
         try:
             client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:
@@ -110,10 +99,10 @@ class Cluster:
         gaps = [part for part in parts if isinstance(part, Gap)]
         pieces = list(divide(pipeline, gaps, max(1, size // self.sharers)))
         threads = self._workers and max(1, core_count() // self._workers)
-        order = _Order.of(pipeline, store, threads)
+        order = Order.of(pipeline, store, threads)
         key = f"segment-{uuid.uuid4().hex[:8]}"
         keys = [f"{key}-{number:06}" for number in range(len(pieces))]
-        futures = self._client.map(_work, pieces, key=keys, order=order)
+        futures = self._client.map(work, pieces, key=keys, order=order)
         waiting = dict(zip(futures, pieces, strict=True))
         try:
             while waiting:
@@ -180,68 +169,3 @@ def divide(pipeline: Pipeline, gaps: Sequence[Gap], workers: int) -> Iterator[Pi
         for number, (a, b) in zip(numbers, pairwise(bounds), strict=True):
             span = Span(start if a is None else a, stop if b is None else b)
             yield Piece(Gap(a, b), span, number - offset, pipeline.position(span.start))
-
-
-@dataclass(frozen=True)
-class _Order:
-    """What a worker is told of the job: names and settings, and no pixels."""
-
-    job: Job
-    store: Store
-    threads: int | None
-    can_seek: tuple[bool, bool]  # in the input and in the reference
-    sizes: int
-    release: str
-
-    @classmethod
-    def of(cls, pipeline: Pipeline, store: Store, threads: int | None) -> "_Order":
-        job, reference, target = pipeline.job, pipeline.reference, pipeline.target
-        folder = os.sep if getattr(target, "folder", False) else ""
-        job = replace(
-            job,
-            input=os.path.abspath(job.input),
-            output=os.path.abspath(target.name) + folder,
-            reference=job.reference and os.path.abspath(job.reference),
-            report=None,
-        )
-        can_seek = pipeline.source.can_seek, reference is None or reference.source.can_seek
-        store = replace(store, folder=store.folder.absolute())
-        return cls(
-            job,
-            store,
-            job.settings.threads or threads,
-            can_seek,
-            sizes(pipeline.source.files),
-            release(),
-        )
-
-
-def _work(piece: Piece, order: _Order) -> None:
-    """One task: seek, decode the piece with its margins, denoise, encode and save."""
-    from distributed import get_worker
-
-    store, job = order.store, order.job
-    if release() != order.release:
-        raise DenoiseError(
-            f"a worker has {release()}, not {order.release}; install the same on all"
-        )
-    if not store.folder.is_dir():
-        raise DenoiseError(
-            f"{store.folder.parent}: a worker cannot see this folder; "
-            "put the files on storage that every machine has at the same path"
-        )
-    # A worker may have been lost after it finished, and before it could say so.
-    done = Segment.read(segment_path(store.folder, piece.gap.start), store.digest)
-    if done is not None and done.end == piece.gap.end:
-        return
-    threads = order.threads or max(1, core_count() // get_worker().state.nthreads)
-    job = replace(job, settings=replace(job.settings, threads=threads))
-    with Pipeline(job) as pipeline, write_errors(pipeline.target):
-        if sizes(pipeline.source.files) != order.sizes:
-            raise DenoiseError(
-                f"{job.input}: a worker sees another file there; check the shared storage"
-            )
-        pipeline.source.can_seek = order.can_seek[0]
-        if pipeline.reference:
-            pipeline.reference.source.can_seek = order.can_seek[1]
-        fill(pipeline, piece, store)

@@ -55,6 +55,7 @@ class Picture:
     duration: int
     missing: int = 0  # frames that damage took from just before this one, or after the last
     damaged: bool = False  # the decoder had to patch it, or it is the last of a file cut short
+    conformed: bool = False  # it was interlaced or in another format, unlike the first
     last: bool = False  # of the whole source
     carrier: Any = None  # the decoded frame, where closed captions ride on it
 

@@ -18,7 +18,9 @@ Options = dict[str, str]
 # on every machine, and is enough to keep up with the denoiser.
 THREADS = 4
 # Frames that an encoder looks ahead. Their default of 20 to 40 costs several hundred MB at 1080p.
-_LOOKAHEAD = 10
+_LOOKAHEAD = 6
+# x265 takes up to 35 MB for each 1080p frame that it holds, three times what x264 does.
+_FEW_FRAMES = ("frame-threads=1", "rc-lookahead=2", "bframes=1", "ref=2")
 _SMALLEST_UNIT, _USUAL_UNIT = 16, 64  # HEVC's coding tree units, in pixels
 
 
@@ -78,7 +80,7 @@ def _h264(clip: Clip, encoding: Encoding) -> list[Options]:
 
 def _hevc(clip: Clip, encoding: Encoding) -> list[Options]:
     # The encoder's note of its settings names the processor, so headers would differ by machine.
-    own = ["log-level=none", "info=0", f"rc-lookahead={_LOOKAHEAD}", "frame-threads=2"]
+    own = ["log-level=none", "info=0", *_FEW_FRAMES]
     own += [f"pools={THREADS}", "lossless=1" if encoding.lossless else "open-gop=0"]
     own += _hdr10(clip, "master-display", "max-cll") + _in_order(clip)
     # x265 miscodes a picture that is one coding unit wide, and its cutree overruns narrow rows.

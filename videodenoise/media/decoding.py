@@ -106,7 +106,8 @@ def _picture(frame: av.VideoFrame, clip: Clip, pts: int, duration: int) -> Pictu
         planes = convert(planes, in_format(clip, form), clip)
     captioned = clip.codec in _CARRY_CAPTIONS and "A53_CC" in side_data(frame)
     carrier = frame if captioned else None
-    return Picture(planes, pts, duration, damaged=frame.is_corrupt, carrier=carrier)
+    differs = form != clip.format or (frame.interlaced_frame and clip.field_order is None)
+    return Picture(planes, pts, duration, 0, frame.is_corrupt, differs, carrier=carrier)
 
 
 class _Stamps:

@@ -25,6 +25,9 @@ _NOT_VIDEO_FILES = {
 DECODER_LIMIT = {"max_pixels": str(MAX_PIXELS * 9 // 8)}
 # Tags that are not UTF-8 pass through unchanged.
 _TAG_ERRORS = "surrogateescape"
+_HEADERLESS = ("mpeg", "mpegts", "flv")
+# What FFmpeg looks at it also holds in memory, so this is as far as is reasonable.
+_LONG_LOOK = {"probesize": str(64 << 20), "analyzeduration": str(3600 * av.time_base)}
 _STANDARD_ERROR = 2
 _log_lock = threading.RLock()
 
@@ -32,11 +35,20 @@ _log_lock = threading.RLock()
 def open_input(path: Path) -> InputContainer:
     """A path is a local file, whatever colons or percent signs it holds."""
     try:
-        return _open(path)
+        container = _open(path)
+        if container.format.name in _HEADERLESS and any(map(_is_silent, container.streams.audio)):
+            container.close()
+            return _open(path, _LONG_LOOK)
+        return container
     except av.FFmpegError as error:
         if isinstance(error, FileNotFoundError | PermissionError):
             raise unreadable(path, error) from error
         raise undecodable(path) from error
+
+
+def _is_silent(stream: Any) -> bool:
+    """Whether no packet of a sound track came within FFmpeg's first look of a few seconds."""
+    return stream.codec_context is not None and not stream.codec_context.sample_rate
 
 
 def undecodable(path: Path) -> DenoiseError:
@@ -62,7 +74,7 @@ def _begins_like_quicktime(path: Path) -> bool:
         return file.read(8)[4:] in (b"ftyp", b"mdat", b"wide", b"free", b"skip")
 
 
-def _open(path: Path) -> InputContainer:
+def _open(path: Path, look: dict[str, str] | None = None) -> InputContainer:
     return av.open(
         f"file:{path}",
         options=DECODER_LIMIT,
@@ -70,6 +82,7 @@ def _open(path: Path) -> InputContainer:
             "protocol_whitelist": "file",
             "format_whitelist": _readers(),
             "pattern_type": "none",
+            **(look or {}),
         },
         metadata_errors=_TAG_ERRORS,
     )
@@ -134,6 +147,17 @@ def packets(container: InputContainer) -> Iterator[Any]:
                     failures = patience
                     yield packet
             return
+        except IndexError:  # PyAV raises it at the very end, if a stream began on the way
+            return
         except av.FFmpegError:
             failures -= 1
             yield None
+
+
+def late_tracks(container: InputContainer) -> list[str]:
+    """Those that began too far into what was read to be in the header. PyAV cannot reach them."""
+    with overheard(av.logging.INFO):
+        listing = container.dumps_format()
+    found = re.findall(r"^ +Stream #0:(\d+)\S*: (Audio|Video|Subtitle): (\w+)", listing, re.M)
+    late = {int(index): codec for index, _, codec in found if int(index) >= len(container.streams)}
+    return [f"track {index} ({codec})" for index, codec in late.items()]

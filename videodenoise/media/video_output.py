@@ -19,7 +19,7 @@ from videodenoise.media.clock import Clock
 from videodenoise.media.containers import Container
 from videodenoise.media.contents import COVER_TYPES, Contents, survey
 from videodenoise.media.encoder import ALPHA_DATA, VideoEncoder
-from videodenoise.media.libav import discard, open_input, open_output, packets
+from videodenoise.media.libav import discard, late_tracks, open_input, open_output, packets
 from videodenoise.media.losses import property_losses, total
 from videodenoise.media.options import Cut, Encoding
 from videodenoise.media.source import Source
@@ -138,7 +138,8 @@ class _VideoMuxer(Muxer):
         for cover in covers.values():
             cover.pts = cover.dts = 0
             output.mux_one(cover)
-        if self._tracks:
+        # A broadcast stream is read even for nothing, to see whether a track starts midway.
+        if self._tracks or (source.clock_may_jump and target.cut.whole):
             self._others = self._read_others(file, source)
 
     def _write_header(self) -> None:
@@ -181,6 +182,11 @@ class _VideoMuxer(Muxer):
             clock.correct(packet)
             if track := self._tracks.get(packet.stream_index):
                 yield track.time_of(packet), packet
+        if late := late_tracks(file):
+            _log.warning(
+                f"{self._target.name} does not keep what starts midway through {source.name}: "
+                f"{', '.join(late)}; remux that with ffmpeg -probesize and -analyzeduration first"
+            )
 
     def write(self, chunk: Chunk) -> None:
         # At a join the new encoder's first timestamps can fall behind the old one's last.
