@@ -37,7 +37,7 @@ def test_the_pilot_matches_thresholding_by_the_noise_seen_in_each_wedge():
 def test_tiles_leave_no_seam():
     clean = 128 + 60 * np.sin(np.arange(320) / 25) * np.ones((256, 1))
     by_column = np.sqrt(np.mean((pilot(with_noise(clean, 20)) - clean) ** 2, axis=0))
-    assert by_column[156:164].mean() < 1.2 * by_column.mean()
+    assert by_column[np.r_[108:116, 220:228]].mean() < 1.2 * by_column.mean()
 
 
 def test_a_missing_library_is_named_with_the_way_to_install_it(monkeypatch):

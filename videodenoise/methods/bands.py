@@ -28,7 +28,10 @@ def mirrored(plane: Plane, margin: int, spare: int = 0) -> Plane:
 
 
 def fill_in_bands(
-    shape: tuple[int, ...], fill: Callable[[Plane, int], None], workers: Workers
+    shape: tuple[int, ...],
+    fill: Callable[[Plane, int], None],
+    workers: Workers,
+    rows: int = BAND_ROWS,
 ) -> Plane:
     """Make a plane by calling `fill(band, top)` on its bands, which hold whole vectors.
 
@@ -36,7 +39,7 @@ def fill_in_bands(
     """
     height, *count, width = shape
     result = np.empty((height, *count, whole_vectors(width)), np.float32)
-    workers.each(lambda top: fill(result[top : top + BAND_ROWS], top), range(0, height, BAND_ROWS))
+    workers.each(lambda top: fill(result[top : top + rows], top), range(0, height, rows))
     return result[..., :width]
 
 

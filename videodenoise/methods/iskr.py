@@ -9,7 +9,7 @@ result is a blend of the passes around the lowest.
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -38,6 +38,14 @@ L1_FLOOR = 0.1
 OUTLIER = 3.5
 # The terms of a fit that steer: the slopes, or as in Salami's thesis the two second derivatives.
 _STEERING_TERMS = {"first": ((1, 2), 1), "second": ((3, 5), 2)}
+# 2.4 is the authors'. Under kernels that narrow an L1 fit returns the pixel itself, and second
+# derivatives of noise narrow them further, so those need more to get anywhere.
+_DEFAULT_H = {
+    ("l2", "first"): 2.4,
+    ("l1", "first"): 3.4,
+    ("l2", "second"): 4.5,
+    ("l1", "second"): 6.4,
+}
 
 
 @dataclass(frozen=True)
@@ -45,7 +53,7 @@ class Parameters:
     order: int = whole(2, 0, 2)
     error: str = choice("l2", "l1")
     iterations: int | None = whole(None, 1, 100)  # None stops by the estimated risk
-    h: float = number(2.4, 0.01, 100)
+    h: float = number(None, 0.01, 100)  # the plan settles it, by the error and the derivatives
     window: int = odd(21)
     gradient_window: int = odd(11)
     lambda_: float = number(1.0, 0.001, 1000)  # damps the elongation
@@ -122,7 +130,11 @@ def kernels_from(across: Plane, down: Plane, parameters: Parameters, workers: Wo
 
 
 def _plan(settings: Settings) -> Plan:
-    return planewise_plan(settings, read_parameters(Parameters, settings), iterative_steering)
+    parameters = read_parameters(Parameters, settings)
+    if not parameters.h:
+        h = _DEFAULT_H[parameters.error, parameters.derivatives]
+        parameters = replace(parameters, h=h)
+    return planewise_plan(settings, parameters, iterative_steering)
 
 
 METHOD = Method("iterative steering kernel regression", _plan)

@@ -11,7 +11,7 @@ large that kernels steered by them as they stand remove next to nothing (`iskr` 
 - The last pass also weighs each neighbour by its likeness in the result before.
 
 The picture is scaled to noise of sigma 25. The constants are those that did best at that noise on
-parts of four of the papers' pictures.
+House and on parts of Lena, Boat and Barbara.
 """
 
 from dataclasses import dataclass

@@ -31,6 +31,8 @@ from videodenoise.threads import Workers
 
 # Weights stop at 2 to this power: far too small to count, and never a slow denormal number.
 _LEAST_POWER = -45.0
+# A row is much work here, so thin bands cost nothing and keep every thread busy to the end.
+_ROWS = 16
 _HALF_IN_BASE_2 = math.log2(math.e) / 2
 
 
@@ -58,7 +60,7 @@ def steered_fit(
     def fill(band: Plane, top: int) -> None:
         _fit_band(source[top:], radius, float(l1_floor), new_table(window), band)
 
-    return fill_in_bands((height, TERM_COUNTS[order], width), fill, workers).swapaxes(0, 1)
+    return fill_in_bands((height, TERM_COUNTS[order], width), fill, workers, _ROWS).swapaxes(0, 1)
 
 
 @kernel
