@@ -1,7 +1,7 @@
 """Yaroslavsky's filter after hard thresholding of the uniform discrete curvelet transform.
 
-The `curvelets` library gives the transform's windows. They are applied here, since its own `forward`
-and `backward` take nearly as long as all of non-local means.
+The `curvelets` library gives the transform's windows. They are applied here, since its own
+`forward` and `backward` take nearly as long as all of non-local means.
 """
 
 import functools
