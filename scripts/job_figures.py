@@ -18,9 +18,8 @@ import av
 import numpy as np
 import psutil
 
-from videodenoise.job import Job, Listener, Start
+from videodenoise.job import Job, Listener
 from videodenoise.jobs.run import run_job
-from videodenoise.quality.scores import FrameScore
 from videodenoise.settings import Settings
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "clean.mp4"
@@ -72,8 +71,8 @@ def compare(clip: Path, runs: dict[str, tuple[list[str], str]], repeats: int) ->
     best = np.min(rounds, axis=0)
     for name, (clock, processor), excess in zip(runs, best, best / best[0] - 1, strict=True):
         print(
-            f"{name:28} {clock:6.1f} s ({excess[0]:+.1%}), "
-            f"processor {processor:6.1f} s ({excess[1]:+.1%})"
+            f"{name:28} {clock:6.2f} s ({excess[0]:+.1%}), "
+            f"processor {processor:6.2f} s ({excess[1]:+.1%})"
         )
 
 
@@ -86,15 +85,9 @@ def memory(folder: Path, count: int, options: list[str]) -> None:
         print(f"{frames:,} frames: at most {peak / 1e6:.0f} MB")
 
 
-class Stopwatch(Listener):
-    def started(self, start: Start) -> None:
-        self.marks: list[float] = []
-
-    def scored(self, score: FrameScore) -> None:
-        self.marks.append(time.perf_counter())
-
+class JoinWatch(Listener):
     def joining(self) -> None:
-        self.joined = time.perf_counter()
+        self.began = time.time()
 
 
 def rates(folder: Path, preset: str) -> None:
@@ -103,12 +96,11 @@ def rates(folder: Path, preset: str) -> None:
         clip = make_clip(folder / "rate.mp4", size, count)
         processor = seconds(clip, ["--preset", preset, "--threads", "1"])[1]
         print(f"{size}, {preset}: {count / processor:.2f} frames a second of processor time")
-    clip, watch = make_clip(folder / "join.mp4", "720x576", 600), Stopwatch()
+    clip, watch = make_clip(folder / "join.mp4", "720x576", 600), JoinWatch()
     job = Job(clip, folder / "joined.mp4", Settings(sigma=0))
     run_job(job, watch, workers=2)
-    took = (folder / "joined.mp4").stat().st_mtime - (time.time() - time.perf_counter())
-    took -= watch.joined
-    size_mb = (folder / "joined.mp4").stat().st_size / 1e6
+    status = (folder / "joined.mp4").stat()
+    took, size_mb = status.st_mtime - watch.began, status.st_size / 1e6
     print(f"joining 720x576: {600 / took:.0f} frames a second, {size_mb / took:.0f} MB a second")
 
 
@@ -118,9 +110,9 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
     parser.add_argument("--preset", default="balanced")
     parser.add_argument("--size", default="352x288")
-    parser.add_argument("--frames", type=int, default=1200)
+    parser.add_argument("--frames", type=int, default=600)
     parser.add_argument("--long", type=int, default=20_000, help="frames, for the memory")
-    parser.add_argument("--repeats", type=int, default=1)
+    parser.add_argument("--repeats", type=int, default=2)
     asked = parser.parse_args()
     if unknown := set(asked.parts) - set(parts):
         parser.error(f"unknown part {unknown.pop()}")
@@ -137,6 +129,11 @@ def main() -> None:
             runs["2 workers of 1 thread"] = [*preset, "--threads", "1", "--workers", "2"], COMMAND
         if runs:
             compare(make_clip(folder / "in.mp4", asked.size, asked.frames), runs, asked.repeats)
+        if "segments" in parts:  # without the filter, their cost stands out from the clock's noise
+            bare = ["--sigma", "0"]
+            runs = {"no segments, no filter": (bare, UNSEGMENTED)}
+            runs["segments, no filter"] = bare, COMMAND
+            compare(folder / "in.mp4", runs, asked.repeats + 1)
         if "memory" in parts:
             memory(folder, asked.long, preset)
         if "rates" in parts:
