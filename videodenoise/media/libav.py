@@ -154,7 +154,7 @@ def packets(container: InputContainer) -> Iterator[Any]:
             yield None
 
 
-def late_tracks(container: InputContainer) -> list[str]:
+def late_tracks(container: Any) -> list[str]:
     """Those that began too far into what was read to be in the header. PyAV cannot reach them."""
     with overheard(av.logging.INFO):
         listing = container.dumps_format()
