@@ -2,18 +2,19 @@
 
 import functools
 import threading
-from dataclasses import dataclass
+import weakref
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from videodenoise.compiled import kernel
 from videodenoise.frame import Plane
-from videodenoise.simd import pointer
+from videodenoise.simd import LANES, pointer
 
 # Floats in a cache line. Rows start on one.
 _LINE = 16
 # Kernels work in whole tiles and vectors, which may overhang the picture by this much.
-_OVERHANG_ROWS, _OVERHANG_COLUMNS = 16, 80
+_OVERHANG_ROWS, _OVERHANG_COLUMNS = 16, 5 * LANES
 
 _thread_state = threading.local()
 
@@ -48,6 +49,8 @@ class Grid:
     height: int
     width: int
     border: int
+    # Planes are reused: the allocator would scatter them over its threads' heaps.
+    _spare: list[memoryview] = field(default_factory=list, compare=False, repr=False)
 
     @functools.cached_property
     def stride(self) -> int:
@@ -61,7 +64,14 @@ class Grid:
 
     def new(self, fill: float | None = None) -> Plane:
         rows = self.height + 2 * self.border + _OVERHANG_ROWS
-        whole = aligned(rows * self.stride).reshape(rows, self.stride)
+        try:
+            memory = self._spare.pop()
+        except IndexError:
+            memory = aligned(rows * self.stride).data
+        # Every view of `floats` keeps it alive, so the memory is free again when it goes.
+        floats = np.frombuffer(memory, np.float32)
+        weakref.finalize(floats, self._spare.append, memory).atexit = False
+        whole = floats.reshape(rows, self.stride)
         if fill is not None:
             whole.fill(fill)
         return whole[self.border :, self._left :][: self.height, : self.width]

@@ -234,14 +234,14 @@ def _scale_by_low_bits(_: Any, vector: Any, carrier: Any) -> Any:
 
 
 # Adding this to a float32 leaves the nearest integer in its low bits.
-_ROUNDER = 1.5 * 2**23
+ROUNDER = 1.5 * 2**23
 
 
 @inlined
 def exp2(power: Vector) -> Vector:
     """2**power for powers from -125 to 125, to one part in 10,000, and exact at integers."""
-    carrier = power + _ROUNDER
-    rest = power - (carrier - _ROUNDER)
+    carrier = power + ROUNDER
+    rest = power - (carrier - ROUNDER)
     # The cubic through (0, 1) with the least relative error against 2**x from -1/2 to 1/2.
     return _scale_by_low_bits(
         1 + rest * (0.6932829 + rest * (0.2422110 + rest * 0.0550089)), carrier

@@ -86,6 +86,8 @@ def _with_repeat_flags(
         changes = [value for _, value in window.items]
         sides = changes[: window.position], changes[window.position + 1 :]
         usual = min(max(side, default=np.inf) for side in sides)
+        if usual == np.inf:  # both sides reach an end of the clip
+            usual = max((value for value in changes if value < np.inf), default=0)
         nearly = change < _REPEAT_SHARE * usual and change < _REPEAT_SHARE * _noise_power(picture)
         yield picture, change == 0 or nearly
 

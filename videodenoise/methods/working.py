@@ -15,9 +15,7 @@ class WorkingFrame(Frame):
     grids: tuple[Grid, ...] = ()
     noise_variance: Planes = ()  # by cell
     precision: Planes = ()  # 1 / the estimate's variance
-    # The intersection of each pixel's confidence intervals so far. It is empty once it has stopped.
-    low: Planes = ()
-    high: Planes = ()
+    leeway: Planes = ()  # what each pixel's confidence intervals so far have in common
 
 
 def starts_shot(frame: Frame) -> bool:
@@ -27,7 +25,9 @@ def starts_shot(frame: Frame) -> bool:
 def lay_out(frames: Iterator[Frame], border: int) -> Iterator[WorkingFrame]:
     grids: dict[tuple[int, ...], Grid] = {}
     for frame in frames:
-        own = [grids.setdefault(p.shape, Grid(*p.shape, border=border)) for p in frame.noisy]
+        shapes = [plane.shape for plane in frame.noisy]
+        grids = {shape: grids.get(shape) or Grid(shape[0], shape[1], border) for shape in shapes}
+        own = [grids[shape] for shape in shapes]
         noisy = tuple(grid.adopt(plane) for grid, plane in zip(own, frame.noisy, strict=True))
         variance = tuple(
             variance_map(noise, plane.shape, noisy[0])

@@ -13,8 +13,10 @@ RING = np.array([(-SIDE, 0), (SIDE, 0), (0, -SIDE), (0, SIDE)])
 # A search tries the shifts that lie these steps from its best so far, until none is better. The
 # long steps are tried once only.
 STEPS = np.array(
-    [(0, -1), (0, 1), (-1, 0), (1, 0)]
-    + [(-1, -1), (-1, 1), (1, -1), (1, 1), (0, -3), (0, 3), (-3, 0), (3, 0)]
+    [
+        *((0, -1), (0, 1), (-1, 0), (1, 0)),
+        *((-1, -1), (-1, 1), (1, -1), (1, 1), (0, -3), (0, 3), (-3, 0), (3, 0)),
+    ]
 )
 SHORT_STEPS = 4
 MAX_ROUNDS = 6

@@ -50,7 +50,7 @@ def stages_of(preset: Preset) -> list[Stage]:
     osa = preset.osa
 
     def prepare(frames: Iterator[Frame], _: object) -> Iterator[Frame]:
-        return begin(lay_out(frames, max(osa.border, BORDER)))
+        return begin(lay_out(frames, max(osa.border, BORDER if preset.passes else 0)))
 
     stages = [Stage("prepare", 0, prepare)]
     for index in range(osa.iterations):
@@ -59,7 +59,7 @@ def stages_of(preset: Preset) -> list[Stage]:
     for index, settings in enumerate(preset.passes):
         run = partial(refine, settings=settings)
         name = f"refinement {index + 1} ({settings.estimator})"
-        stages.append(Stage(name, 2 * settings.frames, run))
+        stages.append(Stage(name, settings.reach, run))
     return stages
 
 

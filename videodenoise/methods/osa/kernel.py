@@ -15,6 +15,7 @@ from videodenoise.methods.osa.fit import (
 from videodenoise.methods.osa.weights import TILE_COLUMNS, TILE_ROWS, tile_weights
 from videodenoise.noise.field import CELL
 from videodenoise.simd import (
+    ROUNDER,
     WIDE,
     Vector,
     advance,
@@ -23,6 +24,7 @@ from videodenoise.simd import (
     minimum,
     pointer,
     repeat,
+    splat,
     sqrt,
     store,
     where,
@@ -30,11 +32,16 @@ from videodenoise.simd import (
 
 # Half the width of a confidence interval, in standard deviations.
 CONFIDENCE = 3.0
+# The intersection of a pixel's intervals lies within its last one. To save a plane for each frame
+# in flight, a pixel's "leeway" holds both ends as one whole number: how far each lies from the
+# estimate, in this many steps to the half-width.
+_STEPS, _RADIX = 2000, 4096
+STOPPED = -1.0
 
 _CELLS_IN_RUN = WIDE // CELL
 _FIT_SCRATCH, _WEIGHTS = weights.SCRATCH_FLOATS, weights.SCRATCH_FLOATS + fit.SCRATCH_FLOATS
 # The columns of `state`.
-ESTIMATE, PRECISION, LOW, HIGH, NOISE, NEW_ESTIMATE, NEW_PRECISION = range(7)
+ESTIMATE, PRECISION, LEEWAY, NOISE, NEW_ESTIMATE, NEW_PRECISION = range(6)
 
 
 class Geometry(NamedTuple):
@@ -44,6 +51,7 @@ class Geometry(NamedTuple):
     centre: int  # the frame being denoised, among the window's
     radius: int
     spacing: int
+    is_first: bool  # there is no leeway yet
 
 
 def scratch_floats(offsets: int) -> int:
@@ -51,17 +59,33 @@ def scratch_floats(offsets: int) -> int:
 
 
 @inlined
-def _apply_stopping_rule(state: Plane, at: int, estimate: Vector, variance: Vector) -> None:
+def _whole(value: Vector) -> Vector:
+    return value + ROUNDER - ROUNDER
+
+
+@inlined
+def _apply_stopping_rule(
+    state: Plane, at: int, estimate: Vector, variance: Vector, is_first: bool
+) -> None:
     """Accept the estimate if it lies in every earlier interval. If not, close them for good."""
-    low, high = load(pointer(state[LOW]), at, WIDE), load(pointer(state[HIGH]), at, WIDE)
+    kept, precision = (
+        load(pointer(state[ESTIMATE]), at, WIDE),
+        load(pointer(state[PRECISION]), at, WIDE),
+    )
+    if is_first:
+        low, high = splat(-np.inf, WIDE), splat(np.inf, WIDE)
+    else:
+        leeway, step = load(pointer(state[LEEWAY]), at, WIDE), CONFIDENCE / _STEPS / sqrt(precision)
+        below = _whole(leeway * (1 / _RADIX))
+        low = where(leeway < 0, np.inf, kept - below * step)
+        high = kept + (leeway - below * _RADIX) * step
     accepted = (low <= estimate) & (estimate <= high)
-    reach = CONFIDENCE * sqrt(variance)
-    store(pointer(state[LOW]), at, where(accepted, maximum(low, estimate - reach), np.inf))
-    store(pointer(state[HIGH]), at, minimum(high, estimate + reach))
-    kept = load(pointer(state[ESTIMATE]), at, WIDE)
+    per_step = _STEPS / CONFIDENCE / sqrt(variance)
+    below = _whole(minimum((estimate - low) * per_step, _STEPS))
+    above = _whole(minimum((high - estimate) * per_step, _STEPS))
+    store(pointer(state[LEEWAY]), at, where(accepted, below * _RADIX + above, STOPPED))
     store(pointer(state[NEW_ESTIMATE]), at, where(accepted, estimate, kept))
-    kept = load(pointer(state[PRECISION]), at, WIDE)
-    store(pointer(state[NEW_PRECISION]), at, where(accepted, 1 / variance, kept))
+    store(pointer(state[NEW_PRECISION]), at, where(accepted, 1 / variance, precision))
 
 
 @kernel
@@ -88,7 +112,7 @@ def iterate_band(
     `patch`, `layers` and `terms` give their sizes by their lengths, so that each size compiles to
     code of its own.
     """
-    width, stride, noise_stride, centre, radius, spacing = geometry
+    width, stride, noise_stride, centre, radius, spacing, is_first = geometry
     work, fit_work = pointer(scratch), advance(pointer(scratch), _FIT_SCRATCH)
     tile = advance(work, _WEIGHTS)
     # An odd pitch spreads the runs over the cache's sets.
@@ -114,4 +138,4 @@ def iterate_band(
                     share += correlation[plane] * share * maximum(1 - share, 0)
                     cell = y // CELL * noise_stride + x // CELL
                     noise = repeat(load(pointer(state[plane, NOISE]), cell, _CELLS_IN_RUN), CELL)
-                    _apply_stopping_rule(state[plane], at, estimate, noise * share)
+                    _apply_stopping_rule(state[plane], at, estimate, noise * share, is_first)

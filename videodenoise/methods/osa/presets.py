@@ -41,13 +41,13 @@ _PILOT = OsaSettings(
     windows=_windows((0, 1), (1, 1)),
     still_windows=_PAPER.osa.still_windows,
     chroma_windows=_windows((1, 0), (1, 1, 2)),
-    bandwidth=0.55,
+    bandwidth=0.6,
     slope_ridge=2,
     ridge=2,
 )
 # A first pass only makes a better guide for the next, so it errs towards smoothness, and keeps
 # what stands well clear of the noise even where OSA lost it.
-_FIRST = RefineSettings("wiener", frames=2, step=6, noise_factors=(2, 3), threshold=3)
+_FIRST = RefineSettings("wiener", frames=2, spread=1, step=5, noise_factors=(2, 3), threshold=3)
 
 PRESETS = {
     "paper": _PAPER,
@@ -60,18 +60,23 @@ PRESETS = {
             chroma_windows=_windows((1, 1, 2)),
             bandwidth=0.8,
         ),
-        (RefineSettings("wiener", frames=3, step=8, noise_factors=(1.3, 2), threshold=5),),
+        (
+            RefineSettings(
+                "wiener", frames=3, spread=3, step=8, noise_factors=(1.3, 2), threshold=5
+            ),
+        ),
     ),
     "balanced": Preset(
-        _PILOT, (_FIRST, RefineSettings("wiener", frames=4, step=5, noise_factors=(1.2, 1.5)))
+        _PILOT,
+        (_FIRST, RefineSettings("wiener", frames=4, spread=2, step=5, noise_factors=(1.3, 1.5))),
     ),
     "best": Preset(
         _PILOT,
         (
             _FIRST,
-            RefineSettings("bayes", frames=2, step=8, group=32, noise_factors=(1.2, 1.5)),
-            RefineSettings("wiener", frames=6, step=5, noise_factors=(1.2, 1.5)),
-            RefineSettings("bayes", frames=4, step=8, group=64, noise_factors=(1, 1.5)),
+            RefineSettings("bayes", frames=2, spread=2, step=8, group=32, noise_factors=(1.2, 1.5)),
+            RefineSettings("wiener", frames=6, spread=3, step=5, noise_factors=(1.2, 1.5)),
+            RefineSettings("bayes", frames=4, spread=4, step=8, group=64, noise_factors=(1, 1.5)),
         ),
     ),
 }

@@ -10,7 +10,7 @@ import numpy as np
 from videodenoise.frame import Planes
 from videodenoise.grid import address, scratch
 from videodenoise.methods.osa.fit import TERM_COUNTS
-from videodenoise.methods.osa.kernel import Geometry, iterate_band, scratch_floats
+from videodenoise.methods.osa.kernel import STOPPED, Geometry, iterate_band, scratch_floats
 from videodenoise.methods.osa.settings import OsaSettings, Reach, chi_square_quantile, ridges
 from videodenoise.methods.osa.weights import TILE_ROWS
 from videodenoise.methods.working import WorkingFrame, starts_shot
@@ -24,7 +24,7 @@ _TASK_SIZE = 4_000_000
 
 
 def begin(frames: Iterator[WorkingFrame]) -> Iterator[WorkingFrame]:
-    """Start from z = y and v = sigma^2, with no interval yet to stay inside."""
+    """Start from z = y and v = sigma^2, as the paper does."""
     for frame in frames:
         precision = []
         for grid, variance in zip(frame.grids, frame.noise_variance, strict=True):
@@ -32,22 +32,16 @@ def begin(frames: Iterator[WorkingFrame]) -> Iterator[WorkingFrame]:
             for k in range(CELL):
                 plane[k::CELL] = rows[: len(plane[k::CELL])]
             precision.append(grid.mirror(plane))
-        yield replace(
-            frame,
-            precision=tuple(precision),
-            low=tuple(grid.new(-np.inf) for grid in frame.grids),
-            high=tuple(grid.new(np.inf) for grid in frame.grids),
-        )
+        yield replace(frame, precision=tuple(precision))
 
 
 def step_reach(settings: OsaSettings, index: int) -> int:
-    """Frames each way that the iteration reads: at least one, to tell a still from a clip."""
-    times = [
-        reach.time
-        for own in (settings.windows, settings.chroma_windows)
-        for reach in own[index : index + 1]
-    ]
-    return max(max(times, default=0) + settings.patch.frames // 2, 1)
+    """Frames each way that the iteration reads, for its windows or to tell a still from a clip."""
+    windows = {own[index] for own in (settings.windows, settings.chroma_windows) if own}
+    reach = max(window.time for window in windows) + settings.patch.frames // 2
+    is_last = index + 1 == settings.iterations
+    same_for_still = windows == set(settings.still_windows[index : index + 1])
+    return reach if same_for_still and settings.bandwidth == 1 and not is_last else max(reach, 1)
 
 
 def iterate(
@@ -62,7 +56,7 @@ def iterate(
             # A still waits for no other frame, so its remaining iterations need no stages.
             for later in range(index + 1, len(settings.still_windows) * (len(window.items) == 1)):
                 frame = _advance(Window([_Entry(frame, guided)], 0), workers, settings, later)
-            frame = replace(frame, precision=(), low=(), high=())
+            frame = replace(frame, precision=(), leeway=())
         yield frame
         del frame
 
@@ -84,6 +78,8 @@ def _advance(
     window: Window[_Entry], workers: Workers, settings: OsaSettings, index: int
 ) -> WorkingFrame:
     frame = window.centre.frame
+    if index == 0:
+        frame = window.centre.frame = replace(frame, leeway=tuple(g.new() for g in frame.grids))
     still = len(window.items) == 1
     windows = settings.still_windows if still else settings.windows
     # Each group is (planes that share weights, guides that decide them, windows).
@@ -100,7 +96,9 @@ def _advance(
             for k in planes:
                 estimate[k], precision[k] = frame.grids[k].new(), frame.grids[k].new()
             new = tuple(estimate), tuple(precision)
-            tasks += _tasks(window, planes, guides, own[index], bandwidth, settings, *new)
+            tasks += _tasks(
+                window, planes, guides, own[index], not index, bandwidth, settings, *new
+            )
             renewed += planes
     workers.each(lambda task: task(), tasks)
     for k in renewed:
@@ -109,9 +107,9 @@ def _advance(
 
     steps = frame.steps_taken
     if steps is not None and 0 in renewed:
-        steps = steps + (frame.low[0] < np.inf)
+        steps = steps + (frame.leeway[0] != STOPPED)
     # Only a window's centre needs its intervals, so they are handed on and not kept for the past.
-    window.centre.frame = replace(frame, low=(), high=())
+    window.centre.frame = replace(frame, leeway=())
     return replace(frame, estimate=tuple(estimate), precision=tuple(precision), steps_taken=steps)
 
 
@@ -120,6 +118,7 @@ def _tasks(
     planes: tuple[int, ...],
     guides: tuple[int, ...],
     reach: Reach,
+    is_first: bool,
     bandwidth: float,
     settings: OsaSettings,
     estimate: Planes,
@@ -136,7 +135,7 @@ def _tasks(
         for t in times
     ]
     noisy = [[address(entries[t].frame.noisy[k]) for t in times] for k in planes]
-    columns = frame.estimate, frame.precision, frame.low, frame.high, frame.noise_variance
+    columns = frame.estimate, frame.precision, frame.leeway, frame.noise_variance
     state = [[address(column[k]) for column in (*columns, estimate, precision)] for k in planes]
     offsets = reach.side**2 * len(times)
     threshold = bandwidth * chi_square_quantile(patch.side**2 * len(layers[0]))
@@ -147,7 +146,9 @@ def _tasks(
     noise_stride = frame.noise_variance[planes[0]].shape[1]
     centre = window.position - times[0]
     arguments = (
-        Geometry(grid.width, grid.stride, noise_stride, centre, reach.space, reach.spacing),
+        Geometry(
+            grid.width, grid.stride, noise_stride, centre, reach.space, reach.spacing, is_first
+        ),
         *(np.array(table, np.uintp) for table in (layers, noisy, state)),
         (0,) * patch.side,
         (0,) * len(layers[0]),

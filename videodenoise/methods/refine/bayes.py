@@ -185,7 +185,7 @@ def filter_groups(
                 _turn_in_time(patch)
             for d in range(search.depth):
                 frame = group[j, 0] + d
-                sums, weights = pointer(planes[frame, SUM]), pointer(planes[frame, WEIGHT])
+                sums, weights = planes[frame, SUM], planes[frame, WEIGHT]
                 blend_member(
                     sums, weights, at, search.stride, advance(patch, d * AREA), pointer(BLEND)
                 )

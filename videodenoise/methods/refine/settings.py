@@ -4,6 +4,10 @@ import math
 from dataclasses import dataclass, replace
 from typing import Literal
 
+# A shot this short gets few blocks from other frames' groups, so its own lie closer together.
+_FEW_FRAMES, _CLOSE_STEP = 3, 4
+_STILL_GROUP = 16
+
 
 @dataclass(frozen=True)
 class RefineSettings:
@@ -11,6 +15,9 @@ class RefineSettings:
 
     estimator: Literal["wiener", "bayes"]
     frames: int  # how far each way a block is followed through time
+    spread: (
+        int  # how far each way a group's filtered blocks are used; each frame of it takes memory
+    )
     step: int  # pixels between reference blocks; at most 8, so that they cover the picture
     # The blocks, or pairs of blocks, in a group. The Wiener filter takes one block from each frame,
     # and makes up this number only in a shot too short for its reach.
@@ -22,18 +29,21 @@ class RefineSettings:
     threshold: float = math.inf
 
     @property
+    def reach(self) -> int:
+        return self.frames + self.spread
+
+    @property
     def depth(self) -> int:
         """Frames in one member of a group."""
         return 2 if self.estimator == "bayes" else 1
 
-    def group_size(self, frames: int) -> int:
-        """How many members a group has in a window of so many frames."""
-        if self.estimator == "bayes":
-            return self.group
-        return frames if frames > self.frames else max(self.group, frames)
-
-    def for_still(self) -> "RefineSettings":
-        """A still gets nothing from other frames' groups, and its own blocks share their noise."""
-        return replace(
-            self, step=min(self.step, 4), group=max(self.group, 16), threshold=2 * self.threshold
-        )
+    def for_window(self, frames: int) -> "RefineSettings":
+        """The settings for a window of so many frames, with `group` as the size of every group."""
+        own = self
+        if frames <= _FEW_FRAMES:
+            own = replace(own, step=min(own.step, _CLOSE_STEP))
+        if frames == 1:  # overlapping blocks share their noise, which then passes for signal
+            own = replace(own, group=max(own.group, _STILL_GROUP), threshold=2 * own.threshold)
+        if self.estimator == "wiener" and frames > self.frames:
+            own = replace(own, group=frames)
+        return own

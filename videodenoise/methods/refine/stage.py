@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-import zlib
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
@@ -14,18 +13,17 @@ from videodenoise.blocks import AREA, SIDE
 from videodenoise.frame import Plane
 from videodenoise.grid import address, scratch
 from videodenoise.methods.refine import bayes, wiener
-from videodenoise.methods.refine.match import MAX_SHIFT, OVERHANG, Search, find_groups
+from videodenoise.methods.refine.lattice import TILE, reference_positions
+from videodenoise.methods.refine.match import OVERHANG, Search, find_groups
 from videodenoise.methods.refine.settings import RefineSettings
 from videodenoise.methods.working import WorkingFrame
 from videodenoise.noise.field import dct_matrix, shrink, temporal_spectrum
 from videodenoise.threads import Workers
 from videodenoise.window import Window, sliding
 
-# Tiles two apart never write to the same pixel.
-TILE = 2 * MAX_SHIFT + 2 * SIDE
 _FILTERS = {"wiener": wiener.filter_groups, "bayes": bayes.filter_groups}
 # No frequency counts as free of noise, so that no gain is 0 / 0.
-_MIN_POWER = 1e-4
+MIN_POWER = 1e-4
 
 
 class _Entry:
@@ -33,34 +31,45 @@ class _Entry:
 
     def __init__(self, frame: WorkingFrame) -> None:
         self.frame = frame
-        self.sums = [grid.new(0) for grid in frame.grids]
-        self.weights = [grid.new(0) for grid in frame.grids]
-        columns = frame.noisy, frame.estimate, self.sums, self.weights
-        self.addresses = [[address(p) for p in own] for own in zip(*columns, strict=True)]
+        self.sums: list[Plane] = []
+        self.weights: list[Plane] = []
+        # By plane, the columns that the filters take. Sums at address 0 receive nothing.
+        pairs = zip(frame.noisy, frame.estimate, strict=True)
+        self.addresses = np.array([[address(y), address(z), 0, 0] for y, z in pairs], np.uintp)
         # Chroma blocks are compared on luma too, which shows edges that their own noise hides.
         self.guides = list(frame.estimate)
         if len(self.guides) > 1:
             self.guides.append(frame.grids[1].adopt(shrink(self.guides[0], frame.grids[1].shape)))
         self.guide_addresses = [address(plane) for plane in self.guides]
 
-    def finished(self) -> WorkingFrame:
+    def receive(self) -> None:
+        if not self.sums:
+            self.sums, self.weights = ([grid.new(0) for grid in self.frame.grids] for _ in range(2))
+            self.addresses[:, wiener.SUM] = [address(plane) for plane in self.sums]
+            self.addresses[:, wiener.WEIGHT] = [address(plane) for plane in self.weights]
+
+    def finish(self) -> WorkingFrame:
         for grid, sums, weights in zip(self.frame.grids, self.sums, self.weights, strict=True):
             grid.mirror(np.divide(sums, weights, out=sums))
-        return replace(self.frame, estimate=tuple(self.sums))
+        estimate, self.sums, self.weights = tuple(self.sums), [], []
+        self.addresses[:, [wiener.SUM, wiener.WEIGHT]] = 0
+        return replace(self.frame, estimate=estimate)
 
 
 def refine(
     frames: Iterator[WorkingFrame], workers: Workers, settings: RefineSettings
 ) -> Iterator[WorkingFrame]:
-    """Replace each frame's estimate. It depends on frames up to 2 * settings.frames away."""
+    """Replace each frame's estimate."""
     unfinished: deque[_Entry] = deque()
     for window in sliding(map(_Entry, frames), settings.frames, lambda e: e.frame.starts_shot):
-        _filter_frame(window, workers, settings if len(window.items) > 1 else settings.for_still())
+        for entry in window.items[window.position :][: settings.spread + 1]:
+            entry.receive()
+        _filter_frame(window, workers, settings.for_window(len(window.items)))
         unfinished.append(window.centre)
-        still_reached = settings.frames if window.centre is not window.items[-1] else 0
+        still_reached = settings.spread if window.centre is not window.items[-1] else 0
         window.items.clear()
         while len(unfinished) > still_reached:
-            yield unfinished.popleft().finished()
+            yield unfinished.popleft().finish()
 
 
 def _filter_frame(window: Window[_Entry], workers: Workers, settings: RefineSettings) -> None:
@@ -84,27 +93,13 @@ def _filter_frame(window: Window[_Entry], workers: Workers, settings: RefineSett
     workers.finish(list(started.values()))
 
 
-def reference_positions(plane: Plane, step: int) -> tuple[Plane, Plane]:
-    """The rows and columns at which reference blocks start.
-
-    The lattice shifts from frame to frame, so that blocks from different frames overlap. The
-    picture's own pixels choose the shift, because a frame's number is not known after a seek.
-    """
-    seed = zlib.crc32(plane[len(plane) // 2].tobytes())
-    shifts = seed % step, seed // step % step
-    rows, columns = (
-        np.arange(s - OVERHANG, n, step) for s, n in zip(shifts, plane.shape, strict=True)
-    )
-    return rows, columns
-
-
 def _tile_filter(
     window: Window[_Entry], planes: tuple[int, ...], guides: slice, settings: RefineSettings
 ) -> Callable[[int, int, "list[Future[None]]"], None]:
     entries, frame = window.items, window.centre.frame
     grid, count = frame.grids[planes[0]], len(entries)
     is_wiener = settings.estimator == "wiener"
-    size = settings.group_size(count)
+    size = settings.group
     search = Search(
         *grid.shape,
         grid.stride,
@@ -118,7 +113,7 @@ def _tile_filter(
     models = []
     for k in planes:
         noise = frame.noise.planes[k]
-        spectrum = np.maximum(np.reshape(noise.spectrum, (SIDE, SIDE)).T.ravel(), _MIN_POWER)
+        spectrum = np.maximum(np.reshape(noise.spectrum, (SIDE, SIDE)).T.ravel(), MIN_POWER)
         models.append(
             (
                 np.array([entry.addresses[k] for entry in entries], np.uintp),
@@ -127,12 +122,7 @@ def _tile_filter(
                 *_tables_in_time(size if is_wiener else 2, round(noise.persistence, 2)),
             )
         )
-    rows, columns = (
-        np.split(own, np.searchsorted(own, np.arange(TILE, n + OVERHANG, TILE) - OVERHANG))
-        for own, n in zip(
-            reference_positions(frame.estimate[planes[0]], settings.step), grid.shape, strict=True
-        )
-    )
+    rows, columns = reference_positions(frame.estimate[planes[0]], settings.step)
     floats = (3 * size + 8) * AREA if is_wiener else bayes.SCRATCH_FLOATS
 
     def filter_tile(y: int, x: int, before: "list[Future[None]]") -> None:

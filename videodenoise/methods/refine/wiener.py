@@ -23,10 +23,12 @@ def transform_member(plane: Pointer, at: int, stride: int, out: Pointer) -> None
 
 @routine
 def blend_member(
-    sums: Pointer, weights: Pointer, at: int, stride: int, coefficients: Pointer, blend: Pointer
+    sums: int, weights: int, at: int, stride: int, coefficients: Pointer, blend: Pointer
 ) -> None:
-    add_block(sums, at, stride, inverse_dct(load(coefficients, 0, AREA)) * load(blend, 0, AREA))
-    add_block(weights, at, stride, load(blend, 0, AREA))
+    if sums:
+        window = load(blend, 0, AREA)
+        add_block(pointer(sums), at, stride, inverse_dct(load(coefficients, 0, AREA)) * window)
+        add_block(pointer(weights), at, stride, window)
 
 
 @inlined
@@ -118,5 +120,5 @@ def filter_groups(
         store(blend, 0, load(pointer(BLEND), 0, AREA) * (1 / residue))
         for j in range(count):
             frame, at = groups[g, j, 0], groups[g, j, 1] * stride + groups[g, j, 2]
-            sums, weights = pointer(planes[frame, SUM]), pointer(planes[frame, WEIGHT])
+            sums, weights = planes[frame, SUM], planes[frame, WEIGHT]
             blend_member(sums, weights, at, stride, advance(noisy, j * AREA), blend)

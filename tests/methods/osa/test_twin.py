@@ -1,0 +1,76 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import videodenoise as vd
+from tests.footage import noise, run, scene
+from videodenoise.methods.osa.presets import PRESETS
+from videodenoise.methods.osa.settings import Reach, grown
+from videodenoise.methods.osa.twin import denoise_volume
+from videodenoise.noise.profile import PlaneNoise
+from videodenoise.settings import Patch
+
+PAPER = PRESETS["paper"].osa
+
+
+def clip(frames, height, width, seed=0):
+    clean = scene(frames, height, width, seed)
+    return (clean + noise(clean.shape, 15, seed + 1)).astype(np.float32)
+
+
+def assert_same(result, twin):
+    """Equal but for rounding, which at a rare pixel tips the stopping rule or the fallback."""
+    difference = np.abs(result - twin)
+    assert np.median(difference) < 0.002
+    assert np.mean(difference < 0.1) > 0.99
+
+
+@pytest.mark.parametrize("order", [0, 1, 2])
+def test_the_stream_of_kernels_equals_the_twin_on_the_whole_volume(order):
+    noisy = clip(7, 19, 37)
+    windows = PRESETS["paper"].order2_windows if order == 2 else PAPER.windows
+    settings = replace(PAPER, order=order, windows=windows[:4])
+    (twin,) = denoise_volume([noisy], [PlaneNoise(15)], settings)
+    assert_same(run([noisy], preset="paper", sigma=15, order=order, iterations=4)[0], twin)
+
+
+def test_the_default_schedule_equals_the_twin_on_a_clip_shorter_than_its_window():
+    noisy = clip(3, 12, 14)
+    (twin,) = denoise_volume([noisy], [PlaneNoise(15)], PAPER)
+    assert_same(run([noisy], preset="paper", sigma=15)[0], twin)
+
+
+@pytest.mark.parametrize("patch", ["7", "3x3x3"])
+def test_other_patches_equal_the_twin(patch):
+    noisy = clip(5, 18, 20)
+    settings = replace(PAPER, patch=Patch.parse(patch), windows=PAPER.windows[:3])
+    (twin,) = denoise_volume([noisy], [PlaneNoise(15)], settings)
+    assert_same(run([noisy], preset="paper", sigma=15, patch=patch, iterations=3)[0], twin)
+
+
+@pytest.mark.parametrize("size", [(24, 21), (3, 2), (1, 9)])
+def test_a_single_picture_gets_the_papers_two_dimensional_windows(size):
+    noisy = clip(1, *size)
+    assert [reach.side for reach in PAPER.still_windows] == [3, 5, 9, 17]
+    (twin,) = denoise_volume([noisy], [PlaneNoise(15)], PAPER)
+    assert_same(run([noisy], preset="paper", sigma=15)[0], twin)
+
+
+def test_guided_chroma_under_a_full_profile_equals_the_twin():
+    planes = [clip(4, 24, 36), clip(4, 12, 18, seed=2), clip(4, 12, 18, seed=4)]
+    falling = np.exp(-0.2 * np.add.outer(range(8), range(8))).ravel()
+    own = PlaneNoise(15, ((60, 10), (190, 20)), tuple(falling / falling.mean()), 0.3)
+    twins = denoise_volume(planes, [own] * 3, PRESETS["balanced"].osa)
+    results = run(planes, profile=vd.NoiseProfile((own,)), refine=False)
+    for result, twin in zip(results, twins, strict=True):
+        assert_same(result, twin)
+
+
+def test_more_iterations_grow_the_window_in_space_and_time_by_turns():
+    assert grown((Reach(1, 1),), 4, in_time=True) == (
+        Reach(1, 1),
+        Reach(2, 1),
+        Reach(2, 2),
+        Reach(3, 2),
+    )
