@@ -12,6 +12,7 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
+import numpy as np
 from llvmlite import binding, ir
 from numba import config, types
 from numba.core import cgutils
@@ -22,6 +23,9 @@ from videodenoise.compiled import inlined
 # For annotations only: these values exist in compiled code alone.
 Vector: TypeAlias = Any
 Pointer: TypeAlias = Any
+
+# Rounds a number to float32 in a kernel, where Python's literals would widen the arithmetic.
+single: Callable[[Any], float] = np.float32  # type: ignore[assignment]
 
 _FEATURES = config.CPU_FEATURES or binding.get_host_cpu_features().flatten()
 LANES = 16 if "+avx512f" in _FEATURES else 8

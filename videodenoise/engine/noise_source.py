@@ -18,7 +18,7 @@ from videodenoise.window import Window, sliding
 _LAG = 3
 # A profile pools the blocks of this many pictures each way, and about so many in all by plane.
 _POOL = 4
-_BLOCKS = (6000, 2500, 2500)
+_BLOCKS = (6000, 1800, 1800)
 
 
 def given_noise(settings: Settings, layout: Layout) -> NoiseProfile | None:

@@ -5,11 +5,12 @@ import numpy as np
 from videodenoise.blocks import AREA, SIDE, dct, read_block
 from videodenoise.compiled import inlined, kernel, routine
 from videodenoise.frame import Plane
-from videodenoise.simd import Pointer, pointer, store, total
+from videodenoise.simd import Pointer, load, pointer, splat, store, total
 
 # A block is matched by the four blocks around it, so that the choice does not favour a place whose
 # noise happens to resemble its own.
 RING = np.array([(-SIDE, 0), (SIDE, 0), (0, -SIDE), (0, SIDE)])
+_RING_AREA = len(RING) * AREA
 # A search tries the shifts that lie these steps from its best so far, until none is better. The
 # long steps are tried once only.
 STEPS = np.array(
@@ -24,12 +25,17 @@ MAX_ROUNDS = 6
 
 @routine
 def _ring_distance(now: Pointer, then: Pointer, at: int, shift: int, width: int) -> float:
-    distance = np.float32(0)
+    """The variance of the rings' difference, to which a change of light adds nothing."""
+    sums = squares = splat(0, SIDE)
     for k in range(len(RING)):
         place = at + RING[k, 0] * width + RING[k, 1]
-        difference = read_block(now, place, width) - read_block(then, place + shift, width)
-        distance += total(difference * difference)
-    return distance
+        for y in range(SIDE):
+            row = place + y * width
+            difference = load(now, row, SIDE) - load(then, row + shift, SIDE)
+            sums += difference
+            squares += difference * difference
+    mean = total(sums) / _RING_AREA
+    return max(total(squares) / _RING_AREA - mean * mean, 0)
 
 
 @inlined
@@ -41,7 +47,7 @@ def _has_room(position: int, size: int) -> bool:
 def follow_blocks(
     now: Plane, then: Plane, places: Plane, columns: int, shifts: Plane, distances: Plane
 ) -> None:
-    """Find each block's shift to `then`, and the mean squared difference of its ring there.
+    """Find each block's shift to `then`, and its ring's distance there.
 
     `places` is a lattice with so many `columns`, and each has room for its ring. A search starts
     from the best of no shift, the one in `shifts`, and those of the blocks to the left and above.
@@ -49,7 +55,7 @@ def follow_blocks(
     height, width = now.shape
     for b in range(len(places)):
         y, x = places[b, 0], places[b, 1]
-        best, best_dy, best_dx = np.float32(np.inf), 0, 0
+        best, best_dy, best_dx = np.inf, 0, 0
         for turn in range(MAX_ROUNDS + 1):
             from_dy, from_dx = best_dy, best_dx
             for probe in range(len(STEPS) if turn == 1 else SHORT_STEPS):
@@ -68,7 +74,7 @@ def follow_blocks(
             if turn and best_dy == from_dy and best_dx == from_dx:
                 break
         shifts[b, 0], shifts[b, 1] = best_dy, best_dx
-        distances[b] = best / (len(RING) * AREA)
+        distances[b] = best
 
 
 @kernel

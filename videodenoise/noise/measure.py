@@ -31,6 +31,11 @@ _SPREAD, _COARSE_SPREAD = 1.5, 5.0
 _LEAST_DOUBT = 0.05
 # Ranges within a tenth of the picture's darkest or brightest may be clipped, and so much quieter.
 _INNER = math.log(9)
+# Where next to no block with detail ever changes, as on a screen or in a cartoon, those that do are
+# failed matches. Between these shares of live blocks, the noise comes to count in full.
+_LIVE_SHARES = (0.1, 0.3)
+# With so many blocks, a frequency's own power is as telling as its row's and column's.
+_BLOCKS_FOR_DETAIL = 300
 _TINY = 1e-20
 
 
@@ -39,7 +44,9 @@ def measure(samples: Samples, lag: int) -> PlaneNoise:
     if not len(samples.level):
         return PlaneNoise(0.0)
     points = min(max(len(samples.level) // _BLOCKS_PER_POINT, 1), _MAX_POINTS)
-    ranges = np.array_split(np.argsort(samples.level, kind="stable"), points)
+    edges = np.sort(samples.level)[np.arange(1, points) * len(samples.level) // points]
+    which = np.searchsorted(edges, samples.level, side="right")
+    ranges = [own for k in range(points) if len(own := np.flatnonzero(which == k))]
     weights = _weights(samples, ranges, _SPREAD if lag else 1)
     coarseness = 1 - 2 * _fine_share(_spectrum(samples, weights))
     if lag and coarseness > 0:
@@ -62,11 +69,13 @@ def measure(samples: Samples, lag: int) -> PlaneNoise:
     spectrum, powers = whitened, powers * whitened.mean() / spectrum.mean()
     if lag > 1:
         # Noise that persists shows in every range, and slow motion only in some.
-        growth = np.sort(fars / changes)[(points - 1) // 4] - _LEAST_DOUBT
+        growth = np.sort(fars / changes)[(len(ranges) - 1) // 4] - _LEAST_DOUBT
         shared = (trust * pictures / changes).sum()
         persistence = min(_persistence(growth, lag), shared / (1 + shared))
         powers *= min(1 / (1 - persistence), max(growth, 1) * _SPREAD)
 
+    live = len(samples.level) / (len(samples.level) + samples.frozen.sum())
+    powers *= np.interp(live, _LIVE_SHARES, (0, 1)) ** 2
     curve = dict(zip(levels.tolist(), np.sqrt(powers).tolist(), strict=True))
     has_spectrum = len(samples.level) >= _BLOCKS_FOR_SPECTRUM
     return PlaneNoise(
@@ -114,9 +123,14 @@ def _noise_powers(places: Plane, changes: Plane, pictures: Plane) -> Plane:
 
 def _spectrum(samples: Samples, weights: Plane) -> Plane:
     used = np.flatnonzero(weights.any(axis=0))
-    sums = np.einsum("hb,kb->hk", weights[:, used], samples.spectrum[:, used])
-    means = (sums / weights.sum(axis=1, keepdims=True) * HALVES).sum(axis=0)
-    return means.reshape(BLOCK, BLOCK).T.ravel() + _TINY
+    shares = (weights[:, used] / weights.sum(axis=1, keepdims=True)).astype(np.float32)
+    means = (np.einsum("hb,bk->hk", shares, samples.spectrum.T[used]) * HALVES).sum(
+        axis=0, dtype=float
+    )
+    logs = np.log(means.reshape(BLOCK, BLOCK).T + _TINY)
+    separable = logs.mean(axis=0) + logs.mean(axis=1, keepdims=True) - logs.mean()
+    count = weights.sum() ** 2 / np.square(weights).sum() / 2
+    return np.exp(separable + (logs - separable) * count / (count + _BLOCKS_FOR_DETAIL)).ravel()
 
 
 def _persistence(growth: float, lag: int) -> float:

@@ -27,7 +27,8 @@ class PlaneNoise:
     def sigma_at(self, brightness: np.ndarray) -> np.ndarray:
         if not self.curve:
             return np.full(np.shape(brightness), self.sigma)
-        return np.interp(brightness, *zip(*self.curve, strict=True))
+        levels, sigmas = np.transpose(self.curve)
+        return np.interp(brightness, levels, sigmas)
 
     def scaled(self, factor: float) -> "PlaneNoise":
         curve = tuple((level, sigma * factor) for level, sigma in self.curve)

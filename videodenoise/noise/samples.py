@@ -21,6 +21,8 @@ FREQUENCY = _ROW + _COLUMN
 HALVES = np.stack([FREQUENCY % 2 == 0, FREQUENCY % 2 == 1])
 # In a single picture, the frequencies from this one on are taken to be mostly noise.
 STILL_FREQUENCY = 4
+# A fit to fewer blocks would take some of their noise for a change of light.
+_BLOCKS_FOR_LIGHT = 12
 
 
 class Samples(NamedTuple):
@@ -32,6 +34,7 @@ class Samples(NamedTuple):
     ring: Plane  # `change` in the blocks around it
     far_change: Plane  # by half: `change` against a frame further off
     spectrum: Plane  # `change` by DCT coefficient, transposed
+    frozen: Plane  # for each frame, the count of blocks left out that had detail but no noise
 
 
 def joined(parts: Sequence[Samples]) -> Samples:
@@ -48,17 +51,19 @@ def sample_motion(
     own, match = _blocks(plane, places), _blocks(near, places + shifts)
     shifts *= lag
     follow_blocks(plane, far, places, columns, shifts, far_ring)
-    far_change = own - _blocks(far, places + shifts)
-    live = _is_live(own, far_change)
-    own, match, far_change = (_dct(blocks[live]) for blocks in (own, match, far_change))
+    far_match = _blocks(far, places + shifts)
+    live, frozen = _live_blocks(own, own - far_match)
+    own, match, far_match = (_dct(blocks[live]) for blocks in (own, match, far_match))
+    match, far_match = _relit(match, own), _relit(far_match, own)
     spectrum = (own - match) ** 2 / 2
     return Samples(
         _levels(plane, luma, places[live], own),
         _half_means(spectrum, FREQUENCY >= 0),
         _half_means(own * match, FREQUENCY > 0),
         ring[live] / 2,
-        _half_means(far_change**2 / 2, FREQUENCY >= 0),
+        _half_means((own - far_match) ** 2 / 2, FREQUENCY >= 0),
         spectrum.T,
+        frozen,
     )
 
 
@@ -66,13 +71,13 @@ def sample_still(plane: Plane, luma: Plane, count: int) -> Samples:
     """With no other frame, a block's finer detail stands for its change."""
     places, _ = _lattice(plane, count)
     own = _blocks(plane, places)
-    live = _is_live(own, np.diff(own, axis=1, append=own[:, :1]))
+    live, frozen = _live_blocks(own, np.diff(own, axis=1, append=own[:, :1]))
     own = _dct(own[live])
     level = _levels(plane, luma, places[live], own)
     own[:, 0] = 0
     fine = _half_means(own**2, FREQUENCY >= STILL_FREQUENCY)
     coarse = _half_means(own**2, (FREQUENCY > 0) & (FREQUENCY < STILL_FREQUENCY))
-    return Samples(level, fine, (coarse - fine) / 4, 0 * level, fine, (own**2).T)
+    return Samples(level, fine, (coarse - fine) / 4, 0 * level, fine, (own**2).T, frozen)
 
 
 def _lattice(plane: Plane, count: int) -> tuple[Plane, int]:
@@ -98,13 +103,32 @@ def _levels(plane: Plane, luma: Plane, places: Plane, coefficients: Plane) -> Pl
     return _blocks(luma, scaled).mean(axis=(1, 2))
 
 
-def _is_live(blocks: Plane, changes: Plane) -> Plane:
+def _relit(match: Plane, own: Plane) -> Plane:
+    """The matches' coefficients, with the gain and offset of a fade or a flicker undone."""
+    if len(own) < _BLOCKS_FOR_LIGHT:
+        return match
+    level, rise = (own[:, 0] + match[:, 0]) / 2, own[:, 0] - match[:, 0]
+    darker, _, brighter = np.array_split(np.argsort(level, kind="stable"), 3)
+    (x0, y0), (x1, y1) = ((level[own].mean(), _middle(rise[own])) for own in (darker, brighter))
+    # On an even picture the levels differ by noise alone, and say nothing of a gain.
+    slope = (y1 - y0) * (x1 - x0) / ((x1 - x0) ** 2 + 16 * rise.var() + 1e-20)
+    relit = match * np.float32((2 + slope) / (2 - slope))
+    relit[:, 0] += _middle(own[:, 0] - relit[:, 0])
+    return relit
+
+
+def _middle(values: Plane) -> float:
+    return np.partition(values, len(values) // 2)[len(values) // 2]
+
+
+def _live_blocks(blocks: Plane, changes: Plane) -> tuple[Plane, Plane]:
     """Bars, titles and burnt-out areas have no noise: a whole row or column stays as it was."""
     # Eight flags read as one word are a row, and the words' union is a flag for each column.
     rows = (changes != 0).view(np.uint64)[..., 0]
     columns = np.bitwise_or.reduce(rows, axis=1)
     varied = (blocks != blocks[:, :1, :1]).view(np.uint64)[..., 0].any(axis=1)
-    return rows.all(axis=1) & (columns == 0x0101010101010101) & varied
+    live = rows.all(axis=1) & (columns == 0x0101010101010101) & varied
+    return live, (varied & ~live).sum(keepdims=True)
 
 
 def _dct(blocks: Plane) -> Plane:

@@ -24,6 +24,7 @@ BAYES = RefineSettings("bayes", 1, 1, 8, group=20)
 def pair(frames, height, width, seed=0):
     """A noisy plane and a rough estimate of it, moving too fast for a search to stand still."""
     clean = scene(frames, height, width, seed, speed=4)
+    clean[frames // 2, 4:9, 4:9] += 150  # something that no other frame shows
     return tuple(
         (clean + noise(clean.shape, sigma, seed + sigma)).astype(np.float32) for sigma in (12, 3)
     )

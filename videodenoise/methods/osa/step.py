@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -90,7 +91,8 @@ def _advance(
     bandwidth = 1.0 if still else settings.bandwidth
 
     estimate, precision = list(frame.estimate), list(frame.precision)
-    tasks, renewed = [], []
+    tasks: list[Callable[[], None]] = []
+    renewed: list[int] = []
     for planes, guides, own in groups:
         if index < len(own):
             for k in planes:
@@ -145,7 +147,7 @@ def _tasks(
     ]
     noise_stride = frame.noise_variance[planes[0]].shape[1]
     centre = window.position - times[0]
-    arguments = (
+    arguments: tuple[Any, ...] = (
         Geometry(
             grid.width, grid.stride, noise_stride, centre, reach.space, reach.spacing, is_first
         ),

@@ -1,6 +1,5 @@
 """The similarity weights of one tile, for every offset of the window."""
 
-import numpy as np
 
 from videodenoise.compiled import inlined, routine
 from videodenoise.frame import Plane
@@ -15,6 +14,7 @@ from videodenoise.simd import (
     maximum,
     minimum,
     pointer,
+    single,
     splat,
     store,
 )
@@ -108,7 +108,7 @@ def tile_weights(
     for row in range(side):
         store(history, row * LANES, splat(0, LANES))
     corner = origin - side // 2 * (stride + 1)
-    cap = np.float32(MAX_EXPONENT / decay)
+    cap = single(MAX_EXPONENT / decay)
     for frame in range(len(guides)):
         for dy in range(-radius, radius + 1):
             for dx in range(-radius, radius + 1):

@@ -6,8 +6,6 @@ y - N (C + N)^-1 (y - mean). Patches are taken in the DCT, where N is diagonal.
 
 import math
 
-import numpy as np
-
 from videodenoise.blocks import AREA
 from videodenoise.compiled import inlined, kernel, routine
 from videodenoise.frame import Plane
@@ -21,7 +19,7 @@ from videodenoise.methods.refine.wiener import (
     blend_member,
     transform_member,
 )
-from videodenoise.simd import WIDE, Pointer, advance, load, pointer, splat, store, total
+from videodenoise.simd import WIDE, Pointer, advance, load, pointer, single, splat, store, total
 
 # Rows are worked on four at a time: eight registers of sums keep both multipliers busy.
 _ROWS = 4
@@ -83,14 +81,14 @@ def _solve(
     C + N is built and factored into U'U four rows at a time, in the first `size` columns. Running
     each row on to `end` does the forward substitution in the same sweep.
     """
-    one, zero = np.float32(1), np.float32(0)
+    one, zero = single(1), single(0)
     for top in range(0, size, _ROWS):
         rows, first = advance(system, top * _PITCH), top // WIDE * WIDE
         for r in range(_ROWS):
             for at in range(first, size, WIDE):
                 store(rows, r * _PITCH + at, splat(0, WIDE))
             rows[r * _PITCH + top + r] = noise[top + r]
-        share = np.float32(1 / count)
+        share = single(1 / count)
         _add_products(rows, first, size, advance(patches, top), 1, _PITCH, patches, count, share)
         _add_products(rows, first, end, advance(system, top), 1, _PITCH, system, top, -one)
         for i in range(top, top + _ROWS):
@@ -99,7 +97,7 @@ def _solve(
                 above = advance(system, k * _PITCH)
                 _combine(row, one, above, -above[i], first, end)
             row[i] = max(row[i], noise[i])  # true of every pivot, but for rounding
-            _combine(row, one / np.float32(math.sqrt(row[i])), row, zero, first, end)
+            _combine(row, one / single(math.sqrt(row[i])), row, zero, first, end)
     for top in range(size - _ROWS, -1, -_ROWS):
         rows, below = advance(system, top * _PITCH), top + _ROWS
         solved = advance(system, below * _PITCH)
@@ -124,7 +122,7 @@ def _gather(
     planes: Plane, column: int, search: Search, group: Plane, out: Pointer, mean: Pointer
 ) -> None:
     """Put the group's patches in the rows of `out`, in the DCT, and their mean in `mean`."""
-    one, size = np.float32(1), search.depth * AREA
+    one, size = single(1), search.depth * AREA
     for at in range(0, size, WIDE):
         store(mean, at, splat(0, WIDE))
     for j in range(len(group)):
@@ -134,7 +132,7 @@ def _gather(
             transform_member(plane, at, search.stride, advance(patch, d * AREA))
         if search.depth == 2:
             _turn_in_time(patch)
-        _combine(mean, one, patch, np.float32(1 / len(group)), 0, size)
+        _combine(mean, one, patch, single(1 / len(group)), 0, size)
 
 
 @kernel
@@ -153,7 +151,7 @@ def filter_groups(
 
     The arguments are those of the Wiener filter, which alone needs `basis`.
     """
-    size, one, half = search.depth * AREA, np.float32(1), np.float32(0.5)
+    size, one, half = search.depth * AREA, single(1), single(0.5)
     mean, pilot_mean = pointer(scratch), advance(pointer(scratch), _PITCH)
     noise, pilot = advance(mean, 2 * _PITCH), advance(mean, 4 * _PITCH)
     noisy, system = advance(pilot, MAX_GROUP * _PITCH), advance(pilot, 2 * MAX_GROUP * _PITCH)

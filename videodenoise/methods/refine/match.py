@@ -8,7 +8,7 @@ from videodenoise.blocks import AREA, SIDE, read_block
 from videodenoise.compiled import inlined, kernel, routine
 from videodenoise.frame import Plane
 from videodenoise.noise.field import CELL
-from videodenoise.simd import Pointer, advance, load, pointer, splat, store, total
+from videodenoise.simd import Pointer, advance, load, pointer, single, splat, store, total
 
 # No member of a group lies further than this from its reference block. Tiles that are filtered at
 # the same time lie more than twice as far apart, with a block to spare.
@@ -18,6 +18,10 @@ OVERHANG = SIDE - 1
 # What any shift must gain in mean squared difference, and the mean squared difference of a poor
 # match, both in noise variances.
 STICKINESS, POOR_MATCH = 0.008, 0.5
+# A block that differs by more shows something else, which its group would dim.
+NO_MATCH = 8.0
+# After y and x, a track's third column flags such a block.
+LOST = 2
 # A search steps to a better neighbour at most this often.
 MAX_STEPS = 6
 # If that leaves a poor match in an adjacent frame, it tries these shifts, each turned four ways.
@@ -89,7 +93,7 @@ def _four_distances(
 @inlined
 def _better(best: Match, distance: float, y: int, x: int, home: Home) -> Match:
     allowed = (home.top <= y) & (y <= home.bottom) & (home.left <= x) & (x <= home.right)
-    cost = distance + home.toll * np.float32((y != home.y) | (x != home.x))
+    cost = distance + home.toll * single((y != home.y) | (x != home.x))
     better = allowed & (cost < best[0])
     return cost if better else best[0], y if better else best[1], x if better else best[2]
 
@@ -124,7 +128,7 @@ def _follow(
         yb, xb = _inside(home.y + tracks[first, frame, 0], home.x + tracks[first, frame, 1], home)
         yc, xc = _inside(home.y + tracks[second, frame, 0], home.x + tracks[second, frame, 1], home)
         yd, xd = home.y, home.x
-        best, scanned = (np.float32(np.inf), yd, xd), 0 if last == centre else len(SCAN)
+        best, scanned = (single(np.inf), yd, xd), 0 if last == centre else len(SCAN)
         for steps in range(MAX_STEPS + len(SCAN)):
             places = ya * stride + xa, yb * stride + xb, yc * stride + xc, yd * stride + xd
             a, b, c, d = _four_distances(guides, frame, places, stride, reference)
@@ -143,6 +147,7 @@ def _follow(
             ya, xa, yb, xb = y + dy, x + dx, y - dy, x - dx
             yc, xc, yd, xd = y + dx, x - dy, y - dx, x + dy
         tracks[g, frame, 0], tracks[g, frame, 1] = best[1] - home.y, best[2] - home.x
+        tracks[g, frame, LOST] = best[0] > home.poor * single(NO_MATCH / POOR_MATCH)
 
 
 @inlined
@@ -181,7 +186,7 @@ def _add_nearest(
 ) -> int:
     """Fill the group from `count` on with the nearest blocks around the track, nearest first."""
     fixed, size, costs = count, len(group), advance(work, 2 * AROUND)
-    worst = np.float32(np.inf)
+    worst = single(np.inf)
     for frame in range(len(guides) - search.depth + 1):
         taken = frame == group[0, 0] or search.keep_track
         corner_y, first_x = (
@@ -232,6 +237,7 @@ def find_groups(
     """
     layers, reference = guides.shape[1], pointer(scratch)
     first = min(search.centre, len(guides) - search.depth)
+    fills = groups.shape[1] > len(guides) or not search.keep_track
     for g in range(len(counts)):
         y, x = rows[g // len(columns)], columns[g % len(columns)]
         at = y * search.stride + x
@@ -240,22 +246,23 @@ def find_groups(
             store(reference, layer * AREA, block)
         noise = block_noise(variance, search.height, search.width, y, x) * AREA
         (top, bottom), (left, right) = _limits(y, search.height), _limits(x, search.width)
-        toll, poor = np.float32(STICKINESS * noise), np.float32(POOR_MATCH * noise)
+        toll, poor = single(STICKINESS * noise), single(POOR_MATCH * noise)
         home = Home(y, x, top, bottom, left, right, toll, poor)
         _follow(guides, search, home, reference, tracks, g, len(columns))
         if search.keep_track:
-            count = len(guides)
-            for frame in range(count):
-                groups[g, frame, 0] = frame
-                groups[g, frame, 1] = y + tracks[g, frame, 0]
-                groups[g, frame, 2] = x + tracks[g, frame, 1]
+            count = 0
+            for frame in range(len(guides)):
+                groups[g, count, 0] = frame
+                groups[g, count, 1] = y + tracks[g, frame, 0]
+                groups[g, count, 2] = x + tracks[g, frame, 1]
+                count += fills or not tracks[g, frame, LOST]
         else:
             count = 1
             groups[g, 0, 0], groups[g, 0, 1], groups[g, 0, 2] = first, y, x
             for layer in range(search.depth * layers):
                 plane = pointer(guides[first + layer // layers, layer % layers])
                 store(reference, layer * AREA, read_block(plane, at, search.stride))
-        if count < groups.shape[1]:
+        if fills:
             work = advance(reference, search.depth * layers * AREA)
             count = _add_nearest(guides, search, home, tracks[g], reference, groups[g], count, work)
         counts[g] = count

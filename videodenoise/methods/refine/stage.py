@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,10 @@ from videodenoise.noise.field import dct_matrix, shrink, temporal_spectrum
 from videodenoise.threads import Workers
 from videodenoise.window import Window, sliding
 
-_FILTERS = {"wiener": wiener.filter_groups, "bayes": bayes.filter_groups}
+_FILTERS: dict[str, Callable[..., None]] = {
+    "wiener": wiener.filter_groups,
+    "bayes": bayes.filter_groups,
+}
 # No frequency counts as free of noise, so that no gain is 0 / 0.
 MIN_POWER = 1e-4
 
@@ -110,7 +114,7 @@ def _tile_filter(
     )
     compared = np.array([entry.guide_addresses[guides] for entry in entries], np.uintp)
     factor = settings.noise_factors[planes[0]]
-    models = []
+    models: list[tuple[Any, ...]] = []
     for k in planes:
         noise = frame.noise.planes[k]
         spectrum = np.maximum(np.reshape(noise.spectrum, (SIDE, SIDE)).T.ravel(), MIN_POWER)
@@ -127,7 +131,7 @@ def _tile_filter(
 
     def filter_tile(y: int, x: int, before: "list[Future[None]]") -> None:
         groups = np.empty((len(rows[y]) * len(columns[x]), size, 3), np.int32)
-        counts, tracks = np.empty(len(groups), np.intp), np.zeros((len(groups), count, 2), np.intp)
+        counts, tracks = np.empty(len(groups), np.intp), np.zeros((len(groups), count, 3), np.intp)
         work, variance = scratch(floats), frame.noise_variance[planes[0]]
         find_groups(compared, search, rows[y], columns[x], variance, tracks, groups, counts, work)
         Workers.finish(before)

@@ -18,7 +18,7 @@ from videodenoise.noise.field import CELL, dct_matrix, temporal_spectrum, varian
 from videodenoise.noise.profile import PlaneNoise
 
 Place = tuple[int, int]
-Member = tuple[int, int, int]  # frame, y, x
+Member = tuple[int, ...]  # frame, y, x
 _PAD = match.BORDER
 
 
@@ -37,12 +37,14 @@ def refine_volume(
         search = _Search(
             guide_blocks[:, first:last], t - first, variance, (height, width), settings
         )
-        for home, group in search.groups(*reference_positions(guides[0, t], settings.step)):
+        for group in search.groups(*reference_positions(guides[0, t], settings.step)):
             where = [(first + f + d, y + _PAD, x + _PAD) for f, y, x in group for d in range(depth)]
             y, z = (own[tuple(np.transpose(where))] for own in (noisy_blocks, pilot_blocks))
             along = len(group) if full.estimator == "wiener" else depth
             in_time = temporal_spectrum(round(noise.persistence, 2), along)[:, None, None]
-            power = search.noise_at(home) * full.noise_factors[len(guides) > 1] * spectrum * in_time
+            middle = group[along // 2] if full.estimator == "wiener" else group[0]
+            level = search.noise_at(np.array(middle[1:]))
+            power = level * full.noise_factors[len(guides) > 1] * spectrum * in_time
             if full.estimator == "wiener":
                 blocks, weight = wiener_estimate(y, z, power, settings.threshold)
             else:
@@ -91,7 +93,7 @@ def _every_block(volume: Plane) -> Plane:
     padded = np.pad(
         volume.astype(float), [(0, 0)] * (volume.ndim - 2) + [(_PAD, _PAD)] * 2, "reflect"
     )
-    return sliding_window_view(padded, (SIDE, SIDE), axis=(-2, -1))  # type: ignore[call-overload]
+    return sliding_window_view(padded, (SIDE, SIDE), axis=(-2, -1))
 
 
 class _Search:
@@ -107,16 +109,14 @@ class _Search:
         rows, columns = np.clip(np.add.outer((2, 6), place), 0, self.shape - 1).T // CELL
         return float(self.variance[np.ix_(rows, columns)].mean())
 
-    def groups(
-        self, rows: list[Plane], columns: list[Plane]
-    ) -> Iterator[tuple[Plane, list[Member]]]:
+    def groups(self, rows: list[Plane], columns: list[Plane]) -> Iterator[list[Member]]:
         for tile_rows, tile_columns in itertools.product(rows, columns):
             homes = np.array(list(itertools.product(tile_rows, tile_columns)))
             tracks = np.zeros((len(homes), self.frames, 2), int)
             for g, home in enumerate(homes):
                 earlier = tracks[max(g - 1, 0)], tracks[max(g - len(tile_columns), 0)]
                 self.follow(home, tracks[g], earlier)
-                yield home, self.members(home, tracks[g])
+                yield self.members(home, tracks[g])
 
     def limits(self, home: Plane) -> tuple[Plane, Plane]:
         """The smallest and largest shifts from `home`."""
@@ -160,13 +160,18 @@ class _Search:
         """The track's blocks, or the reference patch, then the nearest ones around the track."""
         depth = min(self.settings.depth, self.frames)
         reference = (min(self.centre, self.frames - depth), *home)
-        group = [reference]
+        group: list[Member] = [reference]
         if self.settings.estimator == "wiener":
             group = [(frame, *(home + shift)) for frame, shift in enumerate(track)]
-        if len(group) == self.settings.group:
-            return group
+            if self.settings.group == self.frames:
+                worst = (
+                    self.noise_at(home)
+                    * AREA
+                    * (match.NO_MATCH - match.STICKINESS * track.any(axis=1))
+                )
+                return [own for own in group if self.distance(reference, own) <= worst[own[0]]]
         (lowest, highest), near = self.limits(home), range(-match.AROUND // 2, match.AROUND // 2)
-        others = []
+        others: list[Member] = []
         for frame in range(self.frames - depth + 1):
             shifts = track[frame] + np.array(list(itertools.product(near, near)))
             shifts = shifts[((lowest <= shifts) & (shifts <= highest)).all(axis=1)]

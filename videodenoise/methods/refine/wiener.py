@@ -98,7 +98,7 @@ def filter_groups(
         _fold(noisy, count)
         _fold(pilot, count)
 
-        y, x = groups[g, search.centre, 1], groups[g, search.centre, 2]
+        y, x = groups[g, count // 2, 1], groups[g, count // 2, 2]
         level = block_noise(variance, search.height, search.width, y, x)
         residue = np.float32(1)
         for k in range(count):
