@@ -58,6 +58,13 @@ def test_noise_that_persists_is_measured_at_its_full_size():
     assert found.sigma == pytest.approx(10, rel=0.1)
 
 
+def test_a_fade_and_a_flicker_are_not_taken_for_noise():
+    gains = np.linspace(1, 0.4, 10) + [0, 0.03] * 5
+    found = luma(with_noise(CLEAN * gains[:, None, None], 5))
+    assert found.sigma == pytest.approx(5, rel=0.07)
+    assert found.spectrum[0] < 1.5
+
+
 def test_bars_titles_and_repeats_leave_the_measurement_alone():
     noisy = with_noise(CLEAN, 10)
     boxed = np.pad(noisy, ((0, 0), (44, 44), (0, 0)), constant_values=16)

@@ -25,17 +25,14 @@ MAX_ROUNDS = 6
 
 @routine
 def _ring_distance(now: Pointer, then: Pointer, at: int, shift: int, width: int) -> float:
-    """The variance of the rings' difference, to which a change of light adds nothing."""
-    sums = squares = splat(0, SIDE)
+    squares = splat(0, SIDE)
     for k in range(len(RING)):
         place = at + RING[k, 0] * width + RING[k, 1]
         for y in range(SIDE):
             row = place + y * width
             difference = load(now, row, SIDE) - load(then, row + shift, SIDE)
-            sums += difference
             squares += difference * difference
-    mean = total(sums) / _RING_AREA
-    return max(total(squares) / _RING_AREA - mean * mean, 0)
+    return total(squares) / _RING_AREA
 
 
 @inlined
@@ -47,7 +44,7 @@ def _has_room(position: int, size: int) -> bool:
 def follow_blocks(
     now: Plane, then: Plane, places: Plane, columns: int, shifts: Plane, distances: Plane
 ) -> None:
-    """Find each block's shift to `then`, and its ring's distance there.
+    """Find each block's shift to `then`, and the mean squared difference of its ring there.
 
     `places` is a lattice with so many `columns`, and each has room for its ring. A search starts
     from the best of no shift, the one in `shifts`, and those of the blocks to the left and above.

@@ -23,6 +23,9 @@ HALVES = np.stack([FREQUENCY % 2 == 0, FREQUENCY % 2 == 1])
 STILL_FREQUENCY = 4
 # A fit to fewer blocks would take some of their noise for a change of light.
 _BLOCKS_FOR_LIGHT = 12
+_LIGHT_TURNS = 4
+# A change of light falls on one coefficient of 64, so even this share of the noise power shows.
+_SLIGHT_CHANGE = 0.002
 
 
 class Samples(NamedTuple):
@@ -46,22 +49,18 @@ def sample_motion(
 ) -> Samples:
     """Compare about `count` blocks with the frames one and `lag` frames away."""
     places, columns = _lattice(plane, count)
-    shifts, (ring, far_ring) = np.zeros_like(places), np.empty((2, len(places)), np.float32)
-    follow_blocks(plane, near, places, columns, shifts, ring)
-    own, match = _blocks(plane, places), _blocks(near, places + shifts)
-    shifts *= lag
-    follow_blocks(plane, far, places, columns, shifts, far_ring)
-    far_match = _blocks(far, places + shifts)
+    own, shifts = _blocks(plane, places), np.zeros_like(places)
+    match, ring, scale = _matches(plane, near, own, places, columns, shifts)
+    far_match, _, far_scale = _matches(plane, far, own, places, columns, shifts * lag)
     live, frozen = _live_blocks(own, own - far_match)
     own, match, far_match = (_dct(blocks[live]) for blocks in (own, match, far_match))
-    match, far_match = _relit(match, own), _relit(far_match, own)
-    spectrum = (own - match) ** 2 / 2
+    spectrum = (own - match) ** 2 * scale
     return Samples(
         _levels(plane, luma, places[live], own),
         _half_means(spectrum, FREQUENCY >= 0),
         _half_means(own * match, FREQUENCY > 0),
-        ring[live] / 2,
-        _half_means((own - far_match) ** 2 / 2, FREQUENCY >= 0),
+        ring[live] * scale,
+        _half_means((own - far_match) ** 2 * far_scale, FREQUENCY >= 0),
         spectrum.T,
         frozen,
     )
@@ -103,18 +102,34 @@ def _levels(plane: Plane, luma: Plane, places: Plane, coefficients: Plane) -> Pl
     return _blocks(luma, scaled).mean(axis=(1, 2))
 
 
-def _relit(match: Plane, own: Plane) -> Plane:
-    """The matches' coefficients, with the gain and offset of a fade or a flicker undone."""
-    if len(own) < _BLOCKS_FOR_LIGHT:
-        return match
-    level, rise = (own[:, 0] + match[:, 0]) / 2, own[:, 0] - match[:, 0]
+def _matches(
+    plane: Plane, other: Plane, own: Plane, places: Plane, columns: int, shifts: Plane
+) -> tuple[Plane, Plane, float]:
+    """The matching blocks, their rings' distances, and the share of a distance that is one noise."""
+    ring, noise_gain = np.empty(len(places), np.float32), 1.0
+    # A match found in the wrong light understates the change of light, so the two are taken in turn.
+    for turns_left in reversed(range(_LIGHT_TURNS)):
+        follow_blocks(plane, other, places, columns, shifts, ring)
+        match = _blocks(other, places + shifts)
+        if not turns_left or len(own) < _BLOCKS_FOR_LIGHT:
+            break
+        means = match.mean(axis=(1, 2))
+        gain, offset = _change_of_light(means, own.mean(axis=(1, 2)))
+        if np.square((gain - 1) * means + offset).mean() <= _SLIGHT_CHANGE * _middle(ring):
+            break
+        other, noise_gain = other * gain + offset, noise_gain * gain
+    return match, ring, 1 / (1 + noise_gain**2)
+
+
+def _change_of_light(before: Plane, after: Plane) -> tuple[float, float]:
+    """The gain and offset of a fade or a flicker, from the mean levels of matching blocks."""
+    level, rise = (before + after) / 2, after - before
     darker, _, brighter = np.array_split(np.argsort(level, kind="stable"), 3)
     (x0, y0), (x1, y1) = ((level[own].mean(), _middle(rise[own])) for own in (darker, brighter))
     # On an even picture the levels differ by noise alone, and say nothing of a gain.
-    slope = (y1 - y0) * (x1 - x0) / ((x1 - x0) ** 2 + 16 * rise.var() + 1e-20)
-    relit = match * np.float32((2 + slope) / (2 - slope))
-    relit[:, 0] += _middle(own[:, 0] - relit[:, 0])
-    return relit
+    slope = float((y1 - y0) * (x1 - x0) / ((x1 - x0) ** 2 + 4 * rise.var() + 1e-20))
+    gain = float(np.clip((2 + slope) / max(2 - slope, 1e-3), 1 / 2, 2))
+    return gain, float(_middle(after - gain * before))
 
 
 def _middle(values: Plane) -> float:

@@ -14,14 +14,14 @@ def transform_blocks(blocks: Plane) -> Plane:
 
 
 def ring_distance(now: Plane, then: Plane, place: Plane, shift: Plane) -> float:
-    """The variance of the difference of the blocks around `place`; infinite off the picture."""
+    """The mean squared difference of the blocks around `place`; infinite off the picture."""
     if np.any(place + shift < SIDE) or np.any(place + shift > np.array(now.shape) - 2 * SIDE):
         return np.inf
     a, b = (
         np.array([plane[y : y + SIDE, x : x + SIDE] for y, x in RING + at], float)
         for plane, at in ((now, place), (then, place + shift))
     )
-    return float((a - b).var())
+    return float(np.square(a - b).mean())
 
 
 def follow_blocks(

@@ -1,6 +1,5 @@
 """The similarity weights of one tile, for every offset of the window."""
 
-
 from videodenoise.compiled import inlined, routine
 from videodenoise.frame import Plane
 from videodenoise.simd import (

@@ -164,12 +164,13 @@ class _Search:
         if self.settings.estimator == "wiener":
             group = [(frame, *(home + shift)) for frame, shift in enumerate(track)]
             if self.settings.group == self.frames:
-                worst = (
-                    self.noise_at(home)
-                    * AREA
-                    * (match.NO_MATCH - match.STICKINESS * track.any(axis=1))
-                )
-                return [own for own in group if self.distance(reference, own) <= worst[own[0]]]
+                noise = self.noise_at(home) * AREA
+                return [
+                    own
+                    for own, shift in zip(group, track, strict=True)
+                    if self.distance(reference, own) / noise + match.STICKINESS * shift.any()
+                    <= match.NO_MATCH
+                ]
         (lowest, highest), near = self.limits(home), range(-match.AROUND // 2, match.AROUND // 2)
         others: list[Member] = []
         for frame in range(self.frames - depth + 1):
