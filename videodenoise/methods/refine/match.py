@@ -8,7 +8,7 @@ from videodenoise.blocks import AREA, SIDE, read_block
 from videodenoise.compiled import inlined, kernel, routine
 from videodenoise.frame import Plane
 from videodenoise.noise.field import CELL
-from videodenoise.simd import Pointer, advance, load, pointer, single, splat, store, total
+from videodenoise.simd import Pointer, advance, load, pointer, single, splat, store, total, where
 
 # No member of a group lies further than this from its reference block. Tiles that are filtered at
 # the same time lie more than twice as far apart, with a block to spare.
@@ -28,7 +28,10 @@ MAX_STEPS = 6
 SCAN = np.array([(0, 3), (3, 3), (0, 6), (3, 6), (6, 3), (0, 10)])
 # Further members come from a square of this many places a side, around the block's track.
 AROUND = 16
+_TWO_ROWS = 2 * AROUND
 BORDER = OVERHANG + AROUND
+# While it is being sorted, a block's frame, y and x are the digits of one number in this base.
+_SPAN = 128
 
 Match = tuple[float, int, int]  # cost, y, x
 
@@ -173,6 +176,15 @@ def _row_distances(
     store(out, AROUND, lower + lower_odd)
 
 
+@inlined
+def _insert(costs: Pointer, places: Pointer, slot: int, cost: float, place: int) -> None:
+    """Put an entry in order among the first `slot`, over whatever follows them."""
+    while slot > 0 and costs[slot - 1] > cost:
+        costs[slot], places[slot] = costs[slot - 1], places[slot - 1]
+        slot -= 1
+    costs[slot], places[slot] = cost, place
+
+
 @routine
 def _add_nearest(
     guides: Plane,
@@ -185,38 +197,39 @@ def _add_nearest(
     work: Pointer,
 ) -> int:
     """Fill the group from `count` on with the nearest blocks around the track, nearest first."""
-    fixed, size, costs = count, len(group), advance(work, 2 * AROUND)
-    worst = single(np.inf)
-    for frame in range(len(guides) - search.depth + 1):
-        taken = frame == group[0, 0] or search.keep_track
-        corner_y, first_x = (
-            home.y + track[frame, 0] - AROUND // 2,
-            home.x + track[frame, 1] - AROUND // 2,
-        )
-        for first_y in range(corner_y, corner_y + AROUND, 2):
+    room, found, worst = len(group) - count, 0, single(np.inf)
+    costs = advance(work, _TWO_ROWS)
+    places = advance(costs, room)
+    # Rows near the track come first. They hold the best blocks, so few others get into the list.
+    for turn in range(AROUND // 2):
+        row = -turn - 1 if turn % 2 else turn
+        for frame in range(len(guides) - search.depth + 1):
+            first_y, first_x = (
+                home.y + track[frame, 0] + row,
+                home.x + track[frame, 1] - AROUND // 2,
+            )
             at = first_y * search.stride + first_x
             _row_distances(guides, frame, search.depth, at, search.stride, reference, work)
-            for lane in range(2 * AROUND):
+            if total(where(load(work, 0, _TWO_ROWS) < worst, splat(1, _TWO_ROWS), 0)) == 0:
+                continue
+            member = frame if search.keep_track else 0
+            for lane in range(_TWO_ROWS):
                 if work[lane] >= worst:
                     continue
                 y, x = first_y + lane // AROUND, first_x + lane % AROUND
-                member = frame if search.keep_track else 0
-                if taken and y == group[member, 1] and x == group[member, 2]:
+                if frame == group[member, 0] and y == group[member, 1] and x == group[member, 2]:
                     continue
-                if not (home.top <= y <= home.bottom and home.left <= x <= home.right):
-                    continue
-                slot = min(count, size - 1)
-                while slot > fixed and costs[slot - 1] > work[lane]:
-                    costs[slot] = costs[slot - 1]
-                    for k in range(3):
-                        group[slot, k] = group[slot - 1, k]
-                    slot -= 1
-                costs[slot] = work[lane]
-                group[slot, 0], group[slot, 1], group[slot, 2] = frame, y, x
-                count = min(count + 1, size)
-                if count == size:
-                    worst = costs[size - 1]
-    return count
+                if home.top <= y <= home.bottom and home.left <= x <= home.right:
+                    place = (frame * _SPAN + y - home.top) * _SPAN + x - home.left
+                    found = min(found + 1, room)
+                    _insert(costs, places, found - 1, work[lane], place)
+                    worst = costs[room - 1] if found == room else worst
+    for k in range(found):
+        place = int(places[k])
+        group[count + k, 0] = place // _SPAN**2
+        group[count + k, 1] = home.top + place // _SPAN % _SPAN
+        group[count + k, 2] = home.left + place % _SPAN
+    return count + found
 
 
 @kernel

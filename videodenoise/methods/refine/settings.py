@@ -4,9 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import Literal
 
-# A shot this short gets few blocks from other frames' groups, so its own lie closer together.
-_FEW_FRAMES, _CLOSE_STEP = 3, 4
-_STILL_GROUP = 16
+# A still gets no blocks from other frames' groups, so its own are closer together and larger.
+_STILL_STEP, _STILL_GROUP = 4, 16
 
 
 @dataclass(frozen=True)
@@ -39,11 +38,9 @@ class RefineSettings:
 
     def for_window(self, frames: int) -> "RefineSettings":
         """The settings for a window of so many frames, with `group` as the size of every group."""
-        own = self
-        if frames <= _FEW_FRAMES:
-            own = replace(own, step=min(own.step, _CLOSE_STEP))
         if frames == 1:  # overlapping blocks share their noise, which then passes for signal
-            own = replace(own, group=max(own.group, _STILL_GROUP), threshold=2 * own.threshold)
-        if self.estimator == "wiener" and frames > self.frames:
-            own = replace(own, group=frames)
-        return own
+            step, group = min(self.step, _STILL_STEP), max(self.group, _STILL_GROUP)
+            return replace(self, step=step, group=group, threshold=2 * self.threshold)
+        if self.estimator == "wiener" and frames >= self.frames:
+            return replace(self, group=frames)
+        return self
