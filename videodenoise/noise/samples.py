@@ -105,9 +105,9 @@ def _levels(plane: Plane, luma: Plane, places: Plane, coefficients: Plane) -> Pl
 def _matches(
     plane: Plane, other: Plane, own: Plane, places: Plane, columns: int, shifts: Plane
 ) -> tuple[Plane, Plane, float]:
-    """The matching blocks, their rings' distances, and the share of a distance that is one noise."""
+    """The matching blocks, their rings' distances, and one frame's share of their noise."""
     ring, noise_gain = np.empty(len(places), np.float32), 1.0
-    # A match found in the wrong light understates the change of light, so the two are taken in turn.
+    # A match found in the wrong light understates the change of light, so the two take turns.
     for turns_left in reversed(range(_LIGHT_TURNS)):
         follow_blocks(plane, other, places, columns, shifts, ring)
         match = _blocks(other, places + shifts)

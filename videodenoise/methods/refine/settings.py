@@ -4,8 +4,13 @@ import math
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from videodenoise.noise.field import averaging_penalty
+from videodenoise.noise.profile import PlaneNoise
+
 # A still gets no blocks from other frames' groups, so its own are closer together and larger.
 _STILL_STEP, _STILL_GROUP = 4, 16
+# Gives grain and compressed noise about 1.5 times the factor of white noise, as measured best.
+_SHARED_NOISE_POWER = 0.3
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,11 @@ class RefineSettings:
     def depth(self) -> int:
         """Frames in one member of a group."""
         return 2 if self.estimator == "bayes" else 1
+
+    def noise_factor(self, noise: PlaneNoise, is_chroma: bool) -> float:
+        """Overlapping patches share coarse noise, which a model learnt from them takes for signal."""
+        shared = averaging_penalty(noise, 3, 1, 1) if self.estimator == "bayes" else 1
+        return self.noise_factors[is_chroma] * max(shared, 1) ** _SHARED_NOISE_POWER
 
     def for_window(self, frames: int) -> "RefineSettings":
         """The settings for a window of so many frames, with `group` as the size of every group."""

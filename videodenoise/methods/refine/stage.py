@@ -113,7 +113,6 @@ def _tile_filter(
         is_wiener,
     )
     compared = np.array([entry.guide_addresses[guides] for entry in entries], np.uintp)
-    factor = settings.noise_factors[planes[0]]
     models: list[tuple[Any, ...]] = []
     for k in planes:
         noise = frame.noise.planes[k]
@@ -122,7 +121,7 @@ def _tile_filter(
             (
                 np.array([entry.addresses[k] for entry in entries], np.uintp),
                 frame.noise_variance[k],
-                (spectrum * factor).astype(np.float32),
+                (spectrum * settings.noise_factor(noise, k > 0)).astype(np.float32),
                 *_tables_in_time(size if is_wiener else 2, round(noise.persistence, 2)),
             )
         )

@@ -44,7 +44,7 @@ def refine_volume(
             in_time = temporal_spectrum(round(noise.persistence, 2), along)[:, None, None]
             middle = group[along // 2] if full.estimator == "wiener" else group[0]
             level = search.noise_at(np.array(middle[1:]))
-            power = level * full.noise_factors[len(guides) > 1] * spectrum * in_time
+            power = level * full.noise_factor(noise, len(guides) > 1) * spectrum * in_time
             if full.estimator == "wiener":
                 blocks, weight = wiener_estimate(y, z, power, settings.threshold)
             else:
