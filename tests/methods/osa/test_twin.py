@@ -41,7 +41,7 @@ def test_the_default_schedule_equals_the_twin_on_a_clip_shorter_than_its_window(
     assert_same(run([noisy], preset="paper", sigma=15)[0], twin)
 
 
-@pytest.mark.parametrize("patch", ["7", "3x3x3"])
+@pytest.mark.parametrize("patch", ["11", "3x3x3"])
 def test_other_patches_equal_the_twin(patch):
     noisy = clip(5, 18, 20)
     settings = replace(PAPER, patch=Patch.parse(patch), windows=PAPER.windows[:3])

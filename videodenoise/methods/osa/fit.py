@@ -64,15 +64,18 @@ def weighted_moments(
     """
     for frame in range(frames):
         for dy in range(-radius, radius + 1):
-            m0 = m1 = m2 = m3 = m4 = splat(0, WIDE)
-            for dx in range(-radius, radius + 1):
-                weight, x = _get(weights, 0), np.float32(dx)
-                weights = advance(weights, WIDE)
-                m0 += weight
-                m1 += weight * x
-                m2 += weight * (x * x)
-                m3 += weight * (x * x * x)
-                m4 += weight * (x * x * x * x)
+            m0, x = _get(weights, radius), np.float32(0)
+            m1 = m2 = m3 = m4 = splat(0, WIDE)
+            # Offsets are taken in pairs: even powers need their sum, and odd ones their difference.
+            for dx in range(1, radius + 1):
+                right, left = _get(weights, radius + dx), _get(weights, radius - dx)
+                x += np.float32(1)
+                m0 += right + left
+                m1 += (right - left) * x
+                m2 += (right + left) * (x * x)
+                m3 += (right - left) * (x * x * x)
+                m4 += (right + left) * (x * x * x * x)
+            weights = advance(weights, (2 * radius + 1) * WIDE)
             anew = dy == -radius
             _add_powers(scratch, _SLAB, degree + 1, m0, dy, anew)
             _add_powers(scratch, _SLAB + _POWERS, degree, m1, dy, anew)

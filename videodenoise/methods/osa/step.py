@@ -163,7 +163,8 @@ def _tasks(
     )
 
     def run(top: int, bottom: int) -> None:
-        iterate_band(top, bottom, *(*arguments, scratch(scratch_floats(offsets))))
+        own: tuple[Any, ...] = (*arguments, scratch(scratch_floats(offsets)))
+        iterate_band(top, bottom, *own)
 
     rows = TILE_ROWS * max(1, _TASK_SIZE // (TILE_ROWS * grid.width * (offsets + 10)))
     return [partial(run, y, min(y + rows, grid.height)) for y in range(0, grid.height, rows)]

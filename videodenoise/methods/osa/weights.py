@@ -22,18 +22,52 @@ from videodenoise.simd import (
 TILE_ROWS, TILE_COLUMNS = 16, 2 * WIDE
 # No weight is below 2**-MAX_EXPONENT: its square is still a normal float32.
 MAX_EXPONENT = 30.0
+# Five running sums in registers span a tile and a patch of up to 9, so each row is read in one go.
+_BAND = 5 * LANES
 # Room for a tile's row with the widest patch around it, and for as many rows.
-SUMS_STRIDE = TILE_COLUMNS + 64
+SUMS_STRIDE = TILE_COLUMNS + 64 + 3 * WIDE
 SUMS_ROWS = TILE_ROWS + 64
 
 
 @inlined
-def _distance_term(guides: Plane, centre: int, frame: int, layer: int, i: int, j: int) -> Vector:
+def _layer(guides: Plane, centre: int, frame: int, layer: int, shift: int) -> tuple[Pointer, ...]:
+    """The planes z_i, 1/v_i, z_j and 1/v_j. A loop would look them up after every store."""
+    z_j, p_j = pointer(guides[frame, layer, 0]), pointer(guides[frame, layer, 1])
+    z_i, p_i = pointer(guides[centre, layer, 0]), pointer(guides[centre, layer, 1])
+    return z_i, p_i, advance(z_j, shift), advance(p_j, shift)
+
+
+@inlined
+def _distance_term(planes: tuple[Pointer, ...], at: int) -> Vector:
     """(z_i - z_j)^2 * (1/v_i + 1/v_j) for a run of pixels."""
-    z_i, z_j = pointer(guides[centre, layer, 0]), pointer(guides[frame, layer, 0])
-    p_i, p_j = pointer(guides[centre, layer, 1]), pointer(guides[frame, layer, 1])
-    difference = load(z_i, i, LANES) - load(z_j, j, LANES)
-    return difference * difference * (load(p_i, i, LANES) + load(p_j, j, LANES))
+    z_i, p_i, z_j, p_j = planes
+    difference = load(z_i, at, LANES) - load(z_j, at, LANES)
+    return difference * difference * (load(p_i, at, LANES) + load(p_j, at, LANES))
+
+
+@inlined
+def _slide(
+    running: Vector,
+    column: int,
+    planes: tuple[Pointer, ...],
+    at: int,
+    layers: int,
+    side: int,
+    cap: float,
+    past: Pointer,
+    out: Pointer,
+) -> Vector:
+    """Move a running sum down one row: add this row's term, and drop the one `side` rows up.
+
+    Capping each term where it alone would bring the weight to its floor keeps a large one from
+    leaving rounding error behind.
+    """
+    term = _distance_term(planes, at + column)
+    term = minimum(term + load(out, column, LANES) if layers > 1 else term, cap)
+    store(past, side * _BAND + column, term)
+    running += term - load(past, column, LANES)
+    store(out, column, running)
+    return running
 
 
 @inlined
@@ -50,23 +84,27 @@ def _sum_down(
     history: Pointer,
     sums: Pointer,
 ) -> None:
-    """Sum the distance terms down each patch column, as a running sum in a register.
-
-    `history` starts with `side` vectors of zeros. Capping each term where it alone would bring the
-    weight to its floor keeps a large one from leaving rounding error in the running sum.
-    """
-    for column in range(0, TILE_COLUMNS + side - 1, LANES):
-        running = splat(0, LANES)
-        i = corner + column
+    """Sum the distance terms down each patch column. `history` starts with `side` rows of zeros."""
+    for layer in range(1, layers):  # their terms wait in `sums` for the first layer's
+        planes = _layer(guides, centre, frame, layer, shift)
         for row in range(TILE_ROWS + side - 1):
-            term = _distance_term(guides, centre, frame, 0, i, i + shift)
-            for layer in range(1, layers):
-                term += _distance_term(guides, centre, frame, layer, i, i + shift)
-            term = minimum(term, cap)
-            store(history, (row + side) * LANES, term)
-            running += term - load(history, row * LANES, LANES)
-            store(sums, row * SUMS_STRIDE + column, running)
-            i += stride
+            for column in range(0, TILE_COLUMNS + side - 1, LANES):
+                term, at = (
+                    _distance_term(planes, corner + row * stride + column),
+                    row * SUMS_STRIDE + column,
+                )
+                store(sums, at, term + load(sums, at, LANES) if layer > 1 else term)
+    planes = _layer(guides, centre, frame, 0, shift)
+    for first in range(0, TILE_COLUMNS + side - 1, _BAND):
+        a = b = c = d = e = splat(0, LANES)
+        for row in range(TILE_ROWS + side - 1):
+            at, out = corner + row * stride + first, advance(sums, row * SUMS_STRIDE + first)
+            past = advance(history, row * _BAND)
+            a = _slide(a, 0, planes, at, layers, side, cap, past, out)
+            b = _slide(b, LANES, planes, at, layers, side, cap, past, out)
+            c = _slide(c, 2 * LANES, planes, at, layers, side, cap, past, out)
+            d = _slide(d, 3 * LANES, planes, at, layers, side, cap, past, out)
+            e = _slide(e, 4 * LANES, planes, at, layers, side, cap, past, out)
 
 
 @inlined
@@ -104,8 +142,8 @@ def tile_weights(
     """
     side = len(patch)
     sums, history = scratch, advance(scratch, SUMS_ROWS * SUMS_STRIDE)
-    for row in range(side):
-        store(history, row * LANES, splat(0, LANES))
+    for at in range(0, side * _BAND, LANES):
+        store(history, at, splat(0, LANES))
     corner = origin - side // 2 * (stride + 1)
     cap = single(MAX_EXPONENT / decay)
     for frame in range(len(guides)):
@@ -124,4 +162,4 @@ def tile_weights(
                 weights = advance(weights, WIDE)
 
 
-SCRATCH_FLOATS = SUMS_ROWS * SUMS_STRIDE + 2 * SUMS_ROWS * LANES
+SCRATCH_FLOATS = SUMS_ROWS * SUMS_STRIDE + 2 * SUMS_ROWS * _BAND
