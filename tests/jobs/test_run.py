@@ -28,6 +28,7 @@ from tests.jobs.running import (
 from tests.media import probing
 from tests.media.making import HDR10, X265_QUIET, make_video, make_y4m, scene
 from tests.media.test_video_output import TAGS, TURNED, TWO_TRACKS, WIDE, matroska_extras
+from videodenoise import __version__
 from videodenoise.errors import DenoiseError
 from videodenoise.job import Listener
 from videodenoise.jobs.run import run_job
@@ -130,6 +131,13 @@ def test_changed_settings_are_noticed(plain):
     outcome, worked = carried_on(replace(plain, settings=Settings(sigma=0, patch=7)))
     assert "the settings differ" in outcome.warnings[0]
     assert len(worked) == 100
+
+
+def test_a_later_release_carries_on_and_says_whose_segments_they_are(plain, monkeypatch):
+    monkeypatch.setattr("videodenoise.jobs.state.__version__", "99.0")
+    outcome, worked = carried_on(plain)
+    assert f"are from videodenoise {__version__}" in outcome.warnings[0]
+    assert worked == list(range(60, 100))
 
 
 def test_a_mistyped_option_does_not_cost_the_finished_work(plain):

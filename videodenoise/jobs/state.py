@@ -14,6 +14,7 @@ from videodenoise import __version__
 from videodenoise.destination import write_whole
 from videodenoise.jobs.segment import STATE_VERSION, SUFFIX, UNFINISHED, Segment
 from videodenoise.pipeline import Pipeline
+from videodenoise.settings import Settings
 
 _STATE = "job.json"
 # Beside size and time of change, this much of a file's content is compared, spread evenly.
@@ -24,7 +25,6 @@ _CHANGES = {
     "settings": "the settings differ",
     "cut": "another part of the input is asked for",
     "encoding": "the encoding differs",
-    "release": "another release made them",
 }
 
 
@@ -79,7 +79,13 @@ def open_store(pipeline: Pipeline, workspace: Path) -> Store:
     store.folder.mkdir(exist_ok=True)
     for path in store.folder.glob(f"*{UNFINISHED}"):
         path.unlink(missing_ok=True)
-    state = {"version": STATE_VERSION, **identity}
+    maker = _read_state(store.folder).get("release", release())
+    if maker != release() and any(store.folder.glob(f"*{SUFFIX}")):
+        pipeline.warn(
+            f"{pipeline.target.name}: the finished segments are from {maker}, and may look a "
+            f"little different from the rest; to start over, delete {workspace}"
+        )
+    state = {"version": STATE_VERSION, "release": maker, **identity}
     write_whole(store.folder / _STATE, json.dumps(state, indent=1).encode())
     return store
 
@@ -88,11 +94,15 @@ def has_segments(workspace: Path) -> bool:
     return any(workspace.glob(f"*/*{SUFFIX}"))
 
 
+def _read_state(folder: Path) -> dict[str, object]:
+    with suppress(OSError, ValueError, TypeError):
+        return dict(json.loads((folder / _STATE).read_bytes()))
+    return {}
+
+
 def _set_aside(pipeline: Pipeline, other: Path, identity: dict[str, str], quietly: bool) -> None:
     """A mistyped option must not cost a day's work: segments go only once the input has changed."""
-    state = {}
-    with suppress(OSError, ValueError, TypeError):
-        state = dict(json.loads((other / _STATE).read_bytes()))
+    state = _read_state(other)
     changed = [key for key in _CHANGES if state.get(key) != identity[key]]
     known = state.get("version") == STATE_VERSION
     cause = _CHANGES[changed[0]] if known and changed else "their record cannot be read"
@@ -107,15 +117,22 @@ def _set_aside(pipeline: Pipeline, other: Path, identity: dict[str, str], quietl
 def _identity(pipeline: Pipeline) -> dict[str, str]:
     job, reference = pipeline.job, pipeline.reference
     # The command line gives 20.0 where a script may give 20, and threads change no pixel.
-    stated = vars(job.settings) | {"threads": None, "params": sorted(job.settings.params.items())}
-    settings = {name: float(v) if isinstance(v, Real) else v for name, v in stated.items()}
+    # Defaults are left out, so that a release with more settings still knows the job.
+    stated = vars(job.settings) | {
+        "threads": None,
+        "params": dict(sorted(job.settings.params.items())),
+    }
+    settings = {
+        name: float(value) if isinstance(value, Real) else value
+        for name, value in sorted(stated.items())
+        if value != vars(Settings())[name]
+    }
     return {
         "input": fingerprint(pipeline.source.files),
         "reference": fingerprint(reference.source.files) if reference else "",
-        "settings": f"{settings} {dict(pipeline.plan.in_effect)}",
+        "settings": str(settings),
         "cut": str(job.cut),
         "encoding": f"{pipeline.target.codec} {sorted(job.encoding.options.items())}",
-        "release": release(),
     }
 
 
