@@ -26,7 +26,8 @@ def say(line: str) -> None:
     if sys.stderr is None:
         return
     try:
-        print(printable(line), file=sys.stderr, flush=True)
+        # One write, so that lines from several threads stay whole.
+        print(f"{printable(line)}\n", end="", file=sys.stderr, flush=True)
     except OSError:
         discard(sys.stderr)
 

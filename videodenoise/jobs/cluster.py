@@ -73,7 +73,7 @@ class Cluster:
             import distributed
         except ImportError as error:
             raise DenoiseError(
-                "a cluster needs Dask, which is not installed; pip install 'videodenoise[cluster]'"
+                "a cluster needs Dask, which is not installed; pip install 'dask[distributed]'"
             ) from error
         # What goes wrong reaches us as an exception, and is said once, in our own words.
         logging.getLogger("distributed").setLevel(logging.CRITICAL)

@@ -43,10 +43,10 @@ def write_table(path: Path, entries: Sequence[Entry]) -> None:
     else:
         text = io.StringIO()
         writer = csv.writer(text)
-        writer.writerow(_COLUMNS)
-        writer.writerows(
-            [spreadsheet_text(v) if isinstance(v, str) else v for v in row.values()] for row in rows
-        )
+        writer.writerow([*_COLUMNS, "version"])
+        for row in rows:
+            cells = (spreadsheet_text(v) if isinstance(v, str) else v for v in row.values())
+            writer.writerow([*cells, TABLE_VERSION])
         content = text.getvalue().encode(errors="backslashreplace")
         # Without the mark, Excel reads names in other scripts by the local code page.
         content = content if content.isascii() else _BYTE_ORDER_MARK + content

@@ -59,5 +59,5 @@ def transform_library(module: str, method: str) -> ModuleType:
         return import_module(module)
     except ImportError as error:
         raise DenoiseError(
-            f"{method} needs {error.name or module}; run: pip install 'videodenoise[transforms]'"
+            f"{method} needs {error.name or module}; run: pip install PyWavelets curvelets"
         ) from None

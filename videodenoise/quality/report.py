@@ -75,9 +75,10 @@ def _as_csv(report: Report) -> str:
     # These three stand in every CSV report, even where one is empty.
     leading = ["run"] * (len(report.runs) > 1) + ["frame", "psnr_noisy", "psnr"]
     text = io.StringIO()
-    writer = csv.DictWriter(text, dict.fromkeys([*leading, *(n for row in rows for n in row)]))
+    columns = dict.fromkeys([*leading, *(name for row in rows for name in row), "version"])
+    writer = csv.DictWriter(text, columns)
     writer.writeheader()
-    writer.writerows(rows)
+    writer.writerows(row | {"version": REPORT_VERSION} for row in rows)
     return text.getvalue()
 
 

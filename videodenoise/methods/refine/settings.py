@@ -42,7 +42,7 @@ class RefineSettings:
         return 2 if self.estimator == "bayes" else 1
 
     def noise_factor(self, noise: PlaneNoise, is_chroma: bool) -> float:
-        """Overlapping patches share coarse noise, which a model learnt from them takes for signal."""
+        """Overlapping patches share coarse noise, which their model then takes for signal."""
         shared = averaging_penalty(noise, 3, 1, 1) if self.estimator == "bayes" else 1
         return self.noise_factors[is_chroma] * max(shared, 1) ** _SHARED_NOISE_POWER
 
