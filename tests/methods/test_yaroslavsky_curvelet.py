@@ -42,5 +42,5 @@ def test_tiles_leave_no_seam():
 
 def test_a_missing_library_is_named_with_the_way_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "curvelets.numpy", None)
-    with pytest.raises(DenoiseError, match=r"needs curvelets.*videodenoise\[transforms\]"):
+    with pytest.raises(DenoiseError, match=r"needs curvelets.*pip install PyWavelets curvelets"):
         pilot(scene())

@@ -47,7 +47,7 @@ _PILOT = OsaSettings(
 )
 # A first pass only makes a better guide for the next, so it errs towards smoothness, and keeps
 # what stands well clear of the noise even where OSA lost it.
-_FIRST = RefineSettings("wiener", frames=2, spread=1, step=5, noise_factors=(2, 3), threshold=3)
+_FIRST = RefineSettings("wiener", frames=2, spread=1, step=5, noise_factors=(2, 4), threshold=3)
 
 PRESETS = {
     "paper": _PAPER,
@@ -68,7 +68,7 @@ PRESETS = {
     ),
     "balanced": Preset(
         _PILOT,
-        (_FIRST, RefineSettings("wiener", frames=4, spread=2, step=5, noise_factors=(1.3, 1.5))),
+        (_FIRST, RefineSettings("wiener", frames=4, spread=2, step=5, noise_factors=(1.3, 2))),
     ),
     "best": Preset(
         _PILOT,
