@@ -47,6 +47,7 @@ class VideoEncoder(Encoder):
         self._clip, self._choice = clip, choice
         self._durations: dict[int, int] = {}
         self._fields: Any = None
+        self._given = 0
         self._container = open_output(None, container.muxer, container.options)
         self.stream: Any = self._container.add_stream(choice.encoder, rate=clip.rate)
         try:
@@ -85,6 +86,7 @@ class VideoEncoder(Encoder):
         frame.color_range, frame.colorspace = context.color_range, context.colorspace
         frame.color_primaries, frame.color_trc = context.color_primaries, context.color_trc
         self._durations[picture.pts] = picture.duration
+        self._given += 1
         return self._chunks(self._flagged(frame))
 
     def _blank(self, picture: Picture) -> av.VideoFrame:
@@ -135,11 +137,13 @@ class VideoEncoder(Encoder):
             raise DenoiseError(
                 f"the {self._choice.codec.label} encoder failed ({cause}); try another --codec"
             ) from error
+        # Two frames cannot be reordered. x265 leaves their decoding times uninitialised.
+        in_order = frame is None and self._given <= 2
         return [
             Chunk(
                 bytes(packet),
                 packet.pts,
-                packet.pts if packet.dts is None else packet.dts,
+                packet.pts if in_order or packet.dts is None else packet.dts,
                 self._durations.pop(packet.pts, 0),
                 packet.is_keyframe,
                 bytes(packet.get_sidedata(ALPHA_DATA)) if packet.has_sidedata(ALPHA_DATA) else b"",
