@@ -18,10 +18,6 @@ class WorkingFrame(Frame):
     leeway: Planes = ()  # what each pixel's confidence intervals so far have in common
 
 
-def starts_shot(frame: Frame) -> bool:
-    return frame.starts_shot
-
-
 def lay_out(frames: Iterator[Frame], border: int) -> Iterator[WorkingFrame]:
     grids: dict[tuple[int, ...], Grid] = {}
     for frame in frames:

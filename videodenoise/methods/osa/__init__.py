@@ -13,10 +13,11 @@ from typing import Any
 from videodenoise.errors import UsageError
 from videodenoise.frame import Frame
 from videodenoise.methods.interface import Method, Plan, Stage
-from videodenoise.methods.osa.presets import PRESETS, Preset
+from videodenoise.methods.osa.presets import PRESETS
 from videodenoise.methods.osa.settings import OsaSettings, grown
 from videodenoise.methods.osa.step import begin, iterate, step_reach
 from videodenoise.methods.refine.match import BORDER
+from videodenoise.methods.refine.settings import RefineSettings
 from videodenoise.methods.refine.stage import refine
 from videodenoise.methods.working import lay_out
 from videodenoise.settings import Settings
@@ -41,22 +42,18 @@ def _plan(settings: Settings) -> Plan:
         "iterations": len(osa.windows),
         "refine": bool(passes),
     }
-    return Plan(
-        stages_of(replace(preset, osa=osa, passes=passes)), in_effect, adaptive=preset.adaptive
-    )
+    return Plan(_stages(osa, passes), in_effect, adaptive=preset.adaptive)
 
 
-def stages_of(preset: Preset) -> list[Stage]:
-    osa = preset.osa
-
+def _stages(osa: OsaSettings, passes: tuple[RefineSettings, ...]) -> list[Stage]:
     def prepare(frames: Iterator[Frame], _: object) -> Iterator[Frame]:
-        return begin(lay_out(frames, max(osa.border, BORDER if preset.passes else 0)))
+        return begin(lay_out(frames, max(osa.border, BORDER if passes else 0)))
 
     stages = [Stage("prepare", 0, prepare)]
     for index in range(osa.iterations):
         run: Any = partial(iterate, settings=osa, index=index)
         stages.append(Stage(f"OSA {index + 1}", step_reach(osa, index), run))
-    for index, settings in enumerate(preset.passes):
+    for index, settings in enumerate(passes):
         run = partial(refine, settings=settings)
         name = f"refinement {index + 1} ({settings.estimator})"
         stages.append(Stage(name, settings.reach, run))

@@ -14,7 +14,7 @@ from videodenoise.methods.osa.fit import TERM_COUNTS
 from videodenoise.methods.osa.kernel import STOPPED, Geometry, iterate_band, scratch_floats
 from videodenoise.methods.osa.settings import OsaSettings, Reach, chi_square_quantile, ridges
 from videodenoise.methods.osa.weights import TILE_ROWS
-from videodenoise.methods.working import WorkingFrame, starts_shot
+from videodenoise.methods.working import WorkingFrame
 from videodenoise.noise.field import CELL, averaging_penalty, shrink
 from videodenoise.threads import Workers
 from videodenoise.window import Window, sliding
@@ -51,7 +51,7 @@ def iterate(
     """Take every frame through iteration `index`."""
     guided = bool(settings.chroma_windows)
     entries = (_Entry(frame, guided) for frame in frames)
-    for window in sliding(entries, step_reach(settings, index), lambda e: starts_shot(e.frame)):
+    for window in sliding(entries, step_reach(settings, index), lambda e: e.frame.starts_shot):
         frame = _advance(window, workers, settings, index)
         if index + 1 == settings.iterations:
             # A still waits for no other frame, so its remaining iterations need no stages.
