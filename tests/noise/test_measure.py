@@ -86,6 +86,11 @@ def test_a_single_picture_is_measured_from_its_own_plain_blocks():
     assert luma(with_noise(scene(1, 200, 200), 15)).sigma == pytest.approx(15, rel=0.08)
 
 
+def test_white_noise_in_single_pictures_does_not_read_low():
+    found = [luma(with_noise(scene(1, 256, 256, seed), 20, seed)).sigma for seed in range(6)]
+    assert np.mean(found) == pytest.approx(20, rel=0.015)
+
+
 def test_a_narrow_range_of_sixteen_bits_is_measured_like_the_same_values_in_eight():
     clip = with_noise(CLEAN, 6)
     narrow = luma(clip.astype(np.uint16) + 1000)

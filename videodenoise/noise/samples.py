@@ -73,7 +73,8 @@ def sample_still(plane: Plane, luma: Plane, count: int) -> Samples:
     live, frozen = _live_blocks(own, np.diff(own, axis=1, append=own[:, :1]))
     own = _dct(own[live])
     level = _levels(plane, luma, places[live], own)
-    own[:, 0] = 0
+    # The mean level is no noise. A neighbour stands in, since the spectrum is smoothed in logs.
+    own[:, 0] = own[:, BLOCK + 1]
     fine = _half_means(own**2, FREQUENCY >= STILL_FREQUENCY)
     coarse = _half_means(own**2, (FREQUENCY > 0) & (FREQUENCY < STILL_FREQUENCY))
     return Samples(level, fine, (coarse - fine) / 4, 0 * level, fine, (own**2).T, frozen)
