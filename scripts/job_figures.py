@@ -18,14 +18,14 @@ import av
 import numpy as np
 import psutil
 
-from videodenoise.job import Job, Listener
 from videodenoise.jobs.run import run_job
+from videodenoise.jobs.spec import Job, Listener
 from videodenoise.settings import Settings
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "clean.mp4"
 COMMAND = "from videodenoise.cli import launch; launch()"
 # With so high an allowance a job of known length is never cut into segments.
-UNSEGMENTED = f"from videodenoise.jobs import filling; filling.MOST_LOST = 10**9; {COMMAND}"
+UNSEGMENTED = f"from videodenoise.jobs import segmenter; segmenter.MOST_LOST = 10**9; {COMMAND}"
 SIGMA = 8
 
 

@@ -5,10 +5,10 @@ from pathlib import Path
 from PIL import Image, ImageDraw, ImageFont
 
 from videodenoise.engine.stream import denoise_planes
-from videodenoise.media.opening import open_source
-from videodenoise.quality.pictures import views
-from videodenoise.quality.results import Snapshot
+from videodenoise.media.read.opening import open_source
 from videodenoise.quality.scores import score_frame
+from videodenoise.report.pictures import views
+from videodenoise.report.results import Snapshot
 from videodenoise.settings import Settings
 
 ROOT = Path(__file__).resolve().parent.parent

@@ -13,7 +13,7 @@ import numpy as np
 from skimage import data
 
 from videodenoise.frame import Planes
-from videodenoise.media.opening import open_source
+from videodenoise.media.read.opening import open_source
 from videodenoise.noise.synthetic import NoiseRecipe, add_noise
 
 SAMPLES = Path(__file__).resolve().parent.parent / "samples"

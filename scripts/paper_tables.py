@@ -103,7 +103,7 @@ class Bench:
         clean = self.picture(name)
         settings = Settings(method=method, sigma=None if self.measured else sigma, **options)
         frames = [(self.noisy(clean, sigma),)]
-        (result,) = denoise_planes(frames, Layout(), settings, clean=[(clean,)])
+        (result,) = denoise_planes(frames, Layout(), settings, reference=[(clean,)])
         return vd.psnr(result.planes[0].clip(0, 255), clean, peak=255)
 
     def verdict(self, met: bool) -> str:

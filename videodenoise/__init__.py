@@ -4,8 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from videodenoise.analysis import analyze_file
-    from videodenoise.arrays import denoise, denoise_frames, estimate_noise, noise_profile
+    from videodenoise.commands.analyze import analyze_file
+    from videodenoise.engine.arrays import denoise, denoise_frames, estimate_noise, noise_profile
     from videodenoise.errors import DenoiseError, UsageError
     from videodenoise.jobs.run import denoise_file
     from videodenoise.noise.profile import NoiseProfile, PlaneNoise
@@ -35,8 +35,8 @@ __all__ = [
 
 # Each name is imported on first use: Numba and PyAV alone take longer than `--help` may.
 _HOMES = {
-    "analysis": ("analyze_file",),
-    "arrays": ("denoise", "denoise_frames", "estimate_noise", "noise_profile"),
+    "commands.analyze": ("analyze_file",),
+    "engine.arrays": ("denoise", "denoise_frames", "estimate_noise", "noise_profile"),
     "errors": ("DenoiseError", "UsageError"),
     "jobs.run": ("denoise_file",),
     "noise.profile": ("NoiseProfile", "PlaneNoise"),

@@ -34,13 +34,24 @@ class Layout:
 
 
 @dataclass(frozen=True)
+class Look:
+    """How a player shows stored planes. Codes are those of H.273 and FFmpeg; 2 is unknown."""
+
+    matrix: int = 2
+    transfer: int = 2
+    full_range: bool = False
+    pixel_aspect: float = 1.0
+    display_matrix: tuple[int, ...] | None = None  # FFmpeg's nine values
+
+
+@dataclass(frozen=True)
 class Frame:
     """A picture as methods see it: float32 planes on a 0-255 scale, luma first, no alpha."""
 
     noisy: Planes
     noise: NoiseProfile
     estimate: Planes = ()
-    clean: Planes = ()  # only for a method that asks for the reference, as an oracle does
+    reference: Planes = ()  # only for a method that asks for the reference, as an oracle does
     starts_shot: bool = False  # no window reaches back past such a frame
     steps_taken: NDArray[np.uint8] | None = None  # OSA iterations accepted at each luma pixel
 

@@ -54,11 +54,11 @@ def print_stages(clip: clips.Clip, presets: list[str]) -> None:
         seconds, osa = stage_seconds(clip, Settings(preset=preset)), PRESETS[preset].osa
         pairs = 0
         for k, plane in enumerate(clip):
-            for reach in (osa.chroma_windows if k else ()) or osa.windows:
+            for radius in (osa.chroma_windows if k else ()) or osa.windows:
                 spans = (
-                    min(t, reach.time) + min(frames - 1 - t, reach.time) for t in range(frames)
+                    min(t, radius.time) + min(frames - 1 - t, radius.time) for t in range(frames)
                 )
-                pairs += plane[0].size * reach.side**2 * (sum(spans) + frames)
+                pairs += plane[0].size * radius.side**2 * (sum(spans) + frames)
         total = sum(seconds.values())
         in_osa = sum(value for name, value in seconds.items() if name.startswith("OSA"))
         shares = ", ".join(f"{name} {value / total:.0%}" for name, value in seconds.items())
@@ -71,7 +71,7 @@ def print_vector_widths() -> None:
     import numpy as np
 
     from videodenoise.methods.osa.kernel import iterate_band
-    from videodenoise.methods.refine import bayes, match, wiener
+    from videodenoise.refine import bayes, match, wiener
 
     kernels = {
         "OSA": iterate_band,
@@ -85,16 +85,16 @@ def print_vector_widths() -> None:
 
     # Nothing compiled is run, so the code may be for another processor.
     with (
-        patch("videodenoise.grid._mirror"),
+        patch("videodenoise.compute.grid._mirror"),
         patch(
             "videodenoise.methods.osa.step.iterate_band", lambda *a: compile_only(iterate_band, *a)
         ),
         patch(
-            "videodenoise.methods.refine.stage.find_groups",
+            "videodenoise.refine.stage.find_groups",
             lambda *a: compile_only(match.find_groups, *a),
         ),
         patch.dict(
-            "videodenoise.methods.refine.stage._FILTERS",
+            "videodenoise.refine.stage._FILTERS",
             wiener=lambda *a: compile_only(wiener.filter_groups, *a),
             bayes=lambda *a: compile_only(bayes.filter_groups, *a),
         ),

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import videodenoise
-from videodenoise.cli.commands import COMMANDS, DEFAULT, _load
+from videodenoise.cli.dispatch import COMMANDS, DEFAULT, _load
 
 DOCS = Path(__file__).parents[2] / "docs"
 

@@ -22,10 +22,10 @@ def test_no_brightness_bleeds_across_a_flash_or_a_fade(gains):
     assert max(map(error, result, clean)) < 5
 
 
-@pytest.mark.parametrize("showings", [[2] * 10, [2, 3] * 5])
-def test_repeated_frames_come_out_as_if_shown_once(showings):
-    (result,) = run([NOISY.repeat(showings, axis=0)])
-    np.testing.assert_array_equal(result, run([NOISY])[0].repeat(showings, axis=0))
+@pytest.mark.parametrize("repeat_counts", [[2] * 10, [2, 3] * 5])
+def test_repeated_frames_come_out_as_if_shown_once(repeat_counts):
+    (result,) = run([NOISY.repeat(repeat_counts, axis=0)])
+    np.testing.assert_array_equal(result, run([NOISY])[0].repeat(repeat_counts, axis=0))
 
 
 def test_repeats_that_an_encoder_left_inexact_are_no_independent_samples():

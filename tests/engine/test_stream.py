@@ -31,12 +31,12 @@ def test_the_thread_count_changes_no_pixel(preset):
 
 @pytest.mark.parametrize("preset", ["paper", "fast", "balanced"])
 def test_a_part_of_a_clip_with_its_margins_comes_out_as_in_the_whole(preset):
-    reach = margin(Settings(preset=preset))
-    showings = np.random.default_rng(0).integers(1, 5, reach + 20)
-    clip = with_noise(scene(reach + 20, 32, 32)).repeat(showings, axis=0)[: 2 * reach + 20]
+    radius = margin(Settings(preset=preset))
+    repeat_counts = np.random.default_rng(0).integers(1, 5, radius + 20)
+    clip = with_noise(scene(radius + 20, 32, 32)).repeat(repeat_counts, axis=0)[: 2 * radius + 20]
     (whole,) = run([clip], preset=preset)
-    (part,) = run([clip[7 : 2 * reach + 12]], lead=reach, preset=preset)
-    np.testing.assert_array_equal(part[:5], whole[reach + 7 : reach + 12])
+    (part,) = run([clip[7 : 2 * radius + 12]], lead=radius, preset=preset)
+    np.testing.assert_array_equal(part[:5], whole[radius + 7 : radius + 12])
 
 
 def test_each_preset_is_cleaner_than_the_faster_one():

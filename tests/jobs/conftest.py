@@ -2,13 +2,13 @@ import pytest
 
 from tests.jobs.running import LENGTH, RECIPES, SEGMENT, SETTINGS, whole_run
 from tests.media.making import make_video
-from videodenoise.jobs import filling
+from videodenoise.jobs import segmenter
 
 
 @pytest.fixture
 def short_segments(monkeypatch):
-    monkeypatch.setattr(filling, "SEGMENT_FRAMES", SEGMENT)
-    monkeypatch.setattr(filling, "MOST_LOST", SEGMENT)
+    monkeypatch.setattr(segmenter, "SEGMENT_FRAMES", SEGMENT)
+    monkeypatch.setattr(segmenter, "MOST_LOST", SEGMENT)
 
 
 @pytest.fixture(scope="session", params=list(RECIPES))

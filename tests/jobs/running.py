@@ -8,8 +8,8 @@ import pytest
 
 from tests.media import probing
 from videodenoise import denoise_file
-from videodenoise.job import Job, Listener
 from videodenoise.jobs.run import run_job
+from videodenoise.jobs.spec import Job, Listener
 from videodenoise.media.options import Encoding
 from videodenoise.settings import Settings
 
@@ -27,8 +27,8 @@ RECIPES = {
 _COMMAND = f"""
 import sys
 from videodenoise.cli import main
-from videodenoise.jobs import filling
-filling.SEGMENT_FRAMES = filling.MOST_LOST = {SEGMENT}
+from videodenoise.jobs import segmenter
+segmenter.SEGMENT_FRAMES = segmenter.MOST_LOST = {SEGMENT}
 sys.exit(main())
 """
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")

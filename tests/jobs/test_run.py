@@ -27,11 +27,11 @@ from tests.jobs.running import (
 )
 from tests.media import probing
 from tests.media.making import HDR10, X265_QUIET, make_video, make_y4m, scene
-from tests.media.test_video_output import TAGS, TURNED, TWO_TRACKS, WIDE, matroska_extras
+from tests.media.write.test_video import TAGS, TURNED, TWO_TRACKS, WIDE, matroska_extras
 from videodenoise import __version__
 from videodenoise.errors import DenoiseError
-from videodenoise.job import Listener
 from videodenoise.jobs.run import run_job
+from videodenoise.jobs.spec import Listener
 from videodenoise.media.options import Cut, Encoding
 from videodenoise.settings import Settings
 

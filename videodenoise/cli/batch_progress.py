@@ -8,8 +8,8 @@ from typing import Any, Self
 
 from videodenoise.cli.progress import Meter, start_bar
 from videodenoise.cli.terminal import count_text, duration_text, printable, say, show_only_warnings
-from videodenoise.job import Listener, Start
-from videodenoise.jobs.batch import BatchListener, Entry
+from videodenoise.jobs.batch.entries import BatchListener, Entry
+from videodenoise.jobs.spec import Listener, Start
 from videodenoise.quality.scores import FrameScore
 
 # Between two lines on one file, where there is no terminal.

@@ -31,7 +31,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run `vdenoise` with these arguments, or the process's, and return its exit status."""
     try:
         with _stopping_on_signals(), terminal.showing_log():
-            from videodenoise.cli.commands import run_command
+            from videodenoise.cli.dispatch import run_command
 
             status = run_command(list(sys.argv[1:] if arguments is None else arguments))
             terminal.flush_results()

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from videodenoise.cli.progress import Display
 from videodenoise.cli.terminal import columns, count_text, duration_text
-from videodenoise.job import Listener, Outcome, Start
+from videodenoise.jobs.spec import Listener, Outcome, Start
 
 if TYPE_CHECKING:
     from videodenoise.noise.profile import NoiseProfile
@@ -38,8 +38,8 @@ class JobDisplay(Listener):
 
 
 def job_summary(outcome: Outcome, settings: "Settings", report: str | None) -> list[str]:
-    from videodenoise.quality.results import settings_text
     from videodenoise.quality.scores import mean_scores
+    from videodenoise.report.results import settings_text
 
     rows = [("Settings", settings_text(outcome.in_effect))]
     if outcome.noise:
@@ -71,7 +71,7 @@ def indented(rows: list[tuple[str, str]]) -> list[str]:
 
 
 def noise_text(noise: "NoiseProfile", settings: "Settings") -> str:
-    from videodenoise.quality.results import sigma_text
+    from videodenoise.noise.describe import sigma_text
 
     if settings.sigma is not None:
         return f"sigma {settings.sigma:g}, as given"

@@ -1,1 +1,1 @@
-"""Stored planes in, denoised planes out: everything between the reader and the writer."""
+"""Planes in, planes out: colour, fields, cuts, repeats, the chain of stages and the array API."""

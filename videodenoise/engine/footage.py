@@ -6,13 +6,13 @@ from statistics import median
 
 import numpy as np
 
+from videodenoise.compute.window import sliding
 from videodenoise.frame import Layout, Plane, Planes
 from videodenoise.noise.white import white_sigma
-from videodenoise.window import sliding
 
 # A picture shown up to this many times in a row is denoised once. That covers frame-rate
 # conversion and animation on fours; the bound keeps every frame's dependence on others bounded.
-MAX_SHOWINGS = 4
+MAX_REPEAT_COUNT = 4
 # A frame repeats the last one if it changed by less than this share of the noise power, and of the
 # change in the frames on either side. An encoder seldom leaves a repeat exact.
 _REPEAT_SHARE = 0.2
@@ -25,25 +25,29 @@ _CUT_NEIGHBOURS = 3
 _SAMPLES, _COARSE_ROWS = 30_000, 18
 
 # Input frames, and distinct pictures, each way that decide what a frame is.
-REPEAT_REACH = 3 * MAX_SHOWINGS + 1
-CUT_REACH = _CUT_NEIGHBOURS + 1
+REPEAT_RADIUS = 3 * MAX_REPEAT_COUNT + 1
+CUT_RADIUS = _CUT_NEIGHBOURS + 1
 
 
 @dataclass
-class Picture:
+class DistinctPicture:
     """One distinct picture, with the input frames that show it."""
 
-    showings: list[Planes]
-    unwanted: int = 0  # how many of the first showings are only a lead-in
-    clean: Planes = ()
+    frames: list[Planes]
+    unwanted: int = 0  # how many of the first frames are only a lead-in
+    reference: Planes = ()
     starts_shot: bool = False
 
     @property
     def stored(self) -> Planes:
-        return self.showings[0]
+        return self.frames[0]
+
+    @property
+    def repeat_count(self) -> int:
+        return len(self.frames)
 
 
-def split_at_new_sizes(pictures: Iterable[Picture]) -> Iterator[Picture]:
+def split_at_new_sizes(pictures: Iterable[DistinctPicture]) -> Iterator[DistinctPicture]:
     shapes = None
     for picture in pictures:
         own = [plane.shape for plane in picture.stored]
@@ -51,23 +55,23 @@ def split_at_new_sizes(pictures: Iterable[Picture]) -> Iterator[Picture]:
         yield picture
 
 
-def merge_repeats(pictures: Iterable[Picture], layout: Layout) -> Iterator[Picture]:
+def merge_repeats(pictures: Iterable[DistinctPicture], layout: Layout) -> Iterator[DistinctPicture]:
     """Fold repeats into the picture that they repeat.
 
     A freeze that is too long for that becomes a row of stills, each a shot of its own.
     """
-    held: Picture | None = None
+    held: DistinctPicture | None = None
     was_frozen = False
-    for window in sliding(_with_repeat_flags(pictures, layout), MAX_SHOWINGS + 1):
+    for window in sliding(_with_repeat_flags(pictures, layout), MAX_REPEAT_COUNT + 1):
         (picture, repeats), flags = window.centre, [flag for _, flag in window.items]
         first, last = window.position, window.position
         while first > 0 and flags[first]:
             first -= 1
         while last + 1 < len(flags) and flags[last + 1]:
             last += 1
-        frozen = last - first >= MAX_SHOWINGS
+        frozen = last - first >= MAX_REPEAT_COUNT
         if held and repeats and not frozen:
-            held.showings += picture.showings
+            held.frames += picture.frames
             held.unwanted += picture.unwanted
             continue
         if held:
@@ -79,9 +83,9 @@ def merge_repeats(pictures: Iterable[Picture], layout: Layout) -> Iterator[Pictu
 
 
 def _with_repeat_flags(
-    pictures: Iterable[Picture], layout: Layout
-) -> Iterator[tuple[Picture, bool]]:
-    for window in sliding(_with_changes(pictures, layout), MAX_SHOWINGS):
+    pictures: Iterable[DistinctPicture], layout: Layout
+) -> Iterator[tuple[DistinctPicture, bool]]:
+    for window in sliding(_with_changes(pictures, layout), MAX_REPEAT_COUNT):
         picture, change = window.centre
         changes = [value for _, value in window.items]
         sides = changes[: window.position], changes[window.position + 1 :]
@@ -92,11 +96,13 @@ def _with_repeat_flags(
         yield picture, change == 0 or nearly
 
 
-def _noise_power(picture: Picture) -> float:
+def _noise_power(picture: DistinctPicture) -> float:
     return white_sigma(np.nan_to_num(picture.stored[0]), _SAMPLES // 8) ** 2
 
 
-def _with_changes(pictures: Iterable[Picture], layout: Layout) -> Iterator[tuple[Picture, float]]:
+def _with_changes(
+    pictures: Iterable[DistinctPicture], layout: Layout
+) -> Iterator[tuple[DistinctPicture, float]]:
     """Each picture with half its mean squared difference from the one before; zero if equal."""
     before: Planes = ()
     for picture in pictures:
@@ -109,7 +115,7 @@ def _with_changes(pictures: Iterable[Picture], layout: Layout) -> Iterator[tuple
         yield picture, change
 
 
-def mark_cuts(pictures: Iterable[Picture]) -> Iterator[Picture]:
+def mark_cuts(pictures: Iterable[DistinctPicture]) -> Iterator[DistinctPicture]:
     """Start a shot wherever the picture jumps. A flash is a short shot between two jumps."""
     for window in sliding(_with_jumps(pictures), _CUT_NEIGHBOURS):
         picture, jump, contrast = window.centre
@@ -119,7 +125,9 @@ def mark_cuts(pictures: Iterable[Picture]) -> Iterator[Picture]:
         yield picture
 
 
-def _with_jumps(pictures: Iterable[Picture]) -> Iterator[tuple[Picture, float, float]]:
+def _with_jumps(
+    pictures: Iterable[DistinctPicture],
+) -> Iterator[tuple[DistinctPicture, float, float]]:
     """Each picture with its coarse difference from the one before (or -1), and their contrast."""
     before = np.empty(0)
     for picture in pictures:

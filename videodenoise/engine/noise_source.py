@@ -4,15 +4,21 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from videodenoise.compute.window import Window, sliding
 from videodenoise.engine.colour import RGB_NOISE_GAIN, to_working
-from videodenoise.engine.footage import Picture
+from videodenoise.engine.footage import DistinctPicture
 from videodenoise.frame import Layout
 from videodenoise.noise.measure import measure
 from videodenoise.noise.profile import NoiseProfile, PlaneNoise
-from videodenoise.noise.samples import MIN_SIZE, Samples, joined, sample_motion, sample_still
+from videodenoise.noise.sampling.samples import (
+    MIN_SIZE,
+    Samples,
+    joined,
+    sample_motion,
+    sample_still,
+)
 from videodenoise.noise.white import white_sigma
 from videodenoise.settings import Settings
-from videodenoise.window import Window, sliding
 
 # Frames this far apart share little of the noise that a codec carries forward.
 _LAG = 3
@@ -34,15 +40,15 @@ def given_noise(settings: Settings, layout: Layout) -> NoiseProfile | None:
     return NoiseProfile(tuple(plane.scaled(_gain(layout)) for plane in planes))
 
 
-def noise_reach(settings: Settings, adaptive: bool) -> int:
+def noise_radius(settings: Settings, adaptive: bool) -> int:
     """Pictures each way on which a profile depends."""
     is_measured = adaptive and settings.sigma is None and settings.profile is None
     return _LAG + _POOL if is_measured else 0
 
 
 def with_noise(
-    pictures: Iterator[Picture], layout: Layout, settings: Settings, adaptive: bool
-) -> Iterator[tuple[Picture, NoiseProfile]]:
+    pictures: Iterator[DistinctPicture], layout: Layout, settings: Settings, adaptive: bool
+) -> Iterator[tuple[DistinctPicture, NoiseProfile]]:
     if given := given_noise(settings, layout):
         return ((picture, given) for picture in pictures)
     if not adaptive:
@@ -50,20 +56,20 @@ def with_noise(
     return _measured(pictures, layout)
 
 
-def _white_noise(picture: Picture, layout: Layout) -> NoiseProfile:
+def _white_noise(picture: DistinctPicture, layout: Layout) -> NoiseProfile:
     planes = to_working(picture.stored, layout)
     return NoiseProfile(tuple(PlaneNoise(white_sigma(plane)) for plane in planes))
 
 
 class _Sampled(NamedTuple):
-    picture: Picture
+    picture: DistinctPicture
     lag: int
     planes: list[Samples | PlaneNoise]  # a plane too small for blocks gets the paper's estimate
 
 
 def _measured(
-    pictures: Iterator[Picture], layout: Layout
-) -> Iterator[tuple[Picture, NoiseProfile]]:
+    pictures: Iterator[DistinctPicture], layout: Layout
+) -> Iterator[tuple[DistinctPicture, NoiseProfile]]:
     sampled = (_sample(w, layout) for w in sliding(pictures, _LAG, lambda p: p.starts_shot))
     for window in sliding(sampled, _POOL, lambda item: item.picture.starts_shot):
         lag, planes = max(item.lag for item in window.items), []
@@ -75,7 +81,7 @@ def _measured(
         yield window.centre.picture, NoiseProfile(tuple(planes))
 
 
-def _sample(window: Window[Picture], layout: Layout) -> _Sampled:
+def _sample(window: Window[DistinctPicture], layout: Layout) -> _Sampled:
     """Compare the centre with its neighbours on whichever side has more of them."""
     before, after = window.items[: window.position][::-1], window.items[window.position + 1 :]
     others = max(after, before, key=len)

@@ -9,13 +9,14 @@ from typing import TypeVar
 
 import numpy as np
 
+from videodenoise.compute.threads import Ahead, Workers
 from videodenoise.engine import fields, footage
 from videodenoise.engine.colour import quantised, to_stored, to_working
-from videodenoise.engine.footage import Picture
+from videodenoise.engine.footage import DistinctPicture
 from videodenoise.engine.noise_source import (
     as_reported,
     given_noise,
-    noise_reach,
+    noise_radius,
     with_noise,
     with_strength,
 )
@@ -25,12 +26,11 @@ from videodenoise.methods import find_method
 from videodenoise.methods.interface import Plan
 from videodenoise.noise.profile import NoiseProfile, average
 from videodenoise.settings import Settings
-from videodenoise.threads import Ahead, Workers
 
 T = TypeVar("T")
 
-# Float planes alive for each frame of a stage's reach, and whatever the reach, as measured on OSA.
-_PLANES_PER_REACH, _PLANES_BESIDES = 7, 12
+# Float planes alive per frame of a stage's radius, and whatever the radius, as measured on OSA.
+_PLANES_PER_RADIUS, _PLANES_BESIDES = 7, 12
 
 
 def plan(settings: Settings) -> Plan:
@@ -46,15 +46,15 @@ def plan(settings: Settings) -> Plan:
 def margin(settings: Settings) -> int:
     """The input frames each way on which an output frame can depend."""
     own = plan(settings)
-    reach = _reach(own) + noise_reach(settings, own.adaptive)
+    radius = _total_radius(own) + noise_radius(settings, own.adaptive)
     if not own.adaptive:
-        return reach
-    return (reach + footage.CUT_REACH + 1) * footage.MAX_SHOWINGS + footage.REPEAT_REACH
+        return radius
+    return (radius + footage.CUT_RADIUS + 1) * footage.MAX_REPEAT_COUNT + footage.REPEAT_RADIUS
 
 
 def memory_needed(shapes: Sequence[tuple[int, int]], settings: Settings) -> int:
     """About how many bytes a long clip with planes of these shapes takes to denoise."""
-    planes = _PLANES_BESIDES + _PLANES_PER_REACH * _reach(plan(settings))
+    planes = _PLANES_BESIDES + _PLANES_PER_RADIUS * _total_radius(plan(settings))
     return 4 * planes * sum(height * width for height, width in shapes)
 
 
@@ -64,17 +64,17 @@ def denoise_planes(
     settings: Settings,
     *,
     lead: int = 0,
-    clean: Iterable[Planes] | None = None,
+    reference: Iterable[Planes] | None = None,
     map_steps: bool = False,
 ) -> Generator[Denoised, None, None]:
     """Yield a result for each frame after the first `lead`, which serve only as neighbours.
 
     Nothing depends on a frame's number, so any part of a clip comes out as it does in the whole if
-    it is given `margin` frames on either side. `clean` is read only by a method that is an oracle.
+    it is given `margin` frames on either side. `reference` is read only by an oracle method.
     `frames` may be read on another thread.
     """
     own = plan(settings)
-    if own.needs_reference and clean is None:
+    if own.needs_reference and reference is None:
         raise UsageError(f"{settings.method} with these settings is an oracle; give a reference")
     given = given_noise(settings, layout)
     if given and not any(noise.sigma for noise in with_strength(given, settings).planes):
@@ -83,16 +83,16 @@ def denoise_planes(
             for p in itertools.islice(frames, lead, None)
         )
         return
-    clean = clean if own.needs_reference else None
+    reference = reference if own.needs_reference else None
     with ExitStack() as stack:
-        job = _Job(layout, settings, own, stack.enter_context(Workers(settings.threads)), stack)
+        chain = _Chain(layout, settings, own, stack.enter_context(Workers(settings.threads)), stack)
         if not layout.interlaced:
-            yield from job.run(frames, clean, lead, map_steps)
+            yield from chain.run(frames, reference, lead, map_steps)
             return
         sources: deque[Planes] = deque()
         parts = fields.split(_noting(frames, sources, lead))
-        truths = fields.split(clean) if clean else (None, None)
-        runs = [job.run(*pair, lead, map_steps) for pair in zip(parts, truths, strict=True)]
+        truths = fields.split(reference) if reference else (None, None)
+        runs = [chain.run(*pair, lead, map_steps) for pair in zip(parts, truths, strict=True)]
         for upper, lower in zip(*runs, strict=True):
             yield fields.weave(upper, lower, sources.popleft())
 
@@ -107,15 +107,15 @@ def measure_noise(
     def profiles(part: Iterable[Planes]) -> Iterator[NoiseProfile]:
         pictures = _pictures(part, None, 0, layout, adaptive)
         for picture, noise in with_noise(pictures, layout, settings, adaptive):
-            yield from [as_reported(noise, layout)] * len(picture.showings)
+            yield from [as_reported(noise, layout)] * picture.repeat_count
 
     if not layout.interlaced:
         return profiles(frames)
     return map(average, zip(*map(profiles, fields.split(frames)), strict=True))
 
 
-def _reach(own: Plan) -> int:
-    return sum(stage.reach for stage in own.stages)
+def _total_radius(own: Plan) -> int:
+    return sum(stage.radius for stage in own.stages)
 
 
 def _noting(items: Iterable[T], notes: deque[T], skip: int = 0) -> Iterator[T]:
@@ -128,19 +128,20 @@ def _noting(items: Iterable[T], notes: deque[T], skip: int = 0) -> Iterator[T]:
 
 def _pictures(
     frames: Iterable[Planes],
-    clean: Iterable[Planes] | None,
+    reference: Iterable[Planes] | None,
     lead: int,
     layout: Layout,
     adaptive: bool,
-) -> Iterator[Picture]:
-    pairs = enumerate(zip(frames, clean or itertools.repeat(()), strict=False))
+) -> Iterator[DistinctPicture]:
+    pairs = enumerate(zip(frames, reference or itertools.repeat(()), strict=False))
     pictures = footage.split_at_new_sizes(
-        Picture([tuple(planes)], int(index < lead), truth) for index, (planes, truth) in pairs
+        DistinctPicture([tuple(planes)], int(index < lead), truth)
+        for index, (planes, truth) in pairs
     )
     return footage.mark_cuts(footage.merge_repeats(pictures, layout)) if adaptive else pictures
 
 
-class _Job:
+class _Chain:
     """Denoises progressive clips, or fields, on one pool of threads."""
 
     def __init__(
@@ -150,22 +151,26 @@ class _Job:
         self.workers, self.stack = workers, stack
 
     def run(
-        self, frames: Iterable[Planes], clean: Iterable[Planes] | None, lead: int, map_steps: bool
+        self,
+        frames: Iterable[Planes],
+        reference: Iterable[Planes] | None,
+        lead: int,
+        map_steps: bool,
     ) -> Iterator[Denoised]:
-        adaptive, needed = self.plan.adaptive, _reach(self.plan)
-        pictures = _pictures(frames, clean, lead, self.layout, adaptive)
-        spare, pictures = _trim_lead(pictures, needed + noise_reach(self.settings, adaptive))
+        adaptive, needed = self.plan.adaptive, _total_radius(self.plan)
+        pictures = _pictures(frames, reference, lead, self.layout, adaptive)
+        spare, pictures = _trim_lead(pictures, needed + noise_radius(self.settings, adaptive))
         measured = with_noise(pictures, self.layout, self.settings, adaptive)
-        # Before each stage, the lead-in is cut to what that stage and the later ones reach.
+        # Before each stage, the lead-in is cut to what that stage and the later ones read.
         measured, spare = (
             itertools.islice(measured, max(spare - needed, 0), None),
             min(spare, needed),
         )
-        waiting: deque[tuple[Picture, NoiseProfile]] = deque()
+        waiting: deque[tuple[DistinctPicture, NoiseProfile]] = deque()
         noted = _noting(measured, waiting, spare)
         stream = self._beside(self._frame(*pair, map_steps) for pair in noted)
         for stage in self.plan.stages:
-            needed -= stage.reach
+            needed -= stage.radius
             stream = stage.run(stream, self.workers)
             stream, spare = (
                 itertools.islice(stream, max(spare - needed, 0), None),
@@ -180,17 +185,19 @@ class _Job:
             return stream
         return self.stack.enter_context(closing(Ahead(stream)))
 
-    def _frame(self, picture: Picture, noise: NoiseProfile, map_steps: bool) -> Frame:
+    def _frame(self, picture: DistinctPicture, noise: NoiseProfile, map_steps: bool) -> Frame:
         noisy = to_working(picture.stored, self.layout)
         return Frame(
             noisy,
             with_strength(noise, self.settings),
-            clean=picture.clean and to_working(picture.clean, self.layout),
+            reference=picture.reference and to_working(picture.reference, self.layout),
             starts_shot=picture.starts_shot,
             steps_taken=np.zeros(noisy[0].shape, np.uint8) if map_steps else None,
         )
 
-    def _finish(self, frame: Frame, picture: Picture, noise: NoiseProfile) -> Iterator[Denoised]:
+    def _finish(
+        self, frame: Frame, picture: DistinctPicture, noise: NoiseProfile
+    ) -> Iterator[Denoised]:
         estimate = tuple(
             plane if own.sigma else noisy
             for plane, noisy, own in zip(
@@ -204,26 +211,28 @@ class _Job:
             keep_grain=self.settings.keep_grain,
             dither=self.plan.adaptive,
         )
-        for showing in picture.showings[picture.unwanted :]:
-            planes = result if showing is picture.stored else self._repeat(result, picture, showing)
+        for repeat in picture.frames[picture.unwanted :]:
+            planes = result if repeat is picture.stored else self._repeat(result, picture, repeat)
             yield Denoised(planes, as_reported(noise, self.layout), frame.steps_taken)
 
-    def _repeat(self, result: Planes, picture: Picture, showing: Planes) -> Planes:
-        """A repeat keeps whatever sets it apart from the first showing, so no change is lost."""
+    def _repeat(self, result: Planes, picture: DistinctPicture, repeat: Planes) -> Planes:
+        """A repeat keeps whatever sets it apart from the first frame, so no change is lost."""
         count = self.layout.colour_planes
         planes = []
-        for denoised, first, own in zip(result[:count], picture.stored, showing, strict=False):
+        for denoised, first, own in zip(result[:count], picture.stored, repeat, strict=False):
             with np.errstate(invalid="ignore"):
                 removed = np.nan_to_num(first.astype(np.float64) - denoised)
             planes.append(quantised(own - removed, own.dtype, self.layout))
-        return (*planes, *showing[count:])
+        return (*planes, *repeat[count:])
 
 
-def _trim_lead(pictures: Iterator[Picture], keep: int) -> tuple[int, Iterator[Picture]]:
+def _trim_lead(
+    pictures: Iterator[DistinctPicture], keep: int
+) -> tuple[int, Iterator[DistinctPicture]]:
     """Drop all but the last `keep` pictures of the lead-in, and say how many are left."""
-    kept: deque[Picture] = deque(maxlen=keep)
+    kept: deque[DistinctPicture] = deque(maxlen=keep)
     for picture in pictures:
-        if picture.unwanted < len(picture.showings):
+        if picture.unwanted < picture.repeat_count:
             return len(kept), itertools.chain(
                 (kept.popleft() for _ in range(len(kept))), [picture], pictures
             )

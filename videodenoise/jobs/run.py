@@ -8,19 +8,19 @@ from contextlib import closing, nullcontext
 from typing import Unpack
 
 from videodenoise.errors import DenoiseError, UsageError
-from videodenoise.job import Job, Listener, Outcome
-from videodenoise.jobs import filling
-from videodenoise.jobs.cluster import Cluster, choose_cluster
-from videodenoise.jobs.filling import Piece, fill
+from videodenoise.jobs import segmenter
+from videodenoise.jobs.cluster.client import Cluster, choose_cluster
+from videodenoise.jobs.pipeline import Pipeline, ready_to_seek
 from videodenoise.jobs.segment import Segment
+from videodenoise.jobs.segmenter import Piece, fill
+from videodenoise.jobs.spec import Job, Listener, Outcome
 from videodenoise.jobs.state import Gap, Store, has_segments, open_store, stamp
+from videodenoise.jobs.tally import Tally
 from videodenoise.media.clip import Span
 from videodenoise.media.options import Cut, Encoding, Time
-from videodenoise.media.writing import Writer, write_errors
-from videodenoise.pipeline import Pipeline, ready_to_seek
+from videodenoise.media.write.writer import Writer, write_errors
 from videodenoise.quality.scores import FrameScore
 from videodenoise.settings import Options, Settings
-from videodenoise.tally import Tally
 
 _log = logging.getLogger("videodenoise")
 
@@ -141,7 +141,7 @@ def _may_be_long(pipeline: Pipeline) -> bool:
     clip = pipeline.source.clip
     bounds = [pipeline.span.frames, clip.frames if clip.counted or clip.indexed else None]
     bounds += [pipeline.frames] * clip.counted
-    return all(bound is None or bound > filling.MOST_LOST for bound in bounds)
+    return all(bound is None or bound > segmenter.MOST_LOST for bound in bounds)
 
 
 def _write_in_segments(
@@ -198,7 +198,7 @@ def _assemble(
         left = None if whole.frames is None else whole.frames - tally.frames
         span = Span(start, whole.end if part.end is None else part.end, left)
         piece = Piece(part, span, tally.frames, pipeline.position(start))
-        length = filling.SEGMENT_FRAMES if store else None
+        length = segmenter.SEGMENT_FRAMES if store else None
         tally.extend(
             fill(
                 pipeline,

@@ -15,9 +15,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
-from videodenoise.media.target import Chunk
-from videodenoise.media.workspace import remember_names, start_saving
-from videodenoise.tally import Tally
+from videodenoise.jobs.tally import Tally
+from videodenoise.media.write.target import Chunk
+from videodenoise.media.write.workspace import remember_names, start_saving
 
 STATE_VERSION = 1
 SUFFIX, UNFINISHED = ".segment", ".tmp"

@@ -11,9 +11,9 @@ from numbers import Real
 from pathlib import Path
 
 from videodenoise import __version__
-from videodenoise.destination import write_whole
+from videodenoise.atomic_write import write_whole
+from videodenoise.jobs.pipeline import Pipeline
 from videodenoise.jobs.segment import STATE_VERSION, SUFFIX, UNFINISHED, Segment
-from videodenoise.pipeline import Pipeline
 from videodenoise.settings import Settings
 
 _STATE = "job.json"

@@ -1,1 +1,1 @@
-"""Reading and writing files. This is the only package that imports av."""
+"""Files and their formats: `read`, `write` and what they share. Nothing else imports av."""

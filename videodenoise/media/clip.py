@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, Literal
 
-from videodenoise.frame import Layout, Planes
+from videodenoise.frame import Layout, Look, Planes
 from videodenoise.media.options import Cut
 from videodenoise.media.pixels import PixelFormat
-from videodenoise.quality.results import Look
 
 # Pictures and bare streams state no rate. This is the one that FFmpeg gives them.
 DEFAULT_RATE = Fraction(25)

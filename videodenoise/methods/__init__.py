@@ -8,24 +8,25 @@ from videodenoise.errors import UsageError
 if TYPE_CHECKING:
     from videodenoise.methods.interface import Method
 
-METHOD_NAMES = (
-    "osa",
-    "nlm",
-    "iskr",
-    "laplacian-skr",
-    "kernel-regression",
-    "bilateral",
-    "mean",
-    "median",
-    "yaroslavsky",
-    "yaroslavsky-box",
-    "yaroslavsky-wavelet",
-    "yaroslavsky-curvelet",
-)
+# Each of these modules holds a `METHOD`.
+_MODULES = {
+    "osa": "osa",
+    "nlm": "nlm",
+    "iskr": "regression.iskr",
+    "laplacian-skr": "regression.laplacian_skr",
+    "kernel-regression": "regression.kernel_regression",
+    "bilateral": "bilateral",
+    "mean": "mean",
+    "median": "median",
+    "yaroslavsky": "yaroslavsky.classic",
+    "yaroslavsky-box": "yaroslavsky.box",
+    "yaroslavsky-wavelet": "yaroslavsky.wavelet",
+    "yaroslavsky-curvelet": "yaroslavsky.curvelet",
+}
+METHOD_NAMES = tuple(_MODULES)
 
 
 def find_method(name: str) -> "Method":
-    """Return the `METHOD` of the module with this name, dashes read as underscores."""
-    if name not in METHOD_NAMES:
+    if name not in _MODULES:
         raise UsageError(f"unknown method {name!r}; use one of {', '.join(METHOD_NAMES)}")
-    return import_module(f"{__name__}.{name.replace('-', '_')}").METHOD
+    return import_module(f"{__name__}.{_MODULES[name]}").METHOD

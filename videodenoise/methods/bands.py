@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from videodenoise.compute.simd import WIDE
+from videodenoise.compute.threads import Workers
 from videodenoise.frame import Plane
-from videodenoise.simd import WIDE
-from videodenoise.threads import Workers
 
 # Enough rows to hide the cost of a call, and few enough for Ctrl-C to be prompt.
 BAND_ROWS = 64

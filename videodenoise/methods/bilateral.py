@@ -6,17 +6,17 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from videodenoise.compute.threads import Workers
 from videodenoise.frame import Plane
 from videodenoise.methods.bands import filter_in_bands
 from videodenoise.methods.interface import Method, Plan
 from videodenoise.methods.parameters import MAX_WINDOW, number, odd, read_parameters
 from videodenoise.methods.planewise import NoisyPlane, planewise_plan
-from videodenoise.methods.steered_fit import steered_fit
+from videodenoise.methods.regression.steered_fit import steered_fit
 from videodenoise.settings import Settings
-from videodenoise.threads import Workers
 
 # The window reaches this many times h, where the weight has fallen to a hundredth.
-REACH = 3
+RADIUS = 3
 # OpenCV tabulates the weights in 4096 steps from the darkest pixel to the brightest. That serves
 # while `range_h` spans several steps, which it may not in deep footage with faint noise.
 _WIDEST_SPAN_IN_OPENCV = 4096 / 8
@@ -33,7 +33,7 @@ def bilateral_filter(plane: NoisyPlane, parameters: Parameters, workers: Workers
     pixels = plane.pixels
     h = parameters.h or plane.scaled(1.5, 0.2)
     range_h = parameters.range_h or plane.sigma * plane.scaled(2.9, 0.15)
-    window = parameters.window or min(2 * math.ceil(REACH * h) + 1, MAX_WINDOW)
+    window = parameters.window or min(2 * math.ceil(RADIUS * h) + 1, MAX_WINDOW)
     if np.ptp(pixels) <= _WIDEST_SPAN_IN_OPENCV * range_h:
         return filter_in_bands(
             pixels, window // 2, lambda band: cv2.bilateralFilter(band, window, range_h, h), workers

@@ -3,17 +3,17 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
+from videodenoise.compute.threads import Workers
 from videodenoise.frame import Frame
 from videodenoise.settings import Settings
-from videodenoise.threads import Workers
 
 
 @dataclass(frozen=True)
 class Stage:
-    """Frames in, as many frames out. Each depends on at most `reach` input frames each way."""
+    """Frames in, as many frames out. Each depends on at most `radius` input frames each way."""
 
     name: str
-    reach: int
+    radius: int
     run: Callable[[Iterator[Frame], Workers], Iterator[Frame]]
 
 

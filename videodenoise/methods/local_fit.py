@@ -6,10 +6,10 @@ A kernel first writes a vector of weights for each place in the window, row by r
 
 import numpy as np
 
-from videodenoise.compiled import inlined, routine
+from videodenoise.compute.grid import aligned
+from videodenoise.compute.jit import inlined, routine
+from videodenoise.compute.simd import LANES, Pointer, Vector, advance, load, maximum, splat, store
 from videodenoise.frame import Plane
-from videodenoise.grid import aligned
-from videodenoise.simd import LANES, Pointer, Vector, advance, load, maximum, splat, store
 
 # The powers of x and y in each term, and how many of the terms each order takes.
 TERMS = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import cv2
 
+from videodenoise.compute.threads import Workers
 from videodenoise.frame import Plane
 from videodenoise.methods.bands import filter_in_bands
 from videodenoise.methods.interface import Method, Plan
 from videodenoise.methods.parameters import odd, read_parameters
 from videodenoise.methods.planewise import NoisyPlane, planewise_plan
 from videodenoise.settings import Settings
-from videodenoise.threads import Workers
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,13 @@ import cv2
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from videodenoise.compute.threads import Workers
 from videodenoise.frame import Plane
 from videodenoise.methods.bands import fill_in_bands, filter_in_bands, mirrored
 from videodenoise.methods.interface import Method, Plan
 from videodenoise.methods.parameters import odd, read_parameters
 from videodenoise.methods.planewise import NoisyPlane, planewise_plan
 from videodenoise.settings import Settings
-from videodenoise.threads import Workers
 
 # OpenCV takes larger windows only at 8 bits.
 _LARGEST_IN_OPENCV = 5

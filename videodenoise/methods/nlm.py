@@ -10,15 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from videodenoise.compiled import inlined, kernel
-from videodenoise.frame import Plane
-from videodenoise.grid import aligned
-from videodenoise.methods.bands import BAND_ROWS, fill_in_bands, mirrored
-from videodenoise.methods.interface import Method, Plan
-from videodenoise.methods.parameters import number, odd, patch_size, read_parameters
-from videodenoise.methods.planewise import NoisyPlane, planewise_plan
-from videodenoise.settings import MAX_SIGMA, Patch, Settings
-from videodenoise.simd import (
+from videodenoise.compute.grid import aligned
+from videodenoise.compute.jit import inlined, kernel
+from videodenoise.compute.simd import (
     WIDE,
     Pointer,
     Vector,
@@ -31,7 +25,13 @@ from videodenoise.simd import (
     splat,
     store,
 )
-from videodenoise.threads import Workers
+from videodenoise.compute.threads import Workers
+from videodenoise.frame import Plane
+from videodenoise.methods.bands import BAND_ROWS, fill_in_bands, mirrored
+from videodenoise.methods.interface import Method, Plan
+from videodenoise.methods.parameters import number, odd, patch_size, read_parameters
+from videodenoise.methods.planewise import NoisyPlane, planewise_plan
+from videodenoise.settings import MAX_SIGMA, Patch, Settings
 
 # Columns worked on together: a band's tile of this width stays in cache for all the offsets.
 _TILE = 4 * WIDE
@@ -49,9 +49,9 @@ class Parameters:
 
 
 def non_local_means(plane: NoisyPlane, parameters: Parameters, workers: Workers) -> Plane:
-    patch, reach, sigma = parameters.patch, parameters.frames // 2, plane.sigma
+    patch, time_radius, sigma = parameters.patch, parameters.frames // 2, plane.sigma
     clip, centre = (*plane.before, plane.pixels, *plane.after), len(plane.before)
-    searched = np.arange(max(centre - reach, 0), min(centre + reach + 1, len(clip)))
+    searched = np.arange(max(centre - time_radius, 0), min(centre + time_radius + 1, len(clip)))
     # The papers' window in one picture; in several, one that holds about as many pixels.
     window = parameters.window or (21 if len(searched) == 1 else 11)
     h = parameters.h or sigma * plane.scaled(0.73, -0.36)
@@ -160,8 +160,8 @@ def _similarity(distance: Vector, noise: np.float32, gain: np.float32) -> Vector
 
 def _plan(settings: Settings) -> Plan:
     parameters = read_parameters(Parameters, settings)
-    reach = parameters.frames // 2 + parameters.patch.frames // 2
-    return planewise_plan(settings, parameters, non_local_means, reach=reach)
+    radius = parameters.frames // 2 + parameters.patch.frames // 2
+    return planewise_plan(settings, parameters, non_local_means, radius=radius)
 
 
 METHOD = Method("non-local means with Gaussian-weighted patches, in space and time", _plan)

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from videodenoise.compute.threads import Workers
+from videodenoise.compute.window import Window, sliding
 from videodenoise.frame import Frame, Plane
 from videodenoise.methods.interface import Plan, Stage
 from videodenoise.methods.parameters import describe
 from videodenoise.noise.profile import FLAT_SPECTRUM
 from videodenoise.settings import Settings
-from videodenoise.threads import Workers
-from videodenoise.window import Window, sliding
 
 # The noise at which the papers state their settings, and from which defaults are scaled.
 USUAL_SIGMA = 25.0
@@ -30,7 +30,7 @@ class NoisyPlane:
 
     pixels: Plane
     sigma: float
-    clean: Plane | None = None  # only where the plan needs the reference
+    reference: Plane | None = None  # only where the plan needs the reference
     before: tuple[Plane, ...] = ()  # the same plane in the shot's nearest frames, in time order
     after: tuple[Plane, ...] = ()
     spectrum: tuple[float, ...] = FLAT_SPECTRUM  # as in the noise profile
@@ -50,10 +50,10 @@ def planewise_plan(
     parameters: Any,
     filter_plane: Callable[[NoisyPlane, Any, Workers], Plane],
     *,
-    reach: int = 0,
+    radius: int = 0,
     needs_reference: bool = False,
 ) -> Plan:
-    """A plan that filters each plane by itself, with up to `reach` frames each way in view."""
+    """A plan that filters each plane by itself, with up to `radius` frames each way in view."""
 
     def filtered(window: Window[Frame], index: int, workers: Workers) -> Plane:
         frame = window.centre
@@ -63,7 +63,7 @@ def planewise_plan(
         plane = NoisyPlane(
             pixels,
             noise.sigma,
-            frame.clean[index] if frame.clean else None,
+            frame.reference[index] if frame.reference else None,
             tuple(other.noisy[index] for other in window.items[: window.position]),
             tuple(other.noisy[index] for other in window.items[window.position + 1 :]),
             noise.spectrum,
@@ -71,13 +71,13 @@ def planewise_plan(
         return np.ascontiguousarray(filter_plane(plane, parameters, workers), np.float32)
 
     def run(frames: Iterator[Frame], workers: Workers) -> Iterator[Frame]:
-        for window in sliding(frames, reach, lambda frame: frame.starts_shot):
+        for window in sliding(frames, radius, lambda frame: frame.starts_shot):
             indices = range(len(window.centre.noisy))
             estimate = tuple(filtered(window, index, workers) for index in indices)
             yield replace(window.centre, estimate=estimate)
 
     return Plan(
-        stages=(Stage(settings.method, reach, run),),
+        stages=(Stage(settings.method, radius, run),),
         in_effect=describe(parameters),
         adaptive=settings.preset != "paper",
         needs_reference=needs_reference,

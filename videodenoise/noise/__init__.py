@@ -1,1 +1,1 @@
-"""Measuring noise and adding it."""
+"""Noise profiles: measuring, storing, describing and applying them; and adding synthetic noise."""

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from videodenoise.frame import WHITE
-from videodenoise.noise.profile import NoiseProfile, PlaneNoise
-from videodenoise.quality.results import sigma_text
-from videodenoise.quality.spectrum import power_by_frequency
+from videodenoise.noise.profile import BLOCK, NoiseProfile, PlaneNoise
 
 # Each word holds below its bound. Sigma 2 is about where noise shows in a moving 8-bit picture.
-_SIZES = ((0.7, "almost no"), (2, "faint"), (5, "light"), (12, "moderate"), (25, "heavy"))
+_STRENGTHS = ((0.7, "almost no"), (2, "faint"), (5, "light"), (12, "moderate"), (25, "heavy"))
 # By the ratio of coarse to fine power; a blur of half a pixel gives 2.4, and of one pixel 35.
 _GRAINS = (
     (0.6, "sharper than white noise, as after sharpening"),
@@ -17,7 +17,7 @@ _GRAINS = (
     (8, "somewhat coarse, as after demosaicing or scaling"),
     (math.inf, "coarse, like film grain or noise that has been through a codec"),
 )
-# A ratio of sizes under this is within the error of the measurement.
+# A ratio of sigmas under this is within the error of the measurement.
 _NOTICEABLE = 1.3
 _LINGERS = 0.15
 
@@ -32,7 +32,7 @@ def describe(profile: NoiseProfile, sigmas: Sequence[float] = (), used: float = 
     if not luma.sigma:
         return ["No noise was found in the luma.", *_colour(profile)]
     return [
-        _size(luma.sigma, used),
+        _strength(luma.sigma, used),
         _brightness(luma),
         f"It is {next(words for bound, words in _GRAINS if _coarseness(luma) < bound)}.",
         *([_persistence(luma)] if len(sigmas) != 1 else []),
@@ -41,9 +41,9 @@ def describe(profile: NoiseProfile, sigmas: Sequence[float] = (), used: float = 
     ]
 
 
-def _size(sigma: float, used: float) -> str:
-    size = next((word for bound, word in _SIZES if sigma / used < bound), "very heavy")
-    start = f"There is {size} noise: sigma {sigma_text(sigma)} on a 0-255 scale"
+def _strength(sigma: float, used: float) -> str:
+    strength = next((word for bound, word in _STRENGTHS if sigma / used < bound), "very heavy")
+    start = f"There is {strength} noise: sigma {sigma_text(sigma)} on a 0-255 scale"
     if used < 1:
         return (
             f"{start}. The picture uses {100 * used:.2g}% of its range, "
@@ -55,7 +55,7 @@ def _size(sigma: float, used: float) -> str:
 def _brightness(noise: PlaneNoise) -> str:
     points = sorted(noise.curve, key=lambda point: point[1])
     if not points or points[-1][1] <= _NOTICEABLE * points[0][1]:
-        return "It is about the same size at every brightness."
+        return "It is about equally strong at every brightness."
     (quiet_level, least), (loud_level, most) = points[0], points[-1]
     return (
         f"It depends on brightness: sigma {sigma_text(most)} at level {loud_level:.3g}, "
@@ -90,8 +90,8 @@ def _colour(profile: NoiseProfile) -> list[str]:
         relation = "stronger than"
     else:
         relation = "weaker than" if chroma * _NOTICEABLE < profile.sigma else "about as strong as"
-    sizes = f"sigma {sigma_text(u)} in U and {sigma_text(v)} in V"
-    return [f"Colour noise is {relation} the luma's: {sizes}."]
+    sigmas = f"sigma {sigma_text(u)} in U and {sigma_text(v)} in V"
+    return [f"Colour noise is {relation} the luma's: {sigmas}."]
 
 
 def _steadiness(sigmas: Sequence[float]) -> str:
@@ -102,3 +102,17 @@ def _steadiness(sigmas: Sequence[float]) -> str:
         f"It changes through the clip, from sigma {sigma_text(least)} to {sigma_text(most)}; "
         "without --profile the denoiser follows such changes."
     )
+
+
+def sigma_text(sigma: float) -> str:
+    """Three figures, down to a fortieth of a 16-bit step. Less than that is rounding error."""
+    return f"{round(sigma, 4):.3g}" if sigma < 100 else f"{sigma:.0f}"
+
+
+def power_by_frequency(noise: PlaneNoise) -> list[tuple[float, float]]:
+    """(cycles per pixel, relative power), averaged over all directions."""
+    rings = np.rint(np.hypot(*np.indices((BLOCK, BLOCK)))).ravel()
+    return [
+        (ring / (2 * BLOCK), float(np.compress(rings == ring, noise.spectrum).mean()))
+        for ring in range(BLOCK)
+    ]

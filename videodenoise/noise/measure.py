@@ -10,7 +10,7 @@ import numpy as np
 
 from videodenoise.frame import Plane
 from videodenoise.noise.profile import BLOCK, FLAT_SPECTRUM, MAX_PERSISTENCE, PlaneNoise
-from videodenoise.noise.samples import FREQUENCY, HALVES, STILL_FREQUENCY, Samples
+from videodenoise.noise.sampling.samples import FREQUENCY, HALVES, STILL_FREQUENCY, Samples
 
 # The curve has a point for each of up to this many equally full ranges of brightness...
 _MAX_POINTS = 10

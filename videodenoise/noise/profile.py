@@ -43,7 +43,7 @@ class NoiseProfile:
 
     @property
     def sigma(self) -> float:
-        """The size of the luma noise."""
+        """The standard deviation of the luma noise."""
         return self.planes[0].sigma
 
     def __float__(self) -> float:

@@ -9,7 +9,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from videodenoise.destination import write_whole
+from videodenoise.atomic_write import write_whole
 from videodenoise.edited_json import EditError, parse_edited_json
 from videodenoise.errors import DenoiseError
 from videodenoise.noise.profile import BLOCK, MAX_PERSISTENCE, NoiseProfile, PlaneNoise
@@ -21,7 +21,7 @@ PLANE_NAMES = ("y", "u", "v")
 _LARGEST_FILE = 1 << 20
 _MAX_FACTOR = 1000
 _NOTES = (
-    "sigma: the size of the noise, on a 0-255 scale. Changing it scales the whole plane's noise.",
+    "sigma: the noise's standard deviation, on a 0-255 scale. It scales the whole plane's noise.",
     "persistence: 0 if the noise is new in every frame, up to 0.95 if it lingers.",
     "by_brightness: [luma from 0 to 255, the factor on sigma there]. Optional.",
     "spectrum: relative power of 8x8 DCT frequencies, the coarsest at top left. Optional.",

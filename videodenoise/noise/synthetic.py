@@ -12,7 +12,7 @@ from videodenoise.errors import UsageError
 from videodenoise.frame import WHITE, Layout, Plane, Planes
 from videodenoise.settings import MAX_SIGMA
 
-# Where noise depends on brightness, sigma is its size here.
+# Where noise depends on brightness, sigma is its standard deviation here.
 MID_GREY = WHITE / 2
 # A sensor's floor, as a share of its noise at mid-grey, when none is given.
 _READ_NOISE_SHARE = 0.25
@@ -122,7 +122,7 @@ def _rician(clean: Plane, recipe: NoiseRecipe, random: Generator) -> Plane:
 
 
 def _salt_and_pepper(clean: Plane, recipe: NoiseRecipe, random: Generator) -> Plane:
-    """Pixels turned black or white, as many as make the error's size sigma at mid-grey."""
+    """Pixels turned black or white, as many as make the RMS error sigma at mid-grey."""
     hit = random.random(clean.shape) < (recipe.sigma / MID_GREY) ** 2
     return np.where(hit, WHITE * random.integers(0, 2, clean.shape), clean)
 
@@ -138,7 +138,7 @@ KINDS: dict[str, Callable[[Plane, NoiseRecipe, Generator], Plane]] = {
 
 
 def _chroma_noise(chroma: Plane, luma: Plane, recipe: NoiseRecipe, random: Generator) -> Plane:
-    """A chroma value is no amount of light, so its noise takes its size from the luma there."""
+    """A chroma value is no amount of light, so its noise takes its sigma from the luma there."""
     if recipe.kind == "salt-and-pepper":
         return np.zeros_like(chroma)
     if recipe.kind == "rician":

@@ -13,7 +13,7 @@ _ENOUGH_SAMPLES = 100_000
 
 
 def white_sigma(plane: Plane, samples: int = _ENOUGH_SAMPLES) -> float:
-    """The robust size of each pixel's difference from its right and lower neighbours."""
+    """A robust standard deviation, from each pixel's difference from those right and below."""
     if min(plane.shape) < 2:
         residuals = np.diff(plane.ravel().astype(np.float32)) / math.sqrt(2)
     else:

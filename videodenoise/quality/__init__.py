@@ -1,1 +1,1 @@
-"""PSNR, SSIM, reports and pictures."""
+"""PSNR and SSIM, and each frame's scores against its reference."""

@@ -6,7 +6,7 @@ import pytest
 import videodenoise as vd
 from tests.footage import noise, run, scene
 from videodenoise.methods.osa.presets import PRESETS
-from videodenoise.methods.osa.settings import Reach, grown
+from videodenoise.methods.osa.settings import Radius, grown
 from videodenoise.methods.osa.twin import denoise_volume
 from videodenoise.noise.profile import PlaneNoise
 from videodenoise.settings import Patch
@@ -52,7 +52,7 @@ def test_other_patches_equal_the_twin(patch):
 @pytest.mark.parametrize("size", [(24, 21), (3, 2), (1, 9)])
 def test_a_single_picture_gets_the_papers_two_dimensional_windows(size):
     noisy = clip(1, *size)
-    assert [reach.side for reach in PAPER.still_windows] == [3, 5, 9, 17]
+    assert [radius.side for radius in PAPER.still_windows] == [3, 5, 9, 17]
     (twin,) = denoise_volume([noisy], [PlaneNoise(15)], PAPER)
     assert_same(run([noisy], preset="paper", sigma=15)[0], twin)
 
@@ -68,9 +68,9 @@ def test_guided_chroma_under_a_full_profile_equals_the_twin():
 
 
 def test_more_iterations_grow_the_window_in_space_and_time_by_turns():
-    assert grown((Reach(1, 1),), 4, in_time=True) == (
-        Reach(1, 1),
-        Reach(2, 1),
-        Reach(2, 2),
-        Reach(3, 2),
+    assert grown((Radius(1, 1),), 4, in_time=True) == (
+        Radius(1, 1),
+        Radius(2, 1),
+        Radius(2, 2),
+        Radius(3, 2),
     )

@@ -15,11 +15,11 @@ from videodenoise.frame import Frame
 from videodenoise.methods.interface import Method, Plan, Stage
 from videodenoise.methods.osa.presets import PRESETS
 from videodenoise.methods.osa.settings import OsaSettings, grown
-from videodenoise.methods.osa.step import begin, iterate, step_reach
-from videodenoise.methods.refine.match import BORDER
-from videodenoise.methods.refine.settings import RefineSettings
-from videodenoise.methods.refine.stage import refine
-from videodenoise.methods.working import lay_out
+from videodenoise.methods.osa.step import begin, iterate, step_radius
+from videodenoise.refine.match import BORDER
+from videodenoise.refine.settings import RefineSettings
+from videodenoise.refine.stage import refine
+from videodenoise.refine.working_frame import lay_out
 from videodenoise.settings import Settings
 
 
@@ -52,11 +52,11 @@ def _stages(osa: OsaSettings, passes: tuple[RefineSettings, ...]) -> list[Stage]
     stages = [Stage("prepare", 0, prepare)]
     for index in range(osa.iterations):
         run: Any = partial(iterate, settings=osa, index=index)
-        stages.append(Stage(f"OSA {index + 1}", step_reach(osa, index), run))
+        stages.append(Stage(f"OSA {index + 1}", step_radius(osa, index), run))
     for index, settings in enumerate(passes):
         run = partial(refine, settings=settings)
         name = f"refinement {index + 1} ({settings.estimator})"
-        stages.append(Stage(name, settings.reach, run))
+        stages.append(Stage(name, settings.radius, run))
     return stages
 
 

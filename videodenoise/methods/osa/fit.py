@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from videodenoise.compiled import inlined
-from videodenoise.frame import Plane
-from videodenoise.simd import (
+from videodenoise.compute.jit import inlined
+from videodenoise.compute.simd import (
     WIDE,
     Pointer,
     Vector,
@@ -16,6 +15,7 @@ from videodenoise.simd import (
     store,
     where,
 )
+from videodenoise.frame import Plane
 
 # The model's terms as powers of (x, y, t). Each order takes the first TERM_COUNTS[order] of them.
 TERMS = (

@@ -4,17 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from videodenoise.compiled import inlined, kernel
-from videodenoise.frame import Plane
-from videodenoise.methods.osa import fit, weights
-from videodenoise.methods.osa.fit import (
-    apply_equivalent_kernel,
-    kernel_polynomial,
-    weighted_moments,
-)
-from videodenoise.methods.osa.weights import TILE_COLUMNS, TILE_ROWS, tile_weights
-from videodenoise.noise.field import CELL
-from videodenoise.simd import (
+from videodenoise.compute.jit import inlined, kernel
+from videodenoise.compute.simd import (
     ROUNDER,
     WIDE,
     Vector,
@@ -29,11 +20,20 @@ from videodenoise.simd import (
     store,
     where,
 )
+from videodenoise.frame import Plane
+from videodenoise.methods.osa import fit, weights
+from videodenoise.methods.osa.fit import (
+    apply_equivalent_kernel,
+    kernel_polynomial,
+    weighted_moments,
+)
+from videodenoise.methods.osa.weights import TILE_COLUMNS, TILE_ROWS, tile_weights
+from videodenoise.noise.field import CELL
 
 # Half the width of a confidence interval, in standard deviations.
 CONFIDENCE = 3.0
 # The intersection of a pixel's intervals lies within its last one. To save a plane for each frame
-# in flight, a pixel's "leeway" holds both ends as one whole number: how far each lies from the
+# in flight, one whole number holds both ends of a pixel's interval: how far each lies from the
 # estimate, in this many steps to the half-width.
 _STEPS, _RADIX = 2000, 4096
 STOPPED = -1.0
@@ -41,7 +41,7 @@ STOPPED = -1.0
 _CELLS_IN_RUN = WIDE // CELL
 _FIT_SCRATCH, _WEIGHTS = weights.SCRATCH_FLOATS, weights.SCRATCH_FLOATS + fit.SCRATCH_FLOATS
 # The columns of `state`.
-ESTIMATE, PRECISION, LEEWAY, NOISE, NEW_ESTIMATE, NEW_PRECISION = range(6)
+ESTIMATE, PRECISION, INTERVAL, NOISE, NEW_ESTIMATE, NEW_PRECISION = range(6)
 
 
 class Geometry(NamedTuple):
@@ -51,7 +51,7 @@ class Geometry(NamedTuple):
     centre: int  # the frame being denoised, among the window's
     radius: int
     spacing: int
-    is_first: bool  # there is no leeway yet
+    is_first: bool  # there is no interval yet
 
 
 def scratch_floats(offsets: int) -> int:
@@ -75,15 +75,18 @@ def _apply_stopping_rule(
     if is_first:
         low, high = splat(-np.inf, WIDE), splat(np.inf, WIDE)
     else:
-        leeway, step = load(pointer(state[LEEWAY]), at, WIDE), CONFIDENCE / _STEPS / sqrt(precision)
-        below = _whole(leeway * (1 / _RADIX))
-        low = where(leeway < 0, np.inf, kept - below * step)
-        high = kept + (leeway - below * _RADIX) * step
+        interval, step = (
+            load(pointer(state[INTERVAL]), at, WIDE),
+            CONFIDENCE / _STEPS / sqrt(precision),
+        )
+        below = _whole(interval * (1 / _RADIX))
+        low = where(interval < 0, np.inf, kept - below * step)
+        high = kept + (interval - below * _RADIX) * step
     accepted = (low <= estimate) & (estimate <= high)
     per_step = _STEPS / CONFIDENCE / sqrt(variance)
     below = _whole(minimum((estimate - low) * per_step, _STEPS))
     above = _whole(minimum((high - estimate) * per_step, _STEPS))
-    store(pointer(state[LEEWAY]), at, where(accepted, below * _RADIX + above, STOPPED))
+    store(pointer(state[INTERVAL]), at, where(accepted, below * _RADIX + above, STOPPED))
     store(pointer(state[NEW_ESTIMATE]), at, where(accepted, estimate, kept))
     store(pointer(state[NEW_PRECISION]), at, where(accepted, 1 / variance, precision))
 

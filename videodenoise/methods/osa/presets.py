@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, replace
 
-from videodenoise.methods.osa.settings import OsaSettings, Reach
-from videodenoise.methods.refine.settings import RefineSettings
+from videodenoise.methods.osa.settings import OsaSettings, Radius
+from videodenoise.refine.settings import RefineSettings
 from videodenoise.settings import Patch
 
 
@@ -12,12 +12,12 @@ class Preset:
     osa: OsaSettings
     passes: tuple[RefineSettings, ...] = ()
     adaptive: bool = True
-    # Ten terms need more samples than four to reach the same variance.
-    order2_windows: tuple[Reach, ...] = ()
+    # Ten terms need more samples than four to get the same variance.
+    order2_windows: tuple[Radius, ...] = ()
 
 
-def _windows(*radii: tuple[int, ...]) -> tuple[Reach, ...]:
-    return tuple(Reach(*radius) for radius in radii)
+def _windows(*radii: tuple[int, ...]) -> tuple[Radius, ...]:
+    return tuple(Radius(*values) for values in radii)
 
 
 # Results are compared with the paper's and with each other across releases: these stay as they are.

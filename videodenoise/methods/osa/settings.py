@@ -17,7 +17,7 @@ _ABSENT = 1e12
 
 
 @dataclass(frozen=True)
-class Reach:
+class Radius:
     """A window: `space` samples each way, `spacing` pixels apart, in `time` frames each way."""
 
     space: int
@@ -33,8 +33,8 @@ class Reach:
 class OsaSettings:
     order: int
     patch: Patch
-    windows: tuple[Reach, ...]  # one for each iteration
-    still_windows: tuple[Reach, ...]  # the same for a picture with no neighbours in time
+    windows: tuple[Radius, ...]  # one for each iteration
+    still_windows: tuple[Radius, ...]  # the same for a picture with no neighbours in time
     bandwidth: float = 1.0  # a factor on the paper's lambda, for a clip
     # Added to the weighted variance of the terms x and y. Where only a pixel's own column in time
     # is alike, these slopes would otherwise rest on a few faint weights.
@@ -45,7 +45,7 @@ class OsaSettings:
     max_leverage: tuple[float, float, float] = (1, 8, 8)
     # With these, the two chroma planes share weights that luma guides. Without, each plane is
     # filtered alone.
-    chroma_windows: tuple[Reach, ...] = ()
+    chroma_windows: tuple[Radius, ...] = ()
 
     @property
     def iterations(self) -> int:
@@ -55,16 +55,16 @@ class OsaSettings:
     def border(self) -> int:
         """How far beyond the picture the kernels read."""
         every = self.windows + self.still_windows + self.chroma_windows
-        return max(reach.space * reach.spacing for reach in every) + self.patch.side // 2
+        return max(radius.space * radius.spacing for radius in every) + self.patch.side // 2
 
 
-def grown(windows: tuple[Reach, ...], count: int, in_time: bool) -> tuple[Reach, ...]:
+def grown(windows: tuple[Radius, ...], count: int, in_time: bool) -> tuple[Radius, ...]:
     """The first `count` windows, continued by growing alternately in space and in time."""
     result = list(windows[:count])
     while len(result) < count:
         last = result[-1]
         longer = in_time and last.time < last.space
-        result.append(Reach(last.space + (not longer), last.time + longer, last.spacing))
+        result.append(Radius(last.space + (not longer), last.time + longer, last.spacing))
     return tuple(result)
 
 

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from videodenoise.compute.grid import address, scratch
+from videodenoise.compute.threads import Workers
+from videodenoise.compute.window import Window, sliding
 from videodenoise.frame import Planes
-from videodenoise.grid import address, scratch
 from videodenoise.methods.osa.fit import TERM_COUNTS
 from videodenoise.methods.osa.kernel import STOPPED, Geometry, iterate_band, scratch_floats
-from videodenoise.methods.osa.settings import OsaSettings, Reach, chi_square_quantile, ridges
+from videodenoise.methods.osa.settings import OsaSettings, Radius, chi_square_quantile, ridges
 from videodenoise.methods.osa.weights import TILE_ROWS
-from videodenoise.methods.working import WorkingFrame
 from videodenoise.noise.field import CELL, averaging_penalty, shrink
-from videodenoise.threads import Workers
-from videodenoise.window import Window, sliding
+from videodenoise.refine.working_frame import WorkingFrame
 
 # A task of this many pixel-offset pairs lasts a few milliseconds: long beside the cost of handing
 # it to a thread, short beside a frame.
@@ -36,13 +36,13 @@ def begin(frames: Iterator[WorkingFrame]) -> Iterator[WorkingFrame]:
         yield replace(frame, precision=tuple(precision))
 
 
-def step_reach(settings: OsaSettings, index: int) -> int:
+def step_radius(settings: OsaSettings, index: int) -> int:
     """Frames each way that the iteration reads, for its windows or to tell a still from a clip."""
     windows = {own[index] for own in (settings.windows, settings.chroma_windows) if own}
-    reach = max(window.time for window in windows) + settings.patch.frames // 2
+    radius = max(window.time for window in windows) + settings.patch.frames // 2
     is_last = index + 1 == settings.iterations
     same_for_still = windows == set(settings.still_windows[index : index + 1])
-    return reach if same_for_still and settings.bandwidth == 1 and not is_last else max(reach, 1)
+    return radius if same_for_still and settings.bandwidth == 1 and not is_last else max(radius, 1)
 
 
 def iterate(
@@ -50,19 +50,20 @@ def iterate(
 ) -> Iterator[WorkingFrame]:
     """Take every frame through iteration `index`."""
     guided = bool(settings.chroma_windows)
-    entries = (_Entry(frame, guided) for frame in frames)
-    for window in sliding(entries, step_reach(settings, index), lambda e: e.frame.starts_shot):
+    entries = (_OsaSlot(frame, guided) for frame in frames)
+    for window in sliding(entries, step_radius(settings, index), lambda e: e.frame.starts_shot):
         frame = _advance(window, workers, settings, index)
         if index + 1 == settings.iterations:
             # A still waits for no other frame, so its remaining iterations need no stages.
-            for later in range(index + 1, len(settings.still_windows) * (len(window.items) == 1)):
-                frame = _advance(Window([_Entry(frame, guided)], 0), workers, settings, later)
-            frame = replace(frame, precision=(), leeway=())
+            if len(window.items) == 1:
+                for later in range(index + 1, len(settings.still_windows)):
+                    frame = _advance(Window([_OsaSlot(frame, guided)], 0), workers, settings, later)
+            frame = replace(frame, precision=(), confidence_interval=())
         yield frame
         del frame
 
 
-class _Entry:
+class _OsaSlot:
     """A frame in the window, with the planes that patches are compared on."""
 
     def __init__(self, frame: WorkingFrame, guided: bool) -> None:
@@ -76,15 +77,17 @@ class _Entry:
 
 
 def _advance(
-    window: Window[_Entry], workers: Workers, settings: OsaSettings, index: int
+    window: Window[_OsaSlot], workers: Workers, settings: OsaSettings, index: int
 ) -> WorkingFrame:
     frame = window.centre.frame
     if index == 0:
-        frame = window.centre.frame = replace(frame, leeway=tuple(g.new() for g in frame.grids))
+        frame = window.centre.frame = replace(
+            frame, confidence_interval=tuple(g.new() for g in frame.grids)
+        )
     still = len(window.items) == 1
     windows = settings.still_windows if still else settings.windows
     # Each group is (planes that share weights, guides that decide them, windows).
-    groups: list[tuple[tuple[int, ...], tuple[int, ...], tuple[Reach, ...]]]
+    groups: list[tuple[tuple[int, ...], tuple[int, ...], tuple[Radius, ...]]]
     groups = [((k,), (k,), windows) for k in range(len(frame.noisy))]
     if settings.chroma_windows and len(groups) > 1:
         groups[1:] = [((1, 2), (1, 2, 3), windows if still else settings.chroma_windows)]
@@ -109,17 +112,17 @@ def _advance(
 
     steps = frame.steps_taken
     if steps is not None and 0 in renewed:
-        steps = steps + (frame.leeway[0] != STOPPED)
+        steps = steps + (frame.confidence_interval[0] != STOPPED)
     # Only a window's centre needs its intervals, so they are handed on and not kept for the past.
-    window.centre.frame = replace(frame, leeway=())
+    window.centre.frame = replace(frame, confidence_interval=())
     return replace(frame, estimate=tuple(estimate), precision=tuple(precision), steps_taken=steps)
 
 
 def _tasks(
-    window: Window[_Entry],
+    window: Window[_OsaSlot],
     planes: tuple[int, ...],
     guides: tuple[int, ...],
-    reach: Reach,
+    radius: Radius,
     is_first: bool,
     bandwidth: float,
     settings: OsaSettings,
@@ -129,7 +132,9 @@ def _tasks(
     """The kernel calls that write one group's new `estimate` and `precision`."""
     entries, frame, patch = window.items, window.centre.frame, settings.patch
     grid, last = frame.grids[planes[0]], len(entries) - 1
-    times = range(max(window.position - reach.time, 0), min(window.position + reach.time, last) + 1)
+    times = range(
+        max(window.position - radius.time, 0), min(window.position + radius.time, last) + 1
+    )
     # A space-time patch repeats the end frame where the shot runs out.
     depth = range(-(patch.frames // 2), patch.frames // 2 + 1) if last else range(1)
     layers = [
@@ -137,19 +142,19 @@ def _tasks(
         for t in times
     ]
     noisy = [[address(entries[t].frame.noisy[k]) for t in times] for k in planes]
-    columns = frame.estimate, frame.precision, frame.leeway, frame.noise_variance
+    columns = frame.estimate, frame.precision, frame.confidence_interval, frame.noise_variance
     state = [[address(column[k]) for column in (*columns, estimate, precision)] for k in planes]
-    offsets = reach.side**2 * len(times)
+    offsets = radius.side**2 * len(times)
     threshold = bandwidth * chi_square_quantile(patch.side**2 * len(layers[0]))
     penalties = [
-        averaging_penalty(frame.noise.planes[k], reach.side, reach.spacing, len(times))
+        averaging_penalty(frame.noise.planes[k], radius.side, radius.spacing, len(times))
         for k in planes
     ]
     noise_stride = frame.noise_variance[planes[0]].shape[1]
     centre = window.position - times[0]
     arguments: tuple[Any, ...] = (
         Geometry(
-            grid.width, grid.stride, noise_stride, centre, reach.space, reach.spacing, is_first
+            grid.width, grid.stride, noise_stride, centre, radius.space, radius.spacing, is_first
         ),
         *(np.array(table, np.uintp) for table in (layers, noisy, state)),
         (0,) * patch.side,
@@ -157,7 +162,7 @@ def _tasks(
         (0,) * TERM_COUNTS[settings.order],
         # exp(-d / (2 * lambda)) as a power of two, with the half that the distance leaves out
         np.float32(math.log2(math.e) / (4 * threshold)),
-        ridges(settings, reach.side, len(times)),
+        ridges(settings, radius.side, len(times)),
         np.array(settings.max_leverage, np.float32),
         np.array([max(p - 1, 0) * offsets / max(offsets - 1, 1) for p in penalties], np.float32),
     )

@@ -9,7 +9,7 @@ import numpy as np
 from videodenoise.frame import Plane
 from videodenoise.methods.osa.fit import MIN_PIVOT, TERM_COUNTS, TERMS
 from videodenoise.methods.osa.kernel import CONFIDENCE
-from videodenoise.methods.osa.settings import OsaSettings, Reach, chi_square_quantile, ridges
+from videodenoise.methods.osa.settings import OsaSettings, Radius, chi_square_quantile, ridges
 from videodenoise.methods.osa.weights import MAX_EXPONENT
 from videodenoise.noise.field import CELL, averaging_penalty, shrink, variance_map
 from videodenoise.noise.profile import PlaneNoise
@@ -36,8 +36,8 @@ def denoise_volume(
     """The estimate of each (T, H, W) plane of one shot, luma first."""
     volumes = [_start(y, own, planes[0]) for y, own in zip(planes, noise, strict=True)]
     still = len(planes[0]) == 1
-    for index, reach in enumerate(settings.still_windows if still else settings.windows):
-        groups = [([volume], [(volume.z, volume.v)], reach) for volume in volumes]
+    for index, radius in enumerate(settings.still_windows if still else settings.windows):
+        groups = [([volume], [(volume.z, volume.v)], radius) for volume in volumes]
         if settings.chroma_windows and len(volumes) > 1:
             luma, *chroma = volumes
             z, precision = (
@@ -45,7 +45,7 @@ def denoise_volume(
                 for own in (luma.z, 1 / luma.v)
             )
             guides = [(volume.z, volume.v) for volume in chroma] + [(z, 1 / precision)]
-            groups[1:] = [(chroma, guides, reach if still else settings.chroma_windows[index])]
+            groups[1:] = [(chroma, guides, radius if still else settings.chroma_windows[index])]
         for group in groups:
             iterate(*group, settings)
     return [volume.z for volume in volumes]
@@ -59,7 +59,7 @@ def _start(y: Plane, noise: PlaneNoise, luma: Plane) -> Volume:
 
 
 def iterate(
-    volumes: list[Volume], guides: list[Guide], reach: Reach, settings: OsaSettings
+    volumes: list[Volume], guides: list[Guide], radius: Radius, settings: OsaSettings
 ) -> None:
     """Take planes that share their weights through one iteration."""
     frames, side = len(volumes[0].y), settings.patch.side
@@ -68,19 +68,19 @@ def iterate(
     threshold = bandwidth * chi_square_quantile(side**2 * depth * len(guides))
     estimates, variances = np.empty((2, len(volumes), *volumes[0].y.shape))
     for t in range(frames):
-        space = range(-reach.space, reach.space + 1)
-        time = range(max(-reach.time, -t), min(reach.time, frames - 1 - t) + 1)
+        space = range(-radius.space, radius.space + 1)
+        time = range(max(-radius.time, -t), min(radius.time, frames - 1 - t) + 1)
         offsets = np.array(list(itertools.product(space, space, time)))
-        shifts = offsets * (reach.spacing, reach.spacing, 1)
+        shifts = offsets * (radius.spacing, radius.spacing, 1)
         distances = np.stack(
             [sum(patch_distance(g, t, shift, side, depth) for g in guides) for shift in shifts]
         )
         weights = np.maximum(np.exp(-distances / (2 * threshold)), 2**-MAX_EXPONENT)
-        k = equivalent_kernel(weights, offsets, ridges(settings, reach.side, len(time)), settings)
+        k = equivalent_kernel(weights, offsets, ridges(settings, radius.side, len(time)), settings)
         for i, volume in enumerate(volumes):
             y = np.stack([_shifted(volume.y[t + dt], dx, dy) for dx, dy, dt in shifts])
             estimates[i, t] = (k * y).sum(axis=0)
-            penalty = averaging_penalty(volume.noise, reach.side, reach.spacing, len(time))
+            penalty = averaging_penalty(volume.noise, radius.side, radius.spacing, len(time))
             variances[i, t] = volume.noise_variance[t] * variance_share(k, penalty)
     for volume, z, v in zip(volumes, estimates, variances, strict=True):
         apply_stopping_rule(volume, z, v)

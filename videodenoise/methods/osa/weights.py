@@ -1,8 +1,7 @@
 """The similarity weights of one tile, for every offset of the window."""
 
-from videodenoise.compiled import inlined, routine
-from videodenoise.frame import Plane
-from videodenoise.simd import (
+from videodenoise.compute.jit import inlined, routine
+from videodenoise.compute.simd import (
     LANES,
     WIDE,
     Pointer,
@@ -17,6 +16,7 @@ from videodenoise.simd import (
     splat,
     store,
 )
+from videodenoise.frame import Plane
 
 # A tile's weights for a 5x5x5 window take 250 KB at eight lanes, and fit the second-level cache.
 TILE_ROWS, TILE_COLUMNS = 16, 2 * WIDE

@@ -1,0 +1,25 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from videodenoise.compute.grid import Grid, address
+
+
+@given(st.integers(1, 20), st.integers(1, 40), st.integers(0, 25))
+def test_the_border_mirrors_the_picture_however_small_it_is(height, width, border):
+    pixels = np.arange(height * width, dtype=np.float32).reshape(height, width)
+    grid = Grid(height, width, border)
+    plane = grid.adopt(pixels)
+    corner = (address(plane) - address(plane.base)) // 4 - border * (grid.stride + 1)
+    rows = plane.base[corner:][: (height + 2 * border) * grid.stride].reshape(-1, grid.stride)
+    np.testing.assert_array_equal(rows[:, : width + 2 * border], np.pad(pixels, border, "reflect"))
+
+
+def test_a_planes_memory_is_reused_only_when_no_view_of_it_is_left():
+    grid = Grid(8, 8, 2)
+    plane = grid.new()
+    place, view, plane = address(plane), plane[2:].T, None
+    other = grid.new()
+    assert address(other) != place
+    del view
+    assert address(grid.new()) == place

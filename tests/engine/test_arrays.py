@@ -1,0 +1,105 @@
+import doctest
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import videodenoise as vd
+from tests.footage import error, scene, with_noise
+from videodenoise.engine import arrays
+from videodenoise.settings import PRESET_NAMES
+
+CLEAN = scene(6)
+NOISY = with_noise(CLEAN)
+
+
+@settings(max_examples=60)
+@given(
+    shape=st.tuples(st.integers(1, 5), st.integers(1, 34), st.integers(1, 34)),
+    channels=st.sampled_from([(), (3,), (4,)]),
+    dtype=st.sampled_from(["uint8", "uint16", "float16", "float32", "float64"]),
+    preset=st.sampled_from(PRESET_NAMES),
+    levels=st.sampled_from([1, 2, 200]),
+)
+@pytest.mark.filterwarnings("error")
+def test_any_clip_comes_back_in_its_shape_and_type_and_is_not_touched(
+    shape, channels, dtype, preset, levels
+):
+    clip = (np.random.default_rng(0).integers(0, levels, shape + channels) + 20).astype(dtype)
+    original = clip.copy()
+    result = vd.denoise(clip, preset=preset)
+    assert (result.shape, result.dtype) == (clip.shape, clip.dtype)
+    assert np.abs(result.astype(float) - clip).max() <= 1.5 * (levels - 1) + 0.01
+    np.testing.assert_array_equal(clip, original)
+
+
+@pytest.mark.parametrize(
+    ("dtype", "scale"), [("uint16", 257), ("float32", 1 / 255), ("float64", 1), ("uint16", 1)]
+)
+def test_every_type_and_range_is_denoised_as_well_as_eight_bits(dtype, scale):
+    result = vd.denoise((NOISY.astype(float) * scale).astype(dtype)) / scale
+    assert error(result, CLEAN) == pytest.approx(error(vd.denoise(NOISY), CLEAN), rel=0.03)
+
+
+def test_sigma_is_on_the_scale_of_255_at_any_depth():
+    ten_bits = vd.denoise(NOISY.astype(np.uint16) * 4, sigma=15, peak=1020) / 4
+    assert error(ten_bits, vd.denoise(NOISY, sigma=15)) < 1
+
+
+def test_a_sigma_of_zero_changes_nothing():
+    np.testing.assert_array_equal(vd.denoise(NOISY, sigma=0), NOISY)
+
+
+def test_frames_from_a_reused_buffer_equal_the_whole_array():
+    def camera(buffer):
+        for frame in NOISY:
+            buffer[...] = frame
+            yield buffer
+
+    frames = list(vd.denoise_frames(camera(np.empty_like(NOISY[0]))))
+    np.testing.assert_array_equal(frames, vd.denoise(NOISY))
+
+
+def test_alpha_is_kept():
+    clip = np.stack([with_noise(CLEAN, seed=seed) for seed in range(4)], axis=-1)
+    result = vd.denoise(clip)
+    np.testing.assert_array_equal(result[..., 3], clip[..., 3])
+    assert error(result[..., 0], CLEAN) < 5
+
+
+def test_pixels_that_are_not_numbers_stay_where_they_are():
+    clip = NOISY.astype(np.float32)
+    clip[2, 10, 10], clip[3, 20, 20] = np.nan, np.inf
+    np.testing.assert_array_equal(np.isfinite(vd.denoise(clip, peak=255)), np.isfinite(clip))
+
+
+@pytest.mark.parametrize(
+    ("clip", "options", "cause"),
+    [
+        (np.zeros(5), {}, "no clip"),
+        (np.zeros((0, 4, 4)), {}, "no clip"),
+        (np.zeros((2, 4, 4, 2)), {}, "no picture"),
+        (np.zeros((2, 4, 4), complex), {}, "no scale"),
+        (NOISY, {"peak": -1}, "peak"),
+        (NOISY, {"patch": 4}, "even"),
+        (NOISY, {"patch": "3x5"}, "not a square"),
+        (NOISY, {"order": 3}, "order"),
+        (NOISY, {"sigma": float("nan")}, "sigma"),
+        (NOISY, {"preset": "slow"}, "unknown preset"),
+        (NOISY, {"profile": "noise.json"}, "load_profile"),
+        (NOISY, {"params": {"h": 1}}, "no parameter 'h'"),
+    ],
+)
+def test_bad_input_names_its_cause(clip, options, cause):
+    with pytest.raises(vd.UsageError, match=cause):
+        vd.denoise(clip, **options)
+
+
+def test_a_frame_of_another_shape_is_named():
+    with pytest.raises(vd.UsageError, match="frame 1 is"):
+        list(vd.denoise_frames([NOISY[0], NOISY[1, :5]]))
+
+
+def test_the_docstrings_example_runs():
+    assert doctest.testmod(arrays) == (0, 3)

@@ -1,0 +1,164 @@
+"""Jobs on Dask clusters, all on loopback."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+import psutil
+import pytest
+
+from tests.jobs.running import (
+    LENGTH,
+    SETTINGS,
+    Watcher,
+    frames_and_times,
+    interrupt,
+    job,
+    posix_only,
+    segments,
+    start,
+    wait_until,
+    whole_run,
+)
+from tests.media import probing
+from tests.media.making import make_video, make_y4m, scene
+from videodenoise.jobs.cluster import client as clusters
+from videodenoise.jobs.cluster.client import Cluster
+from videodenoise.jobs.run import run_job, run_on
+from videodenoise.media.options import Cut, Encoding
+
+distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.usefixtures("short_segments")
+
+
+@pytest.fixture(scope="module")
+def two_workers():
+    with Cluster(2, None) as cluster:
+        yield cluster
+
+
+@pytest.fixture(scope="module")
+def scheduler(tmp_path_factory):
+    """A real `dask scheduler`'s address, and its two workers' processes."""
+    folder, processes = tmp_path_factory.mktemp("dask"), []
+    card = folder / "scheduler.json"
+
+    def dask(*arguments):
+        local = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
+        command = [sys.executable, "-m", "dask", *arguments, *local, "--scheduler-file", card]
+        processes.append(subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL))
+
+    try:
+        dask("scheduler", "--port", "0")
+        for _ in range(2):
+            dask("worker", "--nthreads", "1", "--no-nanny")
+        wait_until(lambda: card.exists() and card.read_text().endswith("}"))
+        address = json.loads(card.read_text())["address"]
+        with distributed.Client(address) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield address, processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_two_workers_give_the_frames_of_one_process(tmp_path, two_workers, footage):
+    (source, expected), watcher = footage, Watcher()
+    outcome = run_on(two_workers, job(source, tmp_path / "out.mkv", **SETTINGS), watcher)
+    assert frames_and_times(tmp_path / "out.mkv") == expected
+    assert sorted(watcher.frames) == [score.frame for score in outcome.scores] == [*range(LENGTH)]
+    assert not outcome.warnings
+
+
+def test_a_local_cluster_listens_on_loopback_alone(two_workers):
+    two_workers.size()
+    us = psutil.Process()
+    sockets = [s for process in (us, *us.children()) for s in process.net_connections("tcp")]
+    assert {s.laddr.ip for s in sockets if s.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
+
+
+@pytest.mark.parametrize("codec", ["h264", "hevc"])
+def test_workers_segments_join_into_a_whole_file(tmp_path, two_workers, codec):
+    source = make_video(tmp_path / "in.mp4", 70, sound=[("aac", {"language": "deu"})])
+    run_on(two_workers, job(source, tmp_path / "out.mp4", Encoding(codec), sigma=0), Watcher())
+    assert probing.describe(tmp_path / "out.mp4") == probing.describe(source)
+
+
+def test_a_cluster_carries_on_from_one_machine_within_a_cut(tmp_path, two_workers):
+    noisy, clean = (make_y4m(tmp_path / f"{s}.y4m", scene(120, sigma=s)) for s in (9, 0))
+    cut = replace(job(noisy, tmp_path / "a.y4m", reference=clean, sigma=0), cut=Cut(0.4, None, 95))
+    interrupt(cut, 45)
+    watcher = Watcher()
+    scores = run_on(two_workers, cut, watcher).scores
+    assert sorted(watcher.frames) == list(range(40, 95))
+    assert np.array_equal(probing.lumas(cut.output), scene(120, sigma=9)[10:105])
+    assert scores == run_job(replace(cut, output=tmp_path / "b.y4m")).scores
+
+
+@posix_only
+def test_ctrl_c_stops_local_workers_in_one_line_and_keeps_their_work(tmp_path):
+    source = make_y4m(tmp_path / "in.y4m", scene(4000, 16, 16))
+    with start(source, "--sigma", 0, "--workers", 2, "--quiet") as process:
+        wait_until(lambda: segments(tmp_path) or process.poll())
+        os.killpg(process.pid, signal.SIGINT)
+        (line,) = process.stderr.read().splitlines()  # which ends when the last worker has
+    assert (process.returncode, line[:8]) == (130, "Stopped.")
+    assert segments(tmp_path)
+
+
+def test_a_batch_runs_on_a_scheduler_and_past_a_bad_file(vdenoise, tmp_path, scheduler):
+    (folder := tmp_path / "in").mkdir()
+    for count in (1, 30, 45):
+        make_y4m(folder / f"{count}.y4m", scene(count))
+    (folder / "bad.mp4").write_text("hello")
+    ran = vdenoise(
+        "batch", "in", "-o", "out", "--sigma", 0, "--scheduler", scheduler[0], check=False
+    )
+    assert (ran.status, ran.err.splitlines()[-1]) == (1, "3 done, 1 failed")
+    for count in (1, 30, 45):
+        assert np.array_equal(probing.lumas(tmp_path / "out" / f"{count}.y4m"), scene(count))
+
+
+def test_a_lost_workers_segment_is_done_again_and_no_other(tmp_path, scheduler):
+    (address, (victim, _)), output = scheduler, tmp_path / "out.mkv"
+    source = make_video(tmp_path / "in.mkv", LENGTH, codec="ffv1", size=(32, 32), sigma=12)
+    first_seen = {}
+
+    def has_a_segment_open():
+        for path, identity in segments(tmp_path).items():
+            first_seen.setdefault(path, identity)
+        files = psutil.Process(victim.pid).open_files()
+        return first_seen and any(file.path.endswith(".tmp") for file in files)
+
+    class Joining(Watcher):
+        def joining(self):
+            self.found, self.appeared = segments(tmp_path), output.exists()
+
+    watcher = Joining()
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(run_job, job(source, output, **SETTINGS), watcher, scheduler=address)
+        wait_until(lambda: has_a_segment_open() or running.done())
+        assert not running.done()
+        victim.kill()
+        assert not running.result(240).warnings
+    assert first_seen.items() < watcher.found.items()
+    assert (sorted(watcher.frames), watcher.appeared) == (list(range(LENGTH)), False)
+    assert frames_and_times(output) == whole_run(source, **SETTINGS)
+
+
+def test_an_address_where_no_scheduler_answers_is_one_line(vdenoise, tmp_path, monkeypatch):
+    monkeypatch.setattr(clusters, "_CONNECT_SECONDS", 0.3)
+    make_y4m(tmp_path / "in.y4m", scene(2))
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        ran = vdenoise("in.y4m", "--scheduler", address, check=False)
+    assert "no Dask scheduler answers" in ran.refusal(1)
+    assert [path.name for path in tmp_path.iterdir()] == ["in.y4m"]

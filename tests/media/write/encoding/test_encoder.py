@@ -1,0 +1,24 @@
+import av
+import pytest
+
+import videodenoise as vd
+from tests.media.making import make_y4m, scene
+from videodenoise.jobs import segmenter
+
+
+@pytest.mark.parametrize("codec", ["h264", "hevc"])
+@pytest.mark.parametrize("frames", [1, 2, 3, 11, 12])
+def test_a_clip_or_a_last_segment_of_very_few_frames_has_sound_times(
+    tmp_path, monkeypatch, caplog, codec, frames
+):
+    monkeypatch.setattr(segmenter, "SEGMENT_FRAMES", 10)
+    monkeypatch.setattr(segmenter, "MOST_LOST", 10)
+    source, output = make_y4m(tmp_path / "in.y4m", scene(frames)), tmp_path / "out.mp4"
+    vd.denoise_file(source, output, sigma=0, codec=codec)
+    with av.open(output) as container:
+        packets = [packet for packet in container.demux(video=0) if packet.size]
+        lags = [(packet.pts - packet.dts) / packet.duration for packet in packets]
+    assert len(lags) == frames
+    assert all(0 <= lag < 8 for lag in lags)
+    assert frames > 2 or not any(lags)
+    assert not caplog.records

@@ -1,0 +1,123 @@
+"""Choosing the command that was asked for, and its help. Only that command is imported."""
+
+import difflib
+import inspect
+import os
+from importlib import import_module
+from typing import Any
+
+import typer
+from typer.core import TyperCommand
+
+from videodenoise import __version__
+from videodenoise.cli.terminal import show
+from videodenoise.errors import UsageError
+
+DEFAULT = "denoise"
+# Each is the function of that name in the module of that name, dashes read as underscores.
+COMMANDS = {
+    DEFAULT: "Denoise one clip. This is what runs when no command is named.",
+    "preview": "See what the settings do to one frame, in seconds.",
+    "batch": "Denoise many files and whole folders.",
+    "analyze": "Describe a clip's noise, and save it as a profile.",
+    "compare": "Run several methods, orders or presets on one clip.",
+    "score": "PSNR and SSIM of a result against its clean twin.",
+    "add-noise": "Make a seeded noisy test clip from a clean one.",
+}
+_EXAMPLES = "Examples:"
+_HELP_WIDTH = 100
+_PLAIN_WORDS = {
+    "a valid float": "a number such as 2 or 0.5",
+    "a valid int": "a whole number",
+    "(Possible options:": "(similar:",
+}
+_LEADING_SECTIONS = ("Main", "What to show", "What to compare", "Noise", "Denoising", "Method")
+
+
+def run_command(arguments: list[str]) -> int:
+    """Run the command that the arguments name, and return its exit status."""
+    if arguments in (["--version"], ["-V"]):
+        show(f"vdenoise {__version__}")
+        return 0
+    if not arguments:
+        raise UsageError("name a clip, as in `vdenoise clip.mp4`; `vdenoise --help` has the rest")
+    if arguments[0] == "help" and not os.path.lexists("help"):
+        arguments = [*arguments[1:2], "--help"]
+    named = arguments[0] in COMMANDS
+    name = arguments[0] if named else DEFAULT
+    program = f"vdenoise {name}" if named else "vdenoise"
+    command = _load(name)
+    try:
+        with command.make_context(program, arguments[named:]) as context:
+            if context.args:
+                raise UsageError(
+                    _too_many(context.params.get("source", ""), context.args[0], program)
+                )
+            return int(command.invoke(context) or 0)
+    except typer.Exit as end:
+        return end.exit_code
+    except typer.TyperException as error:
+        message = " ".join(error.format_message().split()).rstrip(".")
+        for jargon, plain in _PLAIN_WORDS.items():
+            message = message.replace(jargon, plain)
+        raise UsageError(f"{message[:1].lower()}{message[1:]}; see `{program} --help`") from None
+
+
+def _load(name: str) -> Any:
+    identifier = name.replace("-", "_")
+    function = getattr(import_module(f"{__package__}.subcommands.{identifier}"), identifier)
+    about, _, examples = (inspect.getdoc(function) or "").partition(_EXAMPLES)
+    app = typer.Typer(add_completion=False, rich_markup_mode=None)
+    settings = {
+        "help_option_names": ["-h", "--help"],
+        "allow_extra_args": True,  # so that `_too_many` can say something useful
+        "max_content_width": _HELP_WIDTH,
+    }
+    app.command(name, cls=_Command, help=about, epilog=examples, context_settings=settings)(
+        function
+    )
+    return typer.main.get_command(app)
+
+
+def _too_many(first: str, extra: str, program: str) -> str:
+    if program == "vdenoise":
+        if first in COMMANDS:
+            return f"the command comes before its options; write `vdenoise {first} ...`"
+        close = difflib.get_close_matches(first, COMMANDS, 1)
+        if close and not os.path.lexists(first):
+            return f"there is no command {first!r}; did you mean `vdenoise {close[0]}`?"
+        return f"{extra}: one input at a time; name an output with -o, or use `vdenoise batch`"
+    return f"{extra}: one argument too many; see `{program} --help`"
+
+
+class _Command(TyperCommand):
+    """Plain help in sections, examples first. Typer's Rich help takes twice as long to appear."""
+
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        return [
+            piece.replace("{", "").replace("}", "") for piece in super().collect_usage_pieces(ctx)
+        ]
+
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        self.format_usage(ctx, formatter)
+        is_overview = ctx.info_name == "vdenoise"
+        if is_overview:
+            formatter.write("       vdenoise COMMAND [OPTIONS] ...\n")
+        self.format_help_text(ctx, formatter)
+        if self.epilog:
+            examples = inspect.cleandoc(self.epilog).splitlines()
+            formatter.write("\n".join(["", _EXAMPLES, *(f"  {line}" for line in examples), ""]))
+        sections: dict[str, list[tuple[str, str]]] = {}
+        if is_overview:
+            sections["Commands, each with its own --help"] = list(COMMANDS.items())
+        sections |= {title: [] for title in _LEADING_SECTIONS}
+        for parameter in self.get_params(ctx):
+            if record := parameter.get_help_record(ctx):
+                title = getattr(parameter, "rich_help_panel", None) or "Main"
+                sections.setdefault(title, []).append(record)
+        if is_overview:
+            sections["Main"].append(("--version", "Show the version and exit."))
+        for title, rows in sections.items():
+            if rows:
+                with formatter.section(title):
+                    formatter.write_dl(rows)

@@ -1,0 +1,103 @@
+"""`vdenoise batch`."""
+
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from videodenoise.cli import options
+from videodenoise.cli.options import argument, option, with_shared_options
+from videodenoise.cli.terminal import columns, count_text, duration_text, say, show
+from videodenoise.jobs.spec import Job
+from videodenoise.media.options import Cut, Encoding
+
+if TYPE_CHECKING:
+    from videodenoise.jobs.batch.entries import Entry
+    from videodenoise.settings import Settings
+
+
+@with_shared_options
+def batch(
+    paths: Annotated[
+        list[str], argument("PATH...", "Files, folders, and patterns such as 'tapes/**/*.avi'.")
+    ],
+    *,
+    output: Annotated[str, option("--output -o", "FOLDER", "Where the tree is mirrored.")],
+    dry_run: Annotated[
+        bool, option("--dry-run -n", None, "Show what would be done, and denoise nothing.")
+    ] = False,
+    report: Annotated[
+        str | None, option("--report", "FILE", "Also write the table as .csv or .json.")
+    ] = None,
+    cut: Cut,
+    encoding: Encoding,
+    settings: "Settings",
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    overwrite: options.Overwrite = False,
+    quiet: options.Quiet = False,
+) -> int:
+    """Denoise many files. What is done is skipped, and a bad file does not stop the rest.
+
+    Examples:
+        vdenoise batch tapes -o restored               run it again to carry on
+        vdenoise batch tapes -o restored --dry-run
+        vdenoise batch 'tapes/**/*.avi' -o restored --lossless --report table.csv
+        vdenoise batch /archive -o /restored --scheduler tcp://HOST:8786
+    """
+    from videodenoise.cli.batch_progress import BatchDisplay
+    from videodenoise.engine.stream import plan
+    from videodenoise.jobs.batch.entries import plan_batch, run_batch
+    from videodenoise.jobs.batch.inputs import find_inputs
+    from videodenoise.jobs.batch.table import check_table, write_table
+    from videodenoise.jobs.cluster.client import choose_cluster
+
+    folder, cluster = Path(output), choose_cluster(workers, scheduler)
+    plan(settings)  # wrong usage is said once, and not of every file
+    template = Job("", None, settings, cut=cut, encoding=encoding, overwrite=overwrite)
+    inputs = find_inputs(paths, folder)
+    if report is not None:
+        files = [found.path for found in inputs.found]
+        check_table(Path(report), folder, overwrite=overwrite, inputs=files)
+    with BatchDisplay(quiet) as display:
+        display.note(f"Looking at {count_text(len(inputs.found), 'file')}")
+        entries = plan_batch(inputs.found, folder, template)
+        if not dry_run:
+            display.expect(entries)
+            with cluster or nullcontext():
+                entries = run_batch(entries, folder, template, cluster, display)
+    if report is not None:
+        write_table(Path(report), entries)
+    if dry_run or not quiet:
+        for line in _table(entries):
+            show(line)
+    if not quiet:
+        say(_totals(entries, inputs.passed_over))
+    return int(any(entry.status == "failed" for entry in entries))
+
+
+def _table(entries: Sequence["Entry"]) -> list[str]:
+    rows = [("Status", "Input", "Output", "Frames", "Time", "Sigma")]
+    rows += [
+        (
+            entry.status,
+            entry.input,
+            entry.output or "",
+            "" if entry.frames is None else f"{entry.frames:,}",
+            "" if entry.seconds is None else duration_text(entry.seconds),
+            "" if entry.sigma is None else f"{entry.sigma:.3g}",
+        )
+        for entry in entries
+    ]
+    notes = ["Note", *(entry.note for entry in entries)]
+    lines = columns([(*row, "|") for row in rows], left=3)
+    return [f"{line[:-1]}{note}".rstrip() for line, note in zip(lines, notes, strict=True)]
+
+
+def _totals(entries: Sequence["Entry"], passed_over: int) -> str:
+    counts = Counter(entry.status for entry in entries)
+    text = ", ".join(f"{count} {status}" for status, count in sorted(counts.items()))
+    if passed_over:
+        text += f"; {count_text(passed_over, 'other file')} left alone"
+    return text

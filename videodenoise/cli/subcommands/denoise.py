@@ -1,0 +1,59 @@
+"""`vdenoise INPUT`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+from videodenoise.cli import options
+from videodenoise.cli.options import option, with_shared_options
+from videodenoise.cli.process import importing
+from videodenoise.cli.progress import Display
+from videodenoise.cli.summary import JobDisplay, job_summary
+from videodenoise.jobs.spec import Job
+from videodenoise.media.options import Cut, Encoding
+
+if TYPE_CHECKING:
+    from videodenoise.settings import Settings
+
+
+@with_shared_options
+def denoise(
+    source: options.Input,
+    *,
+    output: Annotated[
+        str | None,
+        option(
+            "--output -o",
+            "OUTPUT",
+            "Default: NAME.denoised.EXT beside the input. Y4M, PNG and TIFF are lossless, "
+            "and - is YUV4MPEG2 on standard output.",
+        ),
+    ] = None,
+    cut: Cut,
+    encoding: Encoding,
+    reference: options.Reference = None,
+    report: options.ReportFile = None,
+    settings: "Settings",
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    overwrite: options.Overwrite = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Denoise a video. The noise is measured, and the rest of the file is kept as it is.
+
+    Examples:
+        vdenoise clip.mp4                              writes clip.denoised.mp4
+        vdenoise tape.mov -o clean.mkv --preset best --lossless
+        vdenoise clip.mp4 --start 1:30 --duration 10 --strength 1.3
+        vdenoise clip.mp4 --preset paper --order 1 --patch 5
+        vdenoise noisy.y4m --reference clean.y4m --report report.html
+        ffmpeg -i clip.mp4 -f yuv4mpegpipe - | vdenoise - -o - | x264 --demuxer y4m -o out.mkv -
+    """
+    with importing():
+        from videodenoise.engine.stream import plan
+        from videodenoise.jobs.run import run_job
+
+        plan(settings)  # loads the method
+    job = Job(source, output, settings, reference, report, cut, encoding, overwrite)
+    with Display(quiet) as display:
+        listener = JobDisplay(display, "Denoising")
+        outcome = run_job(job, listener, workers=workers, scheduler=scheduler)
+    display.note(*job_summary(outcome, settings, report))

@@ -1,0 +1,89 @@
+"""`vdenoise preview`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+from videodenoise.cli import options
+from videodenoise.cli.options import numbers, option, with_shared_options
+from videodenoise.cli.progress import Display
+from videodenoise.cli.summary import indented, noise_text
+from videodenoise.cli.terminal import count_text, duration_text
+from videodenoise.errors import UsageError
+
+if TYPE_CHECKING:
+    from videodenoise.settings import Settings
+
+_VIEW = "What to show"
+
+
+@with_shared_options
+def preview(
+    source: options.Input,
+    *,
+    output: Annotated[
+        str | None,
+        option(
+            "--output -o",
+            "FILE",
+            "A .png picture, or a video such as .mp4 for a split-screen clip. "
+            "Default: NAME.preview.png beside the input.",
+        ),
+    ] = None,
+    at: Annotated[
+        str | None,
+        option("--at --start", "T", "90, 1:30 or 00:01:30.5. Default: the middle.", _VIEW),
+    ] = None,
+    frame: Annotated[
+        int | None, option("--frame", "N", "Or this frame, counted from 0.", _VIEW)
+    ] = None,
+    strengths: Annotated[
+        str | None, option("--strengths", "X,Y", "Several strengths side by side.", _VIEW)
+    ] = None,
+    crop: Annotated[
+        str | None, option("--crop", "X,Y", "Centre the first crop on this pixel.", _VIEW)
+    ] = None,
+    only: Annotated[
+        str | None,
+        option("--only", "VIEW", "Just before, after or removed, at full size.", _VIEW),
+    ] = None,
+    duration: Annotated[
+        str | None, option("--duration", "T", "Of a split-screen clip. Default: 3.", _VIEW)
+    ] = None,
+    settings: "Settings",
+    overwrite: options.Overwrite = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Show one frame before and after, exactly as the full job gives it, and estimate its time.
+
+    Examples:
+        vdenoise preview clip.mp4 --at 1:30            writes clip.preview.png
+        vdenoise preview clip.mp4 --at 1:30 --strengths 0.7,1,1.4 -o strengths.png
+        vdenoise preview clip.mp4 --at 1:30 --duration 2 -o split.mp4
+    """
+    from videodenoise.commands.preview.dispatch import make_preview
+    from videodenoise.commands.preview.request import Request
+    from videodenoise.report.results import settings_text
+
+    centre = numbers("--crop", crop, int)
+    if centre and len(centre) != 2:
+        raise UsageError(f"--crop cannot be {crop!r}; give a pixel as X,Y, such as 640,360")
+    request = Request(
+        at=at,
+        frame=frame,
+        strengths=numbers("--strengths", strengths, float),
+        crop=(centre[0], centre[1]) if centre else None,
+        only=only,
+        duration=duration,
+    )
+    with Display(quiet) as display:
+        made = make_preview(source, output, settings, request, overwrite, display.track)
+    rows = [
+        ("Settings", settings_text(made.in_effect)),
+        ("Noise", noise_text(made.noise, settings)),
+    ]
+    if made.seconds_per_frame is not None:
+        rate = f"{1 / made.seconds_per_frame:.3g} fps"
+        if made.frames:
+            whole = duration_text(made.frames * made.seconds_per_frame)
+            rate = f"about {whole} for {count_text(made.frames, 'frame')}, at {rate}"
+        rows.append(("Full job", rate))
+    display.note(f"Previewed {made.title}", *indented([*rows, ("Output", made.output)]))

@@ -1,0 +1,130 @@
+"""One frame, denoised among its neighbours exactly as the full job does it."""
+
+import itertools
+from collections import deque
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+
+from videodenoise.atomic_write import check_destination, write_whole
+from videodenoise.commands.preview.pace import SAMPLE_FRAMES, Results, endless_results, job_pace
+from videodenoise.commands.preview.request import Preview, Request, clock_text
+from videodenoise.engine.stream import denoise_planes, margin, plan
+from videodenoise.errors import DenoiseError
+from videodenoise.frame import Planes
+from videodenoise.jobs.memory import check_memory
+from videodenoise.media.clip import Clip, Picture
+from videodenoise.media.read.opening import open_source
+from videodenoise.media.source import Pictures, Source
+from videodenoise.progress import Track
+from videodenoise.report.pictures import png, views
+from videodenoise.report.results import Snapshot
+from videodenoise.report.sheet import preview_sheet
+from videodenoise.settings import Settings
+
+
+def preview_picture(
+    name: str, output: Path, settings: Settings, request: Request, overwrite: bool, track: Track
+) -> Preview:
+    variants = {f"Strength {s:g}": replace(settings, strength=s) for s in request.strengths}
+    variants = variants or {"After": settings}
+    with open_source(name) as source:
+        clip = source.clip
+        check_destination(output, overwrite=overwrite, others=source.files)
+        request.check_crop(clip)
+        check_memory(source, settings)
+        place = _Place(source, request, margin(settings))
+        results, pace = [], None
+        for label, variant in variants.items():
+            track(label if request.strengths else "Denoising one frame", None)
+            timed = clip.frames != 1 and pace is None
+            snapshot, own_pace = place.denoise(variant, timed)
+            results.append((label, snapshot))
+            pace = own_pace if timed else pace
+    title = "the picture" if clip.frames == 1 else f"the frame at {clock_text(place.seconds)}"
+    if request.only:
+        picture = getattr(views(results[0][1]), request.only)
+    else:
+        picture = preview_sheet(f"{title.capitalize()}, {clip.description}", results, request.crop)
+    write_whole(output, png(picture))
+    noise = results[0][1].denoised.noise
+    return Preview(title, str(output), plan(settings).in_effect, noise, clip.frames, pace)
+
+
+class _Place:
+    """A frame of the source with the frames around it, to be denoised any number of times."""
+
+    def __init__(self, source: Source, request: Request, radius: int) -> None:
+        self._source, self._radius = source, radius
+        self._start = request.start(source)
+        self._is_guess = request.at is None and request.frame is None
+        self._held: tuple[int, list[Picture]] | None = None
+        if not source.files:  # a pipe is read once, so its frames are kept
+            lead, pictures = self._seek()
+            with closing(pictures):
+                self._held = lead, list(itertools.islice(pictures, lead + 1 + radius))
+        self.seconds = 0.0
+
+    def denoise(self, settings: Settings, timed: bool) -> tuple[Snapshot, float | None]:
+        """The frame's result and, if `timed`, the seconds that each frame of a long job takes."""
+        clip = self._source.clip
+        feed = _Feed(*(self._held or self._seek()))
+        with closing(
+            denoise_planes(feed.planes(), clip.layout, settings, lead=feed.lead)
+        ) as stream:
+            result = next(stream, None)
+            pace = None
+            if result and timed:
+                pace = job_pace(feed.while_full(stream, settings), self._source)
+        if result is None or feed.chosen is None:
+            if self._is_guess and self._start:  # the header promised more than the file holds
+                self._start = Fraction(0)
+                return self.denoise(settings, timed)
+            raise _past_the_end(self._source.name, clip, self._start)
+        if timed and pace is None and len(feed.latest) > 1:
+            pace = job_pace(endless_results(feed.latest, clip.layout, settings), self._source)
+        self.seconds = clip.seconds(feed.chosen.pts)
+        number = round(self.seconds * clip.rate)
+        return Snapshot(number, feed.chosen.planes, result, clip.layout, clip.look), pace
+
+    def _seek(self) -> tuple[int, Pictures]:
+        start = self._source.clip.pts_at(self._start) if self._start else None
+        return self._source.seek(start, before=self._radius)
+
+
+class _Feed:
+    """Hands pictures to the denoiser, and notes the chosen one and whether the clip ran out."""
+
+    def __init__(self, lead: int, pictures: Iterable[Picture]) -> None:
+        self.lead, self._pictures = lead, pictures
+        self.chosen: Picture | None = None
+        self.latest: deque[Planes] = deque(maxlen=SAMPLE_FRAMES)
+        self._following, self._ended = 0, False
+
+    def planes(self) -> Iterator[Planes]:
+        for index, picture in enumerate(self._pictures):
+            if index == self.lead:
+                self.chosen = picture
+            self.latest.append(picture.planes)
+            self._following = index - self.lead
+            yield picture.planes
+        self._ended = True
+
+    def while_full(self, results: Results, settings: Settings) -> Results:
+        """The results after the chosen one that cost as much as those in the middle of a clip."""
+        radius = sum(stage.radius for stage in plan(settings).stages)
+        with closing(results):
+            for count in itertools.count(1):
+                thinning = self._ended and self._following < count + radius
+                if thinning or (result := next(results, None)) is None:
+                    return
+                yield result
+
+
+def _past_the_end(name: str, clip: Clip, start: Fraction) -> DenoiseError:
+    lasts = "" if clip.duration is None else f" (it lasts {clock_text(clip.duration)})"
+    return DenoiseError(
+        f"{name}: has no frame at {clock_text(float(start))}{lasts}; choose an earlier --at"
+    )

@@ -1,0 +1,111 @@
+"""Planes with a mirrored border, so that kernels read past the edge with no test for it."""
+
+import functools
+import threading
+import weakref
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from videodenoise.compute.jit import kernel
+from videodenoise.compute.simd import LANES, pointer
+from videodenoise.frame import Plane
+
+# Floats in a cache line. Rows start on one.
+_LINE = 16
+# Kernels work in whole tiles and vectors, which may overhang the picture by this much.
+_OVERHANG_ROWS, _OVERHANG_COLUMNS = 16, 5 * LANES
+
+_thread_state = threading.local()
+
+
+def address(plane: Plane) -> int:
+    """Where the plane's first pixel lies. The caller keeps the plane alive while it is used."""
+    return plane.__array_interface__["data"][0]
+
+
+def aligned(count: int) -> Plane:
+    """Uninitialised floats that start on a cache line."""
+    floats = np.empty(count + _LINE, np.float32)
+    return floats[-address(floats) // 4 % _LINE :][:count]
+
+
+def scratch(count: int) -> Plane:
+    """This thread's working memory, kept between calls so that it stays in cache."""
+    if len(getattr(_thread_state, "scratch", ())) < count:
+        _thread_state.scratch = aligned(count)
+        _thread_state.scratch.fill(0)
+    return _thread_state.scratch
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The memory layout that all planes of one size share.
+
+    A plane of the grid is an ordinary array of the picture's shape: a view into a larger one that
+    holds the border.
+    """
+
+    height: int
+    width: int
+    border: int
+    # Planes are reused: the allocator would scatter them over its threads' heaps.
+    _spare: list[memoryview] = field(default_factory=list, compare=False, repr=False)
+
+    @functools.cached_property
+    def stride(self) -> int:
+        """Floats from row to row: an odd number of cache lines, so that rows share no cache set."""
+        lines = -(-(self._left + self.width + self.border + _OVERHANG_COLUMNS) // _LINE)
+        return (lines | 1) * _LINE
+
+    @functools.cached_property
+    def _left(self) -> int:
+        return -(-self.border // _LINE) * _LINE
+
+    def new(self, fill: float | None = None) -> Plane:
+        rows = self.height + 2 * self.border + _OVERHANG_ROWS
+        try:
+            memory = self._spare.pop()
+        except IndexError:
+            memory = aligned(rows * self.stride).data
+        # Every view of `floats` keeps it alive, so the memory is free again when it goes.
+        floats = np.frombuffer(memory, np.float32)
+        weakref.finalize(floats, self._spare.append, memory).atexit = False
+        whole = floats.reshape(rows, self.stride)
+        if fill is not None:
+            whole.fill(fill)
+        return whole[self.border :, self._left :][: self.height, : self.width]
+
+    def adopt(self, pixels: Plane) -> Plane:
+        """A copy of the pixels on this grid, with its border."""
+        plane = self.new()
+        plane[...] = pixels
+        return self.mirror(plane)
+
+    def mirror(self, plane: Plane) -> Plane:
+        """Fill the border of one of this grid's planes, as `numpy.pad` does in "reflect" mode."""
+        _mirror(address(plane), self.stride, self.border, *self._sources)
+        return plane
+
+    @functools.cached_property
+    def _sources(self) -> tuple[Plane, Plane]:
+        rows, columns = (np.pad(np.arange(n), self.border, "reflect") for n in self.shape)
+        return rows, columns
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.height, self.width
+
+
+@kernel
+def _mirror(origin: int, stride: int, border: int, rows: Plane, columns: Plane) -> None:
+    plane = pointer(origin)
+    height, width = len(rows) - 2 * border, len(columns) - 2 * border
+    for y in range(-border, height + border):
+        target, source = y * stride, rows[y + border] * stride
+        for x in range(border):
+            plane[target + x - border] = plane[source + columns[x]]
+            plane[target + width + x] = plane[source + columns[border + width + x]]
+        if target != source:
+            for x in range(width):
+                plane[target + x] = plane[source + x]

@@ -1,0 +1,303 @@
+"""Explicit float32 vectors for Numba kernels.
+
+A vector has any fixed number of lanes, and LLVM spreads it over the processor's widest registers.
+Arithmetic and comparisons work lane by lane, between vectors or with a number on either side.
+Kernels that use them do not depend on the loop vectoriser, which gives up without a word.
+
+Memory is reached through `pointer`, with no bounds check: the Python caller owns the arrays, keeps
+them alive and gives them the margins that the kernel reads.
+"""
+
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from llvmlite import binding, ir
+from numba import config, types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from videodenoise.compute.jit import inlined
+
+# For annotations only: these values exist in compiled code alone.
+Vector: TypeAlias = Any
+Pointer: TypeAlias = Any
+
+# Rounds a number to float32 in a kernel, where Python's literals would widen the arithmetic.
+single: Callable[[Any], float] = np.float32  # type: ignore[assignment]
+
+_FEATURES = config.CPU_FEATURES or binding.get_host_cpu_features().flatten()
+LANES = 16 if "+avx512f" in _FEATURES else 8
+# Two registers at a time hide the latency of an addition and halve the loop overhead.
+WIDE = 2 * LANES
+
+_FLOAT, _INT = ir.FloatType(), ir.IntType(32)
+
+
+class _VectorType(types.Type):
+    def __init__(self, lanes: int, is_mask: bool = False) -> None:
+        self.lanes, self.is_mask = lanes, is_mask
+        super().__init__(f"{'mask' if is_mask else 'vector'}{lanes}")
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _VectorType) -> None:
+        element = ir.IntType(1) if kind.is_mask else _FLOAT
+        super().__init__(manager, kind, ir.VectorType(element, kind.lanes))
+
+
+def _shuffle(builder: Any, first: Any, second: Any, picks: Sequence[int]) -> Any:
+    mask = ir.Constant(ir.VectorType(_INT, len(picks)), list(picks))
+    return builder.shuffle_vector(first, second, mask)
+
+
+def _as_vector(context: Any, builder: Any, value: Any, kind: Any, lanes: int) -> Any:
+    if isinstance(kind, _VectorType):
+        return value
+    single = ir.Constant(ir.VectorType(_FLOAT, 1), None)
+    number = context.cast(builder, value, kind, types.float32)
+    single = builder.insert_element(single, number, _INT(0))
+    return _shuffle(builder, single, single, [0] * lanes)
+
+
+def _lanes_of(*kinds: Any) -> int | None:
+    """The lane count that these operands share, if they are vectors and numbers."""
+    counts = {kind.lanes for kind in kinds if isinstance(kind, _VectorType)}
+    usable = all(isinstance(kind, _VectorType | types.Number) for kind in kinds)
+    return counts.pop() if usable and len(counts) == 1 else None
+
+
+def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lanes = signature.return_type.lanes
+        pairs = zip(values, signature.args, strict=True)
+        return emit(builder, *(_as_vector(context, builder, v, kind, lanes) for v, kind in pairs))
+
+    return generate
+
+
+def _define(operations: Sequence[Any], emit: Callable[..., Any], gives_mask: bool = False) -> None:
+    def typer(left: Any, right: Any) -> _VectorType | None:
+        lanes = _lanes_of(left, right)
+        return _VectorType(lanes, gives_mask) if lanes else None
+
+    for operation in operations:
+        type_callable(operation)(lambda _: typer)
+        for kinds in (_VectorType,) * 2, (_VectorType, types.Number), (types.Number, _VectorType):
+            lower_builtin(operation, *kinds)(_lanewise(emit))
+
+
+_FUSE = ("contract",)  # a product may fuse with a sum; nothing is reordered
+_define([operator.add, operator.iadd], lambda b, x, y: b.fadd(x, y, flags=_FUSE))
+_define([operator.sub, operator.isub], lambda b, x, y: b.fsub(x, y, flags=_FUSE))
+_define([operator.mul, operator.imul], lambda b, x, y: b.fmul(x, y, flags=_FUSE))
+_define([operator.truediv], lambda b, x, y: b.fdiv(x, y))
+_define([operator.lt], lambda b, x, y: b.fcmp_ordered("<", x, y), gives_mask=True)
+_define([operator.le], lambda b, x, y: b.fcmp_ordered("<=", x, y), gives_mask=True)
+_define([operator.gt], lambda b, x, y: b.fcmp_ordered(">", x, y), gives_mask=True)
+_define([operator.and_], lambda b, x, y: b.and_(x, y), gives_mask=True)
+
+
+@intrinsic
+def pointer(_: Any, source: Any) -> Any:
+    """A float32 pointer to an array's first element, or to an integer address."""
+    result = types.CPointer(types.float32)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if isinstance(source, types.Array):
+            return context.make_array(source)(context, builder, values[0]).data
+        return builder.inttoptr(values[0], context.get_value_type(result))
+
+    usable = isinstance(source, types.Integer) or source.dtype == types.float32
+    return (result(source), generate) if usable else None
+
+
+def _element(builder: Any, base: Any, index: Any) -> Any:
+    return builder.gep(base, [index], inbounds=True)
+
+
+@intrinsic
+def advance(_: Any, base: Any, count: Any) -> Any:
+    """The pointer `count` floats further on."""
+    return base(base, types.intp), lambda _, builder, __, values: _element(builder, *values)
+
+
+@intrinsic(prefer_literal=True)
+def load(_: Any, base: Any, index: Any, lanes: Any) -> Any:
+    """The `lanes` floats from `base[index]` on. `lanes` is a constant."""
+    if not isinstance(lanes, types.IntegerLiteral):
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = context.get_value_type(signature.return_type)
+        address = builder.bitcast(_element(builder, *values[:2]), kind.as_pointer())
+        return builder.load(address, align=4)
+
+    return _VectorType(lanes.literal_value)(base, types.intp, lanes), generate
+
+
+@intrinsic
+def store(_: Any, base: Any, index: Any, vector: Any) -> Any:
+    """Write the vector from `base[index]` on."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = builder.bitcast(_element(builder, *values[:2]), values[2].type.as_pointer())
+        builder.store(values[2], address, align=4)
+        return context.get_dummy_value()
+
+    return types.none(base, types.intp, vector), generate
+
+
+@intrinsic(prefer_literal=True)
+def splat(_: Any, number: Any, lanes: Any) -> Any:
+    """A vector with `number` in every lane."""
+    if not isinstance(lanes, types.IntegerLiteral):
+        return None
+    count = lanes.literal_value
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _as_vector(context, builder, values[0], number, count)
+
+    return _VectorType(count)(number, lanes), generate
+
+
+@intrinsic(prefer_literal=True)
+def repeat(_: Any, vector: Any, times: Any) -> Any:
+    """A longer vector with each lane `times` times in a row."""
+    if not isinstance(times, types.IntegerLiteral):
+        return None
+    picks = [lane for lane in range(vector.lanes) for _ in range(times.literal_value)]
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _shuffle(builder, values[0], values[0], picks)
+
+    return _VectorType(len(picks))(vector, times), generate
+
+
+@intrinsic
+def where(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
+    """`chosen` in the lanes where the mask holds and `other` elsewhere."""
+    select = _lanewise(lambda builder, *values: builder.select(*values))
+    return _VectorType(mask.lanes)(mask, chosen, other), select
+
+
+def _extreme(comparison: str, left: Any, right: Any) -> Any:
+    pick = _lanewise(lambda b, x, y: b.select(b.fcmp_ordered(comparison, x, y), x, y))
+    return _VectorType(_lanes_of(left, right) or 0)(left, right), pick
+
+
+@intrinsic
+def minimum(_: Any, left: Any, right: Any) -> Any:
+    """The smaller in each lane; `right` where either is NaN."""
+    return _extreme("<", left, right)
+
+
+@intrinsic
+def maximum(_: Any, left: Any, right: Any) -> Any:
+    """The larger in each lane; `right` where either is NaN."""
+    return _extreme(">", left, right)
+
+
+@intrinsic
+def sqrt(_: Any, vector: Any) -> Any:
+    def emit(builder: Any, value: Any) -> Any:
+        kind = ir.FunctionType(value.type, [value.type])
+        name = f"llvm.sqrt.v{vector.lanes}f32"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [value])
+
+    return vector(vector), _lanewise(emit)
+
+
+@intrinsic
+def total(_: Any, vector: Any) -> Any:
+    """The sum of the lanes, whose count is a power of two."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        value, lanes = values[0], vector.lanes
+        while lanes > 1:
+            lanes //= 2
+            halves = [_shuffle(builder, value, value, range(k, k + lanes)) for k in (0, lanes)]
+            value = builder.fadd(*halves, flags=_FUSE)
+        return builder.extract_element(value, _INT(0))
+
+    return types.float32(vector), generate
+
+
+@intrinsic
+def _scale_by_low_bits(_: Any, vector: Any, carrier: Any) -> Any:
+    """Add the integer in the low bits of `carrier` to the exponent of `vector`."""
+
+    def emit(builder: Any, value: Any, bits: Any) -> Any:
+        integers = ir.VectorType(_INT, vector.lanes)
+        shift = builder.shl(builder.bitcast(bits, integers), integers([23] * vector.lanes))
+        return builder.bitcast(builder.add(builder.bitcast(value, integers), shift), value.type)
+
+    return vector(vector, carrier), _lanewise(emit)
+
+
+# Adding this to a float32 leaves the nearest integer in its low bits.
+ROUNDER = 1.5 * 2**23
+
+
+@inlined
+def exp2(power: Vector) -> Vector:
+    """2**power for powers from -125 to 125, to one part in 10,000, and exact at integers."""
+    carrier = power + ROUNDER
+    rest = power - (carrier - ROUNDER)
+    # The cubic through (0, 1) with the least relative error against 2**x from -1/2 to 1/2.
+    return _scale_by_low_bits(
+        1 + rest * (0.6932829 + rest * (0.2422110 + rest * 0.0550089)), carrier
+    )
+
+
+@intrinsic
+def join(_: Any, parts: Any) -> Any:
+    """One vector from a tuple of equal vectors, whose count is a power of two."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pieces = cgutils.unpack_tuple(builder, values[0])
+        while len(pieces) > 1:
+            pairs = zip(pieces[::2], pieces[1::2], strict=True)
+            pieces = [_shuffle(builder, a, b, range(2 * a.type.count)) for a, b in pairs]
+        return pieces[0]
+
+    return _VectorType(parts.count * parts.dtype.lanes)(parts), generate
+
+
+@intrinsic
+def eights(_: Any, vector: Any) -> Any:
+    """The vector as a tuple of vectors of eight lanes."""
+    result = types.UniTuple(_VectorType(8), vector.lanes // 8)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        starts = range(0, vector.lanes, 8)
+        parts = [_shuffle(builder, values[0], values[0], range(k, k + 8)) for k in starts]
+        return context.make_tuple(builder, result, parts)
+
+    return result(vector), generate
+
+
+# Three rounds of shuffles transpose eight rows: each pairs the rows that lie this far apart, and
+# each shuffle is one instruction in AVX.
+_TRANSPOSE_ROUNDS = (
+    (1, (0, 8, 2, 10, 4, 12, 6, 14), (1, 9, 3, 11, 5, 13, 7, 15)),
+    (2, (0, 1, 8, 9, 4, 5, 12, 13), (2, 3, 10, 11, 6, 7, 14, 15)),
+    (4, (0, 1, 2, 3, 8, 9, 10, 11), (4, 5, 6, 7, 12, 13, 14, 15)),
+)
+
+
+@intrinsic
+def transpose(_: Any, rows: Any) -> Any:
+    """The columns of a tuple of eight rows of eight lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        parts = list(cgutils.unpack_tuple(builder, values[0]))
+        for gap, upper, lower in _TRANSPOSE_ROUNDS:
+            for k in (k for k in range(8) if not k & gap):
+                pair = parts[k], parts[k + gap]
+                parts[k], parts[k + gap] = (_shuffle(builder, *pair, p) for p in (upper, lower))
+        return context.make_tuple(builder, rows, parts)
+
+    return rows(rows), generate

@@ -1,0 +1,1 @@
+"""Many files into one folder: the inputs, what each needs, and the closing table."""

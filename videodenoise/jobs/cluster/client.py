@@ -1,0 +1,171 @@
+"""Spreading segments over a Dask cluster. Dask is imported only when one is used."""
+
+import logging
+import math
+import threading
+import uuid
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, suppress
+from itertools import pairwise
+from numbers import Integral
+from typing import Any, Self
+
+from videodenoise.compute.threads import core_count
+from videodenoise.errors import DenoiseError, UsageError
+from videodenoise.jobs import segmenter
+from videodenoise.jobs.cluster.local import local_cluster
+from videodenoise.jobs.cluster.task import Order, work
+from videodenoise.jobs.pipeline import Pipeline
+from videodenoise.jobs.segment import Segment, segment_path
+from videodenoise.jobs.segmenter import Piece
+from videodenoise.jobs.spec import Listener
+from videodenoise.jobs.state import Gap, Store
+from videodenoise.media.clip import Span
+
+_log = logging.getLogger("videodenoise")
+
+MAX_WORKERS = 1024
+# A shorter segment would spend more on its margins than another worker gains.
+_FEWEST_FRAMES = 50
+_CONNECT_SECONDS = 10
+_POLL_SECONDS = 0.1
+
+
+def choose_cluster(workers: int | None, scheduler: str | None) -> "Cluster | None":
+    if workers is not None and scheduler is not None:
+        raise UsageError(
+            "--workers starts a cluster and --scheduler joins one; give only one of them"
+        )
+    if workers is not None and not (isinstance(workers, Integral) and 1 <= workers <= MAX_WORKERS):
+        raise UsageError(
+            f"workers cannot be {workers!r}; use a whole number from 1 to {MAX_WORKERS}"
+        )
+    return None if workers is None and scheduler is None else Cluster(workers, scheduler)
+
+
+class Cluster:
+    """It starts or connects when it is first given work. Several threads may share it."""
+
+    def __init__(self, workers: int | None, scheduler: str | None) -> None:
+        self._workers, self._scheduler = workers, scheduler
+        self._client: Any = None
+        self._lock = threading.Lock()
+        self._resources = ExitStack()
+        self.stopping = threading.Event()
+        self.sharers = 1  # the jobs that are giving it work at once
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stopping.set()
+        self._resources.close()
+
+    def size(self) -> int:
+        """How many segments it works on at once."""
+        with self._lock:
+            self._client = self._client or self._connect()
+        return self._workers or sum(self._client.nthreads().values())
+
+    def _connect(self) -> Any:
+        try:
+            import distributed
+        except ImportError as error:
+            raise DenoiseError(
+                "a cluster needs Dask, which is not installed; pip install 'dask[distributed]'"
+            ) from error
+        # What goes wrong reaches us as an exception, and is said once, in our own words.
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        address: Any = self._scheduler
+        if address is None:
+            address = self._resources.enter_context(local_cluster(self._workers or 1))
+        try:
+            client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError) as error:
+            raise DenoiseError(
+                f"{self._scheduler}: no Dask scheduler answers there; "
+                "check the address, such as tcp://HOST:8786, and that it is running"
+            ) from error
+        self._resources.callback(client.close)
+        return client
+
+    def fill(
+        self, pipeline: Pipeline, parts: Sequence[Segment | Gap], store: Store, listener: Listener
+    ) -> None:
+        """Have the workers fill every gap."""
+        if not (size := self.size()):
+            _log.warning(f"{self._scheduler}: the cluster has no workers yet; waiting for one")
+        gaps = [part for part in parts if isinstance(part, Gap)]
+        pieces = list(divide(pipeline, gaps, max(1, size // self.sharers)))
+        threads = self._workers and max(1, core_count() // self._workers)
+        order = Order.of(pipeline, store, threads)
+        key = f"segment-{uuid.uuid4().hex[:8]}"
+        keys = [f"{key}-{number:06}" for number in range(len(pieces))]
+        futures = self._client.map(work, pieces, key=keys, order=order)
+        waiting = dict(zip(futures, pieces, strict=True))
+        try:
+            while waiting:
+                for future in self._some_done(list(waiting)):
+                    piece = waiting.pop(future)
+                    self._check(future, pipeline)
+                    path = segment_path(order.store.folder, piece.gap.start)
+                    segment = Segment.read(path, store.digest, verify=False)
+                    for score in segment.tally.scores if segment else ():
+                        listener.scored(score)
+        finally:
+            with suppress(Exception):  # the scheduler may be what has failed
+                for future in futures:
+                    future.release()
+
+    def _some_done(self, futures: list[Any]) -> list[Any]:
+        while not (done := [future for future in futures if future.done()]):
+            if self.stopping.wait(_POLL_SECONDS):
+                raise KeyboardInterrupt
+        return done
+
+    def _check(self, future: Any, pipeline: Pipeline) -> None:
+        from distributed import KilledWorker
+
+        name = pipeline.source.name
+        try:
+            future.result()
+        except DenoiseError:
+            raise
+        except KilledWorker as error:
+            raise DenoiseError(
+                f"{name}: every worker that tried one of its segments died; give them more memory"
+            ) from error
+        except Exception as error:
+            cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
+            raise DenoiseError(
+                f"{name}: the cluster failed ({cause}); check that the scheduler is running, "
+                "and that the workers have this release of videodenoise"
+            ) from error
+
+
+def divide(pipeline: Pipeline, gaps: Sequence[Gap], workers: int) -> Iterator[Piece]:
+    """Cut gaps into pieces of about equal length, in a number that keeps every worker busy."""
+    source, whole = pipeline.source, pipeline.span
+    marks, end = source.landmarks(), whole.end
+    if whole.frames is not None:
+        past = source.index_of(whole.start) + whole.frames
+        exact = source.timestamps(count=past + 1)
+        if past < len(exact):
+            end = exact[past] if end is None else min(end, exact[past])
+    offset = 0 if whole.start is None else bisect_left(marks, whole.start)
+    for gap in gaps:
+        start, stop = (
+            whole.start if gap.start is None else gap.start,
+            end if gap.end is None else gap.end,
+        )
+        first = 0 if start is None else bisect_left(marks, start)
+        length = (len(marks) if stop is None else bisect_left(marks, stop)) - first
+        count = max(1, math.ceil(length / segmenter.MOST_LOST))
+        if len(gaps) == 1:
+            count = max(count, min(math.ceil(count / workers) * workers, length // _FEWEST_FRAMES))
+        numbers = [first + length * piece // count for piece in range(count)]
+        bounds = [gap.start, *(marks[number] for number in numbers[1:]), gap.end]
+        for number, (a, b) in zip(numbers, pairwise(bounds), strict=True):
+            span = Span(start if a is None else a, stop if b is None else b)
+            yield Piece(Gap(a, b), span, number - offset, pipeline.position(span.start))

@@ -1,0 +1,140 @@
+"""One pass over a video stream: packets in, pictures with rising timestamps out."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import av
+
+from videodenoise.compute.threads import core_count
+from videodenoise.media.clip import Clip, Picture
+from videodenoise.media.clock import Clock, may_jump
+from videodenoise.media.conversion import convert, in_format
+from videodenoise.media.frames import side_data, to_planes
+from videodenoise.media.libav import DECODER_LIMIT, open_input, packets
+from videodenoise.media.read.damage import Damage
+from videodenoise.media.read.probe import promised_duration
+from videodenoise.media.source import check_size
+
+_CARRY_CAPTIONS = ("h264", "hevc", "mpeg2video")
+# One thread decodes faster than this many denoise.
+_CORES_PER_DECODER_THREAD = 4
+_MOST_DECODER_THREADS = 8
+# A frame this many seconds past the stated end has a damaged timestamp.
+_OVERRUN = 60
+
+
+def open_decoder(stream: Any) -> Any:
+    decoder = stream.codec_context
+    tags = {key.lower(): value for key, value in stream.metadata.items()}
+    # FFmpeg's own VP8 and VP9 decoders skip the alpha plane.
+    if tags.get("alpha_mode") == "1" and decoder.name in ("vp8", "vp9"):
+        decoder = av.CodecContext.create({"vp8": "libvpx", "vp9": "libvpx-vp9"}[decoder.name], "r")
+    decoder.options = dict(DECODER_LIMIT)
+    threads = max(1, core_count() // _CORES_PER_DECODER_THREAD)
+    decoder.thread_count, decoder.thread_type = min(threads, _MOST_DECODER_THREADS), "AUTO"
+    return decoder
+
+
+def has_only_slots(stream: Any) -> bool:
+    """AVI and ASF time a frame's place in the file, which with B-frames is not when it is shown."""
+    return stream.container.format.name in ("avi", "asf") and stream.codec_context.has_b_frames
+
+
+def decode(path: Path, index: int, clip: Clip, entry: int | None) -> Iterator[Picture | int]:
+    """Pictures, with counts of lost frames between them, from the start or from near `entry`.
+
+    From an entry point they begin at a key frame. Whether that is early enough is for the caller
+    to see: a transport stream seeks only roughly.
+    """
+    with open_input(path) as container:
+        stream: Any = container.streams[index]
+        if entry is not None:
+            try:
+                container.seek(entry, stream=stream)
+            except av.FFmpegError:
+                return
+        damage, stamps = Damage(path, stream, clip), _Stamps(stream, clip)
+        held: Picture | None = None
+        for frame in _frames(stream, damage, from_key=entry is not None):
+            check_size(str(path), frame.width, frame.height)
+            pts, duration = stamps.of(frame)
+            if held is not None:
+                yield held
+            yield damage.before(frame, pts, duration)
+            held = _picture(frame, clip, pts, duration)
+        if held is not None:
+            yield replace(held, damaged=True) if damage.ends_abruptly() else held
+        yield damage.after_last()
+
+
+def _frames(stream: Any, damage: Damage, from_key: bool) -> Iterator[Any]:
+    decoder, clock = open_decoder(stream), Clock(stream.container, stream.index)
+    earliest: int | None = None
+
+    def decoded(packet: Any) -> list[Any]:
+        try:
+            frames = decoder.decode(packet)
+        except av.FFmpegError:
+            damage.failed()
+            return []
+        # In an open GOP, frames shown before the key frame refer to ones that were not decoded.
+        return [f for f in frames if earliest is None or f.pts is None or f.pts >= earliest]
+
+    for packet in packets(stream.container):
+        if packet is None:
+            damage.sign()
+            continue
+        ours = packet.stream_index == stream.index
+        if ours and from_key and earliest is None:
+            if not packet.is_keyframe or packet.pts is None:
+                continue
+            earliest = packet.pts
+        if ours:
+            clock.correct(packet)
+        damage.read(packet)
+        if ours:
+            yield from decoded(packet)
+    damage.ended()
+    yield from decoded(None)
+
+
+def _picture(frame: av.VideoFrame, clip: Clip, pts: int, duration: int) -> Picture:
+    planes, form = to_planes(frame)
+    if form != clip.format:
+        planes = convert(planes, in_format(clip, form), clip)
+    captioned = clip.codec in _CARRY_CAPTIONS and "A53_CC" in side_data(frame)
+    carrier = frame if captioned else None
+    differs = form != clip.format or (frame.interlaced_frame and clip.field_order is None)
+    return Picture(planes, pts, duration, 0, frame.is_corrupt, differs, carrier=carrier)
+
+
+class _Stamps:
+    """A frame's own timestamp, or where that is absent or impossible, the one that follows on."""
+
+    def __init__(self, stream: Any, clip: Clip) -> None:
+        self._usual = clip.frame_ticks
+        self._previous: tuple[int, int] | None = None
+        self._slots = has_only_slots(stream)
+        promised = None if may_jump(stream.container) else promised_duration(stream)
+        self._overrun = int(_OVERRUN / clip.time_base)
+        self._end = None if promised is None else clip.first_pts + int(promised / clip.time_base)
+
+    def of(self, frame: av.VideoFrame) -> tuple[int, int]:
+        pts = frame.best_effort_timestamp if frame.pts is None else frame.pts
+        if self._slots:  # players show a frame in the slot of the packet that released it
+            pts = frame.dts
+        duration = frame.duration if 0 < frame.duration < 2**31 else self._usual
+        if self._previous is not None:
+            start, end = self._previous
+            if pts == start:
+                pts = start + 1
+            elif pts is None or pts < start or self._is_wild(pts, end):
+                pts = end
+        pts = pts or 0
+        self._previous = (pts, pts + duration)
+        return pts, duration
+
+    def _is_wild(self, pts: int, expected: int) -> bool:
+        return self._end is not None and pts > max(self._end, expected) + self._overrun

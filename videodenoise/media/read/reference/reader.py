@@ -1,0 +1,140 @@
+"""A clean clip, frame for frame beside the input and stored as the input is."""
+
+import os
+from collections.abc import Generator, Iterable
+from contextlib import closing
+from typing import Self
+
+from videodenoise.compute.threads import ahead
+from videodenoise.errors import DenoiseError, UsageError
+from videodenoise.frame import Planes
+from videodenoise.media.clip import UNKNOWN, Picture
+from videodenoise.media.conversion import convert
+from videodenoise.media.names import PIPE
+from videodenoise.media.options import WHOLE, Cut
+from videodenoise.media.read.opening import open_source
+from videodenoise.media.read.reference.colour_tags import best_reading
+from videodenoise.media.source import Source
+
+_HDR_TRANSFERS = {16: "PQ", 18: "HLG"}
+_WIDE_PRIMARIES = 9  # BT.2020
+
+
+class Reference:
+    """Frames are paired by their number, whatever the two files' timestamps say.
+
+    The reference is the whole clip: a cut takes the same frames from both.
+    """
+
+    def __init__(self, name: str | os.PathLike[str], source: Source, cut: Cut = WHOLE) -> None:
+        if name == PIPE and not source.files:
+            raise UsageError(
+                "only one of the two clips can come from a pipe; name the other's file"
+            )
+        self._input, self._cut = source, cut
+        self.source = open_source(name)
+        try:
+            self._check_pictures()
+            self._stored, self._wanted = best_reading(self.source, source)
+        except BaseException:
+            self.close()
+            raise
+
+    def _check_pictures(self) -> None:
+        ours, theirs = self.source.clip, self._input.clip
+        self._check_size((ours.width, ours.height), (theirs.width, theirs.height))
+        if ours.format.colour == "grey" != theirs.format.colour:
+            raise self._mismatch("is grey", "is in colour", "give a reference in colour")
+        a, b = ours.colour, theirs.colour
+        if UNKNOWN not in (a.transfer, b.transfer):
+            one, other = (_HDR_TRANSFERS.get(colour.transfer, "SDR") for colour in (a, b))
+            if one != other:
+                raise self._mismatch(f"is {one}", f"is {other}", "give one that is graded alike")
+        if UNKNOWN not in (a.primaries, b.primaries):
+            one, other = ("has" if c.primaries == _WIDE_PRIMARIES else "lacks" for c in (a, b))
+            if one != other:
+                cause = f"{one} BT.2020 primaries"
+                raise self._mismatch(cause, f"{other} them", "convert it to the same ones")
+
+    def check_length(self) -> None:
+        """Refuse now, and not after the work, two files whose headers hint at other lengths."""
+        ours, theirs = self.source, self._input
+        if None in (ours.clip.frames, theirs.clip.frames) or ours.clip.frames == theirs.clip.frames:
+            return
+        span = theirs.clip.span(self._cut)
+        if span.end is None and span.frames is None:
+            needed, found = len(theirs.timestamps()), len(ours.timestamps())
+        else:
+            ends = [theirs.index_of(span.end)] if span.end is not None else []
+            ends += [theirs.index_of(span.start) + span.frames] if span.frames else []
+            needed = min(*ends, len(theirs.timestamps(count=min(ends))))
+            found = min(needed, len(ours.timestamps(count=needed)))
+        if found != needed:
+            raise self._other_length(f"has {found} frames", f"needs {needed}")
+
+    def position(self, pts: int | None) -> int | None:
+        """The reference's timestamp of the frame that the input has at or after `pts`."""
+        index = self._input.index_of(pts)
+        if not index:
+            return None
+        self.source.check_clock()
+        stamps = self.source.timestamps(count=index + 1)
+        return stamps[index] if index < len(stamps) else stamps[-1] + 1
+
+    def planes(self, position: int | None, before: int = 0) -> Generator[Planes, None, None]:
+        """The frames from `before` ahead of a position."""
+        with closing(self.source.seek(position, before)[1]) as pictures:
+            for picture in pictures:
+                yield convert(picture.planes, self._stored, self._wanted)
+
+    def paired(self, pictures: Iterable[Picture]) -> Generator[tuple[Picture, Planes], None, None]:
+        """Each picture of the input's cut with its clean planes."""
+        self.check_length()
+        with closing(self.beside(self.position(self._input.clip.span(self._cut).start))) as clean:
+            for picture in pictures:
+                yield picture, clean.of(picture)
+
+    def beside(self, position: int | None) -> "CleanFrames":
+        return CleanFrames(self, ahead(self.planes(position)))
+
+    def _check_size(self, ours: tuple[int, ...], theirs: tuple[int, ...]) -> None:
+        if ours != theirs:
+            one, other = ("is {}x{}".format(*size) for size in (ours, theirs))
+            raise self._mismatch(one, other, "give a reference of the same size")
+
+    def _other_length(self, ours: str, theirs: str) -> DenoiseError:
+        remedy = "give a reference of the same length, or compare fewer with --frames"
+        return self._mismatch(ours, theirs, remedy)
+
+    def _mismatch(self, ours: str, theirs: str, remedy: str) -> DenoiseError:
+        names = self.source.name, self._input.name
+        return DenoiseError(f"{names[0]}: the reference {ours}, but {names[1]} {theirs}; {remedy}")
+
+    def close(self) -> None:
+        self.source.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+class CleanFrames:
+    """Hands out the reference's frames in turn, and notices when the two clips part ways."""
+
+    def __init__(self, reference: Reference, frames: Generator[Planes, None, None]) -> None:
+        self._reference, self._frames = reference, frames
+
+    def of(self, picture: Picture) -> Planes:
+        reference, clean = self._reference, next(self._frames, None)
+        if clean is None:
+            raise reference._other_length("has run out of frames", "has more")
+        reference._check_size(clean[0].shape[::-1], picture.size)
+        to_the_end = reference._cut.duration is None and reference._cut.frames is None
+        if picture.last and to_the_end and next(self._frames, None) is not None:
+            raise reference._other_length("has more frames", "has ended")
+        return clean
+
+    def close(self) -> None:
+        self._frames.close()

@@ -1,0 +1,1 @@
+"""Reading single pictures, sequences of them, and TIFF stacks."""

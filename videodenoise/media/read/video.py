@@ -1,0 +1,162 @@
+"""A video file that FFmpeg reads, with seeking that is exact to the frame."""
+
+from array import array
+from collections import deque
+from collections.abc import Iterator, Sequence
+from contextlib import closing, suppress
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import av
+
+from videodenoise.media.clip import Clip, Picture
+from videodenoise.media.clock import Clock, may_jump
+from videodenoise.media.libav import open_input, packets, undecodable
+from videodenoise.media.read.contents import survey
+from videodenoise.media.read.decoding import decode, has_only_slots, open_decoder
+from videodenoise.media.read.probe import describe_stream, main_stream
+from videodenoise.media.source import (
+    Pictures,
+    Source,
+    accounted,
+    check_size,
+    continued,
+    from_timestamp,
+)
+
+# The first packets show the frame rate. Lossless ones are large, hence the second bound.
+_SAMPLE_PACKETS = 48
+_SAMPLE_BYTES = 32 << 20
+_MOST_REORDERED = 16
+# Pictures ahead of a seek's target are held if they fit in this, and else decoded again.
+_MOST_HELD_BYTES = 192 << 20
+
+
+class VideoFile(Source):
+    def __init__(self, path: Path) -> None:
+        self.name, self.path, self.files = str(path), path, [path]
+        self._known = array("q")
+        self._counter: Pictures | None = None
+        self._landmarks: Sequence[int] | None = None
+        with open_input(path) as container:
+            stream = main_stream(self.name, container)
+            check_size(self.name, stream.codec_context.width, stream.codec_context.height)
+            self.index: int = stream.index
+            self.clock_may_jump = may_jump(container)
+            self.clip = self._describe(stream)
+
+    def _describe(self, stream: Any) -> Clip:
+        decoder = open_decoder(stream)
+        frames: list[av.VideoFrame] = []
+        stamps: list[int] = []
+        count = size = 0
+        for packet in packets(stream.container):
+            if packet is None or packet.stream_index != self.index:
+                continue
+            count, size = count + 1, size + packet.size
+            if packet.pts is not None and not packet.is_discard:
+                stamps.append(packet.pts)
+            with suppress(av.FFmpegError):
+                frames = frames or decoder.decode(packet)
+            if frames and (count >= _SAMPLE_PACKETS or size >= _SAMPLE_BYTES):
+                # Frames that are shown between the last few may be yet to come.
+                stamps = sorted(stamps)[:-_MOST_REORDERED]
+                break
+        with suppress(av.FFmpegError):
+            frames = frames or decoder.decode(None)
+        if not frames:
+            raise undecodable(self.path)
+        first = frames[0]
+        check_size(self.name, first.width, first.height)
+        slots = has_only_slots(stream)
+        # Where timestamps have to be worked out, only decoding from the start gives them.
+        self.can_seek = first.pts is not None and not slots
+        clip = describe_stream(stream, first, [] if slots else sorted(stamps))
+        if slots:
+            with closing(accounted(decode(self.path, self.index, clip, None))) as pictures:
+                return replace(clip, first_pts=next((p.pts for p in pictures), 0))
+        pts = first.best_effort_timestamp if first.pts is None else first.pts
+        return replace(clip, first_pts=pts or 0)
+
+    def seek(self, start: int | None, before: int = 0) -> tuple[int, Pictures]:
+        if start is None or start <= self.clip.first_pts:
+            return 0, self._decode(None)
+        picture_bytes = sum(h * w for h, w in self.clip.shapes) * self.clip.format.dtype.itemsize
+        holds = before * picture_bytes <= _MOST_HELD_BYTES
+        for entry in self._entries(start, before):
+            pictures = self._decode(entry)
+            held: deque[Picture] = deque(maxlen=before if holds else 0)
+            stamps: deque[int] = deque(maxlen=before + 1)
+            while (picture := next(pictures, None)) and picture.pts < start:
+                held.append(picture)
+                stamps.append(picture.pts)
+            # One picture more than is wanted proves that none before `start` was passed over.
+            if entry is None or len(stamps) > before:
+                break
+            pictures.close()
+        lead = min(before, len(stamps))
+        if len(held) == lead:
+            return lead, continued(held, picture, pictures)
+        pictures.close()
+        return lead, from_timestamp(self._decode(entry), stamps[-lead])
+
+    def _entries(self, start: int, before: int) -> Iterator[int | None]:
+        """Ever earlier places to start decoding, and at last the very beginning."""
+        reach = (before + 2) * self.clip.frame_ticks
+        if self.clock_may_jump:
+            reach += int(1 / self.clip.time_base)  # these formats seek to any frame, not a key
+        while self.can_seek and start - reach > self.clip.first_pts:
+            yield start - reach
+            reach *= 3
+        yield None
+
+    def _decode(self, entry: int | None) -> Pictures:
+        return accounted(decode(self.path, self.index, self.clip, entry))
+
+    def timestamps(self, *, through: int | None = None, count: int | None = None) -> Sequence[int]:
+        known = self._known
+        self._counter = self._counter or self._decode(None)
+        while not (
+            (through is not None and known and known[-1] >= through)
+            or (count is not None and len(known) >= count)
+        ) and (picture := next(self._counter, None)):
+            known.append(picture.pts)
+        return known
+
+    def beside_the_picture(self) -> list[str]:
+        return [loss.what for loss in survey(self.path, self.index, None).losses]
+
+    def landmarks(self) -> Sequence[int]:
+        self.check_clock()
+        return self._landmarks if self._landmarks and self.can_seek else self.timestamps()
+
+    def check_clock(self) -> None:
+        """Read every packet's timestamp, without decoding."""
+        if self._landmarks is not None or not self.can_seek:
+            return
+        stamps, untimed = array("q"), 0
+        with open_input(self.path) as container:
+            clock = Clock(container, self.index)
+            for packet in packets(container):
+                if packet is None or packet.stream_index != self.index or packet.is_discard:
+                    continue
+                clock.correct(packet)
+                if packet.pts is None:
+                    untimed += 1
+                else:
+                    stamps.append(packet.pts)
+        ordered = sorted(stamps)
+        # Field-coded streams leave every second packet untimed, and seek well all the same.
+        self.can_seek = not (
+            clock.jumped
+            or untimed > len(stamps)
+            or any(earlier == later for earlier, later in pairwise(ordered))
+            or any(a > b for a, b in zip(stamps, stamps[4 * _MOST_REORDERED :], strict=False))
+        )
+        self._landmarks = array("q", (pts for pts in ordered if pts >= self.clip.first_pts))
+
+    def close(self) -> None:
+        if self._counter is not None:
+            self._counter.close()

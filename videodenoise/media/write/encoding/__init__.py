@@ -1,0 +1,1 @@
+"""The video codecs, the choice among them, and running their encoders."""

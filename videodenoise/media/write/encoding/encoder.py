@@ -1,0 +1,156 @@
+"""Running a video encoder, with every tag that it can carry."""
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import av
+from av.codec.context import Flags
+from av.video.frame import PictureType
+
+from videodenoise.errors import DenoiseError
+from videodenoise.media.clip import FULL_RANGE, RGB_MATRIX, Clip, Picture
+from videodenoise.media.containers import Container
+from videodenoise.media.conversion import convert
+from videodenoise.media.frames import fill
+from videodenoise.media.libav import discard, open_output
+from videodenoise.media.losses import Loss
+from videodenoise.media.write.encoding.codecs import THREADS, Codec, Options
+from videodenoise.media.write.target import Chunk, Encoder
+
+# SVT-AV1 prints a page of settings, and has no option against it.
+os.environ.setdefault("SVT_LOG", "0")
+
+ALPHA_DATA: Any = "matroska_block_additional"
+# FFmpeg's AVFieldOrder. These are the values that its own command line gives woven fields.
+_FIELD_ORDERS = {None: 1, "tff": 4, "bff": 5}
+
+
+@dataclass(frozen=True)
+class Choice:
+    """An encoder with all of its settings."""
+
+    codec: Codec
+    stored: Clip
+    encoder: str
+    pixel_format: str
+    options: Options
+    losses: list[Loss]
+
+
+class VideoEncoder(Encoder):
+    """Its stream lives in a container in memory, and is the template for the real one's."""
+
+    def __init__(self, clip: Clip, container: Container, choice: Choice) -> None:
+        self._clip, self._choice = clip, choice
+        self._durations: dict[int, int] = {}
+        self._fields: Any = None
+        self._given = 0
+        self._container = open_output(None, container.muxer, container.options)
+        self.stream: Any = self._container.add_stream(choice.encoder, rate=clip.rate)
+        try:
+            self._configure(self.stream.codec_context)
+            self._container.start_encoding()
+        except BaseException:
+            self.close()
+            raise
+        self.header = bytes(self.stream.codec_context.extradata or b"")
+
+    def _configure(self, context: Any) -> None:
+        stored, colour = self._choice.stored, self._choice.stored.colour
+        context.width, context.height = stored.width, stored.height
+        context.pix_fmt = self._choice.pixel_format
+        # Without this the encoder rounds every timestamp to the frame rate.
+        context.time_base = stored.time_base
+        context.thread_count, context.thread_type = THREADS, "AUTO"
+        rgb = stored.format.colour == "rgb"
+        context.color_range = FULL_RANGE if rgb else colour.range
+        context.colorspace = RGB_MATRIX if rgb else colour.matrix or 2
+        context.color_primaries, context.color_trc = colour.primaries, colour.transfer
+        if stored.pixel_aspect:
+            context.sample_aspect_ratio = stored.pixel_aspect
+        context.field_order = stored.field_code or _FIELD_ORDERS[stored.field_order]
+        if stored.field_order and self._choice.codec.name in ("h264", "prores"):
+            context.flags |= Flags.interlaced_dct | Flags.interlaced_me
+        subsampled = stored.format.chroma != "444" and colour.siting
+        siting = {"chroma_sample_location": colour.siting} if subsampled else {}
+        context.options = siting | self._choice.options
+
+    def encode(self, picture: Picture) -> Sequence[Chunk]:
+        stored, context = self._choice.stored, self.stream.codec_context
+        frame = self._blank(picture)
+        fill(frame, convert(picture.planes, self._clip, stored, resize=True))
+        frame.pts, frame.time_base, frame.duration = picture.pts, stored.time_base, picture.duration
+        frame.color_range, frame.colorspace = context.color_range, context.colorspace
+        frame.color_primaries, frame.color_trc = context.color_primaries, context.color_trc
+        self._durations[picture.pts] = picture.duration
+        self._given += 1
+        return self._chunks(self._flagged(frame))
+
+    def _blank(self, picture: Picture) -> av.VideoFrame:
+        """A new frame, or the decoded one: PyAV cannot move captions from frame to frame."""
+        stored, pixel_format = self._choice.stored, self._choice.pixel_format
+        if picture.carrier is None or "captions" in self._choice.codec.unkept:
+            return av.VideoFrame(stored.width, stored.height, pixel_format)
+        frame: av.VideoFrame = picture.carrier.reformat(stored.width, stored.height, pixel_format)
+        frame.make_writable()
+        frame.pict_type = PictureType.NONE
+        return frame
+
+    def _flagged(self, frame: av.VideoFrame) -> av.VideoFrame:
+        """Only the setparams filter can mark a frame as interlaced, or give it an aspect ratio."""
+        stored = self._choice.stored
+        if stored.field_order is None and (stored.pixel_aspect or 1) == 1:
+            return frame
+        if self._fields is None:
+            self._fields = graph = av.filter.Graph()
+            graph.threads = 1
+            aspect = stored.pixel_aspect or 0
+            size, time_base = f"{frame.width}x{frame.height}", str(stored.time_base)
+            graph.link_nodes(
+                graph.add(
+                    "buffer",
+                    video_size=size,
+                    pix_fmt=frame.format.name,
+                    time_base=time_base,
+                    colorspace=str(int(frame.colorspace)),
+                    range=str(int(frame.color_range)),
+                ),
+                graph.add("setparams", field_mode=stored.field_order or "prog"),
+                graph.add("setsar", sar=str(aspect), max="65535"),
+                graph.add("buffersink"),
+            ).configure()
+        self._fields.push(frame)
+        flagged: av.VideoFrame = self._fields.pull()
+        return flagged
+
+    def flush(self) -> Sequence[Chunk]:
+        return self._chunks(None)
+
+    def _chunks(self, frame: av.VideoFrame | None) -> list[Chunk]:
+        try:
+            encoded = self.stream.codec_context.encode(frame)
+        except av.FFmpegError as error:
+            cause = re.sub(r"\s+", " ", str(error.strerror)).lower()
+            raise DenoiseError(
+                f"the {self._choice.codec.label} encoder failed ({cause}); try another --codec"
+            ) from error
+        # Two frames cannot be reordered. x265 leaves their decoding times uninitialised.
+        in_order = frame is None and self._given <= 2
+        return [
+            Chunk(
+                bytes(packet),
+                packet.pts,
+                packet.pts if in_order or packet.dts is None else packet.dts,
+                self._durations.pop(packet.pts, 0),
+                packet.is_keyframe,
+                bytes(packet.get_sidedata(ALPHA_DATA)) if packet.has_sidedata(ALPHA_DATA) else b"",
+            )
+            for packet in encoded
+        ]
+
+    def close(self) -> None:
+        discard(self._container)
+        self.stream = self._fields = None

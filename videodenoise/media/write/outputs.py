@@ -1,0 +1,171 @@
+"""From an output's name, or the lack of one, to the writer that suits it."""
+
+import os
+import sys
+from pathlib import Path
+
+from videodenoise.errors import DenoiseError, UsageError
+from videodenoise.media.containers import CONTAINERS
+from videodenoise.media.names import OUTPUT_MARK, PIPE, Pattern, is_pipe_or_device, picture_kind
+from videodenoise.media.options import AUTOMATIC, WHOLE, Cut, Encoding
+from videodenoise.media.read.y4m import Y4mFile
+from videodenoise.media.source import Source
+from videodenoise.media.write.target import Target
+from videodenoise.media.write.y4m import Y4mOutput
+
+# Codecs that nobody would choose today. Their files go into a container that holds everything.
+_DATED = {"dvvideo", "mpeg1video", "mpeg2video", "flv1", "theora"}
+_KINDS_OF_MP4 = (".3gp", ".3g2", ".f4v")
+
+
+def plan_output(
+    name: str | os.PathLike[str] | None,
+    source: Source,
+    encoding: Encoding = AUTOMATIC,
+    cut: Cut = WHOLE,
+) -> Target:
+    """Settle the format and try out the encoder. Nothing is written."""
+    if name is None:
+        return default_output(source, encoding, cut)
+    if name == PIPE:
+        if sys.stdout is None or sys.stdout.isatty():
+            raise UsageError("standard output is a terminal; pipe it somewhere, or name a file")
+        return _pictures_only(Y4mOutput(None, source), encoding)
+    text = os.fspath(name)
+    if not text or "\0" in text:
+        raise UsageError(f"{text!r} is not the name of a file; name the output")
+    path = Path(text)
+    from_folder = source.folder is not None
+    known = path.suffix.lower() in (*CONTAINERS, ".y4m") or picture_kind(path)
+    if text.endswith(("/", os.sep)) or (from_folder and not known):
+        return _stills(
+            Path(os.path.abspath(path)) if path.name in ("", "..") else path,
+            source,
+            encoding,
+            cut,
+            folder=True,
+        )
+    return _named(path, source, encoding, cut)
+
+
+def default_output(
+    source: Source, encoding: Encoding = AUTOMATIC, cut: Cut = WHOLE, stem: Path | None = None
+) -> Target:
+    """NAME.denoised.EXT beside the input, or `stem` with the extension that suits the source."""
+    if not source.files:
+        raise UsageError(
+            f"{source.name}: a pipe has no name to give the output; add -o NAME or -o -"
+        )
+    path = Path(source.name)
+    compresses = encoding.codec is not None or encoding.crf is not None or bool(encoding.options)
+    if source.folder is not None:
+        path = Path(os.path.abspath(path)) if path.name in ("", "..") else path
+        stem = stem or path.with_name(path.name + OUTPUT_MARK)
+        if not compresses:
+            return _stills(stem, source, encoding, cut, folder=True)
+    stem = stem or path.with_name(path.stem + OUTPUT_MARK)
+
+    def ending(suffix: str) -> Path:
+        return stem.with_name(stem.name + suffix)
+
+    if isinstance(source, Y4mFile) and not compresses:
+        return _named(ending(".y4m"), source, encoding, cut)
+    if source.clip.counted and not compresses:
+        is_tiff = source.clip.codec == "tiff"
+        suffix = path.suffix if picture_kind(path) else ".tif" if is_tiff else ".png"
+        if encoding.lossless and picture_kind(path) == "jpeg":
+            suffix = ".png"
+        return _named(ending(suffix), source, encoding, cut)
+    return _video_losing_least(
+        source, encoding, cut, [ending(s) for s in _suffixes(source, encoding)]
+    )
+
+
+def _suffixes(source: Source, encoding: Encoding) -> list[str]:
+    suffix = Path(source.name).suffix
+    suffix = ".mp4" if suffix.lower() in _KINDS_OF_MP4 else suffix
+    if encoding.codec == "prores" != source.clip.codec:
+        return [".mov", ".mkv"]
+    own = CONTAINERS.get(suffix.lower())
+    if own is None or encoding.codec not in (None, *own.codecs, source.clip.codec):
+        return [".mkv", ".mov"]
+    # Even a poor target is better than losing what only it can hold, such as teletext.
+    return [".mkv", ".mov", suffix] if source.clip.codec in _DATED else [suffix, ".mkv"]
+
+
+def _video_losing_least(source: Source, encoding: Encoding, cut: Cut, paths: list[Path]) -> Target:
+    from videodenoise.media.write.video import VideoOutput
+
+    targets: list[VideoOutput] = []
+    refusals: list[DenoiseError] = []
+    for path in paths:
+        try:
+            targets.append(
+                VideoOutput(path, source, CONTAINERS[path.suffix.lower()], encoding, cut)
+            )
+        except DenoiseError as refusal:
+            refusals.append(refusal)
+            continue
+        # ProRes belongs in its own container, though another codec elsewhere might keep more.
+        if not targets[-1].weight_lost or source.clip.codec == "prores":
+            break
+    if not targets:
+        raise refusals[0]
+    return min(targets, key=lambda target: target.weight_lost)
+
+
+def _named(path: Path, source: Source, encoding: Encoding, cut: Cut) -> Target:
+    # Each writer is imported where it is needed: a Y4M job never loads FFmpeg.
+    suffix, kind = path.suffix.lower(), picture_kind(path)
+    if suffix == ".y4m" or (not suffix and is_pipe_or_device(path)):
+        return _pictures_only(Y4mOutput(path, source), encoding)
+    if is_pipe_or_device(path):
+        raise UsageError(f"{path}: a pipe or a device takes only YUV4MPEG2; end its name in .y4m")
+    if suffix in CONTAINERS:
+        from videodenoise.media.write.video import VideoOutput
+
+        return VideoOutput(path, source, CONTAINERS[suffix], encoding, cut)
+    # Where the input's own name has such a percent sign, the output's is no pattern either.
+    own = Path(source.name)
+    literal = Pattern.of(own) is not None and own in source.files
+    pattern = None if literal else Pattern.of(path)
+    if kind == "tiff" and pattern is None and source.clip.frames != 1:
+        from videodenoise.media.write.stills.tiff import TiffOutput
+
+        return _pictures_only(TiffOutput(path, source, cut), encoding)
+    if kind is not None:
+        return _stills(path, source, encoding, cut, pattern=pattern)
+    if os.path.isdir(path):
+        raise UsageError(f"{path}: this is a folder; name a file in it")
+    what = f"the extension {path.suffix} cannot be written" if suffix else "it has no extension"
+    raise UsageError(f"{path}: {what}; use .mp4, .mkv, .mov, .webm, .ts, .y4m, .png or .tif")
+
+
+def _stills(
+    path: Path,
+    source: Source,
+    encoding: Encoding,
+    cut: Cut,
+    *,
+    pattern: Pattern | None = None,
+    folder: bool = False,
+) -> Target:
+    from videodenoise.media.write.stills.sequence import StillsOutput, several_frames
+
+    target = StillsOutput(path, source, pattern, folder=folder)
+    if target.is_single and (source.clip.frames_in(cut) or 1) > 1:
+        raise several_frames(target)
+    if encoding.lossless and target.kind == "jpeg":
+        raise UsageError(f"{path}: JPEG is never lossless; write a .png, or leave out --lossless")
+    return _pictures_only(target, encoding)
+
+
+def _pictures_only(target: Target, encoding: Encoding) -> Target:
+    """Complete an output that has a codec of its own, and no place for sound or tags."""
+    if encoding.codec is not None or encoding.crf is not None or encoding.options:
+        raise UsageError(
+            f"{target.name}: this kind of output takes no codec, crf or encoder option; "
+            "leave them out, or write a .mp4, .mkv or .mov"
+        )
+    target.losses = [*target.losses, *target.source.beside_the_picture()]
+    return target

@@ -1,0 +1,1 @@
+"""Writing single pictures, sequences of them, and TIFF stacks, with their tags."""

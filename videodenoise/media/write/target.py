@@ -1,0 +1,106 @@
+"""What every kind of output offers: an encoder of pictures, and a muxer of what that gives.
+
+The two are apart so that a job can keep encoded segments and join them later.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from videodenoise.atomic_write import check_destination
+from videodenoise.media.clip import Clip, Picture
+from videodenoise.media.conversion import convert
+from videodenoise.media.source import Source
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """One encoded frame. Times are in the source's time base."""
+
+    data: bytes
+    pts: int
+    dts: int
+    duration: int
+    key: bool = True
+    alpha: bytes = b""  # VP9 codes it apart
+
+
+class Encoder(ABC):
+    """Its first chunk is a key frame, and no chunk refers to another encoder's."""
+
+    header = b""  # chunks can be joined only if their encoders' headers are equal
+
+    @abstractmethod
+    def encode(self, picture: Picture) -> Sequence[Chunk]: ...
+
+    def flush(self) -> Sequence[Chunk]:
+        return ()
+
+    def close(self) -> None:
+        return
+
+
+class RawEncoder(Encoder):
+    """The planes one after another, in little-endian samples."""
+
+    def __init__(self, clip: Clip, stored: Clip) -> None:
+        self._clip, self._stored = clip, stored
+
+    def encode(self, picture: Picture) -> Sequence[Chunk]:
+        planes = convert(picture.planes, self._clip, self._stored, resize=True)
+        sample = self._stored.format.dtype.newbyteorder("<")
+        data = b"".join(plane.astype(sample, order="C", copy=False).data for plane in planes)
+        return [Chunk(data, picture.pts, picture.pts, picture.duration)]
+
+
+class Muxer(ABC):
+    @abstractmethod
+    def write(self, chunk: Chunk) -> None: ...
+
+    @abstractmethod
+    def finish(self, reached_end: bool) -> None:
+        """Complete the file. `reached_end` says that its last frame was the source's last."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Let go of everything, finished or not. Never raises."""
+
+
+class Target(ABC):
+    """An output whose codec and format are settled, and of which nothing is written yet."""
+
+    source: Source
+    path: Path | None  # None is standard output
+    codec: str  # as a summary gives it
+    losses: Sequence[str] = ()  # what the source has and this output will not
+    keeps_sizes = False  # whether frames may differ in size
+
+    @property
+    def name(self) -> str:
+        return "standard output" if self.path is None else str(self.path)
+
+    @property
+    def is_stream(self) -> bool:
+        """Whether it is a pipe, which takes frames as they come and cannot take them back."""
+        return self.path is None
+
+    @abstractmethod
+    def encoder(self) -> Encoder: ...
+
+    @abstractmethod
+    def muxer(self, scratch: Path | None, first_pts: int, encoder: Encoder) -> Muxer:
+        """Start writing at `scratch`, for chunks such as `encoder` gives."""
+
+    def exists(self) -> bool:
+        return self.path is not None and self.path.exists()
+
+    def check(self, *, overwrite: bool, others: Iterable[Path] = ()) -> None:
+        """Refuse a place that cannot be written, or that holds something to be kept."""
+        if self.path is not None and not self.is_stream:
+            check_destination(self.path, overwrite=overwrite, others=[*self.source.files, *others])
+
+    def publish(self, scratch: Path) -> None:
+        """Give the finished output its name."""
+        assert self.path is not None
+        scratch.replace(self.path)

@@ -1,0 +1,286 @@
+"""Writing a video file: the new picture, and everything else from the source."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import ExitStack
+from fractions import Fraction
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import av
+from av.packet import PacketSideData, packet_sidedata_type_from_literal
+from av.stream import Discard, Disposition
+
+from videodenoise.errors import DenoiseError
+from videodenoise.media import tags
+from videodenoise.media.clock import Clock
+from videodenoise.media.containers import Container
+from videodenoise.media.libav import discard, late_tracks, open_input, open_output, packets
+from videodenoise.media.losses import property_losses, total
+from videodenoise.media.options import Cut, Encoding
+from videodenoise.media.read.contents import COVER_TYPES, Contents, survey
+from videodenoise.media.read.video import VideoFile
+from videodenoise.media.source import Source
+from videodenoise.media.write import matroska
+from videodenoise.media.write.encoding.codec_choice import choose
+from videodenoise.media.write.encoding.encoder import ALPHA_DATA, VideoEncoder
+from videodenoise.media.write.target import Chunk, Encoder, Muxer, Target
+from videodenoise.media.write.tracks import CopiedTrack, EncodedTrack, new_packet
+
+_log = logging.getLogger("videodenoise")
+
+# Packets reach the muxer in order. By default it would still hold back ten seconds of video
+# while it waits for the next subtitle.
+_INTERLEAVING = {"max_interleave_delta": "500000"}
+# A broadcast clock can start at any time of day, which in a file would play as hours of nothing.
+_LATEST_START = 10
+# No file keeps one track this many seconds ahead of another.
+_WIDEST_INTERLEAVE = 10
+
+
+class VideoOutput(Target):
+    def __init__(
+        self, path: Path, source: Source, container: Container, encoding: Encoding, cut: Cut
+    ) -> None:
+        self.path, self.source, self.container, self.cut = path, source, container, cut
+        self.choice = choose(self.name, source.clip, container, encoding)
+        self.codec = self.choice.codec.quality(encoding)
+        self.contents = Contents()
+        if isinstance(source, VideoFile):
+            self.contents = survey(source.path, source.index, container, cut_start=bool(cut.start))
+        losses = self.choice.losses + property_losses(source.clip, *container.unkept)
+        losses += self.contents.losses
+        self.weight_lost = total(losses)
+        self.losses = [*(loss.what for loss in losses), *source.clip.unkept]
+
+    def encoder(self) -> Encoder:
+        return VideoEncoder(self.source.clip, self.container, self.choice)
+
+    def muxer(self, scratch: Path | None, first_pts: int, encoder: Encoder) -> Muxer:
+        assert isinstance(encoder, VideoEncoder)
+        return _VideoMuxer(self, scratch, first_pts, encoder.stream)
+
+
+class _VideoMuxer(Muxer):
+    """Reads the source a second time, without decoding, in step with the chunks."""
+
+    def __init__(
+        self, target: VideoOutput, path: Path | None, first_pts: int, template: Any
+    ) -> None:
+        self._target, self._clip = target, target.source.clip
+        self._path, self._first_pts = path, first_pts
+        self._padded: list[Any] = []
+        self._tracks: dict[int, CopiedTrack] = {}
+        self._others: Iterator[tuple[Fraction, Any]] = iter(())
+        self._waiting: list[tuple[Fraction, Any]] = []
+        self._last_dts: int | None = None
+        self._end = first_pts
+        self._shift = 0
+        self._resources = ExitStack()
+        options = _INTERLEAVING | target.container.options | target.contents.options
+        try:
+            self._output = open_output(path, target.container.muxer, options)
+            self._resources.callback(discard, self._output)
+            if isinstance(target.source, VideoFile):
+                self._start_from(target.source, template)
+            else:
+                self._shift = first_pts if target.cut.start else 0
+                self._video = self._add_video(template)
+                self._write_header()
+        except BaseException as error:
+            self.close()
+            if isinstance(error, av.FFmpegError) and not isinstance(error, OSError):
+                raise self._refusal(error) from error
+            raise
+
+    def _start_from(self, source: VideoFile, template: Any) -> None:
+        target, output, contents = self._target, self._output, self._target.contents
+        file = self._resources.enter_context(open_input(source.path))
+        begins = Fraction(file.start_time or 0, av.time_base)
+        if target.cut.start:
+            self._shift = self._first_pts
+        elif source.clock_may_jump and not 0 <= begins <= _LATEST_START:
+            self._shift = int(begins / self._clip.time_base)
+        origin = self._shift * self._clip.time_base
+        covers = _covers(
+            source.path, [i for i, fate in contents.fates.items() if fate in ("cover", "attach")]
+        )
+        # Matroska numbers its tracks as if attachments came last.
+        for index, fate in sorted(contents.fates.items(), key=lambda item: item[1] == "attach"):
+            old: Any = file.streams[index]
+            if fate == "attach":
+                _attach(output, old, covers.pop(index, None))
+                continue
+            if fate == "main":
+                new = self._video = self._add_video(template)
+            elif fate == "cover" or old.type == "attachment":
+                new = output.add_stream_from_template(old, opaque=True)
+                if index in covers:
+                    covers[index].stream = new
+            else:
+                arguments = old, output, origin, bool(target.cut.start)
+                sound = target.container.sound
+                track = (
+                    CopiedTrack(*arguments) if fate == "copy" else EncodedTrack(*arguments, sound)
+                )
+                self._tracks[index], new = track, track.stream
+            new.metadata.update(tags.track_tags(old.metadata, target.container))
+            new.disposition = int(old.disposition & ~Disposition.multilayer)
+        output.metadata.update(contents.tags)
+        if contents.timecode:
+            skipped = round(self._clip.seconds(self._first_pts) * self._clip.rate)
+            timecode = tags.later_timecode(contents.timecode, skipped, self._clip.rate)
+            self._video.metadata["timecode"] = timecode
+            if "timecode" in output.metadata:
+                output.metadata["timecode"] = timecode
+        output.set_chapters(tags.chapters_within(file.chapters(), origin, self._planned_end()))
+        self._write_header()
+        for cover in covers.values():
+            cover.pts = cover.dts = 0
+            output.mux_one(cover)
+        # A broadcast stream is read even for nothing, to see whether a track starts midway.
+        if self._tracks or (source.clock_may_jump and target.cut.whole):
+            self._others = self._read_others(file, source)
+
+    def _write_header(self) -> None:
+        if self._target.container.is_matroska:
+            self._padded = [track.stream for track in self._tracks.values() if track.takes_lead]
+            self._padded += [self._video] * matroska.needs_completing(self._clip)
+        for stream in self._padded:
+            stream.metadata["title"] = stream.metadata.get("title", "") + matroska.TITLE_PADDING
+        self._output.start_encoding()
+
+    def _add_video(self, template: Any) -> Any:
+        stream: Any = self._output.add_stream_from_template(template, opaque=True)
+        stream.time_base = self._clip.time_base
+        stream.set_display_matrix(self._clip.display_matrix)
+        codec = self._target.choice.codec.name
+        if self._target.container.is_quicktime and codec in ("hevc", "prores"):
+            # Apple's players take HEVC only as hvc1, and read ProRes's profile from its tag.
+            stream.codec_context.codec_tag = "hvc1" if codec == "hevc" else template.codec_tag
+        if self._target.choice.stored.format.alpha and codec == "vp9":
+            stream.metadata["alpha_mode"] = "1"
+        return stream
+
+    def _planned_end(self) -> Fraction | None:
+        """Chapters go in the header, before the true end of a cut is known."""
+        cut, clip = self._target.cut, self._clip
+        ends = []
+        if cut.duration is not None:
+            ends.append(clip.first_pts * clip.time_base + cut.start + cut.duration)
+        if cut.frames is not None:
+            ends.append(self._first_pts * clip.time_base + cut.frames / clip.rate)
+        return min(ends, default=None)
+
+    def _read_others(self, file: Any, source: VideoFile) -> Iterator[tuple[Fraction, Any]]:
+        clock = Clock(file, source.index)
+        for stream in file.streams:
+            sets_clock = source.clock_may_jump and stream.index == source.index
+            if stream.index not in self._tracks and not sets_clock:
+                stream.discard = Discard.all
+        for packet in filter(None, packets(file)):
+            clock.correct(packet)
+            if track := self._tracks.get(packet.stream_index):
+                yield track.time_of(packet), packet
+        if late := late_tracks(file):
+            _log.warning(
+                f"{self._target.name} does not keep what starts midway through {source.name}: "
+                f"{', '.join(late)}; remux that with ffmpeg -probesize and -analyzeduration first"
+            )
+
+    def write(self, chunk: Chunk) -> None:
+        # At a join the new encoder's first timestamps can fall behind the old one's last.
+        dts = chunk.dts if self._last_dts is None else max(chunk.dts, self._last_dts + 1)
+        self._last_dts, self._end = dts, max(self._end, chunk.pts + chunk.duration)
+        self._write_others_until(dts * self._clip.time_base)
+        packet = new_packet(chunk.data)
+        packet.stream, packet.time_base = self._video, self._clip.time_base
+        packet.pts, packet.dts = chunk.pts - self._shift, dts - self._shift
+        packet.duration, packet.is_keyframe = chunk.duration, chunk.key
+        if chunk.alpha:
+            side: Any = PacketSideData
+            alpha = side(packet_sidedata_type_from_literal(ALPHA_DATA), len(chunk.alpha))
+            alpha.update(chunk.alpha)
+            packet.set_sidedata(alpha, move=True)
+        try:
+            self._output.mux_one(packet)
+        except av.FFmpegError as error:
+            if isinstance(error, OSError):
+                raise
+            raise self._refusal(error) from error
+
+    def _write_others_until(self, time: Fraction) -> None:
+        """A packet that the end of a cut might shorten waits until the picture has passed it."""
+        ends_early = self._target.cut.duration is not None or self._target.cut.frames is not None
+        while (not self._waiting or self._waiting[-1][0] <= time) and (
+            more := next(self._others, None)
+        ):
+            self._waiting.append(more)
+        held: set[int] = set()
+        waiting, self._waiting = self._waiting, []
+        for start, packet in waiting:
+            stop = start + (packet.duration or 0) * packet.time_base if ends_early else start
+            if stop > time or packet.stream_index in held:
+                held.add(packet.stream_index)
+                self._waiting.append((start, packet))
+            else:
+                self._tracks[packet.stream_index].write(packet, None)
+
+    def finish(self, reached_end: bool) -> None:
+        shown = self._end * self._clip.time_base
+        end: Fraction | None = shown
+        if reached_end:  # sound that outlasts the picture stays, as far as it was asked for
+            is_timed = self._target.cut.duration is not None
+            end = max(shown, self._planned_end() or shown) if is_timed else None
+        for time, packet in (item for items in (self._waiting, self._others) for item in items):
+            if end is not None and time > end + _WIDEST_INTERLEAVE:
+                break
+            if end is None or time < end:
+                self._tracks[packet.stream_index].write(packet, end)
+        for index, track in self._tracks.items():
+            track.finish()
+            if track.refused:
+                name = self._target.source.name
+                _log.warning(
+                    f"{name}: {track.refused} damaged packets of track {index} are left out"
+                )
+        numbered = [stream.index for stream in self._output.streams if stream.type != "attachment"]
+        leads = {numbered.index(t.stream.index) + 1: t.lead for t in self._tracks.values()}
+        try:
+            self._output.close()
+        except av.FFmpegError as error:
+            if isinstance(error, OSError):
+                raise
+            raise self._refusal(error) from error
+        if self._padded and self._path:
+            webm = self._target.container.muxer == "webm"
+            matroska.complete_tracks(self._path, self._clip, leads, webm=webm)
+
+    def _refusal(self, error: av.FFmpegError) -> DenoiseError:
+        return DenoiseError(
+            f"{self._target.name}: the container refused what {self._target.source.name} holds "
+            f"({str(error.strerror).lower()}); write another kind of file, such as .mkv or .mov"
+        )
+
+    def close(self) -> None:
+        self._others, self._waiting = iter(()), []
+        self._resources.close()
+
+
+def _covers(path: Path, indices: list[int]) -> dict[int, Any]:
+    """The packet of each cover picture. Demuxers give these before any other."""
+    if not indices:
+        return {}
+    with open_input(path) as file:
+        first = filter(None, islice(packets(file), len(file.streams)))
+        found = {p.stream_index: new_packet(bytes(p)) for p in first if p.stream_index in indices}
+    return found
+
+
+def _attach(output: Any, stream: Any, cover: Any) -> None:
+    if cover is not None:
+        suffix, kind = COVER_TYPES[stream.codec_context.codec.canonical_name]
+        name = stream.metadata.get("filename", f"cover.{suffix}")
+        attachment = output.add_attachment(name, kind, bytes(cover))
+        attachment.metadata.update(tags.worth_keeping(stream.metadata))

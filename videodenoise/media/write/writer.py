@@ -1,0 +1,71 @@
+"""An output in the making. It gets its name only when it is complete."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager, nullcontext
+from pathlib import Path
+from typing import Self
+
+from videodenoise.errors import DenoiseError
+from videodenoise.media.write.target import Chunk, Encoder, Muxer, Target
+from videodenoise.media.write.workspace import Workspace, make_durable, remember_names
+
+
+@contextmanager
+def write_errors(target: Target) -> Iterator[None]:
+    """A closed pipe stays a BrokenPipeError, which is no failure to a command line."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        cause = (error.strerror or str(error)).lower()
+        raise DenoiseError(
+            f"{target.name}: cannot be written ({cause}); free some space, or write elsewhere"
+        ) from error
+
+
+class Writer:
+    """Takes chunks in order. Leaving it before `finish` leaves no output."""
+
+    def __init__(self, target: Target, *, overwrite: bool, others: Iterable[Path] = ()) -> None:
+        self.target = target
+        self._overwrite, self._others = overwrite, list(others)
+        self.workspace = None if target.path is None or target.is_stream else Workspace(target.path)
+        self._muxer: Muxer | None = None
+        self._resources = ExitStack()
+
+    def __enter__(self) -> Self:
+        with write_errors(self.target):
+            self.target.check(overwrite=self._overwrite, others=self._others)
+            if self.workspace:
+                self._resources.enter_context(self.workspace)
+        return self
+
+    def write(self, chunks: Iterable[Chunk], encoder: Encoder | None = None) -> None:
+        """`encoder` made the chunks. Without it, one is opened to give the file its header."""
+        for chunk in chunks:
+            if self._muxer is None:
+                # Whatever the order of the rest, an encoder's first chunk is its first picture.
+                self._muxer = self._start(chunk.pts, encoder)
+            self._muxer.write(chunk)
+
+    def _start(self, first_pts: int, encoder: Encoder | None) -> Muxer:
+        scratch = self.workspace.scratch if self.workspace else None
+        with nullcontext(encoder) if encoder else closing(self.target.encoder()) as template:
+            muxer = self.target.muxer(scratch, first_pts, template)
+        self._resources.callback(muxer.close)
+        return muxer
+
+    def finish(self, reached_end: bool) -> None:
+        assert self._muxer is not None
+        self._muxer.finish(reached_end)
+        if self.workspace:
+            make_durable(self.workspace.scratch)
+            # A job takes hours, and a file may have come meanwhile.
+            self.target.check(overwrite=self._overwrite, others=self._others)
+            self.target.publish(self.workspace.scratch)
+            remember_names(self.workspace.folder.parent)
+            self.workspace.keep = False
+
+    def __exit__(self, *_: object) -> None:
+        self._resources.close()

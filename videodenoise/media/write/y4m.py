@@ -1,0 +1,99 @@
+"""Writing YUV4MPEG2 to a file or a pipe."""
+
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from videodenoise.media.conversion import in_format
+from videodenoise.media.losses import format_losses, nearest_format, property_losses
+from videodenoise.media.names import is_pipe_or_device
+from videodenoise.media.pixels import PixelFormat
+from videodenoise.media.read.y4m import FRAME_MARK, RANGES, SIGNATURE, SITINGS, Y4mFile, Y4mPipe
+from videodenoise.media.source import Source
+from videodenoise.media.write.target import Chunk, Encoder, Muxer, RawEncoder, Target
+from videodenoise.media.write.workspace import start_saving
+
+# Those that FFmpeg reads.
+_FORMATS = [
+    *(PixelFormat("grey", bits) for bits in (8, 9, 10, 12, 16)),
+    *(PixelFormat("yuv", b, c) for b in (8, 9, 10, 12, 14, 16) for c in ("420", "422", "444")),
+    PixelFormat("yuv", 8, "411"),
+    PixelFormat("yuv", 8, "444", alpha=True),
+]
+
+
+class Y4mOutput(Target):
+    codec = "YUV4MPEG2, lossless"
+
+    def __init__(self, path: Path | None, source: Source) -> None:
+        self.path, self.source = path, source
+        clip = source.clip
+        self.stored = in_format(clip, nearest_format(clip.format, _FORMATS))
+        losses = format_losses(clip.format, self.stored.format)
+        losses += property_losses(clip, "colour", "hdr", "rotation", "captions", "timing")
+        self.losses = [*(loss.what for loss in losses), *clip.unkept]
+
+    @property
+    def is_stream(self) -> bool:
+        return self.path is None or is_pipe_or_device(self.path)
+
+    def encoder(self) -> Encoder:
+        return RawEncoder(self.source.clip, self.stored)
+
+    def muxer(self, scratch: Path | None, first_pts: int, encoder: Encoder) -> Muxer:
+        return _Y4mMuxer(scratch or self.path, self._header())
+
+    def _header(self) -> bytes:
+        clip, form = self.stored, self.stored.format
+        if form.colour == "grey":
+            sampling = "mono" if form.bits == 8 else f"mono{form.bits}"
+        elif form.bits > 8:
+            sampling = f"{form.chroma}p{form.bits}"
+        elif form.chroma == "420":
+            names = {siting: name for name, siting in SITINGS.items()}
+            sampling = "420" + names.get(clip.colour.siting or "", "jpeg")
+        else:
+            sampling = form.chroma + "alpha" * form.alpha
+        aspect = clip.pixel_aspect
+        extensions = [word for word, levels in RANGES.items() if levels == clip.colour.range]
+        if isinstance(self.source, Y4mFile | Y4mPipe):
+            extensions += self.source.extensions
+        words = [
+            f"W{clip.width} H{clip.height} F{clip.rate.numerator}:{clip.rate.denominator}",
+            f"I{(clip.field_order or 'p')[0]}",
+            f"A{aspect.numerator}:{aspect.denominator}" if aspect else "A0:0",
+            f"C{sampling}",
+            *(f"X{word}" for word in extensions),
+        ]
+        return SIGNATURE + f" {' '.join(words)}\n".encode("latin-1")
+
+
+class _Y4mMuxer(Muxer):
+    """Unbuffered, so that a closed pipe leaves nothing for Python to complain of at exit."""
+
+    def __init__(self, path: Path | None, header: bytes) -> None:
+        self._owned = path is not None
+        self._file: Any = (
+            path.open("wb", buffering=0)
+            if path
+            else getattr(sys.stdout.buffer, "raw", sys.stdout.buffer)
+        )
+        self._header = header
+
+    def write(self, chunk: Chunk) -> None:
+        for data in (self._header + FRAME_MARK + b"\n", chunk.data):
+            rest = memoryview(data)
+            while rest:
+                rest = rest[self._file.write(rest) or 0 :]
+        self._header = b""
+        if self._owned:
+            start_saving(self._file, len(chunk.data))
+
+    def finish(self, reached_end: bool) -> None:
+        if self._owned:
+            self._file.close()
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self.finish(False)

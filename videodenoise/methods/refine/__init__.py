@@ -1,1 +1,0 @@
-"""Refinement: filtering groups of similar blocks, guided by the estimate so far."""

@@ -1,0 +1,1 @@
+"""Yaroslavsky's filter, alone and after a box, wavelet or curvelet pilot."""

@@ -1,0 +1,1 @@
+"""The blocks that noise is measured on, and the kernel that matches them between frames."""

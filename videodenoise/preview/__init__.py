@@ -1,1 +1,0 @@
-"""Seeing what the settings do before a long job: one picture, or a short split-screen clip."""

@@ -1,0 +1,27 @@
+"""Where the reference blocks of a frame lie."""
+
+import zlib
+
+import numpy as np
+
+from videodenoise.compute.dct import SIDE
+from videodenoise.frame import Plane
+from videodenoise.refine.match import MAX_SHIFT, OVERHANG
+
+# Tiles two apart never write to the same pixel.
+TILE = 2 * MAX_SHIFT + 2 * SIDE
+
+
+def reference_positions(plane: Plane, step: int) -> list[list[Plane]]:
+    """The rows, and the columns, at which reference blocks start, each split by tile.
+
+    The lattice shifts from frame to frame, so that blocks from different frames overlap. The
+    picture's own pixels choose the shift, because a frame's number is not known after a seek.
+    """
+    seed = zlib.crc32(plane[len(plane) // 2].tobytes())
+    positions = []
+    for shift, size in zip((seed % step, seed // step % step), plane.shape, strict=True):
+        starts = np.arange(shift, size + OVERHANG, step)
+        cuts = np.searchsorted(starts, np.arange(TILE, size + OVERHANG, TILE))
+        positions.append(np.split(starts - OVERHANG, cuts))
+    return positions

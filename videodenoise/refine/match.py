@@ -1,0 +1,291 @@
+"""Finding the blocks that resemble a reference block. Only whole blocks are compared."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from videodenoise.compute.dct import AREA, SIDE, read_block
+from videodenoise.compute.jit import inlined, kernel, routine
+from videodenoise.compute.simd import (
+    Pointer,
+    advance,
+    load,
+    pointer,
+    single,
+    splat,
+    store,
+    total,
+    where,
+)
+from videodenoise.frame import Plane
+from videodenoise.noise.field import CELL
+
+# No member of a group lies further than this from its reference block. Tiles that are filtered at
+# the same time lie more than twice as far apart, with a block to spare.
+MAX_SHIFT = 56
+# Blocks may hang over the picture's edge, into the mirrored border, by all but one pixel.
+OVERHANG = SIDE - 1
+# What any shift must gain in mean squared difference, and the mean squared difference of a poor
+# match, both in noise variances.
+MOTION_PENALTY, POOR_MATCH = 0.008, 0.5
+# A block that differs by more shows something else, which its group would dim.
+NO_MATCH = 8.0
+# After y and x, a track's third column flags such a block.
+LOST = 2
+# A search steps to a better neighbour at most this often.
+MAX_STEPS = 6
+# If that leaves a poor match in an adjacent frame, it tries these shifts, each turned four ways.
+SCAN = np.array([(0, 3), (3, 3), (0, 6), (3, 6), (6, 3), (0, 10)])
+# Further members come from a square of this many places a side, around the block's track.
+AROUND = 16
+_TWO_ROWS = 2 * AROUND
+BORDER = OVERHANG + AROUND
+# While it is being sorted, a block's frame, y and x are the digits of one number in this base.
+_SPAN = 128
+
+Match = tuple[float, int, int]  # cost, y, x
+
+
+class Search(NamedTuple):
+    height: int
+    width: int
+    stride: int
+    centre: int  # the reference frame, among the window's
+    threshold: float  # for the Wiener filter
+    depth: int  # frames in a member
+    keep_track: bool  # the track's blocks come first in the group, in their order in time
+
+
+class Home(NamedTuple):
+    """A reference block, and where its matches may lie."""
+
+    y: int
+    x: int
+    top: int
+    bottom: int
+    left: int
+    right: int
+    motion_penalty: float
+    poor: float
+
+
+@inlined
+def block_noise(variance: Plane, height: int, width: int, y: int, x: int) -> float:
+    """The mean noise variance of the four cells around the block's centre."""
+    top, bottom = min(max(y + 2, 0), height - 1) // CELL, min(max(y + 6, 0), height - 1) // CELL
+    left, right = min(max(x + 2, 0), width - 1) // CELL, min(max(x + 6, 0), width - 1) // CELL
+    upper = variance[top, left] + variance[top, right]
+    return (upper + variance[bottom, left] + variance[bottom, right]) / 4
+
+
+@inlined
+def _limits(position: int, size: int) -> tuple[int, int]:
+    return max(position - MAX_SHIFT, -OVERHANG), min(position + MAX_SHIFT, size - 1)
+
+
+@inlined
+def _four_distances(
+    guides: Plane, frame: int, places: tuple[int, ...], stride: int, reference: Pointer
+) -> tuple[float, float, float, float]:
+    """Four at once, since each alone would leave the processor waiting on its chain of sums."""
+    sum_a = sum_b = sum_c = sum_d = splat(0, SIDE)
+    for layer in range(guides.shape[1]):
+        plane = pointer(guides[frame, layer])
+        for row in range(SIDE):
+            wanted = load(reference, layer * AREA + row * SIDE, SIDE)
+            a, b = load(plane, places[0], SIDE) - wanted, load(plane, places[1], SIDE) - wanted
+            c, d = load(plane, places[2], SIDE) - wanted, load(plane, places[3], SIDE) - wanted
+            sum_a += a * a
+            sum_b += b * b
+            sum_c += c * c
+            sum_d += d * d
+            plane = advance(plane, stride)
+    return total(sum_a), total(sum_b), total(sum_c), total(sum_d)
+
+
+@inlined
+def _better(best: Match, distance: float, y: int, x: int, home: Home) -> Match:
+    allowed = (home.top <= y) & (y <= home.bottom) & (home.left <= x) & (x <= home.right)
+    cost = distance + home.motion_penalty * single((y != home.y) | (x != home.x))
+    better = allowed & (cost < best[0])
+    return cost if better else best[0], y if better else best[1], x if better else best[2]
+
+
+@inlined
+def _inside(y: int, x: int, home: Home) -> tuple[int, int]:
+    return min(max(y, home.top), home.bottom), min(max(x, home.left), home.right)
+
+
+@inlined
+def _follow(
+    guides: Plane, search: Search, home: Home, reference: Pointer, tracks: Plane, g: int, above: int
+) -> None:
+    """Fill `tracks[g]` with the block's shift to its best match in each frame.
+
+    The search goes out from the reference frame. It starts from the best of no shift, where the
+    last step would lead, and the shifts of the previous block and the one `above` places back.
+    Then it steps to a better neighbour while there is one.
+    """
+    centre, stride, frames = search.centre, search.stride, len(guides)
+    for turn in range(1, frames):
+        later = centre + turn < frames
+        frame = centre + turn if later else frames - 1 - turn
+        last = frame - 1 if later else frame + 1
+        earlier = min(max(2 * last - frame, 0), frames - 1)
+        ya, xa = _inside(
+            home.y + 2 * tracks[g, last, 0] - tracks[g, earlier, 0],
+            home.x + 2 * tracks[g, last, 1] - tracks[g, earlier, 1],
+            home,
+        )
+        first, second = max(g - 1, 0), max(g - above, 0)
+        yb, xb = _inside(home.y + tracks[first, frame, 0], home.x + tracks[first, frame, 1], home)
+        yc, xc = _inside(home.y + tracks[second, frame, 0], home.x + tracks[second, frame, 1], home)
+        yd, xd = home.y, home.x
+        best, scanned = (single(np.inf), yd, xd), 0 if last == centre else len(SCAN)
+        for steps in range(MAX_STEPS + len(SCAN)):
+            places = ya * stride + xa, yb * stride + xb, yc * stride + xc, yd * stride + xd
+            a, b, c, d = _four_distances(guides, frame, places, stride, reference)
+            cost = best[0]
+            best = _better(_better(best, d, yd, xd, home), a, ya, xa, home)
+            best = _better(_better(best, b, yb, xb, home), c, yc, xc, home)
+            if best[0] <= home.motion_penalty:  # no move could pay for itself
+                break
+            if best[0] < cost and steps < MAX_STEPS:
+                (_, y, x), dy, dx = best, 0, 1
+            elif scanned < len(SCAN) and best[0] > home.poor:
+                y, x, dy, dx = home.y, home.x, SCAN[scanned, 0], SCAN[scanned, 1]
+                scanned += 1
+            else:
+                break
+            ya, xa, yb, xb = y + dy, x + dx, y - dy, x - dx
+            yc, xc, yd, xd = y + dx, x - dy, y - dx, x + dy
+        tracks[g, frame, 0], tracks[g, frame, 1] = best[1] - home.y, best[2] - home.x
+        tracks[g, frame, LOST] = best[0] > home.poor * single(NO_MATCH / POOR_MATCH)
+
+
+@inlined
+def _row_distances(
+    guides: Plane, frame: int, depth: int, at: int, stride: int, reference: Pointer, out: Pointer
+) -> None:
+    """The distances of AROUND places in each of two rows, with a lane for each."""
+    upper = lower = upper_odd = lower_odd = splat(0, AROUND)
+    for layer in range(depth * guides.shape[1]):
+        plane = pointer(guides[frame + layer // guides.shape[1], layer % guides.shape[1]])
+        for row in range(SIDE):
+            wanted, here = advance(reference, layer * AREA + row * SIDE), at + row * stride
+            for column in range(0, SIDE, 2):
+                a = load(plane, here + column, AROUND) - wanted[column]
+                b = load(plane, here + column + stride, AROUND) - wanted[column]
+                c = load(plane, here + column + 1, AROUND) - wanted[column + 1]
+                d = load(plane, here + column + 1 + stride, AROUND) - wanted[column + 1]
+                upper += a * a
+                lower += b * b
+                upper_odd += c * c
+                lower_odd += d * d
+    store(out, 0, upper + upper_odd)
+    store(out, AROUND, lower + lower_odd)
+
+
+@inlined
+def _insert(costs: Pointer, places: Pointer, slot: int, cost: float, place: int) -> None:
+    """Put an entry in order among the first `slot`, over whatever follows them."""
+    while slot > 0 and costs[slot - 1] > cost:
+        costs[slot], places[slot] = costs[slot - 1], places[slot - 1]
+        slot -= 1
+    costs[slot], places[slot] = cost, place
+
+
+@routine
+def _add_nearest(
+    guides: Plane,
+    search: Search,
+    home: Home,
+    track: Plane,
+    reference: Pointer,
+    group: Plane,
+    count: int,
+    work: Pointer,
+) -> int:
+    """Fill the group from `count` on with the nearest blocks around the track, nearest first."""
+    room, found, worst = len(group) - count, 0, single(np.inf)
+    costs = advance(work, _TWO_ROWS)
+    places = advance(costs, room)
+    # Rows near the track come first. They hold the best blocks, so few others get into the list.
+    for turn in range(AROUND // 2):
+        row = -turn - 1 if turn % 2 else turn
+        for frame in range(len(guides) - search.depth + 1):
+            first_y, first_x = (
+                home.y + track[frame, 0] + row,
+                home.x + track[frame, 1] - AROUND // 2,
+            )
+            at = first_y * search.stride + first_x
+            _row_distances(guides, frame, search.depth, at, search.stride, reference, work)
+            if total(where(load(work, 0, _TWO_ROWS) < worst, splat(1, _TWO_ROWS), 0)) == 0:
+                continue
+            member = frame if search.keep_track else 0
+            for lane in range(_TWO_ROWS):
+                if work[lane] >= worst:
+                    continue
+                y, x = first_y + lane // AROUND, first_x + lane % AROUND
+                if frame == group[member, 0] and y == group[member, 1] and x == group[member, 2]:
+                    continue
+                if home.top <= y <= home.bottom and home.left <= x <= home.right:
+                    place = (frame * _SPAN + y - home.top) * _SPAN + x - home.left
+                    found = min(found + 1, room)
+                    _insert(costs, places, found - 1, work[lane], place)
+                    worst = costs[room - 1] if found == room else worst
+    for k in range(found):
+        place = int(places[k])
+        group[count + k, 0] = place // _SPAN**2
+        group[count + k, 1] = home.top + place // _SPAN % _SPAN
+        group[count + k, 2] = home.left + place % _SPAN
+    return count + found
+
+
+@kernel
+def find_groups(
+    guides: Plane,
+    search: Search,
+    rows: Plane,
+    columns: Plane,
+    variance: Plane,
+    tracks: Plane,
+    groups: Plane,
+    counts: Plane,
+    scratch: Plane,
+) -> None:
+    """Fill `groups[g, :counts[g]]` with (frame, y, x) for each reference block of rows x columns.
+
+    `guides[frame, layer]` holds the addresses of the planes on which blocks are compared.
+    """
+    layers, reference = guides.shape[1], pointer(scratch)
+    first = min(search.centre, len(guides) - search.depth)
+    fills = groups.shape[1] > len(guides) or not search.keep_track
+    for g in range(len(counts)):
+        y, x = rows[g // len(columns)], columns[g % len(columns)]
+        at = y * search.stride + x
+        for layer in range(layers):
+            block = read_block(pointer(guides[search.centre, layer]), at, search.stride)
+            store(reference, layer * AREA, block)
+        noise = block_noise(variance, search.height, search.width, y, x) * AREA
+        (top, bottom), (left, right) = _limits(y, search.height), _limits(x, search.width)
+        penalty, poor = single(MOTION_PENALTY * noise), single(POOR_MATCH * noise)
+        home = Home(y, x, top, bottom, left, right, penalty, poor)
+        _follow(guides, search, home, reference, tracks, g, len(columns))
+        if search.keep_track:
+            count = 0
+            for frame in range(len(guides)):
+                groups[g, count, 0] = frame
+                groups[g, count, 1] = y + tracks[g, frame, 0]
+                groups[g, count, 2] = x + tracks[g, frame, 1]
+                count += fills or not tracks[g, frame, LOST]
+        else:
+            count = 1
+            groups[g, 0, 0], groups[g, 0, 1], groups[g, 0, 2] = first, y, x
+            for layer in range(search.depth * layers):
+                plane = pointer(guides[first + layer // layers, layer % layers])
+                store(reference, layer * AREA, read_block(plane, at, search.stride))
+        if fills:
+            work = advance(reference, search.depth * layers * AREA)
+            count = _add_nearest(guides, search, home, tracks[g], reference, groups[g], count, work)
+        counts[g] = count

@@ -1,0 +1,56 @@
+"""What defines a pass of refinement."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from videodenoise.noise.field import averaging_penalty
+from videodenoise.noise.profile import PlaneNoise
+
+# A still gets no blocks from other frames' groups, so its own are closer together and larger.
+_STILL_STEP, _STILL_GROUP = 4, 16
+# Gives grain and compressed noise about 1.5 times the factor of white noise, as measured best.
+_SHARED_NOISE_POWER = 0.3
+
+
+@dataclass(frozen=True)
+class RefineSettings:
+    """A pass groups 8x8 blocks that look alike in the estimate so far, and filters each group."""
+
+    estimator: Literal["wiener", "bayes"]
+    frames: int  # how far each way a block is followed through time
+    spread: (
+        int  # how far each way a group's filtered blocks are used; each frame of it takes memory
+    )
+    step: int  # pixels between reference blocks; at most 8, so that they cover the picture
+    # The blocks, or pairs of blocks, in a group. The Wiener filter takes one block from each frame,
+    # and makes up this number only in a shot too short for its radius.
+    group: int = 9
+    # On the noise power of luma and of chroma, to allow for the noise left in the estimate.
+    noise_factors: tuple[float, float] = (1, 1)
+    # For the Wiener filter, a noisy coefficient's power beyond this many times the noise's counts
+    # as signal, whatever the estimate holds.
+    threshold: float = math.inf
+
+    @property
+    def radius(self) -> int:
+        return self.frames + self.spread
+
+    @property
+    def depth(self) -> int:
+        """Frames in one member of a group."""
+        return 2 if self.estimator == "bayes" else 1
+
+    def noise_factor(self, noise: PlaneNoise, is_chroma: bool) -> float:
+        """Overlapping patches share coarse noise, which their model then takes for signal."""
+        shared = averaging_penalty(noise, 3, 1, 1) if self.estimator == "bayes" else 1
+        return self.noise_factors[is_chroma] * max(shared, 1) ** _SHARED_NOISE_POWER
+
+    def for_window(self, frames: int) -> "RefineSettings":
+        """The settings for a window of so many frames, with `group` as the size of every group."""
+        if frames == 1:  # overlapping blocks share their noise, which then passes for signal
+            step, group = min(self.step, _STILL_STEP), max(self.group, _STILL_GROUP)
+            return replace(self, step=step, group=group, threshold=2 * self.threshold)
+        if self.estimator == "wiener" and frames >= self.frames:
+            return replace(self, group=frames)
+        return self

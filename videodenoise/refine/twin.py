@@ -1,0 +1,182 @@
+"""A pass of refinement on a whole volume in plain NumPy. The kernels are held to this."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from videodenoise.compute.dct import AREA, SIDE
+from videodenoise.frame import Plane
+from videodenoise.noise.field import CELL, dct_matrix, temporal_spectrum, variance_map
+from videodenoise.noise.profile import PlaneNoise
+from videodenoise.refine import match
+from videodenoise.refine.bayes import MIN_NOISE_SHARE
+from videodenoise.refine.lattice import reference_positions
+from videodenoise.refine.settings import RefineSettings
+from videodenoise.refine.stage import MIN_POWER
+from videodenoise.refine.wiener import BLEND
+
+Place = tuple[int, int]
+Member = tuple[int, ...]  # frame, y, x
+_PAD = match.BORDER
+
+
+def refine_volume(
+    noisy: Plane, pilot: Plane, guides: Plane, luma: Plane, noise: PlaneNoise, full: RefineSettings
+) -> Plane:
+    """The new estimate of a (T, H, W) plane. `guides` (L, T, H, W) decides which blocks match."""
+    frames, height, width = noisy.shape
+    noisy_blocks, pilot_blocks, guide_blocks = map(_every_block, (noisy, pilot, guides))
+    sums, weights = np.zeros((2, frames, height + 2 * _PAD, width + 2 * _PAD))
+    spectrum = np.maximum(np.reshape(noise.spectrum, (SIDE, SIDE)), MIN_POWER)
+    for t in range(frames):
+        first, last = max(t - full.frames, 0), min(t + full.frames + 1, frames)
+        settings, depth = full.for_window(last - first), min(full.depth, last - first)
+        variance = variance_map(noise, (height, width), luma[t])
+        search = _PlainSearch(
+            guide_blocks[:, first:last], t - first, variance, (height, width), settings
+        )
+        for group in search.groups(*reference_positions(guides[0, t], settings.step)):
+            where = [(first + f + d, y + _PAD, x + _PAD) for f, y, x in group for d in range(depth)]
+            y, z = (own[tuple(np.transpose(where))] for own in (noisy_blocks, pilot_blocks))
+            along = len(group) if full.estimator == "wiener" else depth
+            in_time = temporal_spectrum(round(noise.persistence, 2), along)[:, None, None]
+            middle = group[along // 2] if full.estimator == "wiener" else group[0]
+            level = search.noise_at(np.array(middle[1:]))
+            power = level * full.noise_factor(noise, len(guides) > 1) * spectrum * in_time
+            if full.estimator == "wiener":
+                blocks, weight = wiener_estimate(y, z, power, settings.threshold)
+            else:
+                patches = (own.reshape(len(group), depth, SIDE, SIDE) for own in (y, z))
+                blocks, weight = bayes_estimate(next(patches), next(patches), power), 1.0
+            window = weight * BLEND.reshape(SIDE, SIDE)
+            for (f, top, left), block in zip(where, blocks.reshape(-1, SIDE, SIDE), strict=True):
+                if abs(f - t) <= full.spread:
+                    sums[f, top : top + SIDE, left : left + SIDE] += window * block
+                    weights[f, top : top + SIDE, left : left + SIDE] += window
+    inside = np.s_[:, _PAD:-_PAD, _PAD:-_PAD]
+    return sums[inside] / weights[inside]
+
+
+def wiener_estimate(
+    noisy: Plane, pilot: Plane, power: Plane, threshold: float
+) -> tuple[Plane, float]:
+    """Scale each coefficient of the group's 3-D DCT by p^2 / (p^2 + n). Also gives its weight."""
+    y = _transform(noisy)
+    signal = np.maximum(_transform(pilot) ** 2, y**2 - threshold * power)
+    gain = signal / (signal + power)
+    weight = 1 / (1 + (gain**2).sum())
+    gain[0, 0, 0] = 1
+    return _transform(gain * y, inverse=True), weight
+
+
+def bayes_estimate(noisy: Plane, pilot: Plane, power: Plane) -> Plane:
+    """y - N (C + N)^-1 (y - mean) for each patch, with C learnt from the pilot's patches."""
+    y, z = (_transform(own).reshape(len(own), -1) for own in (noisy, pilot))
+    covariance = np.cov(z.T, bias=True)
+    noise = np.diag(np.maximum(power.ravel(), MIN_NOISE_SHARE * covariance.trace()))
+    mean = (y.mean(axis=0) + z.mean(axis=0)) / 2
+    estimate = y - (noise @ np.linalg.solve(covariance + noise, (y - mean).T)).T
+    return _transform(estimate.reshape(noisy.shape), inverse=True)
+
+
+def _transform(blocks: Plane, inverse: bool = False) -> Plane:
+    """The DCT over the last three axes."""
+    bases = [dct_matrix(n).T if inverse else dct_matrix(n) for n in blocks.shape[-3:]]
+    for axis, basis in zip((-3, -2, -1), bases, strict=True):
+        blocks = np.moveaxis(np.tensordot(basis, blocks, (1, axis)), 0, axis)
+    return blocks
+
+
+def _every_block(volume: Plane) -> Plane:
+    padded = np.pad(
+        volume.astype(float), [(0, 0)] * (volume.ndim - 2) + [(_PAD, _PAD)] * 2, "reflect"
+    )
+    return sliding_window_view(padded, (SIDE, SIDE), axis=(-2, -1))
+
+
+class _PlainSearch:
+    """Block matching within one window of frames."""
+
+    def __init__(
+        self, blocks: Plane, centre: int, variance: Plane, shape: Place, settings: RefineSettings
+    ) -> None:
+        self.blocks, self.centre, self.frames = blocks, centre, blocks.shape[1]
+        self.variance, self.shape, self.settings = variance, np.array(shape), settings
+
+    def noise_at(self, place: Plane) -> float:
+        rows, columns = np.clip(np.add.outer((2, 6), place), 0, self.shape - 1).T // CELL
+        return float(self.variance[np.ix_(rows, columns)].mean())
+
+    def groups(self, rows: list[Plane], columns: list[Plane]) -> Iterator[list[Member]]:
+        for tile_rows, tile_columns in itertools.product(rows, columns):
+            homes = np.array(list(itertools.product(tile_rows, tile_columns)))
+            tracks = np.zeros((len(homes), self.frames, 2), int)
+            for g, home in enumerate(homes):
+                earlier = tracks[max(g - 1, 0)], tracks[max(g - len(tile_columns), 0)]
+                self.follow(home, tracks[g], earlier)
+                yield self.members(home, tracks[g])
+
+    def limits(self, home: Plane) -> tuple[Plane, Plane]:
+        """The smallest and largest shifts from `home`."""
+        lowest = np.maximum(-match.MAX_SHIFT, -match.OVERHANG - home)
+        return lowest, np.minimum(match.MAX_SHIFT, self.shape - 1 - home)
+
+    def distance(self, first: Member, second: Member, depth: int = 1) -> float:
+        a, b = (self.blocks[:, f : f + depth, y + _PAD, x + _PAD] for f, y, x in (first, second))
+        return float(np.square(a - b).sum())
+
+    def follow(self, home: Plane, track: Plane, earlier: tuple[Plane, Plane]) -> None:
+        """Fill `track` with the shift to the best match in each frame, from the centre outwards."""
+        for frame in [*range(self.centre + 1, self.frames), *range(self.centre - 1, -1, -1)]:
+            back = 1 if frame < self.centre else -1
+            onward = 2 * track[frame + back] - track[np.clip(frame + 2 * back, 0, self.frames - 1)]
+            starts = [np.zeros(2, int), onward, earlier[0][frame], earlier[1][frame]]
+            scan = list(match.SCAN) if frame + back == self.centre else []
+            track[frame] = self.best_shift(home, frame, np.clip(starts, *self.limits(home)), scan)
+
+    def best_shift(self, home: Plane, frame: int, shifts: Plane, scan: list[Plane]) -> Plane:
+        (lowest, highest), noise = self.limits(home), self.noise_at(home) * AREA
+        penalty, least, best = match.MOTION_PENALTY * noise, np.inf, shifts[0]
+        for steps in range(match.MAX_STEPS + len(match.SCAN)):
+            before = least
+            for shift in shifts[((lowest <= shifts) & (shifts <= highest)).all(axis=1)]:
+                cost = self.distance((self.centre, *home), (frame, *(home + shift)))
+                if cost + penalty * shift.any() < least:
+                    least, best = cost + penalty * shift.any(), shift
+            if least <= penalty:
+                break
+            if least < before and steps < match.MAX_STEPS:
+                around, (dy, dx) = best, (0, 1)
+            elif scan and least > match.POOR_MATCH * noise:
+                around, (dy, dx) = np.zeros(2, int), scan.pop(0)
+            else:
+                break
+            shifts = around + np.array([(-dx, dy), (dy, dx), (-dy, -dx), (dx, -dy)])
+        return best
+
+    def members(self, home: Plane, track: Plane) -> list[Member]:
+        """The track's blocks, or the reference patch, then the nearest ones around the track."""
+        depth = min(self.settings.depth, self.frames)
+        reference = (min(self.centre, self.frames - depth), *home)
+        group: list[Member] = [reference]
+        if self.settings.estimator == "wiener":
+            group = [(frame, *(home + shift)) for frame, shift in enumerate(track)]
+            if self.settings.group == self.frames:
+                noise = self.noise_at(home) * AREA
+                return [
+                    own
+                    for own, shift in zip(group, track, strict=True)
+                    if self.distance(reference, own) / noise + match.MOTION_PENALTY * shift.any()
+                    <= match.NO_MATCH
+                ]
+        (lowest, highest), near = self.limits(home), range(-match.AROUND // 2, match.AROUND // 2)
+        others: list[Member] = []
+        for frame in range(self.frames - depth + 1):
+            shifts = track[frame] + np.array(list(itertools.product(near, near)))
+            shifts = shifts[((lowest <= shifts) & (shifts <= highest)).all(axis=1)]
+            others += [(frame, y, x) for y, x in (home + shifts).tolist()]
+        others = [member for member in others if member not in group]
+        others.sort(key=lambda member: self.distance(reference, member, depth))
+        return group + others[: self.settings.group - len(group)]

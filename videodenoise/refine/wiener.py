@@ -1,0 +1,134 @@
+"""Wiener filtering of groups of blocks in a 3-D DCT, with the estimate so far as the signal."""
+
+import numpy as np
+
+from videodenoise.compute.dct import AREA, SIDE, add_block, dct, inverse_dct, read_block
+from videodenoise.compute.jit import inlined, kernel, routine
+from videodenoise.compute.simd import (
+    Pointer,
+    Vector,
+    advance,
+    load,
+    maximum,
+    pointer,
+    splat,
+    store,
+    total,
+)
+from videodenoise.frame import Plane
+from videodenoise.refine.match import Search, block_noise
+
+# The columns of `planes`.
+NOISY, PILOT, SUM, WEIGHT = range(4)
+
+_SINE = np.sin(np.pi * (np.arange(SIDE) + 0.5) / SIDE)
+# Blocks are blended through this window, which hides their edges.
+BLEND = np.outer(_SINE, _SINE).astype(np.float32).ravel()
+
+
+@routine
+def transform_member(plane: Pointer, at: int, stride: int, out: Pointer) -> None:
+    store(out, 0, dct(read_block(plane, at, stride)))
+
+
+@routine
+def blend_member(
+    sums: int, weights: int, at: int, stride: int, coefficients: Pointer, blend: Pointer
+) -> None:
+    if sums:
+        window = load(blend, 0, AREA)
+        add_block(pointer(sums), at, stride, inverse_dct(load(coefficients, 0, AREA)) * window)
+        add_block(pointer(weights), at, stride, window)
+
+
+@inlined
+def _fold(blocks: Pointer, count: int) -> None:
+    """Replace each pair of blocks that mirror each other in time by their sum and difference.
+
+    Even DCT coefficients depend only on the sums and odd ones on the differences, which halves the
+    products. The same step undoes it.
+    """
+    for j in range(count // 2):
+        early, late = load(blocks, j * AREA, AREA), load(blocks, (count - 1 - j) * AREA, AREA)
+        store(blocks, j * AREA, early + late)
+        store(blocks, (count - 1 - j) * AREA, early - late)
+
+
+@inlined
+def _coefficient(folded: Pointer, count: int, basis: Plane, k: int) -> Vector:
+    value = splat(0, AREA)
+    for j in range((count + 1 - k % 2) // 2):
+        value += load(folded, (count - 1 - j if k % 2 else j) * AREA, AREA) * basis[count, k, j]
+    return value
+
+
+@inlined
+def _unfolded(coefficients: Pointer, count: int, basis: Plane, slot: int) -> Vector:
+    """What `_fold` turns into the blocks: the even part in early slots, the odd part in late."""
+    odd = 2 * slot >= count
+    value = splat(0, AREA)
+    for k in range(odd, count, 2):
+        value += (
+            load(coefficients, k * AREA, AREA) * basis[count, k, count - 1 - slot if odd else slot]
+        )
+    return value
+
+
+@kernel
+def filter_groups(
+    planes: Plane,
+    search: Search,
+    groups: Plane,
+    counts: Plane,
+    variance: Plane,
+    spectrum: Plane,
+    in_time: Plane,
+    basis: Plane,
+    scratch: Plane,
+) -> None:
+    """Add each group's filtered blocks to the sums and weights of `planes[frame]`.
+
+    For a group of n blocks, `basis[n]` is the DCT along it and `in_time[n]` the noise power by
+    frequency along it. `spectrum` is the noise power within a block, transposed.
+    """
+    room = groups.shape[1] * AREA
+    blend = pointer(scratch)
+    noisy, pilot, kept = (
+        advance(blend, AREA),
+        advance(blend, AREA + room),
+        advance(blend, AREA + 2 * room),
+    )
+    stride = search.stride
+    for g in range(len(counts)):
+        count = counts[g]
+        for j in range(count):
+            frame, at = groups[g, j, 0], groups[g, j, 1] * stride + groups[g, j, 2]
+            transform_member(pointer(planes[frame, NOISY]), at, stride, advance(noisy, j * AREA))
+            transform_member(pointer(planes[frame, PILOT]), at, stride, advance(pilot, j * AREA))
+        _fold(noisy, count)
+        _fold(pilot, count)
+
+        y, x = groups[g, count // 2, 1], groups[g, count // 2, 2]
+        level = block_noise(variance, search.height, search.width, y, x)
+        residue = np.float32(1)
+        for k in range(count):
+            signal = _coefficient(pilot, count, basis, k)
+            noise = load(pointer(spectrum), 0, AREA) * np.float32(level * in_time[count, k])
+            value = _coefficient(noisy, count, basis, k)
+            gain = maximum(signal * signal, value * value - noise * search.threshold)
+            gain = gain / (gain + noise)
+            residue += total(gain * gain)
+            store(kept, k * AREA, gain)
+            if k == 0:  # the mean level is kept whole, so that nothing is pulled towards black
+                kept[0] = 1
+            store(kept, k * AREA, value * load(kept, k * AREA, AREA))
+
+        for slot in range(count):
+            store(noisy, slot * AREA, _unfolded(kept, count, basis, slot))
+        _fold(noisy, count)
+        # Groups that let less noise through count for more.
+        store(blend, 0, load(pointer(BLEND), 0, AREA) * (1 / residue))
+        for j in range(count):
+            frame, at = groups[g, j, 0], groups[g, j, 1] * stride + groups[g, j, 2]
+            sums, weights = planes[frame, SUM], planes[frame, WEIGHT]
+            blend_member(sums, weights, at, stride, advance(noisy, j * AREA), blend)

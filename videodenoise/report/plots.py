@@ -1,0 +1,112 @@
+"""Plots of scores and of noise, as PNG."""
+
+import io
+import math
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from videodenoise.noise.describe import power_by_frequency
+from videodenoise.noise.profile import NoiseProfile
+from videodenoise.quality.scores import FrameScore, mean_scores
+from videodenoise.report.results import Report
+
+_DPI = 110
+_PLANES = (("Y", "#222222"), ("U", "#2b6cb0"), ("V", "#c53030"))
+# Matplotlib has ten colours; a comparison of more runs goes on in other dashes.
+_DASHES = ("-", "-.", ":")
+_MOST_MARKERS = 60
+
+
+def psnr_plot(report: Report) -> bytes:
+    """Luma PSNR by frame: a curve for each run, and one for the input."""
+    figure = Figure((10, 4.6), _DPI, layout="constrained")
+    broken = _input_lies_far_below(report)
+    panels = (
+        figure.subplots(2, sharex=True, height_ratios=(7, 1)) if broken else [figure.subplots()]
+    )
+    axes, lowest = panels[0], panels[-1]
+    for index, run in enumerate(report.runs):
+        style = {"color": f"C{index}", "linestyle": _DASHES[index // 10 % len(_DASHES)]}
+        _curve(axes, run.scores, "psnr", run.label, style)
+    style = {"color": "0.5", "linestyle": "--"}
+    _curve(lowest, report.runs[0].scores, "psnr_noisy", "input", style)
+    _dress(lowest, "", "", "")
+    _dress(axes, "PSNR by frame", "", "luma PSNR, dB")
+    lowest.set_xlabel("frame")
+    if broken:
+        lowest.set_ylim(lowest.dataLim.y0 - 0.5, lowest.dataLim.y1 + 0.5)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    # Labels are handed over, since Matplotlib hides those that it finds starting with "_".
+    lines = [line for panel in panels for line in panel.lines]
+    labels = [str(line.get_label()) for line in lines]
+    legend = axes.legend(lines, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    return _png(figure)
+
+
+def noise_plot(profile: NoiseProfile, by_frame: Sequence[tuple[int, float]] = ()) -> bytes:
+    """The noise by brightness, by frequency and, given (frame, sigma) pairs, through the clip."""
+    count = 3 if len(by_frame) > 1 else 2
+    figure = Figure((10, 3.5), _DPI, layout="constrained")
+    panels = figure.subplots(1, count)
+    for noise, (name, colour) in zip(profile.planes, _PLANES, strict=False):
+        levels = np.array([level for level, _ in noise.curve] if noise.curve[1:] else [0, 255])
+        panels[0].plot(levels, noise.sigma_at(levels), ".-", color=colour, label=name)
+        panels[1].plot(*zip(*power_by_frequency(noise), strict=True), ".-", color=colour)
+    _dress(panels[0], "Size by brightness", "luma, 0-255", "sigma")
+    _dress(panels[1], "Spectrum (white noise is level at 1)", "cycles per pixel", "relative power")
+    if len(profile.planes) > 1:
+        figure.legend(frameon=False, ncols=3, loc="outside lower left")
+    if count == 3:
+        panels[2].plot(*zip(*by_frame, strict=True), ".", color=_PLANES[0][1], markersize=4)
+        panels[2].xaxis.set_major_locator(MaxNLocator(5, integer=True))
+        _dress(panels[2], "Size through the clip", "frame", "luma sigma")
+    for panel in panels:
+        panel.set_ylim(0, 1.2 * panel.dataLim.y1 or 1)
+    return _png(figure)
+
+
+def _input_lies_far_below(report: Report) -> bool:
+    """On one unbroken axis, such an input would squeeze the compared curves into a single line."""
+    results = [s.psnr for run in report.runs for s in run.scores if s.psnr and s.psnr < math.inf]
+    inputs = [s.psnr_noisy for s in report.runs[0].scores if s.psnr_noisy is not None]
+    if len(report.runs) < 2 or not (results and inputs):
+        return False
+    return min(results) - max(inputs) > max(results) - min(results)
+
+
+def _curve(
+    axes: Axes, scores: Sequence[FrameScore], name: str, label: str, style: dict[str, str]
+) -> None:
+    mean = mean_scores(scores).get(name)
+    if mean is None:
+        return
+    axes.plot(
+        [score.frame for score in scores],
+        np.ma.masked_invalid(np.array([getattr(score, name) for score in scores], float)),
+        label=f"{label}: {mean:.2f} dB" if math.isfinite(mean) else f"{label}: identical",
+        marker="." if len(scores) <= _MOST_MARKERS else "",
+        color=style["color"],
+        linestyle=style["linestyle"],
+    )
+
+
+def _dress(axes: Axes, title: str, x_label: str, y_label: str) -> None:
+    axes.set_title(title, loc="left", fontsize=11)
+    axes.set(xlabel=x_label, ylabel=y_label)
+    axes.grid(color="0.9")
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def _png(figure: Figure) -> bytes:
+    file = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(file, format="png")
+    return file.getvalue()
