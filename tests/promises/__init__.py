@@ -1,0 +1,1 @@
+"""What a release promised: its stored files, its interface and its pixels."""
