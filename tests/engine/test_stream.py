@@ -29,7 +29,7 @@ def test_the_thread_count_changes_no_pixel(preset):
     assert all(map(np.array_equal, one, many))
 
 
-@pytest.mark.parametrize("preset", ["paper", "fast", "balanced"])
+@pytest.mark.parametrize("preset", PRESET_NAMES)
 def test_a_part_of_a_clip_with_its_margins_comes_out_as_in_the_whole(preset):
     radius = margin(Settings(preset=preset))
     repeat_counts = np.random.default_rng(0).integers(1, 5, radius + 20)

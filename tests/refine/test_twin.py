@@ -43,19 +43,21 @@ def refined(noisy, pilot, settings):
 
 
 def assert_same(result, twin):
-    """Equal but for rounding, which can tip the choice between two equally good blocks."""
     difference = np.abs(result - twin)
-    assert np.median(difference) < 0.002
-    assert np.mean(difference < 0.05) > 0.97
+    assert difference.max() < 0.005
+    assert difference.mean() < 0.0002
 
 
 @pytest.mark.parametrize(
     ("settings", "shape"),
     [
         (WIENER, (6, 20, 140)),
+        (WIENER, (2, 131, 133)),  # two tiles each way
         (WIENER, (2, 13, 17)),
         (WIENER, (1, 16, 16)),
         (BAYES, (4, 17, 24)),
+        (BAYES, (2, 9, 135)),
+        (BAYES, (2, 135, 9)),
         (BAYES, (1, 16, 16)),
     ],
 )
