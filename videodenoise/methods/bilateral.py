@@ -1,4 +1,7 @@
-"""The bilateral filter (Tomasi and Manduchi): Gaussian weights over distance and brightness."""
+"""The bilateral filter: Gaussian weights over distance and brightness.
+
+Tomasi and Manduchi, "Bilateral filtering for gray and color images", 1998.
+"""
 
 import math
 from dataclasses import dataclass

@@ -1,8 +1,10 @@
-"""Non-local means (Buades, Coll and Morel) with Gaussian-weighted patches, in space and time.
+"""Non-local means with Gaussian-weighted patches, in space and time.
 
 Each pixel is the mean of those in its search window, weighted by exp(-distance / h**2). The
 distance is the weighted mean square difference of the two patches, less the 2 sigma**2 that noise
 alone gives. It stops at 0, so the pixel itself counts as much as a perfect match and no more.
+
+Buades, Coll and Morel, "A non-local algorithm for image denoising", 2005.
 """
 
 import math

@@ -1,7 +1,9 @@
-"""The Bayesian estimate of a group of patches, under a Gaussian model learnt from the group.
+"""The Bayesian estimate of a group of patches, under a Gaussian model learnt from it, as in VNLB.
 
 With C the covariance of the estimate's patches and N that of the noise, each noisy patch y becomes
 y - N (C + N)^-1 (y - mean). Patches are taken in the DCT, where N is diagonal.
+
+Arias and Morel, "Video denoising via empirical Bayesian estimation of space-time patches", 2018.
 """
 
 import math

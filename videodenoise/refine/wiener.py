@@ -1,4 +1,7 @@
-"""Wiener filtering of groups of blocks in a 3-D DCT, with the estimate so far as the signal."""
+"""Wiener filtering of groups of blocks in a 3-D DCT, with the estimate so far as the signal.
+
+Dabov et al., "Video denoising by sparse 3D transform-domain collaborative filtering", 2007: V-BM3D.
+"""
 
 import numpy as np
 

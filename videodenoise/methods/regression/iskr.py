@@ -1,9 +1,11 @@
-"""Iterative steering kernel regression (Takeda, Farsiu and Milanfar).
+"""Iterative steering kernel regression.
 
 Each pass fits a polynomial to the last pass's result, under kernels that lie along its edges. The
 defaults are the authors' settings for noise of sigma 25, and the picture is scaled to that noise.
 The authors stop by looking at the truth. Here the error is estimated after each pass, and the
 result is a blend of the passes around the lowest.
+
+Takeda, Farsiu and Milanfar, "Kernel regression for image processing and reconstruction", 2007.
 """
 
 import itertools

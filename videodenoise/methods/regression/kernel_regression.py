@@ -1,4 +1,7 @@
-"""Classic kernel regression: a local polynomial under a kernel that is the same everywhere."""
+"""Classic kernel regression: a local polynomial under a kernel that is the same everywhere.
+
+Takeda, Farsiu and Milanfar, "Kernel regression for image processing and reconstruction", 2007.
+"""
 
 import math
 from collections.abc import Sequence

@@ -12,6 +12,8 @@ large that kernels steered by them as they stand remove next to nothing (`iskr` 
 
 The picture is scaled to noise of sigma 25. The constants are those that did best at that noise on
 House and on parts of Lena, Boat and Barbara.
+
+Salami, "Steering kernel regression via Laplacian for image denoising in spatial domain", 2014.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,7 @@
-"""The preprocessed Yaroslavsky filter: a pilot denoiser says which noisy pixels are alike."""
+"""The preprocessed Yaroslavsky filter: a pilot denoiser says which noisy pixels are alike.
+
+Salmon et al., "A two-stage denoising filter: the preprocessed Yaroslavsky filter", 2012.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
