@@ -4,20 +4,16 @@ A block's change is its noise plus whatever the match missed. Two kinds of block
 second: the quietest ones, and those with too little picture in them to leave any.
 """
 
-import math
-
 import numpy as np
 
 from videodenoise.frame import Plane
 from videodenoise.noise.profile import BLOCK, FLAT_SPECTRUM, MAX_PERSISTENCE, PlaneNoise
 from videodenoise.noise.sampling.samples import FREQUENCY, HALVES, STILL_FREQUENCY, Samples
 
-# The curve has a point for each of up to this many equally full ranges of brightness...
-_MAX_POINTS = 10
-# ... with enough blocks in each to know its sigma to about 2%.
-_BLOCKS_PER_POINT = 200
-# With fewer blocks than this, the spectrum is too uncertain to be used.
-_BLOCKS_FOR_SPECTRUM = 100
+# The curve has a point for each equally full range of brightness; 200 blocks give sigma to 2%.
+_MAX_POINTS, _BLOCKS_PER_POINT = 10, 200
+# The blocks that a spectrum needs, and that make a frequency as telling as its row and column.
+_BLOCKS_FOR_SPECTRUM, _BLOCKS_FOR_DETAIL = 100, 300
 # The share of a range's blocks that count as its quietest.
 _QUIETEST = 0.1
 # The share of the picture's power that a match usually misses, and the most that it may.
@@ -30,60 +26,51 @@ _SPREAD, _COARSE_SPREAD = 1.5, 5.0
 # No range is known better than this, as a share of its power.
 _LEAST_DOUBT = 0.05
 # Ranges within a tenth of the picture's darkest or brightest may be clipped, and so much quieter.
-_INNER = math.log(9)
+_INNER = np.log(9)
 # Where next to no block with detail ever changes, as on a screen or in a cartoon, those that do are
 # failed matches. Between these shares of live blocks, the noise comes to count in full.
 _LIVE_SHARES = (0.1, 0.3)
-# With so many blocks, a frequency's own power is as telling as its row's and column's.
-_BLOCKS_FOR_DETAIL = 300
 _TINY = 1e-20
 
 
 def measure(samples: Samples, lag: int) -> PlaneNoise:
     """The noise in blocks whose far frame is `lag` frames off, or with 0 in a single picture."""
-    if not len(samples.level):
+    if not (count := len(samples.level)):
         return PlaneNoise(0.0)
-    points = min(max(len(samples.level) // _BLOCKS_PER_POINT, 1), _MAX_POINTS)
-    edges = np.sort(samples.level)[np.arange(1, points) * len(samples.level) // points]
-    which = np.searchsorted(edges, samples.level, side="right")
-    ranges = [own for k in range(points) if len(own := np.flatnonzero(which == k))]
-    weights = _weights(samples, ranges, _SPREAD if lag else 1)
-    coarseness = 1 - 2 * _fine_share(_spectrum(samples, weights))
-    if lag and coarseness > 0:
-        weights = _weights(samples, ranges, _SPREAD + coarseness * (_COARSE_SPREAD - _SPREAD))
+    ranges = _brightness_ranges(samples.level)
+    weights = _weights(samples, ranges, _spread(samples, ranges) if lag else 1)
+    levels, changes, pictures, fars = _range_means(samples, ranges, weights)
+    powers = _noise_powers(_places(levels, samples.level), changes, pictures)
+    trust = (powers / changes) ** 4 / (_LEAST_DOUBT + pictures / changes) ** 2
+    for blocks, share in zip(ranges, trust / trust.sum() / changes, strict=True):
+        weights[:, blocks] *= share
+    spectrum, gain = _noise_spectrum(_spectrum(samples, weights), is_still=not lag)
+    shared = np.average(pictures / changes, weights=trust)
+    persistence, unseen = _persistence(fars / changes, shared, lag) if lag > 1 else (0.0, 1.0)
+    live = np.interp(count / (count + samples.frozen.sum()), _LIVE_SHARES, (0, 1))
+    powers *= gain * unseen * live**2
+    curve = sorted(dict(zip(levels.tolist(), np.sqrt(powers).tolist(), strict=True)).items())
+    shape = tuple(spectrum.tolist()) if count >= _BLOCKS_FOR_SPECTRUM else FLAT_SPECTRUM
+    return PlaneNoise(float(powers.mean() ** 0.5), tuple(curve[1:] and curve), shape, persistence)
+
+
+def _brightness_ranges(level: Plane) -> list[Plane]:
+    points = min(max(len(level) // _BLOCKS_PER_POINT, 1), _MAX_POINTS)
+    edges = np.sort(level)[np.arange(1, points) * len(level) // points]
+    which = np.searchsorted(edges, level, side="right")
+    return [own for k in range(points) if len(own := np.flatnonzero(which == k))]
+
+
+def _spread(samples: Samples, ranges: list[Plane]) -> float:
+    coarseness = 1 - 2 * _fine_share(_spectrum(samples, _weights(samples, ranges, _SPREAD)))
+    return _SPREAD + max(coarseness, 0) * (_COARSE_SPREAD - _SPREAD)
+
+
+def _range_means(samples: Samples, ranges: list[Plane], weights: Plane) -> tuple[Plane, ...]:
     columns = samples.level, samples.change, samples.picture, samples.far_change
     sums = np.stack([(weights * column).sum(axis=0, dtype=float) for column in columns])
     levels, changes, pictures, fars = np.transpose([sums[:, own].sum(axis=1) for own in ranges])
-    changes, pictures = changes + _TINY, pictures.clip(0)
-    powers = _noise_powers(_places(levels, samples.level), changes, pictures)
-
-    trust = (powers / changes) ** 4 / (_LEAST_DOUBT + pictures / changes) ** 2
-    trust /= trust.sum()
-    for blocks, share in zip(ranges, trust / changes, strict=True):
-        weights[:, blocks] *= share
-    spectrum, persistence = _spectrum(samples, weights), 0.0
-    if not lag:
-        spectrum = _without_picture(spectrum)
-        powers *= spectrum.mean() / spectrum[FREQUENCY >= STILL_FREQUENCY].mean()
-    whitened = _without_excess(spectrum)
-    spectrum, powers = whitened, powers * whitened.mean() / spectrum.mean()
-    if lag > 1:
-        # Noise that persists shows in every range, and slow motion only in some.
-        growth = np.sort(fars / changes)[(len(ranges) - 1) // 4] - _LEAST_DOUBT
-        shared = (trust * pictures / changes).sum()
-        persistence = min(_persistence(growth, lag), shared / (1 + shared))
-        powers *= min(1 / (1 - persistence), max(growth, 1) * _SPREAD)
-
-    live = len(samples.level) / (len(samples.level) + samples.frozen.sum())
-    powers *= np.interp(live, _LIVE_SHARES, (0, 1)) ** 2
-    curve = dict(zip(levels.tolist(), np.sqrt(powers).tolist(), strict=True))
-    has_spectrum = len(samples.level) >= _BLOCKS_FOR_SPECTRUM
-    return PlaneNoise(
-        math.sqrt(powers.mean()),
-        tuple(sorted(curve.items())) if len(curve) > 1 else (),
-        tuple((spectrum / spectrum.mean()).tolist()) if has_spectrum else FLAT_SPECTRUM,
-        float(persistence),
-    )
+    return levels, changes + _TINY, pictures.clip(0), fars
 
 
 def _weights(samples: Samples, ranges: list[Plane], spread: float) -> Plane:
@@ -91,8 +78,7 @@ def _weights(samples: Samples, ranges: list[Plane], spread: float) -> Plane:
     # Going by the far frame mostly, since a codec copies some blocks, noise and all, from the next.
     change, picture = (0.3 * samples.change + 0.7 * samples.far_change)[::-1], samples.picture[::-1]
     unrest = (change + samples.ring) / 2 + _USUAL_LEAK * np.abs(picture)
-    plain = picture < _PLAIN * change
-    weights = np.zeros(unrest.shape)
+    plain, weights = picture < _PLAIN * change, np.zeros(unrest.shape)
     for blocks in ranges:
         own, rank = unrest[:, blocks], int(_QUIETEST * len(blocks))
         quiet = np.partition(own, rank, axis=1)[:, rank, None]
@@ -102,10 +88,7 @@ def _weights(samples: Samples, ranges: list[Plane], spread: float) -> Plane:
 
 
 def _places(levels: Plane, every_level: Plane) -> Plane:
-    """Brightness on a scale that stretches towards the picture's darkest and brightest.
-
-    Photon noise and clipping both change a power by no more than a factor of e per unit of it.
-    """
+    """Brightness on a scale on which photon noise and clipping change a power by e at most."""
     height = (levels - every_level.min()) / (np.ptp(every_level) + _TINY)
     height = (height.clip(0, 1) + 0.05) / 1.1
     return np.log(height / (1 - height))
@@ -124,19 +107,20 @@ def _noise_powers(places: Plane, changes: Plane, pictures: Plane) -> Plane:
 def _spectrum(samples: Samples, weights: Plane) -> Plane:
     used = np.flatnonzero(weights.any(axis=0))
     shares = (weights[:, used] / weights.sum(axis=1, keepdims=True)).astype(np.float32)
-    means = (np.einsum("hb,bk->hk", shares, samples.spectrum.T[used]) * HALVES).sum(
-        axis=0, dtype=float
-    )
-    logs = np.log(means.reshape(BLOCK, BLOCK).T + _TINY)
+    means = np.einsum("hb,bk->hk", shares, samples.spectrum.T[used]) * HALVES
+    logs = np.log(means.sum(axis=0, dtype=float).reshape(BLOCK, BLOCK).T + _TINY)
     separable = logs.mean(axis=0) + logs.mean(axis=1, keepdims=True) - logs.mean()
     count = weights.sum() ** 2 / np.square(weights).sum() / 2
     return np.exp(separable + (logs - separable) * count / (count + _BLOCKS_FOR_DETAIL)).ravel()
 
 
-def _persistence(growth: float, lag: int) -> float:
-    """The correlation r for which the change over `lag` frames is `growth` times that over one."""
+def _persistence(growths: Plane, shared: float, lag: int) -> tuple[float, float]:
+    """The correlation, and the factor on the power for what a difference cannot see."""
+    # Noise that persists shows in every range, and slow motion only in some.
+    growth = np.sort(growths)[(len(growths) - 1) // 4] - _LEAST_DOUBT
     r = np.linspace(0, MAX_PERSISTENCE, 96)
-    return float(np.interp(growth, (1 - r**lag) / (1 - r), r))
+    found = float(min(np.interp(growth, (1 - r**lag) / (1 - r), r), shared / (1 + shared)))
+    return found, min(1 / (1 - found), max(growth, 1) * _SPREAD)
 
 
 def _fine_share(spectrum: Plane) -> float:
@@ -144,12 +128,14 @@ def _fine_share(spectrum: Plane) -> float:
     return spectrum[FREQUENCY >= BLOCK].mean() / spectrum.mean()
 
 
-def _without_excess(spectrum: Plane) -> Plane:
-    """Take a slight excess over an otherwise white spectrum to be picture that the match missed."""
-    share = _fine_share(spectrum)
-    fine = share * spectrum.mean()
+def _noise_spectrum(measured: Plane, is_still: bool) -> tuple[Plane, float]:
+    """The spectrum with mean 1, and the factor on the power. A slight excess is missed picture."""
+    spectrum = _without_picture(measured) if is_still else measured
+    fine = (share := _fine_share(spectrum)) * spectrum.mean()
     allowance = _USUAL_LEAK * fine * min(share, 1) ** 2
-    return spectrum - (spectrum - fine).clip(-allowance / 2, allowance)
+    white = spectrum - (spectrum - fine).clip(-allowance / 2, allowance)
+    seen = spectrum[FREQUENCY >= STILL_FREQUENCY] if is_still else spectrum
+    return white / white.mean(), white.mean() / seen.mean()
 
 
 def _without_picture(spectrum: Plane) -> Plane:
@@ -160,5 +146,4 @@ def _without_picture(spectrum: Plane) -> Plane:
     slope, offset = np.polyfit(square[middle], np.log(spectrum[middle]), 1)
     trend = np.exp(offset + slope * square)
     limited = np.where(coarse, np.minimum(spectrum, trend), spectrum)
-    limited[0] = trend[0]  # a block's mean level says nothing of its noise
-    return limited
+    return np.append(trend[0], limited[1:])  # a block's mean level says nothing of its noise
