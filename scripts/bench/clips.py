@@ -48,7 +48,7 @@ def rounded(values: np.ndarray) -> np.ndarray:
     return np.rint(values).clip(0, 255).astype(np.uint8)
 
 
-def with_white_noise(plane: np.ndarray, sigma: float, seed: int = 0) -> np.ndarray:
+def with_white_noise(plane: np.ndarray, sigma: float | np.ndarray, seed: int = 0) -> np.ndarray:
     return rounded(np.random.default_rng(seed).normal(plane, sigma))
 
 
@@ -70,5 +70,6 @@ def mosaic(
             down, across = range(height // tile[0] + 1), range(width // tile[1] + 1)
             whole = np.block([[tiles[(x + 2 * y) % len(tiles)] for x in across] for y in down])
             whole = whole[: height // shrink, : width // shrink]
-            planes.append(with_white_noise(whole, sigma, 3 * t + k))
+            noise = np.random.default_rng(3 * t + k).standard_normal(whole.shape, np.float32)
+            planes.append(rounded(whole + sigma * noise))
         yield planes

@@ -1,98 +1,126 @@
-"""Quality against time, for every preset and every peer."""
+"""PSNR, SSIM and flicker of our rows, which are told nothing, and of the peers, which are tuned."""
 
+import functools
+import subprocess
+import sys
 from collections.abc import Callable, Sequence
-from functools import cache, partial
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from statistics import geometric_mean, mean
-from typing import NamedTuple
+from statistics import mean
+
+import numpy as np
 
 import videodenoise as vd
-from bench import clips, commands, table
-from bench.peers import PEERS
-from videodenoise.settings import PRESET_NAMES
+from bench import clips, commands
+from bench.noise import NOISES
+from bench.peers import CORES, PEERS, USUAL_PEERS
+from bench.setup import OURS, PRESETS, ROOT, Setup
 
 # Strengths are tried this far apart. The score is flat to about 0.02 dB within half a step.
 _STEP = 1.12
-_MAX_STEPS = 12
+_MAX_STEPS = 16
+# A frame that matches exactly counts as this.
+MAX_PSNR = 60.0
+SAMPLE = "samples/noisy.mp4 --order 1 --patch 5 --reference samples/clean.mp4"
 
-Score = tuple[float, float]  # PSNR and SSIM
-
-
-class Result(NamedTuple):
-    name: str
-    psnr: float
-    ssim: float
-    cost: commands.Cost
+Score = dict[str, float]
 
 
-def compare(
-    clean: Sequence[clips.Clip], timing: Path, sigma: float, names: Sequence[str], work: Path
-) -> list[Result]:
-    """Score on each clip's luma, then time on the clip at `timing`. Only the peers are tuned."""
-    out, results = work / "out.y4m", []
-    sources = [
-        clips.write(work / f"{k}.y4m", zip(clips.with_white_noise(clip[0], sigma)))
-        for k, clip in enumerate(clean)
-    ]
-
-    def score(command: list[str], k: int) -> Score:
-        commands.run(command)
-        pairs = list(zip(clips.read(out)[0], clean[k][0], strict=True))
-        return mean(vd.psnr(*pair) for pair in pairs), mean(vd.ssim(*pair) for pair in pairs)
-
-    def peer_score(name: str, k: int, strength: float) -> Score:
-        return score(commands.peer(name, strength, sources[k], out), k)
-
-    table.header("Denoiser", "PSNR, dB", "SSIM", "Seconds", "Peak memory, GB", "Strength")
-    for name in names:
-        if name in PRESET_NAMES:
-            runs = [commands.ours(source, out, "--preset", name) for source in sources]
-            scores, setting = [score(run, k) for k, run in enumerate(runs)], "measured"
-            commands.run(commands.ours(timing, out, "--preset", name, "--frames", 2))  # compiles
-            cost = commands.run(commands.ours(timing, out, "--preset", name))
-        else:
-            start = sigma * PEERS[name][1]
-            best = [_climb(partial(peer_score, name, k), start) for k in range(len(clean))]
-            scores, strengths = [own for own, _ in best], [own for _, own in best]
-            setting = f"{min(strengths):.1f} to {max(strengths):.1f}"
-            cost = commands.run(commands.peer(name, geometric_mean(strengths), timing, out))
-        psnr, ssim = map(mean, zip(*scores, strict=True))
-        results.append(Result(name, psnr, ssim, cost))
-        table.row(name, psnr, f"{ssim:.3f}", f"{cost.seconds:.1f}", cost.gigabytes, setting)
-    return results
+def flicker(result: np.ndarray, clean: np.ndarray) -> float:
+    """The root mean square change of the error from one frame to the next, in 8-bit codes."""
+    return float(np.sqrt(np.mean(np.diff(result.astype(float) - clean, axis=0) ** 2)))
 
 
-def _climb(score: Callable[[float], Score], start: float) -> tuple[Score, float]:
-    """The best score and its strength, going uphill from `start`."""
-    at, place = cache(lambda step: score(start * _STEP**step)), 0
+def score(result: clips.Clip, clean: clips.Clip, planes: Sequence[int]) -> Score:
+    pairs = [pair for k in planes for pair in zip(result[k], clean[k], strict=True)]
+    return {
+        "psnr": mean(min(vd.psnr(*pair), MAX_PSNR) for pair in pairs),
+        "ssim": mean(vd.ssim(*pair) for pair in pairs),
+        "flicker": mean(flicker(result[k], clean[k]) for k in planes),
+    }
+
+
+def climb(score_at: Callable[[float], Score], start: float) -> Score:
+    """The score with the highest PSNR, going uphill in strength from `start`."""
+    at, place = functools.cache(lambda step: score_at(start * _STEP**step)), 0
     for direction in (1, -1):
-        while abs(place) < _MAX_STEPS and at(place + direction)[0] > at(place)[0]:
+        while abs(place) < _MAX_STEPS and at(place + direction)["psnr"] > at(place)["psnr"]:
             place += direction
-    return at(place), start * _STEP**place
+    return at(place)
 
 
-def plot(results: Sequence[Result], frames: int, sigma: float, path: Path) -> None:
-    from matplotlib.figure import Figure
-    from matplotlib.ticker import ScalarFormatter
+def ours(setup: Setup) -> None:
+    """PSNR, SSIM and flicker of the presets, under each kind of noise."""
 
-    figure = Figure(figsize=(8, 4.6), layout="constrained")
-    axes = figure.subplots()
-    ours = [own for own in results if own.name in PRESET_NAMES and own.name != "paper"]
-    axes.plot([own.cost.seconds for own in ours], [own.psnr for own in ours], color="#1565c0")
-    for own in results:
-        colour = "#1565c0" if own.name in PRESET_NAMES else "#666666"
-        place = own.cost.seconds, own.psnr
-        axes.plot(*place, "o", color=colour)
-        below = own.name == "paper"
-        shift = 0, -14 if below else 7
-        axes.annotate(own.name, place, shift, textcoords="offset points", ha="center", color=colour)
-    axes.set_xscale("log")
-    axes.xaxis.set_major_formatter(ScalarFormatter())
-    axes.margins(0.1)
-    axes.grid(alpha=0.25, which="both")
-    axes.set(
-        xlabel=f"Seconds for {frames} frames of 720p (less is better)",
-        ylabel=f"PSNR in dB, white noise of sigma {sigma:g}",
-        title="videodenoise with no tuning (blue), and peers tuned for each clip (grey)",
-    )
-    figure.savefig(path, dpi=110)
+    def measure(row: str, noise: str, clip: str, source: Path, out: Path) -> Score:
+        vd.denoise_file(source, out, overwrite=True, threads=1, **OURS[row])
+        return score(clips.read(out), setup.clean[clip], NOISES[noise].scored)
+
+    rows = setup.rows([*PRESETS, "balanced-classical"])
+    _score_all(setup, "quality", rows, setup.options.noise or list(NOISES), measure)
+
+
+def peers(setup: Setup) -> None:
+    """The same for the peers. Only what the results lack is measured or tuned."""
+
+    def measure(row: str, noise: str, clip: str, source: Path, out: Path) -> Score:
+        known = {} if setup.options.retune else setup.results.get("peers", row, noise, clip)
+        clean, planes = setup.clean[clip], NOISES[noise].scored
+
+        def score_at(strength: float) -> Score:
+            commands.run(commands.peer(row, strength, source, out))
+            return score(clips.read(out), clean, planes) | {"strength": strength}
+
+        if known:
+            return known if "flicker" in known else score_at(known["strength"])
+        sigma = np.std(clips.read(source)[planes[0]].astype(float) - clean[planes[0]])
+        return climb(score_at, float(sigma) * PEERS[row].start)
+
+    rows = setup.rows(USUAL_PEERS, PEERS)
+    if any(PEERS[row].in_python for row in rows):
+        commands.peer_python()
+    noises = [noise for noise in setup.options.noise or NOISES if noise != "clean"]
+    _score_all(setup, "peers", rows, noises, measure)
+
+
+def _score_all(
+    setup: Setup,
+    section: str,
+    rows: Sequence[str],
+    noises: Sequence[str],
+    measure: Callable[[str, str, str, Path, Path], Score],
+) -> None:
+    """The clips are too small to fill the cores, so several are worked on at once."""
+    sources = {
+        (noise, name): clips.write(
+            setup.work / f"{noise}-{name}.y4m", zip(*NOISES[noise].add(clip), strict=True)
+        )
+        for noise in noises
+        for name, clip in setup.clean.items()
+        if len(clip) > max(NOISES[noise].scored)
+    }
+
+    def one(row: str, case: tuple[str, str]) -> Score:
+        return measure(row, *case, sources[case], sources[case].with_suffix(".out.y4m"))
+
+    for row in rows:
+        with setup.measuring(section, row), ThreadPoolExecutor(CORES) as pool:
+            by_noise: dict[str, dict[str, Score]] = {}
+            scores = pool.map(functools.partial(one, row), sources)
+            for (noise, clip), own in zip(sources, scores, strict=True):
+                by_noise.setdefault(noise, {})[clip] = own
+            for noise, by_clip in by_noise.items():
+                setup.results.put(section, row, noise, value=by_clip)
+                psnr = mean(own["psnr"] for own in by_clip.values())
+                print(f"{section} {row} {noise} {psnr:.2f} dB", file=sys.stderr)
+
+
+def sample(setup: Setup) -> None:
+    """What the README's example prints."""
+    with setup.measuring("sample", "balanced"):
+        command = [sys.executable, "-m", "videodenoise", *SAMPLE.split(), "-o", setup.out]
+        said = subprocess.check_output(
+            [*command, "--overwrite"], stderr=subprocess.STDOUT, cwd=ROOT, text=True
+        )
+        lines = [line for line in said.splitlines() if line.startswith("frame ")]
+        setup.results.note("sample", value=[f"$ vdenoise {SAMPLE}", *lines[:3], "..."])

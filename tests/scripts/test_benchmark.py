@@ -1,0 +1,90 @@
+import itertools
+import sys
+
+import numpy as np
+import pytest
+
+if sys.platform != "linux":
+    pytest.skip("the benchmark needs Linux", allow_module_level=True)
+
+from bench import pages, quality, stages
+from bench.noise import NOISES
+from bench.results import Results
+from bench.setup import ROOT
+
+from tests.footage import noise, scene, to_bytes
+from videodenoise.compute.threads import Workers
+from videodenoise.methods.interface import Stage
+
+
+def test_the_pages_hold_what_the_results_file_gives():
+    made = pages.blocks(Results(ROOT / "docs/benchmark.json"))
+    texts = [(ROOT / name).read_text("utf-8") for name in pages.PAGES]
+    assert {place[2] for text in texts for place in pages.PLACE.finditer(text)} == {*pages.BLOCKS}
+    for text in texts:
+        assert pages.rewritten(text, made) == text, "run `python scripts/benchmark.py write`"
+
+
+def test_a_speed_is_a_ratio_within_one_run(tmp_path):
+    results = Results(tmp_path / "results.json")
+    shape = {"width": 8, "height": 8, "frames": 2, "gigabytes": 1.0}
+    for row, psnr, seconds, run in (("V-BM3D", 30, 9, 1), ("fast", 31, 3, 1), ("best", 33, 1, 2)):
+        section = "peers" if row == "V-BM3D" else "quality"
+        results.put(section, row, "white20", "clip", value={"psnr": psnr})
+        results.put("time", row, value=shape | {"seconds": seconds, "run": run})
+    fast, best = pages.blocks(Results(results.path))["headline"].splitlines()[2:4]
+    assert "| +1.0 dB |  |  | 3.0x |" in fast
+    assert best.endswith("| +3.0 dB |  |  |  |  |")
+
+
+@pytest.mark.parametrize("content", ["", "[]", '{"version": 2}'])
+def test_another_file_is_not_taken_for_results(tmp_path, content):
+    (tmp_path / "other.json").write_text(content)
+    with pytest.raises(SystemExit, match="is no results file"):
+        Results(tmp_path / "other.json")
+
+
+def test_flicker_sees_an_error_that_changes_and_not_one_that_stays():
+    clean = scene()
+    assert quality.flicker(clean + noise(clean.shape[1:], 5), clean) == pytest.approx(0)
+    assert quality.flicker(clean + noise(clean.shape, 5), clean) == pytest.approx(50**0.5, rel=0.02)
+
+
+@pytest.mark.parametrize("start", [8, 20, 70])
+def test_the_search_finds_the_best_strength_from_either_side(start):
+    found = quality.climb(lambda h: {"psnr": -abs(np.log(h / 20)), "strength": h}, start)
+    assert found["strength"] == pytest.approx(20, rel=0.06)
+
+
+@pytest.mark.parametrize(("kind", "sigma"), [("white10", 10), ("shot", 209**0.5), ("grain", 12)])
+def test_noise_has_the_size_that_its_title_states(kind, sigma):
+    (noisy,) = NOISES[kind].add([np.full((4, 48, 64), 100, np.uint8)])
+    assert noisy.std() == pytest.approx(sigma, rel=0.03)
+
+
+def test_compressed_noise_keeps_an_odd_size():
+    clean = to_bytes(scene(3, 33, 47))
+    assert NOISES["h264"].add([clean])[0].shape == clean.shape
+
+
+def test_any_stage_is_charged_its_own_work_and_the_pools_share_is_told_apart():
+    spent = []
+
+    def costing(serial, pooled):
+        def run(frames, workers):
+            for frame in frames:
+                spent.append(serial)
+                workers.each(spent.append, [pooled])
+                yield frame
+
+        return run
+
+    meter = stages.Meter(lambda: sum(spent))
+    with meter.attached(), Workers(2) as workers:
+        stream = (spent.append(1) for _ in itertools.repeat(None, 3))
+        for name, *cost in (("motion", 2, 10), ("merge 1", 0, 20), ("merge 2", 3, 0)):
+            stream = Stage(name, 0, costing(*cost)).run(stream, workers)
+        for _ in stream:
+            spent.append(4)
+    assert meter.by_stage == {stages.BEFORE: 3, "motion": 36, "merge": 69, stages.AFTER: 12}
+    assert meter.in_pool == 90
