@@ -17,6 +17,7 @@ from pathlib import Path
 import av
 import numpy as np
 import psutil
+from bench import table
 
 from videodenoise.jobs.run import run_job
 from videodenoise.jobs.spec import Job, Listener
@@ -27,6 +28,7 @@ COMMAND = "from videodenoise.cli import launch; launch()"
 # With so high an allowance a job of known length is never cut into segments.
 UNSEGMENTED = f"from videodenoise.jobs import segmenter; segmenter.MOST_LOST = 10**9; {COMMAND}"
 SIGMA = 8
+THOUSAND_HOURS = 1000 * 3600 * 25  # in frames
 
 
 def make_clip(path: Path, size: str, count: int) -> Path:
@@ -92,16 +94,26 @@ class JoinWatch(Listener):
 
 def rates(folder: Path, preset: str) -> None:
     """What one core denoises and encodes, and what the client joins."""
+    core_hours = {}
     for size, count in (("720x576", 100), ("1920x1080", 50)):
         clip = make_clip(folder / "rate.mp4", size, count)
         processor = seconds(clip, ["--preset", preset, "--threads", "1"])[1]
         print(f"{size}, {preset}: {count / processor:.2f} frames a second of processor time")
+        core_hours[size] = THOUSAND_HOURS * processor / count / 3600
     clip, watch = make_clip(folder / "join.mp4", "720x576", 600), JoinWatch()
     job = Job(clip, folder / "joined.mp4", Settings(sigma=0))
     run_job(job, watch, workers=2)
     status = (folder / "joined.mp4").stat()
     took, size_mb = status.st_mtime - watch.began, status.st_size / 1e6
     print(f"joining 720x576: {600 / took:.0f} frames a second, {size_mb / took:.0f} MB a second")
+    clusters = 8, 64, 512
+    table.header("Footage", "Core-hours", *(f"{cores} cores" for cores in clusters))
+    for size, hours in core_hours.items():
+        table.row(size, f"{hours:,.0f}", *(duration(hours / cores) for cores in clusters))
+
+
+def duration(hours: float) -> str:
+    return f"{hours:.0f} hours" if hours < 48 else f"{hours / 24:.{int(hours < 240)}f} days"
 
 
 def main() -> None:
