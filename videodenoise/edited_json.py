@@ -32,7 +32,7 @@ def parse_edited_json(content: bytes) -> Any:
     try:
         return _parsed(text)
     except json.JSONDecodeError:
-        pass  # Typography is undone only now, because inside a sound string it is meant.
+        pass  # Typography is undone only now, because inside a valid string it is meant.
     try:
         return _parsed(text.translate(_TYPOGRAPHY))
     except json.JSONDecodeError as error:

@@ -22,7 +22,7 @@ RECIPES = {
         "options": _OPEN_GOP,
         "stamps": [40 * n + 300 * (n // 17) + n % 3 for n in range(LENGTH)],
     },
-    "broadcast.ts": {"options": _OPEN_GOP, "sound": [("mp2", {})]},
+    "broadcast.ts": {"options": _OPEN_GOP, "audio": [("mp2", {})]},
 }
 _COMMAND = f"""
 import sys

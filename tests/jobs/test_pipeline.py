@@ -28,7 +28,7 @@ def test_a_file_gives_the_pixels_that_its_array_does(tmp_path):
     assert scores[4].psnr == pytest.approx(10 * np.log10(255**2 / error))
 
 
-def test_a_cut_is_denoised_as_in_the_whole(tmp_path):
+def test_a_trim_is_denoised_as_in_the_whole(tmp_path):
     source = make_y4m(tmp_path / "a.y4m", scene(40, sigma=15))
     vd.denoise_file(source, tmp_path / "whole.y4m", preset="fast")
     vd.denoise_file(source, tmp_path / "part.y4m", preset="fast", start=0.8, frames=3)

@@ -32,7 +32,7 @@ from videodenoise import __version__
 from videodenoise.errors import DenoiseError
 from videodenoise.jobs.run import run_job
 from videodenoise.jobs.spec import Listener
-from videodenoise.media.options import Cut, Encoding
+from videodenoise.media.options import Encoding, Trim
 from videodenoise.settings import Settings
 
 
@@ -86,7 +86,7 @@ def test_at_most_300_frames_are_lost(tmp_path):
 @pytest.mark.parametrize("name", ["in.mkv", "in.mp4"])
 @pytest.mark.parametrize("codec", ["libx264", "libx265"])
 def test_a_joined_file_decodes_and_keeps_everything(tmp_path, short_segments, name, codec):
-    recipe = {"sound": TWO_TRACKS, "context": WIDE, "matrix": TURNED, "codec": codec}
+    recipe = {"audio": TWO_TRACKS, "context": WIDE, "matrix": TURNED, "codec": codec}
     recipe |= {"tags": TAGS, "extra": matroska_extras} if name == "in.mkv" else {}
     if codec == "libx265":
         recipe["options"] = {"x265-params": f"{X265_QUIET}:{HDR10}"}
@@ -99,12 +99,12 @@ def test_a_joined_file_decodes_and_keeps_everything(tmp_path, short_segments, na
     assert np.abs(probing.lumas(resumed.output) - probing.lumas(source).astype(int)).mean() < 8
 
 
-def test_a_cut_resumes_to_the_same_last_frame(tmp_path, short_segments):
+def test_a_trim_resumes_to_the_same_last_frame(tmp_path, short_segments):
     source = make_y4m(tmp_path / "in.y4m", scene(100))
-    cut = replace(job(source, tmp_path / "out.y4m", sigma=0), cut=Cut(0.4, None, 50))
-    interrupt(cut, 45)
-    assert carried_on(cut)[1] == list(range(40, 50))
-    assert np.array_equal(probing.lumas(cut.output), scene(100)[10:60])
+    trim = replace(job(source, tmp_path / "out.y4m", sigma=0), trim=Trim(0.4, None, 50))
+    interrupt(trim, 45)
+    assert carried_on(trim)[1] == list(range(40, 50))
+    assert np.array_equal(probing.lumas(trim.output), scene(100)[10:60])
 
 
 def test_scores_and_the_report_cover_the_whole_clip(tmp_path, short_segments):

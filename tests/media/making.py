@@ -66,14 +66,14 @@ def make_video(
     matrix=None,
     tags=None,
     track_tags=None,
-    sound=(),
+    audio=(),
     extra=None,
     muxer=None,
     muxer_options=None,
 ):
     """`frames` is a count or a list. `stamps` are in milliseconds.
 
-    `sound` holds (codec, tags) pairs, of which the last is the default track. `extra` adds streams
+    `audio` holds (codec, tags) pairs, of which the last is the default track. `extra` adds streams
     to the container and may return their packets.
     """
     if isinstance(frames, int):
@@ -96,7 +96,7 @@ def make_video(
             video.set_display_matrix(matrix)
         file.metadata.update(tags or {})
         video.metadata.update(track_tags or {})
-        tracks = [_add_sound(file, *pair, default=pair is sound[-1]) for pair in sound]
+        tracks = [_add_audio(file, *pair, default=pair is audio[-1]) for pair in audio]
         packets = list((extra(file) if extra else None) or ())
         file.start_encoding()
         for frame, stamp in zip(frames, stamps, strict=True):
@@ -121,7 +121,7 @@ def _woven(frame, order):
     return graph.pull()
 
 
-def _add_sound(file, codec, tags, default):
+def _add_audio(file, codec, tags, default):
     track = file.add_stream(codec, rate=SAMPLE_RATE, layout="stereo")
     track.metadata.update(tags)
     track.disposition = int(Disposition.default) * default

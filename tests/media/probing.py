@@ -48,7 +48,7 @@ def packets(path, kind, track=0):
         ]
 
 
-def sound(path):
+def audio(path):
     """When the first track starts to play, in seconds, and its samples."""
     with av.open(f"file:{path}") as file:
         frames = list(file.decode(audio=0))

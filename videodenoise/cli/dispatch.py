@@ -21,7 +21,7 @@ COMMANDS = {
     "batch": "Denoise many files and whole folders.",
     "analyze": "Describe a clip's noise, and save it as a profile.",
     "compare": "Run several methods, orders or presets on one clip.",
-    "score": "PSNR and SSIM of a result against its clean twin.",
+    "score": "PSNR and SSIM of a result against its reference.",
     "add-noise": "Make a seeded noisy test clip from a clean one.",
 }
 _EXAMPLES = "Examples:"

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from videodenoise.errors import UsageError
-from videodenoise.media.options import CODEC_NAMES, Cut, Encoding
+from videodenoise.media.options import CODEC_NAMES, Encoding, Trim
 from videodenoise.methods import METHOD_NAMES
 
 if TYPE_CHECKING:
@@ -136,14 +136,14 @@ def denoising_options(
     )
 
 
-def cut_options(
+def trim_options(
     start: Annotated[
         str | None, option("--start", "T", "Start here: 90, 1:30 or 00:01:30.5.", _PART)
     ] = None,
     duration: Annotated[str | None, option("--duration", "T", "Take this long.", _PART)] = None,
     frames: Annotated[int | None, option("--frames", "N", "Take this many frames.", _PART)] = None,
-) -> Cut:
-    return Cut(start, duration, frames)
+) -> Trim:
+    return Trim(start, duration, frames)
 
 
 def encoding_options(
@@ -198,13 +198,13 @@ def numbers(flag: str, text: str | None, kind: Callable[[str], Any]) -> list[Any
 
 _GROUPS: dict[str, Callable[..., Any]] = {
     "settings": denoising_options,
-    "cut": cut_options,
+    "trim": trim_options,
     "encoding": encoding_options,
 }
 
 
 def with_shared_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Turn a command's parameters named `settings`, `cut` and `encoding` into their options."""
+    """Turn a command's parameters named `settings`, `trim` and `encoding` into their options."""
     parameters: list[inspect.Parameter] = []
     members: dict[str, list[str]] = {}
     for name, parameter in inspect.signature(command).parameters.items():

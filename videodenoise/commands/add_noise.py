@@ -6,7 +6,7 @@ from pathlib import Path
 from videodenoise.jobs.pipeline import transform_file
 from videodenoise.jobs.spec import Listener, Outcome
 from videodenoise.media.names import picture_kind
-from videodenoise.media.options import AUTOMATIC, Cut, Encoding
+from videodenoise.media.options import AUTOMATIC, Encoding, Trim
 from videodenoise.noise.synthetic import NoiseRecipe, add_noise
 
 
@@ -14,7 +14,7 @@ def make_noisy_clip(
     source: str,
     output: str,
     recipe: NoiseRecipe,
-    cut: Cut,
+    trim: Trim,
     encoding: Encoding,
     overwrite: bool,
     listener: Listener,
@@ -26,7 +26,7 @@ def make_noisy_clip(
         source,
         output,
         lambda frames, layout, _lead: add_noise(frames, layout, recipe),
-        cut=cut,
+        trim=trim,
         encoding=encoding,
         overwrite=overwrite,
         listener=listener,

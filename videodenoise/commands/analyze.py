@@ -11,7 +11,7 @@ from pathlib import Path
 from videodenoise.atomic_write import check_destination, write_whole
 from videodenoise.engine.stream import measure_noise
 from videodenoise.errors import UsageError
-from videodenoise.media.options import WHOLE, Cut, Time
+from videodenoise.media.options import WHOLE, Time, Trim
 from videodenoise.media.read.opening import open_source
 from videodenoise.media.source import Source
 from videodenoise.noise.profile import NoiseProfile, average
@@ -46,13 +46,13 @@ def analyze_file(
     Pass the result as `profile=` to denoise other clips from the same camera, or keep it with
     `save_profile`. A long clip is sampled, so the time does not grow with its length.
     """
-    return analyze(os.fspath(input), cut=Cut(start, duration, frames)).profile
+    return analyze(os.fspath(input), trim=Trim(start, duration, frames)).profile
 
 
 def analyze(
     name: str,
     *,
-    cut: Cut = WHOLE,
+    trim: Trim = WHOLE,
     output: str | None = None,
     plot: str | None = None,
     overwrite: bool = False,
@@ -66,10 +66,10 @@ def analyze(
     with open_source(name) as source:
         for path in filter(None, (output, plot)):
             check_destination(Path(path), overwrite=overwrite, others=source.files)
-        length = source.clip.frames_in(cut)
+        length = source.clip.frames_in(trim)
         total = length and min(length, _MOST_FRAMES)
         shares: list[float] = []
-        measured = list(tracked(_measure(source, cut, shares), track, "Measuring", total))
+        measured = list(tracked(_measure(source, trim, shares), track, "Measuring", total))
     # Black leader and titles have no noise, and would water down the footage's.
     profiles = [profile for _, profile in measured]
     profile = average([p for p in profiles if p.sigma] or profiles)
@@ -83,17 +83,17 @@ def analyze(
     return Analysis(source.name, source.clip.description, profile, by_frame, max(shares))
 
 
-def _measure(source: Source, cut: Cut, shares: list[float]) -> Iterator[tuple[int, NoiseProfile]]:
+def _measure(source: Source, trim: Trim, shares: list[float]) -> Iterator[tuple[int, NoiseProfile]]:
     """Yield (frame, profile), and note in `shares` how much of its range each place uses."""
-    clip, length = source.clip, source.clip.frames_in(cut)
+    clip, length = source.clip, source.clip.frames_in(trim)
     if source.files and length is not None and length > _MOST_FRAMES:
         count, room = _FRAMES_AT_A_PLACE, length - _FRAMES_AT_A_PLACE
         offsets = [room * (2 * place + 1) // (2 * _PLACES) for place in range(_PLACES)]
     else:
         count, offsets = _MOST_FRAMES, [0]
-    span, found = clip.span(cut), 0
+    span, found = clip.span(trim), 0
     for offset in offsets:
-        start = cut.start + Fraction(offset) / clip.rate
+        start = trim.start + Fraction(offset) / clip.rate
         with closing(source.seek(clip.pts_at(start) if start else None)[1]) as pictures:
             numbered = enumerate(itertools.islice(pictures, count), offset)
             wanted = itertools.takewhile(lambda n: not span.is_over(n[1], n[0]), numbered)
@@ -107,4 +107,4 @@ def _measure(source: Source, cut: Cut, shares: list[float]) -> Iterator[tuple[in
                 found += 1
                 yield frame, profile
     if not found:
-        raise source.no_frames(cut)
+        raise source.no_frames(trim)

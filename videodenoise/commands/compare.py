@@ -7,13 +7,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field, replace
 
-from videodenoise.commands.lineup import Entry
+from videodenoise.commands.lineup import Contender
 from videodenoise.engine.stream import denoise_planes, plan
 from videodenoise.errors import UsageError
 from videodenoise.frame import Denoised, Planes
 from videodenoise.jobs.memory import check_memory
 from videodenoise.media.clip import Clip, Picture
-from videodenoise.media.options import WHOLE, Cut
+from videodenoise.media.options import WHOLE, Trim
 from videodenoise.media.read.opening import open_source
 from videodenoise.media.read.reference.reader import Reference
 from videodenoise.media.source import Source
@@ -33,32 +33,32 @@ _MOST_PROFILES = 500
 
 def compare_file(
     name: str,
-    entries: Sequence[Entry],
+    contenders: Sequence[Contender],
     *,
     reference: str | None = None,
-    cut: Cut = WHOLE,
+    trim: Trim = WHOLE,
     report: str | None = None,
     overwrite: bool = False,
     track: Track = untracked,
 ) -> list[Run]:
-    """Denoise the cut, as a clip of its own, with each entry's settings."""
+    """Denoise the trim, as a clip of its own, with each contender's settings."""
     with ExitStack() as stack:
         source = stack.enter_context(open_source(name))
         truth = None
         if reference is not None:
-            truth = stack.enter_context(Reference(reference, source, cut))
+            truth = stack.enter_context(Reference(reference, source, trim))
         sources = [source, truth.source] if truth else [source]
         for each in sources:
             if not each.files:
                 raise UsageError(f"{each.name}: a pipe cannot be read for each run; save it first")
-        for entry in entries:
-            check_memory(source, entry.settings)
-            if plan(entry.settings).needs_reference and not truth:
-                raise UsageError(f"{entry.label} is an oracle; add --reference CLEAN")
+        for contender in contenders:
+            check_memory(source, contender.settings)
+            if plan(contender.settings).needs_reference and not truth:
+                raise UsageError(f"{contender.label} is an oracle; add --reference CLEAN")
         inputs = [file for each in sources for file in each.files]
         path = claim_report(report, has_reference=bool(truth), overwrite=overwrite, others=inputs)
-        trial = _Trial(source, truth, cut, bool(path and needs_snapshot(path)), track)
-        runs = [trial.run(entry) for entry in entries]
+        trial = _Trial(source, truth, trim, bool(path and needs_snapshot(path)), track)
+        runs = [trial.run(contender) for contender in contenders]
     if path:
         write_report(path, Report(source.name, runs, truth.source.name if truth else None))
     return runs
@@ -91,18 +91,18 @@ class _Tally:
 class _Trial:
     source: Source
     reference: Reference | None
-    cut: Cut
+    trim: Trim
     shows_a_frame: bool
     track: Track
 
-    def run(self, entry: Entry) -> Run:
+    def run(self, contender: Contender) -> Run:
         clip = self.source.clip
-        total = clip.frames_in(self.cut)
+        total = clip.frames_in(self.trim)
         tally = _Tally(clip, (total or 0) // 2 if self.shows_a_frame else None)
-        self._warm_up(entry)
+        self._warm_up(contender)
         seconds, size = 0.0, max(1, _BATCH_PIXELS // (clip.width * clip.height))
         with ExitStack() as stack:
-            results = tracked(self._results(entry, stack), self.track, entry.label, total)
+            results = tracked(self._results(contender, stack), self.track, contender.label, total)
             while True:
                 start = time.perf_counter()
                 batch = list(itertools.islice(results, size))
@@ -111,17 +111,17 @@ class _Trial:
                     break
                 for item in batch:
                     tally.add(*item)
-        in_effect, noise = plan(entry.settings).in_effect, average(tally.profiles)
-        return Run(entry.label, tally.scores, in_effect, seconds, noise, tally.snapshot)
+        in_effect, noise = plan(contender.settings).in_effect, average(tally.profiles)
+        return Run(contender.label, tally.scores, in_effect, seconds, noise, tally.snapshot)
 
     def _pairs(self, stack: ExitStack) -> Iterator[tuple[Picture, Planes]]:
-        pictures = stack.enter_context(closing(self.source.pictures(self.cut)))
+        pictures = stack.enter_context(closing(self.source.pictures(self.trim)))
         if self.reference is None:
             return ((picture, ()) for picture in pictures)
         return stack.enter_context(closing(self.reference.paired(pictures)))
 
     def _results(
-        self, entry: Entry, stack: ExitStack
+        self, contender: Contender, stack: ExitStack
     ) -> Iterator[tuple[Picture, Planes, Denoised]]:
         waiting: deque[tuple[Picture, Planes]] = deque()
 
@@ -137,16 +137,18 @@ class _Trial:
 
         layout, shows = self.source.clip.layout, self.shows_a_frame
         stream = denoise_planes(
-            frames(), layout, entry.settings, reference=truths(), map_steps=shows
+            frames(), layout, contender.settings, reference=truths(), map_steps=shows
         )
         for result in stack.enter_context(closing(stream)):
             yield *waiting.popleft(), result
 
-    def _warm_up(self, entry: Entry) -> None:
-        with closing(self.source.pictures(self.cut)) as pictures:
+    def _warm_up(self, contender: Contender) -> None:
+        with closing(self.source.pictures(self.trim)) as pictures:
             corners = [_corner(p.planes) for p in itertools.islice(pictures, _WARM_UP_FRAMES)]
         layout, shows = self.source.clip.layout, self.shows_a_frame
-        list(denoise_planes(corners, layout, entry.settings, reference=corners, map_steps=shows))
+        list(
+            denoise_planes(corners, layout, contender.settings, reference=corners, map_steps=shows)
+        )
 
 
 def _corner(planes: Planes) -> Planes:

@@ -23,7 +23,7 @@ _OPTIONS: dict[str, Callable[[str], Any]] = {
 
 
 @dataclass(frozen=True)
-class Entry:
+class Contender:
     label: str
     settings: Settings
 
@@ -34,7 +34,7 @@ def line_up(
     methods: Sequence[str] = (),
     orders: Sequence[int] = (),
     presets: Sequence[str] = (),
-) -> list[Entry]:
+) -> list[Contender]:
     """Each method, at each of the presets and orders that it has, with the options it can take."""
     if list(methods) == ["all"]:
         methods = METHOD_NAMES
@@ -42,14 +42,14 @@ def line_up(
         methods = [shared.method]
     elif not methods:
         methods = list(dict.fromkeys([*_USUAL_METHODS, shared.method]))
-    entries = [_entry(method.lower(), shared) for method in methods]
-    entries = _varied(entries, "preset", presets, lambda settings: settings.method == _OSA)
-    entries = _varied(entries, "order", orders, lambda s: "order" in plan(s).in_effect)
-    _check_nothing_is_ignored(shared, entries)
-    return list({entry.label: entry for entry in entries}.values())
+    contenders = [_contender(method.lower(), shared) for method in methods]
+    contenders = _varied(contenders, "preset", presets, lambda settings: settings.method == _OSA)
+    contenders = _varied(contenders, "order", orders, lambda s: "order" in plan(s).in_effect)
+    _check_nothing_is_ignored(shared, contenders)
+    return list({contender.label: contender for contender in contenders}.values())
 
 
-def _entry(text: str, shared: Settings) -> Entry:
+def _contender(text: str, shared: Settings) -> Contender:
     """Read "nlm", "nlm:patch=5:h=12", or the bare name of a preset."""
     name, *pairs = (part.strip() for part in text.split(":"))
     if name in PRESET_NAMES:
@@ -70,7 +70,7 @@ def _entry(text: str, shared: Settings) -> Entry:
             raise UsageError(f"{text}: {key} cannot be {value!r}; see --help") from None
         settings = replace(settings, **{option: parsed})
     plan(settings)
-    return Entry(" ".join([name, *pairs]), settings)
+    return Contender(" ".join([name, *pairs]), settings)
 
 
 def _fitted(shared: Settings, method: str) -> Settings:
@@ -85,31 +85,36 @@ def _fitted(shared: Settings, method: str) -> Settings:
 
 
 def _varied(
-    entries: list[Entry], option: str, values: Sequence[Any], applies: Callable[[Settings], bool]
-) -> list[Entry]:
+    contenders: list[Contender],
+    option: str,
+    values: Sequence[Any],
+    applies: Callable[[Settings], bool],
+) -> list[Contender]:
     if not values:
-        return entries
-    if not any(applies(entry.settings) for entry in entries):
+        return contenders
+    if not any(applies(contender.settings) for contender in contenders):
         raise UsageError(f"none of these methods has {option}s; add osa to --methods")
     varied = []
-    for entry in entries:
-        if not applies(entry.settings):
-            varied.append(entry)
+    for contender in contenders:
+        if not applies(contender.settings):
+            varied.append(contender)
             continue
         for value in values:
             word = value if option == "preset" else f"{option} {value}"
             varied.append(
-                Entry(f"{entry.label} {word}", replace(entry.settings, **{option: value}))
+                Contender(
+                    f"{contender.label} {word}", replace(contender.settings, **{option: value})
+                )
             )
             plan(varied[-1].settings)
     return varied
 
 
-def _check_nothing_is_ignored(shared: Settings, entries: Sequence[Entry]) -> None:
+def _check_nothing_is_ignored(shared: Settings, contenders: Sequence[Contender]) -> None:
     for name in (*SHARED_OPTIONS, "refine"):
-        taken = any(getattr(entry.settings, name) is not None for entry in entries)
+        taken = any(getattr(contender.settings, name) is not None for contender in contenders)
         if getattr(shared, name) is not None and not taken:
             raise UsageError(f"none of these methods takes --{name}; leave it out")
     for name in shared.params:
-        if not any(name in entry.settings.params for entry in entries):
+        if not any(name in contender.settings.params for contender in contenders):
             raise UsageError(f"none of these methods has the parameter {name!r}; leave it out")

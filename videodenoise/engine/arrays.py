@@ -75,7 +75,7 @@ def noise_profile(video: Plane, *, peak: float | None = None) -> NoiseProfile:
 
 
 def estimate_noise(video: Plane, *, peak: float | None = None) -> float:
-    """The size of a clip's noise on the 0-255 scale of `sigma`; for RGB, that of one channel."""
+    """The standard deviation of a clip's noise, on a 0-255 scale; for RGB, of one channel."""
     planes = noise_profile(video, peak=peak).planes
     return float(np.sqrt(np.mean([plane.sigma**2 for plane in planes])))
 

@@ -21,7 +21,7 @@ from videodenoise.jobs.memory import check_memory
 from videodenoise.jobs.spec import Job, Listener, Outcome, Start
 from videodenoise.jobs.tally import Tally
 from videodenoise.media.clip import Picture, Span
-from videodenoise.media.options import AUTOMATIC, WHOLE, Cut, Encoding
+from videodenoise.media.options import AUTOMATIC, WHOLE, Encoding, Trim
 from videodenoise.media.read.opening import open_source
 from videodenoise.media.read.reference.reader import Reference
 from videodenoise.media.source import Source
@@ -60,13 +60,15 @@ class Pipeline:
         with ExitStack() as stack:
             self.source = stack.enter_context(open_source(job.input))
             check_memory(self.source, job.settings)
-            self.target = plan_output(job.output, self.source, job.encoding, job.cut)
+            self.target = plan_output(job.output, self.source, job.encoding, job.trim)
             self.reference: Reference | None = None
             if job.reference is not None:
-                self.reference = stack.enter_context(Reference(job.reference, self.source, job.cut))
+                self.reference = stack.enter_context(
+                    Reference(job.reference, self.source, job.trim)
+                )
             self._resources = stack.pop_all()
-        self.span = self.source.clip.span(job.cut)
-        self.frames = self.source.clip.frames_in(job.cut)  # an estimate
+        self.span = self.source.clip.span(job.trim)
+        self.frames = self.source.clip.frames_in(job.trim)  # an estimate
 
     def writer(self) -> Writer:
         """Check the report's place, and give what will write the output."""
@@ -193,14 +195,14 @@ def losses_warning(target: Target) -> list[str]:
     return [f"{target.name} will not keep: {'; '.join(target.losses)}"]
 
 
-def ready_to_seek(source: Source, cut: Cut) -> None:
-    """Make seeking to the cut exact, and refuse now one that starts past the end."""
-    if not cut.start:
+def ready_to_seek(source: Source, trim: Trim) -> None:
+    """Make seeking to the trim exact, and refuse now one that starts past the end."""
+    if not trim.start:
         return
     if source.clock_may_jump:  # only reading such a stream through shows whether it does
         source.check_clock()
-    if (duration := source.clip.duration) is not None and cut.start >= duration:
-        with closing(source.pictures(cut)) as pictures:
+    if (duration := source.clip.duration) is not None and trim.start >= duration:
+        with closing(source.pictures(trim)) as pictures:
             next(pictures)
 
 
@@ -209,7 +211,7 @@ def transform_file(
     output: Name | None,
     transform: Callable[[Iterator[Planes], Layout, int], Iterator[Planes]],
     *,
-    cut: Cut = WHOLE,
+    trim: Trim = WHOLE,
     encoding: Encoding = AUTOMATIC,
     overwrite: bool = False,
     lead: int = 0,
@@ -219,21 +221,21 @@ def transform_file(
     """Write a file with other planes and all else kept.
 
     `transform` is given the frames, their layout, and how many of them (up to `lead`) precede the
-    cut. It yields planes of the same shapes for each of the rest. `others` are never replaced.
+    trim. It yields planes of the same shapes for each of the rest. `others` are never replaced.
     """
     began, listener, tally = time.perf_counter(), listener or Listener(), Tally()
     with open_source(input) as source, ExitStack() as stack:
-        clip, target = source.clip, plan_output(output, source, encoding, cut)
-        ready_to_seek(source, cut)
+        clip, target = source.clip, plan_output(output, source, encoding, trim)
+        ready_to_seek(source, trim)
         kept = [Path(other) for other in others if other is not None]
         writer = stack.enter_context(Writer(target, overwrite=overwrite, others=kept))
         warnings = losses_warning(target)
         for warning in warnings:
             _log.warning(warning)
         listener.started(
-            Start(source.name, target.name, clip.frames_in(cut), clip.description, target.codec)
+            Start(source.name, target.name, clip.frames_in(trim), clip.description, target.codec)
         )
-        span = clip.span(cut)
+        span = clip.span(trim)
         fed, pictures = source.seek(span.start, lead)
         results = through(pictures, fed, span, lambda frames: transform(frames, clip.layout, fed))
         with write_errors(target), closing(results), closing(target.encoder()) as encoder:
@@ -244,7 +246,7 @@ def transform_file(
                 tally.note(clip, picture, score, None)
                 listener.scored(score)
             if not tally.frames:
-                raise source.no_frames(cut)
+                raise source.no_frames(trim)
             writer.write(encoder.flush(), encoder)
             writer.finish(tally.reached_end)
     for warning in (found := tally.warnings(source.name, clip, target.keeps_sizes)):

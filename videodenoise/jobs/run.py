@@ -17,7 +17,7 @@ from videodenoise.jobs.spec import Job, Listener, Outcome
 from videodenoise.jobs.state import Gap, Store, has_segments, open_store, stamp
 from videodenoise.jobs.tally import Tally
 from videodenoise.media.clip import Span
-from videodenoise.media.options import Cut, Encoding, Time
+from videodenoise.media.options import Encoding, Time, Trim
 from videodenoise.media.write.writer import Writer, write_errors
 from videodenoise.quality.scores import FrameScore
 from videodenoise.settings import Options, Settings
@@ -76,11 +76,11 @@ def denoise_file(
     --------
     >>> scores = denoise_file("clip.mp4", "out.mp4", reference="clean.mp4")  # doctest: +SKIP
     """
-    cut, encoding = (
-        Cut(start, duration, frames),
+    trim, encoding = (
+        Trim(start, duration, frames),
         Encoding(codec, crf, lossless, encoder_options or {}),
     )
-    job = Job(input, output, Settings(**options), reference, report, cut, encoding, overwrite)
+    job = Job(input, output, Settings(**options), reference, report, trim, encoding, overwrite)
     return list(run_job(job, workers=workers, scheduler=scheduler).scores)
 
 
@@ -113,7 +113,7 @@ def _write(
     source, reference, workspace = pipeline.source, pipeline.reference, writer.workspace
     if reference:
         reference.check_length()
-    ready_to_seek(source, pipeline.job.cut)
+    ready_to_seek(source, pipeline.job.trim)
     piped = not source.files or (reference is not None and not reference.source.files)
     if cluster and (piped or workspace is None):
         raise UsageError(
@@ -140,7 +140,8 @@ def _may_be_long(pipeline: Pipeline) -> bool:
     """A header's duration is no promise: recordings get joined, and frame rates vary."""
     clip = pipeline.source.clip
     bounds = [pipeline.span.frames, clip.frames if clip.counted or clip.indexed else None]
-    bounds += [pipeline.frames] * clip.counted
+    if clip.counted:
+        bounds.append(pipeline.frames)
     return all(bound is None or bound > segmenter.MOST_LOST for bound in bounds)
 
 
@@ -191,7 +192,7 @@ def _assemble(
     tally, whole = Tally(), pipeline.span
     for part in parts:
         if isinstance(part, Segment):
-            writer.write(part.chunks())
+            writer.write(part.packets())
             tally.extend(part.tally)
             continue
         start = whole.start if part.start is None else part.start
@@ -212,5 +213,5 @@ def _assemble(
     if not tally.frames:
         if store:
             store.clear()
-        raise pipeline.source.no_frames(pipeline.job.cut)
+        raise pipeline.source.no_frames(pipeline.job.trim)
     return tally

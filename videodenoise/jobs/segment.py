@@ -1,6 +1,6 @@
 """A finished segment on disk: its encoded frames, what was noted of them, and a checksum.
 
-The file is a run of records (a fixed head, then a chunk's data), then JSON, then a fixed foot.
+The file is a run of records (a fixed head, then a packet's data), then JSON, then a fixed foot.
 It is no container of FFmpeg's, since none holds every codec with both timestamps unrounded.
 """
 
@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import IO
 
 from videodenoise.jobs.tally import Tally
-from videodenoise.media.write.target import Chunk
+from videodenoise.media.write.target import Packet
 from videodenoise.media.write.workspace import remember_names, start_saving
 
 STATE_VERSION = 1
@@ -57,11 +57,11 @@ class Segment:
         except (OSError, ValueError, KeyError, TypeError):
             return None
 
-    def chunks(self) -> Iterator[Chunk]:
+    def packets(self) -> Iterator[Packet]:
         with self.path.open("rb") as file:
             while file.tell() < self.size:
                 pts, dts, duration, key, data, alpha = _HEAD.unpack(file.read(_HEAD.size))
-                yield Chunk(file.read(data), pts, dts, duration, key, file.read(alpha))
+                yield Packet(file.read(data), pts, dts, duration, key, file.read(alpha))
 
 
 def segment_path(folder: Path, start: int | None) -> Path:
@@ -78,13 +78,13 @@ class SegmentWriter:
         self._file = self._temporary.open("xb")
         self._checksum = 0
 
-    def write(self, chunks: Iterable[Chunk]) -> None:
-        for chunk in chunks:
-            sizes = len(chunk.data), len(chunk.alpha)
-            self._put(_HEAD.pack(chunk.pts, chunk.dts, chunk.duration, chunk.key, *sizes))
-            self._put(chunk.data)
-            self._put(chunk.alpha)
-            if len(chunk.data) > _BLOCK // 8:
+    def write(self, packets: Iterable[Packet]) -> None:
+        for packet in packets:
+            sizes = len(packet.data), len(packet.alpha)
+            self._put(_HEAD.pack(packet.pts, packet.dts, packet.duration, packet.key, *sizes))
+            self._put(packet.data)
+            self._put(packet.alpha)
+            if len(packet.data) > _BLOCK // 8:
                 start_saving(self._file, sum(sizes))
 
     def _put(self, data: bytes) -> None:

@@ -9,7 +9,7 @@ from videodenoise.jobs.segment import SegmentWriter
 from videodenoise.jobs.state import Gap, Store
 from videodenoise.jobs.tally import Tally
 from videodenoise.media.clip import Span
-from videodenoise.media.write.target import Chunk, Encoder
+from videodenoise.media.write.target import Encoder, Packet
 from videodenoise.quality.scores import FrameScore
 
 # The most work that a crash may cost.
@@ -35,10 +35,10 @@ def fill(
     store: Store | None,
     *,
     segment_frames: int | None = None,
-    onward: Callable[[Iterable[Chunk], Encoder], None] = lambda *_: None,
+    onward: Callable[[Iterable[Packet], Encoder], None] = lambda *_: None,
     scored: Callable[[FrameScore], None] = lambda _: None,
 ) -> Tally:
-    """Denoise a piece into the store, and hand its chunks `onward` too.
+    """Denoise a piece into the store, and hand its packets `onward` too.
 
     The denoiser runs on from one segment into the next. Only the encoder starts anew, so no margin
     is computed twice.
@@ -68,15 +68,15 @@ class _Making:
         pipeline: Pipeline,
         store: Store | None,
         start: int | None,
-        onward: Callable[[Iterable[Chunk], Encoder], None],
+        onward: Callable[[Iterable[Packet], Encoder], None],
     ) -> None:
         self.tally, self.encoder, self._onward = Tally(), pipeline.target.encoder(), onward
         self._file = store and SegmentWriter(store.folder, store.digest, start)
 
-    def put(self, chunks: Sequence[Chunk]) -> None:
+    def put(self, packets: Sequence[Packet]) -> None:
         if self._file:
-            self._file.write(chunks)
-        self._onward(chunks, self.encoder)
+            self._file.write(packets)
+        self._onward(packets, self.encoder)
 
     def finish(self, end: int | None) -> Tally:
         if self.tally.frames:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from videodenoise.media.options import AUTOMATIC, WHOLE, Cut, Encoding
+from videodenoise.media.options import AUTOMATIC, WHOLE, Encoding, Trim
 
 if TYPE_CHECKING:
     from videodenoise.noise.profile import NoiseProfile
@@ -22,7 +22,7 @@ class Job:
     settings: "Settings"
     reference: str | os.PathLike[str] | None = None
     report: str | os.PathLike[str] | None = None
-    cut: Cut = WHOLE
+    trim: Trim = WHOLE
     encoding: Encoding = AUTOMATIC
     overwrite: bool = False
 

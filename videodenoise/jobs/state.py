@@ -58,7 +58,9 @@ class Store:
         for segment in sorted(found, key=lambda s: -math.inf if s.start is None else s.start):
             if reached is not None and (segment.start is None or segment.start < reached):
                 continue  # it overlaps the last: two runs cut the job differently
-            parts += [Gap(reached, segment.start)] * (segment.start != reached) + [segment]
+            if segment.start != reached:
+                parts.append(Gap(reached, segment.start))
+            parts.append(segment)
             if segment.end is None:
                 return parts, unusable
             reached = segment.end
@@ -131,7 +133,7 @@ def _identity(pipeline: Pipeline) -> dict[str, str]:
         "input": fingerprint(pipeline.source.files),
         "reference": fingerprint(reference.source.files) if reference else "",
         "settings": str(settings),
-        "cut": str(job.cut),
+        "cut": str(job.trim).replace("Trim", "Cut", 1),
         "encoding": f"{pipeline.target.codec} {sorted(job.encoding.options.items())}",
     }
 

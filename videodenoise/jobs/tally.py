@@ -69,7 +69,7 @@ class Tally:
     def warnings(self, name: str, clip: Clip, keeps_sizes: bool) -> list[str]:
         found = []
         if self.missing or self.damaged:
-            patched = f", and {_frames(self.damaged)} decoded only in part" * bool(self.damaged)
+            patched = f", and {_frames(self.damaged)} decoded only in part" if self.damaged else ""
             found.append(
                 f"{name}: it is damaged or cut short; {_frames(self.missing)} missing{patched}; "
                 f"the output has the {self.frames} that could be read"

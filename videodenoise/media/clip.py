@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import Any, Literal
 
 from videodenoise.frame import Layout, Look, Planes
-from videodenoise.media.options import Cut
+from videodenoise.media.options import Trim
 from videodenoise.media.pixels import PixelFormat
 
 # Pictures and bare streams state no rate. This is the one that FFmpeg gives them.
@@ -147,14 +147,14 @@ class Clip:
         slack = min(_TIME_SLACK, 1 / (4 * self.rate))
         return self.first_pts + math.ceil((Fraction(seconds) - slack) / self.time_base)
 
-    def span(self, cut: Cut) -> Span:
-        start = self.pts_at(cut.start) if cut.start else None
-        end = None if cut.duration is None else self.pts_at(cut.start + cut.duration)
-        return Span(start, end, cut.frames)
+    def span(self, trim: Trim) -> Span:
+        start = self.pts_at(trim.start) if trim.start else None
+        end = None if trim.duration is None else self.pts_at(trim.start + trim.duration)
+        return Span(start, end, trim.frames)
 
-    def frames_in(self, cut: Cut) -> int | None:
-        """An estimate of the number of frames that a cut holds."""
-        left = None if self.frames is None else self.frames - math.ceil(cut.start * self.rate)
-        lasting = None if cut.duration is None else math.ceil(cut.duration * self.rate)
-        bounds = [count for count in (left, lasting, cut.frames) if count is not None]
+    def frames_in(self, trim: Trim) -> int | None:
+        """An estimate of the number of frames that a trim holds."""
+        left = None if self.frames is None else self.frames - math.ceil(trim.start * self.rate)
+        lasting = None if trim.duration is None else math.ceil(trim.duration * self.rate)
+        bounds = [count for count in (left, lasting, trim.frames) if count is not None]
         return max(1, min(bounds)) if bounds else None

@@ -10,7 +10,7 @@ from av.format import Flags
 # command line draws the line at the same place.
 _LONGEST_GAP = 10
 _LONGEST_STEP_BACK = Fraction(1, 10)
-# Sound follows the picture's correction if that leaves it this near to where it was going.
+# Audio follows the picture's correction if that leaves it this near to where it was going.
 _SAME_JUMP = 1
 
 

@@ -10,7 +10,7 @@ class Container:
     muxer: str
     codecs: tuple[str, ...]  # that most players take in it
     also: tuple[str, ...] = ()  # used when asked for, when the source has them, or to be lossless
-    sound: str = "aac"  # for sound that cannot be copied into it
+    audio: str = "aac"  # for audio that cannot be copied into it
     unkept: tuple[Property, ...] = ()
     tracks: frozenset[str] | None = None  # the codecs that it carries, where FFmpeg does not check
     has_tags: bool = True  # and chapters
@@ -25,7 +25,7 @@ class Container:
         return self.muxer in ("matroska", "webm")
 
 
-# The default of 1000 would round the offset between sound and picture to a millisecond.
+# The default of 1000 would round the offset between audio and picture to a millisecond.
 _FINE_EDITS = {"movie_timescale": "90000"}
 _BROADCAST = frozenset(
     {
@@ -37,8 +37,8 @@ _BLU_RAY = _BROADCAST | {"pcm_bluray", "hdmv_pgs_subtitle"}
 
 MP4 = Container("mp4", ("h264", "hevc", "vp9", "av1"), ("ffv1", "png"), options=_FINE_EDITS)
 MOV = Container("mov", ("h264", "hevc", "prores", "png"), ("ffv1", "exr"), options=_FINE_EDITS)
-MKV = Container("matroska", ("h264", "hevc", "vp9", "av1", "ffv1"), ("prores",), sound="flac")
-WEBM = Container("webm", ("vp9", "av1"), sound="libopus")
+MKV = Container("matroska", ("h264", "hevc", "vp9", "av1", "ffv1"), ("prores",), audio="flac")
+WEBM = Container("webm", ("vp9", "av1"), audio="libopus")
 
 
 def _transport(tracks: frozenset[str], options: dict[str, str]) -> Container:

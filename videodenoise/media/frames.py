@@ -39,7 +39,7 @@ def storage_of(name: str) -> Storage | None:
     if match.re is _PLANAR:
         return Storage(form, sample, tuple(c.plane for c in description.components))
     order = match[1]
-    channels = ("y" if form.colour == "grey" else "rgb") + "a" * form.alpha
+    channels = ("y" if form.colour == "grey" else "rgb") + ("a" if form.alpha else "")
     return Storage(form, sample, tuple(order.index(c) for c in channels), len(order))
 
 
@@ -63,7 +63,7 @@ def _planar_format(name: str) -> PixelFormat:
 @cache
 def _planar_name(name: str) -> str:
     form = _planar_format(name)
-    alpha = "a" * form.alpha
+    alpha = "a" if form.alpha else ""
     stem = {"grey": "gray", "rgb": f"gbr{alpha}p", "yuv": f"yuv{alpha}{form.chroma}p"}[form.colour]
     return stem if form.bits == 8 else f"{stem}{form.bits}le"
 

@@ -47,13 +47,13 @@ def open_input(path: Path) -> InputContainer:
 
 
 def _is_silent(stream: Any) -> bool:
-    """Whether no packet of a sound track came within FFmpeg's first look of a few seconds."""
+    """Whether no packet of an audio track came within FFmpeg's first look of a few seconds."""
     return stream.codec_context is not None and not stream.codec_context.sample_rate
 
 
 def undecodable(path: Path) -> DenoiseError:
     """Why a file gives no picture. FFmpeg's errors are bare codes, so its log is consulted."""
-    with overheard(av.logging.ERROR) as log, suppress(av.FFmpegError), _open(path):
+    with captured_logs(av.logging.ERROR) as log, suppress(av.FFmpegError), _open(path):
         pass
     said = "".join(log)
     if size := re.search(r"Picture size (\d+)x(\d+)", said):
@@ -107,7 +107,7 @@ def discard(container: OutputContainer) -> None:
 
 
 @contextmanager
-def overheard(level: int) -> Iterator[list[str]]:
+def captured_logs(level: int) -> Iterator[list[str]]:
     """What FFmpeg logs on this thread meanwhile. The list is filled when the block ends."""
     lines: list[str] = []
     with _log_lock:
@@ -125,7 +125,7 @@ def overheard(level: int) -> Iterator[list[str]]:
 
 
 @contextmanager
-def hushed() -> Iterator[None]:
+def silenced_logs() -> Iterator[None]:
     """x264 prints its objections to standard error itself, past FFmpeg's log."""
     with ExitStack() as stack:
         with suppress(OSError), open(os.devnull, "wb") as nothing:
@@ -156,7 +156,7 @@ def packets(container: InputContainer) -> Iterator[Any]:
 
 def late_tracks(container: Any) -> list[str]:
     """Those that began too far into what was read to be in the header. PyAV cannot reach them."""
-    with overheard(av.logging.INFO):
+    with captured_logs(av.logging.INFO):
         listing = container.dumps_format()
     found = re.findall(r"^ +Stream #0:(\d+)\S*: (Audio|Video|Subtitle): (\w+)", listing, re.M)
     late = {int(index): codec for index, _, codec in found if int(index) >= len(container.streams)}

@@ -32,7 +32,7 @@ def format_losses(old: PixelFormat, new: PixelFormat) -> list[Loss]:
         weight = 2 * CONTENT if new.colour == "grey" else weight
         losses.append(Loss(weight, f"{old.sampling} sampling (it becomes {new.sampling})"))
     if old.depth != new.depth:
-        fewer = max(old.bits - new.bits, 2 * (old.kind != new.kind))
+        fewer = max(old.bits - new.bits, 0 if old.kind == new.kind else 2)
         weight = DETAIL * fewer // 2 if fewer > 0 else FORM
         losses.append(Loss(weight, f"{old.depth} depth (it becomes {new.depth})"))
     return losses

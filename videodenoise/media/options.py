@@ -61,7 +61,7 @@ def _typed_time(text: str) -> Fraction | None:
 
 
 @dataclass(frozen=True, init=False)
-class Cut:
+class Trim:
     """The frames shown from `start` for `duration`, and no more than `frames` of them.
 
     Times are in seconds from the first frame.
@@ -118,5 +118,5 @@ class Encoding:
             raise UsageError(f"crf cannot be {crf!r}; use a number from 0 to {highest}")
 
 
-WHOLE = Cut()
+WHOLE = Trim()
 AUTOMATIC = Encoding()

@@ -46,8 +46,8 @@ class PixelFormat:
         """(rows, columns) of each plane, alpha last."""
         across, down = SUBSAMPLING[self.chroma]
         chroma = (-(-height >> down), -(-width >> across))
-        full = ((height, width),)
-        return full + (chroma,) * (0 if self.colour == "grey" else 2) + full * self.alpha
+        colour = ((height, width),) if self.colour == "grey" else ((height, width), chroma, chroma)
+        return (*colour, (height, width)) if self.alpha else colour
 
     @property
     def sampling(self) -> str:
@@ -59,4 +59,4 @@ class PixelFormat:
         return f"{self.bits}-bit" + {"u": "", "i": " signed", "f": " float"}[self.kind]
 
     def __str__(self) -> str:
-        return f"{self.depth} {self.sampling}" + " with alpha" * self.alpha
+        return f"{self.depth} {self.sampling}" + (" with alpha" if self.alpha else "")

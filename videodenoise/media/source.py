@@ -11,7 +11,7 @@ from typing import Self
 
 from videodenoise.errors import DenoiseError
 from videodenoise.media.clip import Clip, Picture
-from videodenoise.media.options import WHOLE, Cut
+from videodenoise.media.options import WHOLE, Trim
 
 Pictures = Generator[Picture, None, None]
 
@@ -37,8 +37,8 @@ class Source(ABC):
         They are exactly those that reading from the beginning gives.
         """
 
-    def pictures(self, cut: Cut = WHOLE) -> Pictures:
-        span = self.clip.span(cut)
+    def pictures(self, trim: Trim = WHOLE) -> Pictures:
+        span = self.clip.span(trim)
         taken = 0
         with closing(self.seek(span.start)[1]) as pictures:
             for picture in pictures:
@@ -47,14 +47,14 @@ class Source(ABC):
                 yield picture
                 taken += 1
         if not taken:
-            raise self.no_frames(cut)
+            raise self.no_frames(trim)
 
-    def no_frames(self, cut: Cut) -> DenoiseError:
-        if cut.whole:
+    def no_frames(self, trim: Trim) -> DenoiseError:
+        if trim.whole:
             return DenoiseError(f"{self.name}: no frame of it decodes; check that it plays")
         lasts = "" if self.clip.duration is None else f" (it lasts {self.clip.duration:.6g} s)"
         return DenoiseError(
-            f"{self.name}: no frame lies in the part from {float(cut.start):.6g} s{lasts}; "
+            f"{self.name}: no frame lies in the part from {float(trim.start):.6g} s{lasts}; "
             "choose an earlier --start or a longer --duration"
         )
 
@@ -74,7 +74,7 @@ class Source(ABC):
         return 0 if pts is None else bisect_left(self.timestamps(through=pts), pts)
 
     def beside_the_picture(self) -> list[str]:
-        """What an output of bare pictures would lose: sound, subtitles, chapters and tags."""
+        """What an output of bare pictures would lose: audio, subtitles, chapters and tags."""
         return []
 
     def check_clock(self) -> None:
@@ -134,13 +134,13 @@ class NumberedSource(Source):
     def seek(self, start: int | None, before: int = 0) -> tuple[int, Pictures]:
         start = min(max(start or 0, 0), self.clip.frames or 0)
         # One more is read than is wanted, so that frames lost just before `start` are booked.
-        reach = before + 1
+        lookback = before + 1
         while True:
-            first = max(0, start - reach)
+            first = max(0, start - lookback)
             lead = self._readable(first, start)
             if len(lead) > before or first == 0:
                 break
-            reach *= 2
+            lookback *= 2
         lead = lead[len(lead) - min(before, len(lead)) :]
         return len(lead), from_timestamp(accounted(self._read(first)), lead[0] if lead else start)
 

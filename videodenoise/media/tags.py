@@ -1,4 +1,4 @@
-"""Tags, timecode and chapters, as another container and a cut need them."""
+"""Tags, timecode and chapters, as another container and a trim need them."""
 
 import re
 from collections.abc import Mapping, Sequence

@@ -26,13 +26,13 @@ _WIDEST_SPAN_IN_OPENCV = 4096 / 8
 
 
 @dataclass(frozen=True)
-class Parameters:
+class BilateralParameters:
     h: float | None = number(None, 0.1, 100)  # of the Gaussian over distance, in pixels
     range_h: float | None = number(None, 1e-6, 1e6)  # of the one over brightness
     window: int | None = odd(None)
 
 
-def bilateral_filter(plane: NoisyPlane, parameters: Parameters, workers: Workers) -> Plane:
+def bilateral_filter(plane: NoisyPlane, parameters: BilateralParameters, workers: Workers) -> Plane:
     pixels = plane.pixels
     h = parameters.h or plane.scaled(1.5, 0.2)
     range_h = parameters.range_h or plane.sigma * plane.scaled(2.9, 0.15)
@@ -48,7 +48,9 @@ def bilateral_filter(plane: NoisyPlane, parameters: Parameters, workers: Workers
 
 
 def _plan(settings: Settings) -> Plan:
-    return planewise_plan(settings, read_parameters(Parameters, settings), bilateral_filter)
+    return planewise_plan(
+        settings, read_parameters(BilateralParameters, settings), bilateral_filter
+    )
 
 
 METHOD = Method("the bilateral filter", _plan)

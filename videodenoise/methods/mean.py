@@ -14,7 +14,7 @@ from videodenoise.settings import Settings
 
 
 @dataclass(frozen=True)
-class Parameters:
+class MeanParameters:
     window: int | None = odd(None)
 
 
@@ -22,12 +22,12 @@ def mean_filter(pixels: Plane, window: int, workers: Workers) -> Plane:
     return filter_in_bands(pixels, window // 2, lambda band: cv2.blur(band, (window,) * 2), workers)
 
 
-def _filter(plane: NoisyPlane, parameters: Parameters, workers: Workers) -> Plane:
+def _filter(plane: NoisyPlane, parameters: MeanParameters, workers: Workers) -> Plane:
     return mean_filter(plane.pixels, parameters.window or plane.window(3.0, 0.7), workers)
 
 
 def _plan(settings: Settings) -> Plan:
-    return planewise_plan(settings, read_parameters(Parameters, settings), _filter)
+    return planewise_plan(settings, read_parameters(MeanParameters, settings), _filter)
 
 
 METHOD = Method("the mean of a square window", _plan)

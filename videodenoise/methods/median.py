@@ -19,7 +19,7 @@ _LARGEST_IN_OPENCV = 5
 
 
 @dataclass(frozen=True)
-class Parameters:
+class MedianParameters:
     window: int | None = odd(None)
 
 
@@ -36,12 +36,12 @@ def median_filter(pixels: Plane, window: int, workers: Workers) -> Plane:
     return fill_in_bands(pixels.shape, fill, workers)
 
 
-def _filter(plane: NoisyPlane, parameters: Parameters, workers: Workers) -> Plane:
+def _filter(plane: NoisyPlane, parameters: MedianParameters, workers: Workers) -> Plane:
     return median_filter(plane.pixels, parameters.window or plane.window(3.4, 0.65), workers)
 
 
 def _plan(settings: Settings) -> Plan:
-    return planewise_plan(settings, read_parameters(Parameters, settings), _filter)
+    return planewise_plan(settings, read_parameters(MedianParameters, settings), _filter)
 
 
 METHOD = Method("the median of a square window", _plan)

@@ -42,7 +42,7 @@ _LEAST_POWER = -60.0
 
 
 @dataclass(frozen=True)
-class Parameters:
+class NlmParameters:
     patch: Patch = patch_size(9)  # noqa: RUF009 (it returns a field)
     patch_h: float | None = number(None, 0.1, 100)  # of the Gaussian over the patch, in pixels
     h: float | None = number(None, 1e-6, MAX_SIGMA)
@@ -50,7 +50,7 @@ class Parameters:
     frames: int = odd(5, 1, 15)  # searched; 1 is the papers' 2-D filter
 
 
-def non_local_means(plane: NoisyPlane, parameters: Parameters, workers: Workers) -> Plane:
+def non_local_means(plane: NoisyPlane, parameters: NlmParameters, workers: Workers) -> Plane:
     patch, time_radius, sigma = parameters.patch, parameters.frames // 2, plane.sigma
     clip, centre = (*plane.before, plane.pixels, *plane.after), len(plane.before)
     searched = np.arange(max(centre - time_radius, 0), min(centre + time_radius + 1, len(clip)))
@@ -161,7 +161,7 @@ def _similarity(distance: Vector, noise: np.float32, gain: np.float32) -> Vector
 
 
 def _plan(settings: Settings) -> Plan:
-    parameters = read_parameters(Parameters, settings)
+    parameters = read_parameters(NlmParameters, settings)
     radius = parameters.frames // 2 + parameters.patch.frames // 2
     return planewise_plan(settings, parameters, non_local_means, radius=radius)
 

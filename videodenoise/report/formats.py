@@ -73,7 +73,7 @@ def _as_csv(report: Report) -> str:
         label = {"run": spreadsheet_text(run.label)} if len(report.runs) > 1 else {}
         rows += [label | _rounded(score.row()) for score in run.scores]
     # These three stand in every CSV report, even where one is empty.
-    leading = ["run"] * (len(report.runs) > 1) + ["frame", "psnr_noisy", "psnr"]
+    leading = [*label, "frame", "psnr_noisy", "psnr"]
     text = io.StringIO()
     columns = dict.fromkeys([*leading, *(name for row in rows for name in row), "version"])
     writer = csv.DictWriter(text, columns)

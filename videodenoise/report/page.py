@@ -70,7 +70,7 @@ def _pictures(runs: Sequence[Run]) -> list[Markup]:
     chooser = _tag("select", *(_tag("option", run.label) for run in runs), id="run")
     zooms = [("fit", "Fit"), ("1", "100%"), ("2", "200%"), ("4", "400%")]
     zoomer = _tag("select", *(_tag("option", text, value=key) for key, text in zooms), id="zoom")
-    controls = [_tag("label", "Result ", chooser)] * (len(runs) > 1)
+    controls = [_tag("label", "Result ", chooser)] if len(runs) > 1 else []
     return [
         _tag(
             "div",
@@ -102,9 +102,9 @@ def _slider(frame: int, shown: Sequence[Views]) -> list[Markup]:
 
 
 def _removed(shown: Sequence[Views]) -> list[Markup]:
-    gain = shown[0].gain
+    amplified = f", amplified {shown[0].gain} times" if shown[0].gain > 1 else ""
     note = (
-        f"Input minus result{f', amplified {gain} times' * (gain > 1)}. It should look like pure "
+        f"Input minus result{amplified}. It should look like pure "
         "noise: edges or lettering here are detail that was lost, so try a lower --strength."
     )
     pictures = (_framed(_image(png(view.removed), "What was removed")) for view in shown)
@@ -138,7 +138,7 @@ def _steps_map(steps: Plane, frame: Rgb) -> Markup:
         _tag(
             "li",
             _tag("i", style=f"background: {to_hex(tuple(colours[step] / 255))}"),
-            f"{step} iteration{'s' * (step != 1)}: {count / steps.size:.2%}",
+            f"{step} iteration{'' if step == 1 else 's'}: {count / steps.size:.2%}",
         )
         for step, count in enumerate(counts)
         if count

@@ -59,14 +59,14 @@ def noise_plot(profile: NoiseProfile, by_frame: Sequence[tuple[int, float]] = ()
         levels = np.array([level for level, _ in noise.curve] if noise.curve[1:] else [0, 255])
         panels[0].plot(levels, noise.sigma_at(levels), ".-", color=colour, label=name)
         panels[1].plot(*zip(*power_by_frequency(noise), strict=True), ".-", color=colour)
-    _dress(panels[0], "Size by brightness", "luma, 0-255", "sigma")
+    _dress(panels[0], "Sigma by brightness", "luma, 0-255", "sigma")
     _dress(panels[1], "Spectrum (white noise is level at 1)", "cycles per pixel", "relative power")
     if len(profile.planes) > 1:
         figure.legend(frameon=False, ncols=3, loc="outside lower left")
     if count == 3:
         panels[2].plot(*zip(*by_frame, strict=True), ".", color=_PLANES[0][1], markersize=4)
         panels[2].xaxis.set_major_locator(MaxNLocator(5, integer=True))
-        _dress(panels[2], "Size through the clip", "frame", "luma sigma")
+        _dress(panels[2], "Sigma through the clip", "frame", "luma sigma")
     for panel in panels:
         panel.set_ylim(0, 1.2 * panel.dataLim.y1 or 1)
     return _png(figure)

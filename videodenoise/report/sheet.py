@@ -21,7 +21,7 @@ _SEARCH_STEP = 8
 
 
 @dataclass(frozen=True)
-class _Geometry:
+class _CellGeometry:
     whole: tuple[int, int]  # the size at which the frame is drawn
     scale: float  # drawn over stored height
     boxes: Sequence[tuple[int, int, int, int]]
@@ -48,7 +48,7 @@ def preview_sheet(
     shown = matched_views([snapshot for _, snapshot in results])
     first, smoothest = shown[0], max(shown, key=lambda view: view.removed.std())
     geometry = _geometry(smoothest, display_aspect(first.before, results[0][1].look), centre)
-    removed = "Removed" + f", x{first.gain}" * (first.gain > 1)
+    removed = f"Removed, x{first.gain}" if first.gain > 1 else "Removed"
     cells = {(0, 0): ("Before", first.before)}
     for column, ((label, _), view) in enumerate(zip(results, shown, strict=True), 1):
         cells[column, 0] = (label, view.after)
@@ -66,7 +66,7 @@ def preview_sheet(
     return sheet
 
 
-def _geometry(view: Views, aspect: float, centre: tuple[int, int] | None) -> _Geometry:
+def _geometry(view: Views, aspect: float, centre: tuple[int, int] | None) -> _CellGeometry:
     height, width = view.before.shape[:2]
     scale = min(1, _COLUMN_WIDTH / max(height * aspect, height))
     whole = max(1, round(height * aspect * scale)), max(1, round(height * scale))
@@ -80,7 +80,7 @@ def _geometry(view: Views, aspect: float, centre: tuple[int, int] | None) -> _Ge
         left = min(max(x - crop[0] // 2, 0), width - crop[0])
         top = min(max(y - crop[1] // 2, 0), height - crop[1])
         boxes.append((left, top, left + crop[0], top + crop[1]))
-    return _Geometry(whole, scale, boxes, zoom)
+    return _CellGeometry(whole, scale, boxes, zoom)
 
 
 def _crop_centres(view: Views, crop: tuple[int, int]) -> list[tuple[int, int]]:
@@ -109,7 +109,7 @@ def _window_means(values: np.ndarray, rows: int, columns: int) -> np.ndarray:
     return values
 
 
-def _cell(label: str, picture: Rgb, geometry: _Geometry, *, marked: bool) -> Image.Image:
+def _cell(label: str, picture: Rgb, geometry: _CellGeometry, *, marked: bool) -> Image.Image:
     cell = Image.new("RGB", (geometry.width, geometry.height), _BACKGROUND)
     image, draw = Image.fromarray(picture), ImageDraw.Draw(cell)
     _write(cell, (0, 4), label, 16)

@@ -9,7 +9,7 @@ from PIL import Image
 import videodenoise as vd
 from tests.small_clips import CHEAP, psnr_by_frame, read_y4m, write_pair
 from videodenoise.jobs import run
-from videodenoise.media.options import Cut, Encoding
+from videodenoise.media.options import Encoding, Trim
 from videodenoise.settings import Settings
 
 
@@ -112,7 +112,7 @@ def test_every_flag_reaches_the_job(vdenoise, monkeypatch):
     assert job.settings == Settings(
         "best", "osa", 2, "3x3x3", 2, False, 7, None, 1.5, 2, 0.25, {}, 3
     )
-    assert job.cut == Cut(90, 2.5, 9)
+    assert job.trim == Trim(90, 2.5, 9)
     assert job.encoding == Encoding("hevc", 20, False, {"tune": "grain"})
     assert (job.output, job.reference, job.report) == ("out.mkv", "clean.mp4", "r.csv")
     assert job.overwrite

@@ -13,7 +13,7 @@ def test_score_prints_the_means_and_the_worst_frame(vdenoise, tmp_path):
     assert lines[2].endswith(f"{y.min():.2f} dB, at frame {y.argmin()}.")
 
 
-def test_a_cut_takes_the_same_frames_from_both_files(vdenoise, tmp_path):
+def test_a_trim_takes_the_same_frames_from_both_files(vdenoise, tmp_path):
     clean, noisy = write_pair(tmp_path)
     vdenoise(
         "score", "noisy.y4m", "clean.y4m", "--start", 0.08, "--frames", 3, "--report", "r.json"

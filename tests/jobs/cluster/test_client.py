@@ -31,7 +31,7 @@ from tests.media.making import make_video, make_y4m, scene
 from videodenoise.jobs.cluster import client as clusters
 from videodenoise.jobs.cluster.client import Cluster
 from videodenoise.jobs.run import run_job, run_on
-from videodenoise.media.options import Cut, Encoding
+from videodenoise.media.options import Encoding, Trim
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.usefixtures("short_segments")
@@ -86,20 +86,22 @@ def test_a_local_cluster_listens_on_loopback_alone(two_workers):
 
 @pytest.mark.parametrize("codec", ["h264", "hevc"])
 def test_workers_segments_join_into_a_whole_file(tmp_path, two_workers, codec):
-    source = make_video(tmp_path / "in.mp4", 70, sound=[("aac", {"language": "deu"})])
+    source = make_video(tmp_path / "in.mp4", 70, audio=[("aac", {"language": "deu"})])
     run_on(two_workers, job(source, tmp_path / "out.mp4", Encoding(codec), sigma=0), Watcher())
     assert probing.describe(tmp_path / "out.mp4") == probing.describe(source)
 
 
-def test_a_cluster_carries_on_from_one_machine_within_a_cut(tmp_path, two_workers):
+def test_a_cluster_carries_on_from_one_machine_within_a_trim(tmp_path, two_workers):
     noisy, clean = (make_y4m(tmp_path / f"{s}.y4m", scene(120, sigma=s)) for s in (9, 0))
-    cut = replace(job(noisy, tmp_path / "a.y4m", reference=clean, sigma=0), cut=Cut(0.4, None, 95))
-    interrupt(cut, 45)
+    trim = replace(
+        job(noisy, tmp_path / "a.y4m", reference=clean, sigma=0), trim=Trim(0.4, None, 95)
+    )
+    interrupt(trim, 45)
     watcher = Watcher()
-    scores = run_on(two_workers, cut, watcher).scores
+    scores = run_on(two_workers, trim, watcher).scores
     assert sorted(watcher.frames) == list(range(40, 95))
-    assert np.array_equal(probing.lumas(cut.output), scene(120, sigma=9)[10:105])
-    assert scores == run_job(replace(cut, output=tmp_path / "b.y4m")).scores
+    assert np.array_equal(probing.lumas(trim.output), scene(120, sigma=9)[10:105])
+    assert scores == run_job(replace(trim, output=tmp_path / "b.y4m")).scores
 
 
 @posix_only

@@ -10,13 +10,13 @@ import tifffile
 from tests.media import probing
 from tests.media.making import make_video, make_y4m, scene
 
-SOUND = {"sound": [("aac", {})]}
+SOUND = {"audio": [("aac", {})]}
 RECIPES = {
     "a.mp4": SOUND | {"muxer_options": {"movflags": "faststart"}},
     "a.mkv": SOUND | {"muxer_options": {"cluster_time_limit": "200"}},
-    "a.avi": {"codec": "mpeg4", "sound": [("mp2", {})]},
+    "a.avi": {"codec": "mpeg4", "audio": [("mp2", {})]},
     "a.ts": SOUND,
-    "a.mpg": {"codec": "mpeg2video", "sound": [("mp2", {})]},
+    "a.mpg": {"codec": "mpeg2video", "audio": [("mp2", {})]},
     "a.webm": {"codec": "libvpx-vp9", "options": {"deadline": "realtime"}},
     "a.mov": {"codec": "prores_ks", "pixel_format": "yuv422p10le"},
 }

@@ -59,14 +59,14 @@ def test_a_bad_input_is_named_with_its_cause(refused, tmp_path, name, content, c
     assert cause in line
 
 
-def test_sound_alone_is_refused(refused, tmp_path):
-    source = make_video(tmp_path / "both.mp4", sound=[("aac", {})])
+def test_audio_alone_is_refused(refused, tmp_path):
+    source = make_video(tmp_path / "both.mp4", audio=[("aac", {})])
     with av.open(source) as old, av.open(tmp_path / "song.mp4", "w") as new:
         track = new.add_stream_from_template(old.streams.audio[0])
         for packet in (packet for packet in old.demux(audio=0) if packet.size):
             packet.stream = track
             new.mux(packet)
-    assert "sound but no video" in refused("song.mp4")
+    assert "audio but no video" in refused("song.mp4")
 
 
 def test_a_recording_without_its_index_is_refused(refused, tmp_path, clip):

@@ -42,7 +42,7 @@ def test_seeking_gives_what_reading_from_the_start_does(tmp_path, name):
 
 
 @pytest.mark.parametrize("name", [name for name in SEEKING if "uneven" not in name])
-def test_a_cut_is_exact_to_the_frame(vdenoise, tmp_path, name):
+def test_a_trim_is_exact_to_the_frame(vdenoise, tmp_path, name):
     source = make_video(tmp_path / name, 50, **SEEKING[name])
     vdenoise(source, "-o", "a.mkv", "--start", "0:00.68", "--duration", 0.4, *EXACTLY)
     vdenoise(source, "-o", "b.mkv", "--start", 1.01, "--frames", 7, *EXACTLY)
@@ -51,19 +51,19 @@ def test_a_cut_is_exact_to_the_frame(vdenoise, tmp_path, name):
     assert probing.times(tmp_path / "a.mkv") == list(range(0, 400, 40))
 
 
-def test_sound_subtitles_chapters_and_timecode_are_cut_to_match(vdenoise, tmp_path):
+def test_audio_subtitles_chapters_and_timecode_are_trimmed_to_match(vdenoise, tmp_path):
     def extras(file):
         chapters(file, (0, 500, "Gone"), (500, 1000, "One"), (1000, 2000, "Two"))
         return subtitles(
             file, [(0, 300, "gone"), (500, 300, "a"), (1300, 400, "b"), (1800, 9, "c")]
         )
 
-    recipe = {"sound": [("pcm_s16le", {})], "track_tags": {"timecode": "01:00:00:00"}}
+    recipe = {"audio": [("pcm_s16le", {})], "track_tags": {"timecode": "01:00:00:00"}}
     source, output = make_video(tmp_path / "in.mkv", 50, extra=extras, **recipe), tmp_path / "o.mkv"
     vdenoise(source, "-o", output, "--start", 0.6, "--duration", 0.8, "--sigma", 0)
-    start, sound = probing.sound(output)
+    start, audio = probing.audio(output)
     assert start == 0
-    assert sound.tolist() == probing.sound(source)[1][:, 2 * 28_800 : 2 * 67_200].tolist()
+    assert audio.tolist() == probing.audio(source)[1][:, 2 * 28_800 : 2 * 67_200].tolist()
     assert probing.packets(output, "subtitles") == [(0, 200, b"a"), (700, 100, b"b")]
     facts = probing.describe(output)
     assert [(1000 * a, 1000 * b) for a, b, _ in facts["chapters"]] == [(0, 400), (400, 800)]
@@ -71,8 +71,8 @@ def test_sound_subtitles_chapters_and_timecode_are_cut_to_match(vdenoise, tmp_pa
 
 
 @pytest.mark.parametrize("output", ["out.mp4", "out.mkv"])
-def test_compressed_sound_keeps_its_place_in_a_cut(vdenoise, tmp_path, output):
-    source = make_video(tmp_path / "in.mp4", 50, sound=[("aac", {})])
+def test_compressed_audio_keeps_its_place_in_a_trim(vdenoise, tmp_path, output):
+    source = make_video(tmp_path / "in.mp4", 50, audio=[("aac", {})])
     vdenoise(source, "-o", output, "--start", 0.6, "--frames", 20, "--sigma", 0)
     was = {data: time for time, _, data in probing.packets(source, "audio")}
     kept = probing.packets(tmp_path / output, "audio")
@@ -90,10 +90,10 @@ def test_a_stream_that_starts_without_a_key_frame_gives_all_that_decodes(vdenois
 
 
 @pytest.mark.parametrize("suffix", ["ts", "mpg"])
-def test_sound_that_starts_midway_is_kept_or_named(vdenoise, tmp_path, suffix):
+def test_audio_that_starts_midway_is_kept_or_named(vdenoise, tmp_path, suffix):
     recipe = {"codec": "mpeg2video", "size": (16, 16)}
     silent = make_video(tmp_path / f"a.{suffix}", 400, **recipe)
-    loud = make_video(tmp_path / f"b.{suffix}", sound=[("mp2", {})], **recipe)
+    loud = make_video(tmp_path / f"b.{suffix}", audio=[("mp2", {})], **recipe)
     (tmp_path / f"in.{suffix}").write_bytes(silent.read_bytes() + loud.read_bytes())
     ran = vdenoise(f"in.{suffix}", "-o", "out.mkv", "--sigma", 0)
     assert len(probing.decoded("out.mkv")) == 410

@@ -47,7 +47,7 @@ def mp4_extras(file):
 # A name, how the file is made, and a fact that shows that it was made so.
 SOURCES = [
     ("uneven.mp4", {"stamps": UNEVEN}, ("times", UNEVEN)),
-    ("uneven.mkv", {"stamps": UNEVEN, "sound": TWO_TRACKS}, ("times", UNEVEN)),
+    ("uneven.mkv", {"stamps": UNEVEN, "audio": TWO_TRACKS}, ("times", UNEVEN)),
     ("late.mp4", {"stamps": range(500, 900, 40)}, ("times", list(range(500, 900, 40)))),
     ("odd.webm", {"codec": "libvpx-vp9", "size": (49, 33)}, ("size", (49, 33))),
     ("odd.mp4", {"codec": "mpeg4", "size": (49, 33)}, ("size", (49, 33))),
@@ -68,19 +68,19 @@ SOURCES = [
             "codec": "prores_ks",
             "pixel_format": "yuv422p10le",
             "fields": "bff",
-            "sound": [("pcm_s24le", {})],
+            "audio": [("pcm_s24le", {})],
             "track_tags": {"timecode": "10:00:00:00"},
         },
         ("video tags", {"timecode": "10:00:00:00"}),
     ),
     (
         "rich.mkv",
-        {"sound": TWO_TRACKS, "tags": TAGS, "extra": matroska_extras},
+        {"audio": TWO_TRACKS, "tags": TAGS, "extra": matroska_extras},
         ("attachments", [("font.ttf", "font/ttf", b"glyphs")]),
     ),
     (
         "rich.mp4",
-        {"sound": TWO_TRACKS, "tags": {"title": "T"}, "extra": mp4_extras},
+        {"audio": TWO_TRACKS, "tags": {"title": "T"}, "extra": mp4_extras},
         ("tags", {"title": "T"}),
     ),
     (
@@ -89,7 +89,7 @@ SOURCES = [
         ("size", (48, 32)),
     ),
     ("two.mkv", {"extra": lambda file: other_video(file, 10, (32, 16))}, ("size", (48, 32))),
-    ("camera.m2ts", {"sound": [("pcm_bluray", {})], "stamps": range(1000, 1400, 40)}, None),
+    ("camera.m2ts", {"audio": [("pcm_bluray", {})], "stamps": range(1000, 1400, 40)}, None),
 ]
 
 
@@ -143,24 +143,24 @@ def test_matroska_itself_carries_what_its_codec_cannot(vdenoise, tmp_path, name,
     assert describe(tmp_path / name) == describe(source)
 
 
-def test_sound_stays_in_sync_where_matroska_has_no_edit_list(vdenoise, tmp_path):
-    source = make_video(tmp_path / "in.mp4", sound=[("aac", {"title": "Tone"})])
+def test_audio_stays_in_sync_where_matroska_has_no_edit_list(vdenoise, tmp_path):
+    source = make_video(tmp_path / "in.mp4", audio=[("aac", {"title": "Tone"})])
     assert probing.packets(source, "audio")[0][0] < 0
     vdenoise(source, "-o", "out.mkv", "--sigma", 0)
     assert probing.times(tmp_path / "out.mkv") == probing.times(source)
-    (start, before), (moved, after) = probing.sound(source), probing.sound(tmp_path / "out.mkv")
+    (start, before), (moved, after) = probing.audio(source), probing.audio(tmp_path / "out.mkv")
     assert moved == pytest.approx(start, abs=0.001)
     assert np.array_equal(after[:, :10_000], before[:, :10_000])
     assert describe(tmp_path / "out.mkv")["audio 0"][0] == {"title": "Tone"}
 
 
 def test_all_that_cannot_be_kept_is_named_in_one_warning_before_the_work(vdenoise, tmp_path):
-    source = make_video(tmp_path / "in.mkv", sound=[("flac", {})], extra=matroska_extras)
+    source = make_video(tmp_path / "in.mkv", audio=[("flac", {})], extra=matroska_extras)
     lines = vdenoise(source, "-o", "out.ts", "--sigma", 0).err.splitlines()
     assert [line.startswith("warning") for line in lines].count(True) == 1
     for part in ("subrip", "font.ttf", "chapters", "flac) bit for bit"):
         assert part in lines[0]
-    assert probing.sound(tmp_path / "out.ts")[1].shape[1] >= 0.4 * 48_000
+    assert probing.audio(tmp_path / "out.ts")[1].shape[1] >= 0.4 * 48_000
 
 
 def test_the_main_track_is_denoised_and_a_larger_cover_is_not(vdenoise, tmp_path):

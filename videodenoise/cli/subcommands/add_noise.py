@@ -6,7 +6,7 @@ from videodenoise.cli import options
 from videodenoise.cli.options import option, with_shared_options
 from videodenoise.cli.progress import Display
 from videodenoise.cli.summary import JobDisplay, outcome_lines
-from videodenoise.media.options import Cut, Encoding
+from videodenoise.media.options import Encoding, Trim
 from videodenoise.noise import synthetic
 
 _NOISE = "Noise"
@@ -22,7 +22,7 @@ def add_noise(
         option(
             "--sigma",
             "S",
-            "The size of the noise, on a 0-255 scale at any bit depth; "
+            "The noise's standard deviation, on a 0-255 scale at any bit depth; "
             "at mid-grey, where it depends on brightness.",
             _NOISE,
         ),
@@ -40,7 +40,7 @@ def add_noise(
         float | None,
         option("--read-noise", "S", "Poisson-Gaussian noise in black. Default: sigma/4.", _NOISE),
     ] = None,
-    cut: Cut,
+    trim: Trim,
     encoding: Encoding,
     overwrite: options.Overwrite = False,
     quiet: options.Quiet = False,
@@ -57,6 +57,6 @@ def add_noise(
     recipe = synthetic.NoiseRecipe(sigma, kind, seed, grain_size, read_noise)
     with Display(quiet) as display:
         listener = JobDisplay(display, "Adding noise")
-        outcome = make_noisy_clip(source, output, recipe, cut, encoding, overwrite, listener)
+        outcome = make_noisy_clip(source, output, recipe, trim, encoding, overwrite, listener)
     noise = f"{recipe.kind}, sigma {sigma:g}, seed {seed}"
     display.note(*outcome_lines("Added noise to", outcome, [("Noise", noise)]))

@@ -7,7 +7,7 @@ from videodenoise.cli import options
 from videodenoise.cli.options import option, with_shared_options
 from videodenoise.cli.progress import Display
 from videodenoise.cli.terminal import columns, count_text, show
-from videodenoise.media.options import Cut
+from videodenoise.media.options import Trim
 
 if TYPE_CHECKING:
     from videodenoise.noise.profile import PlaneNoise
@@ -27,7 +27,7 @@ def analyze(
         str | None,
         option("--plot", "FILE.png", "Plot the noise by brightness, frequency and time."),
     ] = None,
-    cut: Cut,
+    trim: Trim,
     overwrite: options.Overwrite = False,
     quiet: options.Quiet = False,
 ) -> None:
@@ -43,7 +43,7 @@ def analyze(
 
     with Display(quiet) as display:
         found = analysis.analyze(
-            source, cut=cut, output=output, plot=plot, overwrite=overwrite, track=display.track
+            source, trim=trim, output=output, plot=plot, overwrite=overwrite, track=display.track
         )
     sigmas = [sigma for _, sigma in found.by_frame]
     show(f"{found.name}: {found.description}; {count_text(len(sigmas), 'frame')} measured")

@@ -10,7 +10,7 @@ from videodenoise.cli import options
 from videodenoise.cli.options import argument, option, with_shared_options
 from videodenoise.cli.terminal import columns, count_text, duration_text, say, show
 from videodenoise.jobs.spec import Job
-from videodenoise.media.options import Cut, Encoding
+from videodenoise.media.options import Encoding, Trim
 
 if TYPE_CHECKING:
     from videodenoise.jobs.batch.entries import Entry
@@ -30,7 +30,7 @@ def batch(
     report: Annotated[
         str | None, option("--report", "FILE", "Also write the table as .csv or .json.")
     ] = None,
-    cut: Cut,
+    trim: Trim,
     encoding: Encoding,
     settings: "Settings",
     workers: options.Workers = None,
@@ -55,7 +55,7 @@ def batch(
 
     folder, cluster = Path(output), choose_cluster(workers, scheduler)
     plan(settings)  # wrong usage is said once, and not of every file
-    template = Job("", None, settings, cut=cut, encoding=encoding, overwrite=overwrite)
+    template = Job("", None, settings, trim=trim, encoding=encoding, overwrite=overwrite)
     inputs = find_inputs(paths, folder)
     if report is not None:
         files = [found.path for found in inputs.found]

@@ -6,7 +6,7 @@ from videodenoise.cli import options
 from videodenoise.cli.options import comma_list, numbers, option, with_shared_options
 from videodenoise.cli.progress import Display
 from videodenoise.cli.terminal import columns, show
-from videodenoise.media.options import Cut
+from videodenoise.media.options import Trim
 
 if TYPE_CHECKING:
     from videodenoise.settings import Settings
@@ -34,7 +34,7 @@ def compare(
     presets: Annotated[str | None, option("--presets", "A,B", "Presets of OSA.", _RUNS)] = None,
     reference: options.Reference = None,
     report: options.ReportFile = None,
-    cut: Cut,
+    trim: Trim,
     settings: "Settings",
     overwrite: options.Overwrite = False,
     quiet: options.Quiet = False,
@@ -52,7 +52,7 @@ def compare(
     from videodenoise.commands.lineup import line_up
     from videodenoise.quality.scores import score_table
 
-    entries = line_up(
+    contenders = line_up(
         settings,
         methods=comma_list("--methods", methods),
         orders=numbers("--orders", orders, int),
@@ -61,9 +61,9 @@ def compare(
     with Display(quiet) as display:
         runs = compare_file(
             source,
-            entries,
+            contenders,
             reference=reference,
-            cut=cut,
+            trim=trim,
             report=report,
             overwrite=overwrite,
             track=display.track,

@@ -8,7 +8,7 @@ from videodenoise.cli.process import importing
 from videodenoise.cli.progress import Display
 from videodenoise.cli.summary import JobDisplay, job_summary
 from videodenoise.jobs.spec import Job
-from videodenoise.media.options import Cut, Encoding
+from videodenoise.media.options import Encoding, Trim
 
 if TYPE_CHECKING:
     from videodenoise.settings import Settings
@@ -27,7 +27,7 @@ def denoise(
             "and - is YUV4MPEG2 on standard output.",
         ),
     ] = None,
-    cut: Cut,
+    trim: Trim,
     encoding: Encoding,
     reference: options.Reference = None,
     report: options.ReportFile = None,
@@ -52,7 +52,7 @@ def denoise(
         from videodenoise.jobs.run import run_job
 
         plan(settings)  # loads the method
-    job = Job(source, output, settings, reference, report, cut, encoding, overwrite)
+    job = Job(source, output, settings, reference, report, trim, encoding, overwrite)
     with Display(quiet) as display:
         listener = JobDisplay(display, "Denoising")
         outcome = run_job(job, listener, workers=workers, scheduler=scheduler)

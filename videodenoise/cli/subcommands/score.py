@@ -7,20 +7,20 @@ from videodenoise.cli import options
 from videodenoise.cli.options import argument, with_shared_options
 from videodenoise.cli.progress import Display
 from videodenoise.cli.terminal import count_text, show
-from videodenoise.media.options import Cut
+from videodenoise.media.options import Trim
 
 
 @with_shared_options
 def score(
     result: Annotated[str, argument("RESULT", "The clip to judge.")],
-    clean: Annotated[str, argument("CLEAN", "Its clean twin, of the same size and length.")],
+    clean: Annotated[str, argument("CLEAN", "Its reference, of the same size and length.")],
     *,
     report: options.ReportFile = None,
-    cut: Cut,
+    trim: Trim,
     overwrite: options.Overwrite = False,
     quiet: options.Quiet = False,
 ) -> None:
-    """Print the mean PSNR and SSIM of any clip against its clean twin.
+    """Print the mean PSNR and SSIM of any clip against its reference.
 
     Examples:
         vdenoise score clip.denoised.mp4 clean.mkv
@@ -31,7 +31,7 @@ def score(
 
     with Display(quiet) as display:
         scores = score_files(
-            result, clean, cut=cut, report=report, overwrite=overwrite, track=display.track
+            result, clean, trim=trim, report=report, overwrite=overwrite, track=display.track
         )
     means = mean_scores(scores)
     planes = [f"{p.upper()} {means[f'psnr_{p}']:.2f}" for p in "uvrgb" if f"psnr_{p}" in means]

@@ -12,7 +12,7 @@ from videodenoise.frame import Layout, Look, Planes
 from videodenoise.jobs.memory import check_memory
 from videodenoise.jobs.pipeline import transform_file
 from videodenoise.media.names import PIPE
-from videodenoise.media.options import Cut, parse_time
+from videodenoise.media.options import Trim, parse_time
 from videodenoise.media.read.opening import open_source
 from videodenoise.noise.profile import NoiseProfile, average
 from videodenoise.progress import Track, tracked
@@ -30,12 +30,12 @@ def preview_clip(
     duration = _USUAL_SECONDS if request.duration is None else parse_time(request.duration)
     clip = None
     if name == PIPE:  # it can be opened only once, and Y4M is never turned
-        cut = Cut(request.at, duration)
+        trim = Trim(request.at, duration)
     else:
         with open_source(name) as source:
             check_memory(source, settings)
-            clip, cut = source.clip, Cut(request.start(source, duration), duration)
-    total, look = (clip.frames_in(cut), clip.look) if clip else (None, Look())
+            clip, trim = source.clip, Trim(request.start(source, duration), duration)
+    total, look = (clip.frames_in(trim), clip.look) if clip else (None, Look())
     profiles: list[NoiseProfile] = []
     moments: list[float] = []
 
@@ -55,11 +55,11 @@ def preview_clip(
                 yield _joined(waiting.popleft(), result.planes, layout, look)
 
     outcome = transform_file(
-        name, output, halves, cut=cut, overwrite=overwrite, lead=margin(settings)
+        name, output, halves, trim=trim, overwrite=overwrite, lead=margin(settings)
     )
     pace = (moments[-1] - moments[0]) / (len(moments) - 1) if len(moments) > 1 else None
     return Preview(
-        f"{outcome.frames} frames from {clock_text(float(cut.start))}, input on the left",
+        f"{outcome.frames} frames from {clock_text(float(trim.start))}, input on the left",
         outcome.output,
         plan(settings).in_effect,
         average(profiles),

@@ -87,15 +87,15 @@ def _planned(
 ) -> Entry:
     if os.path.exists(found.path) and not found.path.is_file():
         raise DenoiseError(f"{found.path}: it is a pipe or a device; save it to a file first")
-    place, encoding, cut = folder / found.place, template.encoding, template.cut
+    place, encoding, trim = folder / found.place, template.encoding, template.trim
     with open_source(found.path) as source:
-        target = default_output(source, encoding, cut, place.with_name(place.stem))
+        target = default_output(source, encoding, trim, place.with_name(place.stem))
         if shares_name and target.path != place:  # tape.avi becomes tape.avi.mkv beside tape.mkv
-            target = default_output(source, encoding, cut, place)
+            target = default_output(source, encoding, trim, place)
         if clash := taken.get(real := os.path.realpath(target.name)):
             raise DenoiseError(f"its output {target.name} {clash}; choose another output folder")
         taken[real] = f"is also that of {found.path}"
-        entry = Entry(source.name, "planned", target.name, source.clip.frames_in(cut))
+        entry = Entry(source.name, "planned", target.name, source.clip.frames_in(trim))
         if template.overwrite or not target.exists():
             return replace(entry, note="; ".join(losses_warning(target)))
         note = "its output exists"

@@ -42,7 +42,7 @@ def find_inputs(names: Sequence[str], output: Path) -> Inputs:
     for name in names:
         if name in ("", PIPE) or "\0" in name:
             raise UsageError(f"a batch cannot read {name!r}; name files, folders or patterns")
-    inputs, search = Inputs(), _Search(output)
+    inputs, search = Inputs(), _FolderSearch(output)
     folders = [name for name in names if os.path.isdir(name)]
     files = [name for name in names if name not in folders and not _is_wildcard(name)]
     for name in names:
@@ -63,7 +63,7 @@ def find_inputs(names: Sequence[str], output: Path) -> Inputs:
     return inputs
 
 
-class _Search:
+class _FolderSearch:
     """It leaves out hidden files, earlier outputs and unfinished work."""
 
     def __init__(self, output: Path) -> None:

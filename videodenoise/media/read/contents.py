@@ -19,7 +19,6 @@ COVER_TYPES = {
     "png": ("png", "image/png"),
     "bmp": ("bmp", "image/bmp"),
 }
-_KINDS = {"audio": "sound", "subtitle": "subtitle", "video": "video", "data": "data"}
 
 
 @dataclass
@@ -32,7 +31,7 @@ class Contents:
 
 
 def survey(
-    path: Path, main: int, container: Container | None, *, cut_start: bool = False
+    path: Path, main: int, container: Container | None, *, trim_start: bool = False
 ) -> Contents:
     """With no container, the output holds nothing but pictures."""
     with open_input(path) as file:
@@ -48,12 +47,13 @@ def survey(
             if stream.index == main:
                 contents.fates[stream.index] = "main"
             elif not _is_rebuilt(stream, chapters):
-                _settle(stream, container, contents, cut_start)
+                _settle(stream, container, contents, trim_start)
             if container and stream.index in contents.fates:
                 unkept += tags.unkept_track_tags(stream.metadata, container)
     if container is None or not container.has_tags:
-        unkept += [*contents.tags, *["timecode"] * bool(contents.timecode)]
-        contents.losses += [Loss(METADATA, "the chapters")] * chapters
+        unkept += [*contents.tags, "timecode"] if contents.timecode else contents.tags
+        if chapters:
+            contents.losses.append(Loss(METADATA, "the chapters"))
     elif unusual := tags.without_atoms(contents.tags, container):
         # FFmpeg writes either QuickTime's keys or iTunes' atoms, and cover art is one of those.
         if "cover" in contents.fates.values():
@@ -75,7 +75,7 @@ def _is_rebuilt(stream: Any, chapters: bool) -> bool:
     return lists_chapters or "timecode" in stream.metadata
 
 
-def _settle(stream: Any, container: Container | None, contents: Contents, cut_start: bool) -> None:
+def _settle(stream: Any, container: Container | None, contents: Contents, trim_start: bool) -> None:
     fate = _fate(stream, container) if container else None
     name = _name(stream)
     if fate is None:
@@ -84,9 +84,9 @@ def _settle(stream: Any, container: Container | None, contents: Contents, cut_st
         return
     contents.fates[stream.index] = fate
     if container and fate == "encode":
-        becomes = av.Codec(container.sound, "w").canonical_name
+        becomes = av.Codec(container.audio, "w").canonical_name
         contents.losses.append(Loss(DETAIL, f"{name} bit for bit (it becomes {becomes})"))
-    elif fate == "copy" and stream.type == "video" and cut_start:
+    elif fate == "copy" and stream.type == "video" and trim_start:
         contents.losses.append(Loss(METADATA, f"{name} before its first key frame in the cut"))
 
 
@@ -129,6 +129,5 @@ def _name(stream: Any) -> str:
     language = None if stream.language == "und" else stream.language
     handler = stream.metadata.get("handler_name") if stream.type == "data" else None
     details = ", ".join(filter(None, (codec, language, handler)))
-    return f"{_KINDS.get(stream.type, 'unknown')} track {stream.index}" + f" ({details})" * bool(
-        details
-    )
+    track = f"{stream.type or 'unknown'} track {stream.index}"
+    return f"{track} ({details})" if details else track

@@ -15,7 +15,7 @@ from av.stream import Disposition
 from videodenoise.errors import DenoiseError
 from videodenoise.media.clip import DEFAULT_RATE, FULL_RANGE, UNKNOWN, Clip, Colour, Mastering
 from videodenoise.media.frames import side_data, to_planes
-from videodenoise.media.libav import overheard
+from videodenoise.media.libav import captured_logs
 
 # FFmpeg's AVFieldOrder, named by the field that it shows first.
 _FIELD_ORDERS: dict[int, Any] = {2: "tff", 3: "bff", 4: "tff", 5: "bff"}
@@ -42,7 +42,7 @@ def main_stream(name: str, container: InputContainer) -> Any:
     """The video track that a player would show: a default one, and of those the largest."""
     videos = [stream for stream in container.streams.video if not is_cover(stream)]
     if not videos:
-        holds = "it holds sound but no video" if container.streams.audio else "it holds no video"
+        holds = "it holds audio but no video" if container.streams.audio else "it holds no video"
         raise DenoiseError(f"{name}: {holds}; give a file that has a picture")
 
     def rank(stream: Any) -> tuple[bool, bool, bool, int]:
@@ -95,7 +95,7 @@ def describe_stream(stream: Any, frame: av.VideoFrame, stamps: Sequence[int]) ->
     unkept = list(clip.unkept)
     if stream.disposition & Disposition.multilayer:
         unkept.append("the second view or layer")
-    with overheard(av.logging.INFO):
+    with captured_logs(av.logging.INFO):
         listing = stream.container.dumps_format()
     if re.search(r"Frame cropping: (?!0/0/0/0)", listing):
         unkept.append("the container's crop (the whole stored picture is shown)")
@@ -153,7 +153,7 @@ def _shown(frame: av.VideoFrame) -> dict[str, str]:
         width=frame.width, height=frame.height, format=frame.format, time_base=Fraction(1)
     )
     graph.link_nodes(source, graph.add("showinfo", "checksum=0"), graph.add("buffersink"))
-    with overheard(av.logging.INFO) as log:
+    with captured_logs(av.logging.INFO) as log:
         graph.configure()
         graph.push(frame)
         graph.pull()

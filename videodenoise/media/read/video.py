@@ -104,12 +104,12 @@ class VideoFile(Source):
 
     def _entries(self, start: int, before: int) -> Iterator[int | None]:
         """Ever earlier places to start decoding, and at last the very beginning."""
-        reach = (before + 2) * self.clip.frame_ticks
+        lookback = (before + 2) * self.clip.frame_ticks
         if self.clock_may_jump:
-            reach += int(1 / self.clip.time_base)  # these formats seek to any frame, not a key
-        while self.can_seek and start - reach > self.clip.first_pts:
-            yield start - reach
-            reach *= 3
+            lookback += int(1 / self.clip.time_base)  # these formats seek to any frame, not a key
+        while self.can_seek and start - lookback > self.clip.first_pts:
+            yield start - lookback
+            lookback *= 3
         yield None
 
     def _decode(self, entry: int | None) -> Pictures:

@@ -1,4 +1,4 @@
-"""Completing a finished Matroska file's tracks: display size, HDR10 data and the sound's lead-in.
+"""Completing a finished Matroska file's tracks: display size, HDR10 data and the audio's lead-in.
 
 PyAV has no way to hand these to the muxer, and FFV1, VP9 and ProRes have no other place for the
 first two. So a track's title is written with padding, which is then traded for these elements:
@@ -35,7 +35,7 @@ def complete_tracks(path: Path, clip: Clip, leads: Mapping[int, Fraction], *, we
     """Complete each track whose title ends in TITLE_PADDING.
 
     The video track describes `clip`. `leads` gives, by track number, the seconds at the start of
-    a sound track that are to be decoded and not played.
+    an audio track that are to be decoded and not played.
     """
     with path.open("r+b") as file:
         name = size = 0
@@ -47,9 +47,9 @@ def complete_tracks(path: Path, clip: Clip, leads: Mapping[int, Fraction], *, we
         tracks = [(n, _track(data, clip, leads, webm)) for n, data in old if n == _TRACK]
         has_checksum = old[0][0] == _CHECKSUM
         body = _joined(tracks)
-        spare = size - len(body) - has_checksum * len(_joined(old[:1])) - 5
+        spare = size - len(body) - (len(_joined(old[:1])) if has_checksum else 0) - 5
         body += bytes([_VOID]) + (1 << 28 | spare).to_bytes(4) + bytes(spare)
-        checksum = [(_CHECKSUM, zlib.crc32(body).to_bytes(4, "little"))] * has_checksum
+        checksum = [(_CHECKSUM, zlib.crc32(body).to_bytes(4, "little"))] if has_checksum else []
         file.seek(start)
         file.write(_joined(checksum) + body)
 

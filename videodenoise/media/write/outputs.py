@@ -7,7 +7,7 @@ from pathlib import Path
 from videodenoise.errors import DenoiseError, UsageError
 from videodenoise.media.containers import CONTAINERS
 from videodenoise.media.names import OUTPUT_MARK, PIPE, Pattern, is_pipe_or_device, picture_kind
-from videodenoise.media.options import AUTOMATIC, WHOLE, Cut, Encoding
+from videodenoise.media.options import AUTOMATIC, WHOLE, Encoding, Trim
 from videodenoise.media.read.y4m import Y4mFile
 from videodenoise.media.source import Source
 from videodenoise.media.write.target import Target
@@ -22,11 +22,11 @@ def plan_output(
     name: str | os.PathLike[str] | None,
     source: Source,
     encoding: Encoding = AUTOMATIC,
-    cut: Cut = WHOLE,
+    trim: Trim = WHOLE,
 ) -> Target:
     """Settle the format and try out the encoder. Nothing is written."""
     if name is None:
-        return default_output(source, encoding, cut)
+        return default_output(source, encoding, trim)
     if name == PIPE:
         if sys.stdout is None or sys.stdout.isatty():
             raise UsageError("standard output is a terminal; pipe it somewhere, or name a file")
@@ -42,14 +42,14 @@ def plan_output(
             Path(os.path.abspath(path)) if path.name in ("", "..") else path,
             source,
             encoding,
-            cut,
+            trim,
             folder=True,
         )
-    return _named(path, source, encoding, cut)
+    return _named(path, source, encoding, trim)
 
 
 def default_output(
-    source: Source, encoding: Encoding = AUTOMATIC, cut: Cut = WHOLE, stem: Path | None = None
+    source: Source, encoding: Encoding = AUTOMATIC, trim: Trim = WHOLE, stem: Path | None = None
 ) -> Target:
     """NAME.denoised.EXT beside the input, or `stem` with the extension that suits the source."""
     if not source.files:
@@ -62,22 +62,22 @@ def default_output(
         path = Path(os.path.abspath(path)) if path.name in ("", "..") else path
         stem = stem or path.with_name(path.name + OUTPUT_MARK)
         if not compresses:
-            return _stills(stem, source, encoding, cut, folder=True)
+            return _stills(stem, source, encoding, trim, folder=True)
     stem = stem or path.with_name(path.stem + OUTPUT_MARK)
 
     def ending(suffix: str) -> Path:
         return stem.with_name(stem.name + suffix)
 
     if isinstance(source, Y4mFile) and not compresses:
-        return _named(ending(".y4m"), source, encoding, cut)
+        return _named(ending(".y4m"), source, encoding, trim)
     if source.clip.counted and not compresses:
         is_tiff = source.clip.codec == "tiff"
         suffix = path.suffix if picture_kind(path) else ".tif" if is_tiff else ".png"
         if encoding.lossless and picture_kind(path) == "jpeg":
             suffix = ".png"
-        return _named(ending(suffix), source, encoding, cut)
+        return _named(ending(suffix), source, encoding, trim)
     return _video_losing_least(
-        source, encoding, cut, [ending(s) for s in _suffixes(source, encoding)]
+        source, encoding, trim, [ending(s) for s in _suffixes(source, encoding)]
     )
 
 
@@ -93,7 +93,9 @@ def _suffixes(source: Source, encoding: Encoding) -> list[str]:
     return [".mkv", ".mov", suffix] if source.clip.codec in _DATED else [suffix, ".mkv"]
 
 
-def _video_losing_least(source: Source, encoding: Encoding, cut: Cut, paths: list[Path]) -> Target:
+def _video_losing_least(
+    source: Source, encoding: Encoding, trim: Trim, paths: list[Path]
+) -> Target:
     from videodenoise.media.write.video import VideoOutput
 
     targets: list[VideoOutput] = []
@@ -101,7 +103,7 @@ def _video_losing_least(source: Source, encoding: Encoding, cut: Cut, paths: lis
     for path in paths:
         try:
             targets.append(
-                VideoOutput(path, source, CONTAINERS[path.suffix.lower()], encoding, cut)
+                VideoOutput(path, source, CONTAINERS[path.suffix.lower()], encoding, trim)
             )
         except DenoiseError as refusal:
             refusals.append(refusal)
@@ -114,7 +116,7 @@ def _video_losing_least(source: Source, encoding: Encoding, cut: Cut, paths: lis
     return min(targets, key=lambda target: target.weight_lost)
 
 
-def _named(path: Path, source: Source, encoding: Encoding, cut: Cut) -> Target:
+def _named(path: Path, source: Source, encoding: Encoding, trim: Trim) -> Target:
     # Each writer is imported where it is needed: a Y4M job never loads FFmpeg.
     suffix, kind = path.suffix.lower(), picture_kind(path)
     if suffix == ".y4m" or (not suffix and is_pipe_or_device(path)):
@@ -124,7 +126,7 @@ def _named(path: Path, source: Source, encoding: Encoding, cut: Cut) -> Target:
     if suffix in CONTAINERS:
         from videodenoise.media.write.video import VideoOutput
 
-        return VideoOutput(path, source, CONTAINERS[suffix], encoding, cut)
+        return VideoOutput(path, source, CONTAINERS[suffix], encoding, trim)
     # Where the input's own name has such a percent sign, the output's is no pattern either.
     own = Path(source.name)
     literal = Pattern.of(own) is not None and own in source.files
@@ -132,9 +134,9 @@ def _named(path: Path, source: Source, encoding: Encoding, cut: Cut) -> Target:
     if kind == "tiff" and pattern is None and source.clip.frames != 1:
         from videodenoise.media.write.stills.tiff import TiffOutput
 
-        return _pictures_only(TiffOutput(path, source, cut), encoding)
+        return _pictures_only(TiffOutput(path, source, trim), encoding)
     if kind is not None:
-        return _stills(path, source, encoding, cut, pattern=pattern)
+        return _stills(path, source, encoding, trim, pattern=pattern)
     if os.path.isdir(path):
         raise UsageError(f"{path}: this is a folder; name a file in it")
     what = f"the extension {path.suffix} cannot be written" if suffix else "it has no extension"
@@ -145,7 +147,7 @@ def _stills(
     path: Path,
     source: Source,
     encoding: Encoding,
-    cut: Cut,
+    trim: Trim,
     *,
     pattern: Pattern | None = None,
     folder: bool = False,
@@ -153,7 +155,7 @@ def _stills(
     from videodenoise.media.write.stills.sequence import StillsOutput, several_frames
 
     target = StillsOutput(path, source, pattern, folder=folder)
-    if target.is_single and (source.clip.frames_in(cut) or 1) > 1:
+    if target.is_single and (source.clip.frames_in(trim) or 1) > 1:
         raise several_frames(target)
     if encoding.lossless and target.kind == "jpeg":
         raise UsageError(f"{path}: JPEG is never lossless; write a .png, or leave out --lossless")
@@ -161,7 +163,7 @@ def _stills(
 
 
 def _pictures_only(target: Target, encoding: Encoding) -> Target:
-    """Complete an output that has a codec of its own, and no place for sound or tags."""
+    """Complete an output that has a codec of its own, and no place for audio or tags."""
     if encoding.codec is not None or encoding.crf is not None or encoding.options:
         raise UsageError(
             f"{target.name}: this kind of output takes no codec, crf or encoder option; "

@@ -15,7 +15,7 @@ from videodenoise.media.source import Source
 
 
 @dataclass(frozen=True)
-class Chunk:
+class Packet:
     """One encoded frame. Times are in the source's time base."""
 
     data: bytes
@@ -27,14 +27,14 @@ class Chunk:
 
 
 class Encoder(ABC):
-    """Its first chunk is a key frame, and no chunk refers to another encoder's."""
+    """Its first packet is a key frame, and no packet refers to another encoder's."""
 
-    header = b""  # chunks can be joined only if their encoders' headers are equal
+    header = b""  # packets can be joined only if their encoders' headers are equal
 
     @abstractmethod
-    def encode(self, picture: Picture) -> Sequence[Chunk]: ...
+    def encode(self, picture: Picture) -> Sequence[Packet]: ...
 
-    def flush(self) -> Sequence[Chunk]:
+    def flush(self) -> Sequence[Packet]:
         return ()
 
     def close(self) -> None:
@@ -47,16 +47,16 @@ class RawEncoder(Encoder):
     def __init__(self, clip: Clip, stored: Clip) -> None:
         self._clip, self._stored = clip, stored
 
-    def encode(self, picture: Picture) -> Sequence[Chunk]:
+    def encode(self, picture: Picture) -> Sequence[Packet]:
         planes = convert(picture.planes, self._clip, self._stored, resize=True)
         sample = self._stored.format.dtype.newbyteorder("<")
         data = b"".join(plane.astype(sample, order="C", copy=False).data for plane in planes)
-        return [Chunk(data, picture.pts, picture.pts, picture.duration)]
+        return [Packet(data, picture.pts, picture.pts, picture.duration)]
 
 
 class Muxer(ABC):
     @abstractmethod
-    def write(self, chunk: Chunk) -> None: ...
+    def write(self, packet: Packet) -> None: ...
 
     @abstractmethod
     def finish(self, reached_end: bool) -> None:
@@ -90,7 +90,7 @@ class Target(ABC):
 
     @abstractmethod
     def muxer(self, scratch: Path | None, first_pts: int, encoder: Encoder) -> Muxer:
-        """Start writing at `scratch`, for chunks such as `encoder` gives."""
+        """Start writing at `scratch`, for packets such as `encoder` gives."""
 
     def exists(self) -> bool:
         return self.path is not None and self.path.exists()

@@ -1,4 +1,4 @@
-"""Carrying one track of sound, subtitles or other video into the output, cut to match."""
+"""Carrying one track of audio, subtitles or other video into the output, trimmed to match."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -13,25 +13,27 @@ from av.format import Flags
 _BITS_A_SECOND_A_CHANNEL = 96_000
 _MOST_BITS_A_SECOND = 640_000
 _USUAL_SAMPLE_RATE = 48_000
-# Seconds of hidden sound that let any decoder settle. An edit list may hide far more.
+# Seconds of hidden audio that let any decoder settle. An edit list may hide far more.
 _PRE_ROLL = Fraction(1, 4)
 
 
 class CopiedTrack:
     """Packets pass unchanged, but for their timestamps.
 
-    `origin` is the time in the source that becomes 0. With `cut`, what ends before it is left out.
+    `origin` is the time in the source that becomes 0. A trim leaves out what ends before it.
     """
 
-    def __init__(self, stream: Any, output: OutputContainer, origin: Fraction, cut: bool) -> None:
-        self._source, self._output, self._origin, self._cut = stream, output, origin, cut
+    def __init__(
+        self, stream: Any, output: OutputContainer, origin: Fraction, trimmed: bool
+    ) -> None:
+        self._source, self._output, self._origin, self._trimmed = stream, output, origin, trimmed
         self.stream: Any = self._add()
         self.refused = 0  # damaged packets
         self._shift = round(origin / stream.time_base) if stream.time_base else 0
-        self._waits_for_key = cut and stream.type == "video"
+        self._waits_for_key = trimmed and stream.type == "video"
         self._expected: int | None = None
         self._last_dts: int | None = None
-        # Sound that lies before the start is hidden by an edit list in QuickTime. Matroska has no
+        # Audio that lies before the start is hidden by an edit list in QuickTime. Matroska has no
         # negative times: its packets go later by `lead` seconds, and the track is given that delay.
         self.takes_lead = output.format.name in ("matroska", "webm") and stream.type == "audio"
         self.lead = Fraction(0)
@@ -60,9 +62,9 @@ class CopiedTrack:
         return
 
     def _within(self, packet: Any, end: Fraction | None) -> Any:
-        """The packet, or as much of it as belongs in the cut."""
+        """The packet, or as much of it as belongs in the trim."""
         start, stop = packet.pts, packet.pts + (packet.duration or 0)
-        first = max(start, self._shift) if self._cut else start
+        first = max(start, self._shift) if self._trimmed else start
         last = stop if end is None else min(stop, round(end / packet.time_base))
         if self._source.type == "video":
             self._waits_for_key &= not (packet.is_keyframe and start == first)
@@ -81,7 +83,7 @@ class CopiedTrack:
         return packet if first == start or self._hides_start else None
 
     def _samples(self, packet: Any, first: int, last: int) -> Any:
-        """Uncompressed sound comes in packets of up to a second, and can be cut anywhere."""
+        """Uncompressed audio comes in packets of up to a second, and can be split anywhere."""
         context = self._source.codec_context
         bits = int("".join(filter(str.isdigit, context.name)))
         width, rate = context.channels * bits // 8, context.sample_rate
@@ -118,15 +120,15 @@ class CopiedTrack:
 
 
 class EncodedTrack(CopiedTrack):
-    """Sound that the container cannot hold as it is."""
+    """Audio that the container cannot hold as it is."""
 
     def __init__(
-        self, stream: Any, output: OutputContainer, origin: Fraction, cut: bool, codec: str
+        self, stream: Any, output: OutputContainer, origin: Fraction, trimmed: bool, codec: str
     ) -> None:
         self._codec = av.Codec(codec, "w")
         self._resampler: Any = None
         self._next_sample: int | None = None
-        super().__init__(stream, output, origin, cut)
+        super().__init__(stream, output, origin, trimmed)
 
     def _add(self) -> Any:
         decoder, rates = self._source.codec_context, self._codec.audio_rates
@@ -150,7 +152,7 @@ class EncodedTrack(CopiedTrack):
             return
         for frame in frames:
             time = (packet.pts if frame.pts is None else frame.pts) * packet.time_base
-            if time >= self._origin or not self._cut:
+            if time >= self._origin or not self._trimmed:
                 self._encode(frame, time - self._origin)
 
     def _encode(self, frame: Any, time: Fraction) -> None:

@@ -18,14 +18,14 @@ from videodenoise.media.clock import Clock
 from videodenoise.media.containers import Container
 from videodenoise.media.libav import discard, late_tracks, open_input, open_output, packets
 from videodenoise.media.losses import property_losses, total
-from videodenoise.media.options import Cut, Encoding
+from videodenoise.media.options import Encoding, Trim
 from videodenoise.media.read.contents import COVER_TYPES, Contents, survey
 from videodenoise.media.read.video import VideoFile
 from videodenoise.media.source import Source
 from videodenoise.media.write import matroska
 from videodenoise.media.write.encoding.codec_choice import choose
 from videodenoise.media.write.encoding.encoder import ALPHA_DATA, VideoEncoder
-from videodenoise.media.write.target import Chunk, Encoder, Muxer, Target
+from videodenoise.media.write.target import Encoder, Muxer, Packet, Target
 from videodenoise.media.write.tracks import CopiedTrack, EncodedTrack, new_packet
 
 _log = logging.getLogger("videodenoise")
@@ -41,14 +41,16 @@ _WIDEST_INTERLEAVE = 10
 
 class VideoOutput(Target):
     def __init__(
-        self, path: Path, source: Source, container: Container, encoding: Encoding, cut: Cut
+        self, path: Path, source: Source, container: Container, encoding: Encoding, trim: Trim
     ) -> None:
-        self.path, self.source, self.container, self.cut = path, source, container, cut
+        self.path, self.source, self.container, self.trim = path, source, container, trim
         self.choice = choose(self.name, source.clip, container, encoding)
         self.codec = self.choice.codec.quality(encoding)
         self.contents = Contents()
         if isinstance(source, VideoFile):
-            self.contents = survey(source.path, source.index, container, cut_start=bool(cut.start))
+            self.contents = survey(
+                source.path, source.index, container, trim_start=bool(trim.start)
+            )
         losses = self.choice.losses + property_losses(source.clip, *container.unkept)
         losses += self.contents.losses
         self.weight_lost = total(losses)
@@ -63,7 +65,7 @@ class VideoOutput(Target):
 
 
 class _VideoMuxer(Muxer):
-    """Reads the source a second time, without decoding, in step with the chunks."""
+    """Reads the source a second time, without decoding, in step with the packets."""
 
     def __init__(
         self, target: VideoOutput, path: Path | None, first_pts: int, template: Any
@@ -85,7 +87,7 @@ class _VideoMuxer(Muxer):
             if isinstance(target.source, VideoFile):
                 self._start_from(target.source, template)
             else:
-                self._shift = first_pts if target.cut.start else 0
+                self._shift = first_pts if target.trim.start else 0
                 self._video = self._add_video(template)
                 self._write_header()
         except BaseException as error:
@@ -98,7 +100,7 @@ class _VideoMuxer(Muxer):
         target, output, contents = self._target, self._output, self._target.contents
         file = self._resources.enter_context(open_input(source.path))
         begins = Fraction(file.start_time or 0, av.time_base)
-        if target.cut.start:
+        if target.trim.start:
             self._shift = self._first_pts
         elif source.clock_may_jump and not 0 <= begins <= _LATEST_START:
             self._shift = int(begins / self._clip.time_base)
@@ -119,10 +121,10 @@ class _VideoMuxer(Muxer):
                 if index in covers:
                     covers[index].stream = new
             else:
-                arguments = old, output, origin, bool(target.cut.start)
-                sound = target.container.sound
+                arguments = old, output, origin, bool(target.trim.start)
+                audio = target.container.audio
                 track = (
-                    CopiedTrack(*arguments) if fate == "copy" else EncodedTrack(*arguments, sound)
+                    CopiedTrack(*arguments) if fate == "copy" else EncodedTrack(*arguments, audio)
                 )
                 self._tracks[index], new = track, track.stream
             new.metadata.update(tags.track_tags(old.metadata, target.container))
@@ -140,13 +142,14 @@ class _VideoMuxer(Muxer):
             cover.pts = cover.dts = 0
             output.mux_one(cover)
         # A broadcast stream is read even for nothing, to see whether a track starts midway.
-        if self._tracks or (source.clock_may_jump and target.cut.whole):
+        if self._tracks or (source.clock_may_jump and target.trim.whole):
             self._others = self._read_others(file, source)
 
     def _write_header(self) -> None:
         if self._target.container.is_matroska:
             self._padded = [track.stream for track in self._tracks.values() if track.takes_lead]
-            self._padded += [self._video] * matroska.needs_completing(self._clip)
+            if matroska.needs_completing(self._clip):
+                self._padded.append(self._video)
         for stream in self._padded:
             stream.metadata["title"] = stream.metadata.get("title", "") + matroska.TITLE_PADDING
         self._output.start_encoding()
@@ -164,13 +167,13 @@ class _VideoMuxer(Muxer):
         return stream
 
     def _planned_end(self) -> Fraction | None:
-        """Chapters go in the header, before the true end of a cut is known."""
-        cut, clip = self._target.cut, self._clip
+        """Chapters go in the header, before the true end of a trim is known."""
+        trim, clip = self._target.trim, self._clip
         ends = []
-        if cut.duration is not None:
-            ends.append(clip.first_pts * clip.time_base + cut.start + cut.duration)
-        if cut.frames is not None:
-            ends.append(self._first_pts * clip.time_base + cut.frames / clip.rate)
+        if trim.duration is not None:
+            ends.append(clip.first_pts * clip.time_base + trim.start + trim.duration)
+        if trim.frames is not None:
+            ends.append(self._first_pts * clip.time_base + trim.frames / clip.rate)
         return min(ends, default=None)
 
     def _read_others(self, file: Any, source: VideoFile) -> Iterator[tuple[Fraction, Any]]:
@@ -189,30 +192,30 @@ class _VideoMuxer(Muxer):
                 f"{', '.join(late)}; remux that with ffmpeg -probesize and -analyzeduration first"
             )
 
-    def write(self, chunk: Chunk) -> None:
+    def write(self, packet: Packet) -> None:
         # At a join the new encoder's first timestamps can fall behind the old one's last.
-        dts = chunk.dts if self._last_dts is None else max(chunk.dts, self._last_dts + 1)
-        self._last_dts, self._end = dts, max(self._end, chunk.pts + chunk.duration)
+        dts = packet.dts if self._last_dts is None else max(packet.dts, self._last_dts + 1)
+        self._last_dts, self._end = dts, max(self._end, packet.pts + packet.duration)
         self._write_others_until(dts * self._clip.time_base)
-        packet = new_packet(chunk.data)
-        packet.stream, packet.time_base = self._video, self._clip.time_base
-        packet.pts, packet.dts = chunk.pts - self._shift, dts - self._shift
-        packet.duration, packet.is_keyframe = chunk.duration, chunk.key
-        if chunk.alpha:
+        muxed = new_packet(packet.data)
+        muxed.stream, muxed.time_base = self._video, self._clip.time_base
+        muxed.pts, muxed.dts = packet.pts - self._shift, dts - self._shift
+        muxed.duration, muxed.is_keyframe = packet.duration, packet.key
+        if packet.alpha:
             side: Any = PacketSideData
-            alpha = side(packet_sidedata_type_from_literal(ALPHA_DATA), len(chunk.alpha))
-            alpha.update(chunk.alpha)
-            packet.set_sidedata(alpha, move=True)
+            alpha = side(packet_sidedata_type_from_literal(ALPHA_DATA), len(packet.alpha))
+            alpha.update(packet.alpha)
+            muxed.set_sidedata(alpha, move=True)
         try:
-            self._output.mux_one(packet)
+            self._output.mux_one(muxed)
         except av.FFmpegError as error:
             if isinstance(error, OSError):
                 raise
             raise self._refusal(error) from error
 
     def _write_others_until(self, time: Fraction) -> None:
-        """A packet that the end of a cut might shorten waits until the picture has passed it."""
-        ends_early = self._target.cut.duration is not None or self._target.cut.frames is not None
+        """A packet that the end of a trim might shorten waits until the picture has passed it."""
+        ends_early = self._target.trim.duration is not None or self._target.trim.frames is not None
         while (not self._waiting or self._waiting[-1][0] <= time) and (
             more := next(self._others, None)
         ):
@@ -230,8 +233,8 @@ class _VideoMuxer(Muxer):
     def finish(self, reached_end: bool) -> None:
         shown = self._end * self._clip.time_base
         end: Fraction | None = shown
-        if reached_end:  # sound that outlasts the picture stays, as far as it was asked for
-            is_timed = self._target.cut.duration is not None
+        if reached_end:  # audio that outlasts the picture stays, as far as it was asked for
+            is_timed = self._target.trim.duration is not None
             end = max(shown, self._planned_end() or shown) if is_timed else None
         for time, packet in (item for items in (self._waiting, self._others) for item in items):
             if end is not None and time > end + _WIDEST_INTERLEAVE:

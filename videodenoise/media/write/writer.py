@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Self
 
 from videodenoise.errors import DenoiseError
-from videodenoise.media.write.target import Chunk, Encoder, Muxer, Target
+from videodenoise.media.write.target import Encoder, Muxer, Packet, Target
 from videodenoise.media.write.workspace import Workspace, make_durable, remember_names
 
 
@@ -25,7 +25,7 @@ def write_errors(target: Target) -> Iterator[None]:
 
 
 class Writer:
-    """Takes chunks in order. Leaving it before `finish` leaves no output."""
+    """Takes packets in order. Leaving it before `finish` leaves no output."""
 
     def __init__(self, target: Target, *, overwrite: bool, others: Iterable[Path] = ()) -> None:
         self.target = target
@@ -41,13 +41,13 @@ class Writer:
                 self._resources.enter_context(self.workspace)
         return self
 
-    def write(self, chunks: Iterable[Chunk], encoder: Encoder | None = None) -> None:
-        """`encoder` made the chunks. Without it, one is opened to give the file its header."""
-        for chunk in chunks:
+    def write(self, packets: Iterable[Packet], encoder: Encoder | None = None) -> None:
+        """`encoder` made the packets. Without it, one is opened to give the file its header."""
+        for packet in packets:
             if self._muxer is None:
-                # Whatever the order of the rest, an encoder's first chunk is its first picture.
-                self._muxer = self._start(chunk.pts, encoder)
-            self._muxer.write(chunk)
+                # Whatever the order of the rest, an encoder's first packet is its first picture.
+                self._muxer = self._start(packet.pts, encoder)
+            self._muxer.write(packet)
 
     def _start(self, first_pts: int, encoder: Encoder | None) -> Muxer:
         scratch = self.workspace.scratch if self.workspace else None

@@ -11,7 +11,7 @@ from videodenoise.media.names import is_pipe_or_device
 from videodenoise.media.pixels import PixelFormat
 from videodenoise.media.read.y4m import FRAME_MARK, RANGES, SIGNATURE, SITINGS, Y4mFile, Y4mPipe
 from videodenoise.media.source import Source
-from videodenoise.media.write.target import Chunk, Encoder, Muxer, RawEncoder, Target
+from videodenoise.media.write.target import Encoder, Muxer, Packet, RawEncoder, Target
 from videodenoise.media.write.workspace import start_saving
 
 # Those that FFmpeg reads.
@@ -54,7 +54,7 @@ class Y4mOutput(Target):
             names = {siting: name for name, siting in SITINGS.items()}
             sampling = "420" + names.get(clip.colour.siting or "", "jpeg")
         else:
-            sampling = form.chroma + "alpha" * form.alpha
+            sampling = f"{form.chroma}alpha" if form.alpha else form.chroma
         aspect = clip.pixel_aspect
         extensions = [word for word, levels in RANGES.items() if levels == clip.colour.range]
         if isinstance(self.source, Y4mFile | Y4mPipe):
@@ -81,14 +81,14 @@ class _Y4mMuxer(Muxer):
         )
         self._header = header
 
-    def write(self, chunk: Chunk) -> None:
-        for data in (self._header + FRAME_MARK + b"\n", chunk.data):
+    def write(self, packet: Packet) -> None:
+        for data in (self._header + FRAME_MARK + b"\n", packet.data):
             rest = memoryview(data)
             while rest:
                 rest = rest[self._file.write(rest) or 0 :]
         self._header = b""
         if self._owned:
-            start_saving(self._file, len(chunk.data))
+            start_saving(self._file, len(packet.data))
 
     def finish(self, reached_end: bool) -> None:
         if self._owned:

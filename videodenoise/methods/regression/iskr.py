@@ -51,7 +51,7 @@ _DEFAULT_H = {
 
 
 @dataclass(frozen=True)
-class Parameters:
+class IskrParameters:
     order: int = whole(2, 0, 2)
     error: str = choice("l2", "l1")
     iterations: int | None = whole(None, 1, 100)  # None stops by the estimated risk
@@ -64,7 +64,7 @@ class Parameters:
     derivatives: str = choice("first", "second")
 
 
-def iterative_steering(plane: NoisyPlane, parameters: Parameters, workers: Workers) -> Plane:
+def iterative_steering(plane: NoisyPlane, parameters: IskrParameters, workers: Workers) -> Plane:
     gain = USUAL_SIGMA / plane.sigma
     noisy = plane.pixels * gain
     results = passes(noisy, parameters, workers)
@@ -89,7 +89,7 @@ def _without_outliers(noisy: Plane, workers: Workers) -> tuple[Plane, float]:
     return kept, min(max(white_sigma(kept), L1_FLOOR * USUAL_SIGMA), USUAL_SIGMA)
 
 
-def passes(pixels: Plane, parameters: Parameters, workers: Workers) -> Iterator[Plane]:
+def passes(pixels: Plane, parameters: IskrParameters, workers: Workers) -> Iterator[Plane]:
     """The result of each pass in turn, without end."""
     terms, factor = _STEERING_TERMS[parameters.derivatives]
     robust = parameters.error == "l1"
@@ -112,7 +112,7 @@ def passes(pixels: Plane, parameters: Parameters, workers: Workers) -> Iterator[
         yield pixels
 
 
-def kernels_from(across: Plane, down: Plane, parameters: Parameters, workers: Workers) -> Plane:
+def kernels_from(across: Plane, down: Plane, parameters: IskrParameters, workers: Workers) -> Plane:
     """Steering kernels from the derivatives in a disc around each pixel."""
     radius = parameters.gradient_window // 2
     disc = np.clip(radius + 0.5 - np.hypot(*offsets(radius)), 0, 1)
@@ -132,7 +132,7 @@ def kernels_from(across: Plane, down: Plane, parameters: Parameters, workers: Wo
 
 
 def _plan(settings: Settings) -> Plan:
-    parameters = read_parameters(Parameters, settings)
+    parameters = read_parameters(IskrParameters, settings)
     if not parameters.h:
         h = _DEFAULT_H[parameters.error, parameters.derivatives]
         parameters = replace(parameters, h=h)

@@ -24,7 +24,7 @@ GAUSSIAN_RADIUS = 4
 
 
 @dataclass(frozen=True)
-class Parameters:
+class RegressionParameters:
     order: int = whole(2, 0, 2)
     kernel: str = choice("gaussian", *POWERS)
     h: float | None = number(None, 0.1, 100)  # in pixels
@@ -54,14 +54,18 @@ def default_h(plane: NoisyPlane, order: int, kernel: str) -> float:
     return gaussian * math.sqrt(2 * POWERS[kernel] + (6 if order == 2 else 4))
 
 
-def kernel_regression(plane: NoisyPlane, parameters: Parameters, workers: Workers) -> Plane:
+def kernel_regression(
+    plane: NoisyPlane, parameters: RegressionParameters, workers: Workers
+) -> Plane:
     h = parameters.h or default_h(plane, parameters.order, parameters.kernel)
     weights = kernel_weights(parameters.kernel, h, parameters.window)
     return correlate(plane.pixels, equivalent_kernels(weights, parameters.order)[0], workers)
 
 
 def _plan(settings: Settings) -> Plan:
-    return planewise_plan(settings, read_parameters(Parameters, settings), kernel_regression)
+    return planewise_plan(
+        settings, read_parameters(RegressionParameters, settings), kernel_regression
+    )
 
 
 METHOD = Method("classic kernel regression: a local polynomial under a fixed kernel", _plan)

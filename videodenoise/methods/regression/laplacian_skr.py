@@ -50,7 +50,7 @@ FLOOR = 0.01
 
 
 @dataclass(frozen=True)
-class Parameters:
+class LaplacianParameters:
     order: int = whole(0, 0, 2)
     iterations: int = whole(4, 1, 100)
     h: float = number(5.0, 0.01, 100)
@@ -60,7 +60,9 @@ class Parameters:
     alpha: float = number(0.5, 0, 1)  # how strongly structure shrinks a kernel
 
 
-def laplacian_steering(plane: NoisyPlane, parameters: Parameters, workers: Workers) -> Plane:
+def laplacian_steering(
+    plane: NoisyPlane, parameters: LaplacianParameters, workers: Workers
+) -> Plane:
     gain = USUAL_SIGMA / plane.sigma
     estimate = noisy = plane.pixels * gain
     texture = _texture(noisy, plane.spectrum, workers)
@@ -111,7 +113,9 @@ def _texture(noisy: Plane, spectrum: tuple[float, ...], workers: Workers) -> Ten
 
 
 def _plan(settings: Settings) -> Plan:
-    return planewise_plan(settings, read_parameters(Parameters, settings), laplacian_steering)
+    return planewise_plan(
+        settings, read_parameters(LaplacianParameters, settings), laplacian_steering
+    )
 
 
 METHOD = Method("steering kernel regression from second derivatives", _plan)

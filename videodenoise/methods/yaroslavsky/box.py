@@ -13,11 +13,11 @@ from videodenoise.settings import Settings
 
 
 @dataclass(frozen=True)
-class Parameters(Preprocessed):
+class BoxParameters(Preprocessed):
     box: int | None = odd(None)
 
 
-def _pilot(plane: NoisyPlane, parameters: Parameters, workers: Workers) -> Plane:
+def _pilot(plane: NoisyPlane, parameters: BoxParameters, workers: Workers) -> Plane:
     return mean_filter(plane.pixels, parameters.box or plane.window(3.0, 0.25), workers)
 
 
@@ -26,7 +26,7 @@ def _defaults(plane: NoisyPlane) -> tuple[int, float]:
 
 
 def _plan(settings: Settings) -> Plan:
-    return preprocessed_plan(settings, read_parameters(Parameters, settings), _pilot, _defaults)
+    return preprocessed_plan(settings, read_parameters(BoxParameters, settings), _pilot, _defaults)
 
 
 METHOD = Method("Yaroslavsky's filter with weights from a box-filtered picture", _plan)

@@ -16,14 +16,16 @@ from videodenoise.settings import Settings
 
 
 @dataclass(frozen=True)
-class Parameters:
+class YaroslavskyParameters:
     order: int = whole(0, 0, 2)
     window: int | None = odd(None)
     range_h: float | None = number(None, 1e-6, 1e6)  # the largest difference that counts as alike
     weights: str = choice("noisy", "oracle")
 
 
-def yaroslavsky_filter(plane: NoisyPlane, parameters: Parameters, workers: Workers) -> Plane:
+def yaroslavsky_filter(
+    plane: NoisyPlane, parameters: YaroslavskyParameters, workers: Workers
+) -> Plane:
     if plane.reference is not None and parameters.weights == "oracle":
         guide, window, range_h = plane.reference, 21, plane.sigma * plane.scaled(0.35, -0.2)
     else:
@@ -41,7 +43,7 @@ def yaroslavsky_filter(plane: NoisyPlane, parameters: Parameters, workers: Worke
 
 
 def _plan(settings: Settings) -> Plan:
-    parameters = read_parameters(Parameters, settings)
+    parameters = read_parameters(YaroslavskyParameters, settings)
     oracle = parameters.weights == "oracle"
     return planewise_plan(settings, parameters, yaroslavsky_filter, needs_reference=oracle)
 

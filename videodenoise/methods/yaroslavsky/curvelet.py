@@ -34,7 +34,7 @@ _FORWARD, _INVERSE = 0, cv2.DFT_INVERSE | cv2.DFT_SCALE
 
 
 @dataclass(frozen=True)
-class Parameters(Preprocessed):
+class CurveletParameters(Preprocessed):
     threshold: float = number(2.2, 0, 100)  # in sizes of the noise in each wedge
     scales: int = whole(4, 2, 6)
 
@@ -52,7 +52,7 @@ class _Transform:
     noise: Plane
 
 
-def curvelet_pilot(plane: NoisyPlane, parameters: Parameters, workers: Workers) -> Plane:
+def curvelet_pilot(plane: NoisyPlane, parameters: CurveletParameters, workers: Workers) -> Plane:
     height, width = plane.pixels.shape
     rows, columns = (_tile_size(size, parameters.scales) for size in (height, width))
     shape = rows + 2 * MARGIN, columns + 2 * MARGIN
@@ -131,7 +131,7 @@ def _defaults(plane: NoisyPlane) -> tuple[int, float]:
 
 
 def _plan(settings: Settings) -> Plan:
-    parameters = read_parameters(Parameters, settings)
+    parameters = read_parameters(CurveletParameters, settings)
     _library()  # a missing library is reported before any work is done
     return preprocessed_plan(settings, parameters, curvelet_pilot, _defaults)
 

@@ -31,13 +31,13 @@ _WAVELETS = "an orthogonal wavelet such as haar, db2, sym4 or coif1"
 
 
 @dataclass(frozen=True)
-class Parameters(Preprocessed):
+class WaveletParameters(Preprocessed):
     threshold: float | None = number(None, 0, 100)  # in sigmas
     wavelet: str = word("haar", _WAVELETS)
     levels: int = whole(4, 1, 8)
 
 
-def wavelet_pilot(plane: NoisyPlane, parameters: Parameters, workers: Workers) -> Plane:
+def wavelet_pilot(plane: NoisyPlane, parameters: WaveletParameters, workers: Workers) -> Plane:
     filters = _filters(parameters.wavelet)
     threshold = plane.scaled(3.15, 0.12) if parameters.threshold is None else parameters.threshold
     radius, limit = _radius(parameters), np.float32(threshold * plane.sigma)
@@ -118,7 +118,7 @@ def _filters(name: str) -> Plane:
     return np.array(pywt.Wavelet(name).filter_bank[2:], np.float32)
 
 
-def _radius(parameters: Parameters) -> int:
+def _radius(parameters: WaveletParameters) -> int:
     return (_filters(parameters.wavelet).shape[1] - 1) * (2**parameters.levels - 1)
 
 
@@ -127,7 +127,7 @@ def _defaults(plane: NoisyPlane) -> tuple[int, float]:
 
 
 def _plan(settings: Settings) -> Plan:
-    parameters = read_parameters(Parameters, settings)
+    parameters = read_parameters(WaveletParameters, settings)
     if _radius(parameters) > MAX_RADIUS:
         raise UsageError(
             f"{parameters.wavelet} reaches over {MAX_RADIUS} pixels at {parameters.levels} levels; "

@@ -44,7 +44,7 @@ def test_planes_that_were_copied_without_their_range_tag_match_exactly(tmp_path,
     assert psnr(untagged, reference) == [float("inf")] * 4
 
 
-def test_a_cut_takes_the_same_frames_from_both(tmp_path, clip):
+def test_a_trim_takes_the_same_frames_from_both(tmp_path, clip):
     reference = make_video(tmp_path / "a.mkv", probing.decoded(clip), rate=10, **LOSSLESS)
     assert psnr(clip, reference, start=0.08) == [float("inf")] * 2
 

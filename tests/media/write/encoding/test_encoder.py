@@ -8,7 +8,7 @@ from videodenoise.jobs import segmenter
 
 @pytest.mark.parametrize("codec", ["h264", "hevc"])
 @pytest.mark.parametrize("frames", [1, 2, 3, 11, 12])
-def test_a_clip_or_a_last_segment_of_very_few_frames_has_sound_times(
+def test_a_clip_or_a_last_segment_of_very_few_frames_has_audio_times(
     tmp_path, monkeypatch, caplog, codec, frames
 ):
     monkeypatch.setattr(segmenter, "SEGMENT_FRAMES", 10)

@@ -17,12 +17,12 @@ from videodenoise.media.conversion import BT601, BT709, convert
 from videodenoise.media.source import Source
 
 
-def best_reading(clean: Source, noisy: Source) -> tuple[Clip, Clip]:
+def completed_tags(clean: Source, noisy: Source) -> tuple[Clip, Clip]:
     """The two clips' descriptions, completed in the way that makes their first frames agree best.
 
     A pipe cannot be looked at beforehand, so there the likeliest way is taken.
     """
-    pairs = list(product(_readings(clean.clip, noisy.clip), _readings(noisy.clip, clean.clip)))
+    pairs = list(product(_candidates(clean.clip, noisy.clip), _candidates(noisy.clip, clean.clip)))
     if len(pairs) == 1 or not (clean.files and noisy.files):
         return pairs[0]
     truth, picture = _first_planes(clean), _first_planes(noisy)
@@ -34,7 +34,7 @@ def best_reading(clean: Source, noisy: Source) -> tuple[Clip, Clip]:
     return min(pairs, key=error)
 
 
-def _readings(clip: Clip, other: Clip) -> list[Clip]:
+def _candidates(clip: Clip, other: Clip) -> list[Clip]:
     """The likeliest first. What neither clip states is taken to be the same in both."""
     colour, stated = clip.colour, other.colour
     if clip.format.colour == "rgb":

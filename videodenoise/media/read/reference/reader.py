@@ -11,9 +11,9 @@ from videodenoise.frame import Planes
 from videodenoise.media.clip import UNKNOWN, Picture
 from videodenoise.media.conversion import convert
 from videodenoise.media.names import PIPE
-from videodenoise.media.options import WHOLE, Cut
+from videodenoise.media.options import WHOLE, Trim
 from videodenoise.media.read.opening import open_source
-from videodenoise.media.read.reference.colour_tags import best_reading
+from videodenoise.media.read.reference.colour_tags import completed_tags
 from videodenoise.media.source import Source
 
 _HDR_TRANSFERS = {16: "PQ", 18: "HLG"}
@@ -23,19 +23,19 @@ _WIDE_PRIMARIES = 9  # BT.2020
 class Reference:
     """Frames are paired by their number, whatever the two files' timestamps say.
 
-    The reference is the whole clip: a cut takes the same frames from both.
+    The reference is the whole clip: a trim takes the same frames from both.
     """
 
-    def __init__(self, name: str | os.PathLike[str], source: Source, cut: Cut = WHOLE) -> None:
+    def __init__(self, name: str | os.PathLike[str], source: Source, trim: Trim = WHOLE) -> None:
         if name == PIPE and not source.files:
             raise UsageError(
                 "only one of the two clips can come from a pipe; name the other's file"
             )
-        self._input, self._cut = source, cut
+        self._input, self._trim = source, trim
         self.source = open_source(name)
         try:
             self._check_pictures()
-            self._stored, self._wanted = best_reading(self.source, source)
+            self._stored, self._wanted = completed_tags(self.source, source)
         except BaseException:
             self.close()
             raise
@@ -61,7 +61,7 @@ class Reference:
         ours, theirs = self.source, self._input
         if None in (ours.clip.frames, theirs.clip.frames) or ours.clip.frames == theirs.clip.frames:
             return
-        span = theirs.clip.span(self._cut)
+        span = theirs.clip.span(self._trim)
         if span.end is None and span.frames is None:
             needed, found = len(theirs.timestamps()), len(ours.timestamps())
         else:
@@ -88,14 +88,14 @@ class Reference:
                 yield convert(picture.planes, self._stored, self._wanted)
 
     def paired(self, pictures: Iterable[Picture]) -> Generator[tuple[Picture, Planes], None, None]:
-        """Each picture of the input's cut with its clean planes."""
+        """Each picture of the input's trim with its clean planes."""
         self.check_length()
-        with closing(self.beside(self.position(self._input.clip.span(self._cut).start))) as clean:
+        with closing(self.beside(self.position(self._input.clip.span(self._trim).start))) as clean:
             for picture in pictures:
                 yield picture, clean.of(picture)
 
-    def beside(self, position: int | None) -> "CleanFrames":
-        return CleanFrames(self, ahead(self.planes(position)))
+    def beside(self, position: int | None) -> "ReferenceFrames":
+        return ReferenceFrames(self, ahead(self.planes(position)))
 
     def _check_size(self, ours: tuple[int, ...], theirs: tuple[int, ...]) -> None:
         if ours != theirs:
@@ -120,7 +120,7 @@ class Reference:
         self.close()
 
 
-class CleanFrames:
+class ReferenceFrames:
     """Hands out the reference's frames in turn, and notices when the two clips part ways."""
 
     def __init__(self, reference: Reference, frames: Generator[Planes, None, None]) -> None:
@@ -131,7 +131,7 @@ class CleanFrames:
         if clean is None:
             raise reference._other_length("has run out of frames", "has more")
         reference._check_size(clean[0].shape[::-1], picture.size)
-        to_the_end = reference._cut.duration is None and reference._cut.frames is None
+        to_the_end = reference._trim.duration is None and reference._trim.frames is None
         if picture.last and to_the_end and next(self._frames, None) is not None:
             raise reference._other_length("has more frames", "has ended")
         return clean

@@ -11,7 +11,7 @@ from videodenoise.media.clip import Clip
 from videodenoise.media.containers import Container
 from videodenoise.media.conversion import in_format
 from videodenoise.media.frames import storage_of
-from videodenoise.media.libav import hushed, overheard
+from videodenoise.media.libav import captured_logs, silenced_logs
 from videodenoise.media.losses import (
     FORM,
     Loss,
@@ -141,7 +141,7 @@ def _with_options(
         options[key] = f"{options[key]}:{value}" if adds else value
     choice = replace(choice, options=options)
     try:
-        with overheard(av.logging.WARNING) as log, hushed():
+        with captured_logs(av.logging.WARNING) as log, silenced_logs():
             encoder = VideoEncoder(clip, container, choice)
     except (av.FFmpegError, ValueError) as error:
         given = ", ".join(f"{key}={value}" for key, value in wanted.items())

@@ -86,14 +86,18 @@ def _hevc(clip: Clip, encoding: Encoding) -> list[Options]:
     # x265 miscodes a picture that is one coding unit wide, and its cutree overruns narrow rows.
     if clip.width <= _SMALLEST_UNIT:
         return []
-    own += [f"ctu={_SMALLEST_UNIT}"] * (clip.width <= _USUAL_UNIT)
-    own += ["cutree=0"] * (clip.width <= 2 * _USUAL_UNIT)
+    if clip.width <= _USUAL_UNIT:
+        own.append(f"ctu={_SMALLEST_UNIT}")
+    if clip.width <= 2 * _USUAL_UNIT:
+        own.append("cutree=0")
     options = {"preset": "faster", "crf": str(_crf("hevc", encoding)), "a53cc": "1"}
     return [{**options, "x265-params": ":".join(own)}]
 
 
 def _av1(clip: Clip, encoding: Encoding) -> list[Options]:
-    own = ["lp=2", "lookahead=0", "hierarchical-levels=3"] + ["lossless=1"] * encoding.lossless
+    own = ["lp=2", "lookahead=0", "hierarchical-levels=3"]
+    if encoding.lossless:
+        own.append("lossless=1")
     if mastering := clip.colour.mastering:
         own.append(f"mastering-display={_display(mastering, '{:.5f}'.format, '{:.4f}'.format)}")
     if light := clip.colour.light_level:
@@ -122,13 +126,13 @@ def _ffv1(clip: Clip, _: Encoding) -> list[Options]:
     across, down = SUBSAMPLING[clip.format.chroma]
     whole = not (clip.width % (1 << across) or clip.height % (1 << down))
     can_slice = whole and min(clip.width, clip.height) >= 16
-    sliced = [{"level": "3", "g": "1", "slicecrc": "1"}] * can_slice
+    sliced = [{"level": "3", "g": "1", "slicecrc": "1"}] if can_slice else []
     return [*sliced, {"level": "1", "g": "1"}]
 
 
 def _in_order(clip: Clip) -> list[str]:
     """MP4 times frames in decoding order, so reordering would move an uneven rate's durations."""
-    return ["bframes=0"] * clip.variable_rate
+    return ["bframes=0"] if clip.variable_rate else []
 
 
 def _hdr10(clip: Clip, display: str, light: str) -> list[str]:

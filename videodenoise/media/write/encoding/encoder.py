@@ -18,7 +18,7 @@ from videodenoise.media.frames import fill
 from videodenoise.media.libav import discard, open_output
 from videodenoise.media.losses import Loss
 from videodenoise.media.write.encoding.codecs import THREADS, Codec, Options
-from videodenoise.media.write.target import Chunk, Encoder
+from videodenoise.media.write.target import Encoder, Packet
 
 # SVT-AV1 prints a page of settings, and has no option against it.
 os.environ.setdefault("SVT_LOG", "0")
@@ -78,7 +78,7 @@ class VideoEncoder(Encoder):
         siting = {"chroma_sample_location": colour.siting} if subsampled else {}
         context.options = siting | self._choice.options
 
-    def encode(self, picture: Picture) -> Sequence[Chunk]:
+    def encode(self, picture: Picture) -> Sequence[Packet]:
         stored, context = self._choice.stored, self.stream.codec_context
         frame = self._blank(picture)
         fill(frame, convert(picture.planes, self._clip, stored, resize=True))
@@ -87,7 +87,7 @@ class VideoEncoder(Encoder):
         frame.color_primaries, frame.color_trc = context.color_primaries, context.color_trc
         self._durations[picture.pts] = picture.duration
         self._given += 1
-        return self._chunks(self._flagged(frame))
+        return self._packets(self._flagged(frame))
 
     def _blank(self, picture: Picture) -> av.VideoFrame:
         """A new frame, or the decoded one: PyAV cannot move captions from frame to frame."""
@@ -126,10 +126,10 @@ class VideoEncoder(Encoder):
         flagged: av.VideoFrame = self._fields.pull()
         return flagged
 
-    def flush(self) -> Sequence[Chunk]:
-        return self._chunks(None)
+    def flush(self) -> Sequence[Packet]:
+        return self._packets(None)
 
-    def _chunks(self, frame: av.VideoFrame | None) -> list[Chunk]:
+    def _packets(self, frame: av.VideoFrame | None) -> list[Packet]:
         try:
             encoded = self.stream.codec_context.encode(frame)
         except av.FFmpegError as error:
@@ -140,7 +140,7 @@ class VideoEncoder(Encoder):
         # Two frames cannot be reordered. x265 leaves their decoding times uninitialised.
         in_order = frame is None and self._given <= 2
         return [
-            Chunk(
+            Packet(
                 bytes(packet),
                 packet.pts,
                 packet.pts if in_order or packet.dts is None else packet.dts,

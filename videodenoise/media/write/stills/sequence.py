@@ -23,7 +23,7 @@ from videodenoise.media.read.stills.sequence import Stills
 from videodenoise.media.source import Source
 from videodenoise.media.write.encoding.codecs import encoder_formats
 from videodenoise.media.write.stills.tags import with_tags_of
-from videodenoise.media.write.target import Chunk, Encoder, Muxer, Target
+from videodenoise.media.write.target import Encoder, Muxer, Packet, Target
 
 # FFmpeg's encoder and its options, by kind. Every one but JPEG is lossless.
 _ENCODERS: dict[str, tuple[str, dict[str, str]]] = {
@@ -149,19 +149,19 @@ def _identity(path: Path) -> tuple[int, int]:
 
 
 class _StillEncoder(Encoder):
-    """Each chunk is a whole file."""
+    """Each packet is a whole file."""
 
     def __init__(self, target: StillsOutput) -> None:
         self._target = target
 
-    def encode(self, picture: Picture) -> Sequence[Chunk]:
+    def encode(self, picture: Picture) -> Sequence[Packet]:
         target = self._target
         picture = replace(
             picture, planes=convert(picture.planes, target.source.clip, target.stored)
         )
         old = target.source.files[picture.pts] if target.alike else None
         data = self._tiff(picture, old) if target.kind == "tiff" else self._other(picture, old)
-        return [Chunk(data, picture.pts, picture.pts, picture.duration)]
+        return [Packet(data, picture.pts, picture.pts, picture.duration)]
 
     def _tiff(self, picture: Picture, old: Path | None) -> bytes:
         from videodenoise.media.read.stills.tiff import TiffStack, TiffTags
@@ -201,13 +201,13 @@ class _StillsMuxer(Muxer):
         if not target.is_single:
             scratch.mkdir()
 
-    def write(self, chunk: Chunk) -> None:
+    def write(self, packet: Packet) -> None:
         target, path = self._target, self._scratch
         if not target.is_single:
-            path /= target.file_name(chunk.pts, self._count)
+            path /= target.file_name(packet.pts, self._count)
         elif self._count:
             raise several_frames(target)
-        path.write_bytes(chunk.data)
+        path.write_bytes(packet.data)
         self._count += 1
 
     def finish(self, reached_end: bool) -> None:

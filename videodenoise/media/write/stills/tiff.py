@@ -15,11 +15,11 @@ from videodenoise.frame import Plane
 from videodenoise.media.clip import Clip
 from videodenoise.media.conversion import in_format
 from videodenoise.media.losses import format_losses, property_losses
-from videodenoise.media.options import Cut
+from videodenoise.media.options import Trim
 from videodenoise.media.pixels import PixelFormat
 from videodenoise.media.read.stills.tiff import TiffStack, TiffTags
 from videodenoise.media.source import Source
-from videodenoise.media.write.target import Chunk, Encoder, Muxer, RawEncoder, Target
+from videodenoise.media.write.target import Encoder, Muxer, Packet, RawEncoder, Target
 
 # Plain TIFF addresses 4 GB, and each page's tags take some of that.
 _LARGEST_PLAIN = 2**32 - 2**25
@@ -60,14 +60,14 @@ def write_tiff(
 class TiffOutput(Target):
     codec = "TIFF, lossless"
 
-    def __init__(self, path: Path, source: Source, cut: Cut) -> None:
+    def __init__(self, path: Path, source: Source, trim: Trim) -> None:
         self.path, self.source = path, source
         clip = source.clip
         self.stored = in_format(clip, tiff_format(clip.format))
         self.tags = source.tags if isinstance(source, TiffStack) else TiffTags()
-        if self.tags.is_hyperstack and not cut.whole:
+        if self.tags.is_hyperstack and not trim.whole:
             raise UsageError(
-                f"{source.name}: a stack of several channels or slices cannot be cut; "
+                f"{source.name}: a stack of several channels or slices cannot be trimmed; "
                 "leave out --start, --duration and --frames"
             )
         losses = format_losses(clip.format, self.stored.format)
@@ -75,7 +75,7 @@ class TiffOutput(Target):
             clip, "colour", "hdr", "aspect", "rotation", "fields", "captions", "timing"
         )
         self.losses = [*(loss.what for loss in losses), *clip.unkept]
-        if not cut.whole and _is_ome(self.tags.description):
+        if not trim.whole and _is_ome(self.tags.description):
             self.losses.append("the OME description, which lists every frame")
 
     def encoder(self) -> Encoder:
@@ -94,9 +94,9 @@ class _StackMuxer(Muxer):
         self._frames = path.with_suffix(".frames").open("w+b")
         self._offsets: dict[int, int] = {}
 
-    def write(self, chunk: Chunk) -> None:
-        self._offsets[chunk.pts] = self._frames.tell()
-        self._frames.write(chunk.data)
+    def write(self, packet: Packet) -> None:
+        self._offsets[packet.pts] = self._frames.tell()
+        self._frames.write(packet.data)
 
     def finish(self, reached_end: bool) -> None:
         tags, offsets = self._tags, list(self._offsets.values())
