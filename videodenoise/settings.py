@@ -1,23 +1,43 @@
-"""What the user asked of the denoiser, checked once."""
+"""What the user asked of the denoiser, and how an option is declared.
 
-import math
+Nothing here is slow to import, since `--help` is made from it.
+"""
+
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, fields, replace
 from numbers import Integral, Real
-from typing import TypedDict
+from types import NoneType
+from typing import TYPE_CHECKING, Any, get_args, get_origin
 
 from videodenoise.errors import UsageError
-from videodenoise.noise.profile import NoiseProfile
+
+if TYPE_CHECKING:
+    from videodenoise.noise.profile import NoiseProfile
 
 PRESET_NAMES = ("paper", "fast", "balanced", "best")
+# By the name that `--method` takes, the module in `methods`.
+METHOD_MODULES = {
+    "osa": "osa",
+    "nlm": "nlm",
+    "iskr": "regression.iskr",
+    "laplacian-skr": "regression.laplacian_skr",
+    "kernel-regression": "regression.kernel_regression",
+    "bilateral": "bilateral",
+    "mean": "mean",
+    "median": "median",
+    "yaroslavsky": "yaroslavsky.classic",
+    "yaroslavsky-box": "yaroslavsky.box",
+    "yaroslavsky-wavelet": "yaroslavsky.wavelet",
+    "yaroslavsky-curvelet": "yaroslavsky.curvelet",
+}
 # Planes carry a mirrored border as wide as patch and window, so both need a bound.
 MAX_PATCH = 63
 MAX_PATCH_FRAMES = 9
 MAX_ITERATIONS = 12
 # Far past where a picture is left, and small enough for squares to stay finite in float32.
 MAX_SIGMA = 10_000
-MAX_STRENGTH = 100
+STRENGTHS = (0, 100)
 MAX_THREADS = 1024
 
 
@@ -49,62 +69,130 @@ class Patch:
 
 
 @dataclass(frozen=True)
-class Settings:
-    """The denoising options. One that is None takes the preset's value, or is measured."""
+class Option:
+    """A field's flag, help and checks. The command line, `compare` and a job's digest read it."""
 
-    preset: str = "balanced"
-    method: str = "osa"
-    order: int | None = None
-    patch: int | str | tuple[int, ...] | Patch | None = None
-    iterations: int | None = None
-    refine: bool | None = None
-    sigma: float | None = None
-    profile: NoiseProfile | None = None
-    strength: float = 1.0
-    chroma_strength: float | None = None  # None follows `strength`
-    keep_grain: float = 0.0
-    params: Mapping[str, str | float] = field(default_factory=dict)  # the method's own
-    threads: int | None = None  # None uses every core; the result is the same either way
+    metavar: str | None  # a switch has none
+    about: str
+    section: str | None = None  # of the help; by default that of the field's class
+    flag: str | None = None  # by default the field's name, with dashes
+    limits: tuple[float, float] | None = None
+    choices: Collection[str] = ()
+    in_summary: bool = False  # named among the settings in effect, unless it is at its default
+    in_digest: bool = True  # a job with another value cannot use this one's segments
+    name: str = ""  # `options_of` takes these two from the field
+    type: Any = str  # bool, int, float, dict for NAME=VALUE pairs, or else str
+
+
+def option(default: Any, metavar: str | None, about: str, **details: Any) -> Any:
+    """Declare a dataclass's field as an `Option`."""
+    metadata = {"option": Option(metavar, about, **details)}
+    if isinstance(default, dict):
+        return field(default_factory=default.copy, metadata=metadata)
+    return field(default=default, metadata=metadata)
+
+
+def options_of(group: Any) -> list[Option]:
+    return [replace(f.metadata["option"], name=f.name, type=_type(f.type)) for f in fields(group)]
+
+
+def _type(annotation: Any) -> type:
+    if get_origin(annotation) is Mapping:
+        return dict
+    members = set(get_args(annotation) or [annotation]) - {NoneType}
+    return members.pop() if members in ({bool}, {int}, {float}) else str
+
+
+def changed(group: Any) -> list[tuple[Option, Any]]:
+    """The options that are not at their defaults, with their values."""
+    given, usual = vars(group), vars(type(group)())
+    return [(o, given[o.name]) for o in options_of(group) if given[o.name] != usual[o.name]]
+
+
+def check_options(group: Any) -> None:
+    """Refuse a value that is not among its option's choices, or not within its limits."""
+    for each in options_of(group):
+        name, value = each.name.replace("_", "-"), getattr(group, each.name)
+        if each.choices and value not in (*each.choices, getattr(type(group), each.name)):
+            raise UsageError(f"unknown {name} {value!r}; use one of {', '.join(each.choices)}")
+        if each.limits and value is not None:
+            low, high = each.limits
+            kind, wanted = (Integral, "a whole number") if each.type is int else (Real, "a number")
+            if not isinstance(value, kind) or value < low or not value <= high:
+                raise UsageError(f"{name} cannot be {value!r}; use {wanted} from {low} to {high}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The denoising options. One that is None takes the preset's value, or is measured.
+
+    Each is a flag of the commands that denoise, and a keyword of the public functions.
+    """
+
+    preset: str = option(
+        "balanced",
+        "NAME",
+        "fast, balanced (the default), best, or paper for OSA as published. "
+        "Other options override its values.",
+        choices=PRESET_NAMES,
+    )
+    strength: float = option(
+        1.0, "X", "Scale the noise: 0.7 is gentle, 1.4 firm.", limits=STRENGTHS, in_summary=True
+    )
+    chroma_strength: float | None = option(  # None follows `strength`
+        None, "X", "The same for colour alone.", limits=STRENGTHS, in_summary=True
+    )
+    keep_grain: float = option(
+        0.0, "X", "Put back a share of what was removed, 0 to 1.", limits=(0, 1), in_summary=True
+    )
+    sigma: float | None = option(
+        None,
+        "S",
+        "White noise of this standard deviation, on a 0-255 scale at any bit depth. "
+        "Without it the noise is measured.",
+        limits=(0, MAX_SIGMA),
+    )
+    profile: "NoiseProfile | None" = option(
+        None, "FILE", "The noise, as `vdenoise analyze` saved it."
+    )
+    method: str = option(
+        "osa",
+        "NAME",
+        f"{', '.join(METHOD_MODULES)}. Default: osa.",
+        section="Method",
+        choices=METHOD_MODULES,
+    )
+    order: int | None = option(
+        None, "0|1|2", "Degree of the local fit.", section="Method", limits=(0, 2)
+    )
+    patch: int | str | tuple[int, ...] | Patch | None = option(
+        None, "SIZE", "Odd patch size: 5, 7, 3x3x3, ...", section="Method"
+    )
+    iterations: int | None = option(
+        None, "N", "Steps of growing windows.", section="Method", limits=(1, MAX_ITERATIONS)
+    )
+    refine: bool | None = option(
+        None, None, "Refine OSA's result.", section="Method", flag="--refine/--no-refine"
+    )
+    params: Mapping[str, str | float] = option(
+        {}, "NAME=VALUE", "A parameter of the method. Repeatable.", section="Method", flag="--param"
+    )
+    threads: int | None = option(
+        None,
+        "N",
+        "Default: one for each core.",
+        section="Running",
+        limits=(1, MAX_THREADS),
+        in_digest=False,  # the result is the same with any number
+    )
 
     def __post_init__(self) -> None:
-        if self.preset not in PRESET_NAMES:
-            raise UsageError(f"unknown preset {self.preset!r}; use {', '.join(PRESET_NAMES)}")
+        from videodenoise.noise.profile import NoiseProfile  # it imports NumPy
+
+        check_options(self)
         if self.patch is not None:
             object.__setattr__(self, "patch", Patch.parse(self.patch))
-        _check("order", self.order, Integral, 0, 2)
-        _check("iterations", self.iterations, Integral, 1, MAX_ITERATIONS)
-        _check("threads", self.threads, Integral, 1, MAX_THREADS)
-        _check("sigma", self.sigma, Real, 0, MAX_SIGMA)
-        _check("strength", self.strength, Real, 0, MAX_STRENGTH)
-        _check("chroma strength", self.chroma_strength, Real, 0, MAX_STRENGTH)
-        _check("keep-grain", self.keep_grain, Real, 0, 1)
         if not isinstance(self.profile, NoiseProfile | None):
             raise UsageError(f"profile cannot be {self.profile!r}; read a file with load_profile")
         if self.sigma is not None and self.profile is not None:
             raise UsageError("sigma and a profile both describe the noise; give only one of them")
-
-
-class Options(TypedDict, total=False):
-    """The fields of `Settings`, as the keyword arguments of the public functions."""
-
-    preset: str
-    method: str
-    order: int | None
-    patch: int | str | tuple[int, ...] | None
-    iterations: int | None
-    refine: bool | None
-    sigma: float | None
-    profile: NoiseProfile | None
-    strength: float
-    chroma_strength: float | None
-    keep_grain: float
-    params: Mapping[str, str | float]
-    threads: int | None
-
-
-def _check(name: str, value: float | None, kind: type, low: float, high: float) -> None:
-    if value is None:
-        return
-    if not (isinstance(value, kind) and math.isfinite(value) and low <= value <= high):
-        wanted = "a whole number" if kind is Integral else "a number"
-        raise UsageError(f"{name} cannot be {value!r}; use {wanted} from {low} to {high}")

@@ -3,16 +3,13 @@
 import functools
 import inspect
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from videodenoise.errors import UsageError
-from videodenoise.media.options import CODEC_NAMES, Encoding, Trim
-from videodenoise.methods import METHOD_NAMES
-
-if TYPE_CHECKING:
-    from videodenoise.settings import Settings
+from videodenoise.media.options import Encoding, Trim
+from videodenoise.settings import Option, Settings, options_of
 
 
 def option(name: str, value: str | None, about: str, section: str | None = None) -> Any:
@@ -26,8 +23,9 @@ def argument(name: str, about: str) -> Any:
     return typer.Argument(metavar=name, help=about, show_default=False)
 
 
-_DENOISING, _METHOD, _PART = "Denoising", "Method", "Part of the clip"
-_ENCODING, _RUNNING, _SCORES = "Encoding", "Running", "Scores"
+_RUNNING, _SCORES = "Running", "Scores"
+# The classes whose fields are options, and their sections in the help.
+_GROUPS = {Settings: "Denoising", Trim: "Part of the clip", Encoding: "Encoding"}
 
 Input = Annotated[
     str,
@@ -52,122 +50,6 @@ Scheduler = Annotated[
     str | None,
     option("--scheduler", "ADDRESS", "Work on a Dask cluster that shares the files.", _RUNNING),
 ]
-
-
-def denoising_options(
-    preset: Annotated[
-        str,
-        option(
-            "--preset",
-            "NAME",
-            "fast, balanced (the default), best, or paper for OSA as published. "
-            "Other options override its values.",
-            _DENOISING,
-        ),
-    ] = "balanced",
-    strength: Annotated[
-        float, option("--strength", "X", "Scale the noise: 0.7 is gentle, 1.4 firm.", _DENOISING)
-    ] = 1.0,
-    chroma_strength: Annotated[
-        float | None, option("--chroma-strength", "X", "The same for colour alone.", _DENOISING)
-    ] = None,
-    keep_grain: Annotated[
-        float,
-        option("--keep-grain", "X", "Put back a share of what was removed, 0 to 1.", _DENOISING),
-    ] = 0.0,
-    sigma: Annotated[
-        float | None,
-        option(
-            "--sigma",
-            "S",
-            "White noise of this size, on a 0-255 scale at any bit depth. "
-            "Without it the noise is measured.",
-            _DENOISING,
-        ),
-    ] = None,
-    profile: Annotated[
-        str | None,
-        option("--profile", "FILE", "The noise, as `vdenoise analyze` saved it.", _DENOISING),
-    ] = None,
-    method: Annotated[
-        str, option("--method", "NAME", f"{', '.join(METHOD_NAMES)}. Default: osa.", _METHOD)
-    ] = "osa",
-    order: Annotated[
-        int | None, option("--order", "0|1|2", "Degree of the local fit.", _METHOD)
-    ] = None,
-    patch: Annotated[
-        str | None, option("--patch", "SIZE", "Odd patch size: 5, 7, 3x3x3, ...", _METHOD)
-    ] = None,
-    iterations: Annotated[
-        int | None, option("--iterations", "N", "Steps of growing windows.", _METHOD)
-    ] = None,
-    refine: Annotated[
-        bool | None, option("--refine/--no-refine", None, "Refine OSA's result.", _METHOD)
-    ] = None,
-    param: Annotated[
-        list[str] | None,
-        option("--param", "NAME=VALUE", "A parameter of the method. Repeatable.", _METHOD),
-    ] = None,
-    threads: Annotated[
-        int | None, option("--threads", "N", "Default: one for each core.", _RUNNING)
-    ] = None,
-) -> "Settings":
-    from videodenoise.settings import Settings
-
-    noise = None
-    if profile is not None:
-        from videodenoise.noise.profile_file import load_profile
-
-        noise = load_profile(profile)
-    return Settings(
-        preset=preset.lower(),
-        method=method.lower(),
-        order=order,
-        patch=patch,
-        iterations=iterations,
-        refine=refine,
-        sigma=sigma,
-        profile=noise,
-        strength=strength,
-        chroma_strength=chroma_strength,
-        keep_grain=keep_grain,
-        params=named_values("--param", param or ()),
-        threads=threads,
-    )
-
-
-def trim_options(
-    start: Annotated[
-        str | None, option("--start", "T", "Start here: 90, 1:30 or 00:01:30.5.", _PART)
-    ] = None,
-    duration: Annotated[str | None, option("--duration", "T", "Take this long.", _PART)] = None,
-    frames: Annotated[int | None, option("--frames", "N", "Take this many frames.", _PART)] = None,
-) -> Trim:
-    return Trim(start, duration, frames)
-
-
-def encoding_options(
-    codec: Annotated[
-        str | None,
-        option(
-            "--codec",
-            "NAME",
-            f"{', '.join(CODEC_NAMES)}. By default it follows the container and the source.",
-            _ENCODING,
-        ),
-    ] = None,
-    crf: Annotated[
-        float | None, option("--crf", "N", "Quality: lower is better and larger.", _ENCODING)
-    ] = None,
-    lossless: Annotated[
-        bool, option("--lossless", None, "Encode without loss.", _ENCODING)
-    ] = False,
-    encoder_option: Annotated[
-        list[str] | None,
-        option("--encoder-option", "NAME=VALUE", "As in FFmpeg. Repeatable.", _ENCODING),
-    ] = None,
-) -> Encoding:
-    return Encoding(codec, crf, lossless, named_values("--encoder-option", encoder_option or ()))
 
 
 def named_values(flag: str, pairs: Iterable[str]) -> dict[str, str]:
@@ -196,32 +78,48 @@ def numbers(flag: str, text: str | None, kind: Callable[[str], Any]) -> list[Any
         raise UsageError(f"{flag} cannot be {text!r}; give {wanted} between commas") from None
 
 
-_GROUPS: dict[str, Callable[..., Any]] = {
-    "settings": denoising_options,
-    "trim": trim_options,
-    "encoding": encoding_options,
-}
-
-
 def with_shared_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Turn a command's parameters named `settings`, `trim` and `encoding` into their options."""
+    """Turn each parameter of a command that is one of the `_GROUPS` into its fields' flags."""
     parameters: list[inspect.Parameter] = []
-    members: dict[str, list[str]] = {}
+    groups: dict[str, Any] = {}
     for name, parameter in inspect.signature(command).parameters.items():
-        if name in _GROUPS:
-            group = inspect.signature(_GROUPS[name]).parameters
-            members[name] = list(group)
-            parameters += group.values()
+        if (group := parameter.annotation) in list(_GROUPS):
+            groups[name] = group
+            parameters += (_parameter(group, each) for each in options_of(group))
         else:
-            parameters.append(parameter)
+            parameters.append(parameter.replace(kind=parameter.KEYWORD_ONLY))
 
     @functools.wraps(command)
     def run(**given: Any) -> Any:
-        for name, flags in members.items():
-            given[name] = _GROUPS[name](**{flag: given.pop(flag) for flag in flags})
+        for name, group in groups.items():
+            typed = ((each, given.pop(each.name)) for each in options_of(group))
+            given[name] = group(**{o.name: _read(o, v) for o, v in typed if v is not None})
         return command(**given)
 
-    signature = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in parameters])
-    run.__dict__["__signature__"] = signature
+    run.__dict__["__signature__"] = inspect.Signature(parameters)
     run.__annotations__ = {p.name: p.annotation for p in parameters}
     return run
+
+
+def _flag(each: Option) -> str:
+    return each.flag or f"--{each.name.replace('_', '-')}"
+
+
+def _parameter(group: type, each: Option) -> inspect.Parameter:
+    """A flag that is left out gives None, so that only the field knows its default."""
+    flag = option(_flag(each), each.metavar, each.about, each.section or _GROUPS[group])
+    kind: Any = list[str] if each.type is dict else each.type
+    annotation = Annotated[kind | None, flag]
+    return inspect.Parameter(
+        each.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+    )
+
+
+def _read(each: Option, typed: Any) -> Any:
+    if each.type is dict:
+        return named_values(_flag(each), typed)
+    if each.name == "profile":
+        from videodenoise.noise.profile_file import load_profile
+
+        return load_profile(typed)
+    return typed.lower() if each.choices else typed

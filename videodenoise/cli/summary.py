@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 from videodenoise.cli.progress import Display
 from videodenoise.cli.terminal import columns, count_text, duration_text
 from videodenoise.jobs.spec import Listener, Outcome, Start
+from videodenoise.settings import Settings
 
 if TYPE_CHECKING:
     from videodenoise.noise.profile import NoiseProfile
     from videodenoise.quality.scores import FrameScore
-    from videodenoise.settings import Settings
 
 
 class JobDisplay(Listener):
@@ -37,7 +37,7 @@ class JobDisplay(Listener):
         self._display.begin("Joining the segments", None)
 
 
-def job_summary(outcome: Outcome, settings: "Settings", report: str | None) -> list[str]:
+def job_summary(outcome: Outcome, settings: Settings, report: str | None) -> list[str]:
     from videodenoise.quality.scores import mean_scores
     from videodenoise.report.results import settings_text
 
@@ -70,7 +70,7 @@ def indented(rows: list[tuple[str, str]]) -> list[str]:
     return [f"  {line}" for line in columns(rows, left=2)]
 
 
-def noise_text(noise: "NoiseProfile", settings: "Settings") -> str:
+def noise_text(noise: "NoiseProfile", settings: Settings) -> str:
     from videodenoise.noise.describe import sigma_text
 
     if settings.sigma is not None:

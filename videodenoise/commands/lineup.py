@@ -8,17 +8,16 @@ from videodenoise.engine.stream import plan
 from videodenoise.errors import UsageError
 from videodenoise.methods import METHOD_NAMES
 from videodenoise.methods.parameters import NOISE_PRESETS, SHARED_OPTIONS
-from videodenoise.settings import PRESET_NAMES, Settings
+from videodenoise.settings import PRESET_NAMES, Settings, options_of
 
 _OSA = "osa"
 _USUAL_METHODS = (_OSA, "nlm", "bilateral")
 _SWITCHES = {"on": True, "true": True, "yes": True, "off": False, "false": False, "no": False}
 # How to read each option that a method may carry. Any other name is one of its parameters.
 _OPTIONS: dict[str, Callable[[str], Any]] = {
-    **dict.fromkeys(("preset", "patch"), str),
-    **dict.fromkeys(("order", "iterations"), int),
-    **dict.fromkeys(("sigma", "strength", "chroma_strength", "keep_grain"), float),
-    "refine": _SWITCHES.__getitem__,
+    option.name: _SWITCHES.__getitem__ if option.type is bool else option.type
+    for option in options_of(Settings)
+    if option.name not in ("method", "profile", "params", "threads")
 }
 
 

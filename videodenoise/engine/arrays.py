@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterable, Iterator
 from contextlib import closing
-from typing import Unpack
+from typing import Any
 
 import numpy as np
 
@@ -12,10 +12,10 @@ from videodenoise.errors import UsageError
 from videodenoise.frame import Layout, Plane, Planes
 from videodenoise.noise.profile import NoiseProfile, average
 from videodenoise.quality.metrics import default_peak
-from videodenoise.settings import Options, Settings
+from videodenoise.settings import Settings
 
 
-def denoise(video: Plane, *, peak: float | None = None, **options: Unpack[Options]) -> Plane:
+def denoise(video: Plane, *, peak: float | None = None, **options: Any) -> Plane:
     """Denoise a clip and return an array of the same shape and type.
 
     Args:
@@ -44,7 +44,7 @@ def denoise(video: Plane, *, peak: float | None = None, **options: Unpack[Option
 
 
 def denoise_frames(
-    frames: Iterable[Plane], *, peak: float | None = None, **options: Unpack[Options]
+    frames: Iterable[Plane], *, peak: float | None = None, **options: Any
 ) -> Iterator[Plane]:
     """Denoise frames of shape (H, W) or (H, W, 3 or 4) as they come, in bounded memory.
 

@@ -22,10 +22,10 @@ from videodenoise.engine.noise_source import (
 )
 from videodenoise.errors import UsageError
 from videodenoise.frame import Denoised, Frame, Layout, Planes
-from videodenoise.methods import find_method
+from videodenoise.methods import method_plan
 from videodenoise.methods.interface import Plan
 from videodenoise.noise.profile import NoiseProfile, average
-from videodenoise.settings import Settings
+from videodenoise.settings import Settings, changed
 
 T = TypeVar("T")
 
@@ -35,11 +35,11 @@ _PLANES_PER_RADIUS, _PLANES_BESIDES = 7, 12
 
 def plan(settings: Settings) -> Plan:
     """The chosen method with the settings applied. Raises UsageError if it cannot follow them."""
-    own = find_method(settings.method).plan(settings)
+    own = method_plan(settings)
     in_effect = {"method": settings.method, **own.in_effect}
-    for name in ("strength", "chroma_strength", "keep_grain"):
-        if getattr(settings, name) != getattr(Settings, name):
-            in_effect[name.replace("_", "-")] = float(getattr(settings, name))
+    for option, value in changed(settings):
+        if option.in_summary:
+            in_effect[option.name.replace("_", "-")] = option.type(value)
     return replace(own, in_effect=in_effect)
 
 

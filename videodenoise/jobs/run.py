@@ -5,7 +5,7 @@ import os
 import zlib
 from collections.abc import Mapping, Sequence
 from contextlib import closing, nullcontext
-from typing import Unpack
+from typing import Any
 
 from videodenoise.errors import DenoiseError, UsageError
 from videodenoise.jobs import segmenter
@@ -20,7 +20,7 @@ from videodenoise.media.clip import Span
 from videodenoise.media.options import Encoding, Time, Trim
 from videodenoise.media.write.writer import Writer, write_errors
 from videodenoise.quality.scores import FrameScore
-from videodenoise.settings import Options, Settings
+from videodenoise.settings import Settings
 
 _log = logging.getLogger("videodenoise")
 
@@ -43,7 +43,7 @@ def denoise_file(
     overwrite: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
-    **options: Unpack[Options],
+    **options: Any,
 ) -> list[FrameScore]:
     """Denoise a video, a picture, a stack or a folder of pictures, and keep all else that it holds.
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from videodenoise.media.options import AUTOMATIC, WHOLE, Encoding, Trim
+from videodenoise.settings import Settings
 
 if TYPE_CHECKING:
     from videodenoise.noise.profile import NoiseProfile
     from videodenoise.quality.scores import FrameScore
-    from videodenoise.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Job:
 
     input: str | os.PathLike[str]
     output: str | os.PathLike[str] | None  # None is NAME.denoised.EXT beside the input
-    settings: "Settings"
+    settings: Settings
     reference: str | os.PathLike[str] | None = None
     report: str | os.PathLike[str] | None = None
     trim: Trim = WHOLE

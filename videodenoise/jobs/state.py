@@ -14,7 +14,7 @@ from videodenoise import __version__
 from videodenoise.atomic_write import write_whole
 from videodenoise.jobs.pipeline import Pipeline
 from videodenoise.jobs.segment import STATE_VERSION, SUFFIX, UNFINISHED, Segment
-from videodenoise.settings import Settings
+from videodenoise.settings import changed
 
 _STATE = "job.json"
 # Beside size and time of change, this much of a file's content is compared, spread evenly.
@@ -105,37 +105,40 @@ def _read_state(folder: Path) -> dict[str, object]:
 def _set_aside(pipeline: Pipeline, other: Path, identity: dict[str, str], quietly: bool) -> None:
     """A mistyped option must not cost a day's work: segments go only once the input has changed."""
     state = _read_state(other)
-    changed = [key for key in _CHANGES if state.get(key) != identity[key]]
+    differing = [key for key in _CHANGES if state.get(key) != identity[key]]
     known = state.get("version") == STATE_VERSION
-    cause = _CHANGES[changed[0]] if known and changed else "their record cannot be read"
+    cause = _CHANGES[differing[0]] if known and differing else "their record cannot be read"
     if not quietly and any(other.glob(f"*{SUFFIX}")):
         pipeline.warn(
             f"{pipeline.target.name}: starting afresh, without an earlier run's segments: {cause}"
         )
-    if known and "input" in changed:
+    if known and "input" in differing:
         shutil.rmtree(other, ignore_errors=True)
 
 
 def _identity(pipeline: Pipeline) -> dict[str, str]:
-    job, reference = pipeline.job, pipeline.reference
-    # The command line gives 20.0 where a script may give 20, and threads change no pixel.
-    # Defaults are left out, so that a release with more settings still knows the job.
-    stated = vars(job.settings) | {
-        "threads": None,
-        "params": dict(sorted(job.settings.params.items())),
-    }
-    settings = {
-        name: float(value) if isinstance(value, Real) else value
-        for name, value in sorted(stated.items())
-        if value != vars(Settings())[name]
-    }
+    """What the digest is taken of. Stored jobs depend on every letter, the keys' too."""
+    job, reference, trim = pipeline.job, pipeline.reference, pipeline.job.trim
+    cut = f"Cut(start={trim.start!r}, duration={trim.duration!r}, frames={trim.frames})"
+    encoding = f"{pipeline.target.codec} {sorted(job.encoding.options.items())}"
     return {
         "input": fingerprint(pipeline.source.files),
         "reference": fingerprint(reference.source.files) if reference else "",
-        "settings": str(settings),
-        "cut": str(job.trim).replace("Trim", "Cut", 1),
-        "encoding": f"{pipeline.target.codec} {sorted(job.encoding.options.items())}",
+        "settings": _stated(job.settings) or "{}",
+        "cut": cut + _stated(trim, "start", "duration", "frames"),
+        "encoding": encoding + _stated(job.encoding, "codec", "crf", "lossless", "options"),
     }
+
+
+def _stated(group: object, *besides: str) -> str:
+    """Defaults are left out, so that a release with more options still knows the job."""
+    stated = {}
+    for option, value in changed(group):
+        if option.in_digest and option.name not in besides:
+            value = dict(sorted(value.items())) if option.type is dict else value
+            # The command line gives 20.0 where a script may give 20.
+            stated[option.name] = float(value) if isinstance(value, Real) else value
+    return str(dict(sorted(stated.items()))) if stated else ""
 
 
 def release() -> str:

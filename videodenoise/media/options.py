@@ -3,12 +3,13 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import timedelta
 from fractions import Fraction
 from numbers import Integral, Real
 
 from videodenoise.errors import UsageError
+from videodenoise.settings import check_options, option
 
 Time = str | float | Fraction | timedelta
 
@@ -67,9 +68,9 @@ class Trim:
     Times are in seconds from the first frame.
     """
 
-    start: Fraction
-    duration: Fraction | None
-    frames: int | None
+    start: Fraction = option(None, "T", "Start here: 90, 1:30 or 00:01:30.5.")
+    duration: Fraction | None = option(None, "T", "Take this long.")
+    frames: int | None = option(None, "N", "Take this many frames.")
 
     def __init__(
         self, start: Time | None = None, duration: Time | None = None, frames: int | None = None
@@ -91,12 +92,19 @@ class Trim:
 class Encoding:
     """How the picture is compressed. What is not given follows the container and the source."""
 
-    codec: str | None = None
-    crf: float | None = None
-    lossless: bool = False
-    options: Mapping[str, str] = field(default_factory=dict)  # the encoder's own, as in FFmpeg
+    codec: str | None = option(
+        None,
+        "NAME",
+        f"{', '.join(CODEC_NAMES)}. By default it follows the container and the source.",
+    )
+    crf: float | None = option(None, "N", "Quality: lower is better and larger.")
+    lossless: bool = option(False, None, "Encode without loss.")
+    options: Mapping[str, str] = option(
+        {}, "NAME=VALUE", "As in FFmpeg. Repeatable.", flag="--encoder-option"
+    )
 
     def __post_init__(self) -> None:
+        check_options(self)
         object.__setattr__(self, "options", {k: str(v) for k, v in (self.options or {}).items()})
         if self.codec is not None:
             name = self.codec.strip().lower()

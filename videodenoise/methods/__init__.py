@@ -1,32 +1,13 @@
-"""The denoising methods, by the name that `--method` takes. Each is imported when it is used."""
+"""The denoising methods: OSA, the families that it is compared with, and the simple filters."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING
 
-from videodenoise.errors import UsageError
+from videodenoise.methods.interface import Plan
+from videodenoise.settings import METHOD_MODULES, Settings
 
-if TYPE_CHECKING:
-    from videodenoise.methods.interface import Method
-
-# Each of these modules holds a `METHOD`.
-_MODULES = {
-    "osa": "osa",
-    "nlm": "nlm",
-    "iskr": "regression.iskr",
-    "laplacian-skr": "regression.laplacian_skr",
-    "kernel-regression": "regression.kernel_regression",
-    "bilateral": "bilateral",
-    "mean": "mean",
-    "median": "median",
-    "yaroslavsky": "yaroslavsky.classic",
-    "yaroslavsky-box": "yaroslavsky.box",
-    "yaroslavsky-wavelet": "yaroslavsky.wavelet",
-    "yaroslavsky-curvelet": "yaroslavsky.curvelet",
-}
-METHOD_NAMES = tuple(_MODULES)
+METHOD_NAMES = tuple(METHOD_MODULES)
 
 
-def find_method(name: str) -> "Method":
-    if name not in _MODULES:
-        raise UsageError(f"unknown method {name!r}; use one of {', '.join(METHOD_NAMES)}")
-    return import_module(f"{__name__}.{_MODULES[name]}").METHOD
+def method_plan(settings: Settings) -> Plan:
+    """Import the chosen method and plan it. Raises UsageError if it cannot follow the settings."""
+    return import_module(f"{__name__}.{METHOD_MODULES[settings.method]}").plan(settings)

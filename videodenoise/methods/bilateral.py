@@ -12,7 +12,7 @@ import numpy as np
 from videodenoise.compute.threads import Workers
 from videodenoise.frame import Plane
 from videodenoise.methods.bands import filter_in_bands
-from videodenoise.methods.interface import Method, Plan
+from videodenoise.methods.interface import Plan
 from videodenoise.methods.parameters import MAX_WINDOW, number, odd, read_parameters
 from videodenoise.methods.planewise import NoisyPlane, planewise_plan
 from videodenoise.methods.regression.steered_fit import steered_fit
@@ -47,10 +47,7 @@ def bilateral_filter(plane: NoisyPlane, parameters: BilateralParameters, workers
     return steered_fit(pixels, round_kernels, workers, window=window, order=0, guide=guide)[0]
 
 
-def _plan(settings: Settings) -> Plan:
+def plan(settings: Settings) -> Plan:
     return planewise_plan(
         settings, read_parameters(BilateralParameters, settings), bilateral_filter
     )
-
-
-METHOD = Method("the bilateral filter", _plan)

@@ -1,11 +1,10 @@
-"""What every denoising method offers to the engine."""
+"""What a method offers to the engine: its module's `plan(settings)` gives a `Plan`."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from videodenoise.compute.threads import Workers
 from videodenoise.frame import Frame
-from videodenoise.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -27,11 +26,3 @@ class Plan:
     # search for cuts or repeated frames, and plain rounding.
     adaptive: bool = True
     needs_reference: bool = False
-
-
-@dataclass(frozen=True)
-class Method:
-    """Each method's module holds one of these, named `METHOD`."""
-
-    summary: str
-    plan: Callable[[Settings], Plan]  # raises UsageError for settings that it cannot follow

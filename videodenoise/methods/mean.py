@@ -7,7 +7,7 @@ import cv2
 from videodenoise.compute.threads import Workers
 from videodenoise.frame import Plane
 from videodenoise.methods.bands import filter_in_bands
-from videodenoise.methods.interface import Method, Plan
+from videodenoise.methods.interface import Plan
 from videodenoise.methods.parameters import odd, read_parameters
 from videodenoise.methods.planewise import NoisyPlane, planewise_plan
 from videodenoise.settings import Settings
@@ -26,8 +26,5 @@ def _filter(plane: NoisyPlane, parameters: MeanParameters, workers: Workers) -> 
     return mean_filter(plane.pixels, parameters.window or plane.window(3.0, 0.7), workers)
 
 
-def _plan(settings: Settings) -> Plan:
+def plan(settings: Settings) -> Plan:
     return planewise_plan(settings, read_parameters(MeanParameters, settings), _filter)
-
-
-METHOD = Method("the mean of a square window", _plan)

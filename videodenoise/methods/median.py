@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from videodenoise.compute.threads import Workers
 from videodenoise.frame import Plane
 from videodenoise.methods.bands import fill_in_bands, filter_in_bands, mirrored
-from videodenoise.methods.interface import Method, Plan
+from videodenoise.methods.interface import Plan
 from videodenoise.methods.parameters import odd, read_parameters
 from videodenoise.methods.planewise import NoisyPlane, planewise_plan
 from videodenoise.settings import Settings
@@ -40,8 +40,5 @@ def _filter(plane: NoisyPlane, parameters: MedianParameters, workers: Workers) -
     return median_filter(plane.pixels, parameters.window or plane.window(3.4, 0.65), workers)
 
 
-def _plan(settings: Settings) -> Plan:
+def plan(settings: Settings) -> Plan:
     return planewise_plan(settings, read_parameters(MedianParameters, settings), _filter)
-
-
-METHOD = Method("the median of a square window", _plan)

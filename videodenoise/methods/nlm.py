@@ -30,7 +30,7 @@ from videodenoise.compute.simd import (
 from videodenoise.compute.threads import Workers
 from videodenoise.frame import Plane
 from videodenoise.methods.bands import BAND_ROWS, fill_in_bands, mirrored
-from videodenoise.methods.interface import Method, Plan
+from videodenoise.methods.interface import Plan
 from videodenoise.methods.parameters import number, odd, patch_size, read_parameters
 from videodenoise.methods.planewise import NoisyPlane, planewise_plan
 from videodenoise.settings import MAX_SIGMA, Patch, Settings
@@ -160,10 +160,7 @@ def _similarity(distance: Vector, noise: np.float32, gain: np.float32) -> Vector
     return exp2(maximum(minimum((noise - distance) * gain, 0), _LEAST_POWER))
 
 
-def _plan(settings: Settings) -> Plan:
+def plan(settings: Settings) -> Plan:
     parameters = read_parameters(NlmParameters, settings)
     radius = parameters.frames // 2 + parameters.patch.frames // 2
     return planewise_plan(settings, parameters, non_local_means, radius=radius)
-
-
-METHOD = Method("non-local means with Gaussian-weighted patches, in space and time", _plan)

@@ -110,7 +110,16 @@ def test_every_flag_reaches_the_job(vdenoise, monkeypatch):
     assert vdenoise(*flags.split(), check=False).refusal(1) == "error: seen"
     job, cluster = seen
     assert job.settings == Settings(
-        "best", "osa", 2, "3x3x3", 2, False, 7, None, 1.5, 2, 0.25, {}, 3
+        preset="best",
+        order=2,
+        patch="3x3x3",
+        iterations=2,
+        refine=False,
+        sigma=7,
+        strength=1.5,
+        chroma_strength=2,
+        keep_grain=0.25,
+        threads=3,
     )
     assert job.trim == Trim(90, 2.5, 9)
     assert job.encoding == Encoding("hevc", 20, False, {"tune": "grain"})

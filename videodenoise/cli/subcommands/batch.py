@@ -11,10 +11,10 @@ from videodenoise.cli.options import argument, option, with_shared_options
 from videodenoise.cli.terminal import columns, count_text, duration_text, say, show
 from videodenoise.jobs.spec import Job
 from videodenoise.media.options import Encoding, Trim
+from videodenoise.settings import Settings
 
 if TYPE_CHECKING:
     from videodenoise.jobs.batch.entries import Entry
-    from videodenoise.settings import Settings
 
 
 @with_shared_options
@@ -32,7 +32,7 @@ def batch(
     ] = None,
     trim: Trim,
     encoding: Encoding,
-    settings: "Settings",
+    settings: Settings,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     overwrite: options.Overwrite = False,

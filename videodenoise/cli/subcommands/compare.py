@@ -1,15 +1,13 @@
 """`vdenoise compare`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from videodenoise.cli import options
 from videodenoise.cli.options import comma_list, numbers, option, with_shared_options
 from videodenoise.cli.progress import Display
 from videodenoise.cli.terminal import columns, show
 from videodenoise.media.options import Trim
-
-if TYPE_CHECKING:
-    from videodenoise.settings import Settings
+from videodenoise.settings import Settings
 
 _RUNS = "What to compare"
 
@@ -35,7 +33,7 @@ def compare(
     reference: options.Reference = None,
     report: options.ReportFile = None,
     trim: Trim,
-    settings: "Settings",
+    settings: Settings,
     overwrite: options.Overwrite = False,
     quiet: options.Quiet = False,
 ) -> None:

@@ -1,6 +1,6 @@
 """`vdenoise INPUT`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from videodenoise.cli import options
 from videodenoise.cli.options import option, with_shared_options
@@ -9,9 +9,7 @@ from videodenoise.cli.progress import Display
 from videodenoise.cli.summary import JobDisplay, job_summary
 from videodenoise.jobs.spec import Job
 from videodenoise.media.options import Encoding, Trim
-
-if TYPE_CHECKING:
-    from videodenoise.settings import Settings
+from videodenoise.settings import Settings
 
 
 @with_shared_options
@@ -31,7 +29,7 @@ def denoise(
     encoding: Encoding,
     reference: options.Reference = None,
     report: options.ReportFile = None,
-    settings: "Settings",
+    settings: Settings,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     overwrite: options.Overwrite = False,

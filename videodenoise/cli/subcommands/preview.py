@@ -1,6 +1,6 @@
 """`vdenoise preview`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from videodenoise.cli import options
 from videodenoise.cli.options import numbers, option, with_shared_options
@@ -8,9 +8,7 @@ from videodenoise.cli.progress import Display
 from videodenoise.cli.summary import indented, noise_text
 from videodenoise.cli.terminal import count_text, duration_text
 from videodenoise.errors import UsageError
-
-if TYPE_CHECKING:
-    from videodenoise.settings import Settings
+from videodenoise.settings import Settings
 
 _VIEW = "What to show"
 
@@ -48,7 +46,7 @@ def preview(
     duration: Annotated[
         str | None, option("--duration", "T", "Of a split-screen clip. Default: 3.", _VIEW)
     ] = None,
-    settings: "Settings",
+    settings: Settings,
     overwrite: options.Overwrite = False,
     quiet: options.Quiet = False,
 ) -> None:

@@ -15,7 +15,7 @@ from typing import Any
 
 from videodenoise.errors import UsageError
 from videodenoise.frame import Frame
-from videodenoise.methods.interface import Method, Plan, Stage
+from videodenoise.methods.interface import Plan, Stage
 from videodenoise.methods.osa.presets import PRESETS
 from videodenoise.methods.osa.settings import OsaSettings, grown
 from videodenoise.methods.osa.step import begin, iterate, step_radius
@@ -26,7 +26,7 @@ from videodenoise.refine.working_frame import lay_out
 from videodenoise.settings import Settings
 
 
-def _plan(settings: Settings) -> Plan:
+def plan(settings: Settings) -> Plan:
     if settings.params:
         name = next(iter(settings.params))
         raise UsageError(f"osa has no parameter {name!r}; use --order, --patch or --iterations")
@@ -71,6 +71,3 @@ def _overridden(osa: OsaSettings, settings: Settings) -> OsaSettings:
         if osa.chroma_windows:
             given["chroma_windows"] = grown(osa.chroma_windows, count, in_time=True)
     return replace(osa, **{name: value for name, value in given.items() if value is not None})
-
-
-METHOD = Method("optimal spatial adaptation in space and time", _plan)

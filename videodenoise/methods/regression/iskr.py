@@ -18,7 +18,7 @@ import numpy as np
 
 from videodenoise.compute.threads import Workers
 from videodenoise.frame import Plane
-from videodenoise.methods.interface import Method, Plan
+from videodenoise.methods.interface import Plan
 from videodenoise.methods.median import median_filter
 from videodenoise.methods.parameters import choice, number, odd, read_parameters, whole
 from videodenoise.methods.planewise import USUAL_SIGMA, NoisyPlane, planewise_plan
@@ -131,12 +131,9 @@ def kernels_from(across: Plane, down: Plane, parameters: IskrParameters, workers
     )
 
 
-def _plan(settings: Settings) -> Plan:
+def plan(settings: Settings) -> Plan:
     parameters = read_parameters(IskrParameters, settings)
     if not parameters.h:
         h = _DEFAULT_H[parameters.error, parameters.derivatives]
         parameters = replace(parameters, h=h)
     return planewise_plan(settings, parameters, iterative_steering)
-
-
-METHOD = Method("iterative steering kernel regression", _plan)

@@ -11,7 +11,7 @@ import numpy as np
 
 from videodenoise.compute.threads import Workers
 from videodenoise.frame import Plane
-from videodenoise.methods.interface import Method, Plan
+from videodenoise.methods.interface import Plan
 from videodenoise.methods.parameters import MAX_WINDOW, choice, number, odd, read_parameters, whole
 from videodenoise.methods.planewise import NoisyPlane, planewise_plan
 from videodenoise.methods.regression.linear import Taps, correlate, equivalent_kernels, offsets
@@ -62,10 +62,7 @@ def kernel_regression(
     return correlate(plane.pixels, equivalent_kernels(weights, parameters.order)[0], workers)
 
 
-def _plan(settings: Settings) -> Plan:
+def plan(settings: Settings) -> Plan:
     return planewise_plan(
         settings, read_parameters(RegressionParameters, settings), kernel_regression
     )
-
-
-METHOD = Method("classic kernel regression: a local polynomial under a fixed kernel", _plan)

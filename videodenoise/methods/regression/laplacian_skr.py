@@ -23,7 +23,7 @@ import numpy as np
 
 from videodenoise.compute.threads import Workers
 from videodenoise.frame import Plane
-from videodenoise.methods.interface import Method, Plan
+from videodenoise.methods.interface import Plan
 from videodenoise.methods.parameters import number, odd, read_parameters, whole
 from videodenoise.methods.planewise import USUAL_SIGMA, NoisyPlane, planewise_plan
 from videodenoise.methods.regression.linear import blurred
@@ -112,10 +112,7 @@ def _texture(noisy: Plane, spectrum: tuple[float, ...], workers: Workers) -> Ten
     return from_axes(first, second, cosine, sine)
 
 
-def _plan(settings: Settings) -> Plan:
+def plan(settings: Settings) -> Plan:
     return planewise_plan(
         settings, read_parameters(LaplacianParameters, settings), laplacian_steering
     )
-
-
-METHOD = Method("steering kernel regression from second derivatives", _plan)

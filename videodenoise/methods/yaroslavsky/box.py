@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from videodenoise.compute.threads import Workers
 from videodenoise.frame import Plane
-from videodenoise.methods.interface import Method, Plan
+from videodenoise.methods.interface import Plan
 from videodenoise.methods.mean import mean_filter
 from videodenoise.methods.parameters import odd, read_parameters
 from videodenoise.methods.planewise import NoisyPlane
@@ -25,8 +25,5 @@ def _defaults(plane: NoisyPlane) -> tuple[int, float]:
     return plane.window(11.0, 0.3), plane.sigma * plane.scaled(0.72, 0.25)
 
 
-def _plan(settings: Settings) -> Plan:
+def plan(settings: Settings) -> Plan:
     return preprocessed_plan(settings, read_parameters(BoxParameters, settings), _pilot, _defaults)
-
-
-METHOD = Method("Yaroslavsky's filter with weights from a box-filtered picture", _plan)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from videodenoise.compute.threads import Workers
 from videodenoise.frame import Plane
-from videodenoise.methods.interface import Method, Plan
+from videodenoise.methods.interface import Plan
 from videodenoise.methods.parameters import choice, number, odd, read_parameters, whole
 from videodenoise.methods.planewise import NoisyPlane, planewise_plan
 from videodenoise.methods.yaroslavsky.neighbourhood import neighbourhood_filter
@@ -42,10 +42,7 @@ def yaroslavsky_filter(
     )
 
 
-def _plan(settings: Settings) -> Plan:
+def plan(settings: Settings) -> Plan:
     parameters = read_parameters(YaroslavskyParameters, settings)
     oracle = parameters.weights == "oracle"
     return planewise_plan(settings, parameters, yaroslavsky_filter, needs_reference=oracle)
-
-
-METHOD = Method("Yaroslavsky's filter: the mean of nearby pixels of like brightness", _plan)

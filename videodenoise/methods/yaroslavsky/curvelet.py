@@ -15,7 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from videodenoise.compute.threads import Workers
 from videodenoise.frame import Plane
-from videodenoise.methods.interface import Method, Plan
+from videodenoise.methods.interface import Plan
 from videodenoise.methods.parameters import number, read_parameters, whole
 from videodenoise.methods.planewise import NoisyPlane
 from videodenoise.methods.yaroslavsky.preprocessed import (
@@ -130,10 +130,7 @@ def _defaults(plane: NoisyPlane) -> tuple[int, float]:
     return plane.window(13.0, 0.15), plane.sigma * plane.scaled(0.9, -0.25)
 
 
-def _plan(settings: Settings) -> Plan:
+def plan(settings: Settings) -> Plan:
     parameters = read_parameters(CurveletParameters, settings)
     _library()  # a missing library is reported before any work is done
     return preprocessed_plan(settings, parameters, curvelet_pilot, _defaults)
-
-
-METHOD = Method("Yaroslavsky's filter with weights from a curvelet-denoised picture", _plan)

@@ -15,7 +15,7 @@ from videodenoise.compute.threads import Workers
 from videodenoise.errors import UsageError
 from videodenoise.frame import Plane
 from videodenoise.methods.bands import BAND_ROWS, fill_in_bands, mirrored
-from videodenoise.methods.interface import Method, Plan
+from videodenoise.methods.interface import Plan
 from videodenoise.methods.parameters import number, read_parameters, whole, word
 from videodenoise.methods.planewise import NoisyPlane
 from videodenoise.methods.yaroslavsky.preprocessed import (
@@ -126,7 +126,7 @@ def _defaults(plane: NoisyPlane) -> tuple[int, float]:
     return 21, plane.sigma * plane.scaled(0.5, -0.35)
 
 
-def _plan(settings: Settings) -> Plan:
+def plan(settings: Settings) -> Plan:
     parameters = read_parameters(WaveletParameters, settings)
     if _radius(parameters) > MAX_RADIUS:
         raise UsageError(
@@ -134,6 +134,3 @@ def _plan(settings: Settings) -> Plan:
             "use fewer levels or a shorter wavelet"
         )
     return preprocessed_plan(settings, parameters, wavelet_pilot, _defaults)
-
-
-METHOD = Method("Yaroslavsky's filter with weights from a wavelet-denoised picture", _plan)
