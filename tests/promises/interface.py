@@ -10,6 +10,7 @@ from pathlib import Path
 
 import videodenoise as vd
 from videodenoise.cli import main
+from videodenoise.settings import Settings
 
 RECORD = Path(__file__).with_name("interface.txt")
 
@@ -43,8 +44,7 @@ def _signature(name: str, function: typing.Any) -> Iterator[str]:
     required = []
     for index, own in enumerate(inspect.signature(function, eval_str=True).parameters.values()):
         if own.kind is own.VAR_KEYWORD:
-            (options,) = typing.get_args(own.annotation)
-            yield from (f"{name} takes {key}=" for key in options.__annotations__)
+            yield from (f"{name} takes {key}=" for key in inspect.signature(Settings).parameters)
             continue
         if own.kind is not own.KEYWORD_ONLY:
             yield f"{name} takes {own.name} in place {index + 1}"
