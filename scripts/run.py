@@ -2,7 +2,7 @@
 
 python3 scripts/run.py sample [OPTION...]   denoise the sample clip and print its PSNR
 python3 scripts/run.py test [OPTION...]     run the tests
-python3 scripts/run.py lint                 run ruff and mypy
+python3 scripts/run.py lint                 run ruff, import-linter and mypy
 """
 
 import hashlib
@@ -22,11 +22,13 @@ SAMPLE = "samples/noisy.mp4 --reference samples/clean.mp4 --overwrite"
 TASKS = {
     "sample": (".", [f"videodenoise {SAMPLE}"]),
     "test": (".[all]", ["pytest --numprocesses auto --maxprocesses 4"]),
-    "lint": (".[all]", ["ruff check .", "ruff format --check .", "mypy"]),
+    "lint": (".[all]", ["ruff check .", "ruff format --check .", "lint-imports", "mypy"]),
 }
 
 
 def run_module(*words: str) -> int:
+    if words[0] == "lint-imports":  # a program that cannot be run as a module
+        return subprocess.call([str(PYTHON.with_name(words[0])), *words[1:]], cwd=ROOT)
     return subprocess.call([str(PYTHON), "-m", *words], cwd=ROOT)
 
 

@@ -5,10 +5,10 @@ from collections import deque
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
+from videodenoise.compute.pairing import paired
 from videodenoise.compute.threads import Ahead, Workers
 from videodenoise.engine import fields, footage
 from videodenoise.engine.colour import quantised, to_stored, to_working
@@ -26,8 +26,6 @@ from videodenoise.methods import method_plan
 from videodenoise.methods.interface import Plan
 from videodenoise.noise.profile import NoiseProfile, average
 from videodenoise.settings import Settings, changed
-
-T = TypeVar("T")
 
 # Float planes alive per frame of a stage's radius, and whatever the radius, as measured on OSA.
 _PLANES_PER_RADIUS, _PLANES_BESIDES = 7, 12
@@ -89,12 +87,14 @@ def denoise_planes(
         if not layout.interlaced:
             yield from chain.run(frames, reference, lead, map_steps)
             return
-        sources: deque[Planes] = deque()
-        parts = fields.split(_noting(frames, sources, lead))
-        truths = fields.split(reference) if reference else (None, None)
-        runs = [chain.run(*pair, lead, map_steps) for pair in zip(parts, truths, strict=True)]
-        for upper, lower in zip(*runs, strict=True):
-            yield fields.weave(upper, lower, sources.popleft())
+
+        def both_fields(whole: Iterator[Planes]) -> Iterator[tuple[Denoised, ...]]:
+            truths = fields.split(reference) if reference else (None, None)
+            parts = zip(fields.split(whole), truths, strict=True)
+            return zip(*(chain.run(*pair, lead, map_steps) for pair in parts), strict=True)
+
+        for source, (upper, lower) in paired(frames, both_fields, lead):
+            yield fields.weave(upper, lower, source)
 
 
 def measure_noise(
@@ -116,14 +116,6 @@ def measure_noise(
 
 def _total_radius(own: Plan) -> int:
     return sum(stage.radius for stage in own.stages)
-
-
-def _noting(items: Iterable[T], notes: deque[T], skip: int = 0) -> Iterator[T]:
-    """Pass the items on, keeping all but the first `skip` for a reader further down the stream."""
-    for index, item in enumerate(items):
-        if index >= skip:
-            notes.append(item)
-        yield item
 
 
 def _pictures(
@@ -162,22 +154,21 @@ class _Chain:
         spare, pictures = _trim_lead(pictures, needed + noise_radius(self.settings, adaptive))
         measured = with_noise(pictures, self.layout, self.settings, adaptive)
         # Before each stage, the lead-in is cut to what that stage and the later ones read.
-        measured, spare = (
-            itertools.islice(measured, max(spare - needed, 0), None),
-            min(spare, needed),
-        )
-        waiting: deque[tuple[DistinctPicture, NoiseProfile]] = deque()
-        noted = _noting(measured, waiting, spare)
-        stream = self._beside(self._frame(*pair, map_steps) for pair in noted)
-        for stage in self.plan.stages:
-            needed -= stage.radius
-            stream = stage.run(stream, self.workers)
-            stream, spare = (
-                itertools.islice(stream, max(spare - needed, 0), None),
-                min(spare, needed),
-            )
-        for frame in self._beside(stream):
-            yield from self._finish(frame, *waiting.popleft())
+        measured = itertools.islice(measured, max(spare - needed, 0), None)
+        spare = min(spare, needed)
+
+        def stages(pairs: Iterator[tuple[DistinctPicture, NoiseProfile]]) -> Iterator[Frame]:
+            stream = self._beside(self._frame(*pair, map_steps) for pair in pairs)
+            ahead, radius = spare, needed
+            for stage in self.plan.stages:
+                radius -= stage.radius
+                stream = stage.run(stream, self.workers)
+                stream = itertools.islice(stream, max(ahead - radius, 0), None)
+                ahead = min(ahead, radius)
+            return self._beside(stream)
+
+        for (picture, noise), frame in paired(measured, stages, spare):
+            yield from self._finish(frame, picture, noise)
 
     def _beside(self, stream: Iterator[Frame]) -> Iterator[Frame]:
         """Run on a thread of its own, so that serial work overlaps the kernels."""

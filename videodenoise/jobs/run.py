@@ -99,8 +99,8 @@ def run_on(cluster: Cluster | None, job: Job, listener: Listener) -> Outcome:
     try:
         with Pipeline(job) as pipeline:
             with pipeline.writer() as writer, write_errors(pipeline.target):
-                tally, resumed = _write(pipeline, writer, cluster, listener)
-            return pipeline.conclude(tally, resumed)
+                tally = _write(pipeline, writer, cluster, listener)
+            return pipeline.conclude(tally)
     except MemoryError as error:
         raise DenoiseError(
             f"{job.input}: memory ran out; close other programs, or use --preset fast"
@@ -109,7 +109,7 @@ def run_on(cluster: Cluster | None, job: Job, listener: Listener) -> Outcome:
 
 def _write(
     pipeline: Pipeline, writer: Writer, cluster: Cluster | None, listener: Listener
-) -> tuple[Tally, int]:
+) -> Tally:
     source, reference, workspace = pipeline.source, pipeline.reference, writer.workspace
     if reference:
         reference.check_length()
@@ -119,12 +119,12 @@ def _write(
         raise UsageError(
             "workers cannot share a pipe; name files, or leave out --workers and --scheduler"
         )
-    long = _may_be_long(pipeline)
-    if piped or workspace is None or not (long or cluster or has_segments(workspace.folder)):
+    long, once = _may_be_long(pipeline), piped or pipeline.job.transform or pipeline.job.compose
+    if once or workspace is None or not (long or cluster or has_segments(workspace.folder)):
         pipeline.announce(listener)
         tally = _assemble(pipeline, [Gap(None, None)], None, writer, listener)
         writer.finish(tally.reached_end)
-        return tally, 0
+        return tally
     try:
         with write_errors(pipeline.target):
             store = open_store(pipeline, workspace.folder)
@@ -147,7 +147,7 @@ def _may_be_long(pipeline: Pipeline) -> bool:
 
 def _write_in_segments(
     pipeline: Pipeline, writer: Writer, store: Store, cluster: Cluster | None, listener: Listener
-) -> tuple[Tally, int]:
+) -> Tally:
     source, name = pipeline.source, pipeline.target.name
     unchanged = stamp(source.files)
     with closing(pipeline.target.encoder()) as encoder:
@@ -178,7 +178,7 @@ def _write_in_segments(
             f"{source.name}: it changed while it was read; run again when it is final"
         )
     writer.finish(tally.reached_end)
-    return tally, resumed
+    return tally
 
 
 def _assemble(
@@ -199,17 +199,7 @@ def _assemble(
         left = None if whole.frames is None else whole.frames - tally.frames
         span = Span(start, whole.end if part.end is None else part.end, left)
         piece = Piece(part, span, tally.frames, pipeline.position(start))
-        length = segmenter.SEGMENT_FRAMES if store else None
-        tally.extend(
-            fill(
-                pipeline,
-                piece,
-                store,
-                segment_frames=length,
-                onward=writer.write,
-                scored=listener.scored,
-            )
-        )
+        tally.extend(fill(pipeline, piece, store, writer, listener))
     if not tally.frames:
         if store:
             store.clear()

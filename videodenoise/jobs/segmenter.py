@@ -1,16 +1,17 @@
-"""Filling a gap: the one loop that denoises and encodes, on this machine or on a worker."""
+"""Filling a gap: the one loop that encodes the driver's frames, on this machine or on a worker."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 
 from videodenoise.jobs.pipeline import Pipeline
 from videodenoise.jobs.segment import SegmentWriter
+from videodenoise.jobs.spec import Listener
 from videodenoise.jobs.state import Gap, Store
 from videodenoise.jobs.tally import Tally
 from videodenoise.media.clip import Span
-from videodenoise.media.write.target import Encoder, Packet
-from videodenoise.quality.scores import FrameScore
+from videodenoise.media.write.target import Packet
+from videodenoise.media.write.writer import Writer
 
 # The most work that a crash may cost.
 MOST_LOST = 300
@@ -30,53 +31,44 @@ class Piece:
 
 
 def fill(
-    pipeline: Pipeline,
-    piece: Piece,
-    store: Store | None,
-    *,
-    segment_frames: int | None = None,
-    onward: Callable[[Iterable[Packet], Encoder], None] = lambda *_: None,
-    scored: Callable[[FrameScore], None] = lambda _: None,
+    pipeline: Pipeline, piece: Piece, store: Store | None, writer: Writer | None, listener: Listener
 ) -> Tally:
-    """Denoise a piece into the store, and hand its packets `onward` too.
+    """Denoise a piece into the store and the output. A worker has no writer, and makes one segment.
 
     The denoiser runs on from one segment into the next. Only the encoder starts anew, so no margin
     is computed twice.
     """
     total = Tally()
     with ExitStack() as stack:
-        results = pipeline.denoised(piece.span, piece.first, piece.position)
+        results = pipeline.run(piece.span, piece.first, piece.position)
         stack.enter_context(closing(results))
-        current = _Making(pipeline, store, piece.gap.start, onward)
+        current = _OpenSegment(pipeline, store, piece.gap.start, writer)
         stack.callback(lambda: current.close())
         for picture, score, noise in results:
-            if current.tally.frames == segment_frames:
+            if store and writer and current.tally.frames == SEGMENT_FRAMES:
                 total.extend(current.finish(picture.pts))
-                current = _Making(pipeline, store, picture.pts, onward)
+                current = _OpenSegment(pipeline, store, picture.pts, writer)
             current.put(current.encoder.encode(picture))
             current.tally.note(pipeline.source.clip, picture, score, noise)
-            scored(score)
+            listener.scored(score)
         total.extend(current.finish(piece.gap.end))
     return total
 
 
-class _Making:
+class _OpenSegment:
     """One segment in the making."""
 
     def __init__(
-        self,
-        pipeline: Pipeline,
-        store: Store | None,
-        start: int | None,
-        onward: Callable[[Iterable[Packet], Encoder], None],
+        self, pipeline: Pipeline, store: Store | None, start: int | None, writer: Writer | None
     ) -> None:
-        self.tally, self.encoder, self._onward = Tally(), pipeline.target.encoder(), onward
+        self.tally, self.encoder, self._writer = Tally(), pipeline.target.encoder(), writer
         self._file = store and SegmentWriter(store.folder, store.digest, start)
 
     def put(self, packets: Sequence[Packet]) -> None:
         if self._file:
             self._file.write(packets)
-        self._onward(packets, self.encoder)
+        if self._writer:
+            self._writer.write(packets, self.encoder)
 
     def finish(self, end: int | None) -> Tally:
         if self.tally.frames:

@@ -1,7 +1,7 @@
 """What is asked of one file, what is heard while it runs, and what came of it."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -9,6 +9,8 @@ from videodenoise.media.options import AUTOMATIC, WHOLE, Encoding, Trim
 from videodenoise.settings import Settings
 
 if TYPE_CHECKING:
+    from videodenoise.frame import Layout, Planes
+    from videodenoise.media.clip import Clip
     from videodenoise.noise.profile import NoiseProfile
     from videodenoise.quality.scores import FrameScore
 
@@ -25,6 +27,9 @@ class Job:
     trim: Trim = WHOLE
     encoding: Encoding = AUTOMATIC
     overwrite: bool = False
+    # A job with either of these is never stored in segments, since its digest cannot know them.
+    transform: "Callable[[Iterator[Planes], Layout], Iterator[Planes]] | None" = None  # no denoiser
+    compose: "Callable[[Planes, Planes, Clip], Planes] | None" = None  # from input and result
 
 
 @dataclass(frozen=True)
@@ -40,21 +45,16 @@ class Start:
     resumed: int = 0  # frames that an earlier run finished; they are not scored again
 
 
-@dataclass(frozen=True)
-class Outcome:
+@dataclass(frozen=True, kw_only=True)
+class Outcome(Start):
     """A finished job."""
 
-    input: str
-    output: str
-    frames: int
+    frames: int  # no longer an estimate
     missing: int  # frames of a damaged input that could not be decoded
-    codec: str
     seconds: float
-    scores: Sequence["FrameScore"] = ()
-    noise: "NoiseProfile | None" = None  # the average over the clip
-    in_effect: Mapping[str, str | float | bool] = field(default_factory=dict)
-    resumed: int = 0
-    warnings: Sequence[str] = ()
+    scores: Sequence["FrameScore"]
+    noise: "NoiseProfile | None"  # the average over the clip
+    warnings: Sequence[str]
 
 
 class Listener:

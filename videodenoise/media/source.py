@@ -1,13 +1,12 @@
 """What every kind of input offers: a description, its pictures in order, and seeking."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from bisect import bisect_left
 from collections import deque
 from collections.abc import Generator, Iterable, Sequence
-from contextlib import closing
+from contextlib import AbstractContextManager, closing
 from dataclasses import replace
 from pathlib import Path
-from typing import Self
 
 from videodenoise.errors import DenoiseError
 from videodenoise.media.clip import Clip, Picture
@@ -20,7 +19,7 @@ MAX_SIDE = 16384
 MAX_PIXELS = 8192 * 8192
 
 
-class Source(ABC):
+class Source(AbstractContextManager["Source"]):
     """An opened input. A file can be read any number of times, and from several threads."""
 
     name: str  # as messages give it
@@ -83,9 +82,6 @@ class Source(ABC):
 
     def close(self) -> None:
         return
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *_: object) -> None:
         self.close()

@@ -6,10 +6,10 @@ import threading
 import uuid
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import AbstractContextManager, ExitStack, suppress
 from itertools import pairwise
 from numbers import Integral
-from typing import Any, Self
+from typing import Any
 
 from videodenoise.compute.threads import core_count
 from videodenoise.errors import DenoiseError, UsageError
@@ -44,7 +44,7 @@ def choose_cluster(workers: int | None, scheduler: str | None) -> "Cluster | Non
     return None if workers is None and scheduler is None else Cluster(workers, scheduler)
 
 
-class Cluster:
+class Cluster(AbstractContextManager["Cluster"]):
     """It starts or connects when it is first given work. Several threads may share it."""
 
     def __init__(self, workers: int | None, scheduler: str | None) -> None:
@@ -54,9 +54,6 @@ class Cluster:
         self._resources = ExitStack()
         self.stopping = threading.Event()
         self.sharers = 1  # the jobs that are giving it work at once
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *_: object) -> None:
         self.stopping.set()

@@ -11,7 +11,7 @@ from videodenoise.errors import DenoiseError
 from videodenoise.jobs.pipeline import Pipeline
 from videodenoise.jobs.segment import Segment, segment_path
 from videodenoise.jobs.segmenter import Piece, fill
-from videodenoise.jobs.spec import Job
+from videodenoise.jobs.spec import Job, Listener
 from videodenoise.jobs.state import Store, release, sizes
 from videodenoise.media.write.writer import write_errors
 
@@ -90,4 +90,4 @@ def work(piece: Piece, order: Order) -> None:
         pipeline.source.can_seek = order.can_seek[0]
         if pipeline.reference:
             pipeline.reference.source.can_seek = order.can_seek[1]
-        fill(pipeline, piece, store)
+        fill(pipeline, piece, store, None, Listener())

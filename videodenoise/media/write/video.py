@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from fractions import Fraction
 from itertools import islice
 from pathlib import Path
@@ -81,7 +81,8 @@ class _VideoMuxer(Muxer):
         self._shift = 0
         self._resources = ExitStack()
         options = _INTERLEAVING | target.container.options | target.contents.options
-        try:
+        with self._refusals(), ExitStack() as on_failure:
+            on_failure.callback(self.close)
             self._output = open_output(path, target.container.muxer, options)
             self._resources.callback(discard, self._output)
             if isinstance(target.source, VideoFile):
@@ -90,11 +91,7 @@ class _VideoMuxer(Muxer):
                 self._shift = first_pts if target.trim.start else 0
                 self._video = self._add_video(template)
                 self._write_header()
-        except BaseException as error:
-            self.close()
-            if isinstance(error, av.FFmpegError) and not isinstance(error, OSError):
-                raise self._refusal(error) from error
-            raise
+            on_failure.pop_all()
 
     def _start_from(self, source: VideoFile, template: Any) -> None:
         target, output, contents = self._target, self._output, self._target.contents
@@ -206,12 +203,8 @@ class _VideoMuxer(Muxer):
             alpha = side(packet_sidedata_type_from_literal(ALPHA_DATA), len(packet.alpha))
             alpha.update(packet.alpha)
             muxed.set_sidedata(alpha, move=True)
-        try:
+        with self._refusals():
             self._output.mux_one(muxed)
-        except av.FFmpegError as error:
-            if isinstance(error, OSError):
-                raise
-            raise self._refusal(error) from error
 
     def _write_others_until(self, time: Fraction) -> None:
         """A packet that the end of a trim might shorten waits until the picture has passed it."""
@@ -250,21 +243,23 @@ class _VideoMuxer(Muxer):
                 )
         numbered = [stream.index for stream in self._output.streams if stream.type != "attachment"]
         leads = {numbered.index(t.stream.index) + 1: t.lead for t in self._tracks.values()}
-        try:
+        with self._refusals():
             self._output.close()
-        except av.FFmpegError as error:
-            if isinstance(error, OSError):
-                raise
-            raise self._refusal(error) from error
         if self._padded and self._path:
             webm = self._target.container.muxer == "webm"
             matroska.complete_tracks(self._path, self._clip, leads, webm=webm)
 
-    def _refusal(self, error: av.FFmpegError) -> DenoiseError:
-        return DenoiseError(
-            f"{self._target.name}: the container refused what {self._target.source.name} holds "
-            f"({str(error.strerror).lower()}); write another kind of file, such as .mkv or .mov"
-        )
+    @contextmanager
+    def _refusals(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError:
+            raise
+        except av.FFmpegError as error:
+            raise DenoiseError(
+                f"{self._target.name}: the container refused what {self._target.source.name} holds "
+                f"({str(error.strerror).lower()}); write another kind of file, such as .mkv or .mov"
+            ) from error
 
     def close(self) -> None:
         self._others, self._waiting = iter(()), []

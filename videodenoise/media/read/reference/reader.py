@@ -1,9 +1,8 @@
 """A clean clip, frame for frame beside the input and stored as the input is."""
 
 import os
-from collections.abc import Generator, Iterable
-from contextlib import closing
-from typing import Self
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import AbstractContextManager, closing, contextmanager
 
 from videodenoise.compute.threads import ahead
 from videodenoise.errors import DenoiseError, UsageError
@@ -20,7 +19,7 @@ _HDR_TRANSFERS = {16: "PQ", 18: "HLG"}
 _WIDE_PRIMARIES = 9  # BT.2020
 
 
-class Reference:
+class Reference(AbstractContextManager["Reference"]):
     """Frames are paired by their number, whatever the two files' timestamps say.
 
     The reference is the whole clip: a trim takes the same frames from both.
@@ -90,12 +89,25 @@ class Reference:
     def paired(self, pictures: Iterable[Picture]) -> Generator[tuple[Picture, Planes], None, None]:
         """Each picture of the input's trim with its clean planes."""
         self.check_length()
-        with closing(self.beside(self.position(self._input.clip.span(self._trim).start))) as clean:
+        with self.beside(self.position(self._input.clip.span(self._trim).start)) as reference_of:
             for picture in pictures:
-                yield picture, clean.of(picture)
+                yield picture, reference_of(picture)
 
-    def beside(self, position: int | None) -> "ReferenceFrames":
-        return ReferenceFrames(self, ahead(self.planes(position)))
+    @contextmanager
+    def beside(self, position: int | None) -> Iterator[Callable[[Picture], Planes]]:
+        """A function that hands out the frames in turn, and notices when the clips part ways."""
+        to_the_end = self._trim.duration is None and self._trim.frames is None
+
+        def reference_of(picture: Picture) -> Planes:
+            if (planes := next(frames, None)) is None:
+                raise self._other_length("has run out of frames", "has more")
+            self._check_size(planes[0].shape[::-1], picture.size)
+            if picture.last and to_the_end and next(frames, None) is not None:
+                raise self._other_length("has more frames", "has ended")
+            return planes
+
+        with closing(ahead(self.planes(position))) as frames:
+            yield reference_of
 
     def _check_size(self, ours: tuple[int, ...], theirs: tuple[int, ...]) -> None:
         if ours != theirs:
@@ -113,28 +125,5 @@ class Reference:
     def close(self) -> None:
         self.source.close()
 
-    def __enter__(self) -> Self:
-        return self
-
     def __exit__(self, *_: object) -> None:
         self.close()
-
-
-class ReferenceFrames:
-    """Hands out the reference's frames in turn, and notices when the two clips part ways."""
-
-    def __init__(self, reference: Reference, frames: Generator[Planes, None, None]) -> None:
-        self._reference, self._frames = reference, frames
-
-    def of(self, picture: Picture) -> Planes:
-        reference, clean = self._reference, next(self._frames, None)
-        if clean is None:
-            raise reference._other_length("has run out of frames", "has more")
-        reference._check_size(clean[0].shape[::-1], picture.size)
-        to_the_end = reference._trim.duration is None and reference._trim.frames is None
-        if picture.last and to_the_end and next(self._frames, None) is not None:
-            raise reference._other_length("has more frames", "has ended")
-        return clean
-
-    def close(self) -> None:
-        self._frames.close()

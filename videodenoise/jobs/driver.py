@@ -1,0 +1,118 @@
+"""The one way that a frame takes from an open input to its score. Every command drives it."""
+
+import math
+import threading
+from collections.abc import Callable, Generator, Iterator
+from contextlib import AbstractContextManager, closing, nullcontext
+from dataclasses import replace
+from pathlib import Path
+
+from videodenoise.compute.pairing import paired
+from videodenoise.compute.threads import ahead
+from videodenoise.engine.stream import denoise_planes, margin
+from videodenoise.frame import Denoised, Planes
+from videodenoise.jobs.spec import Job
+from videodenoise.media.clip import Picture, Span
+from videodenoise.media.read.reference.reader import Reference
+from videodenoise.media.source import Pictures, Source
+from videodenoise.noise.profile import NoiseProfile, PlaneNoise
+from videodenoise.quality.scores import FrameScore, score_frame
+from videodenoise.report.formats import needs_snapshot
+from videodenoise.report.results import Snapshot
+
+# Enough to ride out a key frame that is slow to decode or encode.
+_QUEUE = 2
+# The frame that a report shows where the length is unknown: far enough in to have neighbours.
+_EARLY_FRAME = 12
+_UNMEASURED = NoiseProfile((PlaneNoise(0.0),))
+
+Finished = tuple[Picture, FrameScore, NoiseProfile]
+
+
+class _Abandoned(Exception):
+    """Unwinds a filter whose results nobody is waiting for."""
+
+
+class Driver:
+    def __init__(self, job: Job, source: Source, reference: Reference | None) -> None:
+        self.job, self.source, self.reference = job, source, reference
+        self.frames = source.clip.frames_in(job.trim)  # an estimate
+        self.shows = job.report is not None and needs_snapshot(Path(job.report))
+        self.snapshot: Snapshot | None = None
+
+    def run(self, span: Span, first: int, position: int | None) -> Generator[Finished, None, None]:
+        """A span's frames exactly as the whole job gives them, numbered from `first`.
+
+        `position` is where the span starts in the reference. Decoding, the filter and the caller
+        each have a thread.
+        """
+        before = 0 if self.job.transform else margin(self.job.settings)
+        lead, pictures = self.source.seek(span.start, before)
+        abandoned = threading.Event()
+        results = ahead(self.filtered(pictures, lead, span, position, abandoned), _QUEUE)
+        try:
+            with closing(results), self.beside(position) as reference_of:
+                for number, (picture, result) in enumerate(results, first):
+                    yield self.scored(number, picture, result, reference_of(picture))
+        finally:
+            abandoned.set()
+
+    def filtered(
+        self,
+        pictures: Pictures,
+        lead: int,
+        span: Span,
+        position: int | None,
+        abandoned: threading.Event | None = None,
+    ) -> Generator[tuple[Picture, Denoised], None, None]:
+        """The filter gets `lead` pictures ahead of the span, and all that it asks for beyond."""
+        job, layout, length = self.job, self.source.clip.layout, math.inf
+        needs_input = self.shows or self.reference or job.compose
+
+        def read() -> Iterator[Picture]:
+            nonlocal length
+            with closing(ahead(pictures, _QUEUE)) as decoded:
+                for index, picture in enumerate(decoded, -lead):
+                    if abandoned and abandoned.is_set():
+                        raise _Abandoned
+                    if index >= 0 and span.is_over(picture, index):
+                        length = min(length, index)
+                    yield picture
+
+        def apply(fed: Iterator[Picture]) -> Iterator[Denoised]:
+            frames = (picture.planes for picture in fed)
+            if job.transform:
+                return (Denoised(planes, _UNMEASURED) for planes in job.transform(frames, layout))
+            truth = self.reference.planes(position, lead) if self.reference else None
+            return denoise_planes(
+                frames, layout, job.settings, lead=lead, reference=truth, map_steps=self.shows
+            )
+
+        pairs = paired(read(), apply, lead, lambda p: p if needs_input else replace(p, planes=()))
+        with closing(pairs):
+            for taken, pair in enumerate(pairs, 1):
+                if taken <= length:
+                    yield pair
+                if taken >= length:
+                    return
+
+    def scored(self, number: int, picture: Picture, result: Denoised, truth: Planes) -> Finished:
+        """The picture to be written, its score and its noise."""
+        clip, noisy, planes = self.source.clip, picture.planes, result.planes
+        score = FrameScore(number)
+        if truth:
+            score = score_frame(number, planes, truth, clip.layout, noisy=noisy)
+        score = replace(score, sigma=float(result.noise.sigma), time=clip.seconds(picture.pts))
+        shown = _EARLY_FRAME if self.frames is None else self.frames // 2
+        if self.shows and (number <= shown or self.snapshot is None):
+            self.snapshot = Snapshot(number, noisy, result, clip.layout, clip.look)
+        if self.job.compose:
+            planes = self.job.compose(noisy, planes, clip)
+        return replace(picture, planes=planes), score, result.noise
+
+    def beside(self, position: int | None) -> AbstractContextManager[Callable[[Picture], Planes]]:
+        return self.reference.beside(position) if self.reference else nullcontext(lambda _: ())
+
+    def position(self, pts: int | None) -> int | None:
+        """Where an input timestamp lies in the reference."""
+        return self.reference.position(pts) if self.reference else None
