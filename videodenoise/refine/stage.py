@@ -16,6 +16,7 @@ from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window, sliding
 from videodenoise.frame import Plane
 from videodenoise.noise.field import dct_matrix, shrink, temporal_spectrum
+from videodenoise.noise.profile import PlaneNoise
 from videodenoise.refine import bayes, wiener
 from videodenoise.refine.lattice import TILE, reference_positions
 from videodenoise.refine.match import OVERHANG, Search, find_groups
@@ -116,13 +117,12 @@ def _tile_filter(
     models: list[tuple[Any, ...]] = []
     for k in planes:
         noise = frame.noise.planes[k]
-        spectrum = np.maximum(np.reshape(noise.spectrum, (SIDE, SIDE)).T.ravel(), MIN_POWER)
         models.append(
             (
                 np.array([entry.addresses[k] for entry in entries], np.uintp),
                 frame.noise_variance[k],
-                (spectrum * settings.noise_factor(noise, k > 0)).astype(np.float32),
-                *_tables_in_time(size if is_wiener else 2, round(noise.persistence, 2)),
+                block_spectrum(noise, settings.noise_factor(noise, k > 0)),
+                *tables_in_time(size if is_wiener else 2, round(noise.persistence, 2)),
             )
         )
     rows, columns = reference_positions(frame.estimate[planes[0]], settings.step)
@@ -140,8 +140,14 @@ def _tile_filter(
     return filter_tile
 
 
+def block_spectrum(noise: PlaneNoise, factor: float) -> Plane:
+    """`factor` times the noise's spectrum, transposed as the kernels' DCT leaves it."""
+    spectrum = np.maximum(np.reshape(noise.spectrum, (SIDE, SIDE)).T.ravel(), MIN_POWER)
+    return (spectrum * factor).astype(np.float32)
+
+
 @functools.cache
-def _tables_in_time(most: int, persistence: float) -> tuple[Plane, Plane]:
+def tables_in_time(most: int, persistence: float) -> tuple[Plane, Plane]:
     """For each length up to `most`: the noise power along a group, and the DCT along it."""
     powers, bases = (
         np.zeros((most + 1, most), np.float32),

@@ -1,0 +1,1 @@
+"""Motion to a fraction of a pixel, and the merging of a frame's neighbours along it."""

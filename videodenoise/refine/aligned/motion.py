@@ -1,0 +1,210 @@
+"""Each patch's shift to the frames around it.
+
+A search on reduced pictures proposes shifts to the adjacent frames, and those shifts in a chain
+propose the ones to frames further off. The best proposal is refined by Lucas and Kanade's method.
+
+References
+----------
+B. D. Lucas and T. Kanade, "An iterative image registration technique with an application to stereo
+vision", IJCAI, 1981.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from videodenoise.compute.jit import inlined, kernel, routine
+from videodenoise.compute.simd import Pointer, load, pointer, single, splat, store, total
+from videodenoise.frame import Plane
+from videodenoise.refine.aligned.patches import (
+    COLUMNS,
+    PITCH,
+    PIXELS,
+    ROWS,
+    corner,
+    limited,
+    patch_noise,
+)
+
+# A motion field holds these for each patch. The mismatch is the mean squared difference that is
+# left, in noise variances, as are the next three constants.
+DY, DX, MISMATCH = range(3)
+# What any shift must gain over none.
+MOTION_PENALTY = 0.004
+# Beyond this, a match in an adjacent frame is poor enough to look further.
+POOR_MATCH = 0.2
+# Added to the squared gradient, so that a plain patch keeps the shift that was proposed.
+DAMPING = 0.002
+# In pixels: proposals this close count as one, and a step this short ends the refinement.
+SAME_SHIFT, SETTLED = 0.4, 0.08
+MAX_STEPS = 3
+# Where a poor match looks next, from the best place so far.
+PROBES = np.array(
+    [(0, 2), (2, 0), (0, -2), (-2, 0), (1, 1), (1, -1), (-1, 1), (-1, -1)], np.float32
+)
+# The coarse search compares blocks of this side at this many places each way.
+COARSE_SIDE, COARSE_PLACES = 8, 16
+# Each step from no shift makes a coarse match count as so much worse.
+COARSE_PENALTY = 0.02
+SCRATCH_FLOATS = 3 * PIXELS
+
+Fit = tuple[float, float, float, float, float]  # cost, dy, dx, and the cost's slopes along them
+
+
+class Geometry(NamedTuple):
+    height: int
+    width: int
+    stride: int
+    centre: int  # the frame whose patches are followed, among the window's
+
+
+@kernel
+def coarse_shifts(
+    own: int, other: int, stride: int, top: int, bottom: int, shifts: Plane, scratch: Plane
+) -> None:
+    """Fill rows `top` to `bottom` of `shifts` with each block's best whole shift to `other`."""
+    here, there, costs = pointer(own), pointer(other), pointer(scratch)
+    half = COARSE_PLACES // 2
+    for i in range(top, bottom):
+        for j in range(shifts.shape[1]):
+            at, best = COARSE_SIDE * (i * stride + j), single(np.inf)
+            for dy in range(-half, half):
+                even = odd = splat(0, COARSE_PLACES)
+                for row in range(COARSE_SIDE):
+                    start = at + row * stride
+                    place = start + dy * stride - half
+                    for k in range(0, COARSE_SIDE, 2):
+                        a = load(there, place + k, COARSE_PLACES) - here[start + k]
+                        b = load(there, place + k + 1, COARSE_PLACES) - here[start + k + 1]
+                        even += a * a
+                        odd += b * b
+                store(costs, 0, even + odd)
+                for dx in range(-half, half):
+                    distance = abs(dy) + abs(dx)
+                    cost = costs[dx + half] * single(1 + COARSE_PENALTY * distance)
+                    if cost < best or (cost == best and distance == 0):
+                        best, shifts[i, j, DY], shifts[i, j, DX] = cost, dy, dx
+
+
+@inlined
+def _prepare(plane: Pointer, at: int, stride: int, patch: Pointer) -> tuple[float, float, float]:
+    """Store a patch with its gradients, and return the sums of their products."""
+    yy = xy = xx = splat(0, COLUMNS)
+    for row in range(ROWS):
+        here = at + row * stride
+        down = (load(plane, here + stride, COLUMNS) - load(plane, here - stride, COLUMNS)) * 0.5
+        across = (load(plane, here + 1, COLUMNS) - load(plane, here - 1, COLUMNS)) * 0.5
+        store(patch, row * COLUMNS, load(plane, here, COLUMNS))
+        store(patch, PIXELS + row * COLUMNS, down)
+        store(patch, 2 * PIXELS + row * COLUMNS, across)
+        yy += down * down
+        xy += down * across
+        xx += across * across
+    return total(yy), total(xy), total(xx)
+
+
+@routine
+def _compare(plane: Pointer, at: int, stride: int, patch: Pointer, dy: float, dx: float) -> Fit:
+    """How the patch fits at this shift, with the plane interpolated linearly."""
+    y, x = np.floor(dy), np.floor(dx)
+    down, across = dy - y, dx - x
+    at += int(y) * stride + int(x)
+    left = load(plane, at, COLUMNS)
+    upper = left + (load(plane, at + 1, COLUMNS) - left) * across
+    squares = along_y = along_x = splat(0, COLUMNS)
+    for row in range(ROWS):
+        at += stride
+        left = load(plane, at, COLUMNS)
+        lower = left + (load(plane, at + 1, COLUMNS) - left) * across
+        error = upper - load(patch, row * COLUMNS, COLUMNS) + (lower - upper) * down
+        squares += error * error
+        along_y += error * load(patch, PIXELS + row * COLUMNS, COLUMNS)
+        along_x += error * load(patch, 2 * PIXELS + row * COLUMNS, COLUMNS)
+        upper = lower
+    return total(squares), dy, dx, total(along_y), total(along_x)
+
+
+@inlined
+def _nearest_patch(position: float, count: int) -> int:
+    return min(max(int(position / PITCH + 0.5), 0), count - 1)
+
+
+@inlined
+def _proposal(
+    k: int, steps: Plane, motion: Plane, frame: int, last: int, i: int, j: int, top: int
+) -> tuple[float, float]:
+    """The chain of steps, the shifts of the patches to the left and above, or the step ahead."""
+    if k == 1 and j > 0:
+        return motion[frame, i, j - 1, DY], motion[frame, i, j - 1, DX]
+    if k == 2 and i > top:
+        return motion[frame, i - 1, j, DY], motion[frame, i - 1, j, DX]
+    dy, dx, ahead = motion[last, i, j, DY], motion[last, i, j, DX], 2 * (k == 3)
+    row = _nearest_patch((i + ahead) * PITCH + dy, steps.shape[1])
+    column = _nearest_patch((j + ahead) * PITCH + dx, steps.shape[2])
+    return dy + steps[frame, row, column, DY], dx + steps[frame, row, column, DX]
+
+
+@kernel
+def follow_patches(
+    planes: Plane,
+    geometry: Geometry,
+    variance: Plane,
+    steps: Plane,
+    nearest: int,
+    top: int,
+    bottom: int,
+    motion: Plane,
+    scratch: Plane,
+) -> None:
+    """Fill rows `top` to `bottom` of `motion[frame]` for frames `nearest` or more from the centre.
+
+    `steps[frame]` proposes the motion to that frame from its neighbour towards the centre.
+    """
+    height, width, stride, centre = geometry
+    patch, zero = pointer(scratch), single(0)
+    for i in range(top, bottom):
+        for j in range(motion.shape[2]):
+            y, x = i * PITCH, j * PITCH
+            at = corner(y, x, stride)
+            noise = patch_noise(variance, height, width, y, x) * single(PIXELS)
+            yy, xy, xx = _prepare(pointer(planes[centre]), at, stride, patch)
+            # In double precision, since a determinant can overflow a single's range.
+            hyy, hxx = yy + DAMPING * noise, xx + DAMPING * noise
+            scale = 1 / max(hyy * hxx - np.float64(xy) ** 2, 1e-4 * hyy * hxx)
+            for turn in range(1, len(planes)):
+                later = centre + turn < len(planes)
+                frame = centre + turn if later else len(planes) - 1 - turn
+                last = frame - 1 if later else frame + 1
+                if abs(frame - centre) < nearest:
+                    continue
+                plane = pointer(planes[frame])
+                best: Fit = single(np.inf), single(np.inf), zero, zero, zero
+                for k in range(4 + len(PROBES) if last == centre else 3):
+                    if k < 4:
+                        dy, dx = _proposal(k, steps, motion, frame, last, i, j, top)
+                    elif best[0] > POOR_MATCH * noise:
+                        dy, dx = best[1] + PROBES[k - 4, 0], best[2] + PROBES[k - 4, 1]
+                    else:
+                        break
+                    dy, dx = limited(dy, y, height), limited(dx, x, width)
+                    if max(abs(dy - best[1]), abs(dx - best[2])) > SAME_SHIFT:
+                        fit = _compare(plane, at, stride, patch, dy, dx)
+                        best = fit if fit[0] < best[0] else best
+                cost, dy, dx, along_y, along_x = best
+                for _ in range(MAX_STEPS):
+                    down = single(min(max((xy * along_x - hxx * along_y) * scale, -1), 1))
+                    across = single(min(max((xy * along_y - hyy * along_x) * scale, -1), 1))
+                    to_y, to_x = limited(dy + down, y, height), limited(dx + across, x, width)
+                    if max(abs(down), abs(across)) < SETTLED:
+                        dy, dx = to_y, to_x
+                        break
+                    fit = _compare(plane, at, stride, patch, to_y, to_x)
+                    if fit[0] >= cost:  # fine texture is steeper than its gradient says
+                        dy, dx = (dy + to_y) * single(0.5), (dx + to_x) * single(0.5)
+                        break
+                    cost, dy, dx, along_y, along_x = fit
+                unmoved = _compare(plane, at, stride, patch, zero, zero)[0]
+                if unmoved <= cost + MOTION_PENALTY * noise:
+                    cost, dy, dx = unmoved, zero, zero
+                motion[frame, i, j, DY], motion[frame, i, j, DX] = dy, dx
+                motion[frame, i, j, MISMATCH] = cost / noise

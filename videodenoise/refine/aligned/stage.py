@@ -1,0 +1,90 @@
+"""Merging along the motion as a streaming stage."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from videodenoise.compute.grid import address, scratch
+from videodenoise.compute.threads import Workers
+from videodenoise.compute.window import Window, sliding
+from videodenoise.frame import Plane
+from videodenoise.refine.aligned import merge
+from videodenoise.refine.aligned.fields import Track, bands, for_chroma, for_luma, motion_fields
+from videodenoise.refine.aligned.motion import Geometry
+from videodenoise.refine.stage import block_spectrum, tables_in_time
+from videodenoise.refine.working_frame import WorkingFrame
+
+
+@dataclass(frozen=True)
+class MergeSettings:
+    radius: int  # frames each way
+    # On the noise power of luma and of chroma, to allow for the noise left in the estimate.
+    noise_factors: tuple[float, float] = (1.2, 2.0)
+    # A noisy coefficient's power beyond this many times the noise's counts as signal.
+    threshold: float = 8.0
+
+
+class Merged(NamedTuple):
+    """What a plane's neighbours in time say of it."""
+
+    wiener: Plane
+    noisy_mean: Plane
+    pilot_mean: Plane  # the same weighted mean of the estimates so far
+    noise_left: Plane  # the share of white noise's variance that the mean keeps
+
+
+class Neighbourhood:
+    """A frame with its neighbours and the motion to them, until the stream moves on."""
+
+    def __init__(self, frames: list[WorkingFrame], centre: int, motion: Plane) -> None:
+        self.frames, self.centre, self.frame = frames, centre, frames[centre]
+        grids = self.frame.grids
+        chroma = [for_chroma(motion, grids[0].shape, grid.shape) for grid in grids[1:2]]
+        self.motion = [for_luma(motion), *chroma, *chroma]
+
+    def merged(self, plane: int, settings: MergeSettings, workers: Workers) -> Merged:
+        """Adjacent bands add to the same pixels, so they go in two rounds."""
+        grid = self.frame.grids[plane]
+        outputs = workers.each(grid.new, [0.0] * len(Merged._fields))
+        merge_band = self._merger(plane, settings, outputs)
+        rows = bands(self.motion[plane].shape[1])
+        workers.each(merge_band, rows[::2])
+        workers.each(merge_band, rows[1::2])
+        return Merged(*outputs)
+
+    def _merger(
+        self, plane: int, settings: MergeSettings, outputs: list[Plane]
+    ) -> Callable[[tuple[int, int]], None]:
+        grid, noise = self.frame.grids[plane], self.frame.noise.planes[plane]
+        sources = [(address(f.noisy[plane]), address(f.estimate[plane])) for f in self.frames]
+        run = partial(
+            merge.merge_patches,
+            np.array(sources, np.uintp),
+            Geometry(*grid.shape, grid.stride, self.centre),
+            self.frame.noise_variance[plane],
+            self.motion[plane],
+            block_spectrum(noise, settings.noise_factors[plane > 0]),
+            *tables_in_time(len(sources), round(noise.persistence, 2)),
+            np.float32(settings.threshold),
+        )
+        targets = np.array([address(output) for output in outputs], np.uintp)
+        return lambda band: run(*band, targets, scratch(merge.scratch_floats(len(sources))))
+
+
+def neighbourhoods(
+    frames: Iterator[WorkingFrame], workers: Workers, radius: int
+) -> Iterator[Neighbourhood]:
+    tracked = ((f, Track(f.estimate[0], f.grids[0], f.noise_variance[0])) for f in frames)
+    for window in sliding(tracked, radius, lambda item: item[0].starts_shot):
+        around = _neighbourhood(window, workers)
+        yield around
+        around.frames.clear()  # the caller's loop variable would keep the oldest frame alive
+
+
+def _neighbourhood(window: Window[tuple[WorkingFrame, Track]], workers: Workers) -> Neighbourhood:
+    frames, tracks = zip(*window.items, strict=True)
+    motion = motion_fields(tracks, window.position, workers)
+    return Neighbourhood(list(frames), window.position, motion)
