@@ -36,8 +36,8 @@ POOR_MATCH = 0.2
 # Added to the squared gradient, so that a plain patch keeps the shift that was proposed.
 DAMPING = 0.002
 # In pixels: proposals this close count as one, and a step this short ends the refinement.
-SAME_SHIFT, SETTLED = 0.4, 0.08
-MAX_STEPS = 3
+SAME_SHIFT, SETTLED = 0.6, 0.1
+MAX_STEPS = 2
 # Where a poor match looks next, from the best place so far.
 PROBES = np.array(
     [(0, 2), (2, 0), (0, -2), (-2, 0), (1, 1), (1, -1), (-1, 1), (-1, -1)], np.float32

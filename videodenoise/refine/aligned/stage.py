@@ -22,9 +22,9 @@ from videodenoise.refine.working_frame import WorkingFrame
 class MergeSettings:
     radius: int  # frames each way
     # On the noise power of luma and of chroma, to allow for the noise left in the estimate.
-    noise_factors: tuple[float, float] = (1.2, 2.0)
+    noise_factors: tuple[float, float] = (1.0, 2.5)
     # A noisy coefficient's power beyond this many times the noise's counts as signal.
-    threshold: float = 8.0
+    threshold: float = 16.0
 
 
 class Merged(NamedTuple):

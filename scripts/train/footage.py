@@ -1,0 +1,53 @@
+"""The folder of clean footage, split into scenes to train on and scenes that are held out."""
+
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+
+import av
+import cv2
+import numpy as np
+
+_PHOTOS = {".webp", ".png", ".jpg", ".jpeg", ".tif", ".tiff"}
+_SHOTS = {".mkv", ".mp4", ".mov", ".y4m"}
+_MAX_FRAMES = 32
+# One scene in so many is held out.
+_HELD_OUT = 8
+
+
+@dataclass(frozen=True)
+class Footage:
+    """RGB bytes: each shot as (frames, height, width, 3), and each photo as a shot of one frame."""
+
+    shots: list[np.ndarray]
+    photos: list[np.ndarray]
+
+
+def is_held_out(path: Path) -> bool:
+    """Shots whose names share their first word share a scene. Each photo is its own."""
+    scene = path.stem.split("_")[0] if path.suffix.lower() in _SHOTS else path.stem
+    return zlib.crc32(scene.encode()) % _HELD_OUT == 0
+
+
+def load(folder: Path, held_out: bool) -> Footage:
+    """A folder too small to have both parts serves whole as either."""
+    every = sorted(p for p in folder.rglob("*") if p.suffix.lower() in _PHOTOS | _SHOTS)
+    if not every:
+        raise SystemExit(f"{folder} holds no videos or pictures")
+    paths = [path for path in every if is_held_out(path) == held_out] or every
+    shots = [_shot(path) for path in paths if path.suffix.lower() in _SHOTS]
+    photos = [_photo(path) for path in paths if path.suffix.lower() in _PHOTOS]
+    return Footage(shots or photos, photos or [shot[:1] for shot in shots])
+
+
+def _shot(path: Path) -> np.ndarray:
+    with av.open(str(path)) as container:
+        frames = zip(container.decode(video=0), range(_MAX_FRAMES), strict=False)
+        return np.stack([frame.to_ndarray(format="rgb24") for frame, _ in frames])
+
+
+def _photo(path: Path) -> np.ndarray:
+    picture = cv2.imdecode(np.fromfile(path, np.uint8), cv2.IMREAD_COLOR_RGB)
+    if picture is None:
+        raise SystemExit(f"{path} cannot be read as a picture")
+    return picture[None]

@@ -1,0 +1,142 @@
+"""The noise that users have: from sensors, film, scaling and codecs, and none at all."""
+
+import io
+from dataclasses import dataclass
+
+import av
+import cv2
+import numpy as np
+from numpy.random import Generator
+
+from train.drawing import blurred_noise, drifting, log_uniform
+
+Clip = list[np.ndarray]  # Y, U and V, each as (frames, height, width)
+
+_KINDS = {"white": 40, "shot": 12, "grain": 22, "sensor": 14, "scaled": 5, "photons": 4, "none": 3}
+_COMPRESSED = 0.27
+_TO_YUV = np.array([[0.299, 0.587, 0.114], [-0.169, -0.331, 0.5], [0.5, -0.419, -0.081]], np.float32)
+_GAMMA = 2.2
+
+
+@dataclass(frozen=True)
+class Recipe:
+    kind: str
+    sigma: float
+    compressed: bool
+
+
+def recipe(rng: Generator) -> Recipe:
+    kind = str(rng.choice(list(_KINDS), p=np.array(list(_KINDS.values())) / sum(_KINDS.values())))
+    if kind != "photons" and rng.random() < _COMPRESSED:
+        return Recipe(kind, log_uniform(rng, 3, 18), True)
+    sigma = log_uniform(rng, 7, 50 if kind == "white" else 25)
+    return Recipe(kind, log_uniform(rng, 1.5, 8) if rng.random() < 0.18 else sigma, False)
+
+
+def degrade(rng: Generator, rgb: np.ndarray, how: Recipe, colour: bool) -> tuple[Clip, Clip]:
+    """The clean clip and the noisy one, in 4:2:0 or as luma alone."""
+    limited = rng.random() < 0.5
+    clean = _planes(rgb, limited, colour)
+    if how.kind == "photons":
+        return _counted(rng, clean)
+    if how.kind == "sensor":
+        pair = _through_sensor(rng, rgb, how.sigma)
+        clean, noisy = (_planes(part, limited, colour) for part in pair)
+    else:
+        ratio = 1 if rng.random() < 0.5 else log_uniform(rng, 0.3, 1.2)
+        sigmas = how.sigma, how.sigma * ratio, how.sigma * ratio * rng.uniform(0.8, 1.2)
+        noisy = [
+            plane + sigma * _unit_noise(rng, how.kind, plane.shape, clean[0])
+            for plane, sigma in zip(clean, sigmas, strict=False)
+        ]
+    if colour and rng.random() < 0.15:  # the blotches that a camera's own denoising leaves
+        size, sigma = log_uniform(rng, 1.2, 6), log_uniform(rng, 1, 6)
+        noisy[1:] = [p + sigma * blurred_noise(rng, p.shape, size, size) for p in noisy[1:]]
+    if how.compressed or rng.random() < 0.8:
+        noisy = [np.rint(plane).clip(0, 255) for plane in noisy]
+    return clean, _compressed(rng, noisy) if how.compressed else noisy
+
+
+def _planes(rgb: np.ndarray, limited: bool, colour: bool) -> Clip:
+    gain, black = (219 / 255, 16) if limited else (1, 0)
+    luma = rgb @ _TO_YUV[0] * np.float32(gain) + black
+    if not colour:
+        return [luma]
+    small = np.stack([cv2.resize(p, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA) for p in rgb])
+    return [luma, *(small @ row * np.float32(gain) + 128 for row in _TO_YUV[1:])]
+
+
+def _unit_noise(rng: Generator, kind: str, shape: tuple[int, ...], luma: np.ndarray) -> np.ndarray:
+    if kind == "none":
+        return np.zeros(shape, np.float32)
+    if kind == "grain":
+        blur = log_uniform(rng, 0.45, 1.2)
+        noise = blurred_noise(rng, shape, blur * rng.choice([1, 1, 1, 1.5]), blur)
+    elif kind == "scaled":
+        small = (np.array(shape[1:]) / rng.uniform(1.15, 2.2)).astype(int)
+        planes = rng.standard_normal((shape[0], *small), np.float32)
+        noise = np.stack([cv2.resize(p, shape[:0:-1], interpolation=cv2.INTER_CUBIC) for p in planes])
+    else:
+        noise = rng.standard_normal(shape, np.float32)
+    if rng.random() < 0.05:  # as a camera's recursive filter leaves it
+        noise = drifting(noise, rng.uniform(0.2, 0.7))
+    if kind == "shot" or (kind != "white" and rng.random() < 0.25):
+        step = luma.shape[1] // shape[1]
+        brightness = luma[:, ::step, ::step].clip(0) / 128
+        noise *= np.sqrt(log_uniform(rng, 0.02, 0.5) + brightness)
+    return noise
+
+
+def _counted(rng: Generator, clean: Clip) -> tuple[Clip, Clip]:
+    per_code = log_uniform(rng, 0.1, 100) / max(clean[0].mean(), 1)
+    return clean, [(rng.poisson(p.clip(0) * per_code) / per_code).astype(np.float32) for p in clean]
+
+
+def _through_sensor(rng: Generator, rgb: np.ndarray, sigma: float) -> tuple[np.ndarray, np.ndarray]:
+    """A Bayer sensor's noise after demosaicing, a tone curve and sharpening, and the same without."""
+    light = (rgb / 255) ** _GAMMA
+    balance = np.array([rng.uniform(1.2, 2.2), 1, rng.uniform(1.2, 2.2)], np.float32)
+    # `sigma` codes at mid grey, as light.
+    deviation = sigma / 255 * _GAMMA * 0.5 ** (_GAMMA - 1)
+    read = log_uniform(rng, 0.005, 0.2)
+    mosaic = rng.normal(32768, 4096, rgb.shape[:3]).clip(0, 65535).astype(np.uint16)
+    method = rng.choice([cv2.COLOR_BayerRG2RGB, cv2.COLOR_BayerRG2RGB_EA])
+    noise = (np.stack([cv2.cvtColor(p, method) for p in mosaic]).astype(np.float32) - 32768) / 4096
+    noise *= np.float32(deviation) * np.sqrt(balance * (light / 0.5**_GAMMA + read * balance))
+    # The curve is taken as straight across the noise, so that the noise has no bias.
+    noisy = rgb + noise * (255 / _GAMMA) * (light + 0.01) ** (1 / _GAMMA - 1)
+    amount, radius = rng.choice([0, rng.uniform(0.2, 1)]), rng.uniform(0.7, 1.5)
+
+    def sharpened(clip: np.ndarray) -> np.ndarray:
+        blurred = np.stack([cv2.GaussianBlur(picture, (0, 0), radius) for picture in clip])
+        return (clip + np.float32(amount) * (clip - blurred)).clip(0, 255)
+
+    return sharpened(rgb), sharpened(noisy.astype(np.float32))
+
+
+def _compressed(rng: Generator, clip: Clip) -> Clip:
+    frames, height, width = clip[0].shape
+    codec = str(rng.choice(["libx264", "libx265", "mpeg2video"], p=[0.7, 0.15, 0.15]))
+    keyframes = int(rng.choice([250, rng.integers(6, 15)]))
+    if codec == "mpeg2video":
+        quantiser = str(round(log_uniform(rng, 2, 12)))
+        options = {"qmin": quantiser, "qmax": quantiser, "bf": str(rng.choice([0, 2]))}
+    else:
+        preset = rng.choice(["medium", "medium", "veryfast"]) if codec == "libx264" else "veryfast"
+        options = {"crf": str(rng.integers(19, 33)), "preset": str(preset)}
+    if codec == "libx265":
+        options["x265-params"] = "log-level=none:pools=none:frame-threads=1"
+    chroma = clip[1:] or [np.full((frames, height // 2, width // 2), 128)] * 2
+    packed = np.concatenate([p.reshape(frames, -1, width) for p in (clip[0], *chroma)], axis=1)
+    file = io.BytesIO()
+    with av.open(file, "w", format="matroska") as container:
+        stream = container.add_stream(codec, 25, {**options, "g": str(keyframes), "threads": "1"})
+        stream.width, stream.height, stream.pix_fmt = width, height, "yuv420p"
+        for picture in packed.astype(np.uint8):
+            container.mux(stream.encode(av.VideoFrame.from_ndarray(picture, format="yuv420p")))
+        container.mux(stream.encode())
+    file.seek(0)
+    with av.open(file) as container:
+        packed = np.stack([frame.to_ndarray() for frame in container.decode(video=0)])
+    both = packed[:, height:].reshape(frames, 2, height // 2, width // 2)
+    return [p.astype(np.float32) for p in (packed[:, :height], both[:, 0], both[:, 1])][: len(clip)]

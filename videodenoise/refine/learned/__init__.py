@@ -1,0 +1,1 @@
+"""The small networks that finish what merging leaves, with their weights and their runtime."""

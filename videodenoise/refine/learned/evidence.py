@@ -1,0 +1,113 @@
+"""What a network is told of a frame.
+
+Everything is a difference between two planes, in standard deviations of the noise there. A change
+of the picture's scale or offset therefore changes nothing that the network sees.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from videodenoise.compute.grid import Grid
+from videodenoise.compute.threads import Workers
+from videodenoise.frame import Plane
+from videodenoise.noise.field import shrink
+from videodenoise.noise.profile import BLOCK, PlaneNoise
+from videodenoise.refine.aligned.stage import MergeSettings, Neighbourhood
+
+# Detail is a plane less its mean over a square of this side.
+DETAIL_SIDE = 9
+# These bring the differences from the Wiener filter's result to about one: those of the noisy
+# plane, of its mean along the motion, and of the estimates' mean.
+GAINS = (0.7, 2.0, 4.0)
+# Stands in for a limit that no pixel is clipped at.
+NO_LIMIT = 1e30
+# Pixels are clipped at a limit if at least so many lie on it, and more than on the next value...
+_PILE = 8
+# ... and the noise spans so many values. Otherwise they may be counts, whose zeros are true.
+_CLIPPED_SPAN = 3.0
+# The network learns the noise's spectrum as its mean in rings that start at these frequencies.
+_RINGS = np.digitize(np.hypot(*np.divmod(np.arange(BLOCK**2), BLOCK)), (1.5, 3, 5, 7))
+CONDITIONS = 7
+
+
+class Evidence(NamedTuple):
+    """The planes of one component, all on its grid and mirrored."""
+
+    wiener: Plane
+    noisy: Plane
+    noisy_mean: Plane
+    pilot_mean: Plane
+    noise_left: Plane
+    smooth: Plane  # the Wiener filter's result without its detail
+    # Their difference is the estimate so far less the Wiener filter's, or for chroma luma's detail.
+    guide: Plane
+    guide_base: Plane
+    guide_gain: float
+    variance: Plane  # by cell
+    limits: tuple[float, float]  # where the noisy plane is clipped
+
+
+def luma_evidence(around: Neighbourhood, settings: MergeSettings, workers: Workers) -> Evidence:
+    own = _evidence(around, 0, settings, workers)
+    return own._replace(limits=clipping_limits(own.noisy, around.frame.noise.planes[0]))
+
+
+def chroma_evidence(
+    around: Neighbourhood, luma: Plane, settings: MergeSettings, workers: Workers
+) -> list[Evidence]:
+    """`luma` is the Wiener filter's result there."""
+    grid = around.frame.grids[1]
+    guide = grid.adopt(shrink(luma, grid.shape))
+    guided = {"guide": guide, "guide_base": _smoothed(guide, grid), "guide_gain": 1.0}
+    return [_evidence(around, k, settings, workers)._replace(**guided) for k in (1, 2)]
+
+
+def conditions(noises: tuple[PlaneNoise, ...], frames: int) -> Plane:
+    """The numbers that hold for a whole frame: spectrum, persistence and the window's length."""
+    spectrum = np.mean([noise.spectrum for noise in noises], axis=0)
+    rings = np.bincount(_RINGS, spectrum) / np.bincount(_RINGS)
+    persistence = np.mean([noise.persistence for noise in noises])
+    return np.array([*np.log(rings + 0.02) / 2, 2 * persistence, 1 / frames], np.float32)
+
+
+def clipping_limits(noisy: Plane, noise: PlaneNoise) -> tuple[float, float]:
+    """The darkest and the brightest value, each only if the noise has piled pixels up on it."""
+    sample = np.ascontiguousarray(noisy[:: max(len(noisy) // 128, 1)])
+    limits = []
+    for sign, values in (1, sample), (-1, -sample):
+        lowest = values.min()
+        on_limit = values == lowest
+        next_value = np.where(on_limit, np.inf, values).min()
+        piled = np.count_nonzero(on_limit) >= max(_PILE, np.count_nonzero(values == next_value))
+        spread = noise.sigma_at(np.array(sign * lowest)) > _CLIPPED_SPAN * (next_value - lowest)
+        limits.append(sign * (float(lowest) if piled and spread else -NO_LIMIT))
+    return limits[0], limits[1]
+
+
+def _evidence(around: Neighbourhood, k: int, settings: MergeSettings, workers: Workers) -> Evidence:
+    frame, grid = around.frame, around.frame.grids[k]
+    wiener, noisy_mean, pilot_mean, noise_left = map(
+        grid.mirror, around.merged(k, settings, workers)
+    )
+    return Evidence(
+        wiener,
+        frame.noisy[k],
+        noisy_mean,
+        pilot_mean,
+        noise_left,
+        _smoothed(wiener, grid),
+        frame.estimate[k],
+        wiener,
+        GAINS[-1],
+        frame.noise_variance[k],
+        (-NO_LIMIT, NO_LIMIT),
+    )
+
+
+def _smoothed(plane: Plane, grid: Grid) -> Plane:
+    import cv2
+
+    smooth = grid.new()
+    cv2.blur(plane, (DETAIL_SIDE, DETAIL_SIDE), smooth)
+    return grid.mirror(smooth)
