@@ -31,6 +31,7 @@ class RefineSettings:
     # For the Wiener filter, a noisy coefficient's power beyond this many times the noise's counts
     # as signal, whatever the estimate holds.
     threshold: float = math.inf
+    chroma: bool = True  # False leaves chroma's estimate as it is
 
     @property
     def radius(self) -> int:

@@ -34,31 +34,32 @@ MIN_POWER = 1e-4
 class _RefineSlot:
     """A frame in the window, with the sums that groups from all around it add to."""
 
-    def __init__(self, frame: WorkingFrame) -> None:
-        self.frame = frame
+    def __init__(self, frame: WorkingFrame, chroma: bool) -> None:
+        self.frame, self.grids = frame, frame.grids if chroma else frame.grids[:1]
         self.sums: list[Plane] = []
         self.weights: list[Plane] = []
         # By plane, the columns that the filters take. Sums at address 0 receive nothing.
         pairs = zip(frame.noisy, frame.estimate, strict=True)
         self.addresses = np.array([[address(y), address(z), 0, 0] for y, z in pairs], np.uintp)
+        self.addresses = self.addresses[: len(self.grids)]
         # Chroma blocks are compared on luma too, which shows edges that their own noise hides.
         self.guides = list(frame.estimate)
-        if len(self.guides) > 1:
+        if len(self.grids) > 1:
             self.guides.append(frame.grids[1].adopt(shrink(self.guides[0], frame.grids[1].shape)))
         self.guide_addresses = [address(plane) for plane in self.guides]
 
     def receive(self) -> None:
         if not self.sums:
-            self.sums, self.weights = ([grid.new(0) for grid in self.frame.grids] for _ in range(2))
+            self.sums, self.weights = ([grid.new(0) for grid in self.grids] for _ in range(2))
             self.addresses[:, wiener.SUM] = [address(plane) for plane in self.sums]
             self.addresses[:, wiener.WEIGHT] = [address(plane) for plane in self.weights]
 
     def finish(self) -> WorkingFrame:
-        for grid, sums, weights in zip(self.frame.grids, self.sums, self.weights, strict=True):
+        for grid, sums, weights in zip(self.grids, self.sums, self.weights, strict=True):
             grid.mirror(np.divide(sums, weights, out=sums))
         estimate, self.sums, self.weights = tuple(self.sums), [], []
         self.addresses[:, [wiener.SUM, wiener.WEIGHT]] = 0
-        return replace(self.frame, estimate=estimate)
+        return replace(self.frame, estimate=estimate + self.frame.estimate[len(estimate) :])
 
 
 def refine(
@@ -66,7 +67,8 @@ def refine(
 ) -> Iterator[WorkingFrame]:
     """Replace each frame's estimate."""
     unfinished: deque[_RefineSlot] = deque()
-    for window in sliding(map(_RefineSlot, frames), settings.frames, lambda e: e.frame.starts_shot):
+    entries = (_RefineSlot(frame, settings.chroma) for frame in frames)
+    for window in sliding(entries, settings.frames, lambda e: e.frame.starts_shot):
         for entry in window.items[window.position :][: settings.spread + 1]:
             entry.receive()
         _filter_frame(window, workers, settings.for_window(len(window.items)))
@@ -85,7 +87,7 @@ def _filter_frame(window: Window[_RefineSlot], workers: Workers, settings: Refin
     from earlier rounds.
     """
     frame = window.centre.frame
-    sets = [((0,), slice(0, 1)), ((1, 2), slice(1, 4))][: 1 + (len(frame.grids) > 1)]
+    sets = [((0,), slice(0, 1)), ((1, 2), slice(1, 4))][: 1 + (len(window.centre.grids) > 1)]
     jobs = [_tile_filter(window, planes, guides, settings) for planes, guides in sets]
     started: dict[tuple[int, int, int], Future[None]] = {}
     for odd_row, odd_column in itertools.product((0, 1), repeat=2):

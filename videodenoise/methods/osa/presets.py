@@ -48,6 +48,8 @@ _PILOT = OsaSettings(
 # A first pass only makes a better guide for the next, so it errs towards smoothness, and keeps
 # what stands well clear of the noise even where OSA lost it.
 _FIRST = RefineSettings("wiener", frames=2, spread=1, step=5, noise_factors=(2, 4), threshold=3)
+# Ahead of a network, which hides the edges of blocks, they need not overlap within a frame.
+GUIDE = replace(_FIRST, spread=2, step=8)
 
 PRESETS = {
     "paper": _PAPER,

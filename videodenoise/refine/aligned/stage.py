@@ -77,14 +77,18 @@ class Neighbourhood:
 def neighbourhoods(
     frames: Iterator[WorkingFrame], workers: Workers, radius: int
 ) -> Iterator[Neighbourhood]:
-    tracked = ((f, Track(f.estimate[0], f.grids[0], f.noise_variance[0])) for f in frames)
-    for window in sliding(tracked, radius, lambda item: item[0].starts_shot):
-        around = _neighbourhood(window, workers)
+    for window in sliding(tracked(frames), radius, lambda item: item[0].starts_shot):
+        around = neighbourhood(window, workers)
         yield around
         around.frames.clear()  # the caller's loop variable would keep the oldest frame alive
 
 
-def _neighbourhood(window: Window[tuple[WorkingFrame, Track]], workers: Workers) -> Neighbourhood:
+def tracked(frames: Iterator[WorkingFrame]) -> Iterator[tuple[WorkingFrame, Track]]:
+    """Motion is found on luma's estimate so far."""
+    return ((f, Track(f.estimate[0], f.grids[0], f.noise_variance[0])) for f in frames)
+
+
+def neighbourhood(window: Window[tuple[WorkingFrame, Track]], workers: Workers) -> Neighbourhood:
     frames, tracks = zip(*window.items, strict=True)
     motion = motion_fields(tracks, window.position, workers)
     return Neighbourhood(list(frames), window.position, motion)

@@ -1,0 +1,75 @@
+"""The examples made so far, kept on disk, and random batches of them."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from numpy.random import Generator
+
+from train.examples import ERROR, SIGMA, Examples, Task, examples
+from train.footage import Footage
+from videodenoise.compute.threads import Workers
+from videodenoise.refine.learned.twin import as_cells
+
+# Which of an example's planes change sign with the picture. Chroma's guide follows luma's.
+_ODD = np.array([1, 1, 1, 1, 1, 0, 1, 1, 0], bool)
+_GUIDE = 3
+
+
+class Batch(NamedTuple):
+    cells: torch.Tensor
+    conditions: torch.Tensor
+    error: torch.Tensor  # what the network should add, in codes
+    sigma: torch.Tensor
+    weight: torch.Tensor
+
+
+class Pool:
+    """Scene number n depends on the seed and on n alone."""
+
+    def __init__(self, folder: Path, footage: Footage, task: Task, seed: tuple[int, ...]) -> None:
+        self.folder, self.footage, self.task, self.seed = folder, footage, task, seed
+        self._loaded: dict[int, Examples] = {}
+        self._workers = Workers(1)
+        folder.mkdir(parents=True, exist_ok=True)
+
+    def __getitem__(self, number: int) -> Examples:
+        if number not in self._loaded:
+            self._loaded[number] = self._read_or_make(number)
+        return self._loaded[number]
+
+    def forget_before(self, number: int) -> None:
+        self._loaded = {n: scene for n, scene in self._loaded.items() if n >= number}
+
+    def _read_or_make(self, number: int) -> Examples:
+        path = self.folder / f"{number}.npz"
+        if path.exists():
+            with np.load(path) as arrays:
+                return Examples(**arrays)
+        rng = np.random.default_rng((*self.seed, number))
+        made = examples(rng, self.footage, self.task, self._workers)
+        np.savez(partial := path.with_suffix(".partial.npz"), **made._asdict())
+        partial.replace(path)
+        return made
+
+
+def batch(rng: Generator, scenes: list[Examples], side: int) -> Batch:
+    """A crop from each scene, turned, mirrored and negated at random."""
+    crops, conditions = [], []
+    for scene in scenes:
+        frame = rng.integers(len(scene.planes))
+        top, left = (rng.integers(n - side + 1) for n in scene.planes.shape[-2:])
+        crop = torch.from_numpy(scene.planes[frame, ..., top : top + side, left : left + side])
+        signs = np.where(_ODD, rng.choice([-1, 1], (len(crop), 1)), 1)
+        if len(crop) > 1:
+            signs[:, _GUIDE] = rng.choice([-1, 1])
+        crop = crop.float().numpy()[..., :: rng.choice([-1, 1]), :: rng.choice([-1, 1])]
+        crop = crop * signs[..., None, None].astype(np.float32)
+        crops.append(crop.swapaxes(-1, -2) if rng.random() < 0.5 else crop)
+        conditions.append(scene.conditions[frame])
+    planes = np.stack(crops)
+    cells = np.concatenate(as_cells(planes[:, :, :ERROR]).swapaxes(0, 1), axis=-1)
+    weights = np.array([scene.weight for scene in scenes])
+    arrays = cells, np.stack(conditions), planes[:, :, ERROR], planes[:, :, SIGMA], weights
+    return Batch(*(torch.from_numpy(np.ascontiguousarray(array)) for array in arrays))
