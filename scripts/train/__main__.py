@@ -23,10 +23,14 @@ def main() -> None:
     from train.training import train
 
     names = [course.name for course in COURSES]
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("folder", type=Path)
     parser.add_argument("--only", choices=names, help="train this network alone")
-    parser.add_argument("--work", type=Path, default=ROOT / "build/train", help="for checkpoints and examples")
+    parser.add_argument(
+        "--work", type=Path, default=ROOT / "build/train", help="for checkpoints and examples"
+    )
     parser.add_argument("--out", type=Path, default=ROOT / "videodenoise/refine/learned/weights")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--threads", type=int, default=1)

@@ -19,7 +19,9 @@ def blurred_noise(rng: Generator, shape: tuple[int, ...], across: float, down: f
     small = rng.standard_normal((frames, height // step + 2, width // step + 2), np.float32)
     planes = [cv2.GaussianBlur(p, (0, 0), across / step, sigmaY=down / step) for p in small]
     if step > 1:
-        planes = [cv2.resize(p, None, fx=step, fy=step, interpolation=cv2.INTER_CUBIC) for p in planes]
+        planes = [
+            cv2.resize(p, None, fx=step, fy=step, interpolation=cv2.INTER_CUBIC) for p in planes
+        ]
     field = np.stack(planes)[:, 1 : height + 1, 1 : width + 1]
     return field / field.std()
 

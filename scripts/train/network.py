@@ -43,7 +43,9 @@ class Network(nn.Module):
         self.tail = nn.Conv2d(widths[0], 16 * shape.planes, size, padding=size // 2)
         self.condition = nn.ModuleList(nn.Linear(CONDITIONS, n, bias=False) for n in widths)
         self.shrink = nn.ModuleList(nn.Conv2d(a, b, 2, stride=2) for a, b in pairs)
-        self.grow = nn.ModuleList(nn.ConvTranspose2d(b, a, 2, stride=2, bias=False) for a, b in pairs)
+        self.grow = nn.ModuleList(
+            nn.ConvTranspose2d(b, a, 2, stride=2, bias=False) for a, b in pairs
+        )
         self.down, self.up = (
             nn.ModuleList(
                 nn.Sequential(*(Unit(width, length) for length in level))
@@ -82,7 +84,9 @@ def correction(cells: Tensor, outputs: Tensor) -> Tensor:
 
 def export(network: Network, path: Path) -> None:
     """Half precision costs no measurable quality. The file appears only when it is complete."""
-    arrays = {name: value.numpy().astype(np.float16) for name, value in network.state_dict().items()}
+    arrays = {
+        name: value.numpy().astype(np.float16) for name, value in network.state_dict().items()
+    }
     partial = path.with_suffix(".partial")
     with partial.open("wb") as file:
         np.savez_compressed(file, **{name: np.ascontiguousarray(a) for name, a in arrays.items()})

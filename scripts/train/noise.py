@@ -14,7 +14,9 @@ Clip = list[np.ndarray]  # Y, U and V, each as (frames, height, width)
 
 _KINDS = {"white": 40, "shot": 12, "grain": 22, "sensor": 14, "scaled": 5, "photons": 4, "none": 3}
 _COMPRESSED = 0.27
-_TO_YUV = np.array([[0.299, 0.587, 0.114], [-0.169, -0.331, 0.5], [0.5, -0.419, -0.081]], np.float32)
+_TO_YUV = np.array(
+    [[0.299, 0.587, 0.114], [-0.169, -0.331, 0.5], [0.5, -0.419, -0.081]], np.float32
+)
 _GAMMA = 2.2
 
 
@@ -62,7 +64,9 @@ def _planes(rgb: np.ndarray, limited: bool, colour: bool) -> Clip:
     luma = rgb @ _TO_YUV[0] * np.float32(gain) + black
     if not colour:
         return [luma]
-    small = np.stack([cv2.resize(p, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA) for p in rgb])
+    small = np.stack(
+        [cv2.resize(p, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA) for p in rgb]
+    )
     return [luma, *(small @ row * np.float32(gain) + 128 for row in _TO_YUV[1:])]
 
 
@@ -75,7 +79,9 @@ def _unit_noise(rng: Generator, kind: str, shape: tuple[int, ...], luma: np.ndar
     elif kind == "scaled":
         small = (np.array(shape[1:]) / rng.uniform(1.15, 2.2)).astype(int)
         planes = rng.standard_normal((shape[0], *small), np.float32)
-        noise = np.stack([cv2.resize(p, shape[:0:-1], interpolation=cv2.INTER_CUBIC) for p in planes])
+        noise = np.stack(
+            [cv2.resize(p, shape[:0:-1], interpolation=cv2.INTER_CUBIC) for p in planes]
+        )
     else:
         noise = rng.standard_normal(shape, np.float32)
     if rng.random() < 0.05:  # as a camera's recursive filter leaves it

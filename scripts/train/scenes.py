@@ -13,7 +13,9 @@ from train.footage import Footage
 
 def scene(rng: Generator, footage: Footage, frames: int, side: int, sigma: float) -> np.ndarray:
     """`sigma` is about how noisy the clip will be, which decides how faint its brief detail is."""
-    kind = rng.choice(["shot", "photo", "drawing", "water", "cells"], p=[0.42, 0.39, 0.08, 0.07, 0.04])
+    kind = rng.choice(
+        ["shot", "photo", "drawing", "water", "cells"], p=[0.42, 0.39, 0.08, 0.07, 0.04]
+    )
     if kind == "water":
         clip = _water(rng, footage, frames, side)
     elif kind == "cells":
@@ -61,7 +63,9 @@ def _filmed(rng: Generator, source: np.ndarray, frames: int, side: int) -> np.nd
     """A window on the source, where it has more detail than at another place that was tried."""
     height, width = source.shape[1:3]
     places = [[rng.integers(max(n - side, 0) + 1) for n in (width, height)] for _ in range(2)]
-    left, top = max(places, key=lambda p: np.diff(_crop(source[0], *p, side).astype(int), axis=0).std())
+    left, top = max(
+        places, key=lambda p: np.diff(_crop(source[0], *p, side).astype(int), axis=0).std()
+    )
     # A shot that is too short runs forward and then back.
     times = np.pad(np.arange(len(source)), (0, frames), "reflect")
     times = times[rng.integers(max(len(source) - frames, 0) + 1) :][:frames]
@@ -119,7 +123,9 @@ def _add_foreground(rng: Generator, footage: Footage, clip: np.ndarray) -> None:
     top, left = (rng.integers(n - 2 * side) // 2 for n in picture.shape[:2])
     layer = np.dstack([_crop(picture, left, top, 2 * side), mask]).astype(np.float32)
     path, turn = _path(rng, frames, log_uniform(rng, 0.4, 9)), rng.normal(0, 0.6) * rng.integers(2)
-    smear = np.abs(np.diff(path, axis=0)).mean(axis=0) * rng.uniform(0, 0.2) if frames > 1 else (0, 0)
+    smear = (
+        np.abs(np.diff(path, axis=0)).mean(axis=0) * rng.uniform(0, 0.2) if frames > 1 else (0, 0)
+    )
     layer = cv2.GaussianBlur(layer, (0, 0), smear[0] + 0.1, sigmaY=smear[1] + 0.1)
     for t in range(frames):
         matrix = cv2.getRotationMatrix2D((side, side), turn * t, 1)
@@ -153,7 +159,9 @@ def _cells(rng: Generator, footage: Footage, frames: int, side: int, sigma: floa
     y, x = np.indices((side, side), np.float32)
     level, lasting = sigma * log_uniform(rng, 0.3, 10), rng.choice([0, 0, rng.uniform(0.3, 0.9)])
     for _ in range(rng.integers(8, 30)):
-        distance = np.hypot(y - rng.uniform(0, side), (x - rng.uniform(0, side)) * rng.uniform(0.7, 1.4))
+        distance = np.hypot(
+            y - rng.uniform(0, side), (x - rng.uniform(0, side)) * rng.uniform(0.7, 1.4)
+        )
         body = ((rng.uniform(2, 9) - distance) / log_uniform(rng, 0.3, 3) + 0.5).clip(0, 1)
         light = (rng.random(frames) < 0.15) * sigma * log_uniform(rng, 0.5, 3)
         for t in range(1, frames):
@@ -171,7 +179,9 @@ def _graded(rng: Generator, clip: np.ndarray) -> np.ndarray:
     gains = np.full(len(clip), gain)
     if rng.random() < 0.08:  # a fade, or flicker
         gains *= np.exp(rng.normal(0, 0.015, len(clip)).cumsum() + rng.normal(0, 0.01, len(clip)))
-    return (clip * gains[:, None, None, None].astype(np.float32) + rng.uniform(-15, 10)).astype(np.float32)
+    return (clip * gains[:, None, None, None].astype(np.float32) + rng.uniform(-15, 10)).astype(
+        np.float32
+    )
 
 
 def _brief_detail(rng: Generator, frames: int, side: int, sigma: float) -> np.ndarray:

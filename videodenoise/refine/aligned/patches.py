@@ -59,7 +59,9 @@ def patch_noise(variance: Plane, height: int, width: int, y: int, x: int) -> flo
 def _interpolate(source: Pointer, at: int, step: int, taps: tuple[float, ...]) -> Vector:
     """Two chains of sums, so that neither waits on the other."""
     even = load(source, at, COLUMNS) * taps[0] + load(source, at + 2 * step, COLUMNS) * taps[2]
-    odd = load(source, at + step, COLUMNS) * taps[1] + load(source, at + 3 * step, COLUMNS) * taps[3]
+    odd = (
+        load(source, at + step, COLUMNS) * taps[1] + load(source, at + 3 * step, COLUMNS) * taps[3]
+    )
     even += load(source, at + 4 * step, COLUMNS) * taps[4]
     return even + (odd + load(source, at + 5 * step, COLUMNS) * taps[5])
 
