@@ -10,6 +10,12 @@ from videodenoise.engine.footage import DistinctPicture
 from videodenoise.frame import Layout
 from videodenoise.noise.measure import measure
 from videodenoise.noise.profile import NoiseProfile, PlaneNoise
+from videodenoise.noise.quantisation import (
+    Amplitudes,
+    quantisation_error,
+    sample_amplitudes,
+    with_quantisation,
+)
 from videodenoise.noise.sampling.samples import (
     MIN_SIZE,
     Samples,
@@ -65,6 +71,7 @@ class _Sampled(NamedTuple):
     picture: DistinctPicture
     lag: int
     planes: list[Samples | PlaneNoise]  # a plane too small for blocks gets the paper's estimate
+    amplitudes: list[Amplitudes]
 
 
 def _measured(
@@ -73,9 +80,12 @@ def _measured(
     sampled = (_sample(w, layout) for w in sliding(pictures, _LAG, lambda p: p.starts_shot))
     for window in sliding(sampled, _POOL, lambda item: item.picture.starts_shot):
         lag, planes = max(item.lag for item in window.items), []
-        for parts in zip(*(item.planes for item in window.items), strict=True):
+        for k, parts in enumerate(zip(*(item.planes for item in window.items), strict=True)):
             if isinstance(parts[0], Samples):
-                planes.append(measure(joined(parts), lag))
+                error = 0.0
+                if not k or planes[0].quantisation:
+                    error = quantisation_error([item.amplitudes[k] for item in window.items], k > 0)
+                planes.append(with_quantisation(measure(joined(parts), lag, error, not k), error))
             else:
                 planes.append(PlaneNoise(math.hypot(*(p.sigma for p in parts)) / len(parts) ** 0.5))
         yield window.centre.picture, NoiseProfile(tuple(planes))
@@ -99,7 +109,7 @@ def _sample(window: Window[DistinctPicture], layout: Layout) -> _Sampled:
             planes.append(sample_motion(plane, own[0], near[k], far[k], len(others), count))
         else:
             planes.append(sample_still(plane, own[0], count))
-    return _Sampled(window.centre, len(others), planes)
+    return _Sampled(window.centre, len(others), planes, list(map(sample_amplitudes, own)))
 
 
 def with_strength(noise: NoiseProfile, settings: Settings) -> NoiseProfile:

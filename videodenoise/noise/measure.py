@@ -9,6 +9,7 @@ import numpy as np
 from videodenoise.frame import Plane
 from videodenoise.noise.profile import BLOCK, FLAT_SPECTRUM, MAX_PERSISTENCE, PlaneNoise
 from videodenoise.noise.sampling.samples import FREQUENCY, HALVES, STILL_FREQUENCY, Samples
+from videodenoise.noise.texture import texture_share
 
 # The curve has a point for each equally full range of brightness; 200 blocks give sigma to 2%.
 _MAX_POINTS, _BLOCKS_PER_POINT = 10, 200
@@ -30,23 +31,38 @@ _INNER = np.log(9)
 # Where next to no block with detail ever changes, as on a screen or in a cartoon, those that do are
 # failed matches. Between these shares of live blocks, the noise comes to count in full.
 _LIVE_SHARES = (0.1, 0.3)
+# A codec's error is as uneven as texture. Between these shares of the change, it is the likelier.
+_CODED = (0.3, 0.7)
 _TINY = 1e-20
 
 
-def measure(samples: Samples, lag: int) -> PlaneNoise:
-    """The noise in blocks whose far frame is `lag` frames off, or with 0 in a single picture."""
+def measure(
+    samples: Samples, lag: int, quantisation: float = 0, is_luma: bool = True
+) -> PlaneNoise:
+    """The noise in blocks whose far frame is `lag` frames off, or with 0 in a single picture.
+
+    `quantisation` is the error that a codec is known to have left.
+    """
     if not (count := len(samples.level)):
         return PlaneNoise(0.0)
     ranges = _brightness_ranges(samples.level)
     weights = _weights(samples, ranges, _spread(samples, ranges) if lag else 1)
-    levels, changes, pictures, fars = _range_means(samples, ranges, weights)
+    levels, changes, pictures, fars, fines = _range_means(samples, ranges, weights)
+    texture, growths = 0.0, fars / changes
+    if lag > 1 and is_luma:
+        texture, fine_growth = texture_share(samples, ranges, weights)
+        texture *= np.interp(quantisation / changes.mean() ** 0.5, _CODED, (1, 0))
+        changes -= texture * (changes - fines).clip(0)
+        growths -= min(2 * texture, 1) * (growths - fine_growth).clip(0)
     powers = _noise_powers(_places(levels, samples.level), changes, pictures)
     trust = (powers / changes) ** 4 / (_LEAST_DOUBT + pictures / changes) ** 2
     for blocks, share in zip(ranges, trust / trust.sum() / changes, strict=True):
         weights[:, blocks] *= share
-    spectrum, gain = _noise_spectrum(_spectrum(samples, weights), is_still=not lag)
+    spectrum, gain = _noise_spectrum(
+        _without_texture(_spectrum(samples, weights), texture), not lag
+    )
     shared = np.average(pictures / changes, weights=trust)
-    persistence, unseen = _persistence(fars / changes, shared, lag) if lag > 1 else (0.0, 1.0)
+    persistence, unseen = _persistence(growths, shared, lag) if lag > 1 else (0.0, 1.0)
     live = np.interp(count / (count + samples.frozen.sum()), _LIVE_SHARES, (0, 1))
     powers *= gain * unseen * live**2
     curve = sorted(dict(zip(levels.tolist(), np.sqrt(powers).tolist(), strict=True)).items())
@@ -67,10 +83,18 @@ def _spread(samples: Samples, ranges: list[Plane]) -> float:
 
 
 def _range_means(samples: Samples, ranges: list[Plane], weights: Plane) -> tuple[Plane, ...]:
-    columns = samples.level, samples.change, samples.picture, samples.far_change
+    columns = (
+        samples.level,
+        samples.change,
+        samples.picture,
+        samples.far_change,
+        samples.bands[0, 1],
+    )
     sums = np.stack([(weights * column).sum(axis=0, dtype=float) for column in columns])
-    levels, changes, pictures, fars = np.transpose([sums[:, own].sum(axis=1) for own in ranges])
-    return levels, changes + _TINY, pictures.clip(0), fars
+    levels, changes, pictures, fars, fines = np.transpose(
+        [sums[:, own].sum(axis=1) for own in ranges]
+    )
+    return levels, changes + _TINY, pictures.clip(0), fars, fines + _TINY
 
 
 def _weights(samples: Samples, ranges: list[Plane], spread: float) -> Plane:
@@ -126,6 +150,10 @@ def _persistence(growths: Plane, shared: float, lag: int) -> tuple[float, float]
 def _fine_share(spectrum: Plane) -> float:
     """The power of the finer half of the frequencies over the mean: 1 for white noise."""
     return spectrum[FREQUENCY >= BLOCK].mean() / spectrum.mean()
+
+
+def _without_texture(spectrum: Plane, texture: float) -> Plane:
+    return spectrum - texture * (spectrum - spectrum[FREQUENCY >= BLOCK].mean()).clip(0)
 
 
 def _noise_spectrum(measured: Plane, is_still: bool) -> tuple[Plane, float]:

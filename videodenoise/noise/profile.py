@@ -23,6 +23,7 @@ class PlaneNoise:
     curve: tuple[tuple[float, float], ...] = ()
     spectrum: tuple[float, ...] = FLAT_SPECTRUM  # row by row from the lowest frequency; mean 1
     persistence: float = 0.0  # correlation between one frame's noise and the next one's
+    quantisation: float = 0.0  # the error that a codec was seen to leave; `sigma` includes it
 
     def sigma_at(self, brightness: np.ndarray) -> np.ndarray:
         if not self.curve:

@@ -21,6 +21,8 @@ FREQUENCY = _ROW + _COLUMN
 HALVES = np.stack([FREQUENCY % 2 == 0, FREQUENCY % 2 == 1])
 # In a single picture, the frequencies from this one on are taken to be mostly noise.
 STILL_FREQUENCY = 4
+# Picture that a match misses lies mostly in the first of these bands, and hardly in the second.
+BANDS = np.stack([FREQUENCY < 5, FREQUENCY >= BLOCK])
 # A fit to fewer blocks would take some of their noise for a change of light.
 _BLOCKS_FOR_LIGHT = 12
 _LIGHT_TURNS = 4
@@ -37,6 +39,8 @@ class Samples(NamedTuple):
     ring: Plane  # `change` in the blocks around it
     far_change: Plane  # by half: `change` against a frame further off
     spectrum: Plane  # `change` by DCT coefficient, transposed
+    bands: Plane  # `change` and `far_change`, by band and then by half
+    position: Plane  # (y, x) of the middle, as shares of the plane's height and width
     frozen: Plane  # for each frame, the count of blocks left out that had detail but no noise
 
 
@@ -54,14 +58,16 @@ def sample_motion(
     far_match, _, far_scale = _matches(plane, far, own, places, columns, shifts * lag)
     live, frozen = _live_blocks(own, own - far_match)
     own, match, far_match = (_dct(blocks[live]) for blocks in (own, match, far_match))
-    spectrum = (own - match) ** 2 * scale
+    spectrum, far_spectrum = (own - match) ** 2 * scale, (own - far_match) ** 2 * far_scale
     return Samples(
         _levels(plane, luma, places[live], own),
         _half_means(spectrum, FREQUENCY >= 0),
         _half_means(own * match, FREQUENCY > 0),
         ring[live] * scale,
-        _half_means((own - far_match) ** 2 * far_scale, FREQUENCY >= 0),
+        _half_means(far_spectrum, FREQUENCY >= 0),
         spectrum.T,
+        np.array([[_half_means(p, band) for band in BANDS] for p in (spectrum, far_spectrum)]),
+        _positions(plane, places[live]),
         frozen,
     )
 
@@ -77,7 +83,9 @@ def sample_still(plane: Plane, luma: Plane, count: int) -> Samples:
     own[:, 0] = own[:, BLOCK + 1]
     fine = _half_means(own**2, FREQUENCY >= STILL_FREQUENCY)
     coarse = _half_means(own**2, (FREQUENCY > 0) & (FREQUENCY < STILL_FREQUENCY))
-    return Samples(level, fine, (coarse - fine) / 4, 0 * level, fine, (own**2).T, frozen)
+    picture, no_bands = (coarse - fine) / 4, np.zeros((2, 2, 2, len(level)), np.float32)
+    position = _positions(plane, places[live])
+    return Samples(level, fine, picture, 0 * level, fine, (own**2).T, no_bands, position, frozen)
 
 
 def _lattice(plane: Plane, count: int) -> tuple[Plane, int]:
@@ -90,6 +98,10 @@ def _lattice(plane: Plane, count: int) -> tuple[Plane, int]:
     columns = np.arange(seed // step % min(step, width), width, step)
     places = np.stack(np.meshgrid(rows, columns, indexing="ij"), axis=-1).reshape(-1, 2)
     return places + BLOCK, len(columns)
+
+
+def _positions(plane: Plane, places: Plane) -> Plane:
+    return ((places + BLOCK / 2) / plane.shape).T
 
 
 def _blocks(plane: Plane, places: Plane) -> Plane:
