@@ -105,3 +105,13 @@ def test_a_palette_becomes_its_colours(tmp_path):
     vd.denoise_file(source, tmp_path / "out.mkv", sigma=0, lossless=True)
     (after,) = probing.decoded(tmp_path / "out.mkv")
     assert np.array_equal(after.to_ndarray(format="rgb24"), palette[indices][..., 1:])
+
+
+@pytest.mark.parametrize(
+    "name", ["rgb555le", "rgb555be", "bgr555le", "rgb565le", "bgr565be", "rgb444le", "rgb8", "bgr8"]
+)
+def test_rgb_of_few_bits_keeps_its_white_and_its_primaries(name):
+    bars = np.array([[255, 255, 255], [255, 0, 0], [0, 255, 0], [0, 0, 255], [0, 0, 0]], np.uint8)
+    picture = np.ascontiguousarray(bars.repeat(8, 0)[None].repeat(8, 0))
+    planes, _ = to_planes(av.VideoFrame.from_ndarray(picture, "rgb24").reformat(format=name))
+    assert np.stack(planes, -1)[4, 4::8].tolist() == bars.tolist()

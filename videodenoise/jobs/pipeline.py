@@ -14,7 +14,7 @@ from videodenoise.jobs.memory import check_memory
 from videodenoise.jobs.spec import Job, Listener, Outcome, Start
 from videodenoise.jobs.tally import Tally
 from videodenoise.media.clip import Span
-from videodenoise.media.options import Trim
+from videodenoise.media.options import Trim, parse_rate
 from videodenoise.media.read.opening import open_source
 from videodenoise.media.read.reference.reader import Reference
 from videodenoise.media.source import Source
@@ -44,6 +44,8 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
             )
         with ExitStack() as stack:
             source = stack.enter_context(open_source(job.input))
+            if job.encoding.fps:
+                source.set_rate(parse_rate(job.encoding.fps))
             if not job.transform:
                 check_memory(source, job.settings)
             self.target = plan_output(job.output, source, job.encoding, job.trim)
@@ -60,7 +62,8 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
         if self.report:
             kept = [*self.source.files, *others, self.target.path]
             check_destination(self.report, overwrite=self.job.overwrite, others=kept)
-        return Writer(self.target, overwrite=self.job.overwrite, others=others)
+        overwrite, keep_times = self.job.overwrite, self.job.encoding.keep_times
+        return Writer(self.target, overwrite=overwrite, others=others, keep_times=keep_times)
 
     def announce(self, listener: Listener, resumed: int = 0) -> None:
         for warning in losses_warning(self.target):

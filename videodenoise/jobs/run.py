@@ -17,7 +17,7 @@ from videodenoise.jobs.spec import Job, Listener, Outcome
 from videodenoise.jobs.state import Gap, Store, has_segments, open_store, stamp
 from videodenoise.jobs.tally import Tally
 from videodenoise.media.clip import Span
-from videodenoise.media.options import Encoding, Time, Trim
+from videodenoise.media.options import Encoding, Rate, Time, Trim
 from videodenoise.media.write.writer import Writer, write_errors
 from videodenoise.quality.scores import FrameScore
 from videodenoise.settings import Settings
@@ -40,6 +40,8 @@ def denoise_file(
     crf: float | None = None,
     lossless: bool = False,
     encoder_options: Mapping[str, str] | None = None,
+    fps: Rate | None = None,
+    keep_times: bool = False,
     overwrite: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -62,6 +64,10 @@ def denoise_file(
         The part to denoise. Times are seconds, or text such as "1:30".
     codec, crf, lossless, encoder_options
         By default the codec follows the container and the source. `encoder_options` are FFmpeg's.
+    fps
+        The frame rate of pictures, Y4M or a bare stream, such as 24 or "30000/1001".
+    keep_times
+        Give the output the input file's date.
     workers, scheduler
         The size of a local Dask cluster to start, or the address of one to join. A script that
         gives `workers` needs an ``if __name__ == "__main__"`` guard.
@@ -78,7 +84,7 @@ def denoise_file(
     """
     trim, encoding = (
         Trim(start, duration, frames),
-        Encoding(codec, crf, lossless, encoder_options or {}),
+        Encoding(codec, crf, lossless, encoder_options or {}, fps, keep_times),
     )
     job = Job(input, output, Settings(**options), reference, report, trim, encoding, overwrite)
     return list(run_job(job, workers=workers, scheduler=scheduler).scores)

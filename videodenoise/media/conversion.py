@@ -72,6 +72,10 @@ def convert(planes: Planes, source: Clip, wanted: Clip, *, resize: bool = False)
 def _matrix(clip: Clip) -> int:
     if clip.colour.matrix in _SHARES:
         return clip.colour.matrix
+    return usual_matrix(clip)
+
+
+def usual_matrix(clip: Clip) -> int:
     return BT709 if clip.height > _TALLEST_BT601 else BT601
 
 

@@ -14,6 +14,7 @@ from videodenoise.media.pixels import SUBSAMPLING, PixelFormat
 
 _PLANAR = re.compile(r"(?:gray|gbra?p|yuv[aj]?\d{3}p)(f)?\d*(le|be)?")
 _PACKED = re.compile(r"([rgba0]{3,4}|ya)(f)?(8|16|24|32|48|64|96|128)?(le|be)?")
+_FEW_BITS = re.compile(r"(rgb|bgr)(?:555|565|444|8|4_byte)(le|be)?")
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,8 @@ def to_planes(frame: av.VideoFrame) -> tuple[Planes, PixelFormat]:
     """Copies, so that the decoder can use its buffers again."""
     if frame.format.name == "pal8":
         return _from_palette(frame)
+    if match := _FEW_BITS.fullmatch(frame.format.name):
+        return _from_few_bits(frame, *match.groups()), PixelFormat("rgb")
     storage = storage_of(frame.format.name)
     if storage is None:
         frame = frame.reformat(format=_planar_name(frame.format.name), threads=1)
@@ -111,6 +114,19 @@ def _rows(plane: Any, sample: np.dtype[Any], per_pixel: int = 1) -> Plane:
     )
     rows: Plane = np.ndarray(shape, sample, memoryview(plane), strides=strides)
     return rows[::-1] if plane.line_size < 0 else rows
+
+
+def _from_few_bits(frame: av.VideoFrame, order: str, endian: str | None) -> Planes:
+    """Each value's bits are repeated to fill a byte. FFmpeg appends zeros, which dims white."""
+    words = _rows(frame.planes[0], np.dtype({None: "u1", "le": "<u2", "be": ">u2"}[endian]))
+    depths = dict(zip("rgb", (c.bits for c in frame.format.components), strict=True))
+    planes, shift = {}, 0
+    for channel in reversed(order):
+        bits = depths[channel]
+        bytes_of = [int((f"{value:0{bits}b}" * 8)[:8], 2) for value in range(1 << bits)]
+        planes[channel] = np.array(bytes_of, np.uint8)[(words >> shift) & ((1 << bits) - 1)]
+        shift += bits
+    return tuple(planes[channel] for channel in "rgb")
 
 
 def _from_palette(frame: av.VideoFrame) -> tuple[Planes, PixelFormat]:

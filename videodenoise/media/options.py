@@ -12,6 +12,7 @@ from videodenoise.errors import UsageError
 from videodenoise.settings import check_options, option
 
 Time = str | float | Fraction | timedelta
+Rate = str | float | Fraction
 
 CODEC_NAMES = ("h264", "hevc", "av1", "vp9", "prores", "ffv1")
 _CODEC_ALIASES = {
@@ -28,6 +29,11 @@ MAX_CRF = {"h264": 51, "hevc": 51, "av1": 63, "vp9": 63}
 _CLOCK = re.compile(r"(?:(?:(\d{1,6}):)?(\d{1,6}):)?(\d{1,9}(?:\.\d{0,18})?|\.\d{1,18})")
 _UNITS = re.compile(r"(?:{0}h)?(?:{0}m(?:in)?)?(?:{0}s)?(?:{0}ms)?".format(r"(\d{1,9}(?:\.\d+)?)"))
 _GROUPED = re.compile(r"[1-9]\d{0,2},\d{3}")
+_RATE = re.compile(r"(\d{1,9}(?:\.\d{0,18})?|\.\d{1,18})(?:[/:]([1-9]\d{0,8}))?(?:fps)?")
+# These rates are slowed by 1000/1001 for NTSC, and then written as 23.976, 23.98, 29.97 and so on.
+_NTSC_RATES = (24, 30, 48, 60, 120)
+# Matroska counts in milliseconds, and MP4's durations overflow on frames of many minutes.
+_SLOWEST, _FASTEST = Fraction(1, 100), 1000
 
 
 def parse_time(value: Time) -> Fraction:
@@ -59,6 +65,19 @@ def _typed_time(text: str) -> Fraction | None:
         hours, minutes, seconds, thousandths = (Fraction(part or 0) for part in match.groups())
         return 3600 * hours + 60 * minutes + seconds + thousandths / 1000
     return None
+
+
+def parse_rate(value: Rate) -> Fraction:
+    """Frames a second, from a number or from text such as 24, 23.976 or 24000/1001."""
+    match = _RATE.fullmatch("".join(str(value).lower().split()).replace(",", "."))
+    rate = Fraction(match[1]) / int(match[2] or 1) if match else Fraction(0)
+    if not _SLOWEST <= rate <= _FASTEST:
+        raise UsageError(
+            f"fps cannot be {value!r}; use a rate from {float(_SLOWEST)} to {_FASTEST}, "
+            "such as 24, 29.97 or 30000/1001"
+        )
+    slowed = (Fraction(1000 * whole, 1001) for whole in _NTSC_RATES)
+    return next((r for r in slowed if abs(r - rate) < 0.005), rate.limit_denominator(1001))
 
 
 @dataclass(frozen=True, init=False)
@@ -102,10 +121,18 @@ class Encoding:
     options: Mapping[str, str] = option(
         {}, "NAME=VALUE", "As in FFmpeg. Repeatable.", flag="--encoder-option"
     )
+    fps: Rate | None = option(
+        None, "RATE", "The frame rate of pictures or a bare stream: 24, 29.97 or 30000/1001."
+    )
+    keep_times: bool = option(
+        False, None, "Give the output the input file's date.", in_digest=False
+    )
 
     def __post_init__(self) -> None:
         check_options(self)
         object.__setattr__(self, "options", {k: str(v) for k, v in (self.options or {}).items()})
+        if self.fps is not None:
+            object.__setattr__(self, "fps", parse_rate(self.fps))
         if self.codec is not None:
             name = self.codec.strip().lower()
             if (name := _CODEC_ALIASES.get(name, name)) not in CODEC_NAMES:

@@ -6,9 +6,10 @@ from collections import deque
 from collections.abc import Generator, Iterable, Sequence
 from contextlib import AbstractContextManager, closing
 from dataclasses import replace
+from fractions import Fraction
 from pathlib import Path
 
-from videodenoise.errors import DenoiseError
+from videodenoise.errors import DenoiseError, UsageError
 from videodenoise.media.clip import Clip, Picture
 from videodenoise.media.options import WHOLE, Trim
 
@@ -47,6 +48,15 @@ class Source(AbstractContextManager["Source"]):
                 taken += 1
         if not taken:
             raise self.no_frames(trim)
+
+    def set_rate(self, rate: Fraction) -> None:
+        """Show the same frames at another rate. Only frames without times of their own can be."""
+        if not self.clip.counted:
+            raise UsageError(
+                f"{self.name}: its frames have their own times, which are kept; "
+                "leave out --fps, which is for pictures, Y4M and bare streams"
+            )
+        self.clip = replace(self.clip, rate=rate, time_base=1 / rate)
 
     def no_frames(self, trim: Trim) -> DenoiseError:
         if trim.whole:

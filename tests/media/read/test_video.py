@@ -1,5 +1,7 @@
 """Streams that start, end or change awkwardly, and parts of them."""
 
+import tracemalloc
+
 import pytest
 
 from tests.media import probing
@@ -167,3 +169,14 @@ def test_anything_else_is_not_a_time(text):
 def test_drop_frame_timecode_skips_two_numbers_in_nine_minutes_of_ten():
     assert later_timecode("00:00:59;29", 1, 29.97) == "00:01:00;02"
     assert later_timecode("00:09:59;29", 1, 29.97) == "00:10:00;00"
+
+
+def test_a_seek_holds_few_frames_however_many_lead_up_to_it(tmp_path):
+    with open_source(make_video(tmp_path / "in.mp4", 120, size=(160, 120))) as source:
+        tracemalloc.start()
+        lead, rest = source.seek(source.clip.pts_at(4.4), 100)
+        count = sum(1 for _ in rest)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    assert (lead, count) == (100, 110)
+    assert peak < 12 * (160 * 120 * 3 // 2)

@@ -137,7 +137,7 @@ def test_a_dv_tape_keeps_its_sampling_fields_and_pixel_shape(vdenoise, tmp_path)
 @pytest.mark.parametrize(("name", "codec"), [("o.mkv", "ffv1"), ("o.webm", "av1")])
 def test_matroska_itself_carries_what_its_codec_cannot(vdenoise, tmp_path, name, codec):
     recipe = HDR | {"context": HDR["context"] | WIDE, "track_tags": {"title": "Picture"}}
-    source = make_video(tmp_path / "in.mkv", size=(64, 64), **recipe)
+    source = make_video(tmp_path / "in.mkv", size=(66, 64), **recipe)
     ran = vdenoise(source, "-o", name, "--codec", codec, "--sigma", 0)
     assert "warning" not in ran.err
     assert describe(tmp_path / name) == describe(source)
@@ -198,3 +198,24 @@ def test_vp9_keeps_its_alpha(vdenoise, tmp_path):
         return [planes[3] for planes in probing.pixels(frames)]
 
     assert alphas(tmp_path / "out.webm") == alphas(source)
+
+
+@pytest.mark.parametrize(
+    ("aspect", "size"), [(Fraction(32, 27), (853, 480)), (Fraction(8, 9), (640, 480))]
+)
+def test_an_anamorphic_webm_states_its_display_size_in_pixels(vdenoise, tmp_path, aspect, size):
+    recipe = {"size": (720, 480), "context": {"sample_aspect_ratio": aspect}}
+    vdenoise(make_video(tmp_path / "in.mp4", 1, **recipe), "-o", "out.webm", "--sigma", 0)
+    width, height = (side.to_bytes(2) for side in size)
+    header = (tmp_path / "out.webm").read_bytes()[:1000]
+    assert b"\x54\xb0\x82" + width in header
+    assert b"\x54\xba\x82" + height in header
+
+
+@pytest.mark.parametrize("output", ["out.mp4", "out.mov"])
+def test_the_index_comes_first(vdenoise, tmp_path, output):
+    source = make_video(tmp_path / "in.mkv", tags=TAGS)
+    vdenoise(source, "-o", output, "--sigma", 0, "--lossless")
+    data = (tmp_path / output).read_bytes()
+    assert data.index(b"moov") < data.index(b"mdat")
+    assert (probing.lumas(output) == probing.lumas(source)).all()

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise
-from typing import Any
+from typing import Any, cast
 
 import av
 from av.container import InputContainer
+from av.format import Flags
 from av.stream import Disposition
 
 from videodenoise.errors import DenoiseError
@@ -36,6 +37,11 @@ _UNKEPT = {
 
 def is_cover(stream: Any) -> bool:
     return bool(stream.disposition & Disposition.attached_pic)
+
+
+def is_bare(container: InputContainer) -> bool:
+    """Whether it is a codec's bytes alone, with no container to time them."""
+    return bool(container.format.flags & cast(int, Flags.no_timestamps.value))
 
 
 def main_stream(name: str, container: InputContainer) -> Any:

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
+from fractions import Fraction
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from videodenoise.media.clock import Clock, may_jump
 from videodenoise.media.libav import open_input, packets, undecodable
 from videodenoise.media.read.contents import survey
 from videodenoise.media.read.decoding import decode, has_only_slots, open_decoder
-from videodenoise.media.read.probe import describe_stream, main_stream
+from videodenoise.media.read.probe import describe_stream, is_bare, main_stream
 from videodenoise.media.source import (
     Pictures,
     Source,
@@ -30,8 +31,8 @@ from videodenoise.media.source import (
 _SAMPLE_PACKETS = 48
 _SAMPLE_BYTES = 32 << 20
 _MOST_REORDERED = 16
-# Pictures ahead of a seek's target are held if they fit in this, and else decoded again.
-_MOST_HELD_BYTES = 192 << 20
+# Pictures ahead of a seek's target are held if there are no more than this, and else decoded again.
+_MOST_HELD = 4
 
 
 class VideoFile(Source):
@@ -45,7 +46,8 @@ class VideoFile(Source):
             check_size(self.name, stream.codec_context.width, stream.codec_context.height)
             self.index: int = stream.index
             self.clock_may_jump = may_jump(container)
-            self.clip = self._describe(stream)
+            self._is_bare = is_bare(container)
+            self.clip = self._as_stored = self._describe(stream)
 
     def _describe(self, stream: Any) -> Clip:
         decoder = open_decoder(stream)
@@ -83,8 +85,7 @@ class VideoFile(Source):
     def seek(self, start: int | None, before: int = 0) -> tuple[int, Pictures]:
         if start is None or start <= self.clip.first_pts:
             return 0, self._decode(None)
-        picture_bytes = sum(h * w for h, w in self.clip.shapes) * self.clip.format.dtype.itemsize
-        holds = before * picture_bytes <= _MOST_HELD_BYTES
+        holds = before <= _MOST_HELD
         for entry in self._entries(start, before):
             pictures = self._decode(entry)
             held: deque[Picture] = deque(maxlen=before if holds else 0)
@@ -113,7 +114,16 @@ class VideoFile(Source):
         yield None
 
     def _decode(self, entry: int | None) -> Pictures:
-        return accounted(decode(self.path, self.index, self.clip, entry))
+        pictures = accounted(decode(self.path, self.index, self._as_stored, entry))
+        return pictures if self.clip.time_base == self._as_stored.time_base else _numbered(pictures)
+
+    def set_rate(self, rate: Fraction) -> None:
+        if not self._is_bare:
+            return super().set_rate(rate)
+        self.can_seek = False
+        self.clip = replace(
+            self.clip, rate=rate, time_base=1 / rate, first_pts=0, variable_rate=False
+        )
 
     def timestamps(self, *, through: int | None = None, count: int | None = None) -> Sequence[int]:
         known = self._known
@@ -160,3 +170,9 @@ class VideoFile(Source):
     def close(self) -> None:
         if self._counter is not None:
             self._counter.close()
+
+
+def _numbered(pictures: Pictures) -> Pictures:
+    with closing(pictures):
+        for number, picture in enumerate(pictures):
+            yield replace(picture, pts=number, duration=1)

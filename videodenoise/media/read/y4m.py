@@ -4,9 +4,7 @@ The format is a line of text and then bare planes. Reading it directly saves loa
 copying every frame, and tells exactly where a stream was cut short.
 """
 
-import os
 import re
-from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -19,21 +17,27 @@ from videodenoise.errors import DenoiseError
 from videodenoise.frame import Planes
 from videodenoise.media.clip import DEFAULT_RATE, FULL_RANGE, LIMITED_RANGE, Clip, Colour, Picture
 from videodenoise.media.pixels import PixelFormat
+from videodenoise.media.read.y4m_index import (
+    FRAME_MARK,
+    LONGEST_LINE,
+    frame_line,
+    has_tags,
+    index_frames,
+)
 from videodenoise.media.source import (
     NumberedSource,
     Pictures,
     Source,
     accounted,
     check_size,
-    continued,
+    from_timestamp,
     unreadable,
 )
 
 SIGNATURE = b"YUV4MPEG2"
-FRAME_MARK = b"FRAME"
 SITINGS = {"jpeg": "center", "mpeg2": "left", "paldv": "topleft"}
 RANGES = {"COLORRANGE=LIMITED": LIMITED_RANGE, "COLORRANGE=FULL": FULL_RANGE}
-_LONGEST_LINE = 1024
+_FRAME_TAGS = ("the tags on its frames",)
 _SAMPLING = re.compile(r"(mono|420|422|444|411)(?:p?(9|1[0246])|(jpeg|mpeg2|paldv)|(alpha))?")
 
 
@@ -42,15 +46,11 @@ class Y4mFile(NumberedSource):
         self.name, self.files = str(path), [path]
         with path.open("rb") as file:
             self.clip, self.extensions = _read_header(self.name, file)
-            self._first = file.tell()
-            # Frames are found by arithmetic, so every frame's line must be as long as the first.
-            self._line = len(file.readline(_LONGEST_LINE))
-            self._stride = self._line + frame_bytes(self.clip)
-            frames, rest = divmod(file.seek(0, os.SEEK_END) - self._first, self._stride)
-        self._cut_short = rest > 0
-        self.clip = replace(self.clip, frames=frames, counted=True)
-        if not frames:
+            self._index = index_frames(file, frame_bytes(self.clip))
+        if not self._index.offsets:
             raise _no_whole_frame(self.name)
+        unkept = _FRAME_TAGS if self._index.tagged else ()
+        self.clip = replace(self.clip, frames=len(self._index.offsets), counted=True, unkept=unkept)
 
     def _read(self, first: int) -> Iterator[Picture | int]:
         try:
@@ -60,16 +60,14 @@ class Y4mFile(NumberedSource):
                     yield 1 if planes is None else Picture(planes, number, 1)
         except OSError as error:
             raise unreadable(self.name, error) from error
-        yield int(self._cut_short)
+        yield int(self._index.cut_short)
 
     def _readable(self, first: int, end: int) -> Sequence[int]:
         with self.files[0].open("rb", buffering=0) as file:
             return [number for number in range(first, end) if self._marked(file, number)]
 
     def _marked(self, file: IO[bytes], number: int) -> bool:
-        file.seek(self._first + number * self._stride)
-        line = file.read(self._line)
-        return line.startswith(FRAME_MARK) and line.endswith(b"\n")
+        return bool(frame_line(file, self._index.offsets[number]))
 
 
 class Y4mPipe(Source):
@@ -78,34 +76,34 @@ class Y4mPipe(Source):
     def __init__(self, name: str, stream: IO[bytes], *, owned: bool = False) -> None:
         self.name, self._stream, self._owned = name, stream, owned
         self.clip, self.extensions = _read_header(name, stream)
+        self._first_line = stream.readline(LONGEST_LINE)
+        if has_tags(self._first_line):
+            self.clip = replace(self.clip, unkept=_FRAME_TAGS)
         self._was_read = False
+
+    def set_rate(self, rate: Fraction) -> None:
+        self.clip = replace(self.clip, rate=rate, time_base=1 / rate)
 
     def seek(self, start: int | None, before: int = 0) -> tuple[int, Pictures]:
         if self._was_read:
             raise DenoiseError(f"{self.name}: a pipe can be read only once; save it to a file")
         self._was_read = True
-        pictures = accounted(self._read())
-        lead: deque[Picture] = deque(maxlen=before)
-        first = None
-        while start and first is None and (picture := next(pictures, None)):
-            if picture.pts < start:
-                lead.append(picture)
-            else:
-                first = picture
-        return len(lead), continued(lead, first, pictures)
+        start = max(start or 0, 0)
+        lead = min(before, start)
+        return lead, from_timestamp(accounted(self._read()), start - lead)
 
     def timestamps(self, *, through: int | None = None, count: int | None = None) -> Sequence[int]:
         return range(2**62)
 
     def _read(self) -> Iterator[Picture | int]:
-        number = 0
-        while line := self._stream.readline(_LONGEST_LINE):
+        number, line = 0, self._first_line
+        while line:
             planes = _read_planes(self._stream, self.clip) if line.startswith(FRAME_MARK) else None
             if planes is None:
                 yield 1
                 break
             yield Picture(planes, number, 1)
-            number += 1
+            number, line = number + 1, self._stream.readline(LONGEST_LINE)
         if not number:
             raise _no_whole_frame(self.name)
 
@@ -135,7 +133,7 @@ def _read_planes(stream: Any, clip: Clip) -> Planes | None:
 
 def _read_header(name: str, stream: IO[bytes]) -> tuple[Clip, list[str]]:
     """The clip, and the header's extensions that say something of which the clip knows nothing."""
-    line = stream.readline(_LONGEST_LINE)
+    line = stream.readline(LONGEST_LINE)
     if not line.startswith(SIGNATURE):
         cause = "it is not YUV4MPEG2" if line else "it is empty"
         raise DenoiseError(f"{name}: {cause}; send it the output of ffmpeg -f yuv4mpegpipe -")

@@ -73,9 +73,10 @@ def _video(data: bytes, clip: Clip, webm: bool) -> bytes:
     if aspect := clip.pixel_aspect:
         shape = aspect * clip.width / clip.height
         width = aspect * clip.width
-        # WebM knows only pixels as the unit, and players take no more than the ratio from them.
-        size = (int(width), clip.height) if width.denominator == 1 else shape.as_integer_ratio()
-        unit = 0 if webm or width.denominator == 1 else _AS_RATIO
+        # WebM knows only pixels as the unit, and browsers show the picture at that size.
+        in_pixels = webm or width.denominator == 1
+        size = (max(1, round(width)), clip.height) if in_pixels else shape.as_integer_ratio()
+        unit = 0 if in_pixels else _AS_RATIO
         for name, value in zip(
             (_DISPLAY_WIDTH, _DISPLAY_HEIGHT, _DISPLAY_UNIT), (*size, unit), strict=True
         ):

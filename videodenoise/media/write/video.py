@@ -81,6 +81,8 @@ class _VideoMuxer(Muxer):
         self._shift = 0
         self._resources = ExitStack()
         options = _INTERLEAVING | target.container.options | target.contents.options
+        if target.container.is_quicktime:  # the index first, so that it plays while it downloads
+            options["movflags"] = options.get("movflags", "") + "+faststart"
         with self._refusals(), ExitStack() as on_failure:
             on_failure.callback(self.close)
             self._output = open_output(path, target.container.muxer, options)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Self
 
 from videodenoise.errors import DenoiseError
+from videodenoise.media.write.file_times import copy_times
 from videodenoise.media.write.target import Encoder, Muxer, Packet, Target
 from videodenoise.media.write.workspace import Workspace, make_durable, remember_names
 
@@ -27,8 +28,15 @@ def write_errors(target: Target) -> Iterator[None]:
 class Writer:
     """Takes packets in order. Leaving it before `finish` leaves no output."""
 
-    def __init__(self, target: Target, *, overwrite: bool, others: Iterable[Path] = ()) -> None:
-        self.target = target
+    def __init__(
+        self,
+        target: Target,
+        *,
+        overwrite: bool,
+        others: Iterable[Path] = (),
+        keep_times: bool = False,
+    ) -> None:
+        self.target, self._keep_times = target, keep_times
         self._overwrite, self._others = overwrite, list(others)
         self.workspace = None if target.path is None or target.is_stream else Workspace(target.path)
         self._muxer: Muxer | None = None
@@ -60,6 +68,8 @@ class Writer:
         assert self._muxer is not None
         self._muxer.finish(reached_end)
         if self.workspace:
+            if self._keep_times:
+                copy_times(self.target.source.files, self.workspace.scratch)
             make_durable(self.workspace.scratch)
             # A job takes hours, and a file may have come meanwhile.
             self.target.check(overwrite=self._overwrite, others=self._others)

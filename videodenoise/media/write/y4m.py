@@ -9,7 +9,8 @@ from videodenoise.media.conversion import in_format
 from videodenoise.media.losses import format_losses, nearest_format, property_losses
 from videodenoise.media.names import is_pipe_or_device
 from videodenoise.media.pixels import PixelFormat
-from videodenoise.media.read.y4m import FRAME_MARK, RANGES, SIGNATURE, SITINGS, Y4mFile, Y4mPipe
+from videodenoise.media.read.y4m import RANGES, SIGNATURE, SITINGS, Y4mFile, Y4mPipe
+from videodenoise.media.read.y4m_index import FRAME_MARK
 from videodenoise.media.source import Source
 from videodenoise.media.write.target import Encoder, Muxer, Packet, RawEncoder, Target
 from videodenoise.media.write.workspace import start_saving

@@ -14,6 +14,7 @@ from videodenoise.media.frames import storage_of
 from videodenoise.media.libav import captured_logs, silenced_logs
 from videodenoise.media.losses import (
     FORM,
+    METADATA,
     Loss,
     format_losses,
     nearest_format,
@@ -22,8 +23,9 @@ from videodenoise.media.losses import (
 )
 from videodenoise.media.options import MAX_CRF, Encoding
 from videodenoise.media.pixels import PixelFormat
-from videodenoise.media.write.encoding.codecs import CODECS, Codec, Options
+from videodenoise.media.write.encoding.codecs import CODECS, Codec, Options, encoder_formats
 from videodenoise.media.write.encoding.encoder import Choice, VideoEncoder
+from videodenoise.media.write.encoding.playable import playable_format, tagged_for_players
 
 _SUCCESSORS = {"vp8": "vp9", "apng": "png", "qtrle": "png", "v210": "prores", "dnxhd": "prores"}
 _LOSSLESS_SOURCES = {
@@ -38,7 +40,8 @@ def choose(name: str, clip: Clip, container: Container, encoding: Encoding) -> C
     forced = _forced_format(wanted.pop("pix_fmt", None))
     codecs = _candidates(name, clip, container, encoding)
     choices = [c for codec in codecs for c in _choices(codec, clip, container, encoding, forced)]
-    if not (clip.codec == "prores" and choices and choices[0].codec.name == "prores"):
+    stays_prores = clip.codec == "prores" and choices and choices[0].codec.name == "prores"
+    if not (stays_prores or playable_format(clip, container, encoding)):
         choices.sort(key=lambda choice: total(choice.losses))
     for choice in choices:
         if _opens(clip, container, choice):
@@ -64,7 +67,8 @@ def _candidates(name: str, clip: Clip, container: Container, encoding: Encoding)
         return [CODECS[encoding.codec]]
     successor = _SUCCESSORS.get(clip.codec)
     names = [successor if successor in container.codecs else clip.codec, *container.codecs]
-    if clip.counted:  # few players take a video whose codec is that of a folder of pictures
+    if clip.counted or playable_format(clip, container, encoding):
+        # few players take a video whose codec is that of a folder of pictures
         del names[0]
     if "ffv1" in container.codecs and (encoding.lossless or clip.codec in _LOSSLESS_SOURCES):
         names.insert(0, "ffv1")
@@ -82,7 +86,8 @@ def _candidates(name: str, clip: Clip, container: Container, encoding: Encoding)
 def _choices(
     codec: Codec, clip: Clip, container: Container, encoding: Encoding, forced: PixelFormat | None
 ) -> Iterator[Choice]:
-    formats = codec.formats(clip)
+    playable = None if forced else playable_format(clip, container, encoding)
+    formats = encoder_formats(codec.encoders) if playable else codec.formats(clip)
     if codec.name == "vp9":  # only Matroska has a place for its alpha, and only in 4:2:0
         alpha_fits = container.is_matroska
         formats = {
@@ -90,11 +95,16 @@ def _choices(
             for form, how in formats.items()
             if not form.alpha or (alpha_fits and form.chroma == "420")
         }
-    if forced is not None and forced not in formats:
+    form = forced or playable or nearest_format(clip.format, list(formats))
+    if form not in formats:
         return
-    form = forced or nearest_format(clip.format, list(formats))
     stored = in_format(clip, form)
     losses = [] if forced else format_losses(clip.format, form)
+    if playable:
+        stored = tagged_for_players(stored, even=codec.whole_chroma)
+        if stored.shapes[0] != clip.shapes[0]:
+            size = f"{stored.width}x{stored.height}"
+            losses.append(Loss(METADATA, f"the odd size (its edge is repeated to make {size})"))
     # Matroska has a place of its own for HDR10 data.
     unkept = [what for what in codec.unkept if not (what == "hdr" and container.is_matroska)]
     losses += property_losses(clip, *unkept)

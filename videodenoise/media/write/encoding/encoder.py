@@ -7,10 +7,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import av
+import numpy as np
 from av.codec.context import Flags
 from av.video.frame import PictureType
 
 from videodenoise.errors import DenoiseError
+from videodenoise.frame import Planes
 from videodenoise.media.clip import FULL_RANGE, RGB_MATRIX, Clip, Picture
 from videodenoise.media.containers import Container
 from videodenoise.media.conversion import convert
@@ -81,13 +83,25 @@ class VideoEncoder(Encoder):
     def encode(self, picture: Picture) -> Sequence[Packet]:
         stored, context = self._choice.stored, self.stream.codec_context
         frame = self._blank(picture)
-        fill(frame, convert(picture.planes, self._clip, stored, resize=True))
+        fill(frame, self._planes(picture))
         frame.pts, frame.time_base, frame.duration = picture.pts, stored.time_base, picture.duration
         frame.color_range, frame.colorspace = context.color_range, context.colorspace
         frame.color_primaries, frame.color_trc = context.color_primaries, context.color_trc
         self._durations[picture.pts] = picture.duration
         self._given += 1
         return self._packets(self._flagged(frame))
+
+    def _planes(self, picture: Picture) -> Planes:
+        """Where the stored size is the clip's made even, the edge is repeated and not scaled."""
+        clip, stored = self._clip, self._choice.stored
+        planes = picture.planes
+        if picture.size == (clip.width, clip.height) != (stored.width, stored.height):
+            shapes = clip.format.shapes(stored.width, stored.height)
+            planes = tuple(
+                np.pad(plane, ((0, rows - plane.shape[0]), (0, columns - plane.shape[1])), "edge")
+                for plane, (rows, columns) in zip(planes, shapes, strict=True)
+            )
+        return convert(planes, clip, stored, resize=True)
 
     def _blank(self, picture: Picture) -> av.VideoFrame:
         """A new frame, or the decoded one: PyAV cannot move captions from frame to frame."""
