@@ -174,6 +174,14 @@ class Settings:
     refine: bool | None = option(
         None, None, "Refine OSA's result.", section="Method", flag="--refine/--no-refine"
     )
+    refiner: str | None = option(
+        None,
+        "learned|classical",
+        "What refines it: small networks, or filters that have learned nothing. "
+        "Default: classical in fast, and otherwise learned.",
+        section="Method",
+        choices=("learned", "classical"),
+    )
     params: Mapping[str, str | float] = option(
         {}, "NAME=VALUE", "A parameter of the method. Repeatable.", section="Method", flag="--param"
     )
@@ -194,5 +202,7 @@ class Settings:
             object.__setattr__(self, "patch", Patch.parse(self.patch))
         if not isinstance(self.profile, NoiseProfile | None):
             raise UsageError(f"profile cannot be {self.profile!r}; read a file with load_profile")
+        if self.refiner and self.refine is False:
+            raise UsageError("no-refine leaves a refiner nothing to do; give only one of them")
         if self.sigma is not None and self.profile is not None:
             raise UsageError("sigma and a profile both describe the noise; give only one of them")

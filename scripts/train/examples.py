@@ -68,7 +68,9 @@ def examples(rng: Generator, footage: Footage, task: Task, workers: Workers) -> 
             seen, first = [evidence.luma_evidence(around, settings, workers)], int(task.chroma)
             if task.chroma:
                 seen = evidence.chroma_evidence(around, seen[0].wiener, settings, workers)
-            planes.append([_example(own, clean[first + k][t]) for k, own in enumerate(seen)])
+            planes.append(
+                [_example(own, clean[first + k][t], task.chroma) for k, own in enumerate(seen)]
+            )
             conditions.append(evidence.conditions(profiles[t].planes[first:], len(window.items)))
     stacked = np.array(planes, np.float32)
     # Between the plain squared error, which hard scenes would rule, and each scene's own PSNR.
@@ -77,8 +79,8 @@ def examples(rng: Generator, footage: Footage, task: Task, workers: Workers) -> 
     return Examples(stacked.astype(np.float16), np.array(conditions), np.float32(weight))
 
 
-def _example(seen: evidence.Evidence, clean: np.ndarray) -> list[np.ndarray]:
-    return [*twin.input_planes(seen), clean - seen.wiener, twin.sigma_plane(seen)]
+def _example(seen: evidence.Evidence, clean: np.ndarray, chroma: bool) -> list[np.ndarray]:
+    return [*twin.input_planes(seen, chroma), clean - seen.wiener, twin.sigma_plane(seen)]
 
 
 def _profiles(rng: Generator, clean: Clip, noisy: Clip, blind: bool) -> list[NoiseProfile]:

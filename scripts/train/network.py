@@ -1,5 +1,6 @@
 """The network in PyTorch, and its export to the file that the product reads."""
 
+import itertools
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -38,7 +39,7 @@ class Network(nn.Module):
     def __init__(self, shape: Shape) -> None:
         super().__init__()
         widths, size = shape.widths, shape.end_size
-        pairs = list(zip(widths, widths[1:], strict=False))
+        pairs = list(itertools.pairwise(widths))
         self.head = nn.Conv2d(24 * shape.planes, widths[0], size, padding=size // 2)
         self.tail = nn.Conv2d(widths[0], 16 * shape.planes, size, padding=size // 2)
         self.condition = nn.ModuleList(nn.Linear(CONDITIONS, n, bias=False) for n in widths)

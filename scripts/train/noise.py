@@ -99,7 +99,7 @@ def _counted(rng: Generator, clean: Clip) -> tuple[Clip, Clip]:
 
 
 def _through_sensor(rng: Generator, rgb: np.ndarray, sigma: float) -> tuple[np.ndarray, np.ndarray]:
-    """A Bayer sensor's noise after demosaicing, a tone curve and sharpening, and the same without."""
+    """A Bayer sensor after demosaicing, a tone curve and sharpening, with noise and without."""
     light = (rgb / 255) ** _GAMMA
     balance = np.array([rng.uniform(1.2, 2.2), 1, rng.uniform(1.2, 2.2)], np.float32)
     # `sigma` codes at mid grey, as light.

@@ -135,7 +135,7 @@ def _add_foreground(rng: Generator, footage: Footage, clip: np.ndarray) -> None:
 
 
 def _water(rng: Generator, footage: Footage, frames: int, side: int) -> np.ndarray:
-    """Ripples, spray or flame: texture that flows, bends and renews itself, over part of a photo."""
+    """Ripples, spray or flame: texture that flows, bends and renews itself, over a photo."""
     clip = _filmed(rng, _source(rng, footage, "photo", side), frames, side)
     shape, stretch = (frames, side, side), log_uniform(rng, 0.7, 4)
     texture, slope = np.zeros(shape, np.float32), rng.uniform(0.1, 0.8)

@@ -78,7 +78,7 @@ def _fitted(shared: Settings, method: str) -> Settings:
     changes: dict[str, Any] = {name: None for name in SHARED_OPTIONS if name not in has}
     changes["params"] = {k: v for k, v in shared.params.items() if k.replace("_", "-") in has}
     if method != _OSA:
-        changes["refine"] = None
+        changes["refine"] = changes["refiner"] = None
         changes["preset"] = shared.preset if shared.preset in NOISE_PRESETS else Settings.preset
     return replace(shared, method=method, **changes)
 
@@ -110,7 +110,7 @@ def _varied(
 
 
 def _check_nothing_is_ignored(shared: Settings, contenders: Sequence[Contender]) -> None:
-    for name in (*SHARED_OPTIONS, "refine"):
+    for name in (*SHARED_OPTIONS, "refine", "refiner"):
         taken = any(getattr(contender.settings, name) is not None for contender in contenders)
         if getattr(shared, name) is not None and not taken:
             raise UsageError(f"none of these methods takes --{name}; leave it out")

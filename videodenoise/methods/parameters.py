@@ -56,8 +56,8 @@ def read_parameters(declared: type[P], settings: Settings) -> P:
     method, valid = settings.method, ", ".join(known)
     if settings.preset not in NOISE_PRESETS:
         raise UsageError(f"preset {settings.preset} is a setting of osa, not of {method}; omit it")
-    if settings.refine:
-        raise UsageError(f"refinement follows osa, not {method}; omit --refine")
+    if settings.refine or settings.refiner:
+        raise UsageError(f"refinement follows osa, not {method}; omit --refine and --refiner")
 
     given: dict[str, Any] = {_shown(name): value for name, value in settings.params.items()}
     for name in SHARED_OPTIONS:

@@ -16,11 +16,11 @@ from typing import Any
 from videodenoise.errors import UsageError
 from videodenoise.frame import Frame
 from videodenoise.methods.interface import Plan, Stage
-from videodenoise.methods.osa.presets import PRESETS
+from videodenoise.methods.osa.presets import PRESETS, Passes
 from videodenoise.methods.osa.settings import OsaSettings, grown
 from videodenoise.methods.osa.step import begin, iterate, step_radius
+from videodenoise.refine.learned.stage import LearnedSettings, refine_learned
 from videodenoise.refine.match import BORDER
-from videodenoise.refine.settings import RefineSettings
 from videodenoise.refine.stage import refine
 from videodenoise.refine.working_frame import lay_out
 from videodenoise.settings import Settings
@@ -35,9 +35,7 @@ def plan(settings: Settings) -> Plan:
     if settings.order == 2 and preset.order2_windows:
         osa = replace(osa, windows=preset.order2_windows)
     osa = _overridden(osa, settings)
-    passes = preset.passes
-    if settings.refine is not None:
-        passes = (passes or PRESETS["balanced"].passes) if settings.refine else ()
+    refiner, passes = _refinement(settings)
     in_effect: dict[str, str | float | bool] = {
         "preset": settings.preset,
         "order": osa.order,
@@ -45,10 +43,22 @@ def plan(settings: Settings) -> Plan:
         "iterations": len(osa.windows),
         "refine": bool(passes),
     }
+    if refiner:
+        in_effect["refiner"] = refiner
     return Plan(_stages(osa, passes), in_effect, adaptive=preset.adaptive)
 
 
-def _stages(osa: OsaSettings, passes: tuple[RefineSettings, ...]) -> list[Stage]:
+def _refinement(settings: Settings) -> tuple[str | None, Passes]:
+    """A preset with no refinement of its own takes the default's when one is asked for."""
+    preset = PRESETS[settings.preset]
+    if settings.refine is False or not (preset.refiner or settings.refine or settings.refiner):
+        return None, ()
+    preset = preset if preset.refiner else PRESETS["balanced"]
+    refiner = settings.refiner or preset.refiner
+    return refiner, preset.learned if refiner == "learned" else preset.classical
+
+
+def _stages(osa: OsaSettings, passes: Passes) -> list[Stage]:
     def prepare(frames: Iterator[Frame], _: object) -> Iterator[Frame]:
         return begin(lay_out(frames, max(osa.border, BORDER if passes else 0)))
 
@@ -57,9 +67,11 @@ def _stages(osa: OsaSettings, passes: tuple[RefineSettings, ...]) -> list[Stage]
         run: Any = partial(iterate, settings=osa, index=index)
         stages.append(Stage(f"OSA {index + 1}", step_radius(osa, index), run))
     for index, settings in enumerate(passes):
-        run = partial(refine, settings=settings)
-        name = f"refinement {index + 1} ({settings.estimator})"
-        stages.append(Stage(name, settings.radius, run))
+        if isinstance(settings, LearnedSettings):
+            kind, run = "network", partial(refine_learned, settings=settings)
+        else:
+            kind, run = settings.estimator, partial(refine, settings=settings)
+        stages.append(Stage(f"refinement {index + 1} ({kind})", settings.radius, run))
     return stages
 
 

@@ -3,14 +3,20 @@
 from dataclasses import dataclass, replace
 
 from videodenoise.methods.osa.settings import OsaSettings, Radius
+from videodenoise.refine.aligned.stage import MergeSettings
+from videodenoise.refine.learned.stage import LearnedSettings
 from videodenoise.refine.settings import RefineSettings
 from videodenoise.settings import Patch
+
+Passes = tuple[RefineSettings | LearnedSettings, ...]
 
 
 @dataclass(frozen=True)
 class Preset:
     osa: OsaSettings
-    passes: tuple[RefineSettings, ...] = ()
+    classical: Passes = ()
+    learned: Passes = ()
+    refiner: str | None = None  # which of the two follows OSA, unless the user chooses
     adaptive: bool = True
     # Ten terms need more samples than four to get the same variance.
     order2_windows: tuple[Radius, ...] = ()
@@ -67,10 +73,14 @@ PRESETS = {
                 "wiener", frames=3, spread=3, step=8, noise_factors=(1.3, 2), threshold=5
             ),
         ),
+        learned=(LearnedSettings(MergeSettings(3)),),
+        refiner="classical",
     ),
     "balanced": Preset(
         _PILOT,
         (_FIRST, RefineSettings("wiener", frames=4, spread=2, step=5, noise_factors=(1.3, 2))),
+        learned=(GUIDE, LearnedSettings(MergeSettings(4))),
+        refiner="learned",
     ),
     "best": Preset(
         _PILOT,
@@ -80,5 +90,7 @@ PRESETS = {
             RefineSettings("wiener", frames=6, spread=3, step=5, noise_factors=(1.2, 1.5)),
             RefineSettings("bayes", frames=4, spread=4, step=8, group=64, noise_factors=(1, 1.5)),
         ),
+        learned=(GUIDE, LearnedSettings(MergeSettings(5)), LearnedSettings(MergeSettings(7))),
+        refiner="learned",
     ),
 }

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from videodenoise.compute.grid import Grid
 from videodenoise.compute.threads import Workers
 from videodenoise.frame import Plane
 from videodenoise.noise.field import shrink
@@ -20,6 +19,10 @@ DETAIL_SIDE = 9
 # These bring the differences from the Wiener filter's result to about one: those of the noisy
 # plane, of its mean along the motion, and of the estimates' mean.
 GAINS = (0.7, 2.0, 4.0)
+# No input goes beyond this, whatever the noise is said to be.
+LARGEST_INPUT = 32.0
+# An output of one corrects a pixel by so many sigmas.
+OUTPUT_GAIN = 0.25
 # Stands in for a limit that no pixel is clipped at.
 NO_LIMIT = 1e30
 # Pixels are clipped at a limit if at least so many lie on it, and more than on the next value...
@@ -39,11 +42,7 @@ class Evidence(NamedTuple):
     noisy_mean: Plane
     pilot_mean: Plane
     noise_left: Plane
-    smooth: Plane  # the Wiener filter's result without its detail
-    # Their difference is the estimate so far less the Wiener filter's, or for chroma luma's detail.
-    guide: Plane
-    guide_base: Plane
-    guide_gain: float
+    guide: Plane  # for luma the estimate so far, and for chroma the Wiener filter's luma
     variance: Plane  # by cell
     limits: tuple[float, float]  # where the noisy plane is clipped
 
@@ -59,8 +58,7 @@ def chroma_evidence(
     """`luma` is the Wiener filter's result there."""
     grid = around.frame.grids[1]
     guide = grid.adopt(shrink(luma, grid.shape))
-    guided = {"guide": guide, "guide_base": _smoothed(guide, grid), "guide_gain": 1.0}
-    return [_evidence(around, k, settings, workers)._replace(**guided) for k in (1, 2)]
+    return [_evidence(around, k, settings, workers)._replace(guide=guide) for k in (1, 2)]
 
 
 def conditions(noises: tuple[PlaneNoise, ...], frames: int) -> Plane:
@@ -96,18 +94,7 @@ def _evidence(around: Neighbourhood, k: int, settings: MergeSettings, workers: W
         noisy_mean,
         pilot_mean,
         noise_left,
-        _smoothed(wiener, grid),
         frame.estimate[k],
-        wiener,
-        GAINS[-1],
         frame.noise_variance[k],
         (-NO_LIMIT, NO_LIMIT),
     )
-
-
-def _smoothed(plane: Plane, grid: Grid) -> Plane:
-    import cv2
-
-    smooth = grid.new()
-    cv2.blur(plane, (DETAIL_SIDE, DETAIL_SIDE), smooth)
-    return grid.mirror(smooth)

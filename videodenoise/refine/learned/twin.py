@@ -1,13 +1,20 @@
 """The learned refinement in plain NumPy. Training takes its inputs from here too."""
 
+from collections.abc import Sequence
+
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from videodenoise.frame import Plane
 from videodenoise.noise.field import CELL
-from videodenoise.refine.learned.evidence import GAINS, Evidence
-
-# No input goes beyond this, whatever the noise is said to be.
-LARGEST_INPUT = 32.0
+from videodenoise.refine.learned.evidence import (
+    DETAIL_SIDE,
+    GAINS,
+    LARGEST_INPUT,
+    OUTPUT_GAIN,
+    Evidence,
+)
+from videodenoise.refine.learned.network import Layer, Network
 
 
 def sigma_plane(evidence: Evidence) -> Plane:
@@ -15,7 +22,7 @@ def sigma_plane(evidence: Evidence) -> Plane:
     return np.sqrt(evidence.variance).repeat(CELL, 0).repeat(CELL, 1)[:height, :width]
 
 
-def input_planes(evidence: Evidence) -> Plane:
+def input_planes(evidence: Evidence, is_chroma: bool) -> Plane:
     """The seven inputs at each pixel. All but the sixth change sign with the picture."""
     sigma, wiener = sigma_plane(evidence), evidence.wiener
     others = evidence.noisy, evidence.noisy_mean, evidence.pilot_mean
@@ -24,14 +31,22 @@ def input_planes(evidence: Evidence) -> Plane:
         near_low, near_high = (
             np.exp2(-np.clip(2 * gap / sigma, 0, 30)) for gap in (wiener - low, high - wiener)
         )
+    guide = _detail(evidence.guide) if is_chroma else GAINS[-1] * (evidence.guide - wiener)
     planes = [
         *(gain * (other - wiener) / sigma for gain, other in zip(GAINS, others, strict=True)),
-        _compressed(evidence.guide_gain * (evidence.guide - evidence.guide_base) / sigma),
-        _compressed((wiener - evidence.smooth) / sigma),
+        _compressed(guide / sigma),
+        _compressed(_detail(wiener) / sigma),
         2 * np.sqrt(evidence.noise_left) - 1,
         2 * (near_low - near_high),
     ]
     return np.stack(planes).clip(-LARGEST_INPUT, LARGEST_INPUT)
+
+
+def _detail(plane: Plane) -> Plane:
+    mean = np.pad(plane, DETAIL_SIDE // 2, "reflect")
+    for axis in range(2):
+        mean = sum(np.moveaxis(sliding_window_view(mean, DETAIL_SIDE, axis), -1, 0)) / DETAIL_SIDE
+    return plane - mean
 
 
 def _compressed(values: Plane) -> Plane:
@@ -48,3 +63,52 @@ def as_cells(planes: Plane) -> Plane:
     pairs = np.moveaxis(planes.reshape(*batch, 7, height // 2, 2, width), (-4, -2), (-2, -1))
     columns = pairs[..., :5, :].reshape(*batch, height // 2, width, 10), pairs[..., 5:, :].mean(-1)
     return np.concatenate(columns, axis=-1).reshape(*batch, height // 2, width // 2, 24)
+
+
+def outputs(network: Network, cells: Plane, conditions: Plane) -> Plane:
+    features = [cells]
+    for layer in network.layers:
+        source = features[-1].clip(0) if layer.relu_before else features[-1]
+        result = _convolved(layer, source) + layer.bias_under(conditions)
+        if layer.skip is not None:
+            result += features[layer.skip]
+        features.append(result.clip(0) if layer.relu_after else result)
+    return features[-1]
+
+
+def _convolved(layer: Layer, source: Plane) -> Plane:
+    height, width, _ = source.shape
+    if layer.kind == "grow":
+        result = np.einsum("hwi,yxio->hywxo", source, layer.weights, optimize=True)
+        return result.reshape(2 * height, 2 * width, -1)
+    side, step = len(layer.weights), 2 if layer.kind == "shrink" else 1
+    margin = (side - 1) // 2
+    padded = np.pad(source, [(margin, margin), (margin, margin), (0, 0)])
+    windows = sliding_window_view(padded, (side, side), (0, 1))[::step, ::step]
+    return np.einsum("hwiyx,yxio->hwo", windows, layer.weights, optimize=True)
+
+
+def corrected(network: Network, evidence: Sequence[Evidence], conditions: Plane) -> list[Plane]:
+    """At each pixel the network gives an amount, and a share of each of its first three inputs."""
+    height, width = evidence[0].wiener.shape
+    rows, columns = (size + -size % network.multiple for size in (height, width))
+    evidence = [_extended(own, rows, columns) for own in evidence]
+    inputs = [input_planes(own, len(evidence) > 1) for own in evidence]
+    cells = np.concatenate([as_cells(own[:, :rows, :columns]) for own in inputs], axis=-1)
+    given = outputs(network, cells, conditions).reshape(rows // 2, columns // 2, -1, 2, 4, 2)
+    shares = given.transpose(2, 4, 0, 5, 1, 3).reshape(-1, 4, rows, columns)[..., :height, :width]
+    results = []
+    for own, planes, share in zip(evidence, inputs, shares, strict=True):
+        added = share[0] + (share[1:] * planes[:3, :height, :width]).sum(axis=0)
+        wiener, sigma = own.wiener[:height, :width], sigma_plane(own)[:height, :width]
+        results.append(wiener + OUTPUT_GAIN * sigma * added)
+    return results
+
+
+def _extended(evidence: Evidence, rows: int, columns: int) -> Evidence:
+    """Mirrored out to this size, and as much further as the detail's mean reads."""
+    height, width = evidence.wiener.shape
+    extra = (0, rows + DETAIL_SIDE - height), (0, columns + DETAIL_SIDE - width)
+    *planes, variance, limits = evidence
+    variance = np.pad(variance, (0, 2 * DETAIL_SIDE), "edge")
+    return Evidence._make([*(np.pad(p, extra, "reflect") for p in planes), variance, limits])

@@ -1,0 +1,112 @@
+import numpy as np
+import pytest
+
+import videodenoise as vd
+from tests.footage import error, noise, run, scene, to_bytes, with_noise
+from tests.refine.test_aligned import working_frames
+from tests.refine.test_twin import NOISE, pair
+from videodenoise.compute.threads import Workers
+from videodenoise.engine.stream import plan
+from videodenoise.errors import UsageError
+from videodenoise.frame import Layout
+from videodenoise.refine.aligned.stage import MergeSettings, neighbourhoods
+from videodenoise.refine.learned import evidence, runtime, twin
+from videodenoise.refine.learned.network import WEIGHTS, shipped
+from videodenoise.settings import Settings
+
+NETWORKS = sorted(path.stem for path in WEIGHTS.glob("*.npz"))
+
+
+def seen(planes, height, width):
+    """The evidence for the first of three frames, with the noise clipped at both ends."""
+    noisy, pilot = zip(*(pair(3, height, width, seed) for seed in range(3)), strict=True)
+    frames, settings = working_frames(noisy, pilot), MergeSettings(2)
+    with Workers(1) as workers:
+        around = next(neighbourhoods(iter(frames), workers, 2))
+        luma = evidence.luma_evidence(around, settings, workers)._replace(limits=(70, 170))
+        chroma = evidence.chroma_evidence(around, luma.wiener, settings, workers)
+    return frames[0].grids[0], [luma] if planes == 1 else chroma
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (13, 17), (150, 41), (24, 410)])
+@pytest.mark.parametrize("name", NETWORKS)
+def test_the_runtime_equals_the_twin_across_bands(name, shape, monkeypatch):
+    monkeypatch.setattr(runtime, "BAND_ROWS", 64)
+    network = shipped(name)
+    grid, planes = seen(network.planes, *shape)
+    conditions, results = evidence.conditions((NOISE,), 3), [grid.new() for _ in planes]
+    runner = runtime.Runner(network, grid)
+    for band in 2 * runner.bands(planes, conditions, results):  # the second time in used memory
+        band()
+    expected = twin.corrected(network, planes, conditions)
+    assert np.abs(expected[0] - planes[0].wiener).mean() > 0.01
+    assert np.abs(np.subtract(results, expected)).max() < 0.01
+
+
+def test_the_weights_are_small():
+    assert 0 < sum(path.stat().st_size for path in WEIGHTS.iterdir()) < 5e6
+
+
+@pytest.mark.parametrize("frames", [1, 8])
+def test_the_networks_beat_the_classical_refiner_in_every_plane(frames):
+    clean = [scene(frames, 96, 96), *(scene(frames, 96, 96, seed)[:, ::2, ::2] for seed in (1, 2))]
+    noisy = [with_noise(plane, 20, seed) for seed, plane in enumerate(clean)]
+    learned, classical = (run(noisy, refiner=name, sigma=20) for name in ("learned", "classical"))
+    for truth, ours, theirs in zip(clean, learned, classical, strict=True):
+        assert error(ours, truth) < error(theirs, truth)
+
+
+@pytest.mark.parametrize("preset", ["balanced", "best"])
+def test_noise_on_a_flat_field_leaves_its_mean_and_no_pattern_of_cells(preset):
+    noisy = [np.float32(100 + noise((8, 128, 128), 20, seed)) for seed in range(3)]
+    for source, result in zip(noisy, run(noisy, preset=preset), strict=True):
+        assert abs(result.mean() - source.mean()) < 0.1
+        assert result.std() < 1
+        assert result.reshape(-1, 16, 8, 16, 8).mean(axis=(0, 1, 3)).std() < 0.05
+
+
+@pytest.mark.parametrize(("scale", "offset"), [(0.01, 0), (1, 700), (40, -3000)])
+def test_scaled_or_offset_brightness_gives_the_same_result_scaled_or_offset(scale, offset):
+    noisy = np.float32(scene(6) + noise((6, 48, 64), 12))
+    [plain], [changed] = run([noisy]), run([noisy * scale + offset], Layout("grey"))
+    assert error((changed - offset) / scale, plain) < 0.05
+
+
+def test_a_given_sigma_sets_how_much_is_removed():
+    noisy = with_noise(scene(6), 12)
+    removed = [error(vd.denoise(noisy, sigma=sigma), noisy) for sigma in (2, 6, 12)]
+    assert removed[0] < 2
+    assert removed[0] < removed[1] < 8 < removed[2]
+
+
+def test_a_flash_of_one_frame_stays():
+    clean = scene(9, speed=0)
+    clean[4, 20:24, 30:34] += 60
+    [result] = run([to_bytes(clean + noise(clean.shape, 10))])
+    assert (result[4] - clean[3])[20:24, 30:34].mean() > 48
+
+
+@pytest.mark.parametrize(
+    ("options", "refiner"),
+    [
+        ({}, "learned"),
+        ({"preset": "best"}, "learned"),
+        ({"preset": "fast"}, "classical"),
+        ({"preset": "fast", "refiner": "learned"}, "learned"),
+        ({"preset": "best", "refiner": "classical"}, "classical"),
+        ({"preset": "paper", "refiner": "learned"}, "learned"),
+        ({"preset": "paper"}, None),
+        ({"refine": False}, None),
+    ],
+)
+def test_a_network_runs_only_under_the_learned_refiner(options, refiner):
+    own = plan(Settings(**options))
+    assert own.in_effect.get("refiner") == refiner
+    assert own.stages[1].name.startswith("OSA")
+    assert any("network" in stage.name for stage in own.stages) == (refiner == "learned")
+
+
+@pytest.mark.parametrize("options", [{"refine": False}, {"method": "nlm"}])
+def test_a_refiner_that_would_not_run_is_refused(options):
+    with pytest.raises(UsageError, match="refine"):
+        plan(Settings(refiner="learned", **options))

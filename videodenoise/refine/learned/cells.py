@@ -1,0 +1,157 @@
+"""From planes to a row of the network's cells, and from a row of its outputs to pixels."""
+
+from videodenoise.compute.jit import inlined, routine
+from videodenoise.compute.simd import (
+    Pointer,
+    Vector,
+    advance,
+    exp2,
+    load,
+    maximum,
+    minimum,
+    pointer,
+    repeat,
+    splat,
+    sqrt,
+    store,
+    transpose,
+)
+from videodenoise.frame import Plane
+from videodenoise.noise.field import CELL
+from videodenoise.refine.learned.evidence import DETAIL_SIDE, GAINS, LARGEST_INPUT, OUTPUT_GAIN
+from videodenoise.refine.learned.network import INPUTS, OUTPUTS
+
+# The entries of `planes`, which holds addresses.
+WIENER, NOISY, NOISY_MEAN, PILOT_MEAN, NOISE_LEFT, GUIDE, RESULT = range(7)
+_RADIUS = DETAIL_SIDE // 2
+_CELLS_IN_VECTOR = 8 // CELL
+
+
+def work_floats(width: int) -> int:
+    return 4 * (width + 16)
+
+
+@inlined
+def _clipped(values: Vector) -> Vector:
+    return minimum(maximum(values, -LARGEST_INPUT), LARGEST_INPUT)
+
+
+@inlined
+def _compressed(values: Vector) -> Vector:
+    return _clipped(values / sqrt(1 + maximum(values, 0 - values) * 0.5))
+
+
+@inlined
+def _nearness(gap: Vector) -> Vector:
+    return exp2(0 - minimum(maximum(gap * 2, 0), 30))
+
+
+@inlined
+def _differences(planes: Plane, at: int, per_sigma: Vector) -> tuple[Vector, ...]:
+    wiener = load(pointer(planes[WIENER]), at, 8)
+    return (
+        _clipped((load(pointer(planes[NOISY]), at, 8) - wiener) * per_sigma * GAINS[0]),
+        _clipped((load(pointer(planes[NOISY_MEAN]), at, 8) - wiener) * per_sigma * GAINS[1]),
+        _clipped((load(pointer(planes[PILOT_MEAN]), at, 8) - wiener) * per_sigma * GAINS[2]),
+    )
+
+
+@inlined
+def _sigma(variance: Plane, y: int, x: int) -> Vector:
+    rows, columns = variance.shape
+    at = min(y // CELL, rows - 1) * columns + x // CELL
+    return sqrt(repeat(load(pointer(variance), at, _CELLS_IN_VECTOR), CELL))
+
+
+@routine
+def _details(row: Pointer, stride: int, width: int, out: Pointer) -> None:
+    """This row and the next, each less its mean over a square. They lie `width + 16` apart."""
+    for k in range(2):
+        own, sums = advance(row, k * stride), advance(out, k * (width + 16))
+        for x in range(0, width + 2 * _RADIUS, 8):
+            column = splat(0, 8)
+            for y in range(-_RADIUS, _RADIUS + 1):
+                column += load(own, y * stride + x - _RADIUS, 8)
+            store(sums, x, column)
+        for x in range(0, width, 8):
+            square = splat(0, 8)
+            for j in range(DETAIL_SIDE):
+                square += load(sums, x + j, 8)
+            store(sums, x, load(own, x, 8) - square * (1 / DETAIL_SIDE**2))
+
+
+@routine
+def gather(
+    planes: Plane,
+    stride: int,
+    variance: Plane,
+    limits: Plane,
+    y: int,
+    width: int,
+    count: int,
+    cells: Pointer,
+    work: Pointer,
+) -> None:
+    """Fill one plane's part of the cells on rows y and y + 1. Each cell is of `count` planes."""
+    wiener, guide, left = (
+        pointer(planes[WIENER]),
+        pointer(planes[GUIDE]),
+        pointer(planes[NOISE_LEFT]),
+    )
+    line = width + 16
+    guided = advance(work, 2 * line)
+    _details(advance(wiener, y * stride), stride, width, work)
+    if count > 1:
+        _details(advance(guide, y * stride), stride, width, guided)
+    else:
+        for k in range(2):
+            for x in range(0, width, 8):
+                at = (y + k) * stride + x
+                store(guided, k * line + x, (load(guide, at, 8) - load(wiener, at, 8)) * GAINS[2])
+    for x in range(0, width, 8):
+        at, per_sigma = y * stride + x, 1 / _sigma(variance, y, x)
+        n0, f0, p0 = _differences(planes, at, per_sigma)
+        n1, f1, p1 = _differences(planes, at + stride, per_sigma)
+        g0 = _compressed(load(guided, x, 8) * per_sigma)
+        g1 = _compressed(load(guided, line + x, 8) * per_sigma)
+        d0 = _compressed(load(work, x, 8) * per_sigma)
+        d1 = _compressed(load(work, line + x, 8) * per_sigma)
+        kept, clipping = splat(-1, 8), splat(0, 8)
+        for k in range(2):
+            value = load(wiener, at + k * stride, 8)
+            kept += sqrt(load(left, at + k * stride, 8))
+            clipping += _nearness((value - limits[0]) * per_sigma)
+            clipping -= _nearness((limits[1] - value) * per_sigma)
+        first = transpose((n0, n1, f0, f1, p0, p1, g0, g1))
+        last = transpose((p0, p1, g0, g1, d0, d1, kept, clipping))
+        for k in range(8):
+            place = (x + k) // 2 * count * INPUTS + k % 2 * (INPUTS // 2)
+            store(cells, place, first[k])
+            store(cells, place + 4, last[k])
+
+
+@routine
+def correct(
+    planes: Plane, stride: int, variance: Plane, y: int, width: int, count: int, outputs: Pointer
+) -> None:
+    """Fill rows y and y + 1 of one plane's result."""
+    wiener, result, step = pointer(planes[WIENER]), pointer(planes[RESULT]), count * OUTPUTS
+    for x in range(0, width, 8):
+        own, sigma = advance(outputs, x // 2 * step), _sigma(variance, y, x)
+        shares = transpose(
+            (
+                load(own, 0, 8),
+                load(own, 8, 8),
+                load(own, step, 8),
+                load(own, step + 8, 8),
+                load(own, 2 * step, 8),
+                load(own, 2 * step + 8, 8),
+                load(own, 3 * step, 8),
+                load(own, 3 * step + 8, 8),
+            )
+        )
+        for k in range(2):
+            at = (y + k) * stride + x
+            noisy, mean, pilot = _differences(planes, at, 1 / sigma)
+            added = shares[k] + shares[2 + k] * noisy + shares[4 + k] * mean + shares[6 + k] * pilot
+            store(result, at, load(wiener, at, 8) + added * (sigma * OUTPUT_GAIN))

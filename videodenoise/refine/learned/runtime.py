@@ -1,0 +1,169 @@
+"""Running a network on a frame, in one call without the GIL for each band of it."""
+
+import functools
+import itertools
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from videodenoise.compute.grid import Grid, address, aligned
+from videodenoise.compute.jit import kernel
+from videodenoise.compute.simd import advance, pointer, single, splat, store
+from videodenoise.frame import Plane
+from videodenoise.refine.learned import cells, convolution
+from videodenoise.refine.learned.convolution import TILE, convolve, packed, product, transformed
+from videodenoise.refine.learned.evidence import Evidence
+from videodenoise.refine.learned.network import INPUTS, OUTPUTS, Layer, Network
+from videodenoise.refine.learned.schedule import (
+    ADD,
+    CORRECT,
+    FILL,
+    GATHER,
+    LAYER,
+    READ,
+    ROW,
+    schedule,
+)
+
+# A taller picture is cut into bands. Each cut repeats the work of about 60 rows.
+BAND_ROWS = 1152
+_POINTWISE, _WINOGRAD, _SHRINK, _GROW = range(4)
+_KIND, _LEVEL, _INPUTS, _OUTPUTS, _WEIGHTS, _BIAS, _RELU_BEFORE, _RELU_AFTER = range(8)
+
+
+class _Packed(NamedTuple):
+    layers: Plane  # a row for each, with the columns above
+    weights: Plane
+
+
+class Runner:
+    """A network prepared for the planes of one grid."""
+
+    def __init__(self, network: Network, grid: Grid) -> None:
+        self.network, self.grid, self.packed = network, grid, _packed(network)
+        height, self.width = (-(-n // network.multiple) * network.multiple for n in grid.shape)
+        count = -(-height // BAND_ROWS)
+        edges = [height // 2 * k // count for k in range(count + 1)]
+        self.schedules = [
+            schedule(network, height // 2, self.width // 2, *band)
+            for band in itertools.pairwise(edges)
+        ]
+        channels = int(self.packed.layers[:, [_INPUTS, _OUTPUTS]].max())
+        self._work = max(convolution.work_floats(channels), cells.work_floats(self.width))
+        self._spare: list[list[Plane]] = [[] for _ in self.schedules]
+
+    def bands(
+        self, evidence: Sequence[Evidence], conditions: Plane, results: Sequence[Plane]
+    ) -> list[Callable[[], None]]:
+        """Tasks that together fill `results`, which are planes of the grid."""
+        count = len(self.schedules)
+        return [
+            functools.partial(self._run, k, evidence, conditions, results) for k in range(count)
+        ]
+
+    def _run(
+        self, band: int, evidence: Sequence[Evidence], conditions: Plane, results: Sequence[Plane]
+    ) -> None:
+        steps, floats = self.schedules[band]
+        try:
+            memory = self._spare[band].pop()
+        except IndexError:
+            memory = aligned(floats + self._work)
+            memory.fill(0)
+        planes = [
+            [*map(address, own[: cells.RESULT]), address(result)]
+            for own, result in zip(evidence, results, strict=True)
+        ]
+        _follow_schedule(
+            steps,
+            *self.packed,
+            np.concatenate([layer.bias_under(conditions) for layer in self.network.layers]),
+            np.array(planes, np.uintp),
+            np.stack([own.variance for own in evidence]),
+            np.array([own.limits for own in evidence], np.float32),
+            self.grid.stride,
+            self.width,
+            memory,
+            memory[floats:],
+        )
+        self._spare[band].append(memory)
+
+
+@functools.cache
+def _packed(network: Network) -> _Packed:
+    rows, parts, biases = [], [], 0
+    for layer in network.layers:
+        kind, matrices = _matrices(layer)
+        inputs, outputs = layer.weights.shape[2:]
+        places = sum(map(len, parts)), biases
+        rows.append(
+            (kind, layer.level, inputs, outputs, *places, layer.relu_before, layer.relu_after)
+        )
+        parts.append(packed(matrices))
+        biases += outputs
+    weights = aligned(sum(map(len, parts)))
+    np.concatenate(parts, out=weights)
+    return _Packed(np.array(rows, np.intp), weights)
+
+
+def _matrices(layer: Layer) -> tuple[int, Plane]:
+    """Adjacent positions lie side by side, so a 2x2 layer is a matrix for each of its rows."""
+    side, _, inputs, outputs = layer.weights.shape
+    if layer.kind == "shrink":
+        return _SHRINK, layer.weights.reshape(2, 2 * inputs, outputs)
+    if layer.kind == "grow":
+        return _GROW, layer.weights.swapaxes(1, 2).reshape(2, inputs, 2 * outputs)
+    return (_POINTWISE, layer.weights) if side == 1 else (_WINOGRAD, transformed(layer.weights))
+
+
+@kernel
+def _follow_schedule(
+    steps: Plane,
+    layers: Plane,
+    weights: Plane,
+    biases: Plane,
+    planes: Plane,
+    variance: Plane,
+    limits: Plane,
+    stride: int,
+    width: int,
+    rows: Plane,
+    scratch: Plane,
+) -> None:
+    memory, work, count = pointer(rows), pointer(scratch), len(planes)
+    for step in steps:
+        source, out = advance(memory, step[READ]), advance(memory, step[FILL])
+        y = 2 * step[ROW]
+        if step[LAYER] == GATHER:
+            for k in range(count):
+                own = advance(out, k * INPUTS)
+                cells.gather(planes[k], stride, variance[k], limits[k], y, width, count, own, work)
+            continue
+        if step[LAYER] == CORRECT:
+            for k in range(count):
+                own = advance(source, k * OUTPUTS)
+                cells.correct(planes[k], stride, variance[k], y, width, count, own)
+            continue
+        layer = layers[step[LAYER]]
+        kind, inputs, outputs = layer[_KIND], layer[_INPUTS], layer[_OUTPUTS]
+        matrix = advance(pointer(weights), layer[_WEIGHTS])
+        bias, columns = advance(pointer(biases), layer[_BIAS]), width >> 1 + layer[_LEVEL]
+        if kind == _WINOGRAD:
+            before = single(0 if layer[_RELU_BEFORE] else -np.inf)
+            floors = before, single(0 if layer[_RELU_AFTER] else -np.inf)
+            convolve(memory, step[READ:], columns, inputs, outputs, matrix, bias, floors, work)
+        else:
+            start, start_step, positions = bias, 0, columns
+            depth, length = 2 * inputs if kind == _SHRINK else inputs, outputs
+            if kind == _GROW:
+                matrix = advance(matrix, step[ROW] % 2 * 2 * inputs * outputs)
+                start, positions, length = advance(memory, step[ADD]), columns // 2, 2 * outputs
+                start_step = length
+            for k in range(1 + (kind == _SHRINK)):
+                source = advance(memory, step[READ + k])
+                product(source, depth, matrix, start, start_step, out, length, positions)
+                matrix, start, start_step = advance(matrix, depth * length), out, length
+        for k in range(TILE if kind == _WINOGRAD else 1):  # what overhangs has to read as zeros
+            for at in range(columns * outputs, (columns + TILE) * outputs, 8):
+                store(memory, step[FILL + k] + at, splat(0, 8))
