@@ -59,9 +59,10 @@ def test_the_networks_beat_the_classical_refiner_in_every_plane(frames):
 @pytest.mark.parametrize("preset", ["balanced", "best"])
 def test_noise_on_a_flat_field_leaves_its_mean_and_no_pattern_of_cells(preset):
     noisy = [np.float32(100 + noise((8, 128, 128), 20, seed)) for seed in range(3)]
-    for source, result in zip(noisy, run(noisy, preset=preset), strict=True):
+    results = run(noisy, preset=preset), run(noisy, refiner="classical")
+    for source, result, classical in zip(noisy, *results, strict=True):
         assert abs(result.mean() - source.mean()) < 0.1
-        assert result.std() < 1
+        assert result.std() < 0.8 * classical.std()
         assert result.reshape(-1, 16, 8, 16, 8).mean(axis=(0, 1, 3)).std() < 0.05
 
 

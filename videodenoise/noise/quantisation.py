@@ -7,12 +7,12 @@ middle of that gap is the root mean square error, to within about a fifth, for H
 MPEG-2 and MPEG-4 alike.
 """
 
-import zlib
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from videodenoise.compute.seed import pixel_seed
 from videodenoise.frame import Plane
 from videodenoise.noise.field import dct_matrix
 from videodenoise.noise.profile import BLOCK, PlaneNoise
@@ -68,7 +68,7 @@ _TABLES = [transform_tables(side) for side in _SIDES]
 
 
 def sample_amplitudes(plane: Plane) -> Amplitudes:
-    rng = np.random.default_rng(zlib.crc32(plane[len(plane) // 2].tobytes()))
+    rng = np.random.default_rng(pixel_seed(plane))
     rows, columns = (max(size - MACROBLOCK - max(_SHIFTS), 0) // _TILE for size in plane.shape)
     chosen = rng.permutation(rows * columns)[:_TILES]
     y, x = (own * _TILE + MACROBLOCK for own in np.divmod(chosen, max(columns, 1)))

@@ -1,7 +1,5 @@
 """Where the reference blocks of a frame lie."""
 
-import zlib
-
 import numpy as np
 
 from videodenoise.compute.dct import SIDE
@@ -12,15 +10,13 @@ from videodenoise.refine.match import MAX_SHIFT, OVERHANG
 TILE = 2 * MAX_SHIFT + 2 * SIDE
 
 
-def reference_positions(plane: Plane, step: int) -> list[list[Plane]]:
+def reference_positions(shape: tuple[int, int], seed: int, step: int) -> list[list[Plane]]:
     """The rows, and the columns, at which reference blocks start, each split by tile.
 
-    The lattice shifts from frame to frame, so that blocks from different frames overlap. The
-    picture's own pixels choose the shift, because a frame's number is not known after a seek.
+    The lattice shifts with each frame's seed, so that blocks from different frames overlap.
     """
-    seed = zlib.crc32(plane[len(plane) // 2].tobytes())
     positions = []
-    for shift, size in zip((seed % step, seed // step % step), plane.shape, strict=True):
+    for shift, size in zip((seed % step, seed // step % step), shape, strict=True):
         starts = np.arange(shift, size + OVERHANG, step)
         cuts = np.searchsorted(starts, np.arange(TILE, size + OVERHANG, TILE))
         positions.append(np.split(starts - OVERHANG, cuts))

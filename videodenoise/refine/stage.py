@@ -12,6 +12,7 @@ import numpy as np
 
 from videodenoise.compute.dct import AREA, SIDE
 from videodenoise.compute.grid import address, scratch
+from videodenoise.compute.seed import pixel_seed
 from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window, sliding
 from videodenoise.frame import Plane
@@ -127,7 +128,7 @@ def _tile_filter(
                 *tables_in_time(size if is_wiener else 2, round(noise.persistence, 2)),
             )
         )
-    rows, columns = reference_positions(frame.estimate[planes[0]], settings.step)
+    rows, columns = reference_positions(grid.shape, pixel_seed(frame.noisy[0]), settings.step)
     floats = (3 * size + 8) * AREA if is_wiener else bayes.SCRATCH_FLOATS
 
     def filter_tile(y: int, x: int, before: "list[Future[None]]") -> None:

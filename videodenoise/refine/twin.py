@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from videodenoise.compute.dct import AREA, SIDE
+from videodenoise.compute.seed import pixel_seed
 from videodenoise.frame import Plane
 from videodenoise.noise.field import CELL, dct_matrix, temporal_spectrum, variance_map
 from videodenoise.noise.profile import PlaneNoise
@@ -37,7 +38,9 @@ def refine_volume(
         search = _PlainSearch(
             guide_blocks[:, first:last], t - first, variance, (height, width), settings
         )
-        for group in search.groups(*reference_positions(guides[0, t], settings.step)):
+        for group in search.groups(
+            *reference_positions((height, width), pixel_seed(luma[t]), settings.step)
+        ):
             where = [(first + f + d, y + _PAD, x + _PAD) for f, y, x in group for d in range(depth)]
             y, z = (own[tuple(np.transpose(where))] for own in (noisy_blocks, pilot_blocks))
             along = len(group) if full.estimator == "wiener" else depth

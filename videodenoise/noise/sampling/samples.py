@@ -1,13 +1,13 @@
 """Blocks sampled from a frame, each with its difference from matching blocks in other frames."""
 
 import math
-import zlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from videodenoise.compute.seed import pixel_seed
 from videodenoise.frame import Plane
 from videodenoise.noise.profile import BLOCK
 from videodenoise.noise.sampling.kernel import follow_blocks, transform_blocks
@@ -93,7 +93,7 @@ def _lattice(plane: Plane, count: int) -> tuple[Plane, int]:
     height, width = (size - MIN_SIZE + 1 for size in plane.shape)
     # An odd step meets a codec's block grid at every phase.
     step = max(int(math.sqrt(height * width / count)), BLOCK // 2) | 1
-    seed = zlib.crc32(plane[len(plane) // 2].tobytes())
+    seed = pixel_seed(plane)
     rows = np.arange(seed % min(step, height), height, step)
     columns = np.arange(seed // step % min(step, width), width, step)
     places = np.stack(np.meshgrid(rows, columns, indexing="ij"), axis=-1).reshape(-1, 2)
