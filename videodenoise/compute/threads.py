@@ -1,5 +1,6 @@
 """Running kernels on every core, and stages beside each other."""
 
+import math
 import os
 import queue
 import threading
@@ -8,13 +9,16 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from typing import Any, TypeVar
 
+from videodenoise.compute.cgroups import cpu_limit
+
 T = TypeVar("T")
 R = TypeVar("R")
 
 
 def core_count() -> int:
-    """The cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The cores that this process may use, within a container's limit."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, math.ceil(cpu_limit() or cores or 1))
 
 
 class Workers(ThreadPoolExecutor):
