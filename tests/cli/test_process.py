@@ -1,6 +1,8 @@
 """The program as a process of its own: what it imports, its terminal, pipes and signals."""
 
 import contextlib
+import errno
+import io
 import os
 import signal
 import subprocess
@@ -112,3 +114,32 @@ def test_a_terminal_gets_a_bar_and_its_cursor_back(tmp_path):
     assert "━" in bar
     assert "30/30 frames" in bar
     assert "Denoised 30 frames" in summary
+
+
+class WindowsPipe(io.RawIOBase):
+    """One whose reader has gone. `disk` makes it a file that fails in the same way."""
+
+    def __init__(self, disk=None):
+        if disk:
+            self.fileno = disk.fileno
+
+    def writable(self):
+        return True
+
+    def write(self, _):
+        raise OSError(errno.EINVAL, "Invalid argument")
+
+
+@pytest.mark.parametrize(
+    "command", ["noisy.y4m -o - --sigma 0 -q", "score noisy.y4m clean.y4m -q", "--help"]
+)
+@pytest.mark.parametrize("on_disk", [False, True])
+def test_einval_is_a_closed_pipe_unless_the_output_is_a_file(
+    vdenoise, tmp_path, monkeypatch, command, on_disk
+):
+    write_pair(tmp_path)
+    with open("redirected", "wb") as file, monkeypatch.context() as patch:
+        broken = io.TextIOWrapper(WindowsPipe(on_disk and file), write_through=True)
+        patch.setattr(sys, "stdout", broken)
+        ran = vdenoise(*command.split(), check=False)
+    assert (ran.status, "invalid argument" in ran.err.lower()) == (int(on_disk), on_disk)

@@ -101,5 +101,47 @@ def test_a_frame_of_another_shape_is_named():
         list(vd.denoise_frames([NOISY[0], NOISY[1, :5]]))
 
 
+@pytest.mark.parametrize("channels", [1, 3, 4])
+def test_a_last_axis_of_channels_makes_it_one_picture(channels):
+    picture = np.stack([with_noise(CLEAN[:1], seed=seed)[0] for seed in range(channels)], axis=-1)
+    expected = vd.denoise(picture[None], preset="fast")
+    np.testing.assert_array_equal(vd.denoise(picture, preset="fast"), expected[0])
+    np.testing.assert_array_equal(list(vd.denoise_frames(picture, preset="fast")), expected)
+    assert vd.estimate_noise(picture) == vd.estimate_noise(picture[None])
+    assert vd.ssim(picture, expected[0]) == vd.ssim(picture[None], expected)
+
+
+@pytest.mark.parametrize(
+    ("function", "keyword", "advice"),
+    [
+        (vd.denoise, "strenght", "did you mean 'strength'"),
+        (vd.denoise, "peek", "did you mean 'peak'"),
+        (vd.denoise, "h", "use preset, strength"),
+        (vd.denoise_frames, "no_refine", "did you mean 'refine'"),
+        (vd.denoise_file, "overwite", "did you mean 'overwrite'"),
+    ],
+)
+def test_an_unknown_keyword_is_named_with_the_nearest_real_one(function, keyword, advice):
+    with pytest.raises(vd.UsageError, match=advice) as raised:
+        function(NOISY, **{keyword: 1})
+    assert f"{function.__name__}() has no keyword {keyword!r}" in str(raised.value)
+    assert isinstance(raised.value, TypeError)
+
+
+@pytest.mark.parametrize("function", [vd.denoise, vd.denoise_frames, vd.estimate_noise])
+def test_a_files_name_is_sent_to_the_function_that_takes_one(function):
+    with pytest.raises(vd.UsageError, match="denoise_file"):
+        function("clip.mp4")
+
+
+@pytest.mark.parametrize("preset", ["fast", "balanced"])
+def test_without_refinement_osa_runs_its_full_schedule_unless_told_otherwise(preset):
+    alone, six, two = (
+        vd.denoise(NOISY, preset=preset, refine=False, iterations=count) for count in (None, 6, 2)
+    )
+    np.testing.assert_array_equal(alone, six)
+    assert error(alone, CLEAN) < error(two, CLEAN)
+
+
 def test_the_docstrings_example_runs():
     assert doctest.testmod(arrays) == (0, 3)

@@ -10,20 +10,11 @@ import typer
 from typer.core import TyperCommand
 
 from videodenoise import __version__
-from videodenoise.cli.terminal import show
+from videodenoise.cli import completion
+from videodenoise.cli.subcommands import COMMANDS, DEFAULT
+from videodenoise.cli.terminal import show, writing_results
 from videodenoise.errors import UsageError
 
-DEFAULT = "denoise"
-# Each is the function of that name in the module of that name, dashes read as underscores.
-COMMANDS = {
-    DEFAULT: "Denoise one clip. This is what runs when no command is named.",
-    "preview": "See what the settings do to one frame, in seconds.",
-    "batch": "Denoise many files and whole folders.",
-    "analyze": "Describe a clip's noise, and save it as a profile.",
-    "compare": "Run several methods, orders or presets on one clip.",
-    "score": "PSNR and SSIM of a result against its reference.",
-    "add-noise": "Make a seeded noisy test clip from a clean one.",
-}
 _EXAMPLES = "Examples:"
 _HELP_WIDTH = 100
 _PLAIN_WORDS = {
@@ -36,6 +27,11 @@ _LEADING_SECTIONS = ("Main", "What to show", "What to compare", "Noise", "Denois
 
 def run_command(arguments: list[str]) -> int:
     """Run the command that the arguments name, and return its exit status."""
+    if completion.REQUEST in os.environ:
+        return completion.answer(_load(completion.typed_command(COMMANDS) or DEFAULT))
+    if arguments[:1] in ([completion.INSTALL], [completion.SHOW]):
+        completion.set_up(arguments[0], arguments[1:])
+        return 0
     if arguments in (["--version"], ["-V"]):
         show(f"vdenoise {__version__}")
         return 0
@@ -48,7 +44,9 @@ def run_command(arguments: list[str]) -> int:
     program = f"vdenoise {name}" if named else "vdenoise"
     command = _load(name)
     try:
-        with command.make_context(program, arguments[named:]) as context:
+        with writing_results():  # the help
+            context = command.make_context(program, arguments[named:])
+        with context:
             if context.args:
                 raise UsageError(
                     _too_many(context.params.get("source", ""), context.args[0], program)
@@ -116,7 +114,14 @@ class _Command(TyperCommand):
                 title = getattr(parameter, "rich_help_panel", None) or "Main"
                 sections.setdefault(title, []).append(record)
         if is_overview:
-            sections["Main"].append(("--version", "Show the version and exit."))
+            sections["Main"] += [
+                ("--version", "Show the version and exit."),
+                (
+                    f"{completion.INSTALL} [SHELL]",
+                    "Have the Tab key complete commands and options.",
+                ),
+                (f"{completion.SHOW} [SHELL]", "Print the script that does so."),
+            ]
         for title, rows in sections.items():
             if rows:
                 with formatter.section(title):

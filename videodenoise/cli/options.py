@@ -1,26 +1,48 @@
 """The options that several commands share, each group read into one checked value."""
 
 import functools
+import glob
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import Annotated, Any
 
 import typer
 
+from videodenoise.cli.subcommands import COMMANDS, DEFAULT
 from videodenoise.errors import UsageError
-from videodenoise.media.options import Encoding, Trim
+from videodenoise.media.options import CODEC_NAMES, Encoding, Trim
 from videodenoise.settings import Option, Settings, options_of
 
 
-def option(name: str, value: str | None, about: str, section: str | None = None) -> Any:
-    """A Typer option. `name` may hold a short form after a space; a switch has no `value`."""
+def option(
+    name: str,
+    value: str | None,
+    about: str,
+    section: str | None = None,
+    offers: Collection[str] = (),
+) -> Any:
+    """A Typer option. `name` may hold a short form after a space; a switch has no `value`.
+
+    The shell completes the value from `offers`, or else from the files.
+    """
     return typer.Option(
-        *name.split(), metavar=value, help=about, rich_help_panel=section, show_default=False
+        *name.split(),
+        metavar=value,
+        help=about,
+        rich_help_panel=section,
+        show_default=False,
+        autocompletion=(lambda: list(offers)) if offers else None,
     )
 
 
-def argument(name: str, about: str) -> Any:
-    return typer.Argument(metavar=name, help=about, show_default=False)
+def argument(name: str, about: str, complete: Callable[..., list[str]] | None = None) -> Any:
+    return typer.Argument(metavar=name, help=about, show_default=False, autocompletion=complete)
+
+
+def _command_names(ctx: typer.Context, incomplete: str) -> list[str]:
+    """The first word is a command or an input. A shell offers words or files: files go first."""
+    is_first = ctx.command.name == DEFAULT and not any(ctx.params.values())
+    return list(COMMANDS) if is_first and not glob.glob(f"{glob.escape(incomplete)}*") else []
 
 
 _RUNNING, _SCORES = "Running", "Scores"
@@ -33,6 +55,7 @@ Input = Annotated[
         "INPUT",
         "A video, picture, TIFF stack, folder of pictures, pattern such as frame%04d.png, "
         "or - for YUV4MPEG2 on standard input.",
+        _command_names,
     ),
 ]
 Reference = Annotated[
@@ -41,7 +64,10 @@ Reference = Annotated[
 ReportFile = Annotated[
     str | None, option("--report", "FILE", "Write a .csv, .json, .png or .html report.", _SCORES)
 ]
-Overwrite = Annotated[bool, option("--overwrite", None, "Replace files that exist.", _RUNNING)]
+Overwrite = Annotated[bool, option("--overwrite -y", None, "Replace files that exist.", _RUNNING)]
+DryRun = Annotated[
+    bool, option("--dry-run -n", None, "Show what would be done, and denoise nothing.", _RUNNING)
+]
 Quiet = Annotated[bool, option("--quiet -q", None, "Say only warnings and errors.", _RUNNING)]
 Workers = Annotated[
     int | None, option("--workers", "N", "Work in N local processes (needs Dask).", _RUNNING)
@@ -107,7 +133,8 @@ def _flag(each: Option) -> str:
 
 def _parameter(group: type, each: Option) -> inspect.Parameter:
     """A flag that is left out gives None, so that only the field knows its default."""
-    flag = option(_flag(each), each.metavar, each.about, each.section or _GROUPS[group])
+    offers = CODEC_NAMES if each.name == "codec" else each.choices
+    flag = option(_flag(each), each.metavar, each.about, each.section or _GROUPS[group], offers)
     kind: Any = list[str] if each.type is dict else each.type
     annotation = Annotated[kind | None, flag]
     return inspect.Parameter(

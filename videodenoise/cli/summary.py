@@ -43,7 +43,7 @@ def job_summary(outcome: Outcome, settings: Settings, report: str | None) -> lis
 
     rows = [("Settings", settings_text(outcome.in_effect))]
     if outcome.noise:
-        rows.append(("Noise", noise_text(outcome.noise, settings)))
+        rows.append(("Noise", noise_text(outcome.noise, settings, outcome.peak)))
     means = mean_scores(outcome.scores)
     if "psnr" in means:
         rows.append(("PSNR", _psnr_text(means)))
@@ -51,6 +51,18 @@ def job_summary(outcome: Outcome, settings: Settings, report: str | None) -> lis
     if report:
         rows.append(("Report", report))
     return outcome_lines("Denoised", outcome, rows)
+
+
+def plan_lines(start: Start, report: str | None) -> list[str]:
+    """What a job would do."""
+    from videodenoise.report.results import settings_text
+
+    length = "" if start.frames is None else f"{count_text(start.frames, 'frame')} of "
+    rows = [("Input", start.description), ("Settings", settings_text(start.in_effect))]
+    if report:
+        rows.append(("Report", report))
+    rows.append(("Output", f"{start.output} ({start.codec})"))
+    return [f"Would denoise {length}{start.input}", *indented(rows)]
 
 
 def outcome_lines(verb: str, outcome: Outcome, rows: list[tuple[str, str]]) -> list[str]:
@@ -70,15 +82,18 @@ def indented(rows: list[tuple[str, str]]) -> list[str]:
     return [f"  {line}" for line in columns(rows, left=2)]
 
 
-def noise_text(noise: "NoiseProfile", settings: Settings) -> str:
+def noise_text(noise: "NoiseProfile", settings: Settings, peak: float) -> str:
+    from videodenoise.engine.sigma_units import in_own_units
+    from videodenoise.frame import WHITE
     from videodenoise.noise.describe import sigma_text
 
+    own = "" if peak == WHITE else f"; {in_own_units(noise.sigma, peak)}"
     if settings.sigma is not None:
-        return f"sigma {settings.sigma:g}, as given"
+        return f"sigma {settings.sigma:g}, as given{own}"
     origin = "measured" if settings.profile is None else "from the profile"
     luma, *others = (sigma_text(plane.sigma) for plane in noise.planes)
     chroma = ", ".join(map(" ".join, zip("UV", others, strict=False)))
-    return f"sigma {luma}{f' ({chroma})' if chroma else ''}, {origin}"
+    return f"sigma {luma}{f' ({chroma})' if chroma else ''}, {origin}{own}"
 
 
 def _psnr_text(means: Mapping[str, float]) -> str:

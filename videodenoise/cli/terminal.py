@@ -4,12 +4,13 @@ import contextlib
 import logging
 import os
 import re
+import shutil
 import sys
 import unicodedata
 from collections.abc import Iterator, Sequence
 from typing import TextIO
 
-from videodenoise.errors import DenoiseError
+from videodenoise.errors import DenoiseError, closed_pipe_errors
 
 # Control codes, line separators, direction overrides, and bytes of a name that are not text.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -35,21 +36,22 @@ def say(line: str) -> None:
 def show(line: str) -> None:
     """Write a line of results to standard output."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    with _writing_results():
+    with writing_results():
         print(printable(line).encode(encoding, "backslashreplace").decode(encoding))
 
 
 def flush_results() -> None:
     """Flush standard output while a failure can still be reported in one line."""
     if sys.stdout is not None and not sys.stdout.closed:
-        with _writing_results():
+        with writing_results():
             sys.stdout.flush()
 
 
 @contextlib.contextmanager
-def _writing_results() -> Iterator[None]:
+def writing_results() -> Iterator[None]:
     try:
-        yield
+        with closed_pipe_errors(sys.stdout):
+            yield
     except BrokenPipeError:
         raise
     except OSError as error:
@@ -66,16 +68,33 @@ def discard(stream: TextIO) -> None:
 def columns(rows: Sequence[Sequence[str]], *, left: int = 1) -> list[str]:
     """Lines of a table whose first `left` columns are aligned left, and the others right."""
     cells = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
+    widths = [max(map(text_width, column)) for column in zip(*cells, strict=True)]
 
     def padded(index: int, cell: str) -> str:
-        padding = " " * (widths[index] - _width(cell))
+        padding = " " * (widths[index] - text_width(cell))
         return cell + padding if index < left else padding + cell
 
     return ["  ".join(padded(*cell) for cell in enumerate(row)).rstrip() for row in cells]
 
 
-def _width(text: str) -> int:
+def screen_width() -> int | None:
+    """The columns that results must fit in. A file or a pipe has none, unless COLUMNS is set."""
+    is_shown = "COLUMNS" in os.environ or (sys.stdout is not None and sys.stdout.isatty())
+    return shutil.get_terminal_size().columns if is_shown else None
+
+
+def folded(text: str, width: int) -> list[str]:
+    """Text in lines of at most `width` columns, broken after a space or a slash if there is one."""
+    lines, rest = [], printable(text)
+    while text_width(rest) > width:
+        end = next(n for n in range(1, len(rest) + 1) if text_width(rest[: n + 1]) > width)
+        end = max(rest.rfind(mark, 0, end) for mark in (" ", "/", os.sep)) + 1 or end
+        lines.append(rest[:end].rstrip())
+        rest = rest[end:]
+    return [*lines, rest]
+
+
+def text_width(text: str) -> int:
     wide = sum(unicodedata.east_asian_width(character) in "WF" for character in text)
     return len(text) + wide - sum(bool(unicodedata.combining(character)) for character in text)
 

@@ -32,6 +32,7 @@ class Analysis:
     profile: NoiseProfile
     by_frame: list[tuple[int, float]]  # (frame, luma sigma); at a variable rate, roughly that frame
     used: float  # the share of its range that a dim, deep picture takes up; otherwise 1
+    peak: float  # the value of white in the source's pixels
 
 
 def analyze_file(
@@ -80,7 +81,8 @@ def analyze(
         from videodenoise.report.plots import noise_plot
 
         write_whole(Path(plot), noise_plot(profile, by_frame))
-    return Analysis(source.name, source.clip.description, profile, by_frame, max(shares))
+    clip = source.clip
+    return Analysis(source.name, clip.description, profile, by_frame, max(shares), clip.layout.peak)
 
 
 def _measure(source: Source, trim: Trim, shares: list[float]) -> Iterator[tuple[int, NoiseProfile]]:

@@ -1,6 +1,7 @@
 """Running several denoisers on one input, and scoring and timing each."""
 
 import itertools
+import logging
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
@@ -11,6 +12,7 @@ from videodenoise.errors import UsageError
 from videodenoise.frame import Planes
 from videodenoise.jobs.driver import Driver
 from videodenoise.jobs.memory import check_memory
+from videodenoise.jobs.pipeline import sigma_warning
 from videodenoise.jobs.spec import Job
 from videodenoise.jobs.tally import Tally
 from videodenoise.media.clip import Span
@@ -20,6 +22,8 @@ from videodenoise.media.read.reference.reader import Reference
 from videodenoise.progress import Track, tracked, untracked
 from videodenoise.report.formats import claim_report, write_report
 from videodenoise.report.results import Report, Run
+
+_log = logging.getLogger("videodenoise")
 
 # Results wait until they hold this many pixels and are then scored with the clock stopped. Scoring
 # frame by frame would run beside the denoiser, and disturb its time.
@@ -56,6 +60,9 @@ def compare_file(
         path = claim_report(report, has_reference=bool(truth), overwrite=overwrite, others=inputs)
         if truth:
             truth.check_length()
+        warnings = (line for each in contenders for line in sigma_warning(source, each.settings))
+        for warning in dict.fromkeys(warnings):
+            _log.warning(warning)
         runs = []
         for contender in contenders:
             job = Job(name, None, contender.settings, report=path, trim=trim)

@@ -1,26 +1,33 @@
 """Denoising NumPy arrays."""
 
 import itertools
+import logging
+import os
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from typing import Any
 
 import numpy as np
 
+from videodenoise.engine.keywords import read_keywords
+from videodenoise.engine.sigma_units import units_warning
 from videodenoise.engine.stream import denoise_planes, measure_noise, plan
 from videodenoise.errors import UsageError
 from videodenoise.frame import Layout, Plane, Planes
 from videodenoise.noise.profile import NoiseProfile, average
-from videodenoise.quality.metrics import default_peak
+from videodenoise.quality.metrics import CHANNEL_COUNTS, default_peak
 from videodenoise.settings import Settings
+
+_log = logging.getLogger("videodenoise")
 
 
 def denoise(video: Plane, *, peak: float | None = None, **options: Any) -> Plane:
     """Denoise a clip and return an array of the same shape and type.
 
     Args:
-        video: Grey frames as (T, H, W), RGB or RGBA frames as (T, H, W, 3 or 4), or one grey
-            picture as (H, W). Integers are rounded and clipped; floats are neither.
+        video: Grey frames as (T, H, W), RGB or RGBA frames as (T, H, W, 3 or 4), or one
+            picture as (H, W) or (H, W, 3 or 4). Integers are rounded and clipped; floats are
+            neither.
         peak: The value of white, which ties `sigma` to the pixels: 1023 for 10 bits in uint16.
             By default an integer type's largest value; for floats 1, or 255 if they plainly run
             on that scale.
@@ -35,12 +42,11 @@ def denoise(video: Plane, *, peak: float | None = None, **options: Any) -> Plane
         >>> bool(denoise(noisy).std() < noisy.std() / 4)
         True
     """
-    video = np.asarray(video)
-    result = np.empty(video.shape, video.dtype)
-    frames = denoise_frames(_as_clip(video), peak=peak or default_peak(video), **options)
-    for target, frame in zip(_as_clip(result), frames, strict=True):
+    settings, clip = read_keywords(denoise, options), _as_clip(video)
+    result = np.empty(clip.shape, clip.dtype)
+    for target, frame in zip(result, _denoised(clip, _peak(clip, peak), settings), strict=True):
         target[...] = frame
-    return result
+    return result.reshape(np.shape(video))
 
 
 def denoise_frames(
@@ -51,26 +57,32 @@ def denoise_frames(
     The arguments are those of `denoise`, and so is the result. Without `peak`, the scale of floats
     is judged from the first frame. `frames` may be read on another thread.
     """
-    settings = Settings(**options)
+    settings = read_keywords(denoise_frames, options)
     plan(settings)  # wrong options are reported now, not at the first frame
+    is_array = isinstance(frames, np.ndarray) and frames.ndim > 1 and frames.size > 0
+    if is_array or isinstance(frames, str | os.PathLike):
+        frames = _as_clip(frames)  # neither a picture's rows nor a name's letters are frames
+    return _denoised(frames, peak, settings)
 
-    def results() -> Iterator[Plane]:
-        source = iter(frames)
-        for first in source:
-            first = np.asarray(first)
-            planes = _planes(itertools.chain([first], source), first)
-            with closing(denoise_planes(planes, _layout(first, peak), settings)) as stream:
-                for result in stream:
-                    yield np.stack(result.planes, axis=-1).reshape(first.shape)
-            return
 
-    return results()
+def _denoised(frames: Iterable[Plane], peak: float | None, settings: Settings) -> Iterator[Plane]:
+    source = iter(frames)
+    for first in source:
+        first = np.asarray(first)
+        layout = _layout(first, peak)
+        if warning := units_warning(settings.sigma, next(_planes([first], first)), layout):
+            _log.warning(warning)
+        planes = _planes(itertools.chain([first], source), first)
+        with closing(denoise_planes(planes, layout, settings)) as stream:
+            for result in stream:
+                yield np.stack(result.planes, axis=-1).reshape(first.shape)
+        return
 
 
 def noise_profile(video: Plane, *, peak: float | None = None) -> NoiseProfile:
     """Measure a clip's noise in full, for `denoise(other_clip, profile=...)`."""
-    clip = _as_clip(np.asarray(video))
-    layout = _layout(clip[0], peak or default_peak(clip))
+    clip = _as_clip(video)
+    layout = _layout(clip[0], _peak(clip, peak))
     return average(list(measure_noise(_planes(clip, clip[0]), layout)))
 
 
@@ -80,18 +92,32 @@ def estimate_noise(video: Plane, *, peak: float | None = None) -> float:
     return float(np.sqrt(np.mean([plane.sigma**2 for plane in planes])))
 
 
-def _as_clip(video: Plane) -> Plane:
+def _as_clip(video: Any) -> Plane:
+    if isinstance(video, str | os.PathLike):
+        raise UsageError(
+            f"{video}: this takes an array; for a file use denoise_file or analyze_file"
+        )
+    video = np.asarray(video)
     if video.ndim not in (2, 3, 4) or video.size == 0:
         raise UsageError(
             f"an array of shape {video.shape} is no clip; use (T, H, W) or (T, H, W, 3)"
         )
-    return video[None] if video.ndim == 2 else video
+    is_picture = video.ndim == 2 or (video.ndim == 3 and video.shape[2] in CHANNEL_COUNTS)
+    return video[None] if is_picture else video
+
+
+def _peak(clip: Plane, peak: float | None) -> float | None:
+    """Floats are judged by the whole clip. `_layout` deals with every other type."""
+    return peak or (default_peak(clip) if clip.dtype.kind == "f" else None)
 
 
 def _layout(frame: Plane, peak: float | None) -> Layout:
     channels = frame.shape[2] if frame.ndim == 3 else 1
-    if frame.ndim not in (2, 3) or channels not in (1, 3, 4) or frame.size == 0:
-        raise UsageError(f"a frame of shape {frame.shape} is no picture; use (H, W) or (H, W, 3)")
+    if frame.ndim not in (2, 3) or channels not in CHANNEL_COUNTS or frame.size == 0:
+        raise UsageError(
+            f"a frame of shape {frame.shape} is no picture; "
+            "use (H, W), or (H, W, 3) with the channels last"
+        )
     if frame.dtype.kind not in "uif" or (frame.dtype.kind != "f" and frame.itemsize > 4):
         raise UsageError(f"pixels of type {frame.dtype} have no scale; use uint8, uint16 or floats")
     peak = default_peak(frame) if peak is None else peak

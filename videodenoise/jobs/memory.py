@@ -1,47 +1,74 @@
 """Refusing a job that would not fit in memory, before any of it is allocated."""
 
 import sys
-from contextlib import suppress
-from pathlib import Path
 
+from videodenoise.compute.cgroups import memory_left
 from videodenoise.engine.stream import memory_needed
 from videodenoise.errors import DenoiseError
+from videodenoise.media.clip import Clip
 from videodenoise.media.source import Source
 from videodenoise.settings import Settings
 
-# Any machine that runs Python has this much, and asking takes time.
-_ALWAYS_FITS = 256 << 20
+# Any container that runs Python has this much, and asking takes time.
+_ALWAYS_FITS = 64 << 20
+# A worker with Numba and FFmpeg loaded, and one that has had no task.
+_PROCESS, _IDLE_PROCESS = 200 << 20, 50 << 20
 # Stored frames in the decoder, the queues and the encoder.
 _FRAMES_IN_FILES = 40
 # A clip shorter than the denoiser's windows never fills them: float planes for each of its frames.
 _PLANES_A_FRAME, _PLANES_BESIDES = 8, 12
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_SMALLER_JOB = "use --preset fast, or a larger machine or container"
 
 
 def check_memory(source: Source, settings: Settings) -> None:
-    clip = source.clip
+    """Refuse a job that this process has no room for."""
+    needed = _needed(source.clip, settings)
+    if needed > _ALWAYS_FITS and needed > (free := available_memory()):
+        raise _too_large(source, needed, free, "", _SMALLER_JOB)
+
+
+def check_workers_memory(
+    source: Source, settings: Settings, workers: int, busy: int, free: int
+) -> None:
+    """Refuse a job that `workers` local processes have no room for, when `busy` of them work."""
+    each = _PROCESS + _needed(source.clip, settings)
+    needed = busy * each + (workers - busy) * _IDLE_PROCESS
+    if needed > free:
+        advice = f"use --workers {free // each}" if free >= each else _SMALLER_JOB
+        raise _too_large(source, needed, free, f" with --workers {workers}", advice)
+
+
+def _needed(clip: Clip, settings: Settings) -> int:
     shapes = clip.shapes[: clip.layout.colour_planes]
     samples = sum(rows * columns for rows, columns in shapes)
     frames = clip.frames or sys.maxsize
-    needed = min(
+    working = min(
         memory_needed(shapes, settings), 4 * samples * (_PLANES_BESIDES + _PLANES_A_FRAME * frames)
     )
-    needed += samples * clip.format.dtype.itemsize * min(frames, _FRAMES_IN_FILES)
-    if needed > _ALWAYS_FITS and needed > (free := available_memory()):
-        raise DenoiseError(
-            f"{source.name}: frames of {clip.width}x{clip.height} need about {needed / 1e9:.1f} GB "
-            f"of memory, and {free / 1e9:.1f} GB is free; use --preset fast, or a larger machine"
-        )
+    return working + samples * clip.format.dtype.itemsize * min(frames, _FRAMES_IN_FILES)
+
+
+def _too_large(source: Source, needed: int, free: int, when: str, advice: str) -> DenoiseError:
+    clip = source.clip
+    return DenoiseError(
+        f"{source.name}: frames of {clip.width}x{clip.height} need about {needed / 1e9:.1f} GB "
+        f"of memory{when}, and {free / 1e9:.1f} GB is free; {advice}"
+    )
+
+
+def shared_memory() -> int:
+    """What this process and those that it starts may take: the machine's, or a container's."""
+    import psutil
+
+    free, allowed = int(psutil.virtual_memory().available), memory_left()
+    return free if allowed is None else min(free, allowed)
 
 
 def available_memory() -> int:
-    """The least of what the machine has free, what a container allows, and `ulimit -v`."""
+    """What this process may take of the shared memory, within its own `ulimit -v`."""
     import psutil
 
-    limits = [psutil.virtual_memory().available]
-    for name in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            limits.append(int(Path(name).read_text()))
+    limits = [shared_memory()]
     if sys.platform != "win32":
         import resource
 

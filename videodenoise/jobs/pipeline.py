@@ -2,13 +2,16 @@
 
 import logging
 import time
+from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 
 from videodenoise.atomic_write import check_destination
+from videodenoise.engine.sigma_units import units_warning
 from videodenoise.engine.stream import plan
 from videodenoise.errors import UsageError
+from videodenoise.frame import WHITE
 from videodenoise.jobs.driver import Driver
 from videodenoise.jobs.memory import check_memory
 from videodenoise.jobs.spec import Job, Listener, Outcome, Start
@@ -24,6 +27,7 @@ from videodenoise.media.write.writer import Writer
 from videodenoise.methods.interface import Plan
 from videodenoise.report.formats import check_report, write_report
 from videodenoise.report.results import Report, Run, Snapshot
+from videodenoise.settings import Settings
 
 _log = logging.getLogger("videodenoise")
 
@@ -31,7 +35,9 @@ _log = logging.getLogger("videodenoise")
 class Pipeline(Driver, AbstractContextManager["Pipeline"]):
     """A job with its files open and its output's format settled. Nothing is written yet."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(
+        self, job: Job, check_room: Callable[[Source, Settings], None] = check_memory
+    ) -> None:
         self.plan = Plan((), {}) if job.transform else plan(job.settings)
         self.report = None if job.report is None else Path(job.report)
         self.warnings: list[str] = []
@@ -47,7 +53,7 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
             if job.encoding.fps:
                 source.set_rate(parse_rate(job.encoding.fps))
             if not job.transform:
-                check_memory(source, job.settings)
+                check_room(source, job.settings)
             self.target = plan_output(job.output, source, job.encoding, job.trim)
             reference = None
             if job.reference is not None:
@@ -58,20 +64,30 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
 
     def writer(self) -> Writer:
         """Check the report's place, and give what will write the output."""
+        overwrite, keep_times = self.job.overwrite, self.job.encoding.keep_times
+        others = self._check_report()
+        return Writer(self.target, overwrite=overwrite, others=others, keep_times=keep_times)
+
+    def check_places(self) -> None:
+        """Refuse a report or an output that could not be written."""
+        self.target.check(overwrite=self.job.overwrite, others=self._check_report())
+
+    def _check_report(self) -> list[Path]:
+        """Return the reference's files, which no output may replace either."""
         others = list(self.reference.source.files) if self.reference else []
         if self.report:
             kept = [*self.source.files, *others, self.target.path]
             check_destination(self.report, overwrite=self.job.overwrite, others=kept)
-        overwrite, keep_times = self.job.overwrite, self.job.encoding.keep_times
-        return Writer(self.target, overwrite=overwrite, others=others, keep_times=keep_times)
+        return others
 
-    def announce(self, listener: Listener, resumed: int = 0) -> None:
-        for warning in losses_warning(self.target):
+    def announce(self, listener: Listener, resumed: int = 0) -> Start:
+        for warning in losses_warning(self.target) + sigma_warning(self.source, self.job.settings):
             self.warn(warning)
         source, target, in_effect = self.source, self.target, self.plan.in_effect
         what = self.frames, source.clip.description, target.codec, in_effect, resumed
-        self._start = Start(source.name, target.name, *what)
+        self._start = Start(source.name, target.name, *what, source.clip.layout.peak)
         listener.started(self._start)
+        return self._start
 
     def warn(self, message: str) -> None:
         self.warnings.append(message)
@@ -116,6 +132,16 @@ def losses_warning(target: Target) -> list[str]:
     if not target.losses:
         return []
     return [f"{target.name} will not keep: {'; '.join(target.losses)}"]
+
+
+def sigma_warning(source: Source, settings: Settings) -> list[str]:
+    """One line on a sigma that seems to be in the data's own units, or none."""
+    layout = source.clip.layout
+    if not (settings.sigma and source.files) or layout.peak == WHITE:
+        return []
+    with closing(source.pictures()) as pictures:
+        warning = units_warning(settings.sigma, next(pictures).planes, layout)
+    return [f"{source.name}: {warning}"] if warning else []
 
 
 def ready_to_seek(source: Source, trim: Trim) -> None:

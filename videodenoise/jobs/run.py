@@ -3,24 +3,25 @@
 import logging
 import os
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing, nullcontext
 from typing import Any
 
+from videodenoise.engine.keywords import read_keywords
 from videodenoise.errors import DenoiseError, UsageError
 from videodenoise.jobs import segmenter
 from videodenoise.jobs.cluster.client import Cluster, choose_cluster
+from videodenoise.jobs.memory import check_memory
 from videodenoise.jobs.pipeline import Pipeline, ready_to_seek
 from videodenoise.jobs.segment import Segment
 from videodenoise.jobs.segmenter import Piece, fill
-from videodenoise.jobs.spec import Job, Listener, Outcome
+from videodenoise.jobs.spec import CallbackListener, Job, Listener, Outcome, Start
 from videodenoise.jobs.state import Gap, Store, has_segments, open_store, stamp
 from videodenoise.jobs.tally import Tally
 from videodenoise.media.clip import Span
 from videodenoise.media.options import Encoding, Rate, Time, Trim
 from videodenoise.media.write.writer import Writer, write_errors
 from videodenoise.quality.scores import FrameScore
-from videodenoise.settings import Settings
 
 _log = logging.getLogger("videodenoise")
 
@@ -45,6 +46,7 @@ def denoise_file(
     overwrite: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
+    progress: Callable[[int, int | None], object] | None = None,
     **options: Any,
 ) -> list[FrameScore]:
     """Denoise a video, a picture, a stack or a folder of pictures, and keep all else that it holds.
@@ -71,6 +73,9 @@ def denoise_file(
     workers, scheduler
         The size of a local Dask cluster to start, or the address of one to join. A script that
         gives `workers` needs an ``if __name__ == "__main__"`` guard.
+    progress
+        Called on this thread as ``progress(done, total)``, at the start and after each frame.
+        `total` is an estimate, or None, until the last call. An exception in it stops the job.
     **options
         As for `denoise`.
 
@@ -82,12 +87,18 @@ def denoise_file(
     --------
     >>> scores = denoise_file("clip.mp4", "out.mp4", reference="clean.mp4")  # doctest: +SKIP
     """
+    settings = read_keywords(denoise_file, options)
+    if not (progress is None or callable(progress)):
+        raise UsageError(f"progress cannot be {progress!r}; give a function of (done, total)")
     trim, encoding = (
         Trim(start, duration, frames),
         Encoding(codec, crf, lossless, encoder_options or {}, fps, keep_times),
     )
-    job = Job(input, output, Settings(**options), reference, report, trim, encoding, overwrite)
-    return list(run_job(job, workers=workers, scheduler=scheduler).scores)
+    job = Job(input, output, settings, reference, report, trim, encoding, overwrite)
+    listener = CallbackListener(progress or (lambda _done, _total: None))
+    outcome = run_job(job, listener, workers=workers, scheduler=scheduler)
+    listener.finished(outcome)
+    return list(outcome.scores)
 
 
 def run_job(
@@ -103,7 +114,7 @@ def run_job(
 
 def run_on(cluster: Cluster | None, job: Job, listener: Listener) -> Outcome:
     try:
-        with Pipeline(job) as pipeline:
+        with Pipeline(job, cluster.check_memory if cluster else check_memory) as pipeline:
             with pipeline.writer() as writer, write_errors(pipeline.target):
                 tally = _write(pipeline, writer, cluster, listener)
             return pipeline.conclude(tally)
@@ -113,18 +124,33 @@ def run_on(cluster: Cluster | None, job: Job, listener: Listener) -> Outcome:
         ) from error
 
 
-def _write(
-    pipeline: Pipeline, writer: Writer, cluster: Cluster | None, listener: Listener
-) -> Tally:
-    source, reference, workspace = pipeline.source, pipeline.reference, writer.workspace
+def rehearse(job: Job, *, workers: int | None = None, scheduler: str | None = None) -> Start:
+    """Make every check and give every warning that comes before the work, and write nothing."""
+    cluster = choose_cluster(workers, scheduler)
+    with Pipeline(job, cluster.check_memory if cluster else check_memory) as pipeline:
+        pipeline.check_places()
+        _check_inputs(pipeline, cluster)
+        return pipeline.announce(Listener())
+
+
+def _check_inputs(pipeline: Pipeline, cluster: Cluster | None) -> bool:
+    """Refuse what cannot be done with them, and say whether one is a pipe."""
+    source, reference = pipeline.source, pipeline.reference
     if reference:
         reference.check_length()
     ready_to_seek(source, pipeline.job.trim)
     piped = not source.files or (reference is not None and not reference.source.files)
-    if cluster and (piped or workspace is None):
+    if cluster and (piped or pipeline.target.is_stream):
         raise UsageError(
             "workers cannot share a pipe; name files, or leave out --workers and --scheduler"
         )
+    return piped
+
+
+def _write(
+    pipeline: Pipeline, writer: Writer, cluster: Cluster | None, listener: Listener
+) -> Tally:
+    piped, workspace = _check_inputs(pipeline, cluster), writer.workspace
     long, once = _may_be_long(pipeline), piped or pipeline.job.transform or pipeline.job.compose
     if once or workspace is None or not (long or cluster or has_segments(workspace.folder)):
         pipeline.announce(listener)

@@ -43,6 +43,7 @@ class Start:
     codec: str
     in_effect: Mapping[str, str | float | bool] = field(default_factory=dict)
     resumed: int = 0  # frames that an earlier run finished; they are not scored again
+    peak: float = 255.0  # the value of white in the source's pixels
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,3 +69,31 @@ class Listener:
 
     def joining(self) -> None:
         """Every segment is finished, and they are being joined into the output."""
+
+
+class CallbackListener(Listener):
+    """Tells a caller's function how many frames are done, and how many are expected."""
+
+    def __init__(self, progress: Callable[[int, int | None], object]) -> None:
+        self._progress = progress
+        self._done = 0
+        self._total: int | None = None
+
+    def started(self, start: Start) -> None:
+        self._done, self._total = start.resumed, start.frames
+        self._tell()
+
+    def scored(self, score: "FrameScore") -> None:
+        self._done += 1
+        self._tell()
+
+    def finished(self, outcome: Outcome) -> None:
+        """The total was an estimate. The last call has the true one."""
+        if (self._done, self._total) != (outcome.frames, outcome.frames):
+            self._done = self._total = outcome.frames
+            self._tell()
+
+    def _tell(self) -> None:
+        if self._total is not None and self._done > self._total:
+            self._total = None
+        self._progress(self._done, self._total)

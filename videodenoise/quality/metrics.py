@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from videodenoise.errors import UsageError
 
+# A last axis of one of these lengths holds a picture's channels: grey, RGB or RGBA.
+CHANNEL_COUNTS = (1, 3, 4)
 # Unclipped noise takes 0-1 data to about 2, or 4 at the very worst; a 0-255 picture that never
 # passes this is black.
 _LARGEST_UNIT_VALUE = 8.0
@@ -54,7 +56,7 @@ def ssim(a: ArrayLike, b: ArrayLike, *, peak: float | None = None) -> float:
     first, second, white = _checked(a, b, peak)
     if not 2 <= first.ndim <= 4:
         raise UsageError(f"SSIM needs a picture or a clip, not an array of shape {first.shape}")
-    if first.ndim == 4 or (first.ndim == 3 and first.shape[-1] == 3):
+    if first.ndim == 4 or (first.ndim == 3 and first.shape[-1] in CHANNEL_COUNTS):
         first, second = np.moveaxis(first, -1, 0), np.moveaxis(second, -1, 0)
     planes = np.ndindex(first.shape[:-2])
     return float(np.mean([plane_ssim(first[i], second[i], white) for i in planes]))

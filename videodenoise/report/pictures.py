@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
+from PIL.PngImagePlugin import PngInfo
 
 from videodenoise.frame import Layout, Look, Plane, Planes
 from videodenoise.quality.scores import luma
@@ -81,10 +82,13 @@ def display_aspect(picture: Plane, look: Look) -> float:
     return float(stretch * picture.shape[1] / picture.shape[0])
 
 
-def png(picture: Rgb | Image.Image) -> bytes:
-    file = io.BytesIO()
+def png(picture: Rgb | Image.Image, software: str | None = None) -> bytes:
+    file, text = io.BytesIO(), PngInfo()
+    if software:
+        text.add_text("Software", software)
     image = picture if isinstance(picture, Image.Image) else Image.fromarray(picture)
-    image.save(file, "PNG", compress_level=2)  # noise barely compresses, so effort is wasted
+    # Noise barely compresses, so effort is wasted.
+    image.save(file, "PNG", compress_level=2, pnginfo=text)
     return file.getvalue()
 
 

@@ -80,6 +80,23 @@ def test_an_existing_output_is_replaced_only_when_asked(vdenoise, pair, tmp_path
     assert np.array_equal(read_y4m("out.y4m")[0], pair[1][0])
 
 
+def test_y_is_short_for_overwrite(vdenoise, pair, tmp_path):
+    (tmp_path / "out.y4m").touch()
+    vdenoise("noisy.y4m", "--sigma", 0, "-o", "out.y4m", "-y")
+    assert np.array_equal(read_y4m("out.y4m")[0], pair[1][0])
+
+
+def test_a_dry_run_tells_the_plan_makes_the_checks_and_writes_nothing(vdenoise, pair, tmp_path):
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    scoring = ("--reference", "clean.y4m", "--report", "r.csv")
+    plan = vdenoise("noisy.y4m", "--dry-run", "--frames", 4, "--preset", "fast", *scoring).out
+    assert all(part in plan for part in ("4 frames", "preset fast", "r.csv", "noisy.denoised.y4m"))
+    assert "will not keep" in vdenoise("noisy.y4m", "-n", "-o", "%d.jpg").err
+    assert "exists" in vdenoise("noisy.y4m", "-n", "-o", "clean.y4m", check=False).refusal(1)
+    vdenoise("noisy.y4m", "-n", "-o", "clean.y4m", "-y")
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
 def test_the_summary_counts_the_frames_that_a_damaged_input_lacks(vdenoise, pair, tmp_path):
     (tmp_path / "short.y4m").write_bytes((tmp_path / "noisy.y4m").read_bytes()[:-100])
     ran = vdenoise("short.y4m", "--sigma", 0)

@@ -106,3 +106,17 @@ def test_a_split_screen_clip_is_the_input_beside_the_full_jobs_result(vdenoise, 
 @pytest.mark.parametrize(("seconds", "text"), [(0.04, "0:00.040"), (3723.5, "1:02:03.500")])
 def test_times_are_shown_as_they_can_be_typed(seconds, text):
     assert clock_text(seconds) == text
+
+
+def test_a_preview_replaces_its_own_default_picture_and_no_other(vdenoise, tmp_path):
+    write_pair(tmp_path)
+    command, picture = ("preview", "noisy.y4m", "--sigma", 0), tmp_path / "noisy.preview.png"
+    vdenoise(*command)
+    first = picture.read_bytes()
+    vdenoise(*command, "--only", "before")
+    assert picture.read_bytes() != first
+    assert picture.name not in vdenoise("batch", ".", "-o", "out", "--dry-run").out
+    assert "exists" in vdenoise(*command, "-o", picture.name, check=False).refusal(1)
+    with Image.open(picture) as edited:
+        edited.rotate(180).save(picture)
+    assert "exists" in vdenoise(*command, check=False).refusal(1)

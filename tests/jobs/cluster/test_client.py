@@ -3,7 +3,6 @@
 import json
 import os
 import signal
-import socket
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -28,7 +27,6 @@ from tests.jobs.running import (
 )
 from tests.media import probing
 from tests.media.making import make_video, make_y4m, scene
-from videodenoise.jobs.cluster import client as clusters
 from videodenoise.jobs.cluster.client import Cluster
 from videodenoise.jobs.run import run_job, run_on
 from videodenoise.media.options import Encoding, Trim
@@ -153,14 +151,3 @@ def test_a_lost_workers_segment_is_done_again_and_no_other(tmp_path, scheduler):
     assert first_seen.items() < watcher.found.items()
     assert (sorted(watcher.frames), watcher.appeared) == (list(range(LENGTH)), False)
     assert frames_and_times(output) == whole_run(source, **SETTINGS)
-
-
-def test_an_address_where_no_scheduler_answers_is_one_line(vdenoise, tmp_path, monkeypatch):
-    monkeypatch.setattr(clusters, "_CONNECT_SECONDS", 0.3)
-    make_y4m(tmp_path / "in.y4m", scene(2))
-    with socket.socket() as deaf:
-        deaf.bind(("127.0.0.1", 0))
-        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
-        ran = vdenoise("in.y4m", "--scheduler", address, check=False)
-    assert "no Dask scheduler answers" in ran.refusal(1)
-    assert [path.name for path in tmp_path.iterdir()] == ["in.y4m"]

@@ -28,7 +28,14 @@ def add_noise(
         ),
     ],
     kind: Annotated[
-        str, option("--kind", "KIND", f"{', '.join(synthetic.KINDS)}. Default: white.", _NOISE)
+        str,
+        option(
+            "--kind",
+            "KIND",
+            f"{', '.join(synthetic.KINDS)}. Default: white.",
+            _NOISE,
+            synthetic.KINDS,
+        ),
     ] = "white",
     seed: Annotated[
         int, option("--seed", "N", "The same seed gives the same noise. Default: 0.", _NOISE)

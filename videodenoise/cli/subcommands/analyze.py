@@ -39,6 +39,8 @@ def analyze(
         vdenoise other.mp4 --profile camera.json
     """
     from videodenoise.commands import analyze as analysis
+    from videodenoise.engine.sigma_units import in_own_units
+    from videodenoise.frame import WHITE
     from videodenoise.noise.describe import describe
 
     with Display(quiet) as display:
@@ -48,7 +50,10 @@ def analyze(
     sigmas = [sigma for _, sigma in found.by_frame]
     show(f"{found.name}: {found.description}; {count_text(len(sigmas), 'frame')} measured")
     show("")
-    for sentence in describe(found.profile, sigmas, found.used):
+    sentences = describe(found.profile, sigmas, found.used)
+    if found.profile.sigma and found.peak != WHITE:
+        sentences.insert(1, f"Sigma is {in_own_units(found.profile.sigma, found.peak)}.")
+    for sentence in sentences:
         for line in textwrap.wrap(sentence, _LINE_WIDTH):
             show(line)
     if found.profile.sigma:

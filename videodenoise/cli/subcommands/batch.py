@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from videodenoise.cli import options
 from videodenoise.cli.options import argument, option, with_shared_options
-from videodenoise.cli.terminal import columns, count_text, duration_text, say, show
+from videodenoise.cli.terminal import count_text, say, screen_width, show
 from videodenoise.jobs.spec import Job
 from videodenoise.media.options import Encoding, Trim
 from videodenoise.settings import Settings
@@ -24,9 +24,6 @@ def batch(
     ],
     *,
     output: Annotated[str, option("--output -o", "FOLDER", "Where the tree is mirrored.")],
-    dry_run: Annotated[
-        bool, option("--dry-run -n", None, "Show what would be done, and denoise nothing.")
-    ] = False,
     report: Annotated[
         str | None, option("--report", "FILE", "Also write the table as .csv or .json.")
     ] = None,
@@ -35,6 +32,7 @@ def batch(
     settings: Settings,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
+    dry_run: options.DryRun = False,
     overwrite: options.Overwrite = False,
     quiet: options.Quiet = False,
 ) -> int:
@@ -47,6 +45,7 @@ def batch(
         vdenoise batch /archive -o /restored --scheduler tcp://HOST:8786
     """
     from videodenoise.cli.batch_progress import BatchDisplay
+    from videodenoise.cli.batch_table import table_lines
     from videodenoise.engine.stream import plan
     from videodenoise.jobs.batch.entries import plan_batch, run_batch
     from videodenoise.jobs.batch.inputs import find_inputs
@@ -70,29 +69,11 @@ def batch(
     if report is not None:
         write_table(Path(report), entries)
     if dry_run or not quiet:
-        for line in _table(entries):
+        for line in table_lines(entries, screen_width()):
             show(line)
     if not quiet:
         say(_totals(entries, inputs.passed_over))
     return int(any(entry.status == "failed" for entry in entries))
-
-
-def _table(entries: Sequence["Entry"]) -> list[str]:
-    rows = [("Status", "Input", "Output", "Frames", "Time", "Sigma")]
-    rows += [
-        (
-            entry.status,
-            entry.input,
-            entry.output or "",
-            "" if entry.frames is None else f"{entry.frames:,}",
-            "" if entry.seconds is None else duration_text(entry.seconds),
-            "" if entry.sigma is None else f"{entry.sigma:.3g}",
-        )
-        for entry in entries
-    ]
-    notes = ["Note", *(entry.note for entry in entries)]
-    lines = columns([(*row, "|") for row in rows], left=3)
-    return [f"{line[:-1]}{note}".rstrip() for line, note in zip(lines, notes, strict=True)]
 
 
 def _totals(entries: Sequence["Entry"], passed_over: int) -> str:

@@ -6,7 +6,8 @@ from videodenoise.cli import options
 from videodenoise.cli.options import option, with_shared_options
 from videodenoise.cli.process import importing
 from videodenoise.cli.progress import Display
-from videodenoise.cli.summary import JobDisplay, job_summary
+from videodenoise.cli.summary import JobDisplay, job_summary, plan_lines
+from videodenoise.cli.terminal import show
 from videodenoise.jobs.spec import Job
 from videodenoise.media.options import Encoding, Trim
 from videodenoise.settings import Settings
@@ -32,6 +33,7 @@ def denoise(
     settings: Settings,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
+    dry_run: options.DryRun = False,
     overwrite: options.Overwrite = False,
     quiet: options.Quiet = False,
 ) -> None:
@@ -47,10 +49,14 @@ def denoise(
     """
     with importing():
         from videodenoise.engine.stream import plan
-        from videodenoise.jobs.run import run_job
+        from videodenoise.jobs.run import rehearse, run_job
 
         plan(settings)  # loads the method
     job = Job(source, output, settings, reference, report, trim, encoding, overwrite)
+    if dry_run:
+        for line in plan_lines(rehearse(job, workers=workers, scheduler=scheduler), report):
+            show(line)
+        return
     with Display(quiet) as display:
         listener = JobDisplay(display, "Denoising")
         outcome = run_job(job, listener, workers=workers, scheduler=scheduler)

@@ -76,7 +76,7 @@ def preview(
         made = make_preview(source, output, settings, request, overwrite, display.track)
     rows = [
         ("Settings", settings_text(made.in_effect)),
-        ("Noise", noise_text(made.noise, settings)),
+        ("Noise", noise_text(made.noise, settings, made.peak)),
     ]
     if made.seconds_per_frame is not None:
         rate = f"{1 / made.seconds_per_frame:.3g} fps"

@@ -7,6 +7,7 @@ from videodenoise.engine.stream import plan
 from videodenoise.errors import UsageError
 from videodenoise.media.names import PIPE, Pattern, picture_kind
 from videodenoise.progress import Track, untracked
+from videodenoise.report.preview_mark import is_own_preview
 from videodenoise.settings import Settings
 
 
@@ -20,7 +21,9 @@ def make_preview(
 ) -> Preview:
     if plan(settings).needs_reference:
         raise UsageError("an oracle needs a reference, which preview lacks; use vdenoise compare")
-    output = _default_output(name) if output is None else output
+    if output is None:
+        output = _default_output(name)
+        overwrite = overwrite or is_own_preview(Path(output))
     kind = picture_kind(Path(output))
     if kind == "png":
         from videodenoise.commands.preview.picture import preview_picture

@@ -1,6 +1,7 @@
 """One frame, denoised among its neighbours exactly as the full job does it."""
 
 import itertools
+import logging
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import closing
@@ -15,14 +16,18 @@ from videodenoise.engine.stream import denoise_planes, margin, plan
 from videodenoise.errors import DenoiseError
 from videodenoise.frame import Planes
 from videodenoise.jobs.memory import check_memory
+from videodenoise.jobs.pipeline import sigma_warning
 from videodenoise.media.clip import Clip, Picture
 from videodenoise.media.read.opening import open_source
 from videodenoise.media.source import Pictures, Source
 from videodenoise.progress import Track
 from videodenoise.report.pictures import png, views
+from videodenoise.report.preview_mark import PREVIEW_SOFTWARE
 from videodenoise.report.results import Snapshot
 from videodenoise.report.sheet import preview_sheet
 from videodenoise.settings import Settings
+
+_log = logging.getLogger("videodenoise")
 
 
 def preview_picture(
@@ -35,6 +40,8 @@ def preview_picture(
         check_destination(output, overwrite=overwrite, others=source.files)
         request.check_crop(clip)
         check_memory(source, settings)
+        for warning in sigma_warning(source, settings):
+            _log.warning(warning)
         place = _Place(source, request, margin(settings))
         results, pace = [], None
         for label, variant in variants.items():
@@ -48,9 +55,11 @@ def preview_picture(
         picture = getattr(views(results[0][1]), request.only)
     else:
         picture = preview_sheet(f"{title.capitalize()}, {clip.description}", results, request.crop)
-    write_whole(output, png(picture))
+    write_whole(output, png(picture, PREVIEW_SOFTWARE))
     noise = results[0][1].denoised.noise
-    return Preview(title, str(output), plan(settings).in_effect, noise, clip.frames, pace)
+    return Preview(
+        title, str(output), plan(settings).in_effect, noise, clip.layout.peak, clip.frames, pace
+    )
 
 
 class _Place:

@@ -68,6 +68,7 @@ class Preview:
     output: str
     in_effect: Mapping[str, str | float | bool]
     noise: NoiseProfile
+    peak: float  # the value of white in the source's pixels
     frames: int | None  # of the whole clip; an estimate
     seconds_per_frame: float | None  # of the full job
 

@@ -40,6 +40,7 @@ def preview_clip(
         outcome.output,
         outcome.in_effect,
         outcome.noise,
+        outcome.peak,
         clip.frames if clip else None,
         pace,
     )

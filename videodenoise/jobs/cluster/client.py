@@ -3,10 +3,9 @@
 import logging
 import math
 import threading
-import uuid
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, suppress
+from contextlib import AbstractContextManager, ExitStack, closing
 from itertools import pairwise
 from numbers import Integral
 from typing import Any
@@ -14,22 +13,25 @@ from typing import Any
 from videodenoise.compute.threads import core_count
 from videodenoise.errors import DenoiseError, UsageError
 from videodenoise.jobs import segmenter
+from videodenoise.jobs.cluster.connection import connect, one_line
 from videodenoise.jobs.cluster.local import local_cluster
-from videodenoise.jobs.cluster.task import Order, work
+from videodenoise.jobs.cluster.retries import Tasks
+from videodenoise.jobs.cluster.task import Order
+from videodenoise.jobs.memory import check_workers_memory, shared_memory
 from videodenoise.jobs.pipeline import Pipeline
 from videodenoise.jobs.segment import Segment, segment_path
 from videodenoise.jobs.segmenter import Piece
 from videodenoise.jobs.spec import Listener
 from videodenoise.jobs.state import Gap, Store
 from videodenoise.media.clip import Span
+from videodenoise.media.source import Source
+from videodenoise.settings import Settings
 
 _log = logging.getLogger("videodenoise")
 
 MAX_WORKERS = 1024
 # A shorter segment would spend more on its margins than another worker gains.
 _FEWEST_FRAMES = 50
-_CONNECT_SECONDS = 10
-_POLL_SECONDS = 0.1
 
 
 def choose_cluster(workers: int | None, scheduler: str | None) -> "Cluster | None":
@@ -54,10 +56,21 @@ class Cluster(AbstractContextManager["Cluster"]):
         self._resources = ExitStack()
         self.stopping = threading.Event()
         self.sharers = 1  # the jobs that are giving it work at once
+        self._faulty: set[str] = set()  # the addresses of workers that failed where others did not
+        # Taken now, since in a batch the workers already hold their share when a file is checked.
+        self._memory = shared_memory() if workers else 0
 
     def __exit__(self, *_: object) -> None:
         self.stopping.set()
         self._resources.close()
+
+    def check_memory(self, source: Source, settings: Settings) -> None:
+        """Refuse a job that local workers have no room for. Others check their own machines."""
+        if workers := self._workers:
+            frames, busy = source.clip.frames, workers
+            if frames is not None:
+                busy = min(workers, self.sharers * max(1, frames // _FEWEST_FRAMES))
+            check_workers_memory(source, settings, workers, busy, self._memory)
 
     def size(self) -> int:
         """How many segments it works on at once."""
@@ -67,23 +80,17 @@ class Cluster(AbstractContextManager["Cluster"]):
 
     def _connect(self) -> Any:
         try:
-            import distributed
+            import distributed  # noqa: F401
         except ImportError as error:
             raise DenoiseError(
                 "a cluster needs Dask, which is not installed; pip install 'dask[distributed]'"
             ) from error
         # What goes wrong reaches us as an exception, and is said once, in our own words.
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
-        address: Any = self._scheduler
-        if address is None:
-            address = self._resources.enter_context(local_cluster(self._workers or 1))
-        try:
-            client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError, TypeError) as error:
-            raise DenoiseError(
-                f"{self._scheduler}: no Dask scheduler answers there; "
-                "check the address, such as tcp://HOST:8786, and that it is running"
-            ) from error
+        if self._scheduler is None:
+            client = _local_client(self._resources, self._workers or 1)
+        else:
+            client = connect(self._scheduler)
         self._resources.callback(client.close)
         return client
 
@@ -97,48 +104,24 @@ class Cluster(AbstractContextManager["Cluster"]):
         pieces = list(divide(pipeline, gaps, max(1, size // self.sharers)))
         threads = self._workers and max(1, core_count() // self._workers)
         order = Order.of(pipeline, store, threads)
-        key = f"segment-{uuid.uuid4().hex[:8]}"
-        keys = [f"{key}-{number:06}" for number in range(len(pieces))]
-        futures = self._client.map(work, pieces, key=keys, order=order)
-        waiting = dict(zip(futures, pieces, strict=True))
-        try:
-            while waiting:
-                for future in self._some_done(list(waiting)):
-                    piece = waiting.pop(future)
-                    self._check(future, pipeline)
-                    path = segment_path(order.store.folder, piece.gap.start)
-                    segment = Segment.read(path, store.digest, verify=False)
-                    for score in segment.tally.scores if segment else ():
-                        listener.scored(score)
-        finally:
-            with suppress(Exception):  # the scheduler may be what has failed
-                for future in futures:
-                    future.release()
+        with closing(Tasks(self._client, order, self._faulty, self.stopping)) as tasks:
+            for piece in tasks.run(pieces, pipeline.source.name):
+                path = segment_path(order.store.folder, piece.gap.start)
+                segment = Segment.read(path, store.digest, verify=False)
+                for score in segment.tally.scores if segment else ():
+                    listener.scored(score)
 
-    def _some_done(self, futures: list[Any]) -> list[Any]:
-        while not (done := [future for future in futures if future.done()]):
-            if self.stopping.wait(_POLL_SECONDS):
-                raise KeyboardInterrupt
-        return done
 
-    def _check(self, future: Any, pipeline: Pipeline) -> None:
-        from distributed import KilledWorker
+def _local_client(resources: ExitStack, workers: int) -> Any:
+    from distributed import Client
 
-        name = pipeline.source.name
-        try:
-            future.result()
-        except DenoiseError:
-            raise
-        except KilledWorker as error:
-            raise DenoiseError(
-                f"{name}: every worker that tried one of its segments died; give them more memory"
-            ) from error
-        except Exception as error:
-            cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
-            raise DenoiseError(
-                f"{name}: the cluster failed ({cause}); check that the scheduler is running, "
-                "and that the workers have this release of videodenoise"
-            ) from error
+    try:
+        return Client(resources.enter_context(local_cluster(workers)), set_as_default=False)
+    except (OSError, RuntimeError, TypeError) as error:
+        raise DenoiseError(
+            f"local workers cannot be started ({one_line(error)}); "
+            "check Dask's configuration, or leave out --workers"
+        ) from error
 
 
 def divide(pipeline: Pipeline, gaps: Sequence[Gap], workers: int) -> Iterator[Piece]:

@@ -5,6 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from videodenoise.errors import closed_pipe_errors
 from videodenoise.media.conversion import in_format
 from videodenoise.media.losses import format_losses, nearest_format, property_losses
 from videodenoise.media.names import is_pipe_or_device
@@ -86,7 +87,8 @@ class _Y4mMuxer(Muxer):
         for data in (self._header + FRAME_MARK + b"\n", packet.data):
             rest = memoryview(data)
             while rest:
-                rest = rest[self._file.write(rest) or 0 :]
+                with closed_pipe_errors(self._file):
+                    rest = rest[self._file.write(rest) or 0 :]
         self._header = b""
         if self._owned:
             start_saving(self._file, len(packet.data))

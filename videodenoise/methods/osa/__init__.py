@@ -77,7 +77,9 @@ def _stages(osa: OsaSettings, passes: Passes) -> list[Stage]:
 
 def _overridden(osa: OsaSettings, settings: Settings) -> OsaSettings:
     given: dict[str, Any] = {"order": settings.order, "patch": settings.patch}
-    if count := settings.iterations:
+    # A preset stops OSA early for its refinement's sake. Without that, OSA goes as far as `paper`.
+    is_alone = settings.refine is False and settings.preset != "paper"
+    if count := settings.iterations or (PRESETS["paper"].osa.iterations if is_alone else 0):
         given["windows"] = grown(osa.windows, count, in_time=True)
         given["still_windows"] = grown(osa.still_windows, count, in_time=False)
         if osa.chroma_windows:
