@@ -13,9 +13,10 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import config, types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from videodenoise.compute.jit import inlined
@@ -27,7 +28,7 @@ Pointer: TypeAlias = Any
 # Rounds a number to float32 in a kernel, where Python's literals would widen the arithmetic.
 single: Callable[[Any], float] = np.float32  # type: ignore[assignment]
 
-_FEATURES = config.CPU_FEATURES or binding.get_host_cpu_features().flatten()
+_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 LANES = 16 if "+avx512f" in _FEATURES else 8
 # Two registers at a time hide the latency of an addition and halve the loop overhead.
 WIDE = 2 * LANES

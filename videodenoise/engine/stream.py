@@ -5,11 +5,13 @@ from collections import deque
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from videodenoise.compute.pairing import paired
-from videodenoise.compute.threads import Ahead, Workers
+from videodenoise.compute.precompile import precompiling
+from videodenoise.compute.threads import Ahead, Workers, core_count
 from videodenoise.engine import fields, footage
 from videodenoise.engine.colour import quantised, to_stored, to_working
 from videodenoise.engine.footage import DistinctPicture
@@ -20,6 +22,7 @@ from videodenoise.engine.noise_source import (
     with_noise,
     with_strength,
 )
+from videodenoise.engine.rehearsal import rehearse
 from videodenoise.errors import UsageError
 from videodenoise.frame import Denoised, Frame, Layout, Planes
 from videodenoise.methods import method_plan
@@ -83,7 +86,10 @@ def denoise_planes(
         return
     reference = reference if own.needs_reference else None
     with ExitStack() as stack:
-        chain = _Chain(layout, settings, own, stack.enter_context(Workers(settings.threads)), stack)
+        workers = stack.enter_context(Workers(settings.threads))
+        rehearsal = partial(rehearse, settings, layout.colour_planes)
+        stack.enter_context(precompiling(rehearsal, min(workers.threads, core_count())))
+        chain = _Chain(layout, settings, own, workers, stack)
         if not layout.interlaced:
             yield from chain.run(frames, reference, lead, map_steps)
             return
