@@ -7,6 +7,7 @@ import pytest
 from PIL import Image
 
 import videodenoise as vd
+from tests.media.making import make_video
 from tests.small_clips import CHEAP, psnr_by_frame, read_y4m, write_pair
 from videodenoise.jobs import run
 from videodenoise.media.options import Encoding, Trim
@@ -87,11 +88,12 @@ def test_y_is_short_for_overwrite(vdenoise, pair, tmp_path):
 
 
 def test_a_dry_run_tells_the_plan_makes_the_checks_and_writes_nothing(vdenoise, pair, tmp_path):
+    make_video(tmp_path / "talk.mp4", 2, audio=[("aac", {})])
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     scoring = ("--reference", "clean.y4m", "--report", "r.csv")
     plan = vdenoise("noisy.y4m", "--dry-run", "--frames", 4, "--preset", "fast", *scoring).out
     assert all(part in plan for part in ("4 frames", "preset fast", "r.csv", "noisy.denoised.y4m"))
-    assert "will not keep" in vdenoise("noisy.y4m", "-n", "-o", "%d.jpg").err
+    assert "will not keep" in vdenoise("talk.mp4", "-n", "-o", "silent.y4m").err
     assert "exists" in vdenoise("noisy.y4m", "-n", "-o", "clean.y4m", check=False).refusal(1)
     vdenoise("noisy.y4m", "-n", "-o", "clean.y4m", "-y")
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
