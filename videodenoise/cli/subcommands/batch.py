@@ -24,6 +24,9 @@ def batch(
     ],
     *,
     output: Annotated[str, option("--output -o", "FOLDER", "Where the tree is mirrored.")],
+    sequences: Annotated[
+        bool, option("--sequences", None, "Take numbered pictures as the frames of a clip.")
+    ] = False,
     report: Annotated[
         str | None, option("--report", "FILE", "Also write the table as .csv or .json.")
     ] = None,
@@ -41,6 +44,7 @@ def batch(
     Examples:
         vdenoise batch tapes -o restored               run it again to carry on
         vdenoise batch tapes -o restored --dry-run
+        vdenoise batch scans -o restored --sequences   each folder of frames is a clip
         vdenoise batch 'tapes/**/*.avi' -o restored --lossless --report table.csv
         vdenoise batch /archive -o /restored --scheduler tcp://HOST:8786
     """
@@ -49,6 +53,7 @@ def batch(
     from videodenoise.engine.stream import plan
     from videodenoise.jobs.batch.entries import plan_batch, run_batch
     from videodenoise.jobs.batch.inputs import find_inputs
+    from videodenoise.jobs.batch.sequences import as_clips, find_sequences, separate_frames_warning
     from videodenoise.jobs.batch.table import check_table, write_table
     from videodenoise.jobs.cluster.client import choose_cluster
 
@@ -61,7 +66,11 @@ def batch(
         check_table(Path(report), folder, overwrite=overwrite, inputs=files)
     with BatchDisplay(quiet) as display:
         display.note(f"Looking at {count_text(len(inputs.found), 'file')}")
-        entries = plan_batch(inputs.found, folder, template)
+        numbered = find_sequences(inputs.found)
+        if numbered and not sequences:
+            say(f"warning: {separate_frames_warning(numbered)}")
+        clips = as_clips(inputs.found, numbered) if sequences else inputs.found
+        entries = plan_batch(clips, folder, template)
         if not dry_run:
             display.expect(entries)
             with cluster or nullcontext():

@@ -60,19 +60,24 @@ def plan_batch(inputs: Sequence[Found], folder: Path, template: Job) -> list[Ent
     if os.path.lexists(folder) and not folder.is_dir():
         raise UsageError(f"{folder}: this is a file, and a folder is needed; name another")
     taken = {os.path.realpath(found.path): "is one of the inputs" for found in inputs}
-    places = Counter(found.place.with_name(found.place.stem) for found in inputs if not found.fault)
+    places = Counter(_stem(found) for found in inputs if not found.fault)
     namesakes = cache(_namesakes)
     entries = []
     for found in inputs:
         try:
             if found.fault:
                 raise DenoiseError(f"{found.path}: {found.fault}")
-            shares_name = places[found.place.with_name(found.place.stem)] > 1
+            shares_name = places[_stem(found)] > 1
             shares_name |= namesakes(found.path.parent)[found.path.stem.casefold()] > 1
             entries.append(_planned(found, folder, template, shares_name, taken))
         except Exception as error:
             entries.append(Entry(str(found.path), "failed", note=_cause(found.path, error)))
     return entries
+
+
+def _stem(found: Found) -> Path:
+    """Its place without the extension. A dot in a folder's name begins none."""
+    return found.place if found.path.is_dir() else found.place.with_name(found.place.stem)
 
 
 def _namesakes(folder: Path) -> Counter[str]:
@@ -85,11 +90,11 @@ def _namesakes(folder: Path) -> Counter[str]:
 def _planned(
     found: Found, folder: Path, template: Job, shares_name: bool, taken: dict[str, str]
 ) -> Entry:
-    if os.path.exists(found.path) and not found.path.is_file():
+    if os.path.exists(found.path) and not (found.path.is_file() or found.path.is_dir()):
         raise DenoiseError(f"{found.path}: it is a pipe or a device; save it to a file first")
     place, encoding, trim = folder / found.place, template.encoding, template.trim
     with open_source(found.path) as source:
-        target = default_output(source, encoding, trim, place.with_name(place.stem))
+        target = default_output(source, encoding, trim, folder / _stem(found))
         if shares_name and target.path != place:  # tape.avi becomes tape.avi.mkv beside tape.mkv
             target = default_output(source, encoding, trim, place)
         if clash := taken.get(real := os.path.realpath(target.name)):

@@ -1,0 +1,102 @@
+"""Finding the numbered frames among a batch's pictures, and taking them as clips."""
+
+import os
+import re
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+from videodenoise.errors import DenoiseError
+from videodenoise.jobs.batch.inputs import Found
+from videodenoise.media.names import Pattern, is_footage, picture_kind
+from videodenoise.media.read.opening import open_source
+
+T = TypeVar("T")
+
+# Two numbered pictures are as likely a before and an after.
+_FEWEST_FRAMES = 3
+_MOST_NAMED = 3
+_NUMBER = re.compile(r"([0-9]+)")
+
+
+@dataclass(frozen=True)
+class FrameSequence:
+    clip: Found  # a folder, or a pattern such as frame%04d.png
+    frames: Sequence[Found]
+
+
+def find_sequences(found: Sequence[Found]) -> list[FrameSequence]:
+    """The groups of pictures whose names differ only in their numbers, and whose sizes agree."""
+    pictures = [f for f in found if not f.fault and picture_kind(f.path) and f.path.is_file()]
+    sequences = []
+    for frames in _grouped(pictures, lambda f: (f.path.parent, *_words(f))):
+        if len(frames) >= _FEWEST_FRAMES:
+            whole = _as_folder(frames)
+            sequences += [whole] if whole else _as_patterns(frames)
+    return [sequence for sequence in sequences if _are_frames(sequence.frames)]
+
+
+def as_clips(found: Sequence[Found], sequences: Sequence[FrameSequence]) -> list[Found]:
+    """Each sequence takes the place of its frames."""
+    clips = {frame: sequence.clip for sequence in sequences for frame in sequence.frames}
+    return list(dict.fromkeys(clips.get(item, item) for item in found))
+
+
+def separate_frames_warning(sequences: Sequence[FrameSequence]) -> str:
+    names = ", ".join(str(sequence.clip.path) for sequence in sequences[:_MOST_NAMED])
+    more = f" and {len(sequences) - _MOST_NAMED} more" if len(sequences) > _MOST_NAMED else ""
+    count = sum(len(sequence.frames) for sequence in sequences)
+    return (
+        f"{names}{more}: {count:,} numbered pictures are denoised one by one, with no help from "
+        "their neighbours in time; if they are frames of a clip, add --sequences"
+    )
+
+
+def _grouped(items: Iterable[T], key: Callable[[T], Hashable]) -> list[list[T]]:
+    groups = defaultdict(list)
+    for item in items:
+        groups[key(item)].append(item)
+    return list(groups.values())
+
+
+def _words(picture: Found) -> list[str]:
+    return _NUMBER.split(picture.path.name)[::2]
+
+
+def _as_folder(frames: Sequence[Found]) -> FrameSequence | None:
+    """If they are all that their folder holds, it is read as `vdenoise FOLDER` reads it."""
+    folder, place = frames[0].path.parent, frames[0].place.parent
+    with suppress(OSError):
+        visible = (path for path in folder.iterdir() if not path.name.startswith("."))
+        if sum(is_footage(path) or path.is_dir() for path in visible) == len(frames):
+            own_name = Path(os.path.basename(os.path.abspath(folder)))
+            return FrameSequence(Found(folder, place if place.name else own_name), frames)
+    return None
+
+
+def _as_patterns(frames: Sequence[Found]) -> Iterator[FrameSequence]:
+    """The number with the most values counts the frames. The others tell sequences apart."""
+    parts = {frame: _NUMBER.split(frame.path.name) for frame in frames}
+    places = range(len(parts[frames[0]]) - 2, 0, -2)
+    at = max(places, key=lambda place: len({name[place] for name in parts.values()}))
+    for run in _grouped(frames, lambda frame: (*parts[frame][:at], *parts[frame][at + 1 :])):
+        first, digits = run[0], min(len(parts[frame][at]) for frame in run)
+        number = f"%0{digits}d" if digits > 1 else "%d"
+        name = "".join([*parts[first][:at], number, *parts[first][at + 1 :]])
+        pattern = Pattern.of(first.path.with_name(name))
+        # A pattern reads all that fits it, which may be more than was asked for.
+        is_exact = pattern and set(pattern.existing().values()) == {frame.path for frame in run}
+        if pattern and is_exact and len(run) >= _FEWEST_FRAMES:
+            yield FrameSequence(Found(pattern.path, first.place.with_name(name)), run)
+
+
+def _are_frames(pictures: Sequence[Found]) -> bool:
+    """Numbered stacks are clips already, and a camera's photographs come in several shapes."""
+    shapes = set()
+    for picture in (pictures[0], pictures[len(pictures) // 2], pictures[-1]):
+        with suppress(DenoiseError), open_source(picture.path) as source:
+            shapes.add((source.clip.frames, source.clip.width, source.clip.height))
+    return len(shapes) == 1 and shapes.pop()[0] == 1
