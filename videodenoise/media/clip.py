@@ -97,6 +97,7 @@ class Clip:
     field_code: int | None = None  # FFmpeg has two for each order, and this is the header's
     profile: str | None = None
     variable_rate: bool = False
+    pulldown_field: Fraction | None = None  # in seconds, where some or all of it is soft telecine
     captions: bool = False
     unkept: tuple[str, ...] = ()  # what is there, and no output can be given
     white: float | None = None  # of float pictures that are not on a 0-1 scale

@@ -10,7 +10,7 @@ class Container:
     muxer: str
     codecs: tuple[str, ...]  # that most players take in it
     also: tuple[str, ...] = ()  # used when asked for, when the source has them, or to be lossless
-    audio: str = "aac"  # for audio that cannot be copied into it
+    audio: tuple[str, ...] = ("aac", "flac", "pcm")  # for audio that cannot be copied into it
     unkept: tuple[Property, ...] = ()
     tracks: frozenset[str] | None = None  # the codecs that it carries, where FFmpeg does not check
     has_tags: bool = True  # and chapters
@@ -36,13 +36,16 @@ _BROADCAST = frozenset(
 _BLU_RAY = _BROADCAST | {"pcm_bluray", "hdmv_pgs_subtitle"}
 
 MP4 = Container("mp4", ("h264", "hevc", "vp9", "av1"), ("ffv1", "png"), options=_FINE_EDITS)
-MOV = Container("mov", ("h264", "hevc", "prores", "png"), ("ffv1", "exr"), options=_FINE_EDITS)
-MKV = Container("matroska", ("h264", "hevc", "vp9", "av1", "ffv1"), ("prores",), audio="flac")
-WEBM = Container("webm", ("vp9", "av1"), audio="libopus")
+MOV = Container(
+    "mov", ("h264", "hevc", "prores", "png"), ("ffv1", "exr"), ("aac", "pcm"), options=_FINE_EDITS
+)
+MKV = Container("matroska", ("h264", "hevc", "vp9", "av1", "ffv1"), ("prores",), ("flac", "pcm"))
+WEBM = Container("webm", ("vp9", "av1"), audio=("libopus",))
 
 
 def _transport(tracks: frozenset[str], options: dict[str, str]) -> Container:
-    return Container("mpegts", ("h264", "hevc"), (), "ac3", ("rotation",), tracks, False, options)
+    audio = ("ac3", "aac", "libopus")
+    return Container("mpegts", ("h264", "hevc"), (), audio, ("rotation",), tracks, False, options)
 
 
 CONTAINERS = {

@@ -73,9 +73,11 @@ def later_timecode(timecode: str, frames: int, rate: Fraction) -> str:
     skipped = per_second // 15 if match[4] != ":" else 0
     minutes += 60 * hours
     number = (60 * minutes + seconds) * per_second + frame - skipped * (minutes - minutes // 10)
-    tens, rest = divmod(number + frames, 600 * per_second - 9 * skipped)
+    in_ten_minutes = 600 * per_second - 9 * skipped
+    number = (number + frames) % (24 * 6 * in_ten_minutes)
+    tens, rest = divmod(number, in_ten_minutes)
     short_minutes = max(0, rest - skipped) // (60 * per_second - skipped)
-    seconds, frame = divmod(number + frames + skipped * (9 * tens + short_minutes), per_second)
+    seconds, frame = divmod(number + skipped * (9 * tens + short_minutes), per_second)
     return (
         f"{seconds // 3600 % 24:02}:{seconds // 60 % 60:02}:{seconds % 60:02}{match[4]}{frame:02}"
     )

@@ -8,9 +8,14 @@ import av
 from av.stream import Disposition
 
 from videodenoise.media import tags
+from videodenoise.media.audio.channels import is_usual, speakers_of
+from videodenoise.media.audio.choice import AudioChoice, choose_audio, holds_pcm, sample_bits
+from videodenoise.media.clip import Clip
 from videodenoise.media.containers import Container
 from videodenoise.media.libav import discard, open_input, open_output
 from videodenoise.media.losses import CONTENT, DETAIL, METADATA, Loss
+from videodenoise.media.read.camera.boxes import OwnBoxes, own_boxes, sample_kinds
+from videodenoise.media.read.camera.recording import Recording, has_later_takes, recording_at
 from videodenoise.media.read.probe import is_cover
 
 Fate = Literal["main", "copy", "cover", "attach", "encode"]
@@ -19,6 +24,8 @@ COVER_TYPES = {
     "png": ("png", "image/png"),
     "bmp": ("bmp", "image/bmp"),
 }
+# The one kind of data track whose description FFmpeg can write.
+_GOPRO_TELEMETRY = "gpmd"
 
 
 @dataclass
@@ -27,11 +34,13 @@ class Contents:
     tags: dict[str, str] = field(default_factory=dict)
     timecode: str | None = None  # of the main picture
     options: dict[str, str] = field(default_factory=dict)  # that the muxer needs for these
+    recording: Recording | None = None  # what the first frame says of itself
+    boxes: OwnBoxes = field(default_factory=OwnBoxes)
     losses: list[Loss] = field(default_factory=list)
 
 
 def survey(
-    path: Path, main: int, container: Container | None, *, trim_start: bool = False
+    path: Path, main: int, clip: Clip, container: Container | None, *, trim_start: bool = False
 ) -> Contents:
     """With no container, the output holds nothing but pictures."""
     with open_input(path) as file:
@@ -43,11 +52,19 @@ def survey(
         contents.timecode = next(filter(None, stated), None)
         chapters = bool(file.chapters())
         unkept: list[str] = []
+        kinds: list[str] = []
+        _note_recording(path, main, clip, container, contents)
+        if file.format.name.startswith("mov"):
+            kinds = sample_kinds(path)
+            can_keep = container is not None and container.is_quicktime
+            contents.boxes = own_boxes(path, can_keep=can_keep, trim_start=trim_start)
+            contents.losses += [Loss(METADATA, what) for what in contents.boxes.unkept]
         for stream in file.streams:
+            kind = kinds[stream.index] if stream.index < len(kinds) else ""
             if stream.index == main:
                 contents.fates[stream.index] = "main"
-            elif not _is_rebuilt(stream, chapters):
-                _settle(stream, container, contents, trim_start)
+            elif not _is_rebuilt(stream, kind, chapters):
+                _settle(stream, kind, container, contents, trim_start)
             if container and stream.index in contents.fates:
                 unkept += tags.unkept_track_tags(stream.metadata, container)
     if container is None or not container.has_tags:
@@ -65,29 +82,71 @@ def survey(
     return contents
 
 
-def _is_rebuilt(stream: Any, chapters: bool) -> bool:
+def _note_recording(
+    path: Path, main: int, clip: Clip, container: Container | None, contents: Contents
+) -> None:
+    """What the container says stands. What the frames say fills its gaps."""
+    recording = contents.recording = recording_at(path, main, clip, clip.first_pts)
+    if recording is None:
+        return
+    contents.tags = recording.tags(container) | contents.tags
+    contents.timecode = contents.timecode or recording.timecode
+    unkept = list(recording.unkept)
+    if has_later_takes(path, main, clip, recording):
+        unkept.append("the dates and timecodes of its later takes")
+    contents.losses += [Loss(METADATA, what) for what in unkept]
+
+
+def _is_rebuilt(stream: Any, kind: str, chapters: bool) -> bool:
     """QuickTime keeps timecode and chapters in data tracks, which a muxer makes for itself."""
     if stream.type != "data":
         return False
     lists_chapters = (
-        chapters and stream.name == "bin_data" and stream.frames == len(stream.container.chapters())
+        chapters and kind in ("text", "tx3g") and stream.frames == len(stream.container.chapters())
     )
-    return lists_chapters or "timecode" in stream.metadata
+    return lists_chapters or (kind in ("tmcd", "") and "timecode" in stream.metadata)
 
 
-def _settle(stream: Any, container: Container | None, contents: Contents, trim_start: bool) -> None:
+def _settle(
+    stream: Any, kind: str, container: Container | None, contents: Contents, trim_start: bool
+) -> None:
     fate = _fate(stream, container) if container else None
-    name = _name(stream)
+    if kind == _GOPRO_TELEMETRY and container and container.is_quicktime:
+        fate = "copy"
+    name = _name(stream, kind)
     if fate is None:
         weight = METADATA if stream.type in ("data", "attachment") or is_cover(stream) else CONTENT
         contents.losses.append(Loss(weight, name))
         return
     contents.fates[stream.index] = fate
     if container and fate == "encode":
-        becomes = av.Codec(container.audio, "w").canonical_name
-        contents.losses.append(Loss(DETAIL, f"{name} bit for bit (it becomes {becomes})"))
+        chosen = _audio_choice(stream, container)
+        assert chosen is not None
+        contents.losses.append(Loss(DETAIL, f"{name} bit for bit (it becomes {chosen[0].codec})"))
+        if not chosen[1]:
+            contents.losses.append(_unplaced(stream, name))
+    elif container and container.is_matroska and is_pcm(stream):
+        if not is_usual(speakers_of(stream.codec_context.layout)):
+            contents.losses.append(_unplaced(stream, name))
     elif fate == "copy" and stream.type == "video" and trim_start:
         contents.losses.append(Loss(METADATA, f"{name} before its first key frame in the cut"))
+
+
+def _unplaced(stream: Any, name: str) -> Loss:
+    layout = stream.codec_context.layout.name
+    return Loss(METADATA, f"the speaker layout {layout} of {name} (its channels stay apart)")
+
+
+def _audio_choice(stream: Any, container: Container) -> tuple[AudioChoice, bool] | None:
+    decoder = stream.codec_context
+    return choose_audio(container, speakers_of(decoder.layout), sample_bits(decoder))
+
+
+def is_pcm(stream: Any) -> bool:
+    """Whether a track's packets are bare samples."""
+    return stream.type == "audio" and stream.codec_context.name.startswith(
+        ("pcm_s", "pcm_u", "pcm_f")
+    )
 
 
 def _fate(stream: Any, container: Container) -> Fate | None:
@@ -104,7 +163,7 @@ def _fate(stream: Any, container: Container) -> Fate | None:
     if (container.tracks is None or codec in container.tracks) and _accepts(container, stream):
         return "copy"
     usable = stream.type == "audio" and stream.codec_context.sample_rate and stream.channels
-    return "encode" if usable else None
+    return "encode" if usable and _audio_choice(stream, container) else None
 
 
 def _accepts(container: Container, stream: Any) -> bool:
@@ -117,17 +176,18 @@ def _accepts(container: Container, stream: Any) -> bool:
         return False
     finally:
         discard(trial)
-    return True
+    decoder = stream.codec_context
+    return not is_pcm(stream) or holds_pcm(container, decoder.name, decoder.layout)
 
 
-def _name(stream: Any) -> str:
+def _name(stream: Any, kind: str) -> str:
     if stream.type == "attachment":
         return f"the attachment {stream.name or stream.index}"
     if is_cover(stream):
         return "the cover art"
-    codec = stream.codec_context.codec.canonical_name if stream.codec_context else None
+    codec = stream.codec_context.codec.canonical_name if stream.codec_context else kind
     language = None if stream.language == "und" else stream.language
-    handler = stream.metadata.get("handler_name") if stream.type == "data" else None
+    handler = stream.metadata.get("handler_name", "").strip() if stream.type == "data" else None
     details = ", ".join(filter(None, (codec, language, handler)))
     track = f"{stream.type or 'unknown'} track {stream.index}"
     return f"{track} ({details})" if details else track

@@ -15,6 +15,7 @@ from videodenoise.media.frames import side_data, to_planes
 from videodenoise.media.libav import DECODER_LIMIT, open_input, packets
 from videodenoise.media.read.damage import Damage
 from videodenoise.media.read.probe import promised_duration
+from videodenoise.media.read.telecine import Timed, evened
 from videodenoise.media.source import check_size
 
 _CARRY_CAPTIONS = ("h264", "hevc", "mpeg2video")
@@ -57,13 +58,18 @@ def decode(path: Path, index: int, clip: Clip, entry: int | None) -> Iterator[Pi
                 return
         damage, stamps = Damage(path, stream, clip), _Stamps(stream, clip)
         held: Picture | None = None
-        for frame in _frames(stream, damage, from_key=entry is not None):
+
+        def timed(frame: av.VideoFrame) -> Timed:
             check_size(str(path), frame.width, frame.height)
             pts, duration = stamps.of(frame)
+            return Timed(frame, pts, duration, damage.before(frame, pts, duration))
+
+        frames = map(timed, _frames(stream, damage, from_key=entry is not None))
+        for frame in evened(frames, clip) if clip.pulldown_field else frames:
             if held is not None:
                 yield held
-            yield damage.before(frame, pts, duration)
-            held = _picture(frame, clip, pts, duration)
+            yield frame.lost
+            held = _picture(frame, clip)
         if held is not None:
             yield replace(held, damaged=True) if damage.ends_abruptly() else held
         yield damage.after_last()
@@ -72,6 +78,9 @@ def decode(path: Path, index: int, clip: Clip, entry: int | None) -> Iterator[Pi
 def _frames(stream: Any, damage: Damage, from_key: bool) -> Iterator[Any]:
     decoder, clock = open_decoder(stream), Clock(stream.container, stream.index)
     earliest: int | None = None
+    # A seek in a program stream can land inside a frame, whose rest then takes the next frame's
+    # timestamp. They are right again from the first frame to start in another of its packets.
+    positions, trusted_from = 0, 2 * (stream.container.format.name == "mpeg")
 
     def decoded(packet: Any) -> list[Any]:
         try:
@@ -88,7 +97,8 @@ def _frames(stream: Any, damage: Damage, from_key: bool) -> Iterator[Any]:
             continue
         ours = packet.stream_index == stream.index
         if ours and from_key and earliest is None:
-            if not packet.is_keyframe or packet.pts is None:
+            positions += packet.pos is not None
+            if not packet.is_keyframe or packet.pts is None or positions < trusted_from:
                 continue
             earliest = packet.pts
         if ours:
@@ -100,14 +110,17 @@ def _frames(stream: Any, damage: Damage, from_key: bool) -> Iterator[Any]:
     yield from decoded(None)
 
 
-def _picture(frame: av.VideoFrame, clip: Clip, pts: int, duration: int) -> Picture:
+def _picture(timed: Timed, clip: Clip) -> Picture:
+    frame = timed.frame
     planes, form = to_planes(frame)
     if form != clip.format:
         planes = convert(planes, in_format(clip, form), clip)
     captioned = clip.codec in _CARRY_CAPTIONS and "A53_CC" in side_data(frame)
     carrier = frame if captioned else None
-    differs = form != clip.format or (frame.interlaced_frame and clip.field_order is None)
-    return Picture(planes, pts, duration, 0, frame.is_corrupt, differs, carrier=carrier)
+    # Some encoders mark every other frame of film as interlaced.
+    interlaced = frame.interlaced_frame and not timed.is_film
+    differs = form != clip.format or (interlaced and clip.field_order is None)
+    return Picture(planes, timed.pts, timed.duration, 0, frame.is_corrupt, differs, carrier=carrier)
 
 
 class _Stamps:
@@ -117,6 +130,9 @@ class _Stamps:
         self._usual = clip.frame_ticks
         self._previous: tuple[int, int] | None = None
         self._slots = has_only_slots(stream)
+        # FFmpeg times an MPEG stream's last frame by that frame's length, not the previous one's.
+        untimed = stream.container.format.name in ("mpeg", "mpegvideo")
+        self._guesses_last = untimed and clip.pulldown_field is not None
         promised = None if may_jump(stream.container) else promised_duration(stream)
         self._overrun = int(_OVERRUN / clip.time_base)
         self._end = None if promised is None else clip.first_pts + int(promised / clip.time_base)
@@ -128,7 +144,14 @@ class _Stamps:
         duration = frame.duration if 0 < frame.duration < 2**31 else self._usual
         if self._previous is not None:
             start, end = self._previous
-            if pts == start:
+            if (
+                self._guesses_last
+                and frame.dts is None
+                and pts
+                and abs(pts - end) < self._usual / 2
+            ):
+                pts = end
+            elif pts == start:
                 pts = start + 1
             elif pts is None or pts < start or self._is_wild(pts, end):
                 pts = end

@@ -18,6 +18,7 @@ from videodenoise.media.libav import open_input, packets, undecodable
 from videodenoise.media.read.contents import survey
 from videodenoise.media.read.decoding import decode, has_only_slots, open_decoder
 from videodenoise.media.read.probe import describe_stream, is_bare, main_stream
+from videodenoise.media.read.telecine import Stamp, with_pulldown
 from videodenoise.media.source import (
     Pictures,
     Source,
@@ -53,16 +54,18 @@ class VideoFile(Source):
         decoder = open_decoder(stream)
         frames: list[av.VideoFrame] = []
         stamps: list[int] = []
-        count = size = 0
+        both: list[Stamp] = []
+        size = 0
         for packet in packets(stream.container):
             if packet is None or packet.stream_index != self.index:
                 continue
-            count, size = count + 1, size + packet.size
+            both.append((packet.pts, packet.dts))
+            size += packet.size
             if packet.pts is not None and not packet.is_discard:
                 stamps.append(packet.pts)
             with suppress(av.FFmpegError):
                 frames = frames or decoder.decode(packet)
-            if frames and (count >= _SAMPLE_PACKETS or size >= _SAMPLE_BYTES):
+            if frames and (len(both) >= _SAMPLE_PACKETS or size >= _SAMPLE_BYTES):
                 # Frames that are shown between the last few may be yet to come.
                 stamps = sorted(stamps)[:-_MOST_REORDERED]
                 break
@@ -76,7 +79,9 @@ class VideoFile(Source):
         # Where timestamps have to be worked out, only decoding from the start gives them.
         self.can_seek = first.pts is not None and not slots
         clip = describe_stream(stream, first, [] if slots else sorted(stamps))
-        if slots:
+        clip = clip if slots else with_pulldown(clip, stream, both)
+        if slots or clip.pulldown_field:
+            clip = replace(clip, first_pts=0 if slots else first.pts or 0)
             with closing(accounted(decode(self.path, self.index, clip, None))) as pictures:
                 return replace(clip, first_pts=next((p.pts for p in pictures), 0))
         pts = first.best_effort_timestamp if first.pts is None else first.pts
@@ -136,7 +141,7 @@ class VideoFile(Source):
         return known
 
     def beside_the_picture(self) -> list[str]:
-        return [loss.what for loss in survey(self.path, self.index, None).losses]
+        return [loss.what for loss in survey(self.path, self.index, self.clip, None).losses]
 
     def landmarks(self) -> Sequence[int]:
         self.check_clock()
@@ -165,7 +170,11 @@ class VideoFile(Source):
             or any(earlier == later for earlier, later in pairwise(ordered))
             or any(a > b for a, b in zip(stamps, stamps[4 * _MOST_REORDERED :], strict=False))
         )
-        self._landmarks = array("q", (pts for pts in ordered if pts >= self.clip.first_pts))
+        # Film's first frame may be shown a little later than its packet says.
+        least = self.clip.first_pts - (
+            self.clip.frame_ticks // 2 if self.clip.pulldown_field else 0
+        )
+        self._landmarks = array("q", (pts for pts in ordered if pts >= least))
 
     def close(self) -> None:
         if self._counter is not None:

@@ -9,10 +9,10 @@ import av
 from av.container import OutputContainer
 from av.format import Flags
 
-# Enough for any of the lossy codecs to be transparent.
-_BITS_A_SECOND_A_CHANNEL = 96_000
-_MOST_BITS_A_SECOND = 640_000
-_USUAL_SAMPLE_RATE = 48_000
+from videodenoise.media.audio.channels import PLAIN, layout_name, rearranged, speakers_of
+from videodenoise.media.audio.choice import AudioChoice, sample_bits
+from videodenoise.media.read.contents import is_pcm
+
 # Seconds of hidden audio that let any decoder settle. An edit list may hide far more.
 _PRE_ROLL = Fraction(1, 4)
 
@@ -29,6 +29,7 @@ class CopiedTrack:
         self._source, self._output, self._origin, self._trimmed = stream, output, origin, trimmed
         self.stream: Any = self._add()
         self.refused = 0  # damaged packets
+        self.lost_channels = False  # that it gained midway
         self._shift = round(origin / stream.time_base) if stream.time_base else 0
         self._waits_for_key = trimmed and stream.type == "video"
         self._expected: int | None = None
@@ -41,7 +42,13 @@ class CopiedTrack:
         self._least_step = 0 if output.format.flags & cast(int, Flags.ts_nonstrict.value) else 1
 
     def _add(self) -> Any:
-        return self._output.add_stream_from_template(self._source, opaque=True)
+        stream: Any = self._output.add_stream_from_template(self._source, opaque=True)
+        # AVI and Matroska give only the number of channels, and MP4 insists on their places.
+        if self._output.format.name == "mp4" and is_pcm(self._source):
+            speakers = speakers_of(self._source.codec_context.layout)
+            if speakers in PLAIN.values():
+                stream.codec_context.layout = layout_name(speakers)
+        return stream
 
     def time_of(self, packet: Any) -> Fraction:
         """In the source. A packet that states none follows the one before it."""
@@ -78,7 +85,7 @@ class CopiedTrack:
         if self._source.type == "subtitle":
             packet.pts, packet.dts, packet.duration = first, first, last - first
             return packet
-        if self._source.codec_context.name.startswith(("pcm_s", "pcm_u", "pcm_f")):
+        if is_pcm(self._source):
             return self._samples(packet, first, last)
         return packet if first == start or self._hides_start else None
 
@@ -120,29 +127,24 @@ class CopiedTrack:
 
 
 class EncodedTrack(CopiedTrack):
-    """Audio that the container cannot hold as it is."""
+    """Audio that the container cannot hold as it is. No channel is mixed into another."""
 
     def __init__(
-        self, stream: Any, output: OutputContainer, origin: Fraction, trimmed: bool, codec: str
+        self,
+        stream: Any,
+        output: OutputContainer,
+        origin: Fraction,
+        trimmed: bool,
+        choice: AudioChoice,
     ) -> None:
-        self._codec = av.Codec(codec, "w")
+        self._choice = choice
         self._resampler: Any = None
         self._next_sample: int | None = None
         super().__init__(stream, output, origin, trimmed)
 
     def _add(self) -> Any:
-        decoder, rates = self._source.codec_context, self._codec.audio_rates
-        rate = (
-            decoder.sample_rate if not rates or decoder.sample_rate in rates else _USUAL_SAMPLE_RATE
-        )
-        stream: Any = self._output.add_stream(self._codec.name, rate=rate)
-        context = stream.codec_context
-        context.layout = f"{decoder.channels}c"
-        formats = self._codec.audio_formats or []
-        context.format = next((f for f in formats if f.bits >= decoder.format.bits), formats[-1])
-        context.time_base = Fraction(1, rate)
-        context.bit_rate = min(_BITS_A_SECOND_A_CHANNEL * decoder.channels, _MOST_BITS_A_SECOND)
-        return stream
+        decoder = self._source.codec_context
+        return self._choice.add_stream(self._output, decoder.sample_rate, sample_bits(decoder))
 
     def write(self, packet: Any, end: Fraction | None) -> None:
         try:
@@ -157,14 +159,15 @@ class EncodedTrack(CopiedTrack):
 
     def _encode(self, frame: Any, time: Fraction) -> None:
         context = self.stream.codec_context
-        kind = (frame.format.name, frame.layout.name, frame.sample_rate)
+        frame, fits = rearranged(frame, self._choice.speakers, self._choice.layout)
+        self.lost_channels |= not fits
+        kind = (frame.format.name, frame.sample_rate)
         if self._resampler is None or kind != self._resampler[0]:
             self._resampler = kind, av.AudioResampler(context.format, context.layout, context.rate)
         # Samples follow each other without a gap, unless the source has a plain one.
         stated = round(time * context.rate)
         if self._next_sample is None or stated - self._next_sample > context.rate // 10:
             self._next_sample = stated
-        frame.pts = None
         for piece in self._resampler[1].resample(frame):
             piece.pts, piece.time_base = self._next_sample, context.time_base
             self._next_sample += piece.samples

@@ -14,15 +14,19 @@ from av.stream import Discard, Disposition
 
 from videodenoise.errors import DenoiseError
 from videodenoise.media import tags
+from videodenoise.media.audio.changes import all_speakers
+from videodenoise.media.audio.channels import speakers_of
+from videodenoise.media.audio.choice import AudioChoice, choose_audio, sample_bits
 from videodenoise.media.clock import Clock
 from videodenoise.media.containers import Container
 from videodenoise.media.libav import discard, late_tracks, open_input, open_output, packets
 from videodenoise.media.losses import property_losses, total
 from videodenoise.media.options import Encoding, Trim
+from videodenoise.media.read.camera.recording import recording_at
 from videodenoise.media.read.contents import COVER_TYPES, Contents, survey
 from videodenoise.media.read.video import VideoFile
 from videodenoise.media.source import Source
-from videodenoise.media.write import matroska
+from videodenoise.media.write import matroska, quicktime
 from videodenoise.media.write.encoding.codec_choice import choose
 from videodenoise.media.write.encoding.encoder import ALPHA_DATA, VideoEncoder
 from videodenoise.media.write.target import Encoder, Muxer, Packet, Target
@@ -49,7 +53,7 @@ class VideoOutput(Target):
         self.contents = Contents()
         if isinstance(source, VideoFile):
             self.contents = survey(
-                source.path, source.index, container, trim_start=bool(trim.start)
+                source.path, source.index, source.clip, container, trim_start=bool(trim.start)
             )
         losses = self.choice.losses + property_losses(source.clip, *container.unkept)
         losses += self.contents.losses
@@ -121,20 +125,15 @@ class _VideoMuxer(Muxer):
                     covers[index].stream = new
             else:
                 arguments = old, output, origin, bool(target.trim.start)
-                audio = target.container.audio
                 track = (
-                    CopiedTrack(*arguments) if fate == "copy" else EncodedTrack(*arguments, audio)
+                    CopiedTrack(*arguments)
+                    if fate == "copy"
+                    else EncodedTrack(*arguments, self._audio_choice(source, old))
                 )
                 self._tracks[index], new = track, track.stream
             new.metadata.update(tags.track_tags(old.metadata, target.container))
             new.disposition = int(old.disposition & ~Disposition.multilayer)
-        output.metadata.update(contents.tags)
-        if contents.timecode:
-            skipped = round(self._clip.seconds(self._first_pts) * self._clip.rate)
-            timecode = tags.later_timecode(contents.timecode, skipped, self._clip.rate)
-            self._video.metadata["timecode"] = timecode
-            if "timecode" in output.metadata:
-                output.metadata["timecode"] = timecode
+        self._add_tags(source)
         output.set_chapters(tags.chapters_within(file.chapters(), origin, self._planned_end()))
         self._write_header()
         for cover in covers.values():
@@ -144,7 +143,39 @@ class _VideoMuxer(Muxer):
         if self._tracks or (source.clock_may_jump and target.trim.whole):
             self._others = self._read_others(file, source)
 
+    def _audio_choice(self, source: VideoFile, stream: Any) -> AudioChoice:
+        """For all the channels that the track ever has, or failing that for those at its start."""
+        container, decoder = self._target.container, stream.codec_context
+        first, bits = speakers_of(decoder.layout), sample_bits(decoder)
+        chosen = choose_audio(container, all_speakers(source.path, stream), bits)
+        chosen = chosen or choose_audio(container, first, bits)
+        assert chosen is not None
+        return chosen[0]
+
+    def _add_tags(self, source: VideoFile) -> None:
+        contents, clip, container = self._target.contents, self._clip, self._target.container
+        skipped = round(clip.seconds(self._first_pts) * clip.rate)
+        timecode = contents.timecode and tags.later_timecode(contents.timecode, skipped, clip.rate)
+        metadata = dict(contents.tags)
+        # A tape holds many takes, so a trim takes from its own first frame what came from frames.
+        if (first := contents.recording) and skipped:
+            place = source.path, source.index, clip, self._first_pts
+            own = recording_at(*place, seek=source.can_seek) or first.at(self._first_pts, clip)
+            was = first.tags(container)
+            metadata |= {
+                k: v for k, v in own.tags(container).items() if metadata.get(k) == was.get(k)
+            }
+            if contents.timecode == first.timecode:
+                timecode = own.timecode or timecode
+        if timecode:
+            self._video.metadata["timecode"] = timecode
+            if "timecode" in metadata:
+                metadata["timecode"] = timecode
+        self._output.metadata.update(metadata)
+
     def _write_header(self) -> None:
+        if padding := quicktime.title_padding(self._target.contents.boxes):
+            self._video.metadata["title"] = self._video.metadata.get("title", "") + padding
         if self._target.container.is_matroska:
             self._padded = [track.stream for track in self._tracks.values() if track.takes_lead]
             if matroska.needs_completing(self._clip):
@@ -238,6 +269,10 @@ class _VideoMuxer(Muxer):
                 self._tracks[packet.stream_index].write(packet, end)
         for index, track in self._tracks.items():
             track.finish()
+            if track.lost_channels:
+                _log.warning(
+                    f"{self._target.name} does not keep channels that track {index} gains midway"
+                )
             if track.refused:
                 name = self._target.source.name
                 _log.warning(
@@ -250,6 +285,9 @@ class _VideoMuxer(Muxer):
         if self._padded and self._path:
             webm = self._target.container.muxer == "webm"
             matroska.complete_tracks(self._path, self._clip, leads, webm=webm)
+        source = self._target.source
+        if self._target.container.is_quicktime and isinstance(source, VideoFile) and self._path:
+            quicktime.add_boxes(self._path, source.path, self._target.contents.boxes)
 
     @contextmanager
     def _refusals(self) -> Iterator[None]:

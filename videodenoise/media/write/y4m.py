@@ -1,5 +1,6 @@
 """Writing YUV4MPEG2 to a file or a pipe."""
 
+import logging
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -16,6 +17,10 @@ from videodenoise.media.source import Source
 from videodenoise.media.write.target import Encoder, Muxer, Packet, RawEncoder, Target
 from videodenoise.media.write.workspace import start_saving
 
+_log = logging.getLogger("videodenoise")
+
+# In seconds. Speech that is further from the lips than this is noticed.
+_MOST_DRIFT = 0.1
 # Those that FFmpeg reads.
 _FORMATS = [
     *(PixelFormat("grey", bits) for bits in (8, 9, 10, 12, 16)),
@@ -44,7 +49,7 @@ class Y4mOutput(Target):
         return RawEncoder(self.source.clip, self.stored)
 
     def muxer(self, scratch: Path | None, first_pts: int, encoder: Encoder) -> Muxer:
-        return _Y4mMuxer(scratch or self.path, self._header())
+        return _Y4mMuxer(scratch or self.path, self._header(), self)
 
     def _header(self) -> bytes:
         clip, form = self.stored, self.stored.format
@@ -74,7 +79,9 @@ class Y4mOutput(Target):
 class _Y4mMuxer(Muxer):
     """Unbuffered, so that a closed pipe leaves nothing for Python to complain of at exit."""
 
-    def __init__(self, path: Path | None, header: bytes) -> None:
+    def __init__(self, path: Path | None, header: bytes, target: Y4mOutput) -> None:
+        self._target, self._frames, self._drift = target, 0, 0.0
+        self._start: float | None = None
         self._owned = path is not None
         self._file: Any = (
             path.open("wb", buffering=0)
@@ -90,13 +97,28 @@ class _Y4mMuxer(Muxer):
                 with closed_pipe_errors(self._file):
                     rest = rest[self._file.write(rest) or 0 :]
         self._header = b""
+        self._note_drift(packet.pts)
         if self._owned:
             start_saving(self._file, len(packet.data))
 
+    def _note_drift(self, pts: int) -> None:
+        """The format has one rate, and that a source's varies may show only on the way."""
+        clip = self._target.source.clip
+        self._start = clip.seconds(pts) if self._start is None else self._start
+        drift = clip.seconds(pts) - self._start - self._frames / clip.rate
+        self._frames, self._drift = self._frames + 1, max(self._drift, abs(drift))
+
     def finish(self, reached_end: bool) -> None:
+        clip = self._target.source.clip
+        if self._drift > _MOST_DRIFT and not (clip.variable_rate or clip.counted):
+            _log.warning(
+                f"{self._target.name} has one frame rate, so its frames are up to "
+                f"{self._drift:.2g} s from their times; a .mkv keeps them in step with audio"
+            )
         if self._owned:
             self._file.close()
 
     def close(self) -> None:
         with suppress(OSError):
-            self.finish(False)
+            if self._owned:
+                self._file.close()

@@ -8,7 +8,7 @@ import pytest
 from PIL import Image
 
 from tests.media import probing
-from tests.media.making import make_video, make_y4m, scene
+from tests.media.making import make_video, make_y4m, samples, scene
 from videodenoise.errors import UsageError
 from videodenoise.media.options import parse_rate
 
@@ -50,8 +50,10 @@ def test_pictures_give_tagged_420_with_the_same_colours(vdenoise, tmp_path, suff
     assert (len(frames), rate("out.mp4"), probing.codec("out.mp4")) == (6, 24, "h264")
     assert (frame.format.name, frame.color_range) == ("yuv420p", 1)
     assert (frame.colorspace, frame.color_primaries, frame.color_trc) == (6, 1, 13)
-    shown = frame.to_ndarray(format="rgb24")[8, 8]
-    assert shown == pytest.approx(ORANGE if "RGB" in mode else [141] * 3, abs=3)
+    stored = [int(plane[4, 4]) for plane in samples(frame)]
+    assert stored == pytest.approx(
+        [137.5, 67.8, 183.5] if "RGB" in mode else [137, 128, 128], abs=1.5
+    )
 
 
 def test_an_odd_size_grows_by_a_pixel_and_says_so(vdenoise, tmp_path):

@@ -1,0 +1,32 @@
+"""Finding every layout of a track. A broadcast goes between stereo and surround as it pleases."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import av
+from av.stream import Discard
+
+from videodenoise.media.audio.channels import Speakers, speakers_of, widest
+from videodenoise.media.libav import open_input, packets
+
+# Their every packet states its own layout.
+_CHANGEABLE = ("ac3", "eac3", "aac", "aac_latm", "dts", "mp2", "mp3", "pcm_bluray", "pcm_dvd")
+# About four packets a second are decoded.
+_EVERY = 8
+
+
+def all_speakers(path: Path, track: Any) -> Speakers:
+    """A layout with a place for every channel that the track ever has."""
+    seen = {speakers_of(track.codec_context.layout): None}
+    if track.codec_context.codec.canonical_name in _CHANGEABLE:
+        with open_input(path) as file:
+            for stream in file.streams:
+                if stream.index != track.index:
+                    stream.discard = Discard.all
+            ours = (p for p in packets(file) if p and p.stream_index == track.index)
+            for number, packet in enumerate(ours):
+                with suppress(av.FFmpegError):
+                    for frame in packet.decode() if number % _EVERY == 0 else ():
+                        seen[speakers_of(frame.layout)] = None
+    return widest(list(seen))
