@@ -22,6 +22,8 @@ from videodenoise.report.results import Snapshot
 
 # Enough to ride out a key frame that is slow to decode or encode.
 _QUEUE = 2
+# A larger frame takes so long to denoise that one in hand is enough.
+_MOST_QUEUED_PIXELS = 1920 * 1088
 # The frame that a report shows where the length is unknown: far enough in to have neighbours.
 _EARLY_FRAME = 12
 _UNMEASURED = NoiseProfile((PlaneNoise(0.0),))
@@ -39,6 +41,8 @@ class Driver:
         self.frames = source.clip.frames_in(job.trim)  # an estimate
         self.shows = job.report is not None and needs_snapshot(Path(job.report))
         self.snapshot: Snapshot | None = None
+        is_large = source.clip.width * source.clip.height > _MOST_QUEUED_PIXELS
+        self._queue = 1 if is_large else _QUEUE
 
     def run(self, span: Span, first: int, position: int | None) -> Generator[Finished, None, None]:
         """A span's frames exactly as the whole job gives them, numbered from `first`.
@@ -49,7 +53,7 @@ class Driver:
         before = 0 if self.job.transform else margin(self.job.settings)
         lead, pictures = self.source.seek(span.start, before)
         abandoned = threading.Event()
-        results = ahead(self.filtered(pictures, lead, span, position, abandoned), _QUEUE)
+        results = ahead(self.filtered(pictures, lead, span, position, abandoned), self._queue)
         try:
             with closing(results), self.beside(position) as reference_of:
                 for number, (picture, result) in enumerate(results, first):
@@ -71,7 +75,7 @@ class Driver:
 
         def read() -> Iterator[Picture]:
             nonlocal length
-            with closing(ahead(pictures, _QUEUE)) as decoded:
+            with closing(ahead(pictures, self._queue)) as decoded:
                 for index, picture in enumerate(decoded, -lead):
                     if abandoned and abandoned.is_set():
                         raise _Abandoned

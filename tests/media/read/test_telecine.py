@@ -8,6 +8,7 @@ import pytest
 
 from tests.media import probing
 from tests.media.discs import FIELD, make_telecined
+from tests.media.making import make_video
 from videodenoise.jobs import segmenter
 from videodenoise.media.read.opening import open_source
 
@@ -79,3 +80,10 @@ def test_film_stays_even_across_segments(vdenoise, tmp_path, monkeypatch):
     monkeypatch.setattr(segmenter, "SEGMENT_FRAMES", 7)
     vdenoise(make_telecined(tmp_path / "in.vob", [3, 2] * 15), "-o", "out.mp4", "--sigma", 0)
     assert np.diff(seconds("out.mp4")) == pytest.approx([1 / FILM] * 29, abs=0.0002)
+
+
+def test_y4m_says_when_its_one_rate_puts_frames_out_of_step(vdenoise, tmp_path):
+    source = make_video(
+        tmp_path / "in.mkv", 70, stamps=[40 * n + 500 * (n > 60) for n in range(70)]
+    )
+    assert "up to 0.5 s from their times" in vdenoise(source, "-o", "out.y4m", "--sigma", 0).err

@@ -8,6 +8,8 @@ import av
 from av.stream import Discard
 
 from videodenoise.media.audio.channels import Speakers, speakers_of, widest
+from videodenoise.media.audio.choice import AudioChoice, choose_audio, sample_bits
+from videodenoise.media.containers import Container
 from videodenoise.media.libav import open_input, packets
 
 # Their every packet states its own layout.
@@ -16,7 +18,17 @@ _CHANGEABLE = ("ac3", "eac3", "aac", "aac_latm", "dts", "mp2", "mp3", "pcm_blura
 _EVERY = 8
 
 
-def all_speakers(path: Path, track: Any) -> Speakers:
+def choice_for_track(path: Path, track: Any, container: Container) -> AudioChoice:
+    """For all the channels that the track ever has, or failing that for those at its start."""
+    decoder = track.codec_context
+    bits = sample_bits(decoder)
+    chosen = choose_audio(container, _all_speakers(path, track), bits)
+    chosen = chosen or choose_audio(container, speakers_of(decoder.layout), bits)
+    assert chosen is not None
+    return chosen[0]
+
+
+def _all_speakers(path: Path, track: Any) -> Speakers:
     """A layout with a place for every channel that the track ever has."""
     seen = {speakers_of(track.codec_context.layout): None}
     if track.codec_context.codec.canonical_name in _CHANGEABLE:

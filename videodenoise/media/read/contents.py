@@ -40,9 +40,18 @@ class Contents:
 
 
 def survey(
-    path: Path, main: int, clip: Clip, container: Container | None, *, trim_start: bool = False
+    path: Path,
+    main: int,
+    clip: Clip,
+    container: Container | None,
+    *,
+    trim_start: bool = False,
+    keeps_packs: bool = False,
 ) -> Contents:
-    """With no container, the output holds nothing but pictures."""
+    """With no container, the output holds nothing but pictures.
+
+    With `keeps_packs`, what a camera put into each frame goes into the new frame.
+    """
     with open_input(path) as file:
         contents = Contents(tags=tags.worth_keeping(file.metadata))
         timecodes = [tags.worth_keeping(s.metadata).get("timecode") for s in file.streams]
@@ -53,7 +62,7 @@ def survey(
         chapters = bool(file.chapters())
         unkept: list[str] = []
         kinds: list[str] = []
-        _note_recording(path, main, clip, container, contents)
+        _note_recording(path, main, clip, container, contents, keeps_packs)
         if file.format.name.startswith("mov"):
             kinds = sample_kinds(path)
             can_keep = container is not None and container.is_quicktime
@@ -83,14 +92,21 @@ def survey(
 
 
 def _note_recording(
-    path: Path, main: int, clip: Clip, container: Container | None, contents: Contents
+    path: Path,
+    main: int,
+    clip: Clip,
+    container: Container | None,
+    contents: Contents,
+    keeps_packs: bool,
 ) -> None:
     """What the container says stands. What the frames say fills its gaps."""
     recording = contents.recording = recording_at(path, main, clip, clip.first_pts)
-    if recording is None:
+    if recording is None or (keeps_packs and container and not container.has_tags):
         return
     contents.tags = recording.tags(container) | contents.tags
     contents.timecode = contents.timecode or recording.timecode
+    if keeps_packs:
+        return
     unkept = list(recording.unkept)
     if has_later_takes(path, main, clip, recording):
         unkept.append("the dates and timecodes of its later takes")
@@ -186,6 +202,7 @@ def _name(stream: Any, kind: str) -> str:
     if is_cover(stream):
         return "the cover art"
     codec = stream.codec_context.codec.canonical_name if stream.codec_context else kind
+    codec = codec or (stream.name if stream.type == "data" else None)
     language = None if stream.language == "und" else stream.language
     handler = stream.metadata.get("handler_name", "").strip() if stream.type == "data" else None
     details = ", ".join(filter(None, (codec, language, handler)))

@@ -4,7 +4,6 @@ import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from fractions import Fraction
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -14,19 +13,19 @@ from av.stream import Discard, Disposition
 
 from videodenoise.errors import DenoiseError
 from videodenoise.media import tags
-from videodenoise.media.audio.changes import all_speakers
-from videodenoise.media.audio.channels import speakers_of
-from videodenoise.media.audio.choice import AudioChoice, choose_audio, sample_bits
+from videodenoise.media.audio.changes import choice_for_track
 from videodenoise.media.clock import Clock
 from videodenoise.media.containers import Container
 from videodenoise.media.libav import discard, late_tracks, open_input, open_output, packets
 from videodenoise.media.losses import property_losses, total
 from videodenoise.media.options import Encoding, Trim
 from videodenoise.media.read.camera.recording import recording_at
-from videodenoise.media.read.contents import COVER_TYPES, Contents, survey
+from videodenoise.media.read.contents import Contents, survey
 from videodenoise.media.read.video import VideoFile
 from videodenoise.media.source import Source
 from videodenoise.media.write import matroska, quicktime
+from videodenoise.media.write.avchd import CameraPacks
+from videodenoise.media.write.covers import attach_cover, cover_packets
 from videodenoise.media.write.encoding.codec_choice import choose
 from videodenoise.media.write.encoding.encoder import ALPHA_DATA, VideoEncoder
 from videodenoise.media.write.target import Encoder, Muxer, Packet, Target
@@ -50,10 +49,18 @@ class VideoOutput(Target):
         self.path, self.source, self.container, self.trim = path, source, container, trim
         self.choice = choose(self.name, source.clip, container, encoding)
         self.codec = self.choice.codec.quality(encoding)
-        self.contents = Contents()
+        self.contents, self.keeps_packs = Contents(), False
         if isinstance(source, VideoFile):
+            # Packs find their frames by timestamp, so those have to be the packets' own.
+            is_timed = source.can_seek and not source.clip.pulldown_field
+            self.keeps_packs = is_timed and source.clip.codec == self.choice.codec.name == "h264"
             self.contents = survey(
-                source.path, source.index, source.clip, container, trim_start=bool(trim.start)
+                source.path,
+                source.index,
+                source.clip,
+                container,
+                trim_start=bool(trim.start),
+                keeps_packs=self.keeps_packs,
             )
         losses = self.choice.losses + property_losses(source.clip, *container.unkept)
         losses += self.contents.losses
@@ -83,6 +90,7 @@ class _VideoMuxer(Muxer):
         self._last_dts: int | None = None
         self._end = first_pts
         self._shift = 0
+        self._packs: CameraPacks | None = None
         self._resources = ExitStack()
         options = _INTERLEAVING | target.container.options | target.contents.options
         if target.container.is_quicktime:  # the index first, so that it plays while it downloads
@@ -108,14 +116,14 @@ class _VideoMuxer(Muxer):
         elif source.clock_may_jump and not 0 <= begins <= _LATEST_START:
             self._shift = int(begins / self._clip.time_base)
         origin = self._shift * self._clip.time_base
-        covers = _covers(
+        covers = cover_packets(
             source.path, [i for i, fate in contents.fates.items() if fate in ("cover", "attach")]
         )
         # Matroska numbers its tracks as if attachments came last.
         for index, fate in sorted(contents.fates.items(), key=lambda item: item[1] == "attach"):
             old: Any = file.streams[index]
             if fate == "attach":
-                _attach(output, old, covers.pop(index, None))
+                attach_cover(output, old, covers.pop(index, None))
                 continue
             if fate == "main":
                 new = self._video = self._add_video(template)
@@ -128,12 +136,17 @@ class _VideoMuxer(Muxer):
                 track = (
                     CopiedTrack(*arguments)
                     if fate == "copy"
-                    else EncodedTrack(*arguments, self._audio_choice(source, old))
+                    else EncodedTrack(
+                        *arguments, choice_for_track(source.path, old, target.container)
+                    )
                 )
                 self._tracks[index], new = track, track.stream
             new.metadata.update(tags.track_tags(old.metadata, target.container))
             new.disposition = int(old.disposition & ~Disposition.multilayer)
         self._add_tags(source)
+        if target.keeps_packs and contents.recording:
+            again = self._resources.enter_context(open_input(source.path))
+            self._packs = CameraPacks(again, source.index)
         output.set_chapters(tags.chapters_within(file.chapters(), origin, self._planned_end()))
         self._write_header()
         for cover in covers.values():
@@ -142,15 +155,6 @@ class _VideoMuxer(Muxer):
         # A broadcast stream is read even for nothing, to see whether a track starts midway.
         if self._tracks or (source.clock_may_jump and target.trim.whole):
             self._others = self._read_others(file, source)
-
-    def _audio_choice(self, source: VideoFile, stream: Any) -> AudioChoice:
-        """For all the channels that the track ever has, or failing that for those at its start."""
-        container, decoder = self._target.container, stream.codec_context
-        first, bits = speakers_of(decoder.layout), sample_bits(decoder)
-        chosen = choose_audio(container, all_speakers(source.path, stream), bits)
-        chosen = chosen or choose_audio(container, first, bits)
-        assert chosen is not None
-        return chosen[0]
 
     def _add_tags(self, source: VideoFile) -> None:
         contents, clip, container = self._target.contents, self._clip, self._target.container
@@ -227,7 +231,8 @@ class _VideoMuxer(Muxer):
         dts = packet.dts if self._last_dts is None else max(packet.dts, self._last_dts + 1)
         self._last_dts, self._end = dts, max(self._end, packet.pts + packet.duration)
         self._write_others_until(dts * self._clip.time_base)
-        muxed = new_packet(packet.data)
+        data = self._packs.added_to(packet.data, packet.pts) if self._packs else packet.data
+        muxed = new_packet(data)
         muxed.stream, muxed.time_base = self._video, self._clip.time_base
         muxed.pts, muxed.dts = packet.pts - self._shift, dts - self._shift
         muxed.duration, muxed.is_keyframe = packet.duration, packet.key
@@ -302,23 +307,5 @@ class _VideoMuxer(Muxer):
             ) from error
 
     def close(self) -> None:
-        self._others, self._waiting = iter(()), []
+        self._others, self._waiting, self._packs = iter(()), [], None
         self._resources.close()
-
-
-def _covers(path: Path, indices: list[int]) -> dict[int, Any]:
-    """The packet of each cover picture. Demuxers give these before any other."""
-    if not indices:
-        return {}
-    with open_input(path) as file:
-        first = filter(None, islice(packets(file), len(file.streams)))
-        found = {p.stream_index: new_packet(bytes(p)) for p in first if p.stream_index in indices}
-    return found
-
-
-def _attach(output: Any, stream: Any, cover: Any) -> None:
-    if cover is not None:
-        suffix, kind = COVER_TYPES[stream.codec_context.codec.canonical_name]
-        name = stream.metadata.get("filename", f"cover.{suffix}")
-        attachment = output.add_attachment(name, kind, bytes(cover))
-        attachment.metadata.update(tags.worth_keeping(stream.metadata))

@@ -1,5 +1,6 @@
 """An output in the making. It gets its name only when it is complete."""
 
+import logging
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, nullcontext
 from pathlib import Path
@@ -9,6 +10,8 @@ from videodenoise.errors import DenoiseError
 from videodenoise.media.write.file_times import copy_times
 from videodenoise.media.write.target import Encoder, Muxer, Packet, Target
 from videodenoise.media.write.workspace import Workspace, make_durable, remember_names
+
+_log = logging.getLogger("videodenoise")
 
 
 @contextmanager
@@ -69,13 +72,20 @@ class Writer:
         self._muxer.finish(reached_end)
         if self.workspace:
             if self._keep_times:
-                copy_times(self.target.source.files, self.workspace.scratch)
+                self._copy_times(self.workspace.scratch)
             make_durable(self.workspace.scratch)
             # A job takes hours, and a file may have come meanwhile.
             self.target.check(overwrite=self._overwrite, others=self._others)
             self.target.publish(self.workspace.scratch)
             remember_names(self.workspace.folder.parent)
             self.workspace.keep = False
+
+    def _copy_times(self, scratch: Path) -> None:
+        """Some network shares refuse this, which is no reason to lose the finished output."""
+        try:
+            copy_times(self.target.source.files, scratch)
+        except OSError as error:
+            _log.warning(f"{self.target.name} does not keep the input's date: {error.strerror}")
 
     def __exit__(self, *_: object) -> None:
         self._resources.close()

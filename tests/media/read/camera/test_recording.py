@@ -101,11 +101,20 @@ def test_avchd_keeps_its_date_zone_and_timecode(vdenoise, tmp_path, zone, local,
 
 def test_what_an_output_cannot_hold_of_the_recording_is_named(vdenoise, tmp_path):
     source = make_avchd(tmp_path / "in.m2ts", "1802201207", "1914102030", "b14e010101")
-    line = vdenoise(source, "-o", "out.ts", "--sigma", 0).err.splitlines()[0]
+    line = vdenoise(source, "-o", "out.ts", "--codec", "hevc", "--sigma", 0).err.splitlines()[0]
     assert "creation_time" in line
     assert "GPS" in line
 
 
-def test_avchd_by_default_goes_where_its_date_can_be_kept(vdenoise, tmp_path):
-    vdenoise(make_avchd(tmp_path / "in.m2ts", "1802201207", "1914102030"), "--sigma", 0)
-    assert tags("in.denoised.mkv")["date_recorded"] == "2012-07-14T10:20:30+01:00"
+@pytest.mark.parametrize("output", ["out.m2ts", "out.mp4", "out.mkv"])
+def test_h264_carries_every_pack_on_its_own_frame(vdenoise, tmp_path, output):
+    def messages(path):
+        found = (
+            [bytes(data) for data in frame.side_data.values()] for frame in probing.decoded(path)
+        )
+        return [[data for data in frame if data.startswith(MDPM)] for frame in found]
+
+    source = make_avchd(tmp_path / "in.m2ts", "1802201207", "1914100000", "b14e000001")
+    assert "GPS" not in vdenoise(source, "-o", output, "--sigma", 0).err
+    assert len(messages(source)[0]) == 1
+    assert messages(output) == messages(source)

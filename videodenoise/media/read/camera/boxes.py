@@ -28,8 +28,8 @@ _READ_AS_TAGS = _kinds(
 # They would be untrue of new pictures: a C2PA signature, and Sony's summary of the encoding.
 _STALE_UUIDS = (bytes.fromhex("d8fec3d61b0e483c92975828877ec481"), b"PROF")
 _XMP_UUID = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
-# Highlights and slow-motion stretches, which are timed from the start of the recording.
-_TIMED_MARKS = (b"HMMT", b"HLMT", b"SlowMotion")
+# Highlights, slow-motion stretches and Adobe's start timecode, which count from the first frame.
+_TIMED_MARKS = (b"HMMT", b"HLMT", b"SlowMotion", b"\xa9TIM")
 _SAMSUNG_END = b"SEFT"
 _MOST_SEARCHED = 1 << 20
 # Boxes for the header are held in memory.

@@ -136,7 +136,7 @@ def _timed_packets(file: Any, index: int, clip: Clip, first: int = 0) -> Iterato
 def _read(packet: Any, pts: int, clip: Clip) -> Recording | None:
     read = _from_dv if clip.codec == "dvvideo" else _from_avchd
     found = read(bytes(packet), pts, clip.rate)
-    return found if found and (found.date or found.timecode) else None
+    return found if found.date or found.timecode else None
 
 
 def _from_dv(frame: bytes, pts: int, rate: Fraction) -> Recording:
@@ -168,14 +168,20 @@ def _dv_date(date: bytes, time: bytes) -> datetime | None:
         return None
 
 
-def _from_avchd(data: bytes, pts: int, rate: Fraction) -> Recording | None:
-    start = data.find(_MDPM)
+def avchd_message(packet: bytes) -> bytes:
+    """The SEI message that holds a frame's packs: its name, their number, and the packs."""
+    start = packet.find(_MDPM)
     if start < 0:
-        return None
+        return b""
     # H.264 puts a 3 after two zeros, so that nothing looks like the start of a unit.
-    body = data[start + len(_MDPM) :][:_MDPM_LONGEST].replace(b"\0\0\3", b"\0\0")
-    places = range(1, len(body) - 4, 5)[: body[0] if body else 0]
-    packs = {body[at]: body[at + 1 : at + 5] for at in places}
+    message = packet[start : start + _MDPM_LONGEST].replace(b"\0\0\3", b"\0\0")
+    count = int.from_bytes(message[len(_MDPM) :][:1])
+    return message[: len(_MDPM) + 1 + 5 * count]
+
+
+def _from_avchd(data: bytes, pts: int, rate: Fraction) -> Recording:
+    body = avchd_message(data)[len(_MDPM) + 1 :]
+    packs = {body[at]: body[at + 1 : at + 5] for at in range(0, len(body) - 4, 5)}
     date = _avchd_date(packs.pop(_MDPM_DATE, b""), packs.pop(_MDPM_TIME, b""))
     timecode = _timecode(packs.pop(_TIMECODE, b""), rate)
     what = "GPS position and settings" if packs.keys() & _MDPM_GPS else "settings"

@@ -1,0 +1,49 @@
+"""Carrying an AVCHD camera's packs (date, timecode, settings, GPS) from frame to frame."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from videodenoise.media.clock import Clock
+from videodenoise.media.libav import packets
+from videodenoise.media.read.camera.recording import avchd_message
+
+_SEI_OF_USER_DATA, _SEI_END = b"\x06\x05", b"\x80"
+_START = b"\0\0\1"
+# A start code and a unit of type 1 or 5, at any level of importance.
+_SLICE = re.compile(rb"\0?\0\0\x01[\x01\x21\x41\x61\x25\x45\x65]")
+_LIKE_A_START = re.compile(rb"\0\0(?=[\0-\3])")
+# H.264 reorders no more than 16 frames, in the source and in the output.
+_MOST_WAITING = 64
+
+
+class CameraPacks:
+    """Reads the source, without decoding, in step with the output's H.264 packets."""
+
+    def __init__(self, file: Any, index: int) -> None:
+        self._source = self._packets(file, index)
+        self._messages: dict[int, bytes] = {}
+        self._reached: int | None = None
+
+    @staticmethod
+    def _packets(file: Any, index: int) -> Iterator[Any]:
+        clock = Clock(file, index)
+        for packet in packets(file):
+            if packet and packet.stream_index == index:
+                clock.correct(packet)
+                yield packet
+
+    def added_to(self, data: bytes, pts: int) -> bytes:
+        while (self._reached is None or self._reached <= pts) and (old := next(self._source, None)):
+            self._reached = self._reached if old.dts is None else old.dts
+            if old.pts is not None and (message := avchd_message(bytes(old))):
+                self._messages[old.pts] = message
+            if len(self._messages) > _MOST_WAITING:
+                del self._messages[min(self._messages)]
+        message, first_slice = self._messages.pop(pts, b""), _SLICE.search(data)
+        if not (message and first_slice):
+            return data
+        size = b"\xff" * (len(message) // 255) + bytes([len(message) % 255])
+        unit = _LIKE_A_START.sub(b"\0\0\3", _SEI_OF_USER_DATA + size + message + _SEI_END)
+        at = first_slice.start()
+        return data[:at] + b"\0" + _START + unit + data[at:]
