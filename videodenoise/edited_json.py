@@ -1,5 +1,6 @@
 """Reading JSON as text editors and people leave it."""
 
+import contextlib
 import json
 import re
 from typing import Any
@@ -14,6 +15,9 @@ _TYPOGRAPHY = str.maketrans(
     | dict.fromkeys("\u00a0\u2009\u202f\u3000\u200b\ufeff\x1a", " ")
     | {"\u2212": "-"}
 )
+# In Shift-JIS, GBK, Big5 and Johab a character's second byte can be a backslash, which read alone
+# would break the string that it is in. They and Korean's usual code page have their own quotes too.
+_DOUBLE_BYTE = ("cp932", "gb18030", "cp950", "big5hkscs", "cp949", "johab")
 
 
 class EditError(Exception):
@@ -22,7 +26,17 @@ class EditError(Exception):
 
 def parse_edited_json(content: bytes) -> Any:
     """Parse JSON in any common encoding, with comments, trailing commas or curly quotes."""
-    text = _decoded(content)
+    first, *others = _readings(content)
+    try:
+        return _parse_text(first)
+    except EditError:
+        for text in others:
+            with contextlib.suppress(EditError):
+                return _parse_text(text)
+        raise
+
+
+def _parse_text(text: str) -> Any:
     if not text.strip():
         raise EditError("the file is empty")
     if text.startswith("{\\rtf"):
@@ -39,14 +53,20 @@ def parse_edited_json(content: bytes) -> Any:
         raise _syntax_error(error) from None
 
 
-def _decoded(content: bytes) -> str:
-    encoding = json.detect_encoding(content)
+def _readings(content: bytes) -> list[str]:
+    """The texts that the bytes may stand for, the likeliest first."""
+    encoding, readings = json.detect_encoding(content), []
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError:
         # Field names and numbers are ASCII, so which code page it was cannot change a value.
         text = content.decode("cp1252" if encoding == "utf-8" else encoding, errors="replace")
-    return re.sub(r"\r\n?", "\n", text)
+        for code_page in _DOUBLE_BYTE if encoding == "utf-8" else ():
+            with contextlib.suppress(UnicodeDecodeError):
+                readings.append(content.decode(code_page))
+    if "\x1b$" in text:
+        readings.append(content.decode("iso2022_jp_ext", errors="replace"))
+    return [re.sub(r"\r\n?", "\n", own) for own in (text, *readings)]
 
 
 def _parsed(text: str) -> Any:

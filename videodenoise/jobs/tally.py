@@ -102,14 +102,16 @@ class Tally:
     def from_json(cls, fields: dict[str, Any]) -> "Tally":
         scores = [FrameScore(**row) for row in fields["scores"]]
         planes = tuple(
-            PlaneNoise(
-                p["sigma"], tuple(map(tuple, p["curve"])), tuple(p["spectrum"]), p["persistence"]
-            )
-            for p in fields["noise"] or ()
+            PlaneNoise(**{name: _as_tuples(value) for name, value in plane.items()})
+            for plane in fields["noise"] or ()
         )
         noises = [(NoiseProfile(planes), len(scores))] if planes else []
         counts = fields["missing"], fields["damaged"], fields["resized"], fields["conformed"]
         return cls(scores, *counts, fields["reached_end"], noises)
+
+
+def _as_tuples(value: Any) -> Any:
+    return tuple(map(_as_tuples, value)) if isinstance(value, list) else value
 
 
 def _frames(count: int) -> str:

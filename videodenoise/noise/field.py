@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from videodenoise.frame import Plane
-from videodenoise.noise.profile import BLOCK, PlaneNoise
+from videodenoise.noise.profile import BLOCK, PlaneNoise, place_factors
 
 # The variance is constant over cells of this many pixels a side. Their mean brightness is four
 # times less noisy than a pixel's.
@@ -14,6 +14,8 @@ CELL = 4
 MIN_VARIANCE = 1e-10
 # Spare cells to the right, for kernels whose last vector overhangs the picture.
 _OVERHANG = 32
+# Where photons are counted, the brightness that sets the variance is a mean of about so many.
+_PHOTONS = 30
 
 
 def shrink(plane: Plane, shape: tuple[int, ...]) -> Plane:
@@ -37,9 +39,24 @@ def variance_map(noise: PlaneNoise, shape: tuple[int, ...], luma: Plane) -> Plan
         # A table look-up is ten times faster than interpolating at every cell.
         low, high = noise.curve[0][0], noise.curve[-1][0]
         table = np.maximum(noise.sigma_at(np.linspace(low, high, 256)) ** 2, MIN_VARIANCE)
-        place = (shrink(luma, (rows, columns)) - low) * (255 / max(high - low, 1e-6)) + 0.5
+        brightness = _brightness(luma, (rows, columns), noise)
+        place = (brightness - low) * (255 / max(high - low, 1e-6)) + 0.5
         variance[:, :columns] = table.astype(np.float32)[place.clip(0, 255).astype(np.uint8)]
+    if noise.by_place:
+        ys, xs = ((np.arange(count) + 0.5) / count for count in (rows, columns))
+        variance[:, :columns] *= place_factors(noise.by_place, ys, xs, paired=False) ** 2
     return variance
+
+
+def _brightness(luma: Plane, cells: tuple[int, int], noise: PlaneNoise) -> Plane:
+    brightness = shrink(luma, cells)
+    if not (noise.photon and noise.sigma):
+        return brightness
+    import cv2
+
+    # A Gaussian of deviation d averages 4 pi d^2 cells.
+    needed = _PHOTONS / (CELL * noise.sigma / noise.photon) ** 2
+    return cv2.GaussianBlur(brightness, (0, 0), min((needed / (4 * np.pi)) ** 0.5, 8))
 
 
 @functools.cache

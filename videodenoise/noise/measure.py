@@ -7,9 +7,10 @@ second: the quietest ones, and those with too little picture in them to leave an
 import numpy as np
 
 from videodenoise.frame import Plane
-from videodenoise.noise.profile import BLOCK, FLAT_SPECTRUM, MAX_PERSISTENCE, PlaneNoise
+from videodenoise.noise.profile import BLOCK, FLAT_SPECTRUM, MAX_PERSISTENCE, PlaneNoise, place_factors
 from videodenoise.noise.sampling.samples import FREQUENCY, HALVES, STILL_FREQUENCY, Samples
 from videodenoise.noise.texture import texture_share
+from videodenoise.noise.unevenness import evened, place_map
 
 # The curve has a point for each equally full range of brightness; 200 blocks give sigma to 2%.
 _MAX_POINTS, _BLOCKS_PER_POINT = 10, 200
@@ -46,6 +47,8 @@ def measure(
     if not (count := len(samples.level)):
         return PlaneNoise(0.0)
     ranges = _brightness_ranges(samples.level)
+    if by_place := place_map(samples, ranges) if lag else ():
+        samples = evened(samples, place_factors(by_place, *samples.position, paired=True))
     weights = _weights(samples, ranges, _spread(samples, ranges) if lag else 1)
     levels, changes, pictures, fars, fines = _range_means(samples, ranges, weights)
     texture, growths = 0.0, fars / changes
@@ -67,7 +70,8 @@ def measure(
     powers *= gain * unseen * live**2
     curve = sorted(dict(zip(levels.tolist(), np.sqrt(powers).tolist(), strict=True)).items())
     shape = tuple(spectrum.tolist()) if count >= _BLOCKS_FOR_SPECTRUM else FLAT_SPECTRUM
-    return PlaneNoise(float(powers.mean() ** 0.5), tuple(curve[1:] and curve), shape, persistence)
+    sigma = float(powers.mean() ** 0.5)
+    return PlaneNoise(sigma, tuple(curve[1:] and curve), shape, persistence, by_place=by_place)
 
 
 def _brightness_ranges(level: Plane) -> list[Plane]:

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,10 @@ BLOCK = 8
 FLAT_SPECTRUM = (1.0,) * BLOCK**2
 # Noise that lasts longer than this cannot be told from the picture.
 MAX_PERSISTENCE = 0.95
+# The fields that a version 1 profile has.
+_FIRST_FIELDS = ("sigma", "curve", "spectrum", "persistence")
+
+PlaceMap = tuple[tuple[float, ...], ...]
 
 
 @dataclass(frozen=True)
@@ -24,6 +29,18 @@ class PlaneNoise:
     spectrum: tuple[float, ...] = FLAT_SPECTRUM  # row by row from the lowest frequency; mean 1
     persistence: float = 0.0  # correlation between one frame's noise and the next one's
     quantisation: float = 0.0  # the error that a codec was seen to leave; `sigma` includes it
+    # Rows of factors on sigma, at the middles of equal cells of the picture between any black bars.
+    by_place: PlaceMap = ()
+    # The standard deviations of horizontal bands and of colour blotches. They are removed first,
+    # and the other fields describe what is left.
+    bands: float = 0.0
+    blotches: float = 0.0
+    photon: float = 0.0  # the step between values, where pixels count a few photons each
+
+    def __repr__(self) -> str:
+        """A stored job knows its profile by this text, so later fields show only when they are set."""
+        shown = (f.name for f in fields(self) if f.name in _FIRST_FIELDS or getattr(self, f.name))
+        return f"PlaneNoise({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
 
     def sigma_at(self, brightness: np.ndarray) -> np.ndarray:
         if not self.curve:
@@ -33,7 +50,31 @@ class PlaneNoise:
 
     def scaled(self, factor: float) -> "PlaneNoise":
         curve = tuple((level, sigma * factor) for level, sigma in self.curve)
-        return replace(self, sigma=self.sigma * factor, curve=curve)
+        sizes = {name: getattr(self, name) * factor for name in ("sigma", *SIZES)}
+        return replace(self, curve=curve, **sizes)
+
+
+# The fields besides sigma that are on its scale, and 0 for most footage.
+SIZES = ("quantisation", "bands", "blotches", "photon")
+
+
+def place_weights(places: np.ndarray, nodes: int) -> np.ndarray:
+    """Each node's share at places from 0 to 1: linear between nodes, and on to the edge."""
+    if nodes == 1:
+        return np.ones((len(places), 1))
+    at = places * nodes - 0.5
+    left = at.astype(np.intp).clip(0, nodes - 2)
+    weights, each = np.zeros((len(places), nodes)), np.arange(len(places))
+    weights[each, left], weights[each, left + 1] = left + 1 - at, at - left
+    return weights
+
+
+def place_factors(by_place: PlaceMap, ys: np.ndarray, xs: np.ndarray, paired: bool) -> np.ndarray:
+    """The map at each (y, x) if `paired`, or else on their grid. Its logarithm is interpolated."""
+    logs = np.log(by_place)
+    rows = np.einsum("yr,rc->yc", place_weights(ys, logs.shape[0]), logs)
+    columns = place_weights(xs, logs.shape[1])
+    return np.exp(np.einsum("yc,yc->y" if paired else "yc,xc->yx", rows, columns))
 
 
 @dataclass(frozen=True)
@@ -60,8 +101,9 @@ def average(profiles: Sequence[NoiseProfile]) -> NoiseProfile:
 
 def _average_plane(noises: Sequence[PlaneNoise]) -> PlaneNoise:
     power = np.array([noise.sigma**2 for noise in noises])
+    sizes: dict[str, Any] = {name: _usual([getattr(n, name) for n in noises]) for name in SIZES}
     if not power.any():
-        return PlaneNoise(0.0)
+        return PlaneNoise(0.0, **sizes)
     known = [level for noise in noises for level, _ in noise.curve]
     points = max(len(noise.curve) for noise in noises)
     levels = np.unique(np.quantile(known, np.linspace(0, 1, points))) if known else np.empty(0)
@@ -71,4 +113,19 @@ def _average_plane(noises: Sequence[PlaneNoise]) -> PlaneNoise:
         curve=tuple(zip(levels.tolist(), sigmas.tolist(), strict=True)),
         spectrum=tuple(np.average([n.spectrum for n in noises], axis=0, weights=power).tolist()),
         persistence=float(np.average([n.persistence for n in noises], weights=power)),
+        by_place=_average_map([noise.by_place for noise in noises]),
+        **sizes,
     )
+
+
+def _usual(sizes: list[float]) -> float:
+    """The median where it was found, if that is in a quarter of the frames or more."""
+    found = [size for size in sizes if size]
+    return float(np.median(found)) if 4 * len(found) >= len(sizes) else 0.0
+
+
+def _average_map(maps: list[PlaceMap]) -> PlaceMap:
+    found = [own for own in maps if own]
+    if 2 * len(found) < len(maps):
+        return ()
+    return tuple(map(tuple, np.sqrt(np.mean(np.square(found), axis=0)).tolist()))

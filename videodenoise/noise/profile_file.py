@@ -12,19 +12,24 @@ from typing import Any
 from videodenoise.atomic_write import write_whole
 from videodenoise.edited_json import EditError, parse_edited_json
 from videodenoise.errors import DenoiseError
-from videodenoise.noise.profile import BLOCK, MAX_PERSISTENCE, NoiseProfile, PlaneNoise
+from videodenoise.noise.profile import BLOCK, MAX_PERSISTENCE, SIZES, NoiseProfile, PlaceMap, PlaneNoise
 from videodenoise.settings import MAX_SIGMA
 
-PROFILE_VERSION = 1
+PROFILE_VERSION = 2
 PLANE_NAMES = ("y", "u", "v")
 # A profile takes 3 kB; anything past this is some other file, perhaps a whole video.
 _LARGEST_FILE = 1 << 20
 _MAX_FACTOR = 1000
+_PLACE_FACTORS = (0.01, 100)
 _NOTES = (
     "sigma: the noise's standard deviation, on a 0-255 scale. It scales the whole plane's noise.",
     "persistence: 0 if the noise is new in every frame, up to 0.95 if it lingers.",
     "by_brightness: [luma from 0 to 255, the factor on sigma there]. Optional.",
     "spectrum: relative power of 8x8 DCT frequencies, the coarsest at top left. Optional.",
+    "by_place: the factor on sigma in equal cells of the picture, row by row. Optional.",
+    "bands, blotches: the standard deviation of coarse noise, which is removed first. Optional.",
+    "photon: the step between values, where pixels count a few photons each. Optional.",
+    "quantisation: the part of sigma that a codec left; for information only. Optional.",
 )
 
 
@@ -58,11 +63,14 @@ def _plane_fields(noise: PlaneNoise) -> dict[str, Any]:
     curve = noise.curve if noise.sigma else ()
     factors = {_short(level, 5): _short(sigma / noise.sigma) for level, sigma in curve}
     spectrum = [_short(power) for power in noise.spectrum]
+    found: dict[str, Any] = {name: _short(getattr(noise, name)) for name in SIZES}
+    found["by_place"] = [[_short(factor, 3) for factor in row] for row in noise.by_place]
     return {
         "sigma": _short(noise.sigma),
         "persistence": round(float(noise.persistence), 3),
         "by_brightness": [[float(level), factor] for level, factor in factors.items()],
         "spectrum": [spectrum[row : row + BLOCK] for row in range(0, BLOCK**2, BLOCK)],
+        **{name: value for name, value in found.items() if value},
     }
 
 
@@ -76,9 +84,9 @@ def _profile(document: Any) -> NoiseProfile:
     # The version comes first: a later one may have fields that this one does not know.
     if "version" not in document:
         raise EditError(f'version is missing; add "version": {PROFILE_VERSION}')
-    if _number(document["version"], "version", 1, math.inf) != PROFILE_VERSION:
+    if _number(document["version"], "version", 1, math.inf) not in range(1, PROFILE_VERSION + 1):
         raise EditError(
-            f"version is {document['version']}, and this release reads version "
+            f"version is {document['version']}, and this release reads versions 1 to "
             f"{PROFILE_VERSION}; upgrade videodenoise or analyze the clip again"
         )
     _fields(document, "", required=("version", "planes"), optional=("source", "notes"))
@@ -90,13 +98,24 @@ def _profile(document: Any) -> NoiseProfile:
 
 
 def _plane(fields: Any, at: str) -> PlaneNoise:
-    _fields(fields, at, ("sigma",), ("persistence", "by_brightness", "spectrum", "notes"))
+    _fields(fields, at, ("sigma",), ("persistence", "by_brightness", "spectrum", "by_place", *SIZES, "notes"))
     sigma = _number(fields["sigma"], f"{at}sigma", 0, MAX_SIGMA)
     persistence = _number(fields.get("persistence", 0), f"{at}persistence", 0, MAX_PERSISTENCE)
     curve = _curve(fields.get("by_brightness", []), f"{at}by_brightness", sigma)
-    if fields.get("spectrum", []) == []:
-        return PlaneNoise(sigma, curve, persistence=persistence)
-    return PlaneNoise(sigma, curve, _spectrum(fields["spectrum"], f"{at}spectrum"), persistence)
+    rest: dict[str, Any] = {n: _number(fields.get(n, 0), at + n, 0, MAX_SIGMA) for n in SIZES}
+    for name, read in ("spectrum", _spectrum), ("by_place", _place_map):
+        if fields.get(name, []) != []:
+            rest[name] = read(fields[name], at + name)
+    return PlaneNoise(sigma, curve, persistence=persistence, **rest)
+
+
+def _place_map(value: Any, at: str) -> PlaceMap:
+    first = value[0] if isinstance(value, list) else None
+    rows = _rows(value, at, len(first) if isinstance(first, list) and first else 1)
+    return tuple(
+        tuple(_number(factor, f"{at} row {number}", *_PLACE_FACTORS) for factor in row)
+        for number, row in enumerate(rows, 1)
+    )
 
 
 def _curve(value: Any, at: str, sigma: float) -> tuple[tuple[float, float], ...]:

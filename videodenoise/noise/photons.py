@@ -1,0 +1,90 @@
+"""Pixels that count photons, so few that many are empty.
+
+The noise is Poisson's: its variance is the mean count, which is known without choosing quiet
+blocks. Among counts this low the quiet blocks are merely the empty ones.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from videodenoise.frame import Plane
+from videodenoise.noise.profile import PlaneNoise
+
+_SAMPLES = 16_000
+# With a smaller share of its pixels empty, above three photons a pixel, blocks measure a clip well.
+_EMPTY = 0.05
+# Pairs of pixels with at most this many photons are tested, and at least so many must hold any.
+_DIM, _FEWEST_PAIRS = 6, 60
+# Their squared differences add up to their counts, within this share. Motion adds a little.
+_DISPERSION = (0.8, 1.3)
+# The differences at neighbouring pixels are correlated by less than this, unlike those of shapes.
+_CORRELATION = 0.12
+# Values may be this share of a photon off the whole counts, as rounding leaves them.
+_ROUNDING = 0.1
+_POINTS = 10
+
+
+class Counts(NamedTuple):
+    """What a frame's sample shows. The sums add up over frames."""
+
+    zero: float  # the value of an empty pixel
+    photon: float  # and the step from it
+    most: float
+    mean: float
+    dim_mean: float
+    sums: Plane  # over dim pairs: those lit, counts, squared differences, products across and down
+
+
+def sample_counts(plane: Plane, other: Plane) -> Counts | None:
+    """Compare with `other`, the next frame or the same. None if the pixels are no low counts."""
+    step = max(2 * plane.size // _SAMPLES, 2)
+    upper = plane[:-3:step, :-3]
+    if not upper.size or np.count_nonzero(upper == (zero := upper.min())) < _EMPTY * upper.size:
+        return None
+    # In a single picture, a pixel nearby stands in for the same one in the next frame.
+    shift = 2 * (other is plane)
+    height, width = len(plane) - 3, upper.shape[1]
+    pairs = [(plane, 0), (other, shift)]
+    values = np.array([[p[s + k : s + k + height : step, s : s + width] for k in (0, 1)] for p, s in pairs])
+    values = values - float(zero)
+    if values.min() < 0 or not (lit := values[values > 0]).size:
+        return None
+    counts = values / (photon := lit.min())
+    if np.abs(counts - np.rint(counts))[counts <= _DIM].max() > _ROUNDING:
+        return None
+    total = counts[0] + counts[1]
+    dim = total < _DIM + 0.5
+    change, total = (counts[0] - counts[1]) * dim, total * dim
+    across, down = (change[..., 1:] * change[..., :-1]).sum(), 2 * (change[0] * change[1]).sum()
+    sums = np.array([np.count_nonzero(total), total.sum(), np.square(change).sum(), across, down])
+    dim_mean = total.sum() / max(2 * dim.sum(), 1)
+    return Counts(float(zero), float(photon), counts.max(), counts.mean(), dim_mean, sums)
+
+
+def photon_noise(parts: list[Counts | None]) -> PlaneNoise | None:
+    """The noise of frames that count photons, or None if most of them do not."""
+    found = [part for part in parts if part]
+    zero, photon = min(((part.zero, part.photon) for part in found), default=(0, 0))
+    found = [part for part in found if (part.zero, part.photon) == (zero, photon)]
+    if 2 * len(found) <= len(parts):
+        return None
+    pairs, total, squares, *products = np.sum([part.sums for part in found], axis=0)
+    if pairs < _FEWEST_PAIRS or not _DISPERSION[0] < squares / total < _DISPERSION[1]:
+        return None
+    if max(products) > _CORRELATION * squares:
+        return None
+    # A place that happens to have caught nothing is not free of noise.
+    least = np.mean([part.dim_mean for part in found]) / 2
+    roots = np.linspace(least**0.5, max(part.most for part in found) ** 0.5, _POINTS)
+    curve = zip((zero + photon * roots**2).tolist(), (photon * roots).tolist(), strict=True)
+    sigma = photon * float(np.mean([part.mean for part in found])) ** 0.5
+    return PlaneNoise(sigma, tuple(curve), photon=photon)
+
+
+def with_same_light(estimate: Plane, counted: Plane) -> Plane:
+    """The estimate with no negative light, and in all as much as was counted."""
+    zero = counted.min()
+    light = np.maximum(estimate - zero, 0)
+    found = light.sum(dtype=float)
+    return light * np.float32((counted - zero).sum(dtype=float) / found) + zero if found else counted
