@@ -23,7 +23,15 @@ _DITHER_SPANS = (0.9, 0.5, 0.5)
 def to_working(stored: Planes, layout: Layout) -> Planes:
     """Float32 planes on a 0-255 scale, luma first, without alpha."""
     planes = tuple(_scaled(plane, layout) for plane in stored[: layout.colour_planes])
-    return _mixed(planes, _TO_OPPONENT) if layout.colour == "rgb" else planes
+    return to_opponent(planes) if layout.colour == "rgb" else planes
+
+
+def to_opponent(channels: Planes) -> Planes:
+    return _mixed(channels, _TO_OPPONENT)
+
+
+def to_channels(opponent: Planes) -> Planes:
+    return _mixed(opponent, _FROM_OPPONENT)
 
 
 def to_stored(
@@ -31,7 +39,7 @@ def to_stored(
 ) -> Planes:
     """Planes like `source`, with its alpha, that hold `working` and a share of what it removed."""
     if layout.colour == "rgb":
-        working = _mixed(working, _FROM_OPPONENT)
+        working = to_channels(working)
     planes = []
     for index, (estimate, original) in enumerate(zip(working, source, strict=False)):
         # Float32 cannot hold every value of a wider type, so there only the change is carried over.

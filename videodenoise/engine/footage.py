@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from statistics import median
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,26 @@ REPEAT_RADIUS = 3 * MAX_REPEAT_COUNT + 1
 CUT_RADIUS = _CUT_NEIGHBOURS + 1
 
 
+class Bars(NamedTuple):
+    """The lines of luma that black bars take up."""
+
+    top: int = 0
+    bottom: int = 0
+    left: int = 0
+    right: int = 0
+
+
+NO_BARS = Bars()
+
+
+class CoarseNoise(NamedTuple):
+    """A plane's bands or blotches, with their standard deviation."""
+
+    pattern: Plane | None = None  # smaller than the plane, and stretched over it
+    bands: float = 0.0
+    blotches: float = 0.0
+
+
 @dataclass
 class DistinctPicture:
     """One distinct picture, with the input frames that show it."""
@@ -37,6 +58,8 @@ class DistinctPicture:
     unwanted: int = 0  # how many of the first frames are only a lead-in
     reference: Planes = ()
     starts_shot: bool = False
+    bars: Bars = NO_BARS
+    coarse: tuple[CoarseNoise, ...] = ()  # by plane, if there is any
 
     @property
     def stored(self) -> Planes:

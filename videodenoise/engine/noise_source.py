@@ -2,13 +2,18 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from videodenoise.compute.window import Window, sliding
-from videodenoise.engine.colour import RGB_NOISE_GAIN, to_working
+from videodenoise.engine.bars import between_bars, corner
+from videodenoise.engine.coarse import COARSE_RADIUS, with_coarse_noise, working_planes
+from videodenoise.engine.colour import RGB_NOISE_GAIN, to_channels, to_opponent, to_working
 from videodenoise.engine.footage import DistinctPicture
-from videodenoise.frame import Layout
+from videodenoise.frame import Frame, Layout, Planes
+from videodenoise.methods.interface import Plan
 from videodenoise.noise.measure import measure
+from videodenoise.noise.photons import Counts, photon_noise, sample_counts, with_same_light
 from videodenoise.noise.profile import NoiseProfile, PlaneNoise
 from videodenoise.noise.quantisation import (
     Amplitudes,
@@ -46,18 +51,27 @@ def given_noise(settings: Settings, layout: Layout) -> NoiseProfile | None:
     return NoiseProfile(tuple(plane.scaled(_gain(layout)) for plane in planes))
 
 
-def noise_radius(settings: Settings, adaptive: bool) -> int:
-    """Pictures each way on which a profile depends."""
-    is_measured = adaptive and settings.sigma is None and settings.profile is None
-    return _LAG + _POOL if is_measured else 0
+def noise_radius(settings: Settings, plan: Plan) -> int:
+    """Pictures each way on which a profile, and the coarse noise that is taken out, depend."""
+    is_measured = plan.adaptive and settings.sigma is None and settings.profile is None
+    return (_LAG + _POOL) * is_measured + COARSE_RADIUS * _seeks_coarse(settings, plan)
+
+
+def _seeks_coarse(settings: Settings, plan: Plan) -> bool:
+    planes = settings.profile.planes if settings.profile else ()
+    is_possible = any(p.bands or p.blotches for p in planes) if planes else settings.sigma is None
+    return plan.removes_coarse and is_possible
 
 
 def with_noise(
-    pictures: Iterator[DistinctPicture], layout: Layout, settings: Settings, adaptive: bool
+    pictures: Iterator[DistinctPicture], layout: Layout, settings: Settings, plan: Plan
 ) -> Iterator[tuple[DistinctPicture, NoiseProfile]]:
-    if given := given_noise(settings, layout):
+    given = given_noise(settings, layout)
+    if _seeks_coarse(settings, plan):
+        pictures = with_coarse_noise(pictures, layout, given)
+    if given:
         return ((picture, given) for picture in pictures)
-    if not adaptive:
+    if not plan.adaptive:
         return ((picture, _white_noise(picture, layout)) for picture in pictures)
     return _measured(pictures, layout)
 
@@ -72,6 +86,7 @@ class _Sampled(NamedTuple):
     lag: int
     planes: list[Samples | PlaneNoise]  # a plane too small for blocks gets the paper's estimate
     amplitudes: list[Amplitudes]
+    counts: Counts | None
 
 
 def _measured(
@@ -79,26 +94,37 @@ def _measured(
 ) -> Iterator[tuple[DistinctPicture, NoiseProfile]]:
     sampled = (_sample(w, layout) for w in sliding(pictures, _LAG, lambda p: p.starts_shot))
     for window in sliding(sampled, _POOL, lambda item: item.picture.starts_shot):
-        lag, planes = max(item.lag for item in window.items), []
-        for k, parts in enumerate(zip(*(item.planes for item in window.items), strict=True)):
-            if isinstance(parts[0], Samples):
-                error = 0.0
-                if not k or planes[0].quantisation:
-                    error = quantisation_error([item.amplitudes[k] for item in window.items], k > 0)
-                planes.append(with_quantisation(measure(joined(parts), lag, error, not k), error))
-            else:
-                planes.append(PlaneNoise(math.hypot(*(p.sigma for p in parts)) / len(parts) ** 0.5))
-        yield window.centre.picture, NoiseProfile(tuple(planes))
+        planes, picture = _pooled(window.items, layout), window.centre.picture
+        for k, coarse in enumerate(picture.coarse):
+            planes[k] = replace(planes[k], bands=coarse.bands, blotches=coarse.blotches)
+        yield picture, NoiseProfile(tuple(planes))
+
+
+def _pooled(items: list[_Sampled], layout: Layout) -> list[PlaneNoise]:
+    lag, planes = max(item.lag for item in items), []
+    if counted := photon_noise([item.counts for item in items]):
+        # Each mixture of R, G and B has the noise of their mean.
+        planes = [counted.scaled(_gain(layout))] * (3 if layout.colour == "rgb" else 1)
+    for k in range(len(planes), layout.colour_planes):
+        parts = [item.planes[k] for item in items]
+        if blocks := [part for part in parts if isinstance(part, Samples)]:
+            error = 0.0
+            if not k or planes[0].quantisation:
+                error = quantisation_error([item.amplitudes[k] for item in items], k > 0)
+            planes.append(with_quantisation(measure(joined(blocks), lag, error, not k), error))
+        else:
+            sigmas = [part.sigma for part in parts if isinstance(part, PlaneNoise)]
+            planes.append(PlaneNoise(math.hypot(*sigmas) / len(sigmas) ** 0.5))
+    return planes
 
 
 def _sample(window: Window[DistinctPicture], layout: Layout) -> _Sampled:
     """Compare the centre with its neighbours on whichever side has more of them."""
     before, after = window.items[: window.position][::-1], window.items[window.position + 1 :]
-    others = max(after, before, key=len)
-    own, near, far = (
-        to_working(p.stored, layout)
-        for p in (window.centre, *(others[:1] + others[-1:] or [window.centre] * 2))
-    )
+    others, picture = max(after, before, key=len), window.centre
+    own = working_planes(picture, layout)
+    near = working_planes(others[0], layout) if others else own
+    far = working_planes(others[-1], layout) if others[1:] else near
     planes: list[Samples | PlaneNoise] = []
     for k, plane in enumerate(own):
         # The frames of a short shot make up for their number.
@@ -109,13 +135,29 @@ def _sample(window: Window[DistinctPicture], layout: Layout) -> _Sampled:
             planes.append(sample_motion(plane, own[0], near[k], far[k], len(others), count))
         else:
             planes.append(sample_still(plane, own[0], count))
-    return _Sampled(window.centre, len(others), planes, list(map(sample_amplitudes, own)))
+    amplitudes = [sample_amplitudes(plane, corner(picture, k)) for k, plane in enumerate(own)]
+    counter = int(layout.colour == "rgb")  # green stands for all three
+    pair = [between_bars(p.stored, p.bars)[counter] for p in (picture, *others[:1])]
+    return _Sampled(picture, len(others), planes, amplitudes, sample_counts(pair, layout.peak))
+
+
+def with_light_kept(estimate: Planes, frame: Frame, layout: Layout) -> Planes:
+    """Where photons are counted, no pixel falls below none and the frame keeps their number."""
+    if not frame.noise.planes[0].photon:
+        return estimate
+    if layout.colour != "rgb":
+        return with_same_light(estimate[0], frame.noisy[0]), *estimate[1:]
+    channels = map(with_same_light, to_channels(estimate), to_channels(frame.noisy))
+    return to_opponent(tuple(channels))
 
 
 def with_strength(noise: NoiseProfile, settings: Settings) -> NoiseProfile:
+    return NoiseProfile(tuple(map(PlaneNoise.scaled, noise.planes, strengths(settings))))
+
+
+def strengths(settings: Settings) -> tuple[float, float, float]:
     chroma = settings.strength if settings.chroma_strength is None else settings.chroma_strength
-    luma, *others = noise.planes
-    return NoiseProfile((luma.scaled(settings.strength), *(p.scaled(chroma) for p in others)))
+    return settings.strength, chroma, chroma
 
 
 def as_reported(noise: NoiseProfile, layout: Layout) -> NoiseProfile:

@@ -13,12 +13,16 @@ from videodenoise.compute.pairing import paired
 from videodenoise.compute.precompile import precompiling
 from videodenoise.compute.threads import Ahead, Workers, core_count
 from videodenoise.engine import fields, footage
+from videodenoise.engine.bars import BAR_RADIUS, between_bars, mark_bars, with_bars
+from videodenoise.engine.coarse import working_planes
 from videodenoise.engine.colour import quantised, to_stored, to_working
 from videodenoise.engine.footage import DistinctPicture
 from videodenoise.engine.noise_source import (
     as_reported,
     given_noise,
     noise_radius,
+    strengths,
+    with_light_kept,
     with_noise,
     with_strength,
 )
@@ -47,10 +51,11 @@ def plan(settings: Settings) -> Plan:
 def margin(settings: Settings) -> int:
     """The input frames each way on which an output frame can depend."""
     own = plan(settings)
-    radius = _total_radius(own) + noise_radius(settings, own.adaptive)
+    radius = _total_radius(own) + noise_radius(settings, own)
     if not own.adaptive:
         return radius
-    return (radius + footage.CUT_RADIUS + 1) * footage.MAX_REPEAT_COUNT + footage.REPEAT_RADIUS
+    radius += footage.CUT_RADIUS + BAR_RADIUS + 1
+    return (radius + 1) * footage.MAX_REPEAT_COUNT + footage.REPEAT_RADIUS
 
 
 def memory_needed(shapes: Sequence[tuple[int, int]], settings: Settings) -> int:
@@ -108,11 +113,11 @@ def measure_noise(
 ) -> Iterator[NoiseProfile]:
     """Yield the profile that denoising would use for each frame."""
     settings = settings or Settings()
-    adaptive = plan(settings).adaptive
+    own = plan(settings)
 
     def profiles(part: Iterable[Planes]) -> Iterator[NoiseProfile]:
-        pictures = _pictures(part, None, 0, layout, adaptive)
-        for picture, noise in with_noise(pictures, layout, settings, adaptive):
+        pictures = _pictures(part, None, 0, layout, own.adaptive)
+        for picture, noise in with_noise(pictures, layout, settings, own):
             yield from [as_reported(noise, layout)] * picture.repeat_count
 
     if not layout.interlaced:
@@ -136,7 +141,9 @@ def _pictures(
         DistinctPicture([tuple(planes)], int(index < lead), truth)
         for index, (planes, truth) in pairs
     )
-    return footage.mark_cuts(footage.merge_repeats(pictures, layout)) if adaptive else pictures
+    if not adaptive:
+        return pictures
+    return mark_bars(footage.mark_cuts(footage.merge_repeats(pictures, layout)), layout)
 
 
 class _Chain:
@@ -147,6 +154,8 @@ class _Chain:
     ) -> None:
         self.layout, self.settings, self.plan = layout, settings, own
         self.workers, self.stack = workers, stack
+        # Of noise that is taken out whole, such as bands, a lower strength leaves a share.
+        self.shares = tuple(min(strength, 1) for strength in strengths(settings))
 
     def run(
         self,
@@ -157,8 +166,8 @@ class _Chain:
     ) -> Iterator[Denoised]:
         adaptive, needed = self.plan.adaptive, _total_radius(self.plan)
         pictures = _pictures(frames, reference, lead, self.layout, adaptive)
-        spare, pictures = _trim_lead(pictures, needed + noise_radius(self.settings, adaptive))
-        measured = with_noise(pictures, self.layout, self.settings, adaptive)
+        spare, pictures = _trim_lead(pictures, needed + noise_radius(self.settings, self.plan))
+        measured = with_noise(pictures, self.layout, self.settings, self.plan)
         # Before each stage, the lead-in is cut to what that stage and the later ones read.
         measured = itertools.islice(measured, max(spare - needed, 0), None)
         spare = min(spare, needed)
@@ -183,11 +192,12 @@ class _Chain:
         return self.stack.enter_context(closing(Ahead(stream)))
 
     def _frame(self, picture: DistinctPicture, noise: NoiseProfile, map_steps: bool) -> Frame:
-        noisy = to_working(picture.stored, self.layout)
+        noisy = working_planes(picture, self.layout, self.shares)
+        truth = picture.reference and between_bars(picture.reference, picture.bars)
         return Frame(
             noisy,
             with_strength(noise, self.settings),
-            reference=picture.reference and to_working(picture.reference, self.layout),
+            reference=truth and to_working(truth, self.layout),
             starts_shot=picture.starts_shot,
             steps_taken=np.zeros(noisy[0].shape, np.uint8) if map_steps else None,
         )
@@ -202,15 +212,20 @@ class _Chain:
             )
         )
         result = to_stored(
-            estimate,
-            picture.stored,
+            with_light_kept(estimate, frame, self.layout),
+            between_bars(picture.stored, picture.bars),
             self.layout,
             keep_grain=self.settings.keep_grain,
             dither=self.plan.adaptive,
         )
+        shares = tuple(share * (1 - self.settings.keep_grain) for share in self.shares)
+        result = with_bars(result, picture.stored, picture.bars, self.layout, shares)
+        top, bottom, left, right = picture.bars
+        steps = frame.steps_taken
+        steps = steps if steps is None else np.pad(steps, ((top, bottom), (left, right)))
         for repeat in picture.frames[picture.unwanted :]:
             planes = result if repeat is picture.stored else self._repeat(result, picture, repeat)
-            yield Denoised(planes, as_reported(noise, self.layout), frame.steps_taken)
+            yield Denoised(planes, as_reported(noise, self.layout), steps)
 
     def _repeat(self, result: Planes, picture: DistinctPicture, repeat: Planes) -> Planes:
         """A repeat keeps whatever sets it apart from the first frame, so no change is lost."""

@@ -26,3 +26,4 @@ class Plan:
     # search for cuts or repeated frames, and plain rounding.
     adaptive: bool = True
     needs_reference: bool = False
+    removes_coarse: bool = False  # bands and blotches are taken out ahead of the stages

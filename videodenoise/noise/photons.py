@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from videodenoise.frame import Plane
+from videodenoise.frame import WHITE, Plane
 from videodenoise.noise.profile import PlaneNoise
 
 _SAMPLES = 16_000
@@ -36,19 +36,22 @@ class Counts(NamedTuple):
     sums: Plane  # over dim pairs: those lit, counts, squared differences, products across and down
 
 
-def sample_counts(plane: Plane, other: Plane) -> Counts | None:
-    """Compare with `other`, the next frame or the same. None if the pixels are no low counts."""
+def sample_counts(stored: list[Plane], peak: float) -> Counts | None:
+    """Compare a stored plane with the next frame's, if given. None if they hold no low counts."""
+    plane, other = stored[0], stored[-1]
     step = max(2 * plane.size // _SAMPLES, 2)
     upper = plane[:-3:step, :-3]
     if not upper.size or np.count_nonzero(upper == (zero := upper.min())) < _EMPTY * upper.size:
         return None
     # In a single picture, a pixel nearby stands in for the same one in the next frame.
-    shift = 2 * (other is plane)
+    shift = 2 * (len(stored) == 1)
     height, width = len(plane) - 3, upper.shape[1]
     pairs = [(plane, 0), (other, shift)]
-    values = np.array([[p[s + k : s + k + height : step, s : s + width] for k in (0, 1)] for p, s in pairs])
-    values = values - float(zero)
-    if values.min() < 0 or not (lit := values[values > 0]).size:
+    values = np.array(
+        [[p[s + k : s + k + height : step, s : s + width] for k in (0, 1)] for p, s in pairs]
+    )
+    values = values.astype(float) - float(zero)
+    if not np.isfinite(values).all() or values.min() < 0 or not (lit := values[values > 0]).size:
         return None
     counts = values / (photon := lit.min())
     if np.abs(counts - np.rint(counts))[counts <= _DIM].max() > _ROUNDING:
@@ -59,7 +62,10 @@ def sample_counts(plane: Plane, other: Plane) -> Counts | None:
     across, down = (change[..., 1:] * change[..., :-1]).sum(), 2 * (change[0] * change[1]).sum()
     sums = np.array([np.count_nonzero(total), total.sum(), np.square(change).sum(), across, down])
     dim_mean = total.sum() / max(2 * dim.sum(), 1)
-    return Counts(float(zero), float(photon), counts.max(), counts.mean(), dim_mean, sums)
+    scale = WHITE / peak
+    return Counts(
+        float(zero) * scale, float(photon) * scale, counts.max(), counts.mean(), dim_mean, sums
+    )
 
 
 def photon_noise(parts: list[Counts | None]) -> PlaneNoise | None:
@@ -87,4 +93,6 @@ def with_same_light(estimate: Plane, counted: Plane) -> Plane:
     zero = counted.min()
     light = np.maximum(estimate - zero, 0)
     found = light.sum(dtype=float)
-    return light * np.float32((counted - zero).sum(dtype=float) / found) + zero if found else counted
+    return (
+        light * np.float32((counted - zero).sum(dtype=float) / found) + zero if found else counted
+    )

@@ -38,7 +38,7 @@ class PlaneNoise:
     photon: float = 0.0  # the step between values, where pixels count a few photons each
 
     def __repr__(self) -> str:
-        """A stored job knows its profile by this text, so later fields show only when they are set."""
+        """A stored job knows its profile by this text, so later fields show only if set."""
         shown = (f.name for f in fields(self) if f.name in _FIRST_FIELDS or getattr(self, f.name))
         return f"PlaneNoise({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
 

@@ -12,7 +12,14 @@ from typing import Any
 from videodenoise.atomic_write import write_whole
 from videodenoise.edited_json import EditError, parse_edited_json
 from videodenoise.errors import DenoiseError
-from videodenoise.noise.profile import BLOCK, MAX_PERSISTENCE, SIZES, NoiseProfile, PlaceMap, PlaneNoise
+from videodenoise.noise.profile import (
+    BLOCK,
+    MAX_PERSISTENCE,
+    SIZES,
+    NoiseProfile,
+    PlaceMap,
+    PlaneNoise,
+)
 from videodenoise.settings import MAX_SIGMA
 
 PROFILE_VERSION = 2
@@ -98,7 +105,12 @@ def _profile(document: Any) -> NoiseProfile:
 
 
 def _plane(fields: Any, at: str) -> PlaneNoise:
-    _fields(fields, at, ("sigma",), ("persistence", "by_brightness", "spectrum", "by_place", *SIZES, "notes"))
+    _fields(
+        fields,
+        at,
+        ("sigma",),
+        ("persistence", "by_brightness", "spectrum", "by_place", *SIZES, "notes"),
+    )
     sigma = _number(fields["sigma"], f"{at}sigma", 0, MAX_SIGMA)
     persistence = _number(fields.get("persistence", 0), f"{at}persistence", 0, MAX_PERSISTENCE)
     curve = _curve(fields.get("by_brightness", []), f"{at}by_brightness", sigma)

@@ -67,12 +67,14 @@ def transform_tables(side: int) -> tuple[Plane, Plane]:
 _TABLES = [transform_tables(side) for side in _SIDES]
 
 
-def sample_amplitudes(plane: Plane) -> Amplitudes:
+def sample_amplitudes(plane: Plane, corner: tuple[int, int] = (0, 0)) -> Amplitudes:
+    """`corner` is where the plane was cut from the one that was coded."""
+    top, left = (MACROBLOCK + -own % MACROBLOCK for own in corner)
     rng = np.random.default_rng(pixel_seed(plane))
-    rows, columns = (max(size - MACROBLOCK - max(_SHIFTS), 0) // _TILE for size in plane.shape)
+    rows, columns = (max(size - max(_SHIFTS), 0) // _TILE for size in plane[top:, left:].shape)
     chosen = rng.permutation(rows * columns)[:_TILES]
-    y, x = (own * _TILE + MACROBLOCK for own in np.divmod(chosen, max(columns, 1)))
-    tiles = np.stack([y, x, chosen % _GROUPS], axis=-1)
+    y, x = np.divmod(chosen, max(columns, 1))
+    tiles = np.stack([top + y * _TILE, left + x * _TILE, chosen % _GROUPS], axis=-1)
     shifts = rng.choice(_SHIFTS, tiles.shape)
     shifts[:, 2] = _GROUPS
     places = (np.concatenate([tiles, tiles + shifts])[:, None] + _CORNERS).reshape(-1, 3)

@@ -16,11 +16,13 @@ from videodenoise.noise.sampling.samples import BANDS, Samples
 _NODES = 7
 _FEWEST_BLOCKS = 8 * _NODES**2
 # A unit of curvature costs as much as this share of the blocks at a node being one unit off.
-_STIFFNESS = 0.05
+_STIFFNESS = 0.03
 _TURNS = 3
 _COARSE_SHARE = BANDS[0].sum() / BLOCK**2
 # A block holds missed detail if its coarse share of the change is this many times the usual.
 _DETAIL = 1.6
+# A match may miss this share of a block's picture, which makes the block less sure.
+_LEAK = 0.5
 # Log powers scatter about the fit by 0.2 for white noise and 0.35 for grain. Between these values
 # the fit ceases to count: it follows texture, or a codec's patches.
 _SCATTER = (0.38, 0.5)
@@ -38,7 +40,9 @@ def place_map(samples: Samples, ranges: list[Plane]) -> PlaceMap:
     fine = (samples.change.mean(axis=0) - _COARSE_SHARE * coarse).clip(0) + _TINY
     coarseness, rank = coarse / fine, len(fine) // 4
     usual = np.partition(coarseness, rank)[rank] + _TINY
-    trust = (coarseness < _DETAIL * usual).astype(float)
+    detail = samples.picture.mean(axis=0).clip(0) / (samples.change.mean(axis=0) + _TINY)
+    trust = (coarseness < _DETAIL * usual) / (1 + _LEAK * detail.astype(float)) ** 2
+    trust /= trust.mean() + _TINY
     logs, which = np.log(fine), np.empty(len(fine), np.intp)
     for number, blocks in enumerate(ranges):
         which[blocks] = number
@@ -53,7 +57,7 @@ def place_map(samples: Samples, ranges: list[Plane]) -> PlaceMap:
             return ()
         errors = rest - surface[cell]
         weights = trust / (1 + (errors.clip(0) / _SCATTER[1]) ** 4)
-    scatter = np.average(errors**2, weights=trust) ** 0.5
+    scatter = np.mean(trust * errors**2) ** 0.5
     share = np.interp(scatter, _SCATTER, (1, 0)) * np.interp(surface.std(), _RELIEF, (0, 1))
     if not share:
         return ()
@@ -82,5 +86,5 @@ def _bending() -> Plane:
     """A quadratic form for a surface's curvature, and a little for its slope."""
     line = np.eye(_NODES)
     slope, curve = np.diff(line, axis=0), np.diff(line, 2, axis=0)
-    along = curve.T @ curve + 0.1 * slope.T @ slope
+    along = curve.T @ curve + 0.05 * slope.T @ slope
     return np.kron(along, line) + np.kron(line, along) + 1e-6 * np.eye(_NODES**2)

@@ -45,7 +45,8 @@ def plan(settings: Settings) -> Plan:
     }
     if refiner:
         in_effect["refiner"] = refiner
-    return Plan(_stages(osa, passes), in_effect, adaptive=preset.adaptive)
+    coarse = preset.removes_coarse and bool(passes)
+    return Plan(_stages(osa, passes), in_effect, adaptive=preset.adaptive, removes_coarse=coarse)
 
 
 def _refinement(settings: Settings) -> tuple[str | None, Passes]:

@@ -18,6 +18,7 @@ class Preset:
     learned: Passes = ()
     refiner: str | None = None  # which of the two follows OSA, unless the user chooses
     adaptive: bool = True
+    removes_coarse: bool = False
     # Ten terms need more samples than four to get the same variance.
     order2_windows: tuple[Radius, ...] = ()
 
@@ -81,6 +82,7 @@ PRESETS = {
         (_FIRST, RefineSettings("wiener", frames=4, spread=2, step=5, noise_factors=(1.3, 2))),
         learned=(GUIDE, LearnedSettings(MergeSettings(4))),
         refiner="learned",
+        removes_coarse=True,
     ),
     "best": Preset(
         _PILOT,
@@ -92,5 +94,6 @@ PRESETS = {
         ),
         learned=(GUIDE, LearnedSettings(MergeSettings(5)), LearnedSettings(MergeSettings(7))),
         refiner="learned",
+        removes_coarse=True,
     ),
 }

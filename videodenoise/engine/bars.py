@@ -1,0 +1,178 @@
+"""Black bars. The picture between them is denoised as if they had been cropped off."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from videodenoise.compute.window import sliding
+from videodenoise.engine.colour import quantised
+from videodenoise.engine.footage import NO_BARS, Bars, DistinctPicture
+from videodenoise.frame import WHITE, Layout, Plane, Planes
+
+# A bar's edge has to stand in one place in this many of the pictures within the radius.
+BAR_RADIUS, _STEADY = 3, 3
+# On a 0-255 scale: the brightest black, and the departure from it that a codec may leave.
+_BLACK, _RIPPLE = 32.0, 1.0
+# A line is picture if its median departure from black is this many times that of the bar's noise.
+_ACTIVE = 1.45
+# A pixel this many of those medians from black, and this many codes, is a mark such as a subtitle.
+_MARK, _MARK_CODES = 8.0, 12.0
+# The thinnest bar in pixels, and the thickest as a share of the frame.
+_THINNEST, _THICKEST = 4, 0.42
+# Scaling and coding blur an edge over this many lines.
+_BLUR = 2
+# Lines are judged on about this many pixels. A frame with fewer lines than this has no bars.
+_SAMPLES, _SMALLEST = 256, 48
+# In a noisy bar, whatever has this many times the noise's power over a small square stays.
+_SQUARE, _STANDS_OUT = (5, 5), 2.5
+
+
+class _Side(NamedTuple):
+    depth: int = 0  # the black lines from the frame's edge inwards
+    is_bar: bool = False  # they end at a straight edge
+    is_blank: bool = False  # and have neither noise nor marks
+
+
+def mark_bars(pictures: Iterable[DistinctPicture], layout: Layout) -> Iterator[DistinctPicture]:
+    """Set each picture's `bars`, and start a shot where they change."""
+    found = ((picture, _sides(picture.stored, layout)) for picture in pictures)
+    before = NO_BARS
+    for window in sliding(found, BAR_RADIUS, lambda item: item[0].starts_shot):
+        picture, own = window.centre
+        sides = zip(*(item[1] for item in window.items), strict=True)
+        bars = _aligned(map(_steady_depth, own, sides), picture.stored)
+        yield replace(picture, bars=bars, starts_shot=picture.starts_shot or bars != before)
+        before = bars
+
+
+def _steady_depth(own: _Side, around: tuple[_Side, ...]) -> int:
+    """The commonest edge that lies in this picture's black, give or take a codec's ringing."""
+    votes = Counter(side.depth for side in around if side.is_bar)
+    depths = [depth for depth, n in votes.items() if n >= min(_STEADY, len(around))]
+    return min((depth for depth in depths if depth <= own.depth + _BLUR), default=0)
+
+
+def _aligned(depths: Iterable[int], stored: Planes) -> Bars:
+    """Bars that end between chroma's pixels, which may leave a line of them in the picture."""
+    top, bottom, left, right = depths
+    if not (top or bottom or left or right):
+        return NO_BARS
+    (height, width), (down, across) = stored[0].shape, _subsampling(stored[len(stored) > 2], stored)
+    return Bars(
+        top - top % down,
+        max(bottom - (bottom - height) % down, 0),
+        left - left % across,
+        max(right - (right - width) % across, 0),
+    )
+
+
+def _subsampling(plane: Plane, stored: Planes) -> tuple[int, int]:
+    down, across = (round(a / b) for a, b in zip(stored[0].shape, plane.shape, strict=True))
+    return down, across
+
+
+def _sides(stored: Planes, layout: Layout) -> tuple[_Side, ...]:
+    """Top, bottom, left and right. Each pair is sought between the other's bars."""
+    planes = stored[: 3 if layout.colour == "rgb" else 1]
+    level = _opposite_sides(planes, layout)
+    upright = _opposite_sides([_inside(plane, level).T for plane in planes], layout)
+    if any(side.is_bar for side in upright) and not any(side.is_bar for side in level):
+        level = _opposite_sides([_inside(plane.T, upright).T for plane in planes], layout)
+    return *level, *upright
+
+
+def _inside(plane: Plane, sides: tuple[_Side, ...]) -> Plane:
+    first, last = (side.depth * side.is_bar for side in sides)
+    return plane[first : len(plane) - last]
+
+
+def _opposite_sides(planes: Planes | list[Plane], layout: Layout) -> tuple[_Side, ...]:
+    """A dark sky over a level horizon is no bar: one that is not blank needs its like opposite."""
+    if min(planes[0].shape) < _SMALLEST:
+        return _Side(), _Side()
+    step = max(planes[0].shape[1] // _SAMPLES, 1)
+    sides = [_side([plane[::way, ::step] for plane in planes], layout) for way in (1, -1)]
+    first, last = (side.depth * side.is_bar for side in sides)
+    alike = abs(first - last) <= 2 * _BLUR + 0.1 * min(first, last) and first and last
+    return tuple(side if alike or side.is_blank else side._replace(is_bar=False) for side in sides)
+
+
+def _side(planes: list[Plane], layout: Layout) -> _Side:
+    def lines(count: int) -> Plane:
+        values = np.maximum.reduce([plane[:count] for plane in planes])
+        return values.astype(np.float32) * np.float32(WHITE / layout.peak)
+
+    outer = lines(_THINNEST)
+    if not (black := _median(outer.ravel())) <= _BLACK or not np.isfinite(outer).all():
+        return _Side()
+    noise = float(np.abs(outer - black).mean()) * 0.85  # as a median, but not in whole codes
+    departures = np.abs(lines(int(_THICKEST * len(planes[0])) + _BLUR + 1) - black)
+    medians = _median(departures)
+    active = medians > _ACTIVE * noise + _RIPPLE
+    depth = int(active.argmax()) if active.any() else len(active)
+    if not _THINNEST <= depth < len(active) - _BLUR or not active[depth + _BLUR]:
+        return _Side(depth)
+    marked = departures[: depth - _BLUR].max(axis=1) > _MARK * noise + _MARK_CODES
+    # A gradual rise out of black is a vignette or a shadow.
+    is_sharp = medians[depth + _BLUR] > 2 * medians[depth - _BLUR - 1] + _RIPPLE / 2
+    is_flat = np.mean(medians[: depth - _BLUR]) < 1.15 * noise + _RIPPLE / 2
+    is_bar = bool(is_sharp and is_flat and not marked[-1] and not marked[0])
+    return _Side(depth, is_bar, is_bar and noise < _RIPPLE / 4 and not marked.any())
+
+
+def _median(values: Plane) -> Plane:
+    return np.sort(values).take(values.shape[-1] // 2, axis=-1)
+
+
+def between_bars(stored: Planes, bars: Bars) -> Planes:
+    if bars == NO_BARS:
+        return stored
+    return tuple(plane[_picture_area(plane, stored, bars)] for plane in stored)
+
+
+def corner(picture: DistinctPicture, k: int) -> tuple[int, int]:
+    """Where (y, x) the picture starts in plane `k`."""
+    rows, columns = _picture_area(picture.stored[k], picture.stored, picture.bars)
+    return rows.start, columns.start
+
+
+def _picture_area(plane: Plane, stored: Planes, bars: Bars) -> tuple[slice, slice]:
+    (height, width), (down, across) = stored[0].shape, _subsampling(plane, stored)
+    return (
+        slice(bars.top // down, -(-(height - bars.bottom) // down)),
+        slice(bars.left // across, -(-(width - bars.right) // across)),
+    )
+
+
+def with_bars(
+    picture: Planes, stored: Planes, bars: Bars, layout: Layout, shares: tuple[float, ...]
+) -> Planes:
+    """The picture back between the bars of `stored`, which lose these shares of their noise."""
+    if bars == NO_BARS:
+        return picture
+    planes = tuple(plane.copy() for plane in stored)
+    for k, (plane, inner) in enumerate(zip(planes, picture, strict=True)):
+        rows, columns = _picture_area(plane, stored, bars)
+        plane[rows, columns] = inner
+        level, upright = (plane[: rows.start], plane[rows.stop :]), plane[rows]
+        for bar in *level, upright[:, : columns.start], upright[:, columns.stop :]:
+            if k < layout.colour_planes and bar.size:
+                _flatten(bar, layout, shares[k])
+    return planes
+
+
+def _flatten(bar: Plane, layout: Layout, share: float) -> None:
+    sample = bar[::2, ::2].ravel().astype(np.float32)
+    black = _median(sample)
+    # The upper quartile finds noise that is clipped at black too. It lies at 1.15 deviations.
+    sigma = np.sort(np.abs(sample - black))[3 * len(sample) // 4] / 1.15
+    if sigma > 0 and np.isfinite(bar).all():
+        import cv2
+
+        noise = bar.astype(np.float32) - black
+        power = cv2.blur(noise * noise, _SQUARE).clip(_STANDS_OUT * sigma**2)
+        values = bar - share * noise * (_STANDS_OUT * sigma**2 / power)
+        bar[:] = quantised(values, bar.dtype, layout)

@@ -1,0 +1,1 @@
+"""Noise that is coarser than a block: horizontal bands and colour blotches."""

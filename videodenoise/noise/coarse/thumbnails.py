@@ -1,0 +1,96 @@
+"""Small copies of frames, and their differences along the motion.
+
+Coarse noise looks like picture in any one frame. It shows as what a frame does not share with its
+neighbours, and a copy of a quarter the size holds all of it.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from videodenoise.frame import Plane, Planes
+from videodenoise.noise.field import shrink
+
+# Thumbnails are this many times smaller than luma, or twice that beyond this width.
+_REDUCTION, _WIDEST = 4, 2048
+# The search for motion needs thumbnails of this size, and from this size on halves them again.
+SMALLEST, _AMPLE = 16, 64
+# The standard deviation that a thumbnail is given in the 8 bits that the search takes.
+_CONTRAST = 40
+# The median of the square of a standard normal variable.
+MEDIAN_SQUARE = 0.455
+TINY = 1e-20
+
+
+class Thumbnail(NamedTuple):
+    planes: Planes  # all of one size
+    guide: Plane  # luma in 8 bits, without the means of its rows, which bands would mislead by
+    back: Plane | None = None  # (x, y) from each pixel to its place in the frame before
+
+
+def thumbnail(planes: Planes) -> Thumbnail | None:
+    """None if the picture is too small for coarse noise to be told from it."""
+    reduction = _REDUCTION * (1 + (planes[0].shape[1] > _WIDEST))
+    shape = tuple(size // reduction for size in planes[0].shape)
+    if min(shape) < SMALLEST:
+        return None
+    small = tuple(shrink(plane, shape) for plane in planes)
+    detail = small[0] - small[0].mean(axis=1, keepdims=True)
+    guide = detail * (_CONTRAST / (detail.std() + TINY)) + 128
+    return Thumbnail(small, guide.clip(0, 255).astype(np.uint8))
+
+
+def following(own: Thumbnail, before: Thumbnail) -> Thumbnail:
+    import cv2
+
+    search = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)
+    search.setFinestScale(int(min(own.guide.shape) >= _AMPLE))
+    no_guess: Plane = np.empty(0, np.float32)
+    return own._replace(back=search.calc(own.guide, before.guide, no_guess))
+
+
+def motion_from(thumbnails: Sequence[Thumbnail], centre: int) -> dict[int, Plane]:
+    """The motion to each other frame, by its index, chained from single steps."""
+    found = {}
+    for direction, end in (-1, -1), (1, len(thumbnails)):
+        total = None
+        for index in range(centre + direction, end, direction):
+            step = thumbnails[index + (direction < 0)].back
+            assert step is not None
+            if total is None:
+                total = step if direction < 0 else -warped(step, -step)
+            elif direction < 0:
+                total = total + warped(step, total)
+            else:  # a step is known only where it ends, which a first guess finds
+                total = total - warped(step, total - warped(step, total))
+            found[index] = total
+    return found
+
+
+def warped(plane: Plane, motion: Plane, outside: float | None = None) -> Plane:
+    """The plane's values where the motion leads. Off the picture they are `outside`, if given."""
+    import cv2
+
+    height, width = plane.shape[:2]
+    if motion.shape[0] != height:
+        motion = cv2.resize(motion, (width, height)) * np.float32([1, height / len(motion)])
+    xs = (motion[..., 0] + np.arange(width, dtype=np.float32)).astype(np.float32, copy=False)
+    ys = (motion[..., 1] + np.arange(height, dtype=np.float32)[:, None]).astype(
+        xs.dtype, copy=False
+    )
+    values = cv2.remap(plane, xs, ys, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+    if outside is not None:
+        values[(xs < -1) | (xs > width) | (ys < -1) | (ys > height)] = outside
+    return values
+
+
+def local_mean(plane: Plane, height: int, width: int) -> Plane:
+    import cv2
+
+    return cv2.blur(plane, (width, height))
+
+
+def median(values: Plane, axis: int = -1) -> Plane:
+    """The upper median. A sort is quicker than `np.median` on arrays this small."""
+    return np.sort(values, axis).take(values.shape[axis] // 2, axis)
