@@ -71,8 +71,8 @@ def test_the_curve_of_a_dim_stack_keeps_its_points(path):
         ("[16.0, 0.5]", "[16.0, 0,5]", "planes.y.by_brightness row 1"),
         ("[128.0, 1.0]", "[16, 1.0]", "brightness 16 twice"),
         ("[1.5, 1.5,", "[1.5,", "planes.y.spectrum row 1"),
-        ('"version": 1', '"version": 2', "upgrade videodenoise"),
-        ('"version": 1,', "", "version is missing"),
+        ('"version": 2', '"version": 3', "upgrade videodenoise"),
+        ('"version": 2,', "", "version is missing"),
     ],
 )
 def test_an_error_names_the_file_and_the_field(path, old, new, cause):

@@ -1,4 +1,4 @@
-"""Taking bands and blotches out of the pictures, before the rest of the noise is measured."""
+"""Taking bands and blotches out of the pictures, ahead of the method."""
 
 import itertools
 from collections.abc import Iterator
@@ -28,6 +28,8 @@ _VOTERS, _NEIGHBOURS = 2, 5
 COARSE_RADIUS = 1 + _VOTERS + _NEIGHBOURS
 # Columns of a strip over which a picture has to stand still to count as free of bands.
 _FROZEN = 3
+# The share of sigma to filter for once blotches are out. Less is left, but that little lingers.
+_LEFT = 0.75
 
 
 @dataclass
@@ -48,6 +50,19 @@ def working_planes(
         if noise.pattern is not None:
             plane -= _enlarged(noise.pattern * np.float32(share), plane.shape)
     return planes
+
+
+def measured_planes(picture: DistinctPicture, layout: Layout) -> Planes:
+    """Blotches are measured with the rest: what their removal leaves is too steady to be seen."""
+    return working_planes(picture, layout, tuple(not own.blotches for own in picture.coarse))
+
+
+def noise_left(noise: NoiseProfile, picture: DistinctPicture) -> NoiseProfile:
+    """The profile of a picture's working planes, given that of its measured planes."""
+    planes = list(noise.planes)
+    for k, own in enumerate(picture.coarse):
+        planes[k] = planes[k].scaled(_LEFT) if own.blotches else planes[k]
+    return NoiseProfile(tuple(planes))
 
 
 def _enlarged(part: Plane, shape: tuple[int, ...]) -> Plane:
@@ -107,6 +122,8 @@ def _with_evidence(window: Window[_Examined]) -> _Examined:
 def _after_vote(window: Window[_Examined]) -> _Examined:
     votes = [own.evidence > 1 for own in window.items if own.evidence is not None]
     found = 2 * np.sum(votes, axis=0) > len(votes)
+    if votes:
+        found[1:, 1] = found[1:, 1].any()  # a camera treats U and V alike
     return replace(window.centre, found=found) if found.any() else window.centre
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from videodenoise.compute.window import Window, sliding
 from videodenoise.engine.bars import between_bars, corner
-from videodenoise.engine.coarse import COARSE_RADIUS, with_coarse_noise, working_planes
+from videodenoise.engine.coarse import COARSE_RADIUS, measured_planes, with_coarse_noise
 from videodenoise.engine.colour import RGB_NOISE_GAIN, to_channels, to_opponent, to_working
 from videodenoise.engine.footage import DistinctPicture
 from videodenoise.frame import Frame, Layout, Planes
@@ -122,9 +122,9 @@ def _sample(window: Window[DistinctPicture], layout: Layout) -> _Sampled:
     """Compare the centre with its neighbours on whichever side has more of them."""
     before, after = window.items[: window.position][::-1], window.items[window.position + 1 :]
     others, picture = max(after, before, key=len), window.centre
-    own = working_planes(picture, layout)
-    near = working_planes(others[0], layout) if others else own
-    far = working_planes(others[-1], layout) if others[1:] else near
+    own = measured_planes(picture, layout)
+    near = measured_planes(others[0], layout) if others else own
+    far = measured_planes(others[-1], layout) if others[1:] else near
     planes: list[Samples | PlaneNoise] = []
     for k, plane in enumerate(own):
         # The frames of a short shot make up for their number.

@@ -14,7 +14,7 @@ from videodenoise.compute.precompile import precompiling
 from videodenoise.compute.threads import Ahead, Workers, core_count
 from videodenoise.engine import fields, footage
 from videodenoise.engine.bars import BAR_RADIUS, between_bars, mark_bars, with_bars
-from videodenoise.engine.coarse import working_planes
+from videodenoise.engine.coarse import noise_left, working_planes
 from videodenoise.engine.colour import quantised, to_stored, to_working
 from videodenoise.engine.footage import DistinctPicture
 from videodenoise.engine.noise_source import (
@@ -196,7 +196,7 @@ class _Chain:
         truth = picture.reference and between_bars(picture.reference, picture.bars)
         return Frame(
             noisy,
-            with_strength(noise, self.settings),
+            with_strength(noise_left(noise, picture), self.settings),
             reference=truth and to_working(truth, self.layout),
             starts_shot=picture.starts_shot,
             steps_taken=np.zeros(noisy[0].shape, np.uint8) if map_steps else None,

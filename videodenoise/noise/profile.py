@@ -31,8 +31,8 @@ class PlaneNoise:
     quantisation: float = 0.0  # the error that a codec was seen to leave; `sigma` includes it
     # Rows of factors on sigma, at the middles of equal cells of the picture between any black bars.
     by_place: PlaceMap = ()
-    # The standard deviations of horizontal bands and of colour blotches. They are removed first,
-    # and the other fields describe what is left.
+    # The standard deviations of horizontal bands and of colour blotches. Both are removed first.
+    # The other fields include the blotches, and leave out the bands.
     bands: float = 0.0
     blotches: float = 0.0
     photon: float = 0.0  # the step between values, where pixels count a few photons each
