@@ -4,6 +4,7 @@ import math
 import os
 import queue
 import threading
+from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
@@ -35,6 +36,16 @@ class Workers(ThreadPoolExecutor):
     def each(self, function: Callable[[T], R], pieces: Iterable[T]) -> list[R]:
         """Call `function` on every piece and return the results in order."""
         return self.finish([self.submit(function, piece) for piece in pieces])
+
+    def in_order(self, function: Callable[[T], R], items: Iterable[T], depth: int) -> Iterator[R]:
+        """Yield `function` of each item, working on up to `depth` later ones meanwhile."""
+        pending: deque[Future[R]] = deque()
+        for item in items:
+            pending.append(self.submit(function, item))
+            if len(pending) > depth:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
 
     @staticmethod
     def finish(futures: "list[Future[R]]") -> list[R]:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from videodenoise.compute.grid import Grid, address, aligned
-from videodenoise.compute.jit import kernel
-from videodenoise.compute.simd import advance, pointer, single, splat, store
+from videodenoise.compute.jit import kernel, routine
+from videodenoise.compute.simd import Pointer, advance, pointer, single, splat, store
 from videodenoise.frame import Plane
 from videodenoise.refine.learned import cells, convolution
 from videodenoise.refine.learned.convolution import TILE, convolve, packed, product, transformed
@@ -41,7 +41,7 @@ class Runner:
     """A network prepared for the planes of one grid."""
 
     def __init__(self, network: Network, grid: Grid) -> None:
-        self.network, self.grid, self.packed = network, grid, _packed(network)
+        self.network, self.grid, self.packed = network, grid, packed_network(network)
         height, self.width = (-(-n // network.multiple) * network.multiple for n in grid.shape)
         count = -(-height // BAND_ROWS)
         edges = [height // 2 * k // count for k in range(count + 1)]
@@ -91,7 +91,7 @@ class Runner:
 
 
 @functools.cache
-def _packed(network: Network) -> _Packed:
+def packed_network(network: Network) -> _Packed:
     rows, parts, biases = [], [], 0
     for layer in network.layers:
         kind, matrices = _matrices(layer)
@@ -145,25 +145,40 @@ def _follow_schedule(
                 own = advance(source, k * OUTPUTS)
                 cells.correct(planes[k], stride, variance[k], y, width, count, own)
             continue
-        layer = layers[step[LAYER]]
-        kind, inputs, outputs = layer[_KIND], layer[_INPUTS], layer[_OUTPUTS]
-        matrix = advance(pointer(weights), layer[_WEIGHTS])
-        bias, columns = advance(pointer(biases), layer[_BIAS]), width >> 1 + layer[_LEVEL]
-        if kind == _WINOGRAD:
-            before = single(0 if layer[_RELU_BEFORE] else -np.inf)
-            floors = before, single(0 if layer[_RELU_AFTER] else -np.inf)
-            convolve(memory, step[READ:], columns, inputs, outputs, matrix, bias, floors, work)
-        else:
-            start, start_step, positions = bias, 0, columns
-            depth, length = 2 * inputs if kind == _SHRINK else inputs, outputs
-            if kind == _GROW:
-                matrix = advance(matrix, step[ROW] % 2 * 2 * inputs * outputs)
-                start, positions, length = advance(memory, step[ADD]), columns // 2, 2 * outputs
-                start_step = length
-            for k in range(1 + (kind == _SHRINK)):
-                source = advance(memory, step[READ + k])
-                product(source, depth, matrix, start, start_step, out, length, positions)
-                matrix, start, start_step = advance(matrix, depth * length), out, length
-        for k in range(TILE if kind == _WINOGRAD else 1):  # what overhangs has to read as zeros
-            for at in range(columns * outputs, (columns + TILE) * outputs, 8):
-                store(memory, step[FILL + k] + at, splat(0, 8))
+        apply_layer(step, layers, weights, biases, width, memory, work)
+
+
+@routine
+def apply_layer(
+    step: Plane,
+    layers: Plane,
+    weights: Plane,
+    biases: Plane,
+    width: int,
+    memory: Pointer,
+    work: Pointer,
+) -> None:
+    """Take one of a schedule's steps, for a picture of `width` pixels."""
+    out = advance(memory, step[FILL])
+    layer = layers[step[LAYER]]
+    kind, inputs, outputs = layer[_KIND], layer[_INPUTS], layer[_OUTPUTS]
+    matrix = advance(pointer(weights), layer[_WEIGHTS])
+    bias, columns = advance(pointer(biases), layer[_BIAS]), width >> 1 + layer[_LEVEL]
+    if kind == _WINOGRAD:
+        before = single(0 if layer[_RELU_BEFORE] else -np.inf)
+        floors = before, single(0 if layer[_RELU_AFTER] else -np.inf)
+        convolve(memory, step[READ:], columns, inputs, outputs, matrix, bias, floors, work)
+    else:
+        start, start_step, positions = bias, 0, columns
+        depth, length = 2 * inputs if kind == _SHRINK else inputs, outputs
+        if kind == _GROW:
+            matrix = advance(matrix, step[ROW] % 2 * 2 * inputs * outputs)
+            start, positions, length = advance(memory, step[ADD]), columns // 2, 2 * outputs
+            start_step = length
+        for k in range(1 + (kind == _SHRINK)):
+            source = advance(memory, step[READ + k])
+            product(source, depth, matrix, start, start_step, out, length, positions)
+            matrix, start, start_step = advance(matrix, depth * length), out, length
+    for k in range(TILE if kind == _WINOGRAD else 1):  # what overhangs has to read as zeros
+        for at in range(columns * outputs, (columns + TILE) * outputs, 8):
+            store(memory, step[FILL + k] + at, splat(0, 8))
