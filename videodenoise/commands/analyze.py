@@ -7,8 +7,11 @@ from contextlib import closing
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
+from statistics import mode
 
 from videodenoise.atomic_write import check_destination, write_whole
+from videodenoise.engine.bars import BAR_RADIUS, find_bars
+from videodenoise.engine.footage import Bars
 from videodenoise.engine.stream import measure_noise
 from videodenoise.errors import UsageError
 from videodenoise.media.options import WHOLE, Time, Trim
@@ -32,6 +35,7 @@ class Analysis:
     profile: NoiseProfile
     by_frame: list[tuple[int, float]]  # (frame, luma sigma); at a variable rate, roughly that frame
     used: float  # the share of its range that a dim, deep picture takes up; otherwise 1
+    bars: Bars
     peak: float  # the value of white in the source's pixels
 
 
@@ -69,24 +73,28 @@ def analyze(
             check_destination(Path(path), overwrite=overwrite, others=source.files)
         length = source.clip.frames_in(trim)
         total = length and min(length, _MOST_FRAMES)
-        shares: list[float] = []
-        measured = list(tracked(_measure(source, trim, shares), track, "Measuring", total))
+        places: list[tuple[float, Bars]] = []
+        measured = list(tracked(_measure(source, trim, places), track, "Measuring", total))
     # Black leader and titles have no noise, and would water down the footage's.
     profiles = [profile for _, profile in measured]
     profile = average([p for p in profiles if p.sigma] or profiles)
     by_frame = [(frame, p.sigma) for frame, p in measured]
+    used, bars = max(share for share, _ in places), mode(bars for _, bars in places)
     if output:
         save_profile(profile, output, source=Path(source.name).name)
     if plot:
         from videodenoise.report.plots import noise_plot
 
-        write_whole(Path(plot), noise_plot(profile, by_frame))
+        picture = source.clip.width, source.clip.height, bars
+        write_whole(Path(plot), noise_plot(profile, by_frame, picture))
     clip = source.clip
-    return Analysis(source.name, clip.description, profile, by_frame, max(shares), clip.layout.peak)
+    return Analysis(source.name, clip.description, profile, by_frame, used, bars, clip.layout.peak)
 
 
-def _measure(source: Source, trim: Trim, shares: list[float]) -> Iterator[tuple[int, NoiseProfile]]:
-    """Yield (frame, profile), and note in `shares` how much of its range each place uses."""
+def _measure(
+    source: Source, trim: Trim, places: list[tuple[float, Bars]]
+) -> Iterator[tuple[int, NoiseProfile]]:
+    """Yield (frame, profile), and note in `places` how much of its range each uses, and its bars."""
     clip, length = source.clip, source.clip.frames_in(trim)
     if source.files and length is not None and length > _MOST_FRAMES:
         count, room = _FRAMES_AT_A_PLACE, length - _FRAMES_AT_A_PLACE
@@ -100,11 +108,11 @@ def _measure(source: Source, trim: Trim, shares: list[float]) -> Iterator[tuple[
             numbered = enumerate(itertools.islice(pictures, count), offset)
             wanted = itertools.takewhile(lambda n: not span.is_over(n[1], n[0]), numbered)
             frames = (picture.planes for _, picture in wanted)
-            if (first := next(frames, None)) is None:
+            if not (first := list(itertools.islice(frames, BAR_RADIUS))):
                 continue
-            black, white = used_range(first, clip.layout)
-            shares.append(white - black)
-            profiles = measure_noise(itertools.chain([first], frames), clip.layout)
+            black, white = used_range(first[0], clip.layout)
+            places.append((white - black, find_bars(first, clip.layout)))
+            profiles = measure_noise(itertools.chain(first, frames), clip.layout)
             for frame, profile in enumerate(profiles, round(start * clip.rate)):
                 found += 1
                 yield frame, profile

@@ -14,6 +14,7 @@ from videodenoise.engine.sigma_units import units_warning
 from videodenoise.engine.stream import denoise_planes, measure_noise, plan
 from videodenoise.errors import UsageError
 from videodenoise.frame import Layout, Plane, Planes
+from videodenoise.noise.photons import rounding_warning
 from videodenoise.noise.profile import NoiseProfile, average
 from videodenoise.quality.metrics import CHANNEL_COUNTS, default_peak
 from videodenoise.settings import Settings
@@ -74,7 +75,13 @@ def _denoised(frames: Iterable[Plane], peak: float | None, settings: Settings) -
             _log.warning(warning)
         planes = _planes(itertools.chain([first], source), first)
         with closing(denoise_planes(planes, layout, settings)) as stream:
+            is_settled = first.dtype.kind == "f"
             for result in stream:
+                remedy = "pass floats, with `peak`, to get floats"
+                luma = result.noise.planes[0]
+                if not is_settled and (warning := rounding_warning(luma, layout.peak, remedy)):
+                    _log.warning(f"the clip: {warning}")
+                    is_settled = True
                 yield np.stack(result.planes, axis=-1).reshape(first.shape)
         return
 

@@ -3,13 +3,14 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from statistics import mode
 from typing import NamedTuple
 
 import numpy as np
 
 from videodenoise.compute.window import sliding
 from videodenoise.engine.colour import quantised
-from videodenoise.engine.footage import NO_BARS, Bars, DistinctPicture
+from videodenoise.engine.footage import NO_BARS, Bars, DistinctPicture, split_at_new_sizes
 from videodenoise.frame import WHITE, Layout, Plane, Planes
 
 # A bar's edge has to stand in one place in this many of the pictures within the radius.
@@ -46,6 +47,12 @@ def mark_bars(pictures: Iterable[DistinctPicture], layout: Layout) -> Iterator[D
         bars = _aligned(map(_steady_depth, own, sides), picture.stored)
         yield replace(picture, bars=bars, starts_shot=picture.starts_shot or bars != before)
         before = bars
+
+
+def find_bars(frames: list[Planes], layout: Layout) -> Bars:
+    """The bars that most of these frames of one shot have."""
+    pictures = split_at_new_sizes(DistinctPicture([planes]) for planes in frames)
+    return mode(picture.bars for picture in mark_bars(pictures, layout))
 
 
 def _steady_depth(own: _Side, around: tuple[_Side, ...]) -> int:

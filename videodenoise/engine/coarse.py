@@ -29,7 +29,7 @@ COARSE_RADIUS = 1 + _VOTERS + _NEIGHBOURS
 # Columns of a strip over which a picture has to stand still to count as free of bands.
 _FROZEN = 3
 # The share of sigma to filter for once blotches are out. Less is left, but that little lingers.
-_LEFT = 0.75
+_LEFT = 0.7
 
 
 @dataclass

@@ -35,9 +35,18 @@ def to_channels(opponent: Planes) -> Planes:
 
 
 def to_stored(
-    working: Planes, source: Planes, layout: Layout, *, keep_grain: float = 0, dither: bool = False
+    working: Planes,
+    source: Planes,
+    layout: Layout,
+    *,
+    keep_grain: float = 0,
+    dither: bool = False,
+    counted: bool = False,
 ) -> Planes:
-    """Planes like `source`, with its alpha, that hold `working` and a share of what it removed."""
+    """Planes like `source`, with its alpha, that hold `working` and a share of what it removed.
+
+    `counted` photons get the full dither at any depth, since rounding would lose their light.
+    """
     if layout.colour == "rgb":
         working = to_channels(working)
     planes = []
@@ -52,7 +61,9 @@ def to_stored(
                 values += np.float32(keep_grain) * (original - values)
             if original.dtype.kind == "f":
                 values = np.where(np.isfinite(original), values, original)
-        if dither and layout.peak == 255 and original.dtype.kind != "f":
+        if counted and original.dtype.kind != "f":
+            values += _dither(values.shape, 1.0)
+        elif dither and layout.peak == 255 and original.dtype.kind != "f":
             values += _dither(values.shape, _DITHER_SPANS[index if layout.colour == "yuv" else 0])
         planes.append(quantised(values, original.dtype, layout))
     return (*planes, *source[len(planes) :])

@@ -96,6 +96,9 @@ def _measured(
     for window in sliding(sampled, _POOL, lambda item: item.picture.starts_shot):
         planes, picture = _pooled(window.items, layout), window.centre.picture
         for k, coarse in enumerate(picture.coarse):
+            # The quietest blocks understate noise that is coarser than they are.
+            if 0 < planes[k].sigma < coarse.blotches:
+                planes[k] = planes[k].scaled(coarse.blotches / planes[k].sigma)
             planes[k] = replace(planes[k], bands=coarse.bands, blotches=coarse.blotches)
         yield picture, NoiseProfile(tuple(planes))
 

@@ -217,6 +217,7 @@ class _Chain:
             self.layout,
             keep_grain=self.settings.keep_grain,
             dither=self.plan.adaptive,
+            counted=bool(frame.noise.planes[0].photon),
         )
         shares = tuple(share * (1 - self.settings.keep_grain) for share in self.shares)
         result = with_bars(result, picture.stored, picture.bars, self.layout, shares)

@@ -85,6 +85,8 @@ class Driver:
 
         def apply(fed: Iterator[Picture]) -> Iterator[Denoised]:
             frames = (picture.planes for picture in fed)
+            if job.encoding.as_float and self.source.clip.format.kind != "f":
+                frames = (tuple(plane.astype("f4") for plane in planes) for planes in frames)
             if job.transform:
                 return (Denoised(planes, _UNMEASURED) for planes in job.transform(frames, layout))
             truth = self.reference.planes(position, lead) if self.reference else None

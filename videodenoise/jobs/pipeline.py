@@ -25,6 +25,7 @@ from videodenoise.media.write.outputs import plan_output
 from videodenoise.media.write.target import Target
 from videodenoise.media.write.writer import Writer
 from videodenoise.methods.interface import Plan
+from videodenoise.noise.photons import rounding_warning
 from videodenoise.report.formats import check_report, write_report
 from videodenoise.report.results import Report, Run, Snapshot
 from videodenoise.settings import Settings
@@ -99,6 +100,10 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
         for warning in tally.warnings(source.name, source.clip, target.keeps_sizes):
             self.warn(warning)
         seconds, noise = time.perf_counter() - self._began, tally.noise
+        if noise and source.clip.format.kind != "f" and not self.job.encoding.as_float:
+            remedy = "add --float to write a TIFF of floats"
+            if rounding := rounding_warning(noise.planes[0], source.clip.layout.peak, remedy):
+                self.warn(f"{source.name}: {rounding}")
         if self.report:
             snapshot = self._shown(tally) if self.shows else None
             run = Run(self.job.settings.method, tally.scores, in_effect, seconds, noise, snapshot)

@@ -43,6 +43,7 @@ def denoise_file(
     encoder_options: Mapping[str, str] | None = None,
     fps: Rate | None = None,
     keep_times: bool = False,
+    as_float: bool = False,
     overwrite: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -70,6 +71,8 @@ def denoise_file(
         The frame rate of pictures, Y4M or a bare stream, such as 24 or "30000/1001".
     keep_times
         Give the output the input file's date.
+    as_float
+        Write a TIFF of 32-bit floats on the input's scale, as counts of a few photons need.
     workers, scheduler
         The size of a local Dask cluster to start, or the address of one to join. A script that
         gives `workers` needs an ``if __name__ == "__main__"`` guard.
@@ -92,7 +95,7 @@ def denoise_file(
         raise UsageError(f"progress cannot be {progress!r}; give a function of (done, total)")
     trim, encoding = (
         Trim(start, duration, frames),
-        Encoding(codec, crf, lossless, encoder_options or {}, fps, keep_times),
+        Encoding(codec, crf, lossless, encoder_options or {}, fps, keep_times, as_float),
     )
     job = Job(input, output, settings, reference, report, trim, encoding, overwrite)
     listener = CallbackListener(progress or (lambda _done, _total: None))

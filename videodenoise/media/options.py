@@ -127,6 +127,9 @@ class Encoding:
     keep_times: bool = option(
         False, None, "Give the output the input file's date.", in_digest=False
     )
+    as_float: bool = option(
+        False, None, "Write a TIFF of floats on the input's scale, unrounded.", flag="--float"
+    )
 
     def __post_init__(self) -> None:
         check_options(self)

@@ -20,6 +20,11 @@ _GRAINS = (
 # A ratio of sigmas under this is within the error of the measurement.
 _NOTICEABLE = 1.3
 _LINGERS = 0.15
+_PLACES = (
+    ("top left", "top", "top right"),
+    ("left", "centre", "right"),
+    ("bottom left", "bottom", "bottom right"),
+)
 
 
 def describe(profile: NoiseProfile, sigmas: Sequence[float] = (), used: float = 1) -> list[str]:
@@ -30,13 +35,16 @@ def describe(profile: NoiseProfile, sigmas: Sequence[float] = (), used: float = 
     """
     luma = profile.planes[0]
     if not luma.sigma:
-        return ["No noise was found in the luma.", *_colour(profile)]
+        return ["No noise was found in the luma.", *_colour(profile), *_coarse(profile)]
     return [
         _strength(luma.sigma, used),
-        _brightness(luma),
+        _photons(luma) if luma.photon else _brightness(luma),
+        *_unevenness(luma),
         f"It is {next(words for bound, words in _GRAINS if _coarseness(luma) < bound)}.",
         *([_persistence(luma)] if len(sigmas) != 1 else []),
+        *_quantisation(luma),
         *_colour(profile),
+        *_coarse(profile),
         *([_steadiness(sigmas)] if len(sigmas) > 1 else []),
     ]
 
@@ -60,6 +68,59 @@ def _brightness(noise: PlaneNoise) -> str:
     return (
         f"It depends on brightness: sigma {sigma_text(most)} at level {loud_level:.3g}, "
         f"and {sigma_text(least)} at level {quiet_level:.3g}."
+    )
+
+
+def _photons(noise: PlaneNoise) -> str:
+    return (
+        f"The pixels count photons, about {(noise.sigma / noise.photon) ** 2:.2g} each, so the "
+        "noise grows with the square root of the light. Denoising keeps the total light."
+    )
+
+
+def _unevenness(noise: PlaneNoise) -> list[str]:
+    factors = np.array(noise.by_place)
+    if not factors.size or factors.max() <= _NOTICEABLE * factors.min():
+        return []
+
+    def at(index: np.intp) -> str:
+        row, column = np.unravel_index(index, factors.shape)
+        down, across = (
+            int(3 * (k + 0.5) / n) for k, n in zip((row, column), factors.shape, strict=True)
+        )
+        return f"{sigma_text(noise.sigma * factors[row, column])} at the {_PLACES[down][across]}"
+
+    return [
+        f"It is uneven over the frame: sigma {at(factors.argmax())}, and {at(factors.argmin())}."
+    ]
+
+
+def _quantisation(noise: PlaneNoise) -> list[str]:
+    if not noise.quantisation:
+        return []
+    return [
+        f"A codec has left an error of about {noise.quantisation:.2g} in its blocks. That counts "
+        "as noise, even where it stands still."
+    ]
+
+
+def _coarse(profile: NoiseProfile) -> list[str]:
+    found = {
+        "horizontal bands": max(plane.bands for plane in profile.planes),
+        "colour blotches": max(plane.blotches for plane in profile.planes),
+    }
+    return [
+        f"There are {name} of sigma {sigma_text(size)}, which the presets balanced and best remove."
+        for name, size in found.items()
+        if size
+    ]
+
+
+def describe_bars(widths: dict[str, int]) -> list[str]:
+    """A sentence on black bars, given their width by side, if there are any."""
+    sides = ", ".join(f"{width} pixels at the {side}" for side, width in widths.items() if width)
+    return (
+        [f"There are black bars: {sides}. Only the picture between them counts."] if sides else []
     )
 
 

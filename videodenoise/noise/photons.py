@@ -23,6 +23,8 @@ _CORRELATION = 0.12
 # Values may be this share of a photon off the whole counts, as rounding leaves them.
 _ROUNDING = 0.1
 _POINTS = 10
+# Denoising leaves a fifth of sigma. Below this sigma in codes, rounding adds as much again.
+_FINE_ENOUGH = 2.0
 
 
 class Counts(NamedTuple):
@@ -86,6 +88,16 @@ def photon_noise(parts: list[Counts | None]) -> PlaneNoise | None:
     curve = zip((zero + photon * roots**2).tolist(), (photon * roots).tolist(), strict=True)
     sigma = photon * float(np.mean([part.mean for part in found])) ** 0.5
     return PlaneNoise(sigma, tuple(curve), photon=photon)
+
+
+def rounding_warning(noise: PlaneNoise, peak: float, remedy: str) -> str | None:
+    """One line if whole codes, `peak` of them to white, are too coarse for the denoised counts."""
+    if not noise.photon or noise.sigma * peak / WHITE > _FINE_ENOUGH:
+        return None
+    return (
+        f"its pixels count about {(noise.sigma / noise.photon) ** 2:.2g} photons each, and whole "
+        f"numbers cannot hold the result, so it is dithered to keep its light; {remedy}"
+    )
 
 
 def with_same_light(estimate: Plane, counted: Plane) -> Plane:

@@ -10,8 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from videodenoise.engine.footage import Bars
 from videodenoise.noise.describe import power_by_frequency
-from videodenoise.noise.profile import NoiseProfile
+from videodenoise.noise.profile import NoiseProfile, PlaneNoise, place_factors
 from videodenoise.quality.scores import FrameScore, mean_scores
 from videodenoise.report.results import Report
 
@@ -50,11 +51,23 @@ def psnr_plot(report: Report) -> bytes:
     return _png(figure)
 
 
-def noise_plot(profile: NoiseProfile, by_frame: Sequence[tuple[int, float]] = ()) -> bytes:
-    """The noise by brightness, by frequency and, given (frame, sigma) pairs, through the clip."""
+def noise_plot(
+    profile: NoiseProfile,
+    by_frame: Sequence[tuple[int, float]] = (),
+    picture: tuple[int, int, Bars] | None = None,
+) -> bytes:
+    """The noise by brightness, by frequency and, given (frame, sigma) pairs, through the clip.
+
+    Given the `picture`'s width, height and bars, a second row shows it by place and by kind.
+    """
     count = 3 if len(by_frame) > 1 else 2
-    figure = Figure((10, 3.5), _DPI, layout="constrained")
-    panels = figure.subplots(1, count)
+    figure = Figure((10, 6.8 if picture else 3.5), _DPI, layout="constrained")
+    rows = figure.subfigures(2 if picture else 1, squeeze=False).ravel()
+    panels = rows[0].subplots(1, count)
+    if picture:
+        by_place, by_kind = rows[1].subplots(1, 2)
+        _noise_by_place(by_place, profile.planes[0], *picture)
+        _noise_by_kind(by_kind, profile)
     for noise, (name, colour) in zip(profile.planes, _PLANES, strict=False):
         levels = np.array([level for level, _ in noise.curve] if noise.curve[1:] else [0, 255])
         panels[0].plot(levels, noise.sigma_at(levels), ".-", color=colour, label=name)
@@ -70,6 +83,34 @@ def noise_plot(profile: NoiseProfile, by_frame: Sequence[tuple[int, float]] = ()
     for panel in panels:
         panel.set_ylim(0, 1.2 * panel.dataLim.y1 or 1)
     return _png(figure)
+
+
+def _noise_by_place(axes: Axes, noise: PlaneNoise, width: int, height: int, bars: Bars) -> None:
+    places = np.linspace(0, 1, 64)
+    sigmas = noise.sigma * place_factors(noise.by_place or ((1,),), places, places, paired=False)
+    extent = bars.left, width - bars.right, height - bars.bottom, bars.top
+    image = axes.imshow(
+        sigmas, "YlOrRd", vmin=0, vmax=max(1.5 * noise.sigma, sigmas.max()) or 1, extent=extent
+    )
+    axes.set(xlim=(0, width), ylim=(height, 0), facecolor="black")
+    axes.set_title("Luma sigma by place" + ", and black bars" * any(bars), loc="left", fontsize=11)
+    axes.figure.colorbar(image, ax=axes, label="sigma")
+
+
+def _noise_by_kind(axes: Axes, profile: NoiseProfile) -> None:
+    kinds = {
+        "sigma": "all but bands",
+        "quantisation": "codec's error",
+        "blotches": "blotches",
+        "bands": "bands",
+    }
+    count = len(profile.planes)
+    for k, (noise, (_, colour)) in enumerate(zip(profile.planes, _PLANES, strict=False)):
+        places = np.arange(len(kinds)) + (k - (count - 1) / 2) / 4
+        axes.bar(places, [getattr(noise, name) for name in kinds], 0.23, color=colour, zorder=2)
+    axes.set_xticks(range(len(kinds)), list(kinds.values()))
+    _dress(axes, "Kinds of noise", "", "sigma")
+    axes.set_ylim(0, 1.2 * axes.dataLim.y1 or 1)
 
 
 def _input_lies_far_below(report: Report) -> bool:

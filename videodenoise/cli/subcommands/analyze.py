@@ -25,7 +25,7 @@ def analyze(
     ] = None,
     plot: Annotated[
         str | None,
-        option("--plot", "FILE.png", "Plot the noise by brightness, frequency and time."),
+        option("--plot", "FILE.png", "Plot the noise by brightness, frequency, time and place."),
     ] = None,
     trim: Trim,
     overwrite: options.Overwrite = False,
@@ -41,7 +41,7 @@ def analyze(
     from videodenoise.commands import analyze as analysis
     from videodenoise.engine.sigma_units import in_own_units
     from videodenoise.frame import WHITE
-    from videodenoise.noise.describe import describe
+    from videodenoise.noise.describe import describe, describe_bars
 
     with Display(quiet) as display:
         found = analysis.analyze(
@@ -50,7 +50,7 @@ def analyze(
     sigmas = [sigma for _, sigma in found.by_frame]
     show(f"{found.name}: {found.description}; {count_text(len(sigmas), 'frame')} measured")
     show("")
-    sentences = describe(found.profile, sigmas, found.used)
+    sentences = describe(found.profile, sigmas, found.used) + describe_bars(found.bars._asdict())
     if found.profile.sigma and found.peak != WHITE:
         sentences.insert(1, f"Sigma is {in_own_units(found.profile.sigma, found.peak)}.")
     for sentence in sentences:

@@ -1,7 +1,9 @@
 """From an output's name, or the lack of one, to the writer that suits it."""
 
+import copy
 import os
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 from videodenoise.errors import DenoiseError, UsageError
@@ -27,6 +29,8 @@ def plan_output(
     """Settle the format and try out the encoder. Nothing is written."""
     if name is None:
         return default_output(source, encoding, trim)
+    if encoding.as_float:
+        return _in_floats(name, source, encoding, trim)
     if name == PIPE:
         if sys.stdout is None or sys.stdout.isatty():
             raise UsageError("standard output is a terminal; pipe it somewhere, or name a file")
@@ -48,6 +52,22 @@ def plan_output(
     return _named(path, source, encoding, trim)
 
 
+def _in_floats(
+    name: str | os.PathLike[str], source: Source, encoding: Encoding, trim: Trim
+) -> Target:
+    """The output for a source whose planes reach it as floats of the same values."""
+    clip, described = source.clip, copy.copy(source)
+    if clip.format.colour == "yuv":
+        raise UsageError(f"{source.name}: --float is for grey or RGB pictures; leave it out")
+    if clip.format.kind != "f":
+        form = replace(clip.format, bits=32, kind="f")
+        described.clip = replace(clip, format=form, white=clip.layout.peak)
+    is_folder = os.fspath(name).endswith(("/", os.sep)) or (source.folder and not Path(name).suffix)
+    if not (is_folder and clip.codec == "tiff") and picture_kind(Path(name)) != "tiff":
+        raise UsageError(f"{name}: --float writes TIFF; end the output's name in .tif")
+    return plan_output(name, described, replace(encoding, as_float=False), trim)
+
+
 def default_output(
     source: Source, encoding: Encoding = AUTOMATIC, trim: Trim = WHOLE, stem: Path | None = None
 ) -> Target:
@@ -61,13 +81,17 @@ def default_output(
     if source.folder is not None:
         path = Path(os.path.abspath(path)) if path.name in ("", "..") else path
         stem = stem or path.with_name(path.name + OUTPUT_MARK)
-        if not compresses:
+        if encoding.as_float and source.clip.codec == "tiff":
+            return _in_floats(f"{stem}{os.sep}", source, encoding, trim)
+        if not (compresses or encoding.as_float):
             return _stills(stem, source, encoding, trim, folder=True)
     stem = stem or path.with_name(path.stem + OUTPUT_MARK)
 
     def ending(suffix: str) -> Path:
         return stem.with_name(stem.name + suffix)
 
+    if encoding.as_float:
+        return _in_floats(ending(".tif"), source, encoding, trim)
     if isinstance(source, Y4mFile) and not compresses:
         return _named(ending(".y4m"), source, encoding, trim)
     if source.clip.counted and not compresses:
