@@ -2,6 +2,7 @@
 
 python3 scripts/run.py sample [OPTION...]   denoise the sample clip and print its PSNR
 python3 scripts/run.py test [OPTION...]     run the tests
+python3 scripts/run.py lowest [OPTION...]   run tests on the lowest versions of the libraries
 python3 scripts/run.py lint                 run ruff, import-linter and mypy
 """
 
@@ -15,21 +16,45 @@ from pathlib import Path
 OLDEST_PYTHON = (3, 11)
 ROOT = Path(__file__).resolve().parent.parent
 ENVIRONMENT = ROOT / ".venv"
-PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+LOWEST_ENVIRONMENT = ROOT / ".venv-lowest"
+INTERPRETER = "Scripts/python.exe" if os.name == "nt" else "bin/python"
+PYTHON = ENVIRONMENT / INTERPRETER
 
 SAMPLE = "samples/noisy.mp4 --reference samples/clean.mp4 --overwrite"
+PYTEST = "pytest --numprocesses auto --maxprocesses 4"
+# The extras that are for working on the project. Their tools are taken at their newest.
+TOOL_EXTRAS = {"all", "lint", "test", "train"}
+# CI has no time for every test twice. These are slow, and try our own arithmetic and logic, with
+# no library that the other tests do not use. Paths are under tests/.
+NEWEST_ONLY = (
+    "compute/test_cache.py",
+    "compute/test_jit.py",
+    "compute/test_precompile.py",
+    "engine/test_footage.py",
+    "engine/test_stream.py",
+    "jobs/test_run.py",
+    "methods/osa",
+    "methods/regression",
+    "methods/test_nlm.py",
+    "methods/yaroslavsky/test_classic.py",
+    "noise/test_measure.py",
+    "refine",
+    "report/test_page.py",
+    "scripts",
+)
 # What each task installs, and the modules that it runs. The last one takes the user's options.
 TASKS = {
     "sample": (".", [f"videodenoise {SAMPLE}"]),
-    "test": (".[all]", ["pytest --numprocesses auto --maxprocesses 4"]),
+    "test": (".[all]", [PYTEST]),
+    "lowest": (".[all]", [" --ignore tests/".join([PYTEST, *NEWEST_ONLY])]),
     "lint": (".[all]", ["ruff check .", "ruff format --check .", "lint-imports", "mypy"]),
 }
 
 
-def run_module(*words: str) -> int:
+def run_module(*words: str, python: Path = PYTHON) -> int:
     if words[0] == "lint-imports":  # a program that cannot be run as a module
         return subprocess.call([str(PYTHON.with_name(words[0])), *words[1:]], cwd=ROOT)
-    return subprocess.call([str(PYTHON), "-m", *words], cwd=ROOT)
+    return subprocess.call([str(python), "-m", *words], cwd=ROOT)
 
 
 def make_environment() -> None:
@@ -44,16 +69,49 @@ def make_environment() -> None:
         sys.exit(f"{ENVIRONMENT} could not be made ({error}); on Debian, install python3-venv")
 
 
-def install(requirement: str) -> None:
+def install(requirement: str, besides: list) -> None:
     """Install the checkout, unless this very pyproject.toml was installed from this folder."""
-    recipe = (ROOT / "pyproject.toml").read_bytes() + os.fsencode(ROOT) + requirement.encode()
+    wanted = " ".join([requirement, *besides]).encode()
+    recipe = (ROOT / "pyproject.toml").read_bytes() + os.fsencode(ROOT) + wanted
     mark = ENVIRONMENT / f"installed-{hashlib.sha256(recipe).hexdigest()[:16]}"
     if mark.exists():
         return
     print("Installing videodenoise and what it needs; this happens once.", flush=True)
-    if run_module("pip", "install", "--quiet", "--disable-pip-version-check", "-e", requirement):
+    flags = ["--quiet", "--disable-pip-version-check", "--no-compile"]
+    if run_module("pip", "install", *flags, "-e", requirement, *besides):
         sys.exit("The installation failed; pip gives the cause above.")
     mark.touch()
+
+
+def extras() -> dict:
+    import tomllib  # which a Python that is too old lacks
+
+    return tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["optional-dependencies"]
+
+
+def training_libraries() -> list:
+    """PyTorch is large, so only CI installs it, and stays with the release that the extra names."""
+    wanted = extras().get("train", []) if os.environ.get("CI") else []
+    return [requirement.replace(">=", "==") for requirement in wanted]
+
+
+def make_lowest_environment() -> Path:
+    """Install each library at the lowest version that pyproject.toml admits, and return Python.
+
+    Both environments run this checkout, so with the same Numba they share its compiled kernels.
+    """
+    python, pins = LOWEST_ENVIRONMENT / INTERPRETER, LOWEST_ENVIRONMENT / "lowest.txt"
+    venv.create(LOWEST_ENVIRONMENT, clear=True, symlinks=os.name != "nt")
+    features = sorted(extras().keys() - TOOL_EXTRAS)
+    common = ["--quiet", "--python", str(python)]
+    resolve = ["compile", "pyproject.toml", "--resolution=lowest-direct", "--only-binary=:all:"]
+    resolve += ["--output-file", str(pins), *(f"--extra={name}" for name in features)]
+    fill = ["install", "--constraint", str(pins), "-e", f".[{','.join([*features, 'test'])}]"]
+    for step in (resolve, fill):
+        if run_module("uv", "pip", *step, *common):
+            sys.exit("The lowest versions cannot be installed; uv gives the cause above.")
+    print(f"Testing on the versions in {pins}", flush=True)
+    return python
 
 
 def main(arguments: list) -> int:
@@ -64,10 +122,11 @@ def main(arguments: list) -> int:
         sys.exit("videodenoise needs Python {}.{} or later".format(*OLDEST_PYTHON))
     requirement, commands = TASKS[arguments[0]]
     make_environment()
-    install(requirement)
+    install(requirement, training_libraries() if requirement == ".[all]" else [])
+    python = make_lowest_environment() if arguments[0] == "lowest" else PYTHON
     for command in commands:
         options = arguments[1:] if command is commands[-1] else []
-        status = run_module(*command.split(), *options)
+        status = run_module(*command.split(), *options, python=python)
         if status:
             return status
     return 0
