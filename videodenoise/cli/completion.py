@@ -14,6 +14,8 @@ PROGRAM = "vdenoise"
 REQUEST = "_VDENOISE_COMPLETE"
 _POWERSHELLS = ("powershell", "pwsh")
 SHELLS = ("bash", "zsh", "fish", *_POWERSHELLS)
+# zsh loads the file at the first Tab, and Typer's script would do nothing more that time.
+_ZSH_FIRST_TAB = f"\n_{PROGRAM}_completion\n"
 INSTALL, SHOW = "--install-completion", "--show-completion"
 
 
@@ -26,6 +28,9 @@ def set_up(flag: str, arguments: Sequence[str]) -> None:
         if shell in _POWERSHELLS:  # Typer would also lift the user's execution policy
             raise UsageError(f"for PowerShell, run `{PROGRAM} {SHOW} {shell} >> $PROFILE`")
         path = completion.install(shell, PROGRAM, REQUEST)[1]
+        if shell == "zsh":
+            with path.open("a") as script_file:
+                script_file.write(_ZSH_FIRST_TAB)
         say(f"Wrote {path}; completion works in the next {shell} that you open.")
         return
     script = completion.get_completion_script(prog_name=PROGRAM, complete_var=REQUEST, shell=shell)

@@ -1,9 +1,11 @@
 """Choosing the command that was asked for, and its help. Only that command is imported."""
 
 import difflib
+import glob
 import inspect
 import os
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import typer
@@ -14,6 +16,7 @@ from videodenoise.cli import completion
 from videodenoise.cli.subcommands import COMMANDS, DEFAULT
 from videodenoise.cli.terminal import show, writing_results
 from videodenoise.errors import UsageError
+from videodenoise.media.names import Pattern, picture_kind
 
 _EXAMPLES = "Examples:"
 _HELP_WIDTH = 100
@@ -22,6 +25,16 @@ _PLAIN_WORDS = {
     "a valid int": "a whole number",
     "(Possible options:": "(similar:",
 }
+# Options that users bring from FFmpeg and other programs, and what to write here.
+_ELSEWHERE = {
+    **dict.fromkeys(("-i", "--input"), "name the input without it"),
+    **dict.fromkeys(("-ss", "--ss", "--seek"), "use --start"),
+    **dict.fromkeys(("-t", "-to", "--to", "--end"), "use --duration"),
+    **dict.fromkeys(("-c:v", "-vcodec", "--encoder"), "use --codec"),
+    **dict.fromkeys(("--force", "--yes"), "use -y"),
+    **dict.fromkeys(("-j", "--jobs"), "use --threads"),
+}
+_SEVERAL = "for the frames of a clip name their folder, and for separate files use `vdenoise batch`"
 _LEADING_SECTIONS = ("Main", "What to show", "What to compare", "Noise", "Denoising", "Method")
 
 
@@ -51,10 +64,13 @@ def run_command(arguments: list[str]) -> int:
                 raise UsageError(
                     _too_many(context.params.get("source", ""), context.args[0], program)
                 )
+            _refuse_wildcard(context.params.get("source", ""))
             return int(command.invoke(context) or 0)
     except typer.Exit as end:
         return end.exit_code
     except typer.TyperException as error:
+        if str(error).lower().startswith("no such option"):
+            _refuse_foreign_option(getattr(error, "option_name", ""), arguments, program)
         message = " ".join(error.format_message().split()).rstrip(".")
         for jargon, plain in _PLAIN_WORDS.items():
             message = message.replace(jargon, plain)
@@ -77,6 +93,20 @@ def _load(name: str) -> Any:
     return typer.main.get_command(app)
 
 
+def _refuse_foreign_option(unknown: str, arguments: list[str], program: str) -> None:
+    """The parser reads -ss as two short options, and names only the first."""
+    for word in arguments:
+        if word in _ELSEWHERE and unknown in (word, word[:2]):
+            raise UsageError(f"no such option: {word}; {_ELSEWHERE[word]}; see `{program} --help`")
+
+
+def _refuse_wildcard(source: str) -> None:
+    """One in quotes, or from a shell that leaves them to the program, as on Windows."""
+    is_name = os.path.lexists(source) or Pattern.of(Path(source))
+    if glob.has_magic(source) and not is_name and next(glob.iglob(source), None):
+        raise UsageError(f"{source}: one input at a time; {_SEVERAL}")
+
+
 def _too_many(first: str, extra: str, program: str) -> str:
     if program == "vdenoise":
         if first in COMMANDS:
@@ -84,6 +114,8 @@ def _too_many(first: str, extra: str, program: str) -> str:
         close = difflib.get_close_matches(first, COMMANDS, 1)
         if close and not os.path.lexists(first):
             return f"there is no command {first!r}; did you mean `vdenoise {close[0]}`?"
+        if picture_kind(Path(first)) and os.path.isfile(extra):
+            return f"{extra}: one input at a time; name an output with -o; {_SEVERAL}"
         return f"{extra}: one input at a time; name an output with -o, or use `vdenoise batch`"
     return f"{extra}: one argument too many; see `{program} --help`"
 

@@ -21,7 +21,9 @@ class JobDisplay(Listener):
         self._done = 0
 
     def started(self, start: Start) -> None:
-        self._display.note(f"{start.input}: {start.description}")
+        self._display.note(
+            f"{start.input}: {start.description}", f"Writing {start.output} ({start.codec})"
+        )
         self._done = start.resumed
         self._display.begin(self._label, start.frames)
 

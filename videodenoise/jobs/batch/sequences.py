@@ -31,7 +31,7 @@ class FrameSequence:
 def find_sequences(found: Sequence[Found]) -> list[FrameSequence]:
     """The groups of pictures whose names differ only in their numbers, and whose sizes agree."""
     pictures = [f for f in found if not f.fault and picture_kind(f.path) and f.path.is_file()]
-    sequences = []
+    sequences: list[FrameSequence] = []
     for frames in _grouped(pictures, lambda f: (f.path.parent, *_words(f))):
         if len(frames) >= _FEWEST_FRAMES:
             whole = _as_folder(frames)

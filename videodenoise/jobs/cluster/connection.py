@@ -33,12 +33,14 @@ def _tls_context(address: str) -> ssl.SSLContext | None:
     """The client's, if the address asks for TLS. Dask loads the files whatever the address."""
     from distributed import Security
 
-    security, wanted = Security(), address.startswith(("tls://", "wss://"))
+    security = Security()
+    wanted = address.startswith(("tls://", "wss://"))
+    files = security.get_tls_config_for_role("client")
     if security.require_encryption and not wanted:
         raise DenoiseError(
             f"{address}: Dask's configuration requires encryption; give a tls:// address"
         )
-    needed = {"ca-file": security.tls_ca_file, "client.cert": security.tls_client_cert}
+    needed = {"ca-file": files["ca_file"], "client.cert": files["cert"]}
     if missing := [f"{_SETTINGS}.{name}" for name, value in needed.items() if not value]:
         if not wanted:
             return None
@@ -46,7 +48,7 @@ def _tls_context(address: str) -> ssl.SSLContext | None:
             f"{address}: a TLS certificate is missing; "
             f"set {' and '.join(missing)} in Dask's configuration"
         )
-    for name, value in (needed | {"client.key": security.tls_client_key}).items():
+    for name, value in (needed | {"client.key": files["key"]}).items():
         is_path = value and "\n" not in value  # or else it is the PEM text itself
         if is_path and not (os.path.isfile(value) and os.access(value, os.R_OK)):
             raise DenoiseError(
