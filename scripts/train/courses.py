@@ -12,7 +12,7 @@ COURSES = (
         "luma",
         _LUMA,
         Task(chroma=False, frames=13, side=128, kept=5, radii=(3, 4, 4, 5, 6)),
-        steps=42_000,
+        steps=27_000,
         rate=0.003,
         steps_per_scene=10,
     ),

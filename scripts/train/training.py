@@ -45,7 +45,13 @@ def train(
     torch.manual_seed(seed)
     torch.set_flush_denormal(True)
     pools = [
-        Pool(work / course.name / part, footage.load(source, bool(k)), course.task, (seed, k))
+        Pool(
+            work / course.name / part,
+            footage.load(source, bool(k)),
+            course.task,
+            (seed + bool(course.start), k),
+            out,
+        )
         for k, part in enumerate(("training", "held-out"))
     ]
     network = Network(course.shape).to(memory_format=torch.channels_last)

@@ -57,6 +57,7 @@ _PILOT = OsaSettings(
 _FIRST = RefineSettings("wiener", frames=2, spread=1, step=5, noise_factors=(2, 4), threshold=3)
 # Ahead of a network, which hides the edges of blocks, they need not overlap within a frame.
 GUIDE = replace(_FIRST, spread=2, step=8)
+FIRST_OF_TWO = LearnedSettings(MergeSettings(5))
 
 PRESETS = {
     "paper": _PAPER,
@@ -92,7 +93,7 @@ PRESETS = {
             RefineSettings("wiener", frames=6, spread=3, step=5, noise_factors=(1.2, 1.5)),
             RefineSettings("bayes", frames=4, spread=4, step=8, group=64, noise_factors=(1, 1.5)),
         ),
-        learned=(GUIDE, LearnedSettings(MergeSettings(5)), LearnedSettings(MergeSettings(7))),
+        learned=(GUIDE, FIRST_OF_TWO, LearnedSettings(MergeSettings(7))),
         refiner="learned",
         removes_coarse=True,
     ),
