@@ -46,8 +46,8 @@ def test_following_patches_equals_its_twin():
     steps[..., motion.DX] += np.array([4, 4, 0, -4, -4])[:, None, None]
     steps, fields = steps.astype(np.float32), np.zeros(steps.shape, np.float32)
     planes = np.array([address(frame.estimate[0]) for frame in frames], np.uintp)
-    geometry, work = motion.Geometry(*grid.shape, grid.stride, 2), scratch(motion.SCRATCH_FLOATS)
-    motion.follow_patches(planes, geometry, variance, steps, 1, 0, steps.shape[1], fields, work)
+    extent, work = motion.Extent(*grid.shape, grid.stride, 2), scratch(motion.SCRATCH_FLOATS)
+    motion.follow_patches(planes, extent, variance, steps, 1, 0, steps.shape[1], fields, work)
     assert np.abs(fields - twin.follow_patches(pilot, 2, variance, steps)).max() < 0.002
 
 

@@ -10,7 +10,7 @@ from videodenoise.compute.threads import Workers
 from videodenoise.frame import Plane
 from videodenoise.noise.field import shrink
 from videodenoise.refine.aligned import motion
-from videodenoise.refine.aligned.motion import DX, DY, MISMATCH, Geometry
+from videodenoise.refine.aligned.motion import DX, DY, MISMATCH, Extent
 from videodenoise.refine.aligned.patches import PITCH, patch_counts
 
 # Rows of patches in a task. Shifts spread from patch to patch only within one.
@@ -105,6 +105,6 @@ def _follow(
 ) -> None:
     own = tracks[centre]
     planes = np.array([address(track.guide) for track in tracks], np.uintp)
-    geometry = Geometry(*own.grid.shape, own.grid.stride, centre)
+    extent = Extent(*own.grid.shape, own.grid.stride, centre)
     work = scratch(motion.SCRATCH_FLOATS)
-    motion.follow_patches(planes, geometry, own.variance, steps, nearest, *band, fields, work)
+    motion.follow_patches(planes, extent, own.variance, steps, nearest, *band, fields, work)

@@ -21,7 +21,7 @@ from videodenoise.compute.simd import (
     where,
 )
 from videodenoise.frame import Plane
-from videodenoise.refine.aligned.motion import DX, DY, MISMATCH, Geometry
+from videodenoise.refine.aligned.motion import DX, DY, MISMATCH, Extent
 from videodenoise.refine.aligned.patches import (
     COLUMNS,
     PITCH,
@@ -157,7 +157,7 @@ def _shrink(
 @kernel
 def merge_patches(
     planes: Plane,
-    geometry: Geometry,
+    extent: Extent,
     variance: Plane,
     motion: Plane,
     spectrum: Plane,
@@ -174,7 +174,7 @@ def merge_patches(
     For a stack of n patches, `basis[n]` is the DCT along it and `in_time[n]` the noise power by
     frequency along it. `spectrum` is the noise power within a block, transposed.
     """
-    height, width, stride, centre = geometry
+    height, width, stride, centre = extent
     work = pointer(scratch)
     sums, squares, mixed = advance(work, _SUMS), advance(work, _SQUARES), advance(work, _MIXED)
     blocks, warp, stack = advance(work, _BLOCKS), advance(work, _WARP), advance(work, _STACKS)

@@ -51,7 +51,7 @@ SCRATCH_FLOATS = 3 * PIXELS
 Fit = tuple[float, float, float, float, float]  # cost, dy, dx, and the cost's slopes along them
 
 
-class Geometry(NamedTuple):
+class Extent(NamedTuple):
     height: int
     width: int
     stride: int
@@ -147,7 +147,7 @@ def _proposal(
 @kernel
 def follow_patches(
     planes: Plane,
-    geometry: Geometry,
+    extent: Extent,
     variance: Plane,
     steps: Plane,
     nearest: int,
@@ -160,7 +160,7 @@ def follow_patches(
 
     `steps[frame]` proposes the motion to that frame from its neighbour towards the centre.
     """
-    height, width, stride, centre = geometry
+    height, width, stride, centre = extent
     patch, zero = pointer(scratch), single(0)
     for i in range(top, bottom):
         for j in range(motion.shape[2]):

@@ -13,7 +13,7 @@ from videodenoise.compute.window import Window, sliding
 from videodenoise.frame import Plane
 from videodenoise.refine.aligned import merge
 from videodenoise.refine.aligned.fields import Track, bands, for_chroma, for_luma, motion_fields
-from videodenoise.refine.aligned.motion import Geometry
+from videodenoise.refine.aligned.motion import Extent
 from videodenoise.refine.stage import block_spectrum, tables_in_time
 from videodenoise.refine.working_frame import WorkingFrame
 
@@ -63,7 +63,7 @@ class Neighbourhood:
         run = partial(
             merge.merge_patches,
             np.array(sources, np.uintp),
-            Geometry(*grid.shape, grid.stride, self.centre),
+            Extent(*grid.shape, grid.stride, self.centre),
             self.frame.noise_variance[plane],
             self.motion[plane],
             block_spectrum(noise, settings.noise_factors[plane > 0]),

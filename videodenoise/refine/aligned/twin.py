@@ -39,7 +39,7 @@ def coarse_shifts(own: Plane, other: Plane) -> Plane:
     return shifts
 
 
-class _Patch:
+class _PlainPatch:
     """Patch (i, j) of a picture, which reads planes that are mirrored by `BORDER`."""
 
     def __init__(self, i: int, j: int, shape: tuple[int, ...], variance: Plane) -> None:
@@ -87,7 +87,7 @@ def follow_patches(guides: Plane, centre: int, variance: Plane, steps: Plane) ->
         proposals += [fields[frame, i, j - 1, :2]] if j else []
         proposals += [fields[frame, i - 1, j, :2]] if i else []
         proposals += chained[1:] if last == centre else []
-        patch = _Patch(i, j, guides.shape[1:], variance)
+        patch = _PlainPatch(i, j, guides.shape[1:], variance)
         fields[frame, i, j] = _follow(
             patch, planes[centre], planes[frame], proposals, last == centre
         )
@@ -95,7 +95,7 @@ def follow_patches(guides: Plane, centre: int, variance: Plane, steps: Plane) ->
 
 
 def _follow(
-    patch: _Patch, own: Plane, other: Plane, proposals: list[Plane], is_adjacent: bool
+    patch: _PlainPatch, own: Plane, other: Plane, proposals: list[Plane], is_adjacent: bool
 ) -> tuple[float, ...]:
     def error(shift: Plane) -> Plane:
         return (patch.linear(other, shift) - patch.at(own)).ravel()
@@ -146,7 +146,7 @@ def merge_patches(
     planes = _mirrored(noisy), _mirrored(pilot)
     results = np.zeros((4, *planes[0].shape[1:]))
     for i, j in np.ndindex(fields.shape[1:3]):
-        patch = _Patch(i, j, noisy.shape[1:], variance)
+        patch = _PlainPatch(i, j, noisy.shape[1:], variance)
         stack = np.array(
             [
                 [patch.lanczos(own[t], fields[t, i, j, :2]) for own in planes]
