@@ -94,7 +94,7 @@ def analyze(
 def _measure(
     source: Source, trim: Trim, places: list[tuple[float, Bars]]
 ) -> Iterator[tuple[int, NoiseProfile]]:
-    """Yield (frame, profile), and note in `places` how much of its range each uses, and its bars."""
+    """Yield (frame, profile), and note in `places` the share of its range and the bars of each."""
     clip, length = source.clip, source.clip.frames_in(trim)
     if source.files and length is not None and length > _MOST_FRAMES:
         count, room = _FRAMES_AT_A_PLACE, length - _FRAMES_AT_A_PLACE

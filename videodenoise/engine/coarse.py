@@ -1,11 +1,13 @@
 """Taking bands and blotches out of the pictures, ahead of the method."""
 
+import functools
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from videodenoise.compute.seed import pixel_seed
 from videodenoise.compute.window import Window, sliding
 from videodenoise.engine.bars import between_bars
 from videodenoise.engine.colour import to_working
@@ -13,11 +15,11 @@ from videodenoise.engine.footage import CoarseNoise, DistinctPicture
 from videodenoise.frame import Layout, Plane, Planes
 from videodenoise.noise.coarse import bands, blotches
 from videodenoise.noise.coarse.thumbnails import (
+    SMALLEST,
     Thumbnail,
-    following,
     local_mean,
     motion_from,
-    thumbnail,
+    thumbnail_shape,
     warped,
 )
 from videodenoise.noise.field import shrink
@@ -26,6 +28,8 @@ from videodenoise.noise.profile import NoiseProfile
 # Pictures each way that vote on whether there is coarse noise, and that it is then averaged over.
 _VOTERS, _NEIGHBOURS = 2, 5
 COARSE_RADIUS = 1 + _VOTERS + _NEIGHBOURS
+# With less evidence than this from the first voter, the others are not asked.
+_SUSPECT = 0.5
 # Columns of a strip over which a picture has to stand still to count as free of bands.
 _FROZEN = 3
 # The share of sigma to filter for once blotches are out. Less is left, but that little lingers.
@@ -36,7 +40,9 @@ _LEFT = 0.7
 class _Examined:
     picture: DistinctPicture
     small: Thumbnail | None
-    evidence: Plane | None = None  # by plane: of bands and of blotches, where 1 is evident
+    seed: int
+    # By plane: of bands and of blotches, where 1 is evident. It is worked out when first asked for.
+    evidence: Callable[[], Plane] | None = None
     found: Plane | None = None  # the same as flags, after the vote; None if there is neither
     strips: Planes = ()  # the planes at their full height and a thumbnail's width
 
@@ -101,29 +107,39 @@ def _starts_shot(own: _Examined) -> bool:
 def _with_thumbnails(pictures: Iterator[DistinctPicture], layout: Layout) -> Iterator[_Examined]:
     before = None
     for picture in pictures:
-        small = thumbnail(working_planes(picture, layout))
-        if small and before and not picture.starts_shot:
-            small = following(small, before)
-        yield _Examined(picture, before := small)
+        planes = working_planes(picture, layout)
+        is_large = min(thumbnail_shape(planes[0].shape)) >= SMALLEST
+        before = Thumbnail(planes, None if picture.starts_shot else before) if is_large else None
+        seed = pixel_seed(planes[0])
+        del planes
+        yield _Examined(picture, before, seed)
 
 
 def _with_evidence(window: Window[_Examined]) -> _Examined:
     smalls = [own.small for own in window.items if own.small]
     if len(smalls) < 3:
         return window.centre
+    return replace(window.centre, evidence=functools.cache(functools.partial(_evidence, smalls)))
+
+
+def _evidence(smalls: list[Thumbnail]) -> Plane:
     motion, evidence = motion_from(smalls, 1), []
     for k, plane in enumerate(smalls[1].planes):
         pair = [plane - warped(smalls[t].planes[k], motion[t]) for t in (0, 2)]
         blotchy = blotches.blotch_evidence(*pair) / blotches.EVIDENT if k else 0
         evidence.append((bands.band_evidence(*pair) / bands.EVIDENT, blotchy))
-    return replace(window.centre, evidence=np.array(evidence))
+    return np.array(evidence)
 
 
 def _after_vote(window: Window[_Examined]) -> _Examined:
-    votes = [own.evidence > 1 for own in window.items if own.evidence is not None]
-    found = 2 * np.sum(votes, axis=0) > len(votes)
-    if votes:
-        found[1:, 1] = found[1:, 1].any()  # a camera treats U and V alike
+    """Most footage is cleared by one voter, the same for several pictures, and so costs little."""
+    voters = [
+        own.evidence for own in sorted(window.items, key=lambda own: own.seed) if own.evidence
+    ]
+    if not voters or voters[0]().max() < _SUSPECT:
+        return window.centre
+    found = 2 * np.sum([voter() > 1 for voter in voters], axis=0) > len(voters)
+    found[1:, 1] = found[1:, 1].any()  # a camera treats U and V alike
     return replace(window.centre, found=found) if found.any() else window.centre
 
 

@@ -26,6 +26,11 @@ def to_working(stored: Planes, layout: Layout) -> Planes:
     return to_opponent(planes) if layout.colour == "rgb" else planes
 
 
+def noise_gain(layout: Layout) -> float:
+    """The sigma of a working plane over that of a stored one."""
+    return RGB_NOISE_GAIN if layout.colour == "rgb" else 1
+
+
 def to_opponent(channels: Planes) -> Planes:
     return _mixed(channels, _TO_OPPONENT)
 

@@ -4,8 +4,8 @@ Coarse noise looks like picture in any one frame. It shows as what a frame does 
 neighbours, and a copy of a quarter the size holds all of it.
 """
 
+import functools
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -23,31 +23,33 @@ MEDIAN_SQUARE = 0.455
 TINY = 1e-20
 
 
-class Thumbnail(NamedTuple):
-    planes: Planes  # all of one size
-    guide: Plane  # luma in 8 bits, without the means of its rows, which bands would mislead by
-    back: Plane | None = None  # (x, y) from each pixel to its place in the frame before
+class Thumbnail:
+    """A frame's planes at one small size. `before` is the thumbnail of the frame before it."""
+
+    def __init__(self, planes: Planes, before: "Thumbnail | None") -> None:
+        self.planes = tuple(shrink(plane, thumbnail_shape(planes[0].shape)) for plane in planes)
+        self._luma_before = before.planes[0] if before else self.planes[0]
+
+    @functools.cached_property
+    def back(self) -> Plane:
+        """(x, y) from each pixel to its place in the frame before."""
+        import cv2
+
+        search = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)
+        search.setFinestScale(int(min(self.planes[0].shape) >= _AMPLE))
+        no_guess: Plane = np.empty(0, np.float32)
+        return search.calc(_guide(self.planes[0]), _guide(self._luma_before), no_guess)
 
 
-def thumbnail(planes: Planes) -> Thumbnail | None:
-    """None if the picture is too small for coarse noise to be told from it."""
-    reduction = _REDUCTION * (1 + (planes[0].shape[1] > _WIDEST))
-    shape = tuple(size // reduction for size in planes[0].shape)
-    if min(shape) < SMALLEST:
-        return None
-    small = tuple(shrink(plane, shape) for plane in planes)
-    detail = small[0] - small[0].mean(axis=1, keepdims=True)
-    guide = detail * (_CONTRAST / (detail.std() + TINY)) + 128
-    return Thumbnail(small, guide.clip(0, 255).astype(np.uint8))
+def thumbnail_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
+    reduction = _REDUCTION * (1 + (shape[1] > _WIDEST))
+    return tuple(size // reduction for size in shape)
 
 
-def following(own: Thumbnail, before: Thumbnail) -> Thumbnail:
-    import cv2
-
-    search = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)
-    search.setFinestScale(int(min(own.guide.shape) >= _AMPLE))
-    no_guess: Plane = np.empty(0, np.float32)
-    return own._replace(back=search.calc(own.guide, before.guide, no_guess))
+def _guide(luma: Plane) -> Plane:
+    """Luma in 8 bits, without the means of its rows, by which bands would mislead the search."""
+    detail = luma - luma.mean(axis=1, keepdims=True)
+    return (detail * (_CONTRAST / (detail.std() + TINY)) + 128).clip(0, 255).astype(np.uint8)
 
 
 def motion_from(thumbnails: Sequence[Thumbnail], centre: int) -> dict[int, Plane]:
@@ -57,7 +59,6 @@ def motion_from(thumbnails: Sequence[Thumbnail], centre: int) -> dict[int, Plane
         total = None
         for index in range(centre + direction, end, direction):
             step = thumbnails[index + (direction < 0)].back
-            assert step is not None
             if total is None:
                 total = step if direction < 0 else -warped(step, -step)
             elif direction < 0:
