@@ -1,6 +1,7 @@
 import contextlib
 import json
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -38,6 +39,43 @@ def path(tmp_path):
 def test_a_profile_loads_as_editors_leave_it(path, editor):
     path.write_bytes(EDITORS[editor](path.read_text()))
     assert load_profile(path) == PROFILE
+
+
+@pytest.mark.parametrize(
+    ("note", "encoding"),
+    [
+        ("ソ表示能", "shift_jis"),
+        ("許功蓋", "big5"),
+        ("乗俓", "gbk"),
+        ("あ※ソ", "iso2022_jp"),
+        ("шум", "cp1251"),
+    ],
+)
+def test_notes_load_in_encodings_whose_characters_hold_backslashes(path, note, encoding):
+    path.write_bytes(
+        path.read_text().replace('"notes": [', f'"notes": ["{note}",').encode(encoding)
+    )
+    assert load_profile(path) == PROFILE
+
+
+def test_every_field_of_version_2_is_kept(path):
+    more = {"by_place": ((1.5, 0.5, 1.0), (1.0, 0.75, 1.25)), "bands": 2.0, "photon": 0.5}
+    profile = NoiseProfile((replace(LUMA, **more, quantisation=3.0, blotches=1.5),))
+    save_profile(profile, path)
+    assert load_profile(path) == profile
+
+
+@pytest.mark.parametrize("rows", ["[[1, 2], [1]]", "[[1, 0]]", "[[]]", "[1, 2]", "3"])
+def test_a_wrong_map_is_named(path, rows):
+    path.write_text(f'{{"version": 2, "planes": {{"y": {{"sigma": 5, "by_place": {rows}}}}}}}')
+    with pytest.raises(DenoiseError, match=r"planes\.y\.by_place"):
+        load_profile(path)
+
+
+def test_the_text_that_identifies_a_stored_jobs_profile_grows_only_with_new_fields():
+    first = f"PlaneNoise(sigma=2.0, curve=(), spectrum={(1.0,) * 64}, persistence=0.0"
+    assert repr(PlaneNoise(2.0)) == f"{first})"
+    assert repr(PlaneNoise(2.0, bands=1.0)) == f"{first}, bands=1.0)"
 
 
 def test_editing_sigma_scales_the_whole_curve(path):

@@ -17,6 +17,9 @@ from videodenoise.frame import WHITE, Layout, Plane, Planes
 BAR_RADIUS, _STEADY = 3, 3
 # On a 0-255 scale: the brightest black, and the departure from it that a codec may leave.
 _BLACK, _RIPPLE = 32.0, 1.0
+# A codec rings for up to so many lines beside the picture, by this share of the step between them,
+# and by no more than this.
+_RINGS_FOR, _RINGING, _MOST_RINGING = 16, 0.1, 8.0
 # A line is picture if its median departure from black is this many times that of the bar's noise.
 _ACTIVE = 1.45
 # A pixel this many of those medians from black, and this many codes, is a mark such as a subtitle.
@@ -25,6 +28,8 @@ _MARK, _MARK_CODES = 8.0, 12.0
 _THINNEST, _THICKEST = 4, 0.42
 # Scaling and coding blur an edge over this many lines.
 _BLUR = 2
+# By then the picture has this share of the brightness of its next few lines.
+_SUDDEN = 0.65
 # Lines are judged on about this many pixels. A frame with fewer lines than this has no bars.
 _SAMPLES, _SMALLEST = 256, 48
 # In a noisy bar, whatever has this many times the noise's power over a small square stays.
@@ -58,7 +63,8 @@ def find_bars(frames: list[Planes], layout: Layout) -> Bars:
 def _steady_depth(own: _Side, around: tuple[_Side, ...]) -> int:
     """The commonest edge that lies in this picture's black, give or take a codec's ringing."""
     votes = Counter(side.depth for side in around if side.is_bar)
-    depths = [depth for depth, n in votes.items() if n >= min(_STEADY, len(around))]
+    needed = min(_STEADY, max(len(around) // 2, 2), len(around))
+    depths = [depth for depth, n in votes.items() if n >= needed]
     return min((depth for depth in depths if depth <= own.depth + _BLUR), default=0)
 
 
@@ -119,13 +125,19 @@ def _side(planes: list[Plane], layout: Layout) -> _Side:
     departures = np.abs(lines(int(_THICKEST * len(planes[0])) + _BLUR + 1) - black)
     medians = _median(departures)
     active = medians > _ACTIVE * noise + _RIPPLE
-    depth = int(active.argmax()) if active.any() else len(active)
+    if not active.any():
+        return _Side(len(active))
+    ringing = _RINGING * float(medians[active.argmax() :][:_RINGS_FOR].max())
+    active = medians > _ACTIVE * noise + _RIPPLE + min(ringing, _MOST_RINGING)
+    depth = int(active.argmax())
     if not _THINNEST <= depth < len(active) - _BLUR or not active[depth + _BLUR]:
         return _Side(depth)
-    marked = departures[: depth - _BLUR].max(axis=1) > _MARK * noise + _MARK_CODES
+    peaks = departures[: depth - _BLUR].max(axis=1)
+    marked = peaks > _MARK * noise + _MARK_CODES + 3 * ringing
     # A gradual rise out of black is a vignette or a shadow.
-    is_sharp = medians[depth + _BLUR] > 2 * medians[depth - _BLUR - 1] + _RIPPLE / 2
-    is_flat = np.mean(medians[: depth - _BLUR]) < 1.15 * noise + _RIPPLE / 2
+    before, after = medians[depth - _BLUR - 1], medians[depth + _BLUR :][: 5 * _BLUR]
+    is_sharp = after[0] > max(2 * before + _RIPPLE / 2, _SUDDEN * after.mean())
+    is_flat = _median(medians[: depth - _BLUR]) < 1.15 * noise + _RIPPLE / 2
     is_bar = bool(is_sharp and is_flat and not marked[-1] and not marked[0])
     return _Side(depth, is_bar, is_bar and noise < _RIPPLE / 4 and not marked.any())
 
@@ -174,12 +186,14 @@ def with_bars(
 def _flatten(bar: Plane, layout: Layout, share: float) -> None:
     sample = bar[::2, ::2].ravel().astype(np.float32)
     black = _median(sample)
-    # The upper quartile finds noise that is clipped at black too. It lies at 1.15 deviations.
-    sigma = np.sort(np.abs(sample - black))[3 * len(sample) // 4] / 1.15
-    if sigma > 0 and np.isfinite(bar).all():
+    sizes = np.sort(np.abs(sample - black))
+    # The upper quartile finds noise that is clipped at black too, and leaves out subtitles.
+    if (quartile := sizes[3 * len(sizes) // 4]) > 0 and np.isfinite(bar).all():
         import cv2
 
+        sigma = np.sqrt(np.square(sizes[sizes <= 4 * quartile]).mean())
         noise = bar.astype(np.float32) - black
+        noise -= noise[np.abs(noise) <= 4 * quartile].mean()
         power = cv2.blur(noise * noise, _SQUARE).clip(_STANDS_OUT * sigma**2)
         values = bar - share * noise * (_STANDS_OUT * sigma**2 / power)
         bar[:] = quantised(values, bar.dtype, layout)

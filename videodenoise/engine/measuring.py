@@ -37,8 +37,8 @@ _LAG = 3
 _POOL = 4
 _BLOCKS = (6000, 1800, 1800)
 # A picture takes the profile of the one with the lowest seed within this many. Neighbours mostly
-# choose alike, so only one profile in three is worked out, and none depends on a frame's number.
-_SHARING = 2
+# choose alike, so only every other profile is worked out, and none depends on a frame's number.
+_SHARING = 1
 MEASURING_RADIUS = _LAG + _POOL + _SHARING
 
 

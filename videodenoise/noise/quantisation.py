@@ -47,6 +47,8 @@ _SPECTRUM = np.exp(-0.17 * np.hypot(*np.indices((BLOCK, BLOCK)))).ravel()
 _SPECTRUM /= _SPECTRUM.mean()
 # Differences in time overstate how long the error lasts: they pick the blocks that are copies.
 _LASTING = 0.6
+# The error is patchy, and its strong patches matter most. Five codecs do best at 1.1 to 1.3.
+_MARGIN = 1.15
 
 
 class Amplitudes(NamedTuple):
@@ -125,7 +127,7 @@ def with_quantisation(noise: PlaneNoise, error: float) -> PlaneNoise:
         return noise
 
     def powers(sigma: float) -> Plane:
-        return np.maximum(sigma**2 * np.array(noise.spectrum), error**2 * _SPECTRUM)
+        return np.maximum(sigma**2 * np.array(noise.spectrum), (_MARGIN * error) ** 2 * _SPECTRUM)
 
     whole = powers(noise.sigma)
     seen = noise.sigma**2 / whole.mean()

@@ -5,12 +5,30 @@ import numpy as np
 from videodenoise.compute.dct import SIDE
 from videodenoise.frame import Plane
 from videodenoise.noise.field import dct_matrix
-from videodenoise.noise.sampling.kernel import MAX_ROUNDS, RING, SHORT_STEPS, STEPS
+from videodenoise.noise.sampling.kernel import (
+    BIN_SHIFT,
+    BINS,
+    MACROBLOCK,
+    MAX_ROUNDS,
+    RING,
+    SHORT_STEPS,
+    STEPS,
+)
 
 
 def transform_blocks(blocks: Plane) -> Plane:
     basis = dct_matrix(SIDE)
     return (basis @ blocks @ basis.T).swapaxes(1, 2).reshape(len(blocks), -1)
+
+
+def count_amplitudes(plane: Plane, places: Plane, basis: Plane, used: Plane, rows: int) -> Plane:
+    """Histograms, in quarters of an octave, of the macroblocks' coefficients at (y, x, row)."""
+    counts = np.zeros((rows, BINS), int)
+    for y, x, row in places:
+        block = plane[y : y + MACROBLOCK, x : x + MACROBLOCK]
+        amplitudes = np.abs(basis @ block @ basis.T).ravel()[used].astype(np.float32)
+        counts[row] += np.bincount(amplitudes.view(np.int32) >> BIN_SHIFT, minlength=BINS)
+    return counts
 
 
 def ring_distance(now: Plane, then: Plane, place: Plane, shift: Plane) -> float:
