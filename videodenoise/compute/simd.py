@@ -212,6 +212,18 @@ def sqrt(_: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def multiply_add(_: Any, vector: Any, factor: Any, addend: Any) -> Any:
+    """vector * factor + addend. LLVM fuses the operators only if the product has no other use."""
+
+    def emit(builder: Any, *values: Any) -> Any:
+        kind = ir.FunctionType(values[0].type, [value.type for value in values])
+        name = f"llvm.fmuladd.v{vector.lanes}f32"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+
+    return vector(vector, factor, addend), _lanewise(emit)
+
+
+@intrinsic
 def total(_: Any, vector: Any) -> Any:
     """The sum of the lanes, whose count is a power of two."""
 
@@ -246,7 +258,12 @@ ROUNDER = 1.5 * 2**23
 def exp2(power: Vector) -> Vector:
     """2**power for powers from -125 to 125, to one part in 10,000, and exact at integers."""
     carrier = power + ROUNDER
-    rest = power - (carrier - ROUNDER)
+    return exp2_of_parts(power - (carrier - ROUNDER), carrier)
+
+
+@inlined
+def exp2_of_parts(rest: Vector, carrier: Vector) -> Vector:
+    """2**(n + rest), for a carrier that is n + ROUNDER."""
     # The cubic through (0, 1) with the least relative error against 2**x from -1/2 to 1/2.
     return _scale_by_low_bits(
         1 + rest * (0.6932829 + rest * (0.2422110 + rest * 0.0550089)), carrier
@@ -302,3 +319,64 @@ def transpose(_: Any, rows: Any) -> Any:
         return context.make_tuple(builder, rows, parts)
 
     return rows(rows), generate
+
+
+@intrinsic
+def queue(_: Any, sized: Any) -> Any:
+    """A tuple of vectors of zeros, half as long as the tuple `sized`, rounded up."""
+    result = types.UniTuple(_VectorType(LANES), (sized.count + 1) // 2)
+    return result(sized), lambda context, *_: context.get_constant_null(result)
+
+
+@intrinsic
+def pushed(_: Any, vectors: Any, last: Any) -> Any:
+    """The tuple without its first vector, and with `last` at its end."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kept = cgutils.unpack_tuple(builder, values[0])[1:]
+        return context.make_tuple(builder, vectors, [*kept, values[1]])
+
+    return vectors(vectors, last), generate
+
+
+@intrinsic(prefer_literal=True)
+def local(_: Any, count: Any) -> Any:
+    """A pointer to `count` floats on the stack. Read at constant places, they become registers."""
+    if not isinstance(count, types.IntegerLiteral):
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        floats = cgutils.alloca_once(builder, ir.ArrayType(_FLOAT, count.literal_value))
+        floats.align = 64
+        return builder.bitcast(floats, _FLOAT.as_pointer())
+
+    return types.CPointer(types.float32)(count), generate
+
+
+@intrinsic
+def prefetch(_: Any, base: Any, index: Any) -> Any:
+    """Start to bring `base[index]` into the cache. The address need not be valid."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = builder.bitcast(builder.gep(values[0], [values[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, _INT(0), _INT(2), _INT(1)])  # to read, soon, as data
+        return context.get_dummy_value()
+
+    return types.none(base, types.intp), generate
+
+
+@intrinsic
+def opaque(_: Any, value: Any) -> Any:
+    """An integer or pointer as it is, with its origin hidden from the optimiser.
+
+    In an unrolled loop LLVM would work out every address ahead, and keep them on the stack.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(values[0].type, [values[0].type])
+        return builder.asm(kind, "", "=r,0", values, side_effect=False)
+
+    value = types.unliteral(value)
+    return value(value), generate

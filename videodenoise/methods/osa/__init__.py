@@ -13,16 +13,17 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from videodenoise.compute.threads import Workers
 from videodenoise.errors import UsageError
 from videodenoise.frame import Frame
 from videodenoise.methods.interface import Plan, Stage
 from videodenoise.methods.osa.presets import PRESETS, Passes
 from videodenoise.methods.osa.settings import OsaSettings, grown
-from videodenoise.methods.osa.step import begin, iterate, step_radius
+from videodenoise.methods.osa.step import first_estimate, iterate, step_radius
 from videodenoise.refine.learned.stage import LearnedSettings, refine_learned
 from videodenoise.refine.match import BORDER
 from videodenoise.refine.stage import refine
-from videodenoise.refine.working_frame import lay_out
+from videodenoise.refine.working_frame import laid_out, with_grids
 from videodenoise.settings import Settings
 
 
@@ -60,8 +61,9 @@ def _refinement(settings: Settings) -> tuple[str | None, Passes]:
 
 
 def _stages(osa: OsaSettings, passes: Passes) -> list[Stage]:
-    def prepare(frames: Iterator[Frame], _: object) -> Iterator[Frame]:
-        return begin(lay_out(frames, max(osa.border, BORDER if passes else 0)))
+    def prepare(frames: Iterator[Frame], workers: Workers) -> Iterator[Frame]:
+        pairs = with_grids(frames, max(osa.border, BORDER if passes else 0))
+        return workers.in_order(lambda pair: first_estimate(laid_out(*pair)), pairs, 1)
 
     stages = [Stage("prepare", 0, prepare)]
     for index in range(osa.iterations):

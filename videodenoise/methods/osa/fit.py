@@ -4,11 +4,13 @@ import numpy as np
 
 from videodenoise.compute.jit import inlined
 from videodenoise.compute.simd import (
+    LANES,
     WIDE,
     Pointer,
     Vector,
     advance,
     load,
+    local,
     minimum,
     pointer,
     splat,
@@ -16,6 +18,7 @@ from videodenoise.compute.simd import (
     where,
 )
 from videodenoise.frame import Plane
+from videodenoise.methods.osa.weights import PITCH
 
 # The model's terms as powers of (x, y, t). Each order takes the first TERM_COUNTS[order] of them.
 TERMS = (
@@ -30,8 +33,9 @@ MIN_PIVOT = 1e-2
 _POWERS = 5  # moments go up to the fourth power
 _MOMENT_OF_TERM = np.array([(x * _POWERS + y) * _POWERS + t for x, y, t in TERMS])
 # Where each table starts in the scratch space, in vectors.
-_SLAB, _FACTOR, _SCALED, _RECIPROCALS, _SOLUTION = 125, 150, 250, 260, 270
-SCRATCH_FLOATS = 280 * WIDE
+_FACTOR, _SCALED, _RECIPROCALS, _SOLUTION = 125, 225, 235, 245
+SCRATCH_FLOATS = 255 * WIDE
+_SLAB_FLOATS = _POWERS * _POWERS * WIDE
 
 
 @inlined
@@ -45,13 +49,41 @@ def _put(table: Pointer, index: int, value: Vector) -> None:
 
 
 @inlined
-def _add_powers(
-    table: Pointer, first: int, count: int, value: Vector, base: int, anew: bool
-) -> None:
-    """Add value * base**k to entry first + k, or with `anew` start the entries from it."""
-    for k in range(count):
-        _put(table, first + k, value if anew else _get(table, first + k) + value)
-        value *= base
+def _add_powers(table: Pointer, first: int, count: int, value: Vector, base: int) -> None:
+    """Add value * base**k to half of entry first + k."""
+    power = np.float32(1)
+    for at in range(first * WIDE, (first + count) * WIDE, WIDE):
+        store(table, at, load(table, at, LANES) + value * power)
+        power *= np.float32(base)
+
+
+@inlined
+def _frame_moments(weights: Pointer, radius: int, degree: int, t: int, moments: Pointer) -> None:
+    """Add a frame's part of the moments, for half a run: for more, the registers are too few."""
+    slab, zero = local(_SLAB_FLOATS), splat(-0.0, LANES)  # adding -0.0 compiles to nothing
+    for entry in range(_POWERS * _POWERS):
+        store(slab, entry * WIDE, zero)
+    for dy in range(-radius, radius + 1):
+        middle = advance(weights, ((dy + radius) * (2 * radius + 1) + radius) * PITCH)
+        m0, m1, m2, m3, m4 = load(middle, 0, LANES), zero, zero, zero, zero
+        # Offsets are taken in pairs: even powers need their sum, and odd ones their difference.
+        for dx in range(1, radius + 1):
+            right, left = load(middle, dx * PITCH, LANES), load(middle, -dx * PITCH, LANES)
+            x = np.float32(dx)
+            m0 += right + left
+            m1 += (right - left) * x
+            m2 += (right + left) * (x * x)
+            m3 += (right - left) * (x * x * x)
+            m4 += (right + left) * (x * x * x * x)
+        _add_powers(slab, 0, degree + 1, m0, dy)
+        _add_powers(slab, _POWERS, degree, m1, dy)
+        _add_powers(slab, 2 * _POWERS, degree - 1, m2, dy)
+        _add_powers(slab, 3 * _POWERS, degree - 2, m3, dy)
+        _add_powers(slab, 4 * _POWERS, degree - 3, m4, dy)
+    for a in range(degree + 1):
+        for b in range(degree + 1):
+            entry, count = a * _POWERS + b, degree + 1 - a - b
+            _add_powers(moments, entry * _POWERS, count, load(slab, entry * WIDE, LANES), t)
 
 
 @inlined
@@ -62,35 +94,18 @@ def weighted_moments(
 
     Summing along x, then y, then t costs each weight degree + 1 products, not one per moment.
     """
-    for frame in range(frames):
-        for dy in range(-radius, radius + 1):
-            m0, x = _get(weights, radius), np.float32(0)
-            m1 = m2 = m3 = m4 = splat(0, WIDE)
-            # Offsets are taken in pairs: even powers need their sum, and odd ones their difference.
-            for dx in range(1, radius + 1):
-                right, left = _get(weights, radius + dx), _get(weights, radius - dx)
-                x += np.float32(1)
-                m0 += right + left
-                m1 += (right - left) * x
-                m2 += (right + left) * (x * x)
-                m3 += (right - left) * (x * x * x)
-                m4 += (right + left) * (x * x * x * x)
-            weights = advance(weights, (2 * radius + 1) * WIDE)
-            anew = dy == -radius
-            _add_powers(scratch, _SLAB, degree + 1, m0, dy, anew)
-            _add_powers(scratch, _SLAB + _POWERS, degree, m1, dy, anew)
-            _add_powers(scratch, _SLAB + 2 * _POWERS, degree - 1, m2, dy, anew)
-            _add_powers(scratch, _SLAB + 3 * _POWERS, degree - 2, m3, dy, anew)
-            _add_powers(scratch, _SLAB + 4 * _POWERS, degree - 3, m4, dy, anew)
-        for a in range(degree + 1):
-            for b in range(degree + 1 - a):
-                entry, count = a * _POWERS + b, degree + 1 - a - b
-                slab = _get(scratch, _SLAB + entry)
-                _add_powers(scratch, entry * _POWERS, count, slab, frame - centre, frame == 0)
+    for a in range(degree + 1):
+        for b in range(degree + 1):
+            for c in range(degree + 1 - a - b):
+                _put(scratch, (a * _POWERS + b) * _POWERS + c, splat(0, WIDE))
+    for turn in range(2 * frames):
+        frame, half = turn >> 1, (turn & 1) * LANES
+        own = advance(weights, frame * (2 * radius + 1) * (2 * radius + 1) * PITCH + half)
+        _frame_moments(own, radius, degree, frame - centre, advance(scratch, half))
 
 
 @inlined
-def kernel_polynomial(terms: int, ridge: Plane, max_leverage: Plane, scratch: Pointer) -> Pointer:
+def kernel_polynomial(terms: int, ridge: Plane, max_leverage: Plane, scratch: Pointer) -> None:
     """Solve (X'WX) a = e1, so that the equivalent kernel is w * (a . terms), up to a factor.
 
     The LDL' factors of the lower orders are the leading part of the full ones. Falling back is
@@ -132,13 +147,12 @@ def kernel_polynomial(terms: int, ridge: Plane, max_leverage: Plane, scratch: Po
         for j in range(i + 1, terms):
             value -= _get(scratch, _FACTOR + j * 10 + i) * _get(scratch, _SOLUTION + j)
         _put(scratch, _SOLUTION + i, value)
-    return advance(scratch, _SOLUTION * WIDE)
 
 
 @inlined
 def apply_equivalent_kernel(
     weights: Pointer,
-    a: Pointer,
+    scratch: Pointer,
     terms: int,
     noisy: Plane,
     centre: int,
@@ -148,28 +162,34 @@ def apply_equivalent_kernel(
     spacing: int,
 ) -> tuple[Vector, Vector]:
     """Return sum(k * y) and sum(k^2), where k is w * (a . terms) scaled to sum to one."""
-    own = load(pointer(noisy[centre]), at, WIDE)
-    sum_k = sum_ky = sum_kk = splat(0, WIDE)
+    own, a = load(pointer(noisy[centre]), at, WIDE), advance(scratch, _SOLUTION * WIDE)
+    sum_w = sum_ky = sum_kk = splat(0, WIDE)
+    first = np.float32(-radius)
     for frame in range(len(noisy)):
-        pixels, t = pointer(noisy[frame]), np.float32(frame - centre)
+        pixels, t = advance(pointer(noisy[frame]), at), np.float32(frame - centre)
         for dy in range(-radius, radius + 1):
-            # Along a row of offsets the polynomial is level + slope * x + a[4] * x^2.
+            # Along a row of offsets the polynomial is followed by its differences.
             y = np.float32(dy)
-            level, slope = _get(a, 0) + _get(a, 2) * y + _get(a, 3) * t, _get(a, 1)
+            level, slope = _get(a, 0) + _get(a, 3) * t + _get(a, 2) * y, _get(a, 1)
+            bend = _get(a, 4)
             if terms > 4:
                 level += (_get(a, 7) * y + _get(a, 8) * t) * y + _get(a, 9) * (t * t)
-                slope += _get(a, 5) * y + _get(a, 6) * t
-            row = at + dy * spacing * stride
+                slope += _get(a, 5) * y + _get(a, 6) * t + bend * first
+            level += slope * first
+            if terms > 4:
+                slope, bend = slope + bend * (first + np.float32(1)), bend + bend
             for dx in range(-radius, radius + 1):
-                k, x = _get(weights, 0), np.float32(dx)
-                weights = advance(weights, WIDE)
+                k = _get(weights, 0)
+                weights = advance(weights, PITCH)
+                sum_w += k
+                if terms > 1:
+                    k *= level
+                    level += slope
                 if terms > 4:
-                    k *= level + (slope + _get(a, 4) * x) * x
-                elif terms > 1:
-                    k *= level + slope * x
-                sum_k += k
+                    slope += bend
                 # Differences from the pixel itself keep faint detail on a large offset exact.
-                sum_ky += k * (load(pixels, row + dx * spacing, WIDE) - own)
+                sum_ky += k * (own - load(pixels, (dy * stride + dx) * spacing, WIDE))
                 sum_kk += k * k
-    scale = 1 / sum_k
-    return own + sum_ky * scale, sum_kk * scale * scale
+    # By the first of the normal equations, the kernel has the same sum as the weights.
+    scale = 1 / (_get(scratch, 0) if terms > 1 else sum_w)
+    return own - sum_ky * scale, sum_kk * scale * scale

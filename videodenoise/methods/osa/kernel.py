@@ -14,6 +14,7 @@ from videodenoise.compute.simd import (
     maximum,
     minimum,
     pointer,
+    prefetch,
     repeat,
     splat,
     sqrt,
@@ -27,7 +28,7 @@ from videodenoise.methods.osa.fit import (
     kernel_polynomial,
     weighted_moments,
 )
-from videodenoise.methods.osa.weights import TILE_COLUMNS, TILE_ROWS, tile_weights
+from videodenoise.methods.osa.weights import PITCH, TILE_COLUMNS, TILE_ROWS, tile_weights
 from videodenoise.noise.field import CELL
 
 # Half the width of a confidence interval, in standard deviations.
@@ -39,7 +40,7 @@ _STEPS, _RADIX = 2000, 4096
 STOPPED = -1.0
 
 _CELLS_IN_RUN = WIDE // CELL
-_FIT_SCRATCH, _WEIGHTS = weights.SCRATCH_FLOATS, weights.SCRATCH_FLOATS + fit.SCRATCH_FLOATS
+_RUNS_IN_ROW = TILE_COLUMNS // WIDE
 # The columns of `state`.
 ESTIMATE, PRECISION, INTERVAL, NOISE, NEW_ESTIMATE, NEW_PRECISION = range(6)
 
@@ -54,8 +55,8 @@ class Geometry(NamedTuple):
     is_first: bool  # there is no interval yet
 
 
-def scratch_floats(offsets: int) -> int:
-    return _WEIGHTS + (offsets | 1) * TILE_ROWS * TILE_COLUMNS
+def scratch_floats(offsets: int, side: int, layers: int) -> int:
+    return fit.SCRATCH_FLOATS + offsets * PITCH + weights.scratch_floats(side, layers)
 
 
 @inlined
@@ -68,6 +69,9 @@ def _apply_stopping_rule(
     state: Plane, at: int, estimate: Vector, variance: Vector, is_first: bool
 ) -> None:
     """Accept the estimate if it lies in every earlier interval. If not, close them for good."""
+    if not state[INTERVAL]:  # the only iteration
+        store(pointer(state[NEW_ESTIMATE]), at, estimate)
+        return
     kept, precision = (
         load(pointer(state[ESTIMATE]), at, WIDE),
         load(pointer(state[PRECISION]), at, WIDE),
@@ -88,7 +92,16 @@ def _apply_stopping_rule(
     above = _whole(minimum((high - estimate) * per_step, _STEPS))
     store(pointer(state[INTERVAL]), at, where(accepted, below * _RADIX + above, STOPPED))
     store(pointer(state[NEW_ESTIMATE]), at, where(accepted, estimate, kept))
-    store(pointer(state[NEW_PRECISION]), at, where(accepted, 1 / variance, precision))
+    if state[NEW_PRECISION]:
+        store(pointer(state[NEW_PRECISION]), at, where(accepted, 1 / variance, precision))
+
+
+@inlined
+def _prefetch_planes(addresses: Plane, at: int) -> None:
+    """A tile has more rows and planes than the processor's own prefetcher can follow."""
+    for address in addresses.flat:
+        if address:
+            prefetch(pointer(address), at)
 
 
 @kernel
@@ -102,6 +115,7 @@ def iterate_band(
     patch: tuple[int, ...],
     layers: tuple[int, ...],
     terms: tuple[int, ...],
+    fixed_radius: tuple[int, ...],
     decay: float,
     ridge: Plane,
     max_leverage: Plane,
@@ -113,32 +127,46 @@ def iterate_band(
     The planes are given by address: `guides[frame, layer]` holds an estimate and its precision,
     `noisy[plane, frame]` the pixels to average, and `state[plane]` the columns named above.
     `patch`, `layers` and `terms` give their sizes by their lengths, so that each size compiles to
-    code of its own.
+    code of its own. So does `fixed_radius`, unless it is empty. A column of `state` that nothing
+    will read may be 0.
     """
     width, stride, noise_stride, centre, radius, spacing, is_first = geometry
-    work, fit_work = pointer(scratch), advance(pointer(scratch), _FIT_SCRATCH)
-    tile = advance(work, _WEIGHTS)
-    # An odd pitch spreads the runs over the cache's sets.
-    pitch = (len(guides) * (2 * radius + 1) ** 2 | 1) * WIDE
+    radius = len(fixed_radius) or radius
+    margin = radius * spacing + len(patch) // 2
+    fit_work, tile = pointer(scratch), advance(pointer(scratch), fit.SCRATCH_FLOATS)
+    work = advance(tile, len(guides) * (2 * radius + 1) * (2 * radius + 1) * PITCH)
     for y0 in range(top, bottom, TILE_ROWS):
         for x0 in range(0, width, TILE_COLUMNS):
             tile_weights(
                 guides, centre, y0 * stride + x0, stride, radius, spacing, patch, layers, decay,
-                work, tile, pitch,
+                work, tile,
             )  # fmt: skip
-            for run in range(2 * min(TILE_ROWS, bottom - y0)):
-                y, x = y0 + run // 2, x0 + run % 2 * WIDE
-                at, run_weights, polynomial = y * stride + x, advance(tile, run * pitch), fit_work
+            for run in range(_RUNS_IN_ROW * min(TILE_ROWS, bottom - y0)):
+                y, x = y0 + run // _RUNS_IN_ROW, x0 + run % _RUNS_IN_ROW * WIDE
+                at, run_weights = y * stride + x, advance(tile, run * WIDE)
+                _prefetch_planes(guides, at + margin * stride + TILE_COLUMNS + WIDE)
+                _prefetch_planes(noisy, at + margin * stride + TILE_COLUMNS + WIDE)
+                _prefetch_planes(state, at + TILE_COLUMNS)
                 if len(terms) > 1:
                     degree = 4 if len(terms) > 4 else 2
                     weighted_moments(run_weights, len(guides), centre, radius, degree, fit_work)
-                    polynomial = kernel_polynomial(len(terms), ridge, max_leverage, fit_work)
+                    kernel_polynomial(len(terms), ridge, max_leverage, fit_work)
                 for plane in range(len(noisy)):
                     estimate, share = apply_equivalent_kernel(
-                        run_weights, polynomial, len(terms), noisy[plane], centre, at, stride,
+                        run_weights, fit_work, len(terms), noisy[plane], centre, at, stride,
                         radius, spacing,
                     )  # fmt: skip
                     share += correlation[plane] * share * maximum(1 - share, 0)
                     cell = y // CELL * noise_stride + x // CELL
                     noise = repeat(load(pointer(state[plane, NOISE]), cell, _CELLS_IN_RUN), CELL)
                     _apply_stopping_rule(state[plane], at, estimate, noise * share, is_first)
+
+
+@kernel
+def spread_precision(variance: Plane, plane: int, height: int, width: int, stride: int) -> None:
+    """Give each pixel of the plane the reciprocal of its cell's variance."""
+    for y in range(height):
+        cells = advance(pointer(variance), y // CELL * variance.shape[1])
+        for x in range(0, width, WIDE):
+            precision = 1 / load(cells, x // CELL, _CELLS_IN_RUN)
+            store(pointer(plane), y * stride + x, repeat(precision, CELL))

@@ -1,5 +1,6 @@
 """One OSA iteration as a streaming stage."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -13,27 +14,37 @@ from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window, sliding
 from videodenoise.frame import Planes
 from videodenoise.methods.osa.fit import TERM_COUNTS
-from videodenoise.methods.osa.kernel import STOPPED, Geometry, iterate_band, scratch_floats
+from videodenoise.methods.osa.kernel import (
+    STOPPED,
+    Geometry,
+    iterate_band,
+    scratch_floats,
+    spread_precision,
+)
 from videodenoise.methods.osa.settings import OsaSettings, Radius, chi_square_quantile, ridges
 from videodenoise.methods.osa.weights import TILE_ROWS
-from videodenoise.noise.field import CELL, averaging_penalty, shrink
+from videodenoise.noise.field import averaging_penalty, shrink
 from videodenoise.refine.working_frame import WorkingFrame
 
 # A task of this many pixel-offset pairs lasts a few milliseconds: long beside the cost of handing
 # it to a thread, short beside a frame.
-_TASK_SIZE = 4_000_000
+_TASK_SIZE = 6_000_000
+# A clip's windows of these radii get code of their own, which repays the wait for the compiler.
+_FIXED_RADII = range(2, 6)
 
 
 def begin(frames: Iterator[WorkingFrame]) -> Iterator[WorkingFrame]:
+    return map(first_estimate, frames)
+
+
+def first_estimate(frame: WorkingFrame) -> WorkingFrame:
     """Start from z = y and v = sigma^2, as the paper does."""
-    for frame in frames:
-        precision = []
-        for grid, variance in zip(frame.grids, frame.noise_variance, strict=True):
-            plane, rows = grid.new(), np.repeat(1 / variance, CELL, axis=1)[:, : grid.width]
-            for k in range(CELL):
-                plane[k::CELL] = rows[: len(plane[k::CELL])]
-            precision.append(grid.mirror(plane))
-        yield replace(frame, precision=tuple(precision))
+    precision = []
+    for grid, variance in zip(frame.grids, frame.noise_variance, strict=True):
+        plane = grid.new()
+        spread_precision(variance, address(plane), *grid.shape, grid.stride)
+        precision.append(grid.mirror(plane))
+    return replace(frame, precision=tuple(precision))
 
 
 def step_radius(settings: OsaSettings, index: int) -> int:
@@ -50,14 +61,15 @@ def iterate(
 ) -> Iterator[WorkingFrame]:
     """Take every frame through iteration `index`."""
     guided = bool(settings.chroma_windows)
-    entries = (_OsaSlot(frame, guided) for frame in frames)
+    entries = (_OsaSlot(frame, guided, workers) for frame in frames)
     for window in sliding(entries, step_radius(settings, index), lambda e: e.frame.starts_shot):
         frame = _advance(window, workers, settings, index)
         if index + 1 == settings.iterations:
             # A still waits for no other frame, so its remaining iterations need no stages.
             if len(window.items) == 1:
                 for later in range(index + 1, len(settings.still_windows)):
-                    frame = _advance(Window([_OsaSlot(frame, guided)], 0), workers, settings, later)
+                    alone = Window([_OsaSlot(frame, guided, workers)], 0)
+                    frame = _advance(alone, workers, settings, later)
             frame = replace(frame, precision=(), confidence_interval=())
         yield frame
         del frame
@@ -66,26 +78,26 @@ def iterate(
 class _OsaSlot:
     """A frame in the window, with the planes that patches are compared on."""
 
-    def __init__(self, frame: WorkingFrame, guided: bool) -> None:
+    def __init__(self, frame: WorkingFrame, guided: bool, workers: Workers) -> None:
         self.frame = frame
         self.guides = list(zip(frame.estimate, frame.precision, strict=True))
         if guided and len(frame.grids) > 1:
             grid = frame.grids[1]
-            luma = (grid.adopt(shrink(plane, grid.shape)) for plane in self.guides[0])
-            self.guides.append((next(luma), next(luma)))
+            luma = workers.each(lambda plane: grid.adopt(shrink(plane, grid.shape)), self.guides[0])
+            self.guides.append((luma[0], luma[1]))
         self.addresses = [(address(z), address(precision)) for z, precision in self.guides]
 
 
 def _advance(
     window: Window[_OsaSlot], workers: Workers, settings: OsaSettings, index: int
 ) -> WorkingFrame:
-    frame = window.centre.frame
-    if index == 0:
+    frame, still = window.centre.frame, len(window.items) == 1
+    windows = settings.still_windows if still else settings.windows
+    is_last = index + 1 >= max(settings.iterations, len(windows))
+    if index == 0 and (not is_last or frame.steps_taken is not None):
         frame = window.centre.frame = replace(
             frame, confidence_interval=tuple(g.new() for g in frame.grids)
         )
-    still = len(window.items) == 1
-    windows = settings.still_windows if still else settings.windows
     # Each group is (planes that share weights, guides that decide them, windows).
     groups: list[tuple[tuple[int, ...], tuple[int, ...], tuple[Radius, ...]]]
     groups = [((k,), (k,), windows) for k in range(len(frame.noisy))]
@@ -93,22 +105,21 @@ def _advance(
         groups[1:] = [((1, 2), (1, 2, 3), windows if still else settings.chroma_windows)]
     bandwidth = 1.0 if still else settings.bandwidth
 
-    estimate, precision = list(frame.estimate), list(frame.precision)
+    estimate, precision = list(frame.estimate), [] if is_last else list(frame.precision)
     tasks: list[Callable[[], None]] = []
     renewed: list[int] = []
     for planes, guides, own in groups:
-        if index < len(own):
-            for k in planes:
-                estimate[k], precision[k] = frame.grids[k].new(), frame.grids[k].new()
+        if index < len(own) and any(frame.noise.planes[k].sigma for k in planes):
+            for column, k in itertools.product(filter(None, (estimate, precision)), planes):
+                column[k] = frame.grids[k].new()
             new = tuple(estimate), tuple(precision)
             tasks += _tasks(
                 window, planes, guides, own[index], not index, bandwidth, settings, *new
             )
             renewed += planes
     workers.each(lambda task: task(), tasks)
-    for k in renewed:
-        frame.grids[k].mirror(estimate[k])
-        frame.grids[k].mirror(precision[k])
+    borders = itertools.product(filter(None, (estimate, precision)), renewed)
+    workers.each(lambda own: frame.grids[own[1]].mirror(own[0][own[1]]), borders)
 
     steps = frame.steps_taken
     if steps is not None and 0 in renewed:
@@ -143,7 +154,7 @@ def _tasks(
     ]
     noisy = [[address(entries[t].frame.noisy[k]) for t in times] for k in planes]
     columns = frame.estimate, frame.precision, frame.confidence_interval, frame.noise_variance
-    state = [[address(column[k]) for column in (*columns, estimate, precision)] for k in planes]
+    state = [[address(c[k]) if c else 0 for c in (*columns, estimate, precision)] for k in planes]
     offsets = radius.side**2 * len(times)
     threshold = bandwidth * chi_square_quantile(patch.side**2 * len(layers[0]))
     penalties = [
@@ -160,6 +171,7 @@ def _tasks(
         (0,) * patch.side,
         (0,) * len(layers[0]),
         (0,) * TERM_COUNTS[settings.order],
+        (0,) * radius.space if last and radius.space in _FIXED_RADII else (),
         # exp(-d / (2 * lambda)) as a power of two, with the half that the distance leaves out
         np.float32(math.log2(math.e) / (4 * threshold)),
         ridges(settings, radius.side, len(times)),
@@ -168,7 +180,10 @@ def _tasks(
     )
 
     def run(top: int, bottom: int) -> None:
-        own: tuple[Any, ...] = (*arguments, scratch(scratch_floats(offsets)))
+        own: tuple[Any, ...] = (
+            *arguments,
+            scratch(scratch_floats(offsets, patch.side, len(layers[0]))),
+        )
         iterate_band(top, bottom, *own)
 
     rows = TILE_ROWS * max(1, _TASK_SIZE // (TILE_ROWS * grid.width * (offsets + 10)))

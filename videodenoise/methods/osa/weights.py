@@ -3,15 +3,19 @@
 from videodenoise.compute.jit import inlined, routine
 from videodenoise.compute.simd import (
     LANES,
+    ROUNDER,
     WIDE,
     Pointer,
     Vector,
     advance,
-    exp2,
+    exp2_of_parts,
     load,
-    maximum,
     minimum,
+    multiply_add,
+    opaque,
     pointer,
+    pushed,
+    queue,
     single,
     splat,
     store,
@@ -20,104 +24,97 @@ from videodenoise.frame import Plane
 
 # A tile's weights for a 5x5x5 window take 250 KB at eight lanes, and fit the second-level cache.
 TILE_ROWS, TILE_COLUMNS = 16, 2 * WIDE
+# Floats from one offset's weights to the next. An odd number of runs spreads them over the cache.
+PITCH = TILE_ROWS * TILE_COLUMNS + WIDE
 # No weight is below 2**-MAX_EXPONENT: its square is still a normal float32.
 MAX_EXPONENT = 30.0
-# Five running sums in registers span a tile and a patch of up to 9, so each row is read in one go.
-_BAND = 5 * LANES
-# Room for a tile's row with the widest patch around it, and for as many rows.
-SUMS_STRIDE = TILE_COLUMNS + 64 + 3 * WIDE
-SUMS_ROWS = TILE_ROWS + 64
+
+
+def scratch_floats(side: int, layers: int) -> int:
+    """Room for the column sums, and for each layer's estimate and precision under the tile."""
+    return (1 + 2 * layers) * (TILE_ROWS + side - 1) * (TILE_COLUMNS + side // WIDE * WIDE + WIDE)
 
 
 @inlined
-def _layer(guides: Plane, centre: int, frame: int, layer: int, shift: int) -> tuple[Pointer, ...]:
-    """The planes z_i, 1/v_i, z_j and 1/v_j. A loop would look them up after every store."""
-    z_j, p_j = pointer(guides[frame, layer, 0]), pointer(guides[frame, layer, 1])
-    z_i, p_i = pointer(guides[centre, layer, 0]), pointer(guides[centre, layer, 1])
-    return z_i, p_i, advance(z_j, shift), advance(p_j, shift)
+def _gather(
+    guides: Plane, centre: int, corner: int, stride: int, side: int, layers: int, own: Pointer
+) -> None:
+    """Copy the tile's own z_i and 1/v_i, aligned and in the order in which they are read."""
+    for column in range(0, TILE_COLUMNS + side - 1, LANES):
+        for row in range(TILE_ROWS + side - 1):
+            for k in range(2 * layers):
+                plane = pointer(guides[centre, k // 2, k % 2])
+                store(own, 0, load(plane, corner + row * stride + column, LANES))
+                own = advance(own, LANES)
 
 
 @inlined
-def _distance_term(planes: tuple[Pointer, ...], at: int) -> Vector:
+def _distance_term(own: Pointer, z_j: Pointer, p_j: Pointer, at: int) -> Vector:
     """(z_i - z_j)^2 * (1/v_i + 1/v_j) for a run of pixels."""
-    z_i, p_i, z_j, p_j = planes
-    difference = load(z_i, at, LANES) - load(z_j, at, LANES)
-    return difference * difference * (load(p_i, at, LANES) + load(p_j, at, LANES))
-
-
-@inlined
-def _slide(
-    running: Vector,
-    column: int,
-    planes: tuple[Pointer, ...],
-    at: int,
-    layers: int,
-    side: int,
-    cap: float,
-    past: Pointer,
-    out: Pointer,
-) -> Vector:
-    """Move a running sum down one row: add this row's term, and drop the one `side` rows up.
-
-    Capping each term where it alone would bring the weight to its floor keeps a large one from
-    leaving rounding error behind.
-    """
-    term = _distance_term(planes, at + column)
-    term = minimum(term + load(out, column, LANES) if layers > 1 else term, cap)
-    store(past, side * _BAND + column, term)
-    running += term - load(past, column, LANES)
-    store(out, column, running)
-    return running
+    difference = load(own, 0, LANES) - load(z_j, at, LANES)
+    return difference * difference * (load(own, LANES, LANES) + load(p_j, at, LANES))
 
 
 @inlined
 def _sum_down(
     guides: Plane,
-    layers: int,
-    centre: int,
     frame: int,
-    corner: int,
-    shift: int,
+    at: int,
     stride: int,
-    side: int,
-    cap: float,
-    history: Pointer,
+    patch: tuple[int, ...],
+    layers: int,
+    own: Pointer,
     sums: Pointer,
+    width: int,
 ) -> None:
-    """Sum the distance terms down each patch column. `history` starts with `side` rows of zeros."""
-    for layer in range(1, layers):  # their terms wait in `sums` for the first layer's
-        planes = _layer(guides, centre, frame, layer, shift)
-        for row in range(TILE_ROWS + side - 1):
-            for column in range(0, TILE_COLUMNS + side - 1, LANES):
-                term, at = (
-                    _distance_term(planes, corner + row * stride + column),
-                    row * SUMS_STRIDE + column,
-                )
-                store(sums, at, term + load(sums, at, LANES) if layer > 1 else term)
-    planes = _layer(guides, centre, frame, 0, shift)
-    for first in range(0, TILE_COLUMNS + side - 1, _BAND):
-        a = b = c = d = e = splat(0, LANES)
-        for row in range(TILE_ROWS + side - 1):
-            at, out = corner + row * stride + first, advance(sums, row * SUMS_STRIDE + first)
-            past = advance(history, row * _BAND)
-            a = _slide(a, 0, planes, at, layers, side, cap, past, out)
-            b = _slide(b, LANES, planes, at, layers, side, cap, past, out)
-            c = _slide(c, 2 * LANES, planes, at, layers, side, cap, past, out)
-            d = _slide(d, 3 * LANES, planes, at, layers, side, cap, past, out)
-            e = _slide(e, 4 * LANES, planes, at, layers, side, cap, past, out)
+    """Sum the distance terms down the patch, for a strip that is one vector wide.
+
+    Two adjacent sums share all but one term each, so rows go in twos. What they need of earlier
+    rows waits in registers.
+    """
+    z_j, p_j = pointer(guides[frame, 0, 0]), pointer(guides[frame, 0, 1])
+    evens = pairs = queue(patch)
+    odd, own, sums = splat(0, LANES), opaque(own), opaque(sums)
+    for row in range(1 - len(patch), TILE_ROWS, 2):
+        below, next_at, above = advance(own, 2 * layers * LANES), opaque(at + stride), odd
+        even = _distance_term(own, z_j, p_j, at)
+        odd = _distance_term(below, z_j, p_j, next_at)
+        for layer in range(1, layers):
+            z, p = pointer(guides[frame, layer, 0]), pointer(guides[frame, layer, 1])
+            even += _distance_term(advance(own, 2 * layer * LANES), z, p, at)
+            odd += _distance_term(advance(below, 2 * layer * LANES), z, p, next_at)
+        evens, pairs = pushed(evens, even), pushed(pairs, above + even)
+        shared = splat(-0.0, LANES)  # adding this, unlike 0.0, compiles to nothing
+        for k in range(1, len(pairs)):
+            shared += pairs[k]
+        if row >= 0:
+            store(sums, row * width, evens[0] + shared)
+            store(sums, (row + 1) * width, shared + odd)
+        own, at = advance(own, 4 * layers * LANES), opaque(next_at + stride)
 
 
 @inlined
-def _sum_across(sums: Pointer, side: int, decay: float, weights: Pointer, pitch: int) -> None:
-    """Finish the patch distances and store their weights, `pitch` floats from run to run."""
+def _sum_across(sums: Pointer, at: int, side: int, most: float) -> Vector:
+    distance = load(sums, at, TILE_COLUMNS)
+    for k in range(1, side, 2):
+        distance += load(sums, at + k, TILE_COLUMNS) + load(sums, at + k + 1, TILE_COLUMNS)
+    return minimum(distance, most)
+
+
+@inlined
+def _weigh(sums: Pointer, width: int, side: int, decay: float, weights: Pointer) -> None:
+    """Finish the patch distances and store their weights.
+
+    Each row's distances are summed a turn early, since one chain from the sums to the weight is
+    longer than the processor can look ahead. The last turn reads a row too many.
+    """
+    most = single(MAX_EXPONENT / decay)
+    coming = _sum_across(sums, 0, side, most)
     for row in range(TILE_ROWS):
-        at = (row + side - 1) * SUMS_STRIDE
-        left, right = load(sums, at, WIDE), load(sums, at + WIDE, WIDE)
-        for k in range(1, side):
-            left += load(sums, at + k, WIDE)
-            right += load(sums, at + WIDE + k, WIDE)
-        store(weights, 2 * row * pitch, exp2(maximum(left * -decay, -MAX_EXPONENT)))
-        store(weights, (2 * row + 1) * pitch, exp2(maximum(right * -decay, -MAX_EXPONENT)))
+        carrier = multiply_add(coming, -decay, ROUNDER)
+        rest = multiply_add(coming, -decay, ROUNDER - carrier)
+        coming = _sum_across(sums, (row + 1) * width, side, most)
+        store(weights, row * TILE_COLUMNS, exp2_of_parts(rest, carrier))
 
 
 @routine
@@ -133,33 +130,29 @@ def tile_weights(
     decay: float,
     scratch: Pointer,
     weights: Pointer,
-    pitch: int,
 ) -> None:
-    """Fill `weights` with 2**(-decay * distance), laid out as [run of WIDE pixels][offset][lane].
+    """Fill `weights` with 2**(-decay * distance), laid out as [offset][row][column].
 
-    The fit then reads each run's weights in one sweep. `patch` and `layers` give their sizes by
-    their lengths, which makes them constants that the loops unroll on.
+    `patch` and `layers` give their sizes by their lengths, which makes them constants that the
+    loops unroll on.
     """
     side = len(patch)
-    sums, history = scratch, advance(scratch, SUMS_ROWS * SUMS_STRIDE)
-    for at in range(0, side * _BAND, LANES):
-        store(history, at, splat(0, LANES))
+    width, rows = (TILE_COLUMNS + side - 2) // LANES * LANES + LANES, TILE_ROWS + side - 1
+    sums, own = scratch, advance(scratch, rows * width)
     corner = origin - side // 2 * (stride + 1)
-    cap = single(MAX_EXPONENT / decay)
+    _gather(guides, centre, corner, stride, side, len(layers), own)
     for frame in range(len(guides)):
         for dy in range(-radius, radius + 1):
             for dx in range(-radius, radius + 1):
                 shift = (dy * stride + dx) * spacing
                 if frame == centre and shift == 0:
-                    for run in range(2 * TILE_ROWS):
-                        store(weights, run * pitch, splat(1, WIDE))
+                    for at in range(0, TILE_ROWS * TILE_COLUMNS, WIDE):
+                        store(weights, at, splat(1, WIDE))
                 else:
-                    _sum_down(
-                        guides, len(layers), centre, frame, corner, shift, stride, side, cap,
-                        history, sums,
-                    )  # fmt: skip
-                    _sum_across(sums, side, decay, weights, pitch)
-                weights = advance(weights, WIDE)
-
-
-SCRATCH_FLOATS = SUMS_ROWS * SUMS_STRIDE + 2 * SUMS_ROWS * _BAND
+                    for x in range(0, width, LANES):
+                        _sum_down(
+                            guides, frame, corner + shift + x, stride, patch, len(layers),
+                            advance(own, 2 * len(layers) * rows * x), advance(sums, x), width,
+                        )  # fmt: skip
+                    _weigh(sums, width, side, decay, weights)
+                weights = advance(weights, PITCH)
