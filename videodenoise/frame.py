@@ -27,6 +27,7 @@ class Layout:
     peak: float = WHITE
     alpha: bool = False
     interlaced: bool = False
+    mosaic: bool = False  # the grey plane is a colour sensor's raw 2x2 cells
 
     @property
     def colour_planes(self) -> int:

@@ -16,7 +16,7 @@ from videodenoise.engine.stream import measure_noise
 from videodenoise.errors import UsageError
 from videodenoise.media.options import WHOLE, Time, Trim
 from videodenoise.media.read.opening import open_source
-from videodenoise.media.source import Source
+from videodenoise.media.source import Source, each_series
 from videodenoise.noise.profile import NoiseProfile, average
 from videodenoise.noise.profile_file import save_profile
 from videodenoise.progress import Track, tracked, untracked
@@ -107,14 +107,13 @@ def _measure(
         with closing(source.seek(clip.pts_at(start) if start else None)[1]) as pictures:
             numbered = enumerate(itertools.islice(pictures, count), offset)
             wanted = itertools.takewhile(lambda n: not span.is_over(n[1], n[0]), numbered)
-            frames = (picture.planes for _, picture in wanted)
-            if not (first := list(itertools.islice(frames, BAR_RADIUS))):
-                continue
-            black, white = used_range(first[0], clip.layout)
-            places.append((white - black, find_bars(first, clip.layout)))
-            profiles = measure_noise(itertools.chain(first, frames), clip.layout)
-            for frame, profile in enumerate(profiles, round(start * clip.rate)):
-                found += 1
-                yield frame, profile
+            for passed, layout, frames in each_series((picture for _, picture in wanted), source):
+                first = list(itertools.islice(frames, BAR_RADIUS))
+                black, white = used_range(first[0], layout)
+                places.append((white - black, find_bars(first, layout)))
+                profiles = measure_noise(itertools.chain(first, frames), layout)
+                for frame, profile in enumerate(profiles, round(start * clip.rate) + passed):
+                    found += 1
+                    yield frame, profile
     if not found:
         raise source.no_frames(trim)

@@ -12,7 +12,7 @@ import numpy as np
 from videodenoise.compute.pairing import paired
 from videodenoise.compute.precompile import precompiling
 from videodenoise.compute.threads import Ahead, Workers, core_count
-from videodenoise.engine import fields, footage
+from videodenoise.engine import fields, footage, mosaic
 from videodenoise.engine.bars import BAR_RADIUS, between_bars, mark_bars, with_bars
 from videodenoise.engine.coarse import noise_left, working_planes
 from videodenoise.engine.colour import quantised, to_stored, to_working
@@ -90,6 +90,10 @@ def denoise_planes(
         )
         return
     reference = reference if own.needs_reference else None
+    if layout.mosaic:
+        grey = partial(denoise_planes, layout=replace(layout, mosaic=False), settings=settings)
+        yield from mosaic.denoise(frames, reference, partial(grey, lead=lead, map_steps=map_steps))
+        return
     with ExitStack() as stack:
         workers = stack.enter_context(Workers(settings.threads))
         rehearsal = partial(rehearse, settings, layout.colour_planes)
@@ -120,9 +124,10 @@ def measure_noise(
         for picture, noise in with_noise(pictures, layout, settings, own):
             yield from [as_reported(noise, layout)] * picture.repeat_count
 
-    if not layout.interlaced:
+    if not (layout.interlaced or layout.mosaic):
         return profiles(frames)
-    return map(average, zip(*map(profiles, fields.split(frames)), strict=True))
+    parts = mosaic.split(frames) if layout.mosaic else fields.split(frames)
+    return map(average, zip(*map(profiles, parts), strict=True))
 
 
 def _total_radius(own: Plan) -> int:

@@ -14,7 +14,7 @@ from videodenoise.frame import Denoised, Planes
 from videodenoise.jobs.spec import Job
 from videodenoise.media.clip import Picture, Span
 from videodenoise.media.read.reference.reader import Reference
-from videodenoise.media.source import Pictures, Source
+from videodenoise.media.source import Pictures, Source, each_series
 from videodenoise.noise.profile import NoiseProfile, PlaneNoise
 from videodenoise.quality.scores import FrameScore, score_frame
 from videodenoise.report.formats import needs_snapshot
@@ -33,6 +33,10 @@ Finished = tuple[Picture, FrameScore, NoiseProfile]
 
 class _Abandoned(Exception):
     """Unwinds a filter whose results nobody is waiting for."""
+
+
+def _in_floats(planes: Planes) -> Planes:
+    return tuple(plane if plane.dtype.kind == "f" else plane.astype("f4") for plane in planes)
 
 
 class Driver:
@@ -70,7 +74,7 @@ class Driver:
         abandoned: threading.Event | None = None,
     ) -> Generator[tuple[Picture, Denoised], None, None]:
         """The filter gets `lead` pictures ahead of the span, and all that it asks for beyond."""
-        job, layout, length = self.job, self.source.clip.layout, math.inf
+        job, length = self.job, math.inf
         needs_input = self.shows or self.reference or job.compose
 
         def read() -> Iterator[Picture]:
@@ -84,15 +88,17 @@ class Driver:
                     yield picture
 
         def apply(fed: Iterator[Picture]) -> Iterator[Denoised]:
-            frames = (picture.planes for picture in fed)
-            if job.encoding.as_float and self.source.clip.format.kind != "f":
-                frames = (tuple(plane.astype("f4") for plane in planes) for planes in frames)
-            if job.transform:
-                return (Denoised(planes, _UNMEASURED) for planes in job.transform(frames, layout))
             truth = self.reference.planes(position, lead) if self.reference else None
-            return denoise_planes(
-                frames, layout, job.settings, lead=lead, reference=truth, map_steps=self.shows
-            )
+            for passed, layout, frames in each_series(fed, self.source):
+                if job.encoding.as_float:
+                    frames = map(_in_floats, frames)
+                if job.transform:
+                    yield from (Denoised(p, _UNMEASURED) for p in job.transform(frames, layout))
+                    continue
+                own = max(0, lead - passed)
+                yield from denoise_planes(
+                    frames, layout, job.settings, lead=own, reference=truth, map_steps=self.shows
+                )
 
         pairs = paired(read(), apply, lead, lambda p: p if needs_input else replace(p, planes=()))
         with closing(pairs):
@@ -104,11 +110,13 @@ class Driver:
 
     def scored(self, number: int, picture: Picture, result: Denoised, truth: Planes) -> Finished:
         """The picture to be written, its score and its noise."""
-        clip, noisy, planes = self.source.clip, picture.planes, result.planes
+        clip, noisy, planes = self.source.clip_at(picture.pts), picture.planes, result.planes
         score = FrameScore(number)
         if truth:
             score = score_frame(number, planes, truth, clip.layout, noisy=noisy)
-        score = replace(score, sigma=float(result.noise.sigma), time=clip.seconds(picture.pts))
+        score = replace(
+            score, sigma=float(result.noise.sigma), time=self.source.clip.seconds(picture.pts)
+        )
         shown = _EARLY_FRAME if self.frames is None else self.frames // 2
         if self.shows and (number <= shown or self.snapshot is None):
             self.snapshot = Snapshot(number, noisy, result, clip.layout, clip.look)

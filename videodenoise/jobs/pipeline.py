@@ -56,6 +56,8 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
             if not job.transform:
                 check_room(source, job.settings)
             self.target = plan_output(job.output, source, job.encoding, job.trim)
+            plain = job.reference is None and not (job.transform or job.compose)
+            self.target.take_layers(denoised=plain and job.trim.whole)
             reference = None
             if job.reference is not None:
                 reference = stack.enter_context(Reference(job.reference, source, job.trim))
@@ -84,6 +86,8 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
     def announce(self, listener: Listener, resumed: int = 0) -> Start:
         for warning in losses_warning(self.target) + sigma_warning(self.source, self.job.settings):
             self.warn(warning)
+        for warning in self.source.notes:
+            self.warn(warning)
         source, target, in_effect = self.source, self.target, self.plan.in_effect
         what = self.frames, source.clip.description, target.codec, in_effect, resumed
         self._start = Start(source.name, target.name, *what, source.clip.layout.peak)
@@ -97,7 +101,7 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
     def conclude(self, tally: Tally) -> Outcome:
         """Say what was found on the way, and write the report."""
         source, target, in_effect = self.source, self.target, self.plan.in_effect
-        for warning in tally.warnings(source.name, source.clip, target.keeps_sizes):
+        for warning in tally.warnings(source.name, target.source.clip, target.keeps_sizes):
             self.warn(warning)
         seconds, noise = time.perf_counter() - self._began, tally.noise
         if noise and source.clip.format.kind != "f" and not self.job.encoding.as_float:

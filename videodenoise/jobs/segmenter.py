@@ -48,8 +48,9 @@ def fill(
             if store and writer and current.tally.frames == SEGMENT_FRAMES:
                 total.extend(current.finish(picture.pts))
                 current = _OpenSegment(pipeline, store, picture.pts, writer)
+            picture = pipeline.target.prepared(picture)
             current.put(current.encoder.encode(picture))
-            current.tally.note(pipeline.source.clip, picture, score, noise)
+            current.tally.note(pipeline.target.source.clip, picture, score, noise)
             listener.scored(score)
         total.extend(current.finish(piece.gap.end))
     return total

@@ -1,7 +1,7 @@
 """A clip's description, and its pictures with their timestamps."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, Literal
 
@@ -57,6 +57,7 @@ class Picture:
     conformed: bool = False  # it was interlaced or in another format, unlike the first
     last: bool = False  # of the whole source
     carrier: Any = None  # the decoded frame, where closed captions ride on it
+    series: int = 0  # its channel, position or layer; only frames of one series are neighbours
 
     @property
     def size(self) -> tuple[int, int]:
@@ -101,12 +102,15 @@ class Clip:
     captions: bool = False
     unkept: tuple[str, ...] = ()  # what is there, and no output can be given
     white: float | None = None  # of float pictures that are not on a 0-1 scale
+    white_is_zero: bool = False
+    mosaic: bool = False  # see `Layout`
+    series: int = 1  # how many follow one another in its frames
 
     @property
     def layout(self) -> Layout:
         form = self.format
         interlaced = self.field_order is not None
-        return Layout(form.colour, self.white or form.peak, form.alpha, interlaced)
+        return Layout(form.colour, self.white or form.peak, form.alpha, interlaced, self.mosaic)
 
     @property
     def shapes(self) -> tuple[tuple[int, int], ...]:
@@ -137,7 +141,15 @@ class Clip:
     def description(self) -> str:
         scan = ", interlaced" if self.field_order else ""
         rate = "" if self.frames == 1 else f", {float(self.rate):.5g} frames a second"
-        return f"{self.width}x{self.height} {self.format}{scan}{rate}"
+        scan += ", a colour mosaic" if self.mosaic else ""
+        series = f", in {self.series} separate series" if self.series > 1 else ""
+        return f"{self.width}x{self.height} {self.format}{scan}{rate}{series}"
+
+    def in_floats(self) -> "Clip":
+        """With the same values as floats."""
+        if self.format.kind == "f":
+            return self
+        return replace(self, format=replace(self.format, bits=32, kind="f"), white=self.layout.peak)
 
     def seconds(self, pts: int) -> float:
         """The time since the first frame."""

@@ -1,5 +1,6 @@
 """What an output would not keep, in words and by weight."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Literal
@@ -63,6 +64,11 @@ def property_losses(clip: Clip, *unkept: Property) -> list[Loss]:
         "timing": (clip.variable_rate, "the variable frame rate"),
     }
     return [Loss(METADATA, present[name][1]) for name in unkept if present[name][0]]
+
+
+def listed(names: Sequence[str], most: int = 12) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
 
 
 def total(losses: list[Loss]) -> int:

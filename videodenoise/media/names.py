@@ -11,15 +11,17 @@ WORK_MARK = ".vdenoise-partial"
 
 _PICTURE_KINDS = {
     **{f".{kind}": kind for kind in ("png", "bmp", "exr", "dpx", "webp", "pgm", "ppm", "tga")},
-    **dict.fromkeys((".jpg", ".jpeg"), "jpeg"),
-    **dict.fromkeys((".tif", ".tiff"), "tiff"),
+    **{f".{kind}": kind for kind in ("avif", "jp2", "pam", "pbm", "pcx", "qoi", "sgi")},
+    **dict.fromkeys((".jpg", ".jpeg", ".jpe", ".jfif"), "jpeg"),
+    **dict.fromkeys((".tif", ".tiff", ".btf", ".tf8"), "tiff"),
+    **dict.fromkeys((".heic", ".heif", ".hif"), "heif"),
 }
 # What a search of a folder takes for video. A file that is named outright is judged by its content.
 _VIDEO_SUFFIXES = {
     *("mp4", "m4v", "mov", "qt", "mkv", "webm", "avi", "divx", "y4m", "nut", "ivf", "gif", "apng"),
     *("ts", "mts", "m2ts", "m2t", "mpg", "mpeg", "mpe", "m1v", "m2v", "vob", "vro", "mod", "tod"),
     *("dv", "dif", "mxf", "gxf", "wmv", "asf", "wtv", "flv", "f4v", "ogv", "ogm", "rm", "rmvb"),
-    *("3gp", "3g2", "h264", "264", "h265", "265", "hevc", "mjpeg", "mjpg", "mj2"),
+    *("3gp", "3g2", "h264", "264", "h265", "265", "hevc", "mjpeg", "mjpg", "mj2", "ser"),
 }
 _NUMBER = re.compile(r"%(0?\d{1,2})?d")
 

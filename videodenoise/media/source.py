@@ -3,13 +3,16 @@
 from abc import abstractmethod
 from bisect import bisect_left
 from collections import deque
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, closing
+from copy import copy
 from dataclasses import replace
 from fractions import Fraction
+from itertools import chain, groupby
 from pathlib import Path
 
 from videodenoise.errors import DenoiseError, UsageError
+from videodenoise.frame import Layout, Planes
 from videodenoise.media.clip import Clip, Picture
 from videodenoise.media.options import WHOLE, Trim
 
@@ -29,6 +32,9 @@ class Source(AbstractContextManager["Source"]):
     can_seek = True  # if not, `seek` decodes from the start
     clock_may_jump = False
     folder: Path | None = None  # if it is a folder of pictures
+    notes: Sequence[str] = ()  # warnings about it, whatever the output
+    in_floats = False  # its pictures reach the output as floats of the same values
+    _stored: "Source | None" = None
 
     @abstractmethod
     def seek(self, start: int | None, before: int = 0) -> tuple[int, Pictures]:
@@ -82,6 +88,31 @@ class Source(AbstractContextManager["Source"]):
         """How many pictures precede a timestamp."""
         return 0 if pts is None else bisect_left(self.timestamps(through=pts), pts)
 
+    def clip_at(self, pts: int) -> Clip:
+        """The description of the series that holds a timestamp."""
+        return self.clip
+
+    def shown_clip(self) -> Clip:
+        """The description of what `shown` gives."""
+        return self.clip
+
+    def shown(self, picture: Picture) -> Picture:
+        """A picture for an output of another kind, which knows no mosaic and no data window."""
+        return picture
+
+    def as_shown(self) -> "Source":
+        """The source as such an output is to see it."""
+        if (clip := self.shown_clip()) == self.clip:
+            return self
+        view = copy(self)
+        view.clip, view._stored = clip, self
+        return view
+
+    @property
+    def stored(self) -> "Source":
+        """Undoes `as_shown`."""
+        return self._stored or self
+
     def beside_the_picture(self) -> list[str]:
         """What an output of bare pictures would lose: audio, subtitles, chapters and tags."""
         return []
@@ -95,6 +126,18 @@ class Source(AbstractContextManager["Source"]):
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def each_series(
+    pictures: Iterable[Picture], source: Source
+) -> Iterator[tuple[int, Layout, Iterator[Planes]]]:
+    """For each series in turn: how many pictures precede it, its layout, and its planes."""
+    for _, numbered in groupby(enumerate(pictures), lambda item: item[1].series):
+        passed, first = next(numbered)
+        layout = source.clip_at(first.pts).layout
+        planes = chain([first.planes], (picture.planes for _, picture in numbered))  # noqa: B031
+        del first
+        yield passed, layout, planes
 
 
 def check_size(name: str, width: int, height: int) -> None:

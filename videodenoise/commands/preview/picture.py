@@ -80,9 +80,8 @@ class _Place:
         """The frame's result and, if `timed`, the seconds that each frame of a long job takes."""
         clip = self._source.clip
         feed = _Feed(*(self._held or self._seek()))
-        with closing(
-            denoise_planes(feed.planes(), clip.layout, settings, lead=feed.lead)
-        ) as stream:
+        layout = self._source.clip_at(clip.pts_at(self._start)).layout
+        with closing(denoise_planes(feed.planes(), layout, settings, lead=feed.lead)) as stream:
             result = next(stream, None)
             pace = None
             if result and timed:
@@ -93,10 +92,10 @@ class _Place:
                 return self.denoise(settings, timed)
             raise _past_the_end(self._source.name, clip, self._start)
         if timed and pace is None and len(feed.latest) > 1:
-            pace = job_pace(endless_results(feed.latest, clip.layout, settings), self._source)
+            pace = job_pace(endless_results(feed.latest, layout, settings), self._source)
         self.seconds = clip.seconds(feed.chosen.pts)
         number = round(self.seconds * clip.rate)
-        return Snapshot(number, feed.chosen.planes, result, clip.layout, clip.look), pace
+        return Snapshot(number, feed.chosen.planes, result, layout, clip.look), pace
 
     def _seek(self) -> tuple[int, Pictures]:
         start = self._source.clip.pts_at(self._start) if self._start else None
@@ -116,6 +115,8 @@ class _Feed:
         for index, picture in enumerate(self._pictures):
             if index == self.lead:
                 self.chosen = picture
+            elif self.chosen and picture.series != self.chosen.series:
+                break
             self.latest.append(picture.planes)
             self._following = index - self.lead
             yield picture.planes

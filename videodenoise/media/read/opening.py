@@ -11,6 +11,9 @@ from videodenoise.media.read.y4m import SIGNATURE, Y4mFile, Y4mPipe
 from videodenoise.media.source import Source, unreadable
 
 _TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+_SIGNATURES = {b"\x89PNG": "png", b"\xff\xd8\xff": "jpeg"}
+_PICTURE_BRANDS = {b"heic", b"heix", b"mif1", b"avif"}
+_ANIMATED_BRANDS = (b"avis", b"msf1", b"hevc", b"hevx")
 
 
 def open_source(name: str | os.PathLike[str]) -> Source:
@@ -47,14 +50,31 @@ def _open_path(path: Path) -> Source:
     if head.startswith(SIGNATURE):
         return Y4mFile(path)
     if head.startswith(_TIFF_SIGNATURES):
-        from videodenoise.media.read.stills.tiff import TiffStack
+        from videodenoise.media.read.stills.tiff.stack import TiffStack
 
         return TiffStack(path)
-    animated = head.startswith(b"\x89PNG") and b"acTL" in head
-    if picture_kind(path) and not animated:
+    if head.startswith(b"LUCAM-RECORDER"):
+        from videodenoise.media.read.stills.ser import SerFile
+
+        return SerFile(path)
+    if kind := _kind_of_picture(path, head):
         from videodenoise.media.read.stills.sequence import Stills
 
-        return Stills(str(path), [path])
+        return Stills(str(path), [path], kind=kind)
     from videodenoise.media.read.video import VideoFile
 
     return VideoFile(path)
+
+
+def _kind_of_picture(path: Path, head: bytes) -> str | None:
+    """Photo libraries export HEIC as .jpg and JPEG as .heic, so the content comes first."""
+    if head[4:8] == b"ftyp":
+        brands = {head[at : at + 4] for at in range(8, min(int.from_bytes(head[:4]), 256), 4)}
+        if head[8:12] in _ANIMATED_BRANDS or not brands & _PICTURE_BRANDS:
+            return None
+        return "avif" if b"avif" in brands else "heif"
+    if head.startswith(b"\x89PNG") and b"acTL" in head:
+        return None
+    named = picture_kind(path)
+    signed = (kind for signature, kind in _SIGNATURES.items() if head.startswith(signature))
+    return named and next(signed, named)

@@ -29,6 +29,7 @@ def plan_output(
     """Settle the format and try out the encoder. Nothing is written."""
     if name is None:
         return default_output(source, encoding, trim)
+    source = source.as_shown()
     if encoding.as_float:
         return _in_floats(name, source, encoding, trim)
     if name == PIPE:
@@ -40,7 +41,7 @@ def plan_output(
         raise UsageError(f"{text!r} is not the name of a file; name the output")
     path = Path(text)
     from_folder = source.folder is not None
-    known = path.suffix.lower() in (*CONTAINERS, ".y4m") or picture_kind(path)
+    known = path.suffix.lower() in (*CONTAINERS, ".y4m", ".ser") or picture_kind(path)
     if text.endswith(("/", os.sep)) or (from_folder and not known):
         return _stills(
             Path(os.path.abspath(path)) if path.name in ("", "..") else path,
@@ -59,9 +60,7 @@ def _in_floats(
     clip, described = source.clip, copy.copy(source)
     if clip.format.colour == "yuv":
         raise UsageError(f"{source.name}: --float is for grey or RGB pictures; leave it out")
-    if clip.format.kind != "f":
-        form = replace(clip.format, bits=32, kind="f")
-        described.clip = replace(clip, format=form, white=clip.layout.peak)
+    described.clip, described.in_floats = clip.in_floats(), True
     is_folder = os.fspath(name).endswith(("/", os.sep)) or (source.folder and not Path(name).suffix)
     if not (is_folder and clip.codec == "tiff") and picture_kind(Path(name)) != "tiff":
         raise UsageError(f"{name}: --float writes TIFF; end the output's name in .tif")
@@ -76,7 +75,7 @@ def default_output(
         raise UsageError(
             f"{source.name}: a pipe has no name to give the output; add -o NAME or -o -"
         )
-    path = Path(source.name)
+    source, path = source.as_shown(), Path(source.name)
     compresses = encoding.codec is not None or encoding.crf is not None or bool(encoding.options)
     if source.folder is not None:
         path = Path(os.path.abspath(path)) if path.name in ("", "..") else path
@@ -95,14 +94,19 @@ def default_output(
     if isinstance(source, Y4mFile) and not compresses:
         return _named(ending(".y4m"), source, encoding, trim)
     if source.clip.counted and not compresses:
-        is_tiff = source.clip.codec == "tiff"
-        suffix = path.suffix if picture_kind(path) else ".tif" if is_tiff else ".png"
-        if encoding.lossless and picture_kind(path) == "jpeg":
-            suffix = ".png"
-        return _named(ending(suffix), source, encoding, trim)
+        return _named(ending(_picture_suffix(source, encoding)), source, encoding, trim)
     return _video_losing_least(
         source, encoding, trim, [ending(s) for s in _suffixes(source, encoding)]
     )
+
+
+def _picture_suffix(source: Source, encoding: Encoding) -> str:
+    from videodenoise.media.write.stills.encoder import default_kind
+
+    path, kind = Path(source.name), default_kind(source.clip.codec, lossless=encoding.lossless)
+    if picture_kind(path) == kind or path.suffix.lower() == f".{kind}":
+        return path.suffix
+    return {"tiff": ".tif", "jpeg": ".jpg"}.get(kind, f".{kind}")
 
 
 def _suffixes(source: Source, encoding: Encoding) -> list[str]:
@@ -151,12 +155,16 @@ def _named(path: Path, source: Source, encoding: Encoding, trim: Trim) -> Target
         from videodenoise.media.write.video import VideoOutput
 
         return VideoOutput(path, source, CONTAINERS[suffix], encoding, trim)
+    if suffix == ".ser":
+        from videodenoise.media.write.stills.ser import SerOutput
+
+        return _pictures_only(SerOutput(path, source), encoding)
     # Where the input's own name has such a percent sign, the output's is no pattern either.
     own = Path(source.name)
     literal = Pattern.of(own) is not None and own in source.files
     pattern = None if literal else Pattern.of(path)
-    if kind == "tiff" and pattern is None and source.clip.frames != 1:
-        from videodenoise.media.write.stills.tiff import TiffOutput
+    if kind == "tiff" and pattern is None:
+        from videodenoise.media.write.stills.tiff.stack import TiffOutput
 
         return _pictures_only(TiffOutput(path, source, trim), encoding)
     if kind is not None:
@@ -178,11 +186,12 @@ def _stills(
 ) -> Target:
     from videodenoise.media.write.stills.sequence import StillsOutput, several_frames
 
-    target = StillsOutput(path, source, pattern, folder=folder)
+    target = StillsOutput(path, source, trim, pattern, folder=folder)
     if target.is_single and (source.clip.frames_in(trim) or 1) > 1:
         raise several_frames(target)
-    if encoding.lossless and target.kind == "jpeg":
-        raise UsageError(f"{path}: JPEG is never lossless; write a .png, or leave out --lossless")
+    if encoding.lossless and target.is_lossy:
+        cause = f"{target.kind.upper()} is never lossless"
+        raise UsageError(f"{path}: {cause}; write a .png, or leave out --lossless")
     return _pictures_only(target, encoding)
 
 

@@ -85,6 +85,14 @@ class Target(ABC):
         """Whether it is a pipe, which takes frames as they come and cannot take them back."""
         return self.path is None
 
+    def prepared(self, picture: Picture) -> Picture:
+        """A picture of the source, as the encoder takes it."""
+        return self.source.shown(picture)
+
+    def take_layers(self, *, denoised: bool) -> None:
+        """If the output keeps further pictures of each frame, have the source give those too."""
+        return
+
     @abstractmethod
     def encoder(self) -> Encoder: ...
 

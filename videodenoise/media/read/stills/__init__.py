@@ -1,1 +1,1 @@
-"""Reading single pictures, sequences of them, and TIFF stacks."""
+"""Reading single pictures, sequences of them, TIFF stacks and SER files."""

@@ -3,36 +3,42 @@
 import logging
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from fractions import Fraction
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-import av
-
 from videodenoise.errors import DenoiseError
-from videodenoise.frame import Planes
 from videodenoise.media.clip import Clip, Picture
 from videodenoise.media.conversion import convert, in_format
-from videodenoise.media.frames import to_planes
-from videodenoise.media.libav import open_input, undecodable
 from videodenoise.media.names import Pattern, natural_order, picture_kind
-from videodenoise.media.pixels import PixelFormat
-from videodenoise.media.read.decoding import open_decoder
-from videodenoise.media.read.probe import describe_frame, main_stream
-from videodenoise.media.source import NumberedSource, check_size
+from videodenoise.media.read.stills.exr_header import ExrLayer
+from videodenoise.media.read.stills.numbering import frame_numbers, gaps, split_series
+from videodenoise.media.read.stills.picture import read_picture, tags_of_its_kind
+from videodenoise.media.read.stills.series import SeriesSource
 
 _log = logging.getLogger("videodenoise")
 
 
-class Stills(NumberedSource):
-    """The first picture sets the format. One that cannot be read counts as a missing frame."""
+@dataclass(frozen=True)
+class FileSeries:
+    files: Sequence[Path]
+    layer: ExrLayer | None = None  # of OpenEXR files, if it is not the main one
+
+
+class Stills(SeriesSource):
+    """A series' first picture sets its format. An unreadable one counts as a missing frame."""
 
     numbers: Sequence[int] = ()  # of the files, if they came from a pattern
 
-    def __init__(self, name: str, files: Sequence[Path]) -> None:
-        self.name, self.files = name, files
-        self.kind = picture_kind(files[0])
-        self.clip = replace(self._describe(files[0]), frames=len(files), counted=True)
+    def __init__(self, name: str, *series: Sequence[Path], kind: str | None = None) -> None:
+        self.name, self.files = name, [path for files in series for path in files]
+        self.kind = str(kind or picture_kind(self.files[0]))
+        self.series = [FileSeries(files) for files in series]
+        first = read_picture(self.files[0], self.kind)[1]
+        self.clip = replace(first, unkept=(*first.unkept, *tags_of_its_kind(self.files[0], first)))
+        self._clips = {0: first}
+        self._count([len(files) for files in series])
+        self.notes = self._without_time()
 
     @classmethod
     def numbered(cls, pattern: Pattern) -> "Stills":
@@ -44,6 +50,7 @@ class Stills(NumberedSource):
             )
         stills = cls(str(pattern.path), list(found.values()))
         stills.numbers = list(found)
+        stills._note_gaps(stills.numbers, "")
         return stills
 
     @classmethod
@@ -57,50 +64,61 @@ class Stills(NumberedSource):
         kind, count = Counter(map(picture_kind, files)).most_common(1)[0]
         if others := len(files) - count:
             _log.warning(f"{folder}: its {kind} pictures are used, and {others} others left out")
-        stills = cls(str(folder), [path for path in files if picture_kind(path) == kind])
+        series = split_series([path for path in files if picture_kind(path) == kind])
+        stills = cls(str(folder), *series)
         stills.folder = folder
+        for own in series:
+            stills._note_gaps(frame_numbers(own), f" after {own[0].name}")
         return stills
 
-    def _describe(self, path: Path) -> Clip:
-        if self.kind == "tiff":
-            from videodenoise.media.read.stills.tiff import TiffStack
+    def _note_gaps(self, numbers: Sequence[int], where: str) -> None:
+        if missing := gaps(numbers):
+            gap = f"a gap in its numbers{where}; missing: {missing}"
+            self.notes = [*self.notes, f"{self.name}: it has {gap}"]
 
-            clip = TiffStack(path).clip
-            if clip.frames != 1:
-                raise DenoiseError(f"{path}: it is a stack, not one frame; use vdenoise batch")
-            return clip
-        frame, aspect = _decode(path)
-        return replace(describe_frame(frame, str(self.kind)), pixel_aspect=aspect, field_order=None)
+    def add_series(self, more: Sequence[FileSeries]) -> None:
+        self.series += more
+        self._count([len(series.files) for series in self.series])
+
+    def series_clip(self, series: int) -> Clip:
+        own = self.series[series]
+        for path in own.files:
+            if series in self._clips:
+                break
+            with suppress(DenoiseError, OSError):
+                self._clips[series] = read_picture(path, self.kind, own.layer)[1]
+        return self._clips.get(series, self.clip)
+
+    def file_at(self, pts: int) -> Path:
+        series, place = self.locate(pts)
+        return self.series[series].files[place]
 
     def _read(self, first: int) -> Iterator[Picture | int]:
-        for number in range(first, len(self.files)):
+        for number in range(first, self.clip.frames or 0):
+            series, path = self.locate(number)[0], self.file_at(number)
             try:
-                planes, form = self._planes(self.files[number])
+                planes, own = read_picture(path, self.kind, self.series[series].layer)
             except (DenoiseError, OSError):
                 yield 1
                 continue
-            if form != self.clip.format:
-                _log.warning(
-                    f"{self.files[number]}: {form} becomes {self.clip.format}, as the first"
-                )
-                planes = convert(planes, in_format(self.clip, form), self.clip)
-            yield Picture(planes, number, 1)
+            clip = self.series_clip(series)
+            if own.format != clip.format:
+                _log.warning(f"{path}: {own.format} becomes {clip.format}, as the first")
+                planes = convert(planes, in_format(clip, own.format), clip)
+            yield Picture(planes, number, 1, series=series)
 
-    def _planes(self, path: Path) -> tuple[Planes, PixelFormat]:
-        if self.kind == "tiff":
-            from videodenoise.media.read.stills.tiff import TiffStack
+    def shown_clip(self) -> Clip:
+        if self.kind != "exr":
+            return self.clip
+        from videodenoise.media.read.stills.exr import display_size
 
-            stack = TiffStack(path)
-            return next(stack.pictures()).planes, stack.clip.format
-        return to_planes(_decode(path)[0])
+        width, height = display_size(self.files[0])
+        return replace(self.clip, width=width, height=height)
 
+    def shown(self, picture: Picture) -> Picture:
+        if self.kind == "exr":
+            from videodenoise.media.read.stills.exr import in_display_window
 
-def _decode(path: Path) -> tuple[av.VideoFrame, Fraction | None]:
-    with open_input(path) as container:
-        stream = main_stream(str(path), container)
-        check_size(str(path), stream.codec_context.width, stream.codec_context.height)
-        open_decoder(stream)
-        try:
-            return next(container.decode(stream)), stream.sample_aspect_ratio or None
-        except (av.FFmpegError, StopIteration) as error:
-            raise undecodable(path) from error
+            planes = in_display_window(picture.planes, self.file_at(picture.pts))
+            picture = replace(picture, planes=planes)
+        return super().shown(picture)

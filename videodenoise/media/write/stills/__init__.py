@@ -1,1 +1,1 @@
-"""Writing single pictures, sequences of them, and TIFF stacks, with their tags."""
+"""Writing single pictures, sequences of them, TIFF stacks and SER files, with their tags."""

@@ -4,37 +4,29 @@ import io
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-import av
 import numpy as np
 
 from videodenoise.atomic_write import check_destination
 from videodenoise.errors import DenoiseError, UsageError
-from videodenoise.media.clip import FULL_RANGE, Picture
-from videodenoise.media.conversion import BT601, convert, in_format
-from videodenoise.media.frames import fill
-from videodenoise.media.losses import format_losses, nearest_format, property_losses
+from videodenoise.media.clip import Picture
+from videodenoise.media.conversion import convert
+from videodenoise.media.losses import Property, format_losses, listed, property_losses
 from videodenoise.media.names import Pattern, picture_kind
-from videodenoise.media.pixels import PixelFormat
+from videodenoise.media.options import Trim
 from videodenoise.media.read.stills.sequence import Stills
+from videodenoise.media.read.stills.series import SeriesSource
 from videodenoise.media.source import Source
-from videodenoise.media.write.encoding.codecs import encoder_formats
-from videodenoise.media.write.stills.tags import with_tags_of
+from videodenoise.media.write.stills import encoder
+from videodenoise.media.write.stills.photo_tags import HOLD_TAGS, PhotoTags
+from videodenoise.media.write.stills.series import SERIES_ORDER, check_untrimmed
 from videodenoise.media.write.target import Encoder, Muxer, Packet, Target
 
-# FFmpeg's encoder and its options, by kind. Every one but JPEG is lossless.
-_ENCODERS: dict[str, tuple[str, dict[str, str]]] = {
-    "png": ("png", {"pred": "paeth", "compression_level": "3"}),
-    "jpeg": ("mjpeg", {"qmin": "1", "qmax": "1"}),
-    "webp": ("libwebp", {"lossless": "1"}),
-    "exr": ("exr", {"compression": "zip16"}),
-    "tga": ("targa", {}),
-    **{kind: (kind, {}) for kind in ("bmp", "dpx", "pgm", "ppm")},
-}
-_CARRY_TAGS = ("png", "jpeg", "tiff")
+# Kinds whose files are written as the source's with other pixels.
+_COPIED = ("png", "jpeg", "tiff", "exr", "dpx")
+_OME_COMPANION = ".companion.ome"
 
 
 class StillsOutput(Target):
@@ -43,42 +35,97 @@ class StillsOutput(Target):
     keeps_sizes = True
 
     def __init__(
-        self, path: Path, source: Source, pattern: Pattern | None = None, *, folder: bool = False
+        self,
+        path: Path,
+        source: Source,
+        trim: Trim,
+        pattern: Pattern | None = None,
+        *,
+        folder: bool = False,
     ) -> None:
         self.path: Path = path
-        self.source, self.pattern, self.folder = source, pattern, folder
-        stills = source if isinstance(source, Stills) else None
-        self.kind = str(picture_kind(path) if not folder else stills.kind if stills else "png")
-        if folder and not stills:
+        self.pattern, self.folder = pattern, folder
+        self.stills = stills = source.stored if isinstance(source.stored, Stills) else None
+        self.kind = str(picture_kind(path))
+        if folder and stills:
+            self.kind = encoder.default_kind(stills.kind)
+            check_untrimmed(source, trim)
+        elif folder:
             self.kind = "tiff" if source.clip.codec == "tiff" else "png"
             self.pattern = Pattern.of(path / f"frame%06d.{self.kind[:3]}")
-        self.codec = (
-            "JPEG, top quality" if self.kind == "jpeg" else f"{self.kind.upper()}, lossless"
-        )
-        self.alike = stills is not None and stills.kind == self.kind and self.kind in _CARRY_TAGS
-        clip = source.clip
-        self.stored = in_format(clip, self._format(clip.format))
-        if self.kind == "jpeg":
-            self.stored = replace(
-                self.stored, colour=replace(self.stored.colour, range=FULL_RANGE, matrix=BT601)
-            )
-        losses = format_losses(clip.format, self.stored.format)
-        if not self.alike:
-            losses += property_losses(
-                clip, "colour", "hdr", "aspect", "rotation", "fields", "captions", "timing"
-            )
-        unkept = clip.unkept if self.kind == "tiff" or not self.alike else ()
-        self.losses = [*(loss.what for loss in losses), *unkept]
+        if self.kind not in encoder.WRITTEN:
+            raise UsageError(f"{path}: {self.kind.upper()} cannot be written; write a .png")
+        self.is_lossy = self.kind in encoder.LOSSY
+        self.codec = f"{self.kind.upper()}, {'top quality' if self.is_lossy else 'lossless'}"
+        self.alike = stills is not None and stills.kind == self.kind and self.kind in _COPIED
+        if self.alike and self.kind == "dpx":
+            self.alike = encoder.can_repack(source.files[0])
+        self.source = source.stored if self.alike else source
+        others = self._other_files()
+        copies_set = self.alike and self.kind == "tiff" and trim.whole
+        self.companions = [p for p in others if copies_set and p.name.endswith(_OME_COMPANION)]
+        # The files that keep their names, so that others may go on referring to them.
+        named_alike = (*source.files, *self.companions) if folder and trim.whole else ()
+        self.beside = {file.name for file in named_alike}
+        self.losses = self._own_losses() if self.alike else self._losses_to_another_kind()
+        if stills and folder:
+            self.losses = [what for what in self.losses if what != stills.division]
+        if left := [file.name for file in others if file not in self.companions]:
+            self.losses = [*self.losses, f"the folder's other files ({listed(left, 3)})"]
 
-    def _format(self, form: PixelFormat) -> PixelFormat:
+    def _other_files(self) -> list[Path]:
+        if not (self.folder and self.source.folder):
+            return []
+        visible = (p for p in sorted(self.source.folder.iterdir()) if not p.name.startswith("."))
+        return [path for path in visible if not picture_kind(path) and path.is_file()]
+
+    def _own_losses(self) -> list[str]:
+        assert self.stills
+        clip, first = self.source.clip, self.source.files[0]
+        lost = [self.stills.division] if self.stills.division else []
         if self.kind == "tiff":
-            from videodenoise.media.write.stills.tiff import tiff_format
+            from videodenoise.media.read.stills.tiff.stack import TiffStack
+            from videodenoise.media.write.stills.tiff.copy import TiffCopy
 
-            return tiff_format(form)
-        formats = list(encoder_formats((_ENCODERS[self.kind][0],)))
-        if self.kind == "webp":  # its lossless mode is RGB
-            formats = [form for form in formats if form.colour == "rgb"]
-        return nearest_format(form, formats)
+            stack = TiffStack(first)
+            stack.in_floats = self.source.in_floats
+            return lost + TiffCopy(stack, first.name, self.beside).losses(whole=True)
+        if self.kind == "exr":
+            from videodenoise.media.write.stills.exr import exr_losses
+
+            return lost + exr_losses(first)
+        stored = clip if self.kind == "dpx" else encoder.stored_as(self.kind, clip)
+        return lost + [loss.what for loss in format_losses(clip.format, stored.format)]
+
+    def _losses_to_another_kind(self) -> list[str]:
+        clip, tags = self.source.clip, self.tags_at(0)
+        unkept: list[Property] = ["hdr", "aspect", "fields", "captions", "timing"]
+        if not (clip.codec in ("heif", "avif") and self.kind in ("png", "heif")):
+            unkept.append("colour")
+        if not (tags.exif and self.kind in HOLD_TAGS):
+            unkept.append("rotation")
+        losses = format_losses(clip.format, encoder.stored_as(self.kind, clip).format)
+        losses += property_losses(clip, *unkept)
+        deep = self.kind == "heif" and clip.format.bits > 10 and clip.codec != "heif"
+        lost = [*(loss.what for loss in losses), *clip.unkept, *tags.unkept(self.kind)]
+        return lost + ["more than 10 bits"] * deep
+
+    def tags_at(self, pts: int) -> PhotoTags:
+        stills = self.stills
+        return PhotoTags.of(stills.file_at(pts), stills.kind) if stills else PhotoTags()
+
+    def prepared(self, picture: Picture) -> Picture:
+        if self.alike:
+            return picture
+        if isinstance(self.source, SeriesSource) and self.kind == self.source.clip.codec == "tiff":
+            return self.source.in_first_format(picture)
+        return super().prepared(picture)
+
+    def take_layers(self, *, denoised: bool) -> None:
+        if self.stills and self.alike and self.kind == "exr":
+            from videodenoise.media.write.stills.exr import take_layers
+
+            take_layers(self.stills, denoised=denoised)
 
     @property
     def is_single(self) -> bool:
@@ -86,18 +133,23 @@ class StillsOutput(Target):
 
     def file_name(self, pts: int, count: int) -> str:
         """Of the picture with this timestamp, which `count` others precede."""
-        source = self.source
+        if self.is_single:
+            return self.path.name
         if self.pattern is None:
-            return source.files[pts].name
-        numbers = source.numbers if isinstance(source, Stills) else ()
+            return self._name_for(self.source.files[pts])
+        numbers = self.stills.numbers if self.stills else ()
         return self.pattern.file(numbers[pts] if numbers else count + 1).name
+
+    def _name_for(self, file: Path) -> str:
+        return file.name if picture_kind(file) == self.kind else f"{file.stem}.{self.kind}"
 
     def _in_the_way(self) -> list[Path]:
         if self.pattern is not None:
             return (
                 list(self.pattern.existing().values()) if self.pattern.path.parent.is_dir() else []
             )
-        files = (self.path / file.name for file in self.source.files)
+        names = [*map(self._name_for, self.source.files), *(f.name for f in self.companions)]
+        files = (self.path / name for name in names)
         return [file for file in files if os.path.lexists(file)]
 
     def exists(self) -> bool:
@@ -149,69 +201,72 @@ def _identity(path: Path) -> tuple[int, int]:
 
 
 class _StillEncoder(Encoder):
-    """Each packet is a whole file."""
+    """Each packet is a whole file, or for a further layer of a file its planes as float32."""
 
     def __init__(self, target: StillsOutput) -> None:
         self._target = target
+        self._calibration: dict[str, Any] | None = None
+        self.header = SERIES_ORDER if target.stills and target.stills.division else b""
 
     def encode(self, picture: Picture) -> Sequence[Packet]:
-        target = self._target
-        picture = replace(
-            picture, planes=convert(picture.planes, target.source.clip, target.stored)
-        )
-        old = target.source.files[picture.pts] if target.alike else None
-        data = self._tiff(picture, old) if target.kind == "tiff" else self._other(picture, old)
-        return [Packet(data, picture.pts, picture.pts, picture.duration)]
+        return [Packet(self._data(picture), picture.pts, picture.pts, picture.duration)]
 
-    def _tiff(self, picture: Picture, old: Path | None) -> bytes:
-        from videodenoise.media.read.stills.tiff import TiffStack, TiffTags
-        from videodenoise.media.write.stills.tiff import write_tiff
+    def _data(self, picture: Picture) -> bytes:
+        target, stills, planes = self._target, self._target.stills, picture.planes
+        if stills and target.alike:
+            if stills.series[picture.series].layer:
+                return np.array(planes, "<f4").tobytes()
+            old, name = stills.file_at(picture.pts), target.file_name(picture.pts, picture.pts)
+            clip = stills.clip_at(picture.pts)
+            return encoder.file_like(old, target.kind, planes, clip, name, target.beside)
+        if target.kind == "tiff":
+            return self._tiff(picture)
+        tags = target.tags_at(picture.pts)
+        return encoder.new_file(target.kind, planes, target.source.clip, tags, target.name)
 
-        source, (width, height) = self._target.source, picture.size
-        tags = TiffStack(old).tags if old else TiffTags()
-        if isinstance(source, TiffStack):
-            tags = (
-                source.tags if source.clip.frames == 1 else replace(source.tags, description=None)
-            )
-        clip, file = replace(self._target.stored, width=width, height=height), io.BytesIO()
-        write_tiff(file, iter([np.stack(picture.planes, -1)]), 1, clip, tags)
+    def _tiff(self, picture: Picture) -> bytes:
+        from videodenoise.media.write.stills.tiff.stack import calibration, write_tiff
+
+        source, (width, height), file = self._target.source, picture.size, io.BytesIO()
+        if self._calibration is None:
+            self._calibration = calibration(source)
+        stored = replace(encoder.stored_as("tiff", source.clip), width=width, height=height)
+        planes = convert(picture.planes, source.clip, stored)
+        write_tiff(file, iter([planes]), (1,), stored, self._calibration)
         return file.getvalue()
-
-    def _other(self, picture: Picture, old: Path | None) -> bytes:
-        target = self._target
-        name, options = _ENCODERS[target.kind]
-        pixel_format = encoder_formats((name,))[target.stored.format][1]
-        context: Any = av.CodecContext.create(name, "w")
-        context.width, context.height = picture.size
-        context.pix_fmt, context.time_base, context.thread_count = pixel_format, Fraction(1), 1
-        context.color_range, context.options = FULL_RANGE, dict(options)
-        frame = av.VideoFrame(*picture.size, pixel_format)
-        fill(frame, picture.planes)
-        try:
-            data = b"".join(map(bytes, [*context.encode(frame), *context.encode(None)]))
-        except av.FFmpegError as error:
-            cause = "cannot hold a picture of {}x{}".format(*picture.size)
-            raise DenoiseError(f"{target.name}: {target.kind} {cause}; write a .png") from error
-        return with_tags_of(old.read_bytes(), data, target.kind) if old else data
 
 
 class _StillsMuxer(Muxer):
     def __init__(self, target: StillsOutput, scratch: Path) -> None:
         self._target, self._scratch, self._count = target, scratch, 0
+        self._written: dict[Path, Path] = {}  # of EXR files, by their source
         if not target.is_single:
             scratch.mkdir()
 
     def write(self, packet: Packet) -> None:
-        target, path = self._target, self._scratch
+        target, path, stills = self._target, self._scratch, self._target.stills
+        if stills and (layer := stills.series[stills.locate(packet.pts)[0]].layer):
+            from videodenoise.media.write.stills.exr import with_layer
+
+            if written := self._written.get(stills.file_at(packet.pts)):
+                written.write_bytes(with_layer(written, packet.data, layer))
+            return
         if not target.is_single:
             path /= target.file_name(packet.pts, self._count)
         elif self._count:
             raise several_frames(target)
         path.write_bytes(packet.data)
         self._count += 1
+        if stills and stills.kind == "exr":
+            self._written[stills.file_at(packet.pts)] = path
 
     def finish(self, reached_end: bool) -> None:
-        return
+        for companion in self._target.companions:
+            from videodenoise.media.write.stills.tiff.ome import with_float_pixels, with_new_uuids
+
+            text = with_new_uuids(companion.read_bytes())
+            text = with_float_pixels(text) if self._target.source.in_floats else text
+            (self._scratch / companion.name).write_bytes(text)
 
     def close(self) -> None:
         return
