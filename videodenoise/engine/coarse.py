@@ -18,6 +18,7 @@ from videodenoise.noise.coarse.thumbnails import (
     SMALLEST,
     Thumbnail,
     local_mean,
+    median,
     motion_from,
     thumbnail_shape,
     warped,
@@ -124,10 +125,12 @@ def _with_evidence(window: Window[_Examined]) -> _Examined:
 
 def _evidence(smalls: list[Thumbnail]) -> Plane:
     motion, evidence = motion_from(smalls, 1), []
+    luma = smalls[1].planes[0][::3, ::3].ravel()
+    contrast = float(median(np.abs(luma - median(luma))))
     for k, plane in enumerate(smalls[1].planes):
         pair = [plane - warped(smalls[t].planes[k], motion[t]) for t in (0, 2)]
         blotchy = blotches.blotch_evidence(*pair) / blotches.EVIDENT if k else 0
-        evidence.append((bands.band_evidence(*pair) / bands.EVIDENT, blotchy))
+        evidence.append((bands.band_evidence(*pair, contrast) / bands.EVIDENT, blotchy))
     return np.array(evidence)
 
 
@@ -159,7 +162,7 @@ def _separated(window: Window[_Examined], layout: Layout, most: Plane) -> Distin
             if own.found[k, 1]:
                 patches, size = _limited(patches, most[k, 1])
                 coarse[k] = CoarseNoise(patches, blotches=size)
-    for k in np.flatnonzero(own.found[:, 0]):
+    for k in np.flatnonzero(own.found[:, 0]).tolist():
         if not coarse[k].blotches:  # which take a plane's bands with them
             coarse[k] = _bands(window, layout, motion, k, most[k, 0])
     return replace(own.picture, coarse=tuple(coarse))

@@ -54,7 +54,8 @@ def measure(
         return PlaneNoise(0.0)
     ranges = _brightness_ranges(samples.level)
     if by_place := place_map(samples, ranges) if lag else ():
-        samples = evened(samples, place_factors(by_place, *samples.position, paired=True))
+        ys, xs = samples.position
+        samples = evened(samples, place_factors(by_place, ys, xs, paired=True))
     weights = _weights(samples, ranges, _spread(samples, ranges) if lag else 1)
     levels, changes, pictures, fars, fines = _range_means(samples, ranges, weights)
     texture, growths = 0.0, fars / changes

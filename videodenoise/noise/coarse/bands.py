@@ -12,6 +12,8 @@ _PARTS, _PER_PART = 4, 15
 _DISTANT = [0, 1, 0], [2, 3, 3]
 # Bands alone give a correlation of a half; motion and other noise give none.
 EVIDENT = 0.18
+# Bands below this share of the picture's contrast are not worth their removal.
+_FAINTEST = 0.015
 # A row counts for at most this many times the median one.
 _OUTLIER = 2.0
 # Mismatches are judged over this many rows and columns of a strip, and errors go together over
@@ -23,11 +25,16 @@ _SMOOTHING = 15
 _CHANCE = 0.4
 
 
-def band_evidence(to_last: Plane, to_next: Plane) -> float:
-    """How far distant parts of a row agree that it stands out from both neighbouring frames."""
+def band_evidence(to_last: Plane, to_next: Plane, contrast: float) -> float:
+    """How far distant parts of a row agree that it stands out from both neighbouring frames.
+
+    `contrast` is the median deviation of the picture's luma.
+    """
     width = to_last.shape[1]
     columns = np.linspace(0, width - 1, _PARTS * _PER_PART).astype(np.intp).reshape(_PARTS, -1)
     parts = _without_trend(median(np.stack([to_last[:, columns], to_next[:, columns]], axis=1)))
+    if np.square(parts.mean(axis=-1)).mean() <= 2 * (_FAINTEST * contrast) ** 2:
+        return 0.0
     # Thin bands show best in the steps from row to row.
     return max(_agreement(parts), _agreement(np.diff(parts, axis=0)))
 

@@ -45,7 +45,7 @@ def blotches(differences: Sequence[Plane]) -> list[Plane]:
 
     A difference is NaN where there is no match.
     """
-    known = np.isfinite(differences).all(axis=1)
+    known = np.asarray(np.isfinite(differences).all(axis=1))
     changes = np.nan_to_num(differences)
     # A change of the whole frame's light or colour is no blotch.
     changes -= median(changes[:, :, ::2, ::2].reshape(*changes.shape[:2], -1))[..., None, None]

@@ -75,7 +75,8 @@ def warped(plane: Plane, motion: Plane, outside: float | None = None) -> Plane:
 
     height, width = plane.shape[:2]
     if motion.shape[0] != height:
-        motion = cv2.resize(motion, (width, height)) * np.float32([1, height / len(motion)])
+        stretch = np.array([1, height / len(motion)], np.float32)
+        motion = cv2.resize(motion, (width, height)) * stretch
     xs = (motion[..., 0] + np.arange(width, dtype=np.float32)).astype(np.float32, copy=False)
     ys = (motion[..., 1] + np.arange(height, dtype=np.float32)[:, None]).astype(
         xs.dtype, copy=False
