@@ -14,6 +14,7 @@ from videodenoise.compute.simd import (
     load,
     maximum,
     pointer,
+    prefetch,
     single,
     splat,
     store,
@@ -23,6 +24,7 @@ from videodenoise.compute.simd import (
 from videodenoise.frame import Plane
 from videodenoise.refine.aligned.motion import DX, DY, MISMATCH, Extent
 from videodenoise.refine.aligned.patches import (
+    AHEAD,
     COLUMNS,
     PITCH,
     PIXELS,
@@ -51,12 +53,14 @@ PATCH_WINDOW = np.outer(_PLATEAU, np.pad(_PLATEAU, INSET)).astype(np.float32).ra
 _IS_AC = np.minimum(np.arange(AREA), 1).astype(np.float32)
 
 # Where each table starts in the scratch space. The stacks of patches follow.
-_SUMS, _SQUARES, _MIXED, _BLOCKS, _WARP = 0, 4 * PIXELS, 6 * PIXELS, 8 * PIXELS, 10 * PIXELS
+_SQUARES, _MIXED, _BLOCKS, _WARP = 0, 2 * PIXELS, 4 * PIXELS, 6 * PIXELS
 _STACKS = _WARP + WARP_FLOATS
+# A member of a stack is a noisy patch, its estimate, and its weight in the means.
+_WEIGHT, _MEMBER = 2 * PIXELS, 3 * PIXELS
 
 
 def scratch_floats(frames: int) -> int:
-    return _STACKS + 2 * frames * PIXELS
+    return _STACKS + frames * _MEMBER
 
 
 @inlined
@@ -65,13 +69,11 @@ def _accumulate(table: Pointer, at: int, values: Pointer) -> None:
 
 
 @routine
-def _weigh(
-    own: Pointer, other: Pointer, per_noise: float, least: float, sums: Pointer, squares: Pointer
-) -> bool:
-    """Add a neighbour to the sums of the weighted means, unless it is no match.
+def _weigh(own: Pointer, other: Pointer, per_noise: float, least: float, squares: Pointer) -> bool:
+    """Give the member `other` its weights, unless it is no match.
 
-    `own` and `other` hold a noisy patch and then its estimate. A pixel's distrust is the mean of
-    the squared difference over the 3x3 pixels around it and over the patch, which is at `least`.
+    A pixel's distrust is the mean of the estimates' squared difference over the 3x3 pixels around
+    it and over the patch, which is at `least`.
     """
     whole = splat(0, COLUMNS)
     for at in range(0, PIXELS, COLUMNS):
@@ -89,28 +91,29 @@ def _weigh(
         lower = load(squares, below - 1, COLUMNS) + load(squares, below, COLUMNS)
         lower += load(squares, below + 1, COLUMNS)
         distrust = (upper + middle + lower) * scale + base
-        weight = 1 / (1 + distrust * distrust)
+        store(other, _WEIGHT + at, 1 / (1 + distrust * distrust))
         upper, middle = middle, lower
-        _accumulate(sums, at, weight)
-        for k in range(2):
-            change = load(other, k * PIXELS + at, COLUMNS) - load(own, k * PIXELS + at, COLUMNS)
-            _accumulate(sums, (1 + k) * PIXELS + at, weight * change)
-        _accumulate(sums, 3 * PIXELS + at, weight * weight)
     return True
 
 
-@inlined
-def _add_means(own: Pointer, sums: Pointer, outputs: Plane, at: int, stride: int) -> None:
-    noisy, pilot = pointer(outputs[NOISY_MEAN]), pointer(outputs[PILOT_MEAN])
-    left = pointer(outputs[NOISE_LEFT])
+@routine
+def _add_means(stack: Pointer, count: int, outputs: Plane, at: int, stride: int) -> None:
     for row in range(ROWS):
         k, place = row * COLUMNS, at + row * stride
-        window, share = load(pointer(PATCH_WINDOW), k, COLUMNS), 1 / (1 + load(sums, k, COLUMNS))
-        mean = load(own, k, COLUMNS) + load(sums, PIXELS + k, COLUMNS) * share
-        _accumulate(noisy, place, mean * window)
-        mean = load(own, PIXELS + k, COLUMNS) + load(sums, 2 * PIXELS + k, COLUMNS) * share
-        _accumulate(pilot, place, mean * window)
-        _accumulate(left, place, (1 + load(sums, 3 * PIXELS + k, COLUMNS)) * share * share * window)
+        weights = noisy = pilot = squares = splat(0, COLUMNS)
+        for member in range(k, count * _MEMBER, _MEMBER):
+            weight = load(stack, member + _WEIGHT, COLUMNS)
+            weights += weight
+            noisy += weight * load(stack, member, COLUMNS)
+            pilot += weight * load(stack, member + PIXELS, COLUMNS)
+            squares += weight * weight
+        share = 1 / weights
+        window = load(pointer(PATCH_WINDOW), k, COLUMNS) * share
+        _accumulate(pointer(outputs[NOISY_MEAN]), place, noisy * window)
+        _accumulate(pointer(outputs[PILOT_MEAN]), place, pilot * window)
+        _accumulate(pointer(outputs[NOISE_LEFT]), place, squares * share * window)
+        for output in range(4):
+            prefetch(pointer(outputs[output]), place + AHEAD)
 
 
 @routine
@@ -124,7 +127,7 @@ def _mix(stack: Pointer, count: int, basis: Pointer, mixed: Pointer) -> None:
     for at in range(0, 2 * PIXELS, AREA):
         value = splat(0, AREA)
         for member in range(count):
-            value += load(stack, 2 * member * PIXELS + at, AREA) * basis[member]
+            value += load(stack, member * _MEMBER + at, AREA) * basis[member]
         store(mixed, at, value)
 
 
@@ -176,18 +179,18 @@ def merge_patches(
     """
     height, width, stride, centre = extent
     work = pointer(scratch)
-    sums, squares, mixed = advance(work, _SUMS), advance(work, _SQUARES), advance(work, _MIXED)
+    squares, mixed = advance(work, _SQUARES), advance(work, _MIXED)
     blocks, warp, stack = advance(work, _BLOCKS), advance(work, _WARP), advance(work, _STACKS)
     for at in range(0, _STACKS, AREA):  # a row's spare columns read what lies beside `squares`
         store(work, at, splat(0, AREA))
+    for at in range(0, PIXELS, AREA):
+        store(stack, centre * _MEMBER + _WEIGHT + at, splat(1, AREA))
     for i in range(top, bottom):
         for j in range(motion.shape[2]):
             y, x = i * PITCH, j * PITCH
             at, noise = corner(y, x, stride), patch_noise(variance, height, width, y, x)
-            for k in range(0, 4 * PIXELS, AREA):
-                store(sums, k, splat(0, AREA))
             # The stack grows from the centre's own place, back in time and then forward.
-            own, first, last = advance(stack, 2 * centre * PIXELS), centre, centre
+            own, first, last = advance(stack, centre * _MEMBER), centre, centre
             for turn in range(len(planes)):
                 frame = centre - turn if turn <= centre else turn
                 slot = centre if turn == 0 else first - 1 if frame < centre else last + 1
@@ -196,22 +199,22 @@ def merge_patches(
                     continue
                 dy = limited(motion[frame, i, j, DY], y, height)
                 dx = limited(motion[frame, i, j, DX], x, width)
-                member = advance(stack, 2 * slot * PIXELS)
+                member = advance(stack, slot * _MEMBER)
                 for k in range(2):
                     plane, out = pointer(planes[frame, k]), advance(member, k * PIXELS)
                     read_patch(plane, at, stride, dy, dx, out, warp)
-                if turn and _weigh(own, member, single(1) / noise, least, sums, squares):
+                if turn and _weigh(own, member, single(1) / noise, least, squares):
                     first, last = min(first, slot), max(last, slot)
-            _add_means(own, sums, outputs, at, stride)
+            members, count = advance(stack, first * _MEMBER), last - first + 1
+            _add_means(members, count, outputs, at, stride)
 
-            count = last - first + 1
             for k in range(0, 4 * AREA, AREA):
                 store(blocks, k, splat(0, AREA))
             for k in range(count):
                 share = basis[count, k, centre - first]
                 if abs(share) > 1e-6:  # odd coefficients do not reach the middle of a stack
                     row = advance(pointer(basis), (count * basis.shape[1] + k) * basis.shape[2])
-                    _mix(advance(stack, 2 * first * PIXELS), count, row, mixed)
+                    _mix(members, count, row, mixed)
                     level = noise * in_time[count, k]
                     _shrink(mixed, pointer(spectrum), level, threshold, share, k == 0, blocks)
             for block in range(4):

@@ -14,9 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from videodenoise.compute.jit import inlined, kernel, routine
-from videodenoise.compute.simd import Pointer, load, pointer, single, splat, store, total
+from videodenoise.compute.simd import Pointer, load, pointer, prefetch, single, splat, store, total
 from videodenoise.frame import Plane
 from videodenoise.refine.aligned.patches import (
+    AHEAD,
     COLUMNS,
     PITCH,
     PIXELS,
@@ -114,6 +115,7 @@ def _compare(plane: Pointer, at: int, stride: int, patch: Pointer, dy: float, dx
     squares = along_y = along_x = splat(0, COLUMNS)
     for row in range(ROWS):
         at += stride
+        prefetch(plane, at + AHEAD)
         left = load(plane, at, COLUMNS)
         lower = left + (load(plane, at + 1, COLUMNS) - left) * across
         error = upper - load(patch, row * COLUMNS, COLUMNS) + (lower - upper) * down

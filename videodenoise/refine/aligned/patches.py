@@ -3,7 +3,7 @@
 import numpy as np
 
 from videodenoise.compute.jit import inlined, routine
-from videodenoise.compute.simd import Pointer, Vector, advance, load, pointer, store
+from videodenoise.compute.simd import Pointer, Vector, advance, load, pointer, prefetch, store
 from videodenoise.frame import Plane
 from videodenoise.noise.field import CELL
 
@@ -16,6 +16,9 @@ TAPS, PHASES = 6, 32
 # A patch's centre may move this far beyond the picture, which needs so wide a mirrored border.
 OVERHANG = 6
 BORDER = OVERHANG + COLUMNS // 2 + TAPS // 2 + 1
+# A patch reads more rows and planes than the processor's own prefetcher can follow. So it asks for
+# what lies this far along each row.
+AHEAD = 40
 WARP_FLOATS = (ROWS + TAPS) * COLUMNS
 
 
@@ -82,11 +85,13 @@ def read_patch(
     at += y * stride + x
     if y_phase == 0 and x_phase == 0:
         for row in range(ROWS):
+            prefetch(plane, at + row * stride + AHEAD)
             store(out, row * COLUMNS, load(plane, at + row * stride, COLUMNS))
         return
     at -= (TAPS // 2 - 1) * (stride + 1)
     taps = _taps(x_phase)
     for row in range(ROWS + TAPS - 1):
+        prefetch(plane, at + row * stride + AHEAD)
         store(work, row * COLUMNS, _interpolate(plane, at + row * stride, 1, taps))
     taps = _taps(y_phase)
     for row in range(ROWS):

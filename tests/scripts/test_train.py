@@ -1,0 +1,84 @@
+import os
+from dataclasses import replace
+
+import cv2
+import numpy as np
+import pytest
+
+if not os.environ.get("CI"):
+    pytest.importorskip("torch", reason="needs the train extra")
+
+import torch
+from train import footage
+from train.examples import Task
+from train.network import Network, Shape, start_from
+from train.training import Course, train
+
+from tests.footage import scene, to_bytes
+from videodenoise.refine.learned import twin
+from videodenoise.refine.learned.evidence import CONDITIONS
+from videodenoise.refine.learned.network import INPUTS, read_network
+
+SHAPE = Shape(1, widths=(16, 16), down=((1,), (2,)), up=((1,),))
+TASK = Task(chroma=False, frames=3, side=64, kept=2, radii=(1,))
+COURSE = Course(
+    "tiny",
+    SHAPE,
+    TASK,
+    45,
+    0.005,
+    batch=4,
+    crop=32,
+    steps_per_scene=20,
+    held_out=4,
+    checkpoint_steps=15,
+)
+
+
+@pytest.fixture(scope="module")
+def trained(tmp_path_factory):
+    """A folder of photographs, a network trained on them, and its gain at each checkpoint."""
+    root = tmp_path_factory.mktemp("train")
+    (root / "clean").mkdir()
+    for k in range(3):
+        picture = np.dstack([scene(1, 160, 160, 3 * k + plane)[0] for plane in range(3)])
+        cv2.imwrite(str(root / f"clean/{k}.png"), to_bytes(picture))
+    torch.set_num_threads(1)
+    yield root, train(COURSE, root / "clean", root / "work", root, 0, print)
+    torch.set_flush_denormal(False)
+
+
+def test_the_held_out_error_falls(trained):
+    _, gains = trained
+    assert 0 < gains[0] < gains[-1]
+
+
+def test_the_exported_file_gives_what_pytorch_gives(trained):
+    path, network = trained[0] / "tiny.npz", Network(SHAPE)
+    start_from(network, path)
+    rng = np.random.default_rng(0)
+    cells, conditions = (rng.standard_normal(n, np.float32) for n in ((6, 10, INPUTS), CONDITIONS))
+    expected = (
+        network(torch.tensor(cells)[None], torch.tensor(conditions)[None])[0].detach().numpy()
+    )
+    assert np.abs(expected).mean() > 0.01
+    assert np.abs(twin.outputs(read_network(path), cells, conditions) - expected).max() < 1e-4
+
+
+def test_a_stopped_run_goes_on_to_the_same_result(trained):
+    root, gains = trained
+    course = replace(COURSE, name="stopped")
+
+    def stop(_):
+        raise InterruptedError
+
+    with pytest.raises(InterruptedError):
+        train(course, root / "clean", root / "work", root, 0, stop)
+    said = []
+    assert train(course, root / "clean", root / "work", root, 0, said.append) == gains
+    assert len(said) == 2
+
+
+def test_shots_of_one_scene_are_held_out_together(tmp_path):
+    parts = [{footage.is_held_out(tmp_path / f"{n}_{k}.mkv") for k in range(9)} for n in range(40)]
+    assert {frozenset(part) for part in parts} == {frozenset([True]), frozenset([False])}
