@@ -62,3 +62,9 @@ def test_stacks_unlike_photographs_and_a_chosen_few_are_no_sequence(vdenoise):
         tifffile.imwrite(f"in/stack{number}.tif", FRAMES[:2], photometric="minisblack")
     chosen = ("in/IMG*", "in/stack*", "in/f8.png", "in/f9.png", "in/f10.png")
     assert len(statuses(vdenoise("batch", *chosen, "-o", "out", "--sequences", "-n"))) == 10
+
+
+def test_the_channels_or_planes_of_one_moment_are_no_sequence(vdenoise):
+    write("in/cell_ch{}.png", "in/z/cell_z{}.png")
+    assert "warning" not in vdenoise("batch", "in", "-o", "out", "-n").err
+    assert len(statuses(vdenoise("batch", "in", "-o", "out", "--sequences", "-n"))) == 8

@@ -13,6 +13,7 @@ from videodenoise.errors import DenoiseError
 from videodenoise.jobs.batch.inputs import Found
 from videodenoise.media.names import Pattern, is_footage, picture_kind
 from videodenoise.media.read.opening import open_source
+from videodenoise.media.read.stills.numbering import split_series
 
 T = TypeVar("T")
 
@@ -36,7 +37,7 @@ def find_sequences(found: Sequence[Found]) -> list[FrameSequence]:
         if len(frames) >= _FEWEST_FRAMES:
             whole = _as_folder(frames)
             sequences += [whole] if whole else _as_patterns(frames)
-    return [sequence for sequence in sequences if _are_frames(sequence.frames)]
+    return [each for each in sequences if _run_in_time(each.frames) and _are_frames(each.frames)]
 
 
 def as_clips(found: Sequence[Found], sequences: Sequence[FrameSequence]) -> list[Found]:
@@ -91,6 +92,12 @@ def _as_patterns(frames: Sequence[Found]) -> Iterator[FrameSequence]:
         is_exact = pattern and set(pattern.existing().values()) == {frame.path for frame in run}
         if pattern and is_exact and len(run) >= _FEWEST_FRAMES:
             yield FrameSequence(Found(pattern.path, first.place.with_name(name)), run)
+
+
+def _run_in_time(pictures: Sequence[Found]) -> bool:
+    """A number may also count the channels, planes or positions of one moment."""
+    series = split_series([picture.path for picture in pictures])
+    return max(map(len, series)) >= _FEWEST_FRAMES
 
 
 def _are_frames(pictures: Sequence[Found]) -> bool:
