@@ -1,3 +1,4 @@
+import struct
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
@@ -92,6 +93,15 @@ def test_a_file_of_data_alone_is_copied(vdenoise):
     assert Path("a.exr").read_bytes() == Path("b.exr").read_bytes()
 
 
+def test_a_folder_s_passes_of_data_are_copied(vdenoise):
+    Path("in").mkdir()
+    for name in ("shot.beauty.1", "shot.beauty.2", "shot.normal.1", "shot.normal.2"):
+        OpenEXR.File({}, render("RGB", int(name[-1]))).write(f"in/{name}.exr")
+    vdenoise("in", "-o", "out", *QUICK)
+    assert changed("in/shot.beauty.2.exr", "out/shot.beauty.2.exr") == [set("RGB")]
+    assert changed("in/shot.normal.2.exr", "out/shot.normal.2.exr") == [set()]
+
+
 def test_another_kind_of_file_gets_the_display_window_and_is_told_what_it_lacks(vdenoise):
     header = {"dataWindow": ((-2, 4), (29, 19)), "displayWindow": ((0, 0), (39, 23)), "lens": 35.0}
     OpenEXR.File(header, render("YZ")).write("a.exr")
@@ -112,3 +122,33 @@ def test_a_cut_file_is_refused_in_one_line(vdenoise, length):
     OpenEXR.File({}, render("RGB")).write("a.exr")
     Path("a.exr").write_bytes(Path("a.exr").read_bytes()[:length])
     assert "damaged" in vdenoise("a.exr", check=False).refusal(1)
+
+
+def rewrite(path, changes, chunks):
+    file = ExrFile.of(Path(path).read_bytes())
+    offsets = tuple(np.cumsum([0, *map(len, chunks[:-1])]).tolist())
+    new = replace(file, parts=[file.parts[0] | changes], offsets=offsets, chunks=b"".join(chunks))
+    Path(path).write_bytes(bytes(new))
+
+
+def test_mipmap_levels_are_named_as_lost(vdenoise):
+    values = np.arange(4, dtype="<f2").reshape(2, 2)
+    header = {"type": OpenEXR.tiledimage, "tiles": OpenEXR.TileDescription()}
+    OpenEXR.File(header | {"compression": OpenEXR.NO_COMPRESSION}, {"Y": values}).write("a.exr")
+    levels = enumerate((values.tobytes(), b"\0\0"))
+    chunks = [struct.pack("<5i", 0, 0, n, n, len(data)) + data for n, data in levels]
+    rewrite("a.exr", {b"tiles": (b"tiledesc", struct.pack("<2IB", 32, 32, 1))}, chunks)
+    assert "the mipmap levels" in vdenoise("a.exr", "-o", "b.exr", "--sigma", 0).err
+    assert np.array_equal(read("b.exr")[0]["Y"], values)
+
+
+def test_subsampled_chroma_is_kept(vdenoise):
+    luma = render("Y")["Y"]
+    OpenEXR.File({"compression": OpenEXR.NO_COMPRESSION}, {"Y": luma}).write("a.exr")
+    steps = ((b"BY", 2), (b"RY", 2), (b"Y", 1))
+    listed = b"".join(name + struct.pack("<xI4x2i", 1, step, step) for name, step in steps) + b"\0"
+    rows = [(row / 4).tobytes() * (y % 2 == 0) + row.tobytes() for y, row in enumerate(luma)]
+    chunks = [struct.pack("<2i", y, len(row)) + row for y, row in enumerate(rows)]
+    rewrite("a.exr", {b"channels": (b"chlist", listed)}, chunks)
+    vdenoise("a.exr", "-o", "b.exr", "--sigma", 0)
+    assert Path("a.exr").read_bytes() == Path("b.exr").read_bytes()

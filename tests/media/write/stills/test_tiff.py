@@ -29,6 +29,14 @@ def test_ome_positions_and_channels_are_each_denoised_alone(vdenoise, alone, com
         assert np.array_equal(new.series[1].asarray().swapaxes(0, 1), alone(stack[1]))
 
 
+def test_an_axis_that_ome_folds_into_time_is_not_time(vdenoise, alone):
+    stack = channels(2)
+    tifffile.imwrite("a.ome.tif", stack.swapaxes(0, 1), metadata={"axes": "THYX"})
+    assert "ModuloAlongT" in tifffile.tiffcomment("a.ome.tif")
+    vdenoise("a.ome.tif", "-o", "b.ome.tif", *QUICK)
+    assert np.array_equal(tifffile.imread("b.ome.tif").swapaxes(0, 1), alone(stack))
+
+
 def test_ome_series_keep_their_own_sizes_types_and_pyramids(vdenoise):
     small, large = scene(2, 16, 8), scene(2, 64, 32).astype(np.uint16) * 200
     with tifffile.TiffWriter("a.ome.tif") as file:
@@ -175,6 +183,7 @@ def test_a_trimmed_scanimage_file_states_its_new_length(vdenoise):
         {"imagej": True, "metadata": {"axes": "TZYX"}, "truncate": True, "byteorder": ">"},
         {"imagej": True, "metadata": {"axes": "TCYX"}, "compression": "lzw"},
         GREY,
+        {"imagej": True},  # which calls the frames slices
         {"planarconfig": "separate", "rowsperstrip": 5, **GREY},
         {"planarconfig": "separate", "compression": "zstd", **GREY},
     ],
@@ -276,3 +285,39 @@ def test_the_work_grows_only_as_the_number_of_pages(vdenoise, monkeypatch):
         vdenoise("a.tif", "--sigma", 0, "--overwrite")
         counts.append(len(reads))
     assert counts[0] < counts[1] < 11 * counts[0]
+
+
+@pytest.mark.parametrize("compression", [None, "lzw"])
+def test_an_lsm_s_channels_lie_in_samples_between_thumbnails(vdenoise, alone, compression):
+    stack, info = channels(3), np.zeros((), np.dtype(tifffile.TIFF.CZ_LSMINFO).newbyteorder("<"))
+    stated = {"MagicNumber": 67127628, "StructureSize": info.nbytes, "ScanType": 3}
+    sizes = {"X": 24, "Y": 16, "Z": 1, "Channels": 3, "Time": 3}
+    for name, value in (stated | {f"Dimension{k}": size for k, size in sizes.items()}).items():
+        info[name] = value
+    planar = {"planarconfig": "separate", "metadata": None}
+    with tifffile.TiffWriter("a.lsm") as file:
+        for t in range(3):
+            header = [(34412, "B", info.nbytes, info.tobytes(), True)] * (t == 0)
+            file.write(stack[:, t], extratags=header, compression=compression, **planar, **GREY)
+            file.write(np.zeros((3, 4, 6), np.uint8), photometric="rgb", subfiletype=1, **planar)
+    ran = vdenoise("a.lsm", "-o", "b.tif", *QUICK)
+    with tifffile.TiffFile("b.tif") as new:
+        assert new.is_lsm == (compression is None) == ("CZ_LSMINFO" not in ran.err)
+        result = np.array([page.asarray() for page in new.pages[::2]])
+        assert np.array_equal(result.swapaxes(0, 1), alone(stack))
+
+
+def test_a_metamorph_stack_has_one_entry_for_all_its_planes(vdenoise, alone):
+    (stack,) = channels(1)
+    tags = [
+        (33628, "I", 2, (0, 0), True),
+        (33629, "2I", 9, (0, 1, 2451545, 0, 2451545, 0) * 3, True),
+    ]
+    tifffile.imwrite("a.stk", stack, truncate=True, extratags=tags, **GREY)
+    data = Path("a.stk").read_bytes().replace(b'{"shape"', b"a remark")
+    entry = struct.Struct("<2HI")
+    Path("a.stk").write_bytes(data.replace(entry.pack(33629, 5, 9), entry.pack(33629, 5, 3)))
+    vdenoise("a.stk", "-o", "b.tif", *QUICK)
+    with tifffile.TiffFile("b.tif") as new:
+        assert new.series[0].kind == "stk"
+        assert np.array_equal(new.asarray(), alone(stack))

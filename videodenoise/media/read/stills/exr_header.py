@@ -9,6 +9,7 @@ import struct
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from pathlib import Path
 
 MAGIC = b"v/1\x01"
 UINT, HALF, FLOAT = range(3)
@@ -174,6 +175,12 @@ class ExrFile:
             half = all(types[channel] == HALF for channel in channels)
             layers.append(ExrLayer(part, channels, name, half, bool(_DATA.search(_last(name)))))
         return layers
+
+
+def is_named_for_data(path: Path) -> bool:
+    """Renderers also write each pass as RGB in a file of its own, such as shot.depth.0001.exr."""
+    words = re.sub(r"[\W\d]+", "_", path.stem.lower()).strip("_")
+    return bool(_DATA.search(words.rpartition("_")[2]))
 
 
 def _last(name: str) -> str:

@@ -25,7 +25,7 @@ def open_heif(path: Path) -> Any:
 def read_heif(path: Path, kind: str) -> tuple[Planes, Clip]:
     try:
         values, colour, unkept = _heic(path) if kind == "heif" else _avif(path)
-    except (ValueError, RuntimeError, EOFError, SyntaxError) as error:
+    except (ValueError, IndexError, RuntimeError, EOFError, SyntaxError) as error:
         raise DenoiseError(
             f"{path}: this {kind.upper()} picture is too damaged to decode; copy it again"
         ) from error

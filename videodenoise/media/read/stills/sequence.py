@@ -23,6 +23,7 @@ _log = logging.getLogger("videodenoise")
 class FileSeries:
     files: Sequence[Path]
     layer: ExrLayer | None = None  # of OpenEXR files, if it is not the main one
+    is_data: bool = False  # its files are a render's depth or the like, to be copied
 
 
 class Stills(SeriesSource):

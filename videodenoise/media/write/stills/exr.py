@@ -1,17 +1,20 @@
 """Writing OpenEXR: a new file, or an old one with new pixels in one layer."""
 
 import io
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import OpenEXR
 
+from videodenoise.errors import DenoiseError
 from videodenoise.frame import Plane, Planes
 from videodenoise.media.clip import Clip
 from videodenoise.media.losses import listed
 from videodenoise.media.read.stills.exr import decoded, opened
-from videodenoise.media.read.stills.exr_header import ExrFile, ExrLayer
+from videodenoise.media.read.stills.exr_header import ExrFile, ExrLayer, is_named_for_data
 from videodenoise.media.read.stills.sequence import FileSeries, Stills
 
 # By the file's code. Any other would change the data channels, and undo the denoising.
@@ -62,12 +65,17 @@ def exr_losses(path: Path) -> list[str]:
 def take_layers(stills: Stills, *, denoised: bool) -> None:
     """Make a series of each further layer of light, or say that they are only copied."""
     more, copied, notes = [], [], []
-    for series in stills.series:
-        with opened(series.files[0]) as file:
+    for index, series in enumerate(stills.series):
+        first = series.files[0]
+        light: list[ExrLayer] = []
+        unknown: list[ExrLayer] = []
+        with suppress(DenoiseError), opened(first) as file:  # damage is counted with the frames
             light, unknown = file.layers()
+            if not light or (len(stills.series) > 1 and is_named_for_data(first)):
+                stills.series[index], light = replace(series, is_data=True), []
+                notes.append(f"{first}: it holds only data channels, which are copied")
         more += [FileSeries(series.files, layer) for layer in light[1:] if denoised]
         copied += [layer.name for layer in (unknown if denoised else light[1:] + unknown)]
-        notes += [f"{series.files[0]}: it holds only data channels, which are copied"] * (not light)
     if copied:
         names = listed(list(dict.fromkeys(copied)))
         notes.append(f"{stills.name}: these layers are copied, and not denoised: {names}")

@@ -217,6 +217,8 @@ class _StillEncoder(Encoder):
             if stills.series[picture.series].layer:
                 return np.array(planes, "<f4").tobytes()
             old, name = stills.file_at(picture.pts), target.file_name(picture.pts, picture.pts)
+            if stills.series[picture.series].is_data:
+                return old.read_bytes()
             clip = stills.clip_at(picture.pts)
             return encoder.file_like(old, target.kind, planes, clip, name, target.beside)
         if target.kind == "tiff":

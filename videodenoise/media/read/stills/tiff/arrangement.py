@@ -68,7 +68,8 @@ def _ome(file: Any, ome: OmeDescription, pages: int) -> Arrangement:
     if not len(here):
         return Arrangement(_page_by_page(file, pages).series, pages, ome=ome)
     here = here[np.argsort(here[:, 3], kind="stable")]
-    keys = np.unique(here[:, :3], axis=0, return_inverse=True)[1].ravel()
+    here[:, 3] %= np.array(ome.steps_within_time())[here[:, 0]]
+    keys = np.unique(here[:, :4], axis=0, return_inverse=True)[1].ravel()
     series = sorted((here[rows, 4] for rows in _grouped(keys)), key=lambda own: own[0])
     rest = _page_by_page(file, pages, np.setdiff1d(np.arange(pages), here[:, 4]).tolist())
     missing = int((listed[:, 4] >= pages).sum())
@@ -87,12 +88,13 @@ def _imagej(file: Any, pages: int) -> Arrangement:
     order = str(stated.get("order")).upper()[::-1]
     axes = order if sorted(order) == sorted("CZT") else "TZC"
     shape = tuple(sizes[axis] for axis in axes)
-    if sum(size > 1 for size in shape) <= 1:
+    if sizes["T"] == 1:
         # ImageJ calls any stack's pictures slices, and tifffile by default calls them channels.
         coloured = stated.get("mode") in ("composite", "color")
-        is_depth = sizes["Z"] > 1 and "spacing" in stated and "finterval" not in stated
-        if not (is_depth or (sizes["C"] > 1 and (coloured or sizes["C"] <= MOST_CHANNELS))):
+        if sizes["Z"] == 1 and (sizes["C"] == 1 or (sizes["C"] > MOST_CHANNELS and not coloured)):
             shape, axes = (max(images, pages),), "T"
+        elif "spacing" not in stated or "finterval" in stated:
+            axes = axes.translate(str.maketrans("TZ", "ZT"))
     return _grid(file, pages, shape, axes, channels=channels and first.photometric != 2)
 
 

@@ -31,7 +31,10 @@ class OmePlane(NamedTuple):
 
 
 def is_ome(text: bytes | None) -> bool:
-    return text is not None and re.search(rb"OME>\s*(<!--.*-->\s*)?$", text[-512:]) is not None
+    return (
+        text is not None
+        and re.search(rb"OME>\s*(<!--.*-->\s*)?$", text.rstrip()[-512:]) is not None
+    )
 
 
 class OmeDescription:
@@ -105,6 +108,19 @@ class OmeDescription:
                 for step in range(count):
                     c, z, t = ((first + step) // strides[a] % sizes[a] for a in "CZT")
                     yield OmePlane(image, c, z, t, int(data.get("IFD", 0)) + step)
+
+    def steps_within_time(self) -> list[int]:
+        """For each image, the size of a further axis, such as angle or lifetime, folded into T."""
+        root, sizes = self.tree(), {}
+        for note in root.iterfind("{*}StructuredAnnotations/{*}XMLAnnotation"):
+            if (axis := note.find(".//{*}ModuloAlongT")) is not None:
+                start, end = (float(axis.get(key, 0)) for key in ("Start", "End"))
+                steps = round((end - start) / (float(axis.get("Step", 1)) or 1)) + 1
+                sizes[note.get("ID")] = max(len(axis), steps, 1)
+        return [
+            max([1, *(sizes.get(ref.get("ID"), 1) for ref in image.iterfind("{*}AnnotationRef"))])
+            for image in root.findall("{*}Image/{*}Pixels/..")
+        ]
 
     def _is_here(self, data: Element) -> bool:
         uuid = data.find("{*}UUID")
