@@ -1,10 +1,13 @@
 """The networks that ship, in the order in which they are trained."""
 
+from dataclasses import replace
+
 from train.examples import Task
 from train.network import Shape
 from train.training import Course
 
 _LUMA = Shape(1, widths=(32, 48, 64), down=((1,), (2,), (2, 2)), up=((1,), (2,)))
+_SMALL = replace(_LUMA, down=((), (2,), (2, 2)), up=((1,), ()))
 _CHROMA = Shape(2, widths=(32, 48, 48), down=((1,), (1,), (2, 2)), up=((1,), (1,)), end_size=1)
 
 COURSES = (
@@ -25,5 +28,15 @@ COURSES = (
         crop=64,
         steps_per_scene=14,
         held_out=50,
+    ),
+    Course(
+        "luma-small",
+        _SMALL,
+        Task(chroma=False, frames=11, side=128, kept=6, radii=(3, 4, 4), eventful=True),
+        steps=14_000,
+        rate=0.002,
+        steps_per_scene=10,
+        start="luma",
+        coarse_weight=2,
     ),
 )

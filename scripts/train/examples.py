@@ -14,13 +14,11 @@ from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import sliding
 from videodenoise.engine.stream import measure_noise
 from videodenoise.frame import Frame, Layout
-from videodenoise.methods.osa.presets import FIRST_OF_TWO, GUIDE, PRESETS
+from videodenoise.methods.osa.presets import GUIDE, PRESETS
 from videodenoise.methods.osa.step import begin, iterate
 from videodenoise.noise.profile import NoiseProfile
 from videodenoise.refine.aligned.stage import MergeSettings, neighbourhood, tracked
 from videodenoise.refine.learned import evidence, twin
-from videodenoise.refine.learned.network import Network
-from videodenoise.refine.learned.stage import refine_with
 from videodenoise.refine.match import BORDER
 from videodenoise.refine.stage import refine
 from videodenoise.refine.working_frame import WorkingFrame, lay_out
@@ -42,7 +40,7 @@ class Task:
     side: int
     kept: int  # frames of each scene that become examples
     radii: tuple[int, ...]
-    after: str = ""  # the network that makes the estimate so far, if any does
+    eventful: bool = False  # with more brief detail
 
 
 class Examples(NamedTuple):
@@ -53,21 +51,17 @@ class Examples(NamedTuple):
     weight: np.ndarray  # on their squared error
 
 
-def examples(
-    rng: Generator, footage: Footage, task: Task, earlier: Network | None, workers: Workers
-) -> Examples:
+def examples(rng: Generator, footage: Footage, task: Task, workers: Workers) -> Examples:
     while True:
         frames = int(rng.choice([1, rng.integers(2, 6), task.frames], p=[0.05, 0.04, 0.91]))
         how = recipe(rng)
-        rgb = scene(rng, footage, frames, task.side, how.sigma)
+        rgb = scene(rng, footage, frames, task.side, how.sigma, task.eventful)
         clean, noisy = degrade(rng, rgb, how, task.chroma)
         profiles = _profiles(rng, clean, noisy, how.compressed or how.kind == "none")
         wanted = set(rng.permutation(frames)[: task.kept].tolist())
         if min(p.sigma for t in wanted for p in profiles[t].planes) > _FAINTEST:
             break
     stream = _first_estimates(rng, noisy, profiles, task, workers)
-    if earlier:
-        stream = refine_with(earlier, None, stream, workers, FIRST_OF_TWO.merge)
     settings, planes, conditions = MergeSettings(int(rng.choice(task.radii))), [], []
     for t, window in enumerate(sliding(tracked(stream), settings.radius)):
         if t in wanted:

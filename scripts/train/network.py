@@ -95,8 +95,7 @@ def export(network: Network, path: Path) -> None:
 
 
 def start_from(network: Network, path: Path) -> None:
-    """Take the weights of an exported network, which may lack some of this one's units."""
+    """Take the weights of an exported network, which may have other units than this one."""
     with np.load(path) as arrays:
         state = {name: torch.from_numpy(arrays[name]).float() for name in arrays}
-    if network.load_state_dict(state, strict=False).unexpected_keys:
-        raise SystemExit(f"{path} holds a network of another shape")
+    network.load_state_dict(state, strict=False)

@@ -10,7 +10,6 @@ from numpy.random import Generator
 from train.examples import ERROR, SIGMA, Examples, Task, examples
 from train.footage import Footage
 from videodenoise.compute.threads import Workers
-from videodenoise.refine.learned.network import read_network
 from videodenoise.refine.learned.twin import as_cells
 
 # Which of an example's planes change sign with the picture. Chroma's guide follows luma's.
@@ -29,13 +28,10 @@ class Batch(NamedTuple):
 class Pool:
     """Scene number n depends on the seed and on n alone."""
 
-    def __init__(
-        self, folder: Path, footage: Footage, task: Task, seed: tuple[int, ...], weights: Path
-    ) -> None:
+    def __init__(self, folder: Path, footage: Footage, task: Task, seed: tuple[int, ...]) -> None:
         self.folder, self.footage, self.task, self.seed = folder, footage, task, seed
         self._loaded: dict[int, Examples] = {}
         self._workers = Workers(1)
-        self._earlier = read_network(weights / f"{task.after}.npz") if task.after else None
         folder.mkdir(parents=True, exist_ok=True)
 
     def __getitem__(self, number: int) -> Examples:
@@ -52,7 +48,7 @@ class Pool:
             with np.load(path) as arrays:
                 return Examples(**arrays)
         rng = np.random.default_rng((*self.seed, number))
-        made = examples(rng, self.footage, self.task, self._earlier, self._workers)
+        made = examples(rng, self.footage, self.task, self._workers)
         np.savez(partial := path.with_suffix(".partial.npz"), **made._asdict())
         partial.replace(path)
         return made

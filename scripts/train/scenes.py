@@ -11,11 +11,15 @@ from train.drawing import blurred_noise, drawn, drifting, log_uniform, write_tex
 from train.footage import Footage
 
 
-def scene(rng: Generator, footage: Footage, frames: int, side: int, sigma: float) -> np.ndarray:
-    """`sigma` is about how noisy the clip will be, which decides how faint its brief detail is."""
-    kind = rng.choice(
-        ["shot", "photo", "drawing", "water", "cells"], p=[0.42, 0.39, 0.08, 0.07, 0.04]
-    )
+def scene(
+    rng: Generator, footage: Footage, frames: int, side: int, sigma: float, eventful: bool
+) -> np.ndarray:
+    """`sigma` is about how noisy the clip will be, which decides how faint its brief detail is.
+
+    Brief detail is about twice as common in `eventful` scenes.
+    """
+    shares = [0.40, 0.37, 0.07, 0.07, 0.09] if eventful else [0.42, 0.39, 0.08, 0.07, 0.04]
+    kind = rng.choice(["shot", "photo", "drawing", "water", "cells"], p=shares)
     if kind == "water":
         clip = _water(rng, footage, frames, side)
     elif kind == "cells":
@@ -29,7 +33,7 @@ def scene(rng: Generator, footage: Footage, frames: int, side: int, sigma: float
         start = rng.integers(frames)
         clip[start:] = _filmed(rng, _source(rng, footage, "photo", side), frames - start, side)
     clip = _graded(rng, clip)
-    if rng.random() < 0.14:
+    if rng.random() < (0.22 if eventful else 0.14):
         clip += _brief_detail(rng, frames, side, sigma)[..., None]
     if rng.random() < 0.03:
         _add_caption(rng, clip)

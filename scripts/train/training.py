@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import torch
+from torch.nn.functional import avg_pool2d
 
 from train import footage
 from train.examples import Task
@@ -20,6 +21,7 @@ _WARM_UP = 150
 _COOL_DOWN = 0.7
 # The weights that are shipped are a running mean over about so many steps.
 _AVERAGED = 300
+_BLOCK = 8
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class Course:
     pool: int = 1500  # batches come from so many of the latest scenes
     held_out: int = 80
     start: str = ""  # the network whose weights this one starts from
+    coarse_weight: float = 0  # on the error of blocks, which shows as mottle and lost flashes
     checkpoint_steps: int = 1000
 
 
@@ -50,7 +53,6 @@ def train(
             footage.load(source, bool(k)),
             course.task,
             (seed + bool(course.start), k),
-            out,
         )
         for k, part in enumerate(("training", "held-out"))
     ]
@@ -74,7 +76,8 @@ def train(
         examples = batch(rng, [pools[0][int(n)] for n in numbers], course.crop)
         network.zero_grad()
         # The logarithm keeps a rare crop with a huge error from ruling its step.
-        torch.log1p(_squared_errors(network, examples) * examples.weight / 4).mean().backward()
+        losses = _loss(_errors(network, examples), course)
+        torch.log1p(losses * examples.weight / 4).mean().backward()
         left = (course.steps + 1 - step) / (_COOL_DOWN * course.steps)
         optimiser.step(course.rate * min(step / min(_WARM_UP, course.steps / 4), 1, left))
         for average, own in zip(mean.parameters(), network.parameters(), strict=True):
@@ -99,11 +102,17 @@ def held_out_gain(network: Network, pool: Pool, course: Course) -> float:
     rng, gains = np.random.default_rng(0), []
     for number in range(course.held_out):
         examples = batch(rng, [pool[number]] * 2, pool[number].planes.shape[-1])
-        before, after = examples.error.square().mean(), _squared_errors(network, examples).mean()
+        before, after = examples.error.square().mean(), _errors(network, examples).square().mean()
         gains.append(10 * torch.log10((before + 0.1) / (after + 0.1)).item())
     return float(np.mean(gains))
 
 
-def _squared_errors(network: Network, examples: Batch) -> torch.Tensor:
+def _errors(network: Network, examples: Batch) -> torch.Tensor:
     added = correction(examples.cells, network(examples.cells, examples.conditions))
-    return (added * examples.sigma - examples.error).square().mean(dim=(1, 2, 3))
+    return added * examples.sigma - examples.error
+
+
+def _loss(errors: torch.Tensor, course: Course) -> torch.Tensor:
+    """For each crop, the squared error of its pixels and of their means over blocks."""
+    fine, coarse = (e.square().mean(dim=(1, 2, 3)) for e in (errors, avg_pool2d(errors, _BLOCK)))
+    return fine + course.coarse_weight * coarse

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from videodenoise.compute.threads import Workers
 from videodenoise.refine.aligned.stage import MergeSettings, Neighbourhood, neighbourhoods
 from videodenoise.refine.learned.evidence import chroma_evidence, conditions, luma_evidence
-from videodenoise.refine.learned.network import Network, shipped
+from videodenoise.refine.learned.network import shipped
 from videodenoise.refine.learned.runtime import BAND_ROWS, Runner
 from videodenoise.refine.working_frame import WorkingFrame
 
@@ -30,17 +30,6 @@ class LearnedSettings:
 def refine_learned(
     frames: Iterator[WorkingFrame], workers: Workers, settings: LearnedSettings
 ) -> Iterator[WorkingFrame]:
-    luma, chroma = shipped(settings.luma), shipped(settings.chroma) if settings.chroma else None
-    return refine_with(luma, chroma, frames, workers, settings.merge)
-
-
-def refine_with(
-    luma_network: Network,
-    chroma_network: Network | None,
-    frames: Iterator[WorkingFrame],
-    workers: Workers,
-    settings: MergeSettings,
-) -> Iterator[WorkingFrame]:
     """Replace each frame's estimate. The networks run while later frames are merged."""
     running: deque[tuple[WorkingFrame, list[Future[None]]]] = deque()
     runner = functools.lru_cache(2)(Runner)
@@ -48,16 +37,16 @@ def refine_with(
     def start(around: Neighbourhood) -> tuple[WorkingFrame, list[Future[None]]]:
         frame, count = around.frame, len(around.frames)
         results, tasks, noises = list(frame.estimate), [], frame.noise.planes
-        luma = luma_evidence(around, settings, workers)
+        luma = luma_evidence(around, settings.merge, workers)
         if noises[0].sigma:
             results[0] = frame.grids[0].new()
-            own = runner(luma_network, frame.grids[0])
+            own = runner(shipped(settings.luma), frame.grids[0])
             bands = own.bands([luma], conditions(noises[:1], count), results[:1])
             tasks += map(workers.submit, bands)
-        if chroma_network and any(noise.sigma for noise in noises[1:]):
-            chroma = chroma_evidence(around, luma.wiener, settings, workers)
+        if settings.chroma and any(noise.sigma for noise in noises[1:]):
+            chroma = chroma_evidence(around, luma.wiener, settings.merge, workers)
             results[1:] = frame.grids[1].new(), frame.grids[2].new()
-            own = runner(chroma_network, frame.grids[1])
+            own = runner(shipped(settings.chroma), frame.grids[1])
             tasks += map(
                 workers.submit, own.bands(chroma, conditions(noises[1:], count), results[1:])
             )
