@@ -49,7 +49,7 @@ class _KernelLibrary(_PartLibrary):
         passes.run(self._final_module, builder)
 
 
-class _Pipeline(compiler.Compiler):
+class _PassOrder(compiler.Compiler):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         state = self.state
@@ -64,7 +64,7 @@ class Compiled(CPUDispatcher):
 
     def __init__(self, function: Any, **options: bool) -> None:
         shared = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-        super().__init__(function, {}, shared | options, _Pipeline)
+        super().__init__(function, {}, shared | options, _PassOrder)
 
 
 class Part(Compiled):
