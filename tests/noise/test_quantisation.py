@@ -43,3 +43,11 @@ def test_frozen_noise_is_removed_at_a_keyframe_as_between_them():
 def test_footage_that_was_never_compressed_shows_no_codec():
     for clip in with_noise(CLEAN, 8), to_bytes(scene(8, 192, 256)):
         assert not vd.noise_profile(clip).planes[0].quantisation
+
+
+def test_a_still_pattern_that_happens_to_miss_the_grid_is_no_codec():
+    y, x = np.mgrid[:160, :160]
+    discs = np.hypot((y - 5) % 30 - 15, (x - 5) % 30 - 15) <= 5
+    for seed in range(4):
+        clip = with_noise(np.tile(16.0 + 24 * discs, (9, 1, 1)), 2.5, seed)
+        assert vd.noise_profile(clip).sigma == pytest.approx(2.5, rel=0.05)

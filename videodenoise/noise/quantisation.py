@@ -37,6 +37,9 @@ _CHANCE = 0.004
 # Between these numbers of standard errors a gap comes to count in full. Chroma, with its fewer
 # blocks, is only looked at where luma has a gap.
 _SURE, _SURE_IN_CHROMA = (3.0, 4.5), (1.0, 2.5)
+# A quantiser moves 3 to 12% of the coefficients below some amplitude, and a still scene whose edges
+# happen to miss the grid under 1%. Between these shares a gap comes to count in full.
+_LOWERED = (0.01, 0.022)
 # Beyond this, a gap is more likely a pattern in the picture.
 _LARGEST = 24.0
 # Text and pixel art can lie on the grid too. Unlike a codec's ringing they have steps higher than
@@ -55,6 +58,7 @@ class Amplitudes(NamedTuple):
     """Counts, which add up over frames."""
 
     counts: Plane  # by transform size, on or off the grid, group and amplitude
+    totals: Plane  # by transform size: the coefficients on the grid, of any amplitude
     steps: Plane  # the high steps between pixels, and those of them that are crisp
 
 
@@ -84,7 +88,8 @@ def sample_amplitudes(plane: Plane, corner: tuple[int, int] = (0, 0)) -> Amplitu
     work = np.empty((2, MACROBLOCK**2), np.float32)
     for (bases, used), own in zip(_TABLES, counts, strict=True):
         count_amplitudes(plane, places, bases, used, work, own)
-    return Amplitudes(counts[..., _KEPT].reshape(len(_SIDES), 2, _GROUPS, -1).copy(), _steps(plane))
+    kept = counts[..., _KEPT].reshape(len(_SIDES), 2, _GROUPS, -1).copy()
+    return Amplitudes(kept, counts[:, :_GROUPS].sum(axis=(1, 2)), _steps(plane))
 
 
 def _steps(plane: Plane) -> Plane:
@@ -96,11 +101,14 @@ def _steps(plane: Plane) -> Plane:
 
 def quantisation_error(parts: list[Amplitudes], is_chroma: bool = False) -> float:
     """The root mean square error in the frames that were sampled, or 0 if no codec shows."""
-    counts, (high, crisp) = (np.sum(own, axis=0) for own in zip(*parts, strict=True))
+    counts, totals, (high, crisp) = (np.sum(own, axis=0) for own in zip(*parts, strict=True))
     if crisp > _CRISP * high + _TILES:
         return 0.0
-    certainty, amplitude = max(_gap(on_grid, off_grid) for on_grid, off_grid in counts)
+    (certainty, amplitude), size = max((_gap(*own), size) for size, own in enumerate(counts))
+    on_grid, off_grid = counts[size].sum(axis=1)
+    lowered = np.cumsum((off_grid - on_grid)[::-1]).max() / max(totals[size], 1)
     share = np.interp(certainty, _SURE_IN_CHROMA if is_chroma else _SURE, (0, 1))
+    share *= np.interp(lowered, _LOWERED, (0, 1))
     return float(share * amplitude) if amplitude < _LARGEST else 0.0
 
 

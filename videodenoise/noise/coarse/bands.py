@@ -19,6 +19,8 @@ _OUTLIER = 2.0
 # Mismatches are judged over this many rows and columns of a strip, and errors go together over
 # about this many columns.
 _AROUND, _ALIKE = (7, 5), 6
+# Disagreement is judged over this many rows, and this share of its power is taken for error.
+_ROWS, _DISAGREEMENT = 21, 0.5
 # The spectrum of the bands down the frame is smoothed over this many frequencies.
 _SMOOTHING = 15
 # Bands put at most this share of their power into a straight line down the frame.
@@ -65,8 +67,10 @@ def row_offsets(differences: Sequence[Plane]) -> Plane:
     # By frame, half and row: this frame's bands less that frame's.
     steps = _without_flicker(sums / (totals + TINY))
     power = np.square(steps).mean(axis=(1, 2)).min() / 2
-    certainty = power * totals.sum(axis=1, keepdims=True)
-    trust = certainty / (certainty + _ALIKE)
+    # A step's error shows in its mismatches, and in what the halves of the rows around disagree on.
+    apart = local_mean(np.square(steps[:, 0] - steps[:, 1]), 1, _ROWS)[:, None].clip(0)
+    errors = _ALIKE / (totals.sum(axis=1, keepdims=True) + TINY) + _DISAGREEMENT * apart
+    trust = power / (power + errors + TINY)
     share = totals / (totals.sum(axis=1, keepdims=True) + TINY)
     whole = (trust * share * steps).sum(axis=(0, 1)) / (1 + trust.sum(axis=(0, 1)))
     left, right = (trust * steps).sum(axis=0) / (1 + trust.sum(axis=0))
