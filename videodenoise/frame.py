@@ -58,9 +58,27 @@ class Frame:
 
 
 @dataclass(frozen=True)
+class Repairs:
+    """What was done to a frame ahead of the denoising. What was not asked for is None."""
+
+    pixels: NDArray[np.bool_] | None = None  # the luma pixels at which something was replaced
+    gain: float | None = None  # by which steadying the light multiplied the mean of luma
+
+    @property
+    def share(self) -> float | None:
+        return (
+            None if self.pixels is None else float(np.count_nonzero(self.pixels) / self.pixels.size)
+        )
+
+
+NO_REPAIRS = Repairs()
+
+
+@dataclass(frozen=True)
 class Denoised:
     """One finished frame, with planes of the same shapes and type as the input's."""
 
     planes: Planes
     noise: NoiseProfile  # as measured or given, before any strength is applied
     steps_taken: NDArray[np.uint8] | None = None
+    repairs: Repairs = NO_REPAIRS

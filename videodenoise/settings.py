@@ -115,11 +115,17 @@ def check_options(group: Any) -> None:
         name, value = each.name.replace("_", "-"), getattr(group, each.name)
         if each.choices and value not in (*each.choices, getattr(type(group), each.name)):
             raise UsageError(f"unknown {name} {value!r}; use one of {', '.join(each.choices)}")
+        if each.section == "Repairs" and value not in (True, False):
+            raise UsageError(f"{name} cannot be {value!r}; use True or False")
         if each.limits and value is not None:
             low, high = each.limits
             kind, wanted = (Integral, "a whole number") if each.type is int else (Real, "a number")
             if not isinstance(value, kind) or value < low or not value <= high:
                 raise UsageError(f"{name} cannot be {value!r}; use {wanted} from {low} to {high}")
+
+
+def _repair(about: str) -> Any:
+    return option(False, None, about, section="Repairs", in_summary=True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -155,6 +161,10 @@ class Settings:
     profile: "NoiseProfile | None" = option(
         None, "FILE", "The noise, as `vdenoise analyze` saved it."
     )
+    dust: bool = _repair("Remove specks, hairs and dropouts that last one frame.")
+    deflicker: bool = _repair("Steady brightness and colour that jump between frames.")
+    hot_pixels: bool = _repair("Replace pixels and columns that are stuck bright or dark.")
+    restore: bool = _repair("For film: --dust and --deflicker.")
     method: str = option(
         "osa",
         "NAME",
@@ -193,6 +203,11 @@ class Settings:
         limits=(1, MAX_THREADS),
         in_digest=False,  # the result is the same with any number
     )
+
+    @property
+    def repairs(self) -> bool:
+        """Whether any is asked for."""
+        return bool(self.dust or self.deflicker or self.hot_pixels or self.restore)
 
     def __post_init__(self) -> None:
         from videodenoise.noise.profile import NoiseProfile  # it imports NumPy

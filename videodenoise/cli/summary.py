@@ -40,12 +40,14 @@ class JobDisplay(Listener):
 
 
 def job_summary(outcome: Outcome, settings: Settings, report: str | None) -> list[str]:
-    from videodenoise.quality.scores import mean_scores
+    from videodenoise.quality.scores import mean_scores, repairs_text
     from videodenoise.report.results import settings_text
 
     rows = [("Settings", settings_text(outcome.in_effect))]
     if outcome.noise:
         rows.append(("Noise", noise_text(outcome.noise, settings, outcome.peak)))
+    if repairs := repairs_text(outcome.scores):
+        rows.append(("Repairs", repairs))
     means = mean_scores(outcome.scores)
     if "psnr" in means:
         rows.append(("PSNR", _psnr_text(means)))

@@ -11,6 +11,7 @@ from statistics import mode
 
 from videodenoise.atomic_write import check_destination, write_whole
 from videodenoise.engine.bars import BAR_RADIUS, find_bars
+from videodenoise.engine.repairs.survey import Survey
 from videodenoise.engine.footage import Bars
 from videodenoise.engine.stream import measure_noise
 from videodenoise.errors import UsageError
@@ -37,6 +38,7 @@ class Analysis:
     used: float  # the share of its range that a dim, deep picture takes up; otherwise 1
     bars: Bars
     peak: float  # the value of white in the source's pixels
+    faults: list[str]  # a sentence on each that a repair would mend
 
 
 def analyze_file(
@@ -51,7 +53,7 @@ def analyze_file(
     Pass the result as `profile=` to denoise other clips from the same camera, or keep it with
     `save_profile`. A long clip is sampled, so the time does not grow with its length.
     """
-    return analyze(os.fspath(input), trim=Trim(start, duration, frames)).profile
+    return analyze(os.fspath(input), trim=Trim(start, duration, frames), find_faults=False).profile
 
 
 def analyze(
@@ -62,6 +64,7 @@ def analyze(
     plot: str | None = None,
     overwrite: bool = False,
     track: Track = untracked,
+    find_faults: bool = True,
 ) -> Analysis:
     """Measure the noise, save it as a profile in `output`, and plot it in `plot`."""
     if output is not None and Path(output).suffix.lower() != ".json":
@@ -74,7 +77,8 @@ def analyze(
         length = source.clip.frames_in(trim)
         total = length and min(length, _MOST_FRAMES)
         places: list[tuple[float, Bars]] = []
-        measured = list(tracked(_measure(source, trim, places), track, "Measuring", total))
+        survey = Survey() if find_faults else None
+        measured = list(tracked(_measure(source, trim, places, survey), track, "Measuring", total))
     # Black leader and titles have no noise, and would water down the footage's.
     profiles = [profile for _, profile in measured]
     profile = average([p for p in profiles if p.sigma] or profiles)
@@ -87,12 +91,14 @@ def analyze(
 
         picture = source.clip.width, source.clip.height, bars
         write_whole(Path(plot), noise_plot(profile, by_frame, picture))
-    clip = source.clip
-    return Analysis(source.name, clip.description, profile, by_frame, used, bars, clip.layout.peak)
+    clip, faults = source.clip, survey.sentences() if survey else []
+    return Analysis(
+        source.name, clip.description, profile, by_frame, used, bars, clip.layout.peak, faults
+    )
 
 
 def _measure(
-    source: Source, trim: Trim, places: list[tuple[float, Bars]]
+    source: Source, trim: Trim, places: list[tuple[float, Bars]], survey: Survey | None
 ) -> Iterator[tuple[int, NoiseProfile]]:
     """Yield (frame, profile), and note in `places` the share of its range and the bars of each."""
     clip, length = source.clip, source.clip.frames_in(trim)
@@ -108,6 +114,7 @@ def _measure(
             numbered = enumerate(itertools.islice(pictures, count), offset)
             wanted = itertools.takewhile(lambda n: not span.is_over(n[1], n[0]), numbered)
             for passed, layout, frames in each_series((picture for _, picture in wanted), source):
+                frames = survey.watched(frames, layout) if survey else frames
                 first = list(itertools.islice(frames, BAR_RADIUS))
                 black, white = used_range(first[0], layout)
                 places.append((white - black, find_bars(first, layout)))

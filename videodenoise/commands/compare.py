@@ -57,7 +57,10 @@ def compare_file(
             if plan(contender.settings).needs_reference and not truth:
                 raise UsageError(f"{contender.label} is an oracle; add --reference CLEAN")
         inputs = [file for each in sources for file in each.files]
-        path = claim_report(report, has_reference=bool(truth), overwrite=overwrite, others=inputs)
+        repairs = any(each.settings.repairs for each in contenders)
+        path = claim_report(
+            report, has_reference=bool(truth), overwrite=overwrite, others=inputs, repairs=repairs
+        )
         if truth:
             truth.check_length()
         warnings = (line for each in contenders for line in sigma_warning(source, each.settings))

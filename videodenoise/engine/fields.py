@@ -6,7 +6,7 @@ from threading import Lock
 
 import numpy as np
 
-from videodenoise.frame import Denoised, Plane, Planes
+from videodenoise.frame import Denoised, Plane, Planes, Repairs
 from videodenoise.noise.profile import average
 
 
@@ -36,7 +36,12 @@ def weave(upper: Denoised, lower: Denoised, source: Planes) -> Denoised:
     steps = None
     if upper.steps_taken is not None and lower.steps_taken is not None:
         steps = _woven(upper.steps_taken, lower.steps_taken, len(source[0]))
-    return Denoised(planes, average([upper.noise, lower.noise]), steps)
+    one, other, pixels, gain = upper.repairs, lower.repairs, None, None
+    if one.pixels is not None and other.pixels is not None:
+        pixels = _woven(one.pixels, other.pixels, len(source[0]))
+    if one.gain is not None and other.gain is not None:
+        gain = (one.gain + other.gain) / 2
+    return Denoised(planes, average([upper.noise, lower.noise]), steps, Repairs(pixels, gain))
 
 
 def _woven(upper: Plane, lower: Plane, height: int) -> Plane:

@@ -1,5 +1,7 @@
 """Finding the cuts and the repeated frames in footage."""
 
+import itertools
+from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from statistics import median
@@ -8,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from videodenoise.compute.window import sliding
-from videodenoise.frame import Layout, Plane, Planes
+from videodenoise.engine.colour import quantised
+from videodenoise.frame import NO_REPAIRS, Layout, Plane, Planes, Repairs
 from videodenoise.noise.white import white_sigma
 
 # A picture shown up to this many times in a row is denoised once. That covers frame-rate
@@ -58,6 +61,8 @@ class DistinctPicture:
     unwanted: int = 0  # how many of the first frames are only a lead-in
     reference: Planes = ()
     starts_shot: bool = False
+    repairs: Repairs = NO_REPAIRS
+    repeats_references: tuple[Planes, ...] = ()  # for the frames after the first
     bars: Bars = NO_BARS
     coarse: tuple[CoarseNoise, ...] = ()  # by plane, if there is any
 
@@ -96,6 +101,7 @@ def merge_repeats(pictures: Iterable[DistinctPicture], layout: Layout) -> Iterat
         if held and repeats and not frozen:
             held.frames += picture.frames
             held.unwanted += picture.unwanted
+            held.repeats_references += (picture.reference,)
             continue
         if held:
             yield held
@@ -103,6 +109,45 @@ def merge_repeats(pictures: Iterable[DistinctPicture], layout: Layout) -> Iterat
         held, was_frozen = picture, frozen
     if held:
         yield held
+
+
+def split_repeats(pictures: Iterable[DistinctPicture]) -> Iterator[DistinctPicture]:
+    """Undo `merge_repeats`, and forget the cuts."""
+    return split_at_new_sizes(
+        DistinctPicture([planes], int(index < p.unwanted), truth, repairs=p.repairs)
+        for p in pictures
+        for index, (planes, truth) in enumerate(
+            zip(p.frames, (p.reference, *p.repeats_references), strict=True)
+        )
+    )
+
+
+def like_first(result: Planes, first: Planes, repeat: Planes, layout: Layout) -> Planes:
+    """A repeat, changed as `first` was into `result`. It keeps whatever sets it apart."""
+    count = layout.colour_planes
+    planes = []
+    for after, before, own in zip(result[:count], first, repeat, strict=False):
+        if np.array_equal(own, before):
+            planes.append(after.copy())
+            continue
+        with np.errstate(invalid="ignore"):
+            removed = np.nan_to_num(before.astype(np.float64) - after)
+        planes.append(quantised(own - removed, own.dtype, layout))
+    return (*planes, *repeat[count:])
+
+
+def trim_lead(
+    pictures: Iterator[DistinctPicture], keep: int
+) -> tuple[int, Iterator[DistinctPicture]]:
+    """Drop all but the last `keep` pictures of the lead-in, and say how many are left."""
+    kept: deque[DistinctPicture] = deque(maxlen=keep)
+    for picture in pictures:
+        if picture.unwanted < picture.repeat_count:
+            return len(kept), itertools.chain(
+                (kept.popleft() for _ in range(len(kept))), [picture], pictures
+            )
+        kept.append(picture)
+    return 0, iter(())
 
 
 def _with_repeat_flags(

@@ -1,11 +1,11 @@
 """The stream of stages from stored planes to denoised ones."""
 
 import itertools
-from collections import deque
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,8 +15,8 @@ from videodenoise.compute.threads import Ahead, Workers, core_count
 from videodenoise.engine import fields, footage, mosaic
 from videodenoise.engine.bars import BAR_RADIUS, between_bars, mark_bars, with_bars
 from videodenoise.engine.coarse import noise_left, working_planes
-from videodenoise.engine.colour import quantised, to_stored, to_working
-from videodenoise.engine.footage import DistinctPicture
+from videodenoise.engine.colour import to_stored, to_working
+from videodenoise.engine.footage import DistinctPicture, like_first, trim_lead
 from videodenoise.engine.noise_source import (
     as_reported,
     given_noise,
@@ -27,12 +27,15 @@ from videodenoise.engine.noise_source import (
     with_strength,
 )
 from videodenoise.engine.rehearsal import rehearse
+from videodenoise.engine.repairs.chain import repair_planes, repair_radius, repaired
 from videodenoise.errors import UsageError
 from videodenoise.frame import Denoised, Frame, Layout, Planes
 from videodenoise.methods import method_plan
 from videodenoise.methods.interface import Plan
 from videodenoise.noise.profile import NoiseProfile, average
 from videodenoise.settings import Settings, changed
+
+T = TypeVar("T")
 
 # Float planes alive per frame of a stage's radius, and whatever the radius, as measured on OSA.
 _PLANES_PER_RADIUS, _PLANES_BESIDES = 7, 12
@@ -52,15 +55,16 @@ def margin(settings: Settings) -> int:
     """The input frames each way on which an output frame can depend."""
     own = plan(settings)
     radius = _total_radius(own) + noise_radius(settings, own)
-    if not own.adaptive:
+    if not (own.adaptive or settings.repairs):
         return radius
-    radius += footage.CUT_RADIUS + BAR_RADIUS + 1
+    radius += repair_radius(settings) + footage.CUT_RADIUS + BAR_RADIUS + 1
     return (radius + 1) * footage.MAX_REPEAT_COUNT + footage.REPEAT_RADIUS
 
 
 def memory_needed(shapes: Sequence[tuple[int, int]], settings: Settings) -> int:
     """About how many bytes a long clip with planes of these shapes takes to denoise."""
     planes = _PLANES_BESIDES + _PLANES_PER_RADIUS * _total_radius(plan(settings))
+    planes += repair_planes(settings)
     return 4 * planes * sum(height * width for height, width in shapes)
 
 
@@ -84,11 +88,13 @@ def denoise_planes(
         raise UsageError(f"{settings.method} with these settings is an oracle; give a reference")
     given = given_noise(settings, layout)
     if given and not any(noise.sigma for noise in with_strength(given, settings).planes):
-        yield from (
-            Denoised(tuple(p), as_reported(given, layout))
-            for p in itertools.islice(frames, lead, None)
-        )
-        return
+        if not settings.repairs:
+            yield from (
+                Denoised(tuple(p), as_reported(given, layout))
+                for p in itertools.islice(frames, lead, None)
+            )
+            return
+        own = replace(own, stages=(), adaptive=False)
     reference = reference if own.needs_reference else None
     if layout.mosaic:
         grey = partial(denoise_planes, layout=replace(layout, mosaic=False), settings=settings)
@@ -140,12 +146,16 @@ def _pictures(
     lead: int,
     layout: Layout,
     adaptive: bool,
+    repair: Callable[[Iterator[DistinctPicture]], Iterator[DistinctPicture]] | None = None,
 ) -> Iterator[DistinctPicture]:
     pairs = enumerate(zip(frames, reference or itertools.repeat(()), strict=False))
     pictures = footage.split_at_new_sizes(
         DistinctPicture([tuple(planes)], int(index < lead), truth)
         for index, (planes, truth) in pairs
     )
+    if repair:  # repairs have to know of repeats and cuts, even where the method does not
+        pictures = repair(footage.merge_repeats(pictures, layout))
+        return mark_bars(pictures, layout) if adaptive else footage.split_repeats(pictures)
     if not adaptive:
         return pictures
     return mark_bars(footage.mark_cuts(footage.merge_repeats(pictures, layout)), layout)
@@ -170,9 +180,15 @@ class _Chain:
         map_steps: bool,
     ) -> Iterator[Denoised]:
         adaptive, needed = self.plan.adaptive, _total_radius(self.plan)
-        pictures = _pictures(frames, reference, lead, self.layout, adaptive)
-        spare, pictures = _trim_lead(pictures, needed + noise_radius(self.settings, self.plan))
+        keep = needed + noise_radius(self.settings, self.plan)
+        repair = partial(self._repaired, keep + BAR_RADIUS + 1) if self.settings.repairs else None
+        pictures = _pictures(frames, reference, lead, self.layout, adaptive, repair)
+        spare, pictures = trim_lead(pictures, keep)
         measured = with_noise(pictures, self.layout, self.settings, self.plan)
+        if not self.plan.stages:  # there is no noise, so the repairs are all
+            for p, noise in itertools.islice(measured, spare, None):
+                yield Denoised(p.stored, as_reported(noise, self.layout), repairs=p.repairs)
+            return
         # Before each stage, the lead-in is cut to what that stage and the later ones read.
         measured = itertools.islice(measured, max(spare - needed, 0), None)
         spare = min(spare, needed)
@@ -190,7 +206,12 @@ class _Chain:
         for (picture, noise), frame in paired(measured, stages, spare):
             yield from self._finish(frame, picture, noise)
 
-    def _beside(self, stream: Iterator[Frame]) -> Iterator[Frame]:
+    def _repaired(
+        self, keep: int, pictures: Iterator[DistinctPicture]
+    ) -> Iterator[DistinctPicture]:
+        return self._beside(repaired(pictures, self.layout, self.settings, self.workers, keep))
+
+    def _beside(self, stream: Iterator[T]) -> Iterator[T]:
         """Run on a thread of its own, so that serial work overlaps the kernels."""
         if self.workers.threads == 1:
             return stream
@@ -230,29 +251,7 @@ class _Chain:
         steps = frame.steps_taken
         steps = steps if steps is None else np.pad(steps, ((top, bottom), (left, right)))
         for repeat in picture.frames[picture.unwanted :]:
-            planes = result if repeat is picture.stored else self._repeat(result, picture, repeat)
-            yield Denoised(planes, as_reported(noise, self.layout), steps)
-
-    def _repeat(self, result: Planes, picture: DistinctPicture, repeat: Planes) -> Planes:
-        """A repeat keeps whatever sets it apart from the first frame, so no change is lost."""
-        count = self.layout.colour_planes
-        planes = []
-        for denoised, first, own in zip(result[:count], picture.stored, repeat, strict=False):
-            with np.errstate(invalid="ignore"):
-                removed = np.nan_to_num(first.astype(np.float64) - denoised)
-            planes.append(quantised(own - removed, own.dtype, self.layout))
-        return (*planes, *repeat[count:])
-
-
-def _trim_lead(
-    pictures: Iterator[DistinctPicture], keep: int
-) -> tuple[int, Iterator[DistinctPicture]]:
-    """Drop all but the last `keep` pictures of the lead-in, and say how many are left."""
-    kept: deque[DistinctPicture] = deque(maxlen=keep)
-    for picture in pictures:
-        if picture.unwanted < picture.repeat_count:
-            return len(kept), itertools.chain(
-                (kept.popleft() for _ in range(len(kept))), [picture], pictures
-            )
-        kept.append(picture)
-    return 0, iter(())
+            planes = result
+            if repeat is not picture.stored:
+                planes = like_first(result, picture.stored, repeat, self.layout)
+            yield Denoised(planes, as_reported(noise, self.layout), steps, picture.repairs)

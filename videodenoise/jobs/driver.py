@@ -117,11 +117,12 @@ class Driver:
         score = replace(
             score, sigma=float(result.noise.sigma), time=self.source.clip.seconds(picture.pts)
         )
+        score = replace(score, repaired=result.repairs.share, gain=result.repairs.gain)
         shown = _EARLY_FRAME if self.frames is None else self.frames // 2
         if self.shows and (number <= shown or self.snapshot is None):
             self.snapshot = Snapshot(number, noisy, result, clip.layout, clip.look)
         if self.job.compose:
-            planes = self.job.compose(noisy, planes, clip)
+            planes = self.job.compose(noisy, result, clip)
         return replace(picture, planes=planes), score, result.noise
 
     def beside(self, position: int | None) -> AbstractContextManager[Callable[[Picture], Planes]]:

@@ -44,7 +44,9 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
         self.warnings: list[str] = []
         self._began = time.perf_counter()
         if self.report:
-            check_report(self.report, has_reference=job.reference is not None)
+            check_report(
+                self.report, has_reference=job.reference is not None, repairs=job.settings.repairs
+            )
         if self.plan.needs_reference and job.reference is None:
             raise UsageError(
                 f"{job.settings.method} with these settings is an oracle; add --reference"

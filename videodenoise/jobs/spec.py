@@ -9,7 +9,7 @@ from videodenoise.media.options import AUTOMATIC, WHOLE, Encoding, Trim
 from videodenoise.settings import Settings
 
 if TYPE_CHECKING:
-    from videodenoise.frame import Layout, Planes
+    from videodenoise.frame import Denoised, Layout, Planes
     from videodenoise.media.clip import Clip
     from videodenoise.noise.profile import NoiseProfile
     from videodenoise.quality.scores import FrameScore
@@ -29,7 +29,7 @@ class Job:
     overwrite: bool = False
     # A job with either of these is never stored in segments, since its digest cannot know them.
     transform: "Callable[[Iterator[Planes], Layout], Iterator[Planes]] | None" = None  # no denoiser
-    compose: "Callable[[Planes, Planes, Clip], Planes] | None" = None  # from input and result
+    compose: "Callable[[Planes, Denoised, Clip], Planes] | None" = None  # from input and result
 
 
 @dataclass(frozen=True)

@@ -18,11 +18,14 @@ _PAGES = (".html", ".htm")
 _DECIMALS = 6
 
 
-def check_report(path: Path, *, has_reference: bool) -> None:
-    """Refuse, before the work starts, a kind of report that cannot be made."""
+def check_report(path: Path, *, has_reference: bool, repairs: bool = False) -> None:
+    """Refuse, before the work starts, a kind of report that cannot be made.
+
+    Repairs give a table figures that need no reference.
+    """
     if path.suffix.lower() not in (".csv", ".json", ".png", *_PAGES):
         raise UsageError(f"{path}: unknown kind of report; end it in .csv, .json, .png or .html")
-    if not (has_reference or needs_snapshot(path)):
+    if not (has_reference or needs_snapshot(path) or (repairs and path.suffix.lower() != ".png")):
         raise UsageError(
             f"{path}: PSNR needs a clean clip to compare with; add --reference CLEAN, "
             "or ask for an .html report, which needs none"
@@ -30,12 +33,17 @@ def check_report(path: Path, *, has_reference: bool) -> None:
 
 
 def claim_report(
-    name: str | Path | None, *, has_reference: bool, overwrite: bool, others: Iterable[Path]
+    name: str | Path | None,
+    *,
+    has_reference: bool,
+    overwrite: bool,
+    others: Iterable[Path],
+    repairs: bool = False,
 ) -> Path | None:
     """The path of the report, if one is asked for, once it is known that it can be written."""
     if name is None:
         return None
-    check_report(Path(name), has_reference=has_reference)
+    check_report(Path(name), has_reference=has_reference, repairs=repairs)
     check_destination(Path(name), overwrite=overwrite, others=others)
     return Path(name)
 

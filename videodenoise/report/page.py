@@ -12,9 +12,9 @@ from matplotlib.colors import to_hex
 
 from videodenoise.frame import Plane
 from videodenoise.noise.describe import sigma_text
-from videodenoise.quality.scores import score_table
+from videodenoise.quality.scores import repairs_text, score_table
 from videodenoise.report.pictures import Rgb, Views, display_aspect, matched_views, png, upright
-from videodenoise.report.plots import noise_plot, psnr_plot
+from videodenoise.report.plots import noise_plot, psnr_plot, repairs_plot
 from videodenoise.report.results import Report, Run, Snapshot, settings_text
 
 # A smaller picture is enlarged by a whole factor, up to about this width in CSS pixels.
@@ -50,6 +50,7 @@ def report_page(report: Report) -> str:
         *(_tag("p", warning, class_="warning") for warning in report.warnings),
         *_pictures([run for run in report.runs if run.snapshot]),
         *_scores(report),
+        *_repairs(report.runs),
         *_noise(report.runs),
         *_settings(report),
         _tag("script", Markup(script)),
@@ -153,6 +154,15 @@ def _scores(report: Report) -> list[Markup]:
     note = f"Means over {len(report.runs[0].scores)} frames against {report.reference}, in dB."
     table = score_table([(run.label, run.scores) for run in report.runs])
     return _section("PSNR", note, _image(psnr_plot(report), "PSNR by frame"), _table(table))
+
+
+def _repairs(runs: Sequence[Run]) -> list[Markup]:
+    rows = [[run.label, text] for run in runs if (text := repairs_text(run.scores))]
+    if not rows:
+        return []
+    note = "A frame far above the others is worth a look: vdenoise preview --mark --frame N."
+    plot = _image(repairs_plot(runs), "Repairs by frame")
+    return _section("Repairs", note, plot, _table([["", "repaired"], *rows], "words"))
 
 
 def _noise(runs: Sequence[Run]) -> list[Markup]:

@@ -12,6 +12,7 @@ from PIL.PngImagePlugin import PngInfo
 from videodenoise.frame import Layout, Look, Plane, Planes
 from videodenoise.quality.scores import luma
 from videodenoise.report.hdr import tone_mapped
+from videodenoise.report.outlines import MAGENTA, outlines
 from videodenoise.report.results import Snapshot
 
 Rgb = NDArray[np.uint8]
@@ -37,13 +38,16 @@ class Views:
     gain: int
 
 
-def views(snapshot: Snapshot) -> Views:
+def views(snapshot: Snapshot, mark: bool = False) -> Views:
     """Upright pictures with one pixel for each stored one."""
-    return matched_views([snapshot])[0]
+    return matched_views([snapshot], mark)[0]
 
 
-def matched_views(snapshots: Sequence[Snapshot]) -> list[Views]:
-    """The views of several results for one frame, all at the gain that suits the strongest."""
+def matched_views(snapshots: Sequence[Snapshot], mark: bool = False) -> list[Views]:
+    """The views of several results for one frame, all at the gain that suits the strongest.
+
+    With `mark`, repairs are outlined before and after.
+    """
     noisy, layout, look = snapshots[0].noisy, snapshots[0].layout, snapshots[0].look
     black, white = used_range(noisy, layout)
 
@@ -58,7 +62,11 @@ def matched_views(snapshots: Sequence[Snapshot]) -> list[Views]:
     spread = max(float((before - after).std()) for after in afters)
     gain = max([1, *(g for g in _GAINS if g * spread <= _VISIBLE_SPREAD)])
     first = shown(before)
-    return [Views(first, shown(a), shown(128 + gain * (before - a)), gain) for a in afters]
+    made = [Views(first, shown(a), shown(128 + gain * (before - a)), gain) for a in afters]
+    if mark and (repaired := snapshots[0].denoised.repairs.pixels) is not None:
+        for picture in first, *(view.after for view in made):
+            picture[upright(outlines(repaired), look)] = MAGENTA
+    return made
 
 
 def upright(picture: Plane, look: Look) -> Plane:

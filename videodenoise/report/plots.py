@@ -14,7 +14,7 @@ from videodenoise.engine.footage import Bars
 from videodenoise.noise.describe import power_by_frequency
 from videodenoise.noise.profile import NoiseProfile, PlaneNoise, place_factors
 from videodenoise.quality.scores import FrameScore, mean_scores
-from videodenoise.report.results import Report
+from videodenoise.report.results import Report, Run
 
 _DPI = 110
 _PLANES = (("Y", "#222222"), ("U", "#2b6cb0"), ("V", "#c53030"))
@@ -111,6 +111,27 @@ def _noise_by_kind(axes: Axes, profile: NoiseProfile) -> None:
     axes.set_xticks(range(len(kinds)), list(kinds.values()))
     _dress(axes, "Kinds of noise", "", "sigma")
     axes.set_ylim(0, 1.2 * axes.dataLim.y1 or 1)
+
+
+def repairs_plot(runs: Sequence[Run]) -> bytes:
+    """By frame, the share of pixels replaced and the gain, for the runs that have them."""
+    kinds = [("repaired", 100, "Pixels replaced", "%"), ("gain", 1, "Gain against flicker", "gain")]
+    kinds = [kind for kind in kinds if any(kind[0] in mean_scores(run.scores) for run in runs)]
+    figure = Figure((10, 3.5), _DPI, layout="constrained")
+    panels = figure.subplots(1, len(kinds), squeeze=False)[0]
+    for axes, (name, scale, title, unit) in zip(panels, kinds, strict=True):
+        for index, run in enumerate(runs):
+            values = scale * np.array([getattr(score, name) for score in run.scores], float)
+            marker = "." if len(values) <= _MOST_MARKERS else ""
+            axes.plot([s.frame for s in run.scores], values, color=f"C{index}", marker=marker)
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        _dress(axes, title, "frame", unit)
+    if len(runs) > 1:
+        labels = [run.label for run in runs]
+        legend = figure.legend(panels[0].lines, labels, loc="outside right upper", frameon=False)
+        for text in legend.get_texts():
+            text.set_parse_math(False)
+    return _png(figure)
 
 
 def _input_lies_far_below(report: Report) -> bool:

@@ -42,10 +42,13 @@ class _CellGeometry:
 
 
 def preview_sheet(
-    title: str, results: Sequence[tuple[str, Snapshot]], centre: tuple[int, int] | None = None
+    title: str,
+    results: Sequence[tuple[str, Snapshot]],
+    centre: tuple[int, int] | None = None,
+    mark: bool = False,
 ) -> Image.Image:
     """Lay out labelled results of one frame. `centre` is the (x, y) of the first crop."""
-    shown = matched_views([snapshot for _, snapshot in results])
+    shown = matched_views([snapshot for _, snapshot in results], mark)
     first, smoothest = shown[0], max(shown, key=lambda view: view.removed.std())
     geometry = _geometry(smoothest, display_aspect(first.before, results[0][1].look), centre)
     removed = f"Removed, x{first.gain}" if first.gain > 1 else "Removed"

@@ -12,6 +12,8 @@ import numpy as np
 import psutil
 import pytest
 
+from tests.footage import scene as footage_scene
+from tests.footage import with_noise
 from tests.jobs.running import (
     LENGTH,
     SETTINGS,
@@ -27,6 +29,7 @@ from tests.jobs.running import (
 )
 from tests.media import probing
 from tests.media.making import make_video, make_y4m, scene
+from tests.restore.faults import dusty, gains, speck_cover
 from videodenoise.jobs.cluster.client import Cluster
 from videodenoise.jobs.run import run_job, run_on
 from videodenoise.media.options import Encoding, Trim
@@ -151,3 +154,20 @@ def test_a_lost_workers_segment_is_done_again_and_no_other(tmp_path, scheduler):
     assert first_seen.items() < watcher.found.items()
     assert (sorted(watcher.frames), watcher.appeared) == (list(range(LENGTH)), False)
     assert frames_and_times(output) == whole_run(source, **SETTINGS)
+
+
+def test_a_restored_job_is_the_same_on_a_cluster_and_when_resumed(tmp_path, two_workers):
+    clean = 0.8 * footage_scene(50, 40, 48)
+    luma = with_noise(dusty(clean * gains(50), speck_cover(clean.shape, 1)), 4)
+    source = tmp_path / "film.y4m"
+    frames = b"".join(b"FRAME\n" + frame.tobytes() for frame in luma)
+    source.write_bytes(b"YUV4MPEG2 W48 H40 F24:1 Ip A1:1 Cmono\n" + frames)
+    plain, resumed, spread = (
+        job(source, tmp_path / f"{name}.y4m", sigma=0, restore=True, hot_pixels=True)
+        for name in "abc"
+    )
+    scores = run_job(plain).scores
+    assert any(score.repaired for score in scores)
+    interrupt(resumed, 25)
+    assert run_job(resumed).scores == run_on(two_workers, spread, Watcher()).scores == scores
+    assert len({(tmp_path / f"{name}.y4m").read_bytes() for name in "abc"}) == 1

@@ -53,7 +53,7 @@ def analyze(
     sentences = describe(found.profile, sigmas, found.used) + describe_bars(found.bars._asdict())
     if found.profile.sigma and found.peak != WHITE:
         sentences.insert(1, f"Sigma is {in_own_units(found.profile.sigma, found.peak)}.")
-    for sentence in sentences:
+    for sentence in sentences + found.faults:
         for line in textwrap.wrap(sentence, _LINE_WIDTH):
             show(line)
     if found.profile.sigma:

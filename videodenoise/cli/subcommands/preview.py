@@ -46,6 +46,9 @@ def preview(
     duration: Annotated[
         str | None, option("--duration", "T", "Of a split-screen clip. Default: 3.", _VIEW)
     ] = None,
+    mark: Annotated[
+        bool, option("--mark", None, "Outline what --dust and --hot-pixels repaired.", _VIEW)
+    ] = False,
     settings: Settings,
     overwrite: options.Overwrite = False,
     quiet: options.Quiet = False,
@@ -71,6 +74,7 @@ def preview(
         crop=(centre[0], centre[1]) if centre else None,
         only=only,
         duration=duration,
+        mark=mark,
     )
     with Display(quiet) as display:
         made = make_preview(source, output, settings, request, overwrite, display.track)
@@ -78,6 +82,8 @@ def preview(
         ("Settings", settings_text(made.in_effect)),
         ("Noise", noise_text(made.noise, settings, made.peak)),
     ]
+    if made.repairs:
+        rows.append(("Repairs", made.repairs))
     if made.seconds_per_frame is not None:
         rate = f"{1 / made.seconds_per_frame:.3g} fps"
         if made.frames:

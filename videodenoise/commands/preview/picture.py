@@ -21,6 +21,7 @@ from videodenoise.media.clip import Clip, Picture
 from videodenoise.media.read.opening import open_source
 from videodenoise.media.source import Pictures, Source
 from videodenoise.progress import Track
+from videodenoise.quality.scores import FrameScore, repairs_text
 from videodenoise.report.pictures import png, views
 from videodenoise.report.preview_mark import PREVIEW_SOFTWARE
 from videodenoise.report.results import Snapshot
@@ -52,13 +53,23 @@ def preview_picture(
             pace = own_pace if timed else pace
     title = "the picture" if clip.frames == 1 else f"the frame at {clock_text(place.seconds)}"
     if request.only:
-        picture = getattr(views(results[0][1]), request.only)
+        picture = getattr(views(results[0][1], request.mark), request.only)
     else:
-        picture = preview_sheet(f"{title.capitalize()}, {clip.description}", results, request.crop)
+        picture = preview_sheet(
+            f"{title.capitalize()}, {clip.description}", results, request.crop, request.mark
+        )
     write_whole(output, png(picture, PREVIEW_SOFTWARE))
-    noise = results[0][1].denoised.noise
+    noise, done = results[0][1].denoised.noise, results[0][1].denoised.repairs
+    repairs = repairs_text([FrameScore(0, repaired=done.share, gain=done.gain)])
     return Preview(
-        title, str(output), plan(settings).in_effect, noise, clip.layout.peak, clip.frames, pace
+        title,
+        str(output),
+        plan(settings).in_effect,
+        noise,
+        clip.layout.peak,
+        clip.frames,
+        pace,
+        repairs,
     )
 
 

@@ -23,6 +23,7 @@ class Request:
     crop: tuple[int, int] | None = None
     only: str | None = None
     duration: str | None = None  # of a split-screen clip
+    mark: bool = False  # outline what was repaired
 
     def __post_init__(self) -> None:
         if self.at is not None and self.frame is not None:
@@ -71,6 +72,7 @@ class Preview:
     peak: float  # the value of white in the source's pixels
     frames: int | None  # of the whole clip; an estimate
     seconds_per_frame: float | None  # of the full job
+    repairs: str = ""  # what they came to, in words
 
 
 def clock_text(seconds: float) -> str:

@@ -2,9 +2,10 @@
 
 import time
 from fractions import Fraction
+from functools import partial
 
 from videodenoise.commands.preview.request import Preview, Request, clock_text
-from videodenoise.frame import Planes
+from videodenoise.frame import Denoised, Planes
 from videodenoise.jobs.run import run_job
 from videodenoise.jobs.spec import Job, Listener, Start
 from videodenoise.media.clip import Clip
@@ -12,6 +13,8 @@ from videodenoise.media.names import PIPE
 from videodenoise.media.options import Trim, parse_time
 from videodenoise.media.read.opening import open_source
 from videodenoise.progress import Track
+from videodenoise.quality.scores import repairs_text
+from videodenoise.report.outlines import draw_outlines
 from videodenoise.report.pictures import upright
 from videodenoise.settings import Settings
 
@@ -31,7 +34,14 @@ def preview_clip(
         with open_source(name) as source:
             clip, trim = source.clip, Trim(request.start(source, duration), duration)
     timer = _Timer(track)
-    job = Job(name, output, settings, trim=trim, overwrite=overwrite, compose=_joined)
+    job = Job(
+        name,
+        output,
+        settings,
+        trim=trim,
+        overwrite=overwrite,
+        compose=partial(_joined, mark=request.mark),
+    )
     outcome, moments = run_job(job, timer), timer.moments
     assert outcome.noise is not None
     pace = (moments[-1] - moments[0]) / (len(moments) - 1) if len(moments) > 1 else None
@@ -43,6 +53,7 @@ def preview_clip(
         outcome.peak,
         clip.frames if clip else None,
         pace,
+        repairs_text(outcome.scores),
     )
 
 
@@ -59,13 +70,15 @@ class _Timer(Listener):
         self._hear(len(self.moments))
 
 
-def _joined(before: Planes, after: Planes, clip: Clip) -> Planes:
+def _joined(before: Planes, after: Denoised, clip: Clip, mark: bool) -> Planes:
     layout, look = clip.layout, clip.look
-    joined = tuple(plane.copy() for plane in after)
+    joined = tuple(plane.copy() for plane in after.planes)
     for index in range(layout.colour_planes):
         shown = upright(joined[index], look)
         half = shown.shape[1] // 2
         shown[:, :half] = upright(before[index], look)[:, :half]
         if half and (index == 0 or layout.colour == "rgb"):
             shown[:, half - 1] = _LINE_BRIGHTNESS * layout.peak
+    if mark and after.repairs.pixels is not None:
+        draw_outlines(joined, after.repairs.pixels, layout)
     return joined

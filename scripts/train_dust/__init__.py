@@ -1,0 +1,1 @@
+"""Training the dust detector."""

@@ -1,0 +1,109 @@
+"""The repairs within the stream, and in the commands that use it."""
+
+import csv
+import json
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from tests.footage import error, scene, with_noise
+from tests.restore.faults import dusty, gains, repaired, results, speck_cover
+from videodenoise import denoise
+from videodenoise.engine.stream import margin
+from videodenoise.errors import UsageError
+from videodenoise.frame import Layout
+from videodenoise.settings import Settings
+
+ALL = {"restore": True, "hot_pixels": True}
+
+
+def spoiled(clean, dust=True, flicker=True, hot=True, specks=5):
+    clip = clean * gains(len(clean)) if flicker else clean
+    clip = with_noise(dusty(clip, speck_cover(clean.shape, specks * dust)), 4)
+    clip[:, 5::12, 7::12] |= np.uint8(255 * hot)
+    return clip
+
+
+@pytest.fixture
+def film(tmp_path):
+    def write(clip):
+        header = f"YUV4MPEG2 W{clip.shape[2]} H{clip.shape[1]} F24:1 Ip A1:1 Cmono\n".encode()
+        (tmp_path / "film.y4m").write_bytes(
+            header + b"".join(b"FRAME\n" + f.tobytes() for f in clip)
+        )
+        return "film.y4m"
+
+    return write
+
+
+@pytest.mark.parametrize("options", [{}, {"sigma": None, "preset": "fast"}])
+def test_a_part_with_its_lead_in_equals_the_whole_on_any_number_of_threads(options):
+    counts = np.resize([1, 2, 1], 80)
+    clip = spoiled(0.8 * scene(80, 40, 48), specks=1).repeat(counts, axis=0)
+    assert margin(Settings(**ALL, **options)) > len(clip)  # so all that went before is given
+    whole = results([clip], **ALL, **options)[-5:]
+    part = results([clip], lead=len(clip) - 5, threads=3, **ALL, **options)
+    for one, other in zip(whole, part, strict=True):
+        assert np.array_equal(one.planes, other.planes)
+        assert (one.repairs.gain, one.repairs.share) == (other.repairs.gain, other.repairs.share)
+
+
+def test_the_python_keywords_repair_and_grain_that_is_kept_holds_no_dust():
+    clean = 0.8 * scene(8, 64, 96)
+    clip = spoiled(clean)
+    assert (
+        error(denoise(clip, preset="fast", keep_grain=1, **ALL), clean) < 5 < error(clip, clean) / 3
+    )
+    with pytest.raises(UsageError, match="hot-pixels cannot be 'no'"):
+        denoise(clip, hot_pixels="no")
+
+
+@pytest.mark.parametrize("shape", [(1, 20, 20), (2, 20, 20), (4, 1, 1), (4, 3, 200), (4, 201, 9)])
+@pytest.mark.parametrize("level", [0, 1])
+def test_tiny_clips_and_black_ones_pass(shape, level):
+    clip = level * np.random.default_rng(0).integers(100, 110, shape, np.uint8)
+    made = repaired([clip, clip[:, ::2, ::2], clip[:, ::2, ::2]], **ALL)
+    assert np.abs(made[0].astype(int) - clip).max() <= 10 * level
+
+
+def test_alpha_and_pixels_that_are_not_numbers_stay():
+    clip = np.float32(spoiled(0.8 * scene(5)) / 255)
+    clip[2, 5, 7] = np.nan
+    result, alpha = repaired([clip, clip], Layout(peak=1, alpha=True), **ALL)
+    assert np.array_equal(np.isnan(result), np.isnan(clip))
+    assert np.array_equal(alpha, clip, equal_nan=True)
+
+
+def test_reports_give_the_share_and_the_gain_without_a_reference(vdenoise, film, tmp_path):
+    name = film(spoiled(0.8 * scene(8, 64, 96), hot=False))
+    ran = vdenoise(name, "-o", "a.y4m", "--sigma", 0, "--restore", "--report", "a.csv")
+    assert "of the pixels replaced; gain" in ran.err
+    rows = list(csv.DictReader((tmp_path / "a.csv").read_text().splitlines()))
+    assert all(0.005 < float(row["repaired"]) < 0.12 for row in rows)
+    np.testing.assert_allclose([float(r["gain"]) for r in rows], 1 / gains(8).ravel(), atol=0.02)
+    vdenoise(name, "-o", "b.y4m", "--sigma", 0, "--deflicker", "--report", "b.json")
+    assert set(json.loads((tmp_path / "b.json").read_text())["mean"]) == {"sigma", "gain"}
+    vdenoise("compare", name, "--methods", "mean,mean:restore=on", "--report", "c.html")
+    assert "Repairs by frame" in (tmp_path / "c.html").read_text()
+
+
+def test_a_preview_outlines_the_repairs(vdenoise, film, tmp_path):
+    clip = with_noise(scene(5), 4)
+    clip[2, 20:26, 30:36] = 0
+    options = "preview", film(clip), "--sigma", 0, "--frame", 2, "--mark"
+    vdenoise(*options, "--dust", "--only", "before", "-o", "marked.png")
+    marked = np.argwhere((np.array(Image.open(tmp_path / "marked.png")) == (255, 0, 255)).all(-1))
+    assert np.abs(marked.mean(axis=0) - (22.5, 32.5)).max() < 1.5
+    assert np.ptp(marked, axis=0).max() < 16
+    vdenoise(*options, "--dust", "-o", "marked.y4m")
+    assert (tmp_path / "marked.y4m").read_bytes().count(255) > 10
+    assert "add --dust" in vdenoise(*options, check=False).refusal(2)
+
+
+@pytest.mark.parametrize("option", ["", "--dust", "--deflicker", "--hot-pixels"])
+def test_analyze_names_the_option_for_the_fault_that_is_there(vdenoise, film, option):
+    options = "--dust", "--deflicker", "--hot-pixels"
+    clip = spoiled(0.8 * scene(10, 64, 96), *(option == each for each in options), specks=7)
+    said = vdenoise("analyze", film(clip)).out
+    assert [each for each in options if each in said] == option.split()

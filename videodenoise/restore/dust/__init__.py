@@ -1,0 +1,1 @@
+"""Dust: what one frame shows and the frames around it do not."""

@@ -1,0 +1,153 @@
+"""Removing dust as a streaming stage: find each frame's specks, check them, and fill them."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from videodenoise.compute.threads import Workers
+from videodenoise.compute.window import sliding
+from videodenoise.frame import Plane
+from videodenoise.restore import DUST_RADIUS
+from videodenoise.restore.blemish import NO_INFILL, Infill, Scan
+from videodenoise.restore.dust.detector import logits
+from videodenoise.restore.dust.evidence import gather, padded
+from videodenoise.restore.dust.infill import Testimony, filled, usable
+from videodenoise.restore.dust.lookalikes import Witness, moves
+from videodenoise.restore.dust.matching import TILE, match_tiles
+from videodenoise.restore.dust.specks import Specks, find_specks
+from videodenoise.restore.flow import LARGEST_SIDE
+
+# In matching, a difference counts for no more than this many levels and sigmas.
+_CAP_LEVELS, _CAP_SIGMAS = 40, 2
+# A match that leaves an error of this many levels beyond the noise is trusted half.
+_HALF_TRUST = 30
+# A speck's squared contrast has to be so many times the misfit of the motion around it, or the
+# second if certain specks are rarer than the third, by pixel: a doubtful one is then seldom dust.
+_CLEAR, _CLEAR_IF_RARE, _RARE = 3.0, 16.0, 4e-5
+# Frames in hand at once; each holds a dozen planes meanwhile.
+_MOST_AT_ONCE = 6
+
+
+@dataclass(frozen=True)
+class _Findings:
+    specks: Specks
+    holes: Plane
+    flows: tuple[Plane, Plane]
+    offsets: Plane
+    gain: float
+    sigma: float
+
+
+class _Inspected(NamedTuple):
+    scan: Scan
+    findings: _Findings | None  # none in a shot too short to tell
+
+
+class _FillPlan(NamedTuple):
+    """How to fill each of the pixels of a frame's specks."""
+
+    shifts: list[Plane]  # by witness, as are the weights
+    weights: list[Plane]
+    trust: Plane
+    doubt: Plane
+    misfits: Plane  # the squared error of the better match, beyond the noise
+
+
+def remove_dust(scans: Iterable[Scan], workers: Workers) -> Iterator[list[Infill]]:
+    """Yield for each picture what to change in each of its planes."""
+    depth = min(workers.threads - 1, _MOST_AT_ONCE)
+    windows = sliding(scans, 2, lambda scan: scan.starts_shot)
+    tasks = ((list(window.items), window.position) for window in windows)
+    inspected = workers.in_order(lambda task: _inspect(*task), tasks, depth)
+    for window in sliding(inspected, DUST_RADIUS - 1, lambda item: item.scan.starts_shot):
+        yield _mend(window.items, window.position)
+
+
+def _witnesses(count: int, centre: int) -> tuple[int, int]:
+    if centre == 0:
+        return 1, 2
+    return (centre - 1, centre + 1) if centre + 1 < count else (centre - 1, centre - 2)
+
+
+def _inspect(scans: Sequence[Scan], centre: int) -> _Inspected:
+    scan = scans[centre]
+    if len(scans) < 3 or not TILE <= min(scan.luma.shape) <= max(scan.luma.shape) < LARGEST_SIDE:
+        return _Inspected(scan, None)
+    others = [padded(scans[k].luma) for k in _witnesses(len(scans), centre)]
+    seen = gather(padded(scan.luma), others, one_sided=centre in (0, len(scans) - 1))
+    specks = find_specks(logits(seen)[: len(scan.luma), : scan.luma.shape[1]])
+    holes = specks.mask(scan.luma.shape)
+    return _Inspected(
+        scan, _Findings(specks, holes, seen.flows, seen.offsets, seen.gain, seen.sigma)
+    )
+
+
+def _mend(frames: Sequence[_Inspected], centre: int) -> list[Infill]:
+    scan, found = frames[centre]
+    nothing = [NO_INFILL] * len(scan.planes)
+    if found is None or not len(found.specks.areas):
+        return nothing
+    specks, every = found.specks, [frame.findings for frame in frames if frame.findings]
+    others = _witnesses(len(frames), centre)
+    lumas = [frames[k].scan.luma for k in others]
+    plan = _plan(scan.luma, found, lumas, [every[k].holes for k in others])
+    testimony = [Testimony(*parts) for parts in zip(lumas, plan.shifts, plan.weights, strict=True)]
+    values = filled(scan.luma, specks.rows, specks.columns, testimony, plan.trust, plan.doubt)
+    changes = values - scan.luma[specks.rows, specks.columns]
+    density = np.mean([each.specks.certain for each in every]) / scan.luma.size
+    clear = _CLEAR + (_CLEAR_IF_RARE - _CLEAR) / (1 + (density / _RARE) ** 2)
+    is_dust = specks.means(np.square(changes)) > clear * specks.means(plan.misfits)
+    seen = list(map(Witness, lumas, (every[k].specks for k in others), plan.shifts))
+    ratio = (others[1] - centre) // (others[0] - centre)
+    is_dust &= ~moves(scan.luma, specks, changes, found.sigma, seen, ratio)
+    chosen = np.flatnonzero(is_dust[specks.labels])
+    if not len(chosen):
+        return nothing
+    return [
+        Infill(specks.rows[chosen], specks.columns[chosen], values[chosen])
+        if plane is scan.luma
+        else _infill(plane, [frames[k].scan.planes[index] for k in others], found, plan, chosen)
+        for index, plane in enumerate(scan.planes)
+    ]
+
+
+def _plan(luma: Plane, found: _Findings, others: list[Plane], their_holes: list[Plane]) -> _FillPlan:
+    specks, per_row = found.specks, luma.shape[1] // TILE + 1
+    numbers = specks.rows // TILE * per_row + specks.columns // TILE
+    numbers, firsts, tile_of = np.unique(numbers, return_index=True, return_inverse=True)
+    tiles = np.stack(np.divmod(numbers, per_row), axis=1)
+    reach = (specks.sides[specks.labels[firsts]] + TILE).astype(np.intp)
+    cap = (_CAP_LEVELS / found.gain + _CAP_SIGMAS * found.sigma) ** 2
+    noise = 2 * found.sigma**2 + (0.5 / found.gain) ** 2
+    shifts, weights, errors, sound = [], [], [], []
+    for other, holes, flow, offset in zip(
+        others, their_holes, found.flows, found.offsets, strict=True
+    ):
+        match = match_tiles(luma, found.holes, other, flow, tiles, reach, offset, cap)
+        shifts.append(match.shifts[tile_of])
+        errors.append(np.maximum(match.errors[tile_of], noise))
+        sound.append(usable(holes, *(np.stack([specks.rows, specks.columns]) + shifts[-1].T)))
+        weights.append(sound[-1] * (noise / (errors[-1] - 0.7 * noise)))
+    error = np.where(weights[0] > weights[1], *errors)
+    trust = np.maximum(*sound) / (1 + ((error - noise) * (found.gain / _HALF_TRUST) ** 2) ** 2)
+    doubt = 1 - noise / (error + np.square(found.offsets).mean())
+    return _FillPlan(shifts, weights, trust, doubt, error - noise)
+
+
+def _infill(
+    plane: Plane, others: list[Plane], found: _Findings, plan: _FillPlan, chosen: Plane
+) -> Infill:
+    """A plane other than luma, which may be smaller, follows the plan of a luma pixel in each."""
+    steps = np.rint(np.divide(found.holes.shape, plane.shape)).astype(np.intp)
+    rows = np.minimum(found.specks.rows[chosen] // steps[0], len(plane) - 1)
+    columns = np.minimum(found.specks.columns[chosen] // steps[1], plane.shape[1] - 1)
+    firsts = np.unique(rows * plane.shape[1] + columns, return_index=True)[1]
+    rows, columns, pick = rows[firsts], columns[firsts], chosen[firsts]
+    testimony = [
+        Testimony(other, shifts[pick] / steps, weights[pick])
+        for other, shifts, weights in zip(others, plan.shifts, plan.weights, strict=True)
+    ]
+    values = filled(plane, rows, columns, testimony, plan.trust[pick], plan.doubt[pick])
+    return Infill(rows, columns, values)

@@ -1,0 +1,1 @@
+"""Flicker: brightness and colour that jump between frames."""
