@@ -11,6 +11,7 @@ from videodenoise.noise.field import shrink
 from videodenoise.noise.profile import NoiseProfile, PlaneNoise
 from videodenoise.refine.match import BORDER
 from videodenoise.refine.settings import RefineSettings
+from videodenoise.refine.shrinkage import AFTER_ONE_ITERATION
 from videodenoise.refine.stage import refine
 from videodenoise.refine.twin import refine_volume
 from videodenoise.refine.working_frame import lay_out
@@ -18,6 +19,7 @@ from videodenoise.refine.working_frame import lay_out
 FALLING = np.exp(-0.3 * np.arange(8)[:, None] - 0.1 * np.arange(8)).ravel()
 NOISE = PlaneNoise(12, ((60, 8), (190, 16)), tuple(FALLING / FALLING.mean()), 0.2)
 WIENER = RefineSettings("wiener", 2, 1, 7, group=6, noise_factors=(1.2, 2), threshold=4)
+FITTED = replace(WIENER, shrinkage=AFTER_ONE_ITERATION)
 BAYES = RefineSettings("bayes", 1, 1, 8, group=20)
 
 
@@ -52,11 +54,13 @@ def assert_same(result, twin):
     ("settings", "shape"),
     [
         (WIENER, (6, 20, 140)),
-        (WIENER, (2, 131, 133)),  # two tiles each way
+        (FITTED, (6, 20, 30)),
+        (WIENER, (2, 131, 9)),  # two tiles
+        (WIENER, (2, 9, 340)),
         (WIENER, (2, 13, 17)),
         (WIENER, (1, 16, 16)),
         (BAYES, (4, 17, 24)),
-        (BAYES, (2, 9, 135)),
+        (BAYES, (2, 9, 340)),
         (BAYES, (2, 135, 9)),
         (BAYES, (1, 16, 16)),
     ],
@@ -68,11 +72,10 @@ def test_the_stream_of_kernels_equals_the_twin_on_the_whole_volume(settings, sha
 
 
 @pytest.mark.parametrize("settings", [WIENER, BAYES])
-def test_chroma_blocks_are_matched_on_both_chroma_planes_and_luma(settings):
+def test_chroma_follows_lumas_tracks_or_is_matched_on_both_chroma_planes_and_luma(settings):
     noisy, pilot = zip(pair(4, 28, 36), pair(4, 14, 18, 1), pair(4, 14, 18, 2), strict=True)
     guides = np.stack([*pilot[1:], [shrink(frame, (14, 18)) for frame in pilot[0]]])
     results = refined(noisy, pilot, settings)
     for k in (1, 2):
-        assert_same(
-            results[k], refine_volume(noisy[k], pilot[k], guides, noisy[0], NOISE, settings)
-        )
+        twin = refine_volume(noisy[k], pilot[k], guides, noisy[0], NOISE, settings, (pilot[0], NOISE))
+        assert_same(results[k], twin)

@@ -3,7 +3,7 @@
 import math
 
 from videodenoise.compute.jit import inlined
-from videodenoise.compute.simd import Pointer, Vector, eights, join, load, store, transpose
+from videodenoise.compute.simd import Pointer, Vector, eights, join, load, prefetch, store, transpose
 
 SIDE = 8
 AREA = SIDE * SIDE
@@ -26,6 +26,13 @@ def read_block(plane: Pointer, at: int, stride: int) -> Vector:
             load(plane, at + 7 * stride, SIDE),
         )
     )
+
+
+@inlined
+def prefetch_block(plane: Pointer, at: int, stride: int) -> None:
+    """Groups lie in more rows and planes than the processor's own prefetcher can follow."""
+    for row in range(SIDE):
+        prefetch(plane, at + row * stride)
 
 
 @inlined

@@ -16,6 +16,8 @@ _LINE = 16
 # Kernels work in whole tiles and vectors, which may overhang the picture by this much.
 _OVERHANG_ROWS, _OVERHANG_COLUMNS = 16, 5 * LANES
 
+_SLAB_FLOATS, _MOST_IN_SLAB = 10 << 20, 64
+
 _thread_state = threading.local()
 
 
@@ -28,6 +30,14 @@ def aligned(count: int) -> Plane:
     """Uninitialised floats that start on a cache line."""
     floats = np.empty(count + _LINE, np.float32)
     return floats[-address(floats) // 4 % _LINE :][:count]
+
+
+def _slab(count: int) -> list[memoryview]:
+    """Room for one plane or more. NumPy asks for huge pages for an array as large as a slab,
+    without which a block's eight rows lie in eight pages.
+    """
+    planes = min(-(-_SLAB_FLOATS // count), _MOST_IN_SLAB)
+    return [own.data for own in np.split(aligned(planes * count), planes)]
 
 
 def scratch(count: int) -> Plane:
@@ -67,7 +77,8 @@ class Grid:
         try:
             memory = self._spare.pop()
         except IndexError:
-            memory = aligned(rows * self.stride).data
+            memory, *others = _slab(rows * self.stride)
+            self._spare[:0] = reversed(others)  # untouched, they take no memory until the last
         # Every view of `floats` keeps it alive, so the memory is free again when it goes.
         floats = np.frombuffer(memory, np.float32)
         weakref.finalize(floats, self._spare.append, memory).atexit = False

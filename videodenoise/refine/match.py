@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from videodenoise.compute.dct import AREA, SIDE, read_block
+from videodenoise.compute.dct import AREA, SIDE, prefetch_block, read_block
 from videodenoise.compute.jit import inlined, kernel, routine
 from videodenoise.compute.simd import (
     Pointer,
     advance,
     load,
+    opaque,
     pointer,
     single,
     splat,
@@ -42,6 +43,8 @@ _TWO_ROWS = 2 * AROUND
 BORDER = OVERHANG + AROUND
 # While it is being sorted, a block's frame, y and x are the digits of one number in this base.
 _SPAN = 128
+# Kernels ask for the pixels of the group so many places on.
+LOOKAHEAD = 3
 
 Match = tuple[float, int, int]  # cost, y, x
 
@@ -99,7 +102,7 @@ def _four_distances(
             sum_b += b * b
             sum_c += c * c
             sum_d += d * d
-            plane = advance(plane, stride)
+            plane = opaque(advance(plane, stride))
     return total(sum_a), total(sum_b), total(sum_c), total(sum_d)
 
 
@@ -267,6 +270,11 @@ def find_groups(
         for layer in range(layers):
             block = read_block(pointer(guides[search.centre, layer]), at, search.stride)
             store(reference, layer * AREA, block)
+        later = min(g + LOOKAHEAD, len(counts) - 1)
+        ahead = rows[later // len(columns)] * search.stride + columns[later % len(columns)] + SIDE
+        for frame in range(g & 1, len(guides), 2):  # a cache line holds two blocks' rows
+            for layer in range(layers):
+                prefetch_block(pointer(guides[frame, layer]), ahead, search.stride)
         noise = block_noise(variance, search.height, search.width, y, x) * AREA
         (top, bottom), (left, right) = _limits(y, search.height), _limits(x, search.width)
         penalty, poor = single(MOTION_PENALTY * noise), single(POOR_MATCH * noise)

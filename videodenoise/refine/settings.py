@@ -6,11 +6,14 @@ from typing import Literal
 
 from videodenoise.noise.field import averaging_penalty
 from videodenoise.noise.profile import PlaneNoise
+from videodenoise.refine.shrinkage import PLAIN, Shrinkage
 
 # A still gets no blocks from other frames' groups, so its own are closer together and larger.
 _STILL_STEP, _STILL_GROUP = 4, 16
 # Gives grain and compressed noise about 1.5 times the factor of white noise, as measured best.
 _SHARED_NOISE_POWER = 0.3
+# Luma that has less than this share of chroma's noise rejects matches that would serve chroma well.
+_LUMA_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ class RefineSettings:
     # For the Wiener filter, a noisy coefficient's power beyond this many times the noise's counts
     # as signal, whatever the estimate holds.
     threshold: float = math.inf
+    shrinkage: Shrinkage = PLAIN  # for Wiener groups that follow the motion
     chroma: bool = True  # False leaves chroma's estimate as it is
 
     @property
@@ -51,7 +55,12 @@ class RefineSettings:
         """The settings for a window of so many frames, with `group` as the size of every group."""
         if frames == 1:  # overlapping blocks share their noise, which then passes for signal
             step, group = min(self.step, _STILL_STEP), max(self.group, _STILL_GROUP)
-            return replace(self, step=step, group=group, threshold=2 * self.threshold)
+            return replace(self, step=step, group=group, threshold=2 * self.threshold, shrinkage=PLAIN)
         if self.estimator == "wiener" and frames >= self.frames:
             return replace(self, group=frames)
-        return self
+        return replace(self, shrinkage=PLAIN)
+
+    def chroma_follows_luma(self, frames: int, noises: tuple[PlaneNoise, ...]) -> bool:
+        """Whether chroma takes its groups from luma's, in a window of so many frames."""
+        is_track = self.estimator == "wiener" and frames >= max(self.frames, 2)
+        return is_track and noises[0].sigma >= _LUMA_SHARE * max(own.sigma for own in noises)

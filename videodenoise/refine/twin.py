@@ -1,7 +1,6 @@
 """A pass of refinement on a whole volume in plain NumPy. The kernels are held to this."""
 
 import itertools
-from collections.abc import Iterator
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -13,10 +12,10 @@ from videodenoise.noise.field import CELL, dct_matrix, temporal_spectrum, varian
 from videodenoise.noise.profile import PlaneNoise
 from videodenoise.refine import match
 from videodenoise.refine.bayes import MIN_NOISE_SHARE
-from videodenoise.refine.lattice import reference_positions
+from videodenoise.refine.lattice import Lattice, borrowed
 from videodenoise.refine.settings import RefineSettings
+from videodenoise.refine.shrinkage import Shrinkage, blend_window, shrinkage_tables
 from videodenoise.refine.stage import MIN_POWER
-from videodenoise.refine.wiener import BLEND
 
 Place = tuple[int, int]
 Member = tuple[int, ...]  # frame, y, x
@@ -24,9 +23,12 @@ _PAD = match.BORDER
 
 
 def refine_volume(
-    noisy: Plane, pilot: Plane, guides: Plane, luma: Plane, noise: PlaneNoise, full: RefineSettings
+    noisy: Plane, pilot: Plane, guides: Plane, luma: Plane, noise: PlaneNoise, full: RefineSettings, lender: tuple[Plane, PlaneNoise] | None = None,
 ) -> Plane:
-    """The new estimate of a (T, H, W) plane. `guides` (L, T, H, W) decides which blocks match."""
+    """The new estimate of a (T, H, W) plane. `guides` (L, T, H, W) decides which blocks match.
+
+    For chroma, `lender` is luma's estimate and noise, whose groups are followed where they serve.
+    """
     frames, height, width = noisy.shape
     noisy_blocks, pilot_blocks, guide_blocks = map(_every_block, (noisy, pilot, guides))
     sums, weights = np.zeros((2, frames, height + 2 * _PAD, width + 2 * _PAD))
@@ -38,9 +40,17 @@ def refine_volume(
         search = _PlainSearch(
             guide_blocks[:, first:last], t - first, variance, (height, width), settings
         )
-        for group in search.groups(
-            *reference_positions((height, width), pixel_seed(luma[t]), settings.step)
-        ):
+        lattice = Lattice((height, width), pixel_seed(luma[t]), settings.step)
+        if lender and settings.chroma_follows_luma(last - first, (lender[1], noise)):
+            theirs = Lattice(luma.shape[1:], lattice.seed, lattice.step)
+            cells = variance_map(lender[1], theirs.shape, luma[t])
+            blocks = _every_block(lender[0][None, first:last])
+            lent = _PlainSearch(blocks, t - first, cells, theirs.shape, settings).groups(theirs)
+            counts, groups = borrowed(*lent, theirs, lattice)
+        else:
+            counts, groups = search.groups(lattice)
+        for index in np.ndindex(counts.shape):
+            group = groups[index][: counts[index]].tolist()
             where = [(first + f + d, y + _PAD, x + _PAD) for f, y, x in group for d in range(depth)]
             y, z = (own[tuple(np.transpose(where))] for own in (noisy_blocks, pilot_blocks))
             along = len(group) if full.estimator == "wiener" else depth
@@ -49,11 +59,11 @@ def refine_volume(
             level = search.noise_at(np.array(middle[1:]))
             power = level * full.noise_factor(noise, len(guides) > 1) * spectrum * in_time
             if full.estimator == "wiener":
-                blocks, weight = wiener_estimate(y, z, power, settings.threshold)
+                blocks, weight = wiener_estimate(y, z, power, settings.threshold, settings.shrinkage)
             else:
                 patches = (own.reshape(len(group), depth, SIDE, SIDE) for own in (y, z))
                 blocks, weight = bayes_estimate(next(patches), next(patches), power), 1.0
-            window = weight * BLEND.reshape(SIDE, SIDE)
+            window = weight * blend_window(settings.shrinkage.blend_power).reshape(SIDE, SIDE)
             for (f, top, left), block in zip(where, blocks.reshape(-1, SIDE, SIDE), strict=True):
                 if abs(f - t) <= full.spread:
                     sums[f, top : top + SIDE, left : left + SIDE] += window * block
@@ -63,13 +73,15 @@ def refine_volume(
 
 
 def wiener_estimate(
-    noisy: Plane, pilot: Plane, power: Plane, threshold: float
+    noisy: Plane, pilot: Plane, power: Plane, threshold: float, shrinkage: Shrinkage
 ) -> tuple[Plane, float]:
     """Scale each coefficient of the group's 3-D DCT by p^2 / (p^2 + n). Also gives its weight."""
     y = _transform(noisy)
-    signal = np.maximum(_transform(pilot) ** 2, y**2 - threshold * power)
+    trust, factors, _, blend_power = shrinkage_tables(shrinkage, len(y))
+    trust, thresholds = trust[-1].reshape(y.shape), threshold * factors[-1, :, None, None]
+    signal = np.maximum(trust * _transform(pilot) ** 2, y**2 - thresholds * power)
     gain = signal / (signal + power)
-    weight = 1 / (1 + (gain**2).sum())
+    weight = (1 + (gain**2).sum()) ** -blend_power
     gain[0, 0, 0] = 1
     return _transform(gain * y, inverse=True), weight
 
@@ -112,14 +124,20 @@ class _PlainSearch:
         rows, columns = np.clip(np.add.outer((2, 6), place), 0, self.shape - 1).T // CELL
         return float(self.variance[np.ix_(rows, columns)].mean())
 
-    def groups(self, rows: list[Plane], columns: list[Plane]) -> Iterator[list[Member]]:
-        for tile_rows, tile_columns in itertools.product(rows, columns):
-            homes = np.array(list(itertools.product(tile_rows, tile_columns)))
+    def groups(self, lattice: Lattice) -> tuple[Plane, Plane]:
+        """The count of members, and the members, at each row and column of the lattice."""
+        places = np.stack(np.meshgrid(lattice.starts(0), lattice.starts(1), indexing="ij"), -1)
+        counts = np.zeros(places.shape[:2], int)
+        groups = np.zeros((*counts.shape, self.settings.group, 3), int)
+        for tile in itertools.product(lattice.tiles(0), lattice.tiles(1)):
+            homes, across = places[tile].reshape(-1, 2), places[tile].shape[1]
             tracks = np.zeros((len(homes), self.frames, 2), int)
             for g, home in enumerate(homes):
-                earlier = tracks[max(g - 1, 0)], tracks[max(g - len(tile_columns), 0)]
+                earlier = tracks[max(g - 1, 0)], tracks[max(g - across, 0)]
                 self.follow(home, tracks[g], earlier)
-                yield self.members(home, tracks[g])
+                members, index = self.members(home, tracks[g]), divmod(g, across)
+                counts[tile][index], groups[tile][index][: len(members)] = len(members), members
+        return counts, groups
 
     def limits(self, home: Plane) -> tuple[Plane, Plane]:
         """The smallest and largest shifts from `home`."""

@@ -5,7 +5,7 @@ Dabov et al., "Video denoising by sparse 3D transform-domain collaborative filte
 
 import numpy as np
 
-from videodenoise.compute.dct import AREA, SIDE, add_block, dct, inverse_dct, read_block
+from videodenoise.compute.dct import AREA, SIDE, add_block, dct, inverse_dct, prefetch_block, read_block
 from videodenoise.compute.jit import inlined, kernel, routine
 from videodenoise.compute.simd import (
     Pointer,
@@ -19,14 +19,13 @@ from videodenoise.compute.simd import (
     total,
 )
 from videodenoise.frame import Plane
-from videodenoise.refine.match import Search, block_noise
+from videodenoise.refine.match import LOOKAHEAD, Search, block_noise
+from videodenoise.refine.shrinkage import blend_window
 
 # The columns of `planes`.
 NOISY, PILOT, SUM, WEIGHT = range(4)
 
-_SINE = np.sin(np.pi * (np.arange(SIDE) + 0.5) / SIDE)
-# Blocks are blended through this window, which hides their edges.
-BLEND = np.outer(_SINE, _SINE).astype(np.float32).ravel()
+BLEND = blend_window(1)
 
 
 @routine
@@ -87,12 +86,17 @@ def filter_groups(
     spectrum: Plane,
     in_time: Plane,
     basis: Plane,
+    trust: Plane,
+    thresholds: Plane,
+    window: Plane,
+    blend_power: float,
     scratch: Plane,
 ) -> None:
     """Add each group's filtered blocks to the sums and weights of `planes[frame]`.
 
     For a group of n blocks, `basis[n]` is the DCT along it and `in_time[n]` the noise power by
-    frequency along it. `spectrum` is the noise power within a block, transposed.
+    frequency along it. `spectrum` is the noise power within a block, transposed. The
+    four arguments after those are the `shrinkage_tables`.
     """
     room = groups.shape[1] * AREA
     blend = pointer(scratch)
@@ -103,8 +107,14 @@ def filter_groups(
     )
     stride = search.stride
     for g in range(len(counts)):
-        count = counts[g]
+        count, later = counts[g], min(g + LOOKAHEAD, len(counts) - 1)
         for j in range(count):
+            if (g + j) & 1 and j < counts[later]:  # a cache line holds two blocks' rows
+                ahead = groups[later, j, 1] * stride + groups[later, j, 2] + SIDE
+                for column in range(planes.shape[1]):
+                    address = planes[groups[later, j, 0], column]
+                    if address:
+                        prefetch_block(pointer(address), ahead, stride)
             frame, at = groups[g, j, 0], groups[g, j, 1] * stride + groups[g, j, 2]
             transform_member(pointer(planes[frame, NOISY]), at, stride, advance(noisy, j * AREA))
             transform_member(pointer(planes[frame, PILOT]), at, stride, advance(pilot, j * AREA))
@@ -118,7 +128,9 @@ def filter_groups(
             signal = _coefficient(pilot, count, basis, k)
             noise = load(pointer(spectrum), 0, AREA) * np.float32(level * in_time[count, k])
             value = _coefficient(noisy, count, basis, k)
-            gain = maximum(signal * signal, value * value - noise * search.threshold)
+            signal *= signal * load(pointer(trust), (count * trust.shape[1] + k) * AREA, AREA)
+            excess = value * value - noise * (search.threshold * thresholds[count, k])
+            gain = maximum(signal, excess)
             gain = gain / (gain + noise)
             residue += total(gain * gain)
             store(kept, k * AREA, gain)
@@ -130,7 +142,7 @@ def filter_groups(
             store(noisy, slot * AREA, _unfolded(kept, count, basis, slot))
         _fold(noisy, count)
         # Groups that let less noise through count for more.
-        store(blend, 0, load(pointer(BLEND), 0, AREA) * (1 / residue))
+        store(blend, 0, load(pointer(window), 0, AREA) * residue ** np.float32(-blend_power))
         for j in range(count):
             frame, at = groups[g, j, 0], groups[g, j, 1] * stride + groups[g, j, 2]
             sums, weights = planes[frame, SUM], planes[frame, WEIGHT]

@@ -3,8 +3,10 @@ import pytest
 from scipy import stats
 
 import videodenoise as vd
-from tests.footage import error, noise, scene, with_noise
+from tests.footage import error, noise, run, scene, with_noise
+from videodenoise.methods.osa import step
 from videodenoise.methods.osa.settings import chi_square_quantile
+from videodenoise.refine import stage as refinement
 
 T, Y, X = np.mgrid[:9, :44, :44].astype(np.float32)
 # A mirrored border is no polynomial. In time nothing is mirrored, so the ends are included.
@@ -46,3 +48,17 @@ def test_the_paper_presets_results_stay_as_released(order, left):
     clean = scene(8, 32, 32)
     result = vd.denoise(with_noise(clean), preset="paper", order=order)
     assert error(result, clean) == pytest.approx(left, abs=0.005)
+
+
+def test_planes_without_noise_cost_no_kernel_call(monkeypatch):
+    widths = set()
+    for stage, name, place in ((step, "iterate_band", 2), (refinement, "find_groups", 1)):
+        monkeypatch.setattr(stage, name, noting(getattr(stage, name), place, widths))
+    planes = [with_noise(scene(4, side, side)) for side in (32, 16, 16)]
+    results = run(planes, preset="fast", sigma=10, chroma_strength=0)
+    assert widths == {32}
+    np.testing.assert_array_equal(results[1:], planes[1:])
+
+
+def noting(kernel, place, widths):
+    return lambda *arguments: (widths.add(arguments[place].width), kernel(*arguments))[1]
