@@ -77,5 +77,7 @@ def test_chroma_follows_lumas_tracks_or_is_matched_on_both_chroma_planes_and_lum
     guides = np.stack([*pilot[1:], [shrink(frame, (14, 18)) for frame in pilot[0]]])
     results = refined(noisy, pilot, settings)
     for k in (1, 2):
-        twin = refine_volume(noisy[k], pilot[k], guides, noisy[0], NOISE, settings, (pilot[0], NOISE))
+        twin = refine_volume(
+            noisy[k], pilot[k], guides, noisy[0], NOISE, settings, (pilot[0], NOISE)
+        )
         assert_same(results[k], twin)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.footage import error, noise, scene, to_bytes, with_noise
+from tests.footage import noise, scene, to_bytes, with_noise
 from tests.restore.faults import dusty, repaired, speck_cover
 from videodenoise.frame import Layout
 from videodenoise.restore.dust import detector, lookalikes, matching, twin

@@ -11,8 +11,8 @@ from statistics import mode
 
 from videodenoise.atomic_write import check_destination, write_whole
 from videodenoise.engine.bars import BAR_RADIUS, find_bars
-from videodenoise.engine.repairs.survey import Survey
 from videodenoise.engine.footage import Bars
+from videodenoise.engine.repairs.survey import Survey
 from videodenoise.engine.stream import measure_noise
 from videodenoise.errors import UsageError
 from videodenoise.media.options import WHOLE, Time, Trim

@@ -3,7 +3,16 @@
 import math
 
 from videodenoise.compute.jit import inlined
-from videodenoise.compute.simd import Pointer, Vector, eights, join, load, prefetch, store, transpose
+from videodenoise.compute.simd import (
+    Pointer,
+    Vector,
+    eights,
+    join,
+    load,
+    prefetch,
+    store,
+    transpose,
+)
 
 SIDE = 8
 AREA = SIDE * SIDE

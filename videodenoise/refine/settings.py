@@ -55,7 +55,9 @@ class RefineSettings:
         """The settings for a window of so many frames, with `group` as the size of every group."""
         if frames == 1:  # overlapping blocks share their noise, which then passes for signal
             step, group = min(self.step, _STILL_STEP), max(self.group, _STILL_GROUP)
-            return replace(self, step=step, group=group, threshold=2 * self.threshold, shrinkage=PLAIN)
+            return replace(
+                self, step=step, group=group, threshold=2 * self.threshold, shrinkage=PLAIN
+            )
         if self.estimator == "wiener" and frames >= self.frames:
             return replace(self, group=frames)
         return replace(self, shrinkage=PLAIN)

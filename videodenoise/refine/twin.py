@@ -23,7 +23,13 @@ _PAD = match.BORDER
 
 
 def refine_volume(
-    noisy: Plane, pilot: Plane, guides: Plane, luma: Plane, noise: PlaneNoise, full: RefineSettings, lender: tuple[Plane, PlaneNoise] | None = None,
+    noisy: Plane,
+    pilot: Plane,
+    guides: Plane,
+    luma: Plane,
+    noise: PlaneNoise,
+    full: RefineSettings,
+    lender: tuple[Plane, PlaneNoise] | None = None,
 ) -> Plane:
     """The new estimate of a (T, H, W) plane. `guides` (L, T, H, W) decides which blocks match.
 
@@ -59,7 +65,9 @@ def refine_volume(
             level = search.noise_at(np.array(middle[1:]))
             power = level * full.noise_factor(noise, len(guides) > 1) * spectrum * in_time
             if full.estimator == "wiener":
-                blocks, weight = wiener_estimate(y, z, power, settings.threshold, settings.shrinkage)
+                blocks, weight = wiener_estimate(
+                    y, z, power, settings.threshold, settings.shrinkage
+                )
             else:
                 patches = (own.reshape(len(group), depth, SIDE, SIDE) for own in (y, z))
                 blocks, weight = bayes_estimate(next(patches), next(patches), power), 1.0

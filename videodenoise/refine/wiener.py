@@ -5,7 +5,15 @@ Dabov et al., "Video denoising by sparse 3D transform-domain collaborative filte
 
 import numpy as np
 
-from videodenoise.compute.dct import AREA, SIDE, add_block, dct, inverse_dct, prefetch_block, read_block
+from videodenoise.compute.dct import (
+    AREA,
+    SIDE,
+    add_block,
+    dct,
+    inverse_dct,
+    prefetch_block,
+    read_block,
+)
 from videodenoise.compute.jit import inlined, kernel, routine
 from videodenoise.compute.simd import (
     Pointer,

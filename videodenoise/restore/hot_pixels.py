@@ -130,7 +130,11 @@ def _faulty_pixels(
     # The tip of a shape or line stands out too, but has more pixels like itself than a pair does.
     like = np.abs(np.stack([near, far]) - mean[rows, columns]) < _LIKE * np.abs(excess)
     alone = (like[0].sum(axis=(0, 1)) <= 1) & ~like.all(axis=0).any(axis=(0, 1))
-    chosen = alone & lasts & (np.abs(excess) > np.maximum(_SHARP * spread, _strokes(mean, rows, columns)))
+    chosen = (
+        alone
+        & lasts
+        & (np.abs(excess) > np.maximum(_SHARP * spread, _strokes(mean, rows, columns)))
+    )
     return rows[chosen], columns[chosen]
 
 

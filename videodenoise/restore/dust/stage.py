@@ -113,7 +113,9 @@ def _mend(frames: Sequence[_Inspected], centre: int) -> list[Infill]:
     ]
 
 
-def _plan(luma: Plane, found: _Findings, others: list[Plane], their_holes: list[Plane]) -> _FillPlan:
+def _plan(
+    luma: Plane, found: _Findings, others: list[Plane], their_holes: list[Plane]
+) -> _FillPlan:
     specks, per_row = found.specks, luma.shape[1] // TILE + 1
     numbers = specks.rows // TILE * per_row + specks.columns // TILE
     numbers, firsts, tile_of = np.unique(numbers, return_index=True, return_inverse=True)

@@ -16,9 +16,9 @@ from videodenoise.restore.flicker.light import (
     UNIT,
     Miniature,
     light_step,
+    miniature,
     positions,
     terms,
-    miniature,
 )
 from videodenoise.restore.flow import resized
 
