@@ -6,6 +6,7 @@ from videodenoise.methods.osa.settings import OsaSettings, Radius
 from videodenoise.refine.aligned.stage import MergeSettings
 from videodenoise.refine.learned.stage import LearnedSettings
 from videodenoise.refine.settings import RefineSettings
+from videodenoise.refine.shrinkage import AFTER_ONE_ITERATION
 from videodenoise.settings import Patch
 
 Passes = tuple[RefineSettings | LearnedSettings, ...]
@@ -52,36 +53,40 @@ _PILOT = OsaSettings(
     slope_ridge=2,
     ridge=2,
 )
+_ONE_ITERATION = replace(
+    _PILOT,
+    windows=_windows((1, 1)),
+    chroma_windows=_windows((1, 1, 2)),
+    bandwidth=0.8,
+)
 # A first pass only makes a better guide for the next, so it errs towards smoothness, and keeps
 # what stands well clear of the noise even where OSA lost it.
 _FIRST = RefineSettings("wiener", frames=2, spread=1, step=5, noise_factors=(2, 4), threshold=3)
 # Ahead of a network, which hides the edges of blocks, they need not overlap within a frame.
 GUIDE = replace(_FIRST, spread=2, step=8)
-FIRST_OF_TWO = LearnedSettings(MergeSettings(5))
 
 PRESETS = {
     "paper": _PAPER,
     "fast": Preset(
-        replace(
-            _PILOT,
-            order=0,
-            windows=_windows((1, 1)),
-            still_windows=_windows((1,), (2,), (4,)),
-            chroma_windows=_windows((1, 1, 2)),
-            bandwidth=0.8,
-        ),
+        replace(_ONE_ITERATION, order=0, still_windows=_windows((1,), (2,), (4,))),
         (
             RefineSettings(
-                "wiener", frames=3, spread=3, step=8, noise_factors=(1.3, 2), threshold=5
+                "wiener",
+                frames=3,
+                spread=3,
+                step=8,
+                noise_factors=(1.3, 2),
+                threshold=5,
+                shrinkage=AFTER_ONE_ITERATION,
             ),
         ),
-        learned=(LearnedSettings(MergeSettings(3)),),
+        learned=(LearnedSettings(MergeSettings(3), "luma-small"),),
         refiner="classical",
     ),
     "balanced": Preset(
-        _PILOT,
+        _ONE_ITERATION,
         (_FIRST, RefineSettings("wiener", frames=4, spread=2, step=5, noise_factors=(1.3, 2))),
-        learned=(GUIDE, LearnedSettings(MergeSettings(4))),
+        learned=(GUIDE, LearnedSettings(MergeSettings(4), "luma-small")),
         refiner="learned",
         removes_coarse=True,
     ),
@@ -93,7 +98,12 @@ PRESETS = {
             RefineSettings("wiener", frames=6, spread=3, step=5, noise_factors=(1.2, 1.5)),
             RefineSettings("bayes", frames=4, spread=4, step=8, group=64, noise_factors=(1, 1.5)),
         ),
-        learned=(GUIDE, FIRST_OF_TWO, LearnedSettings(MergeSettings(7))),
+        learned=(
+            GUIDE,
+            LearnedSettings(MergeSettings(4), "luma-small"),
+            RefineSettings("bayes", frames=2, spread=2, step=8, group=32, chroma=False),
+            LearnedSettings(MergeSettings(7)),
+        ),
         refiner="learned",
         removes_coarse=True,
     ),
