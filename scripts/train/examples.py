@@ -98,8 +98,7 @@ def _first_estimates(
     rng: Generator, noisy: Clip, profiles: list[NoiseProfile], task: Task, workers: Workers
 ) -> Iterator[WorkingFrame]:
     """Users may set OSA as they like, so its settings vary."""
-    usual, quick = PRESETS["balanced"].osa, PRESETS["fast"].osa
-    osa = [usual, usual, quick, replace(quick, order=1)][rng.integers(4)]
+    osa = PRESETS[rng.choice(["fast", "balanced", "best"], p=[0.15, 0.7, 0.15])].osa
     frames = (
         Frame(tuple(plane.astype(np.float32) for plane in planes), profile)
         for planes, profile in zip(zip(*noisy, strict=True), profiles, strict=True)

@@ -33,7 +33,7 @@ def scene(
         start = rng.integers(frames)
         clip[start:] = _filmed(rng, _source(rng, footage, "photo", side), frames - start, side)
     clip = _graded(rng, clip)
-    if rng.random() < (0.22 if eventful else 0.14):
+    if rng.random() < (0.33 if eventful else 0.14):
         clip += _brief_detail(rng, frames, side, sigma)[..., None]
     if rng.random() < 0.03:
         _add_caption(rng, clip)
@@ -193,7 +193,7 @@ def _brief_detail(rng: Generator, frames: int, side: int, sigma: float) -> np.nd
     light = np.zeros((frames, side, side), np.float32)
     slant = rng.choice([0, np.pi / 2, rng.normal(0, 0.3), rng.uniform(0, np.pi)])
     length, width = log_uniform(rng, 6, 30), int(rng.choice([1, 1, 1, 2]))
-    streaks, spots = rng.choice([0, 1, 1]) * log_uniform(rng, 2, 20), log_uniform(rng, 0.5, 6)
+    streaks, spots = rng.choice([0, 1, 1, 1]) * log_uniform(rng, 3, 30), log_uniform(rng, 0.5, 6)
     strength = sigma * log_uniform(rng, 1.8, 7) * rng.choice([1, 1, -1])
     for plane in light:
         for _ in range(rng.poisson(streaks)):

@@ -57,18 +57,18 @@ _ONE_ITERATION = replace(
     _PILOT,
     windows=_windows((1, 1)),
     chroma_windows=_windows((1, 1, 2)),
-    bandwidth=0.8,
+    bandwidth=0.65,
 )
 # A first pass only makes a better guide for the next, so it errs towards smoothness, and keeps
 # what stands well clear of the noise even where OSA lost it.
 _FIRST = RefineSettings("wiener", frames=2, spread=1, step=5, noise_factors=(2, 4), threshold=3)
 # Ahead of a network, which hides the edges of blocks, they need not overlap within a frame.
-GUIDE = replace(_FIRST, spread=2, step=8)
+GUIDE = replace(_FIRST, spread=2, step=8, noise_factors=(1.8, 4), threshold=2.3)
 
 PRESETS = {
     "paper": _PAPER,
     "fast": Preset(
-        replace(_ONE_ITERATION, order=0, still_windows=_windows((1,), (2,), (4,))),
+        replace(_ONE_ITERATION, order=0, bandwidth=0.8, still_windows=_windows((1,), (2,), (4,))),
         (
             RefineSettings(
                 "wiener",
