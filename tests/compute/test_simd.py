@@ -1,10 +1,10 @@
-import numba
 import numpy as np
 
+from videodenoise.compute.jit import kernel
 from videodenoise.compute.simd import exp2, load, pointer, store
 
 
-@numba.njit
+@kernel
 def powers_of_two(values):
     for at in range(0, len(values), 8):
         store(pointer(values), at, exp2(load(pointer(values), at, 8)))

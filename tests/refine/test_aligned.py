@@ -52,9 +52,14 @@ def test_following_patches_equals_its_twin():
 
 
 @pytest.mark.parametrize("shape", [(5, 106, 27), (2, 13, 70), (1, 9, 9)])
-def test_merging_equals_its_twin(shape):
+@pytest.mark.parametrize("faint", [0, 0.1])
+def test_merging_equals_its_twin(shape, faint):
     noisy, pilot = pair(*shape)
-    frames, centre, settings = working_frames([noisy], [pilot]), shape[0] // 2, MergeSettings(2)
+    frames, centre, settings = (
+        working_frames([noisy], [pilot]),
+        shape[0] // 2,
+        MergeSettings(2, faint=(faint, faint)),
+    )
     fields = np.random.default_rng(0).normal(0, 0.5, (shape[0], *patch_counts(shape[1:]), 3))
     fields[..., motion.DX] += 4 * (centre - np.arange(shape[0]))[:, None, None]
     fields[centre] = 0
@@ -65,7 +70,15 @@ def test_merging_equals_its_twin(shape):
     in_time, _ = tables_in_time(shape[0], NOISE.persistence)
     variance = frames[centre].noise_variance[0]
     expected = twin.merge_patches(
-        noisy, pilot, centre, variance, around.motion[0], spectrum, in_time, settings.threshold
+        noisy,
+        pilot,
+        centre,
+        variance,
+        around.motion[0],
+        spectrum,
+        in_time,
+        settings.threshold,
+        faint,
     )
     assert np.abs(merged - expected).max() < 0.005
 

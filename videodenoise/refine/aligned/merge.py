@@ -121,14 +121,19 @@ def _transform_block(patch: Pointer, at: int, out: Pointer) -> None:
     store(out, 0, dct(read_block(patch, at, COLUMNS)))
 
 
-@inlined
-def _mix(stack: Pointer, count: int, basis: Pointer, mixed: Pointer) -> None:
-    """One coefficient of the DCT along the stack, for the noisy patches and their estimates."""
-    for at in range(0, 2 * PIXELS, AREA):
+@routine
+def _mix(stack: Pointer, count: int, basis: Pointer, mixed: Pointer) -> float:
+    """One coefficient of the DCT along a stack of patches. Returns its mean power."""
+    squares = splat(0, COLUMNS)
+    for at in range(0, PIXELS, AREA):
         value = splat(0, AREA)
         for member in range(count):
             value += load(stack, member * _MEMBER + at, AREA) * basis[member]
         store(mixed, at, value)
+        for row in range(at, at + AREA, COLUMNS):
+            part = load(mixed, row, COLUMNS)
+            squares += part * part
+    return total(squares) * single(1 / PIXELS)
 
 
 @inlined
@@ -167,6 +172,7 @@ def merge_patches(
     in_time: Plane,
     basis: Plane,
     threshold: float,
+    faint: float,
     top: int,
     bottom: int,
     outputs: Plane,
@@ -214,8 +220,11 @@ def merge_patches(
                 share = basis[count, k, centre - first]
                 if abs(share) > 1e-6:  # odd coefficients do not reach the middle of a stack
                     row = advance(pointer(basis), (count * basis.shape[1] + k) * basis.shape[2])
-                    _mix(members, count, row, mixed)
                     level = noise * in_time[count, k]
+                    power = _mix(advance(members, PIXELS), count, row, advance(mixed, PIXELS))
+                    if k and power < faint * level:
+                        continue
+                    _mix(members, count, row, mixed)
                     _shrink(mixed, pointer(spectrum), level, threshold, share, k == 0, blocks)
             for block in range(4):
                 pixels = inverse_dct(load(blocks, block * AREA, AREA))

@@ -25,6 +25,9 @@ class MergeSettings:
     noise_factors: tuple[float, float] = (1.0, 2.5)
     # A noisy coefficient's power beyond this many times the noise's counts as signal.
     threshold: float = 16.0
+    # A frequency in time at which the estimate has less than this share of the noise's power is
+    # dropped unseen, in luma and in chroma. More would cost luma its rain.
+    faint: tuple[float, float] = (0.02, 0.12)
 
 
 class Merged(NamedTuple):
@@ -69,6 +72,7 @@ class Neighbourhood:
             block_spectrum(noise, settings.noise_factors[plane > 0]),
             *tables_in_time(len(sources), round(noise.persistence, 2)),
             np.float32(settings.threshold),
+            np.float32(settings.faint[plane > 0]),
         )
         targets = np.array([address(output) for output in outputs], np.uintp)
         return lambda band: run(*band, targets, scratch(merge.scratch_floats(len(sources))))

@@ -141,6 +141,7 @@ def merge_patches(
     spectrum: Plane,
     in_time: Plane,
     threshold: float,
+    faint: float,
 ) -> Plane:
     """The four planes of `Merged`. `in_time[n]` is the noise's power along a stack of n patches."""
     planes = _mirrored(noisy), _mirrored(pilot)
@@ -162,10 +163,14 @@ def merge_patches(
         means = [*(weights[:, None] * stack).sum(axis=0), (weights**2).sum(axis=0)]
         for result, mean in zip(results[1:], means, strict=True):
             patch.at(result)[...] += mean * merge.PATCH_WINDOW.reshape(ROWS, COLUMNS)
-        noise = patch.noise * in_time[kept.sum(), : kept.sum(), None, None] * spectrum
+        levels = patch.noise * in_time[kept.sum(), : kept.sum(), None, None]
+        powers = np.tensordot(dct_matrix(kept.sum()), stack[kept, 1], 1) ** 2
+        seen = powers.mean(axis=(1, 2), keepdims=True) >= faint * levels
+        seen[0] = True
         for y, x in itertools.product((0, merge.HALF), (merge.INSET, merge.INSET + merge.HALF)):
             block = np.s_[..., y : y + SIDE, x : x + SIDE]
-            filtered = _wiener(stack[kept][block], noise, threshold)[kept[:centre].sum()]
+            filtered = _wiener(stack[kept][block], levels * spectrum, threshold, seen)
+            filtered = filtered[kept[:centre].sum()]
             patch.at(results[0])[block] += filtered * merge.BLOCK_WINDOW.reshape(SIDE, SIDE)
     return results[:, BORDER:-BORDER, BORDER:-BORDER]
 
@@ -176,10 +181,10 @@ def _local_means(squares: Plane) -> Plane:
     return sliding_window_view(padded, (3, 3), (1, 2)).mean(axis=(3, 4))
 
 
-def _wiener(blocks: Plane, noise: Plane, threshold: float) -> Plane:
+def _wiener(blocks: Plane, noise: Plane, threshold: float, seen: Plane) -> Plane:
     along, across = dct_matrix(len(blocks)), dct_matrix(SIDE)
     values, signal = np.einsum("ft,tkyx->kfyx", along, across @ blocks @ across.T)
     power = np.maximum(signal**2, values**2 - threshold * noise)
-    gains = power / (power + noise)
+    gains = seen * power / (power + noise)
     gains[0, 0, 0] = 1
     return across.T @ np.einsum("ft,fyx->tyx", along, values * gains) @ across
