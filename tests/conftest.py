@@ -1,5 +1,6 @@
 """What every test may use: seeded property tests, and the command line in this process."""
 
+import signal
 from dataclasses import dataclass
 
 import pytest
@@ -16,6 +17,8 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+# A shell's background jobs ignore Ctrl-C, and would pass that on to the commands that tests stop.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,7 @@ class Ran:
 def vdenoise(tmp_path, monkeypatch, capfd):
     """Run a command in the test's own folder. It must succeed, unless `check` is False."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("COLUMNS", raising=False)
 
     def run(*arguments, check=True):
         capfd.readouterr()

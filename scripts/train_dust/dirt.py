@@ -17,7 +17,7 @@ def soil(rng: Generator, planes: list[np.ndarray], count: int, size: float = 1) 
     height, width = planes[0].shape
     softness = rng.choice([0, 0, rng.uniform(0.3, 1.3)]) * size
     for _ in range(count):
-        shape = rng.choice([_speck, _flake, _hair, _dropout], p=[0.5, 0.34, 0.1, 0.06])
+        shape = rng.choice([_speck, _flake, _hair, _dropout], p=[0.44, 0.28, 0.22, 0.06])
         cover = np.pad(shape(rng, size), int(3 * softness) + 1)
         if softness:
             cover = cv2.GaussianBlur(cover, (0, 0), softness)

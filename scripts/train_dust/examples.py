@@ -24,7 +24,7 @@ def example(rng: Generator, footage: Footage) -> tuple[np.ndarray, np.ndarray, n
     sigma, step = log_uniform(rng, 3, 16) if rng.random() < 0.8 else rng.uniform(0, 3), 1
     if rng.random() < 0.2:
         step = 2  # faster motion
-    clean = scene(rng, footage, 2 * step + 1, SIDE, min(0.6 * sigma, 6))[::step] @ _LUMA
+    clean = scene(rng, footage, 2 * step + 1, SIDE, min(0.6 * sigma, 6), False)[::step] @ _LUMA
     if rng.random() < 0.3:
         clean = clean * np.float32(219 / 255) + 16
     if rng.random() < 0.3:

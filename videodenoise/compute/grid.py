@@ -16,7 +16,7 @@ _LINE = 16
 # Kernels work in whole tiles and vectors, which may overhang the picture by this much.
 _OVERHANG_ROWS, _OVERHANG_COLUMNS = 16, 5 * LANES
 
-_SLAB_FLOATS, _MOST_IN_SLAB = 10 << 20, 64
+_SLAB_FLOATS = 4 << 20
 
 _thread_state = threading.local()
 
@@ -32,11 +32,12 @@ def aligned(count: int) -> Plane:
     return floats[-address(floats) // 4 % _LINE :][:count]
 
 
-def _slab(count: int) -> list[memoryview]:
-    """Room for one plane or more. NumPy asks for huge pages for an array as large as a slab,
-    without which a block's eight rows lie in eight pages.
+def _slab(count: int, made: int) -> list[memoryview]:
+    """Room for one plane or more, and for no more than a quarter of those `made` already.
+
+    NumPy asks for huge pages for a large array, without which a block's rows lie in eight pages.
     """
-    planes = min(-(-_SLAB_FLOATS // count), _MOST_IN_SLAB)
+    planes = max(min(_SLAB_FLOATS // count, made // 4), 1)
     return [own.data for own in np.split(aligned(planes * count), planes)]
 
 
@@ -61,6 +62,7 @@ class Grid:
     border: int
     # Planes are reused: the allocator would scatter them over its threads' heaps.
     _spare: list[memoryview] = field(default_factory=list, compare=False, repr=False)
+    _made: list[memoryview] = field(default_factory=list, compare=False, repr=False)
 
     @functools.cached_property
     def stride(self) -> int:
@@ -77,7 +79,8 @@ class Grid:
         try:
             memory = self._spare.pop()
         except IndexError:
-            memory, *others = _slab(rows * self.stride)
+            memory, *others = _slab(rows * self.stride, len(self._made))
+            self._made.extend((memory, *others))
             self._spare[:0] = reversed(others)  # untouched, they take no memory until the last
         # Every view of `floats` keeps it alive, so the memory is free again when it goes.
         floats = np.frombuffer(memory, np.float32)
@@ -86,6 +89,11 @@ class Grid:
         if fill is not None:
             whole.fill(fill)
         return whole[self.border :, self._left :][: self.height, : self.width]
+
+    def rows(self, plane: Plane, top: int, bottom: int) -> Plane:
+        """Some rows of one of this grid's planes, whole. They may lie in the border."""
+        floats = np.asarray(plane.base).reshape(-1, self.stride)
+        return floats[self.border + top : self.border + bottom]
 
     def adopt(self, pixels: Plane) -> Plane:
         """A copy of the pixels on this grid, with its border."""

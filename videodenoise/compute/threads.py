@@ -31,6 +31,8 @@ class Workers(ThreadPoolExecutor):
 
     def __init__(self, threads: int | None = None) -> None:
         self.threads = threads or core_count()
+        # Frames by which a light stage may work ahead. Each takes memory.
+        self.lead = self.threads // 4
         super().__init__(self.threads, thread_name_prefix="videodenoise")
 
     def each(self, function: Callable[[T], R], pieces: Iterable[T]) -> list[R]:

@@ -19,6 +19,10 @@ class Window(Generic[T]):
     def centre(self) -> T:
         return self.items[self.position]
 
+    def copy(self) -> "Window[T]":
+        """One that is not emptied."""
+        return Window(list(self.items), self.position)
+
 
 def sliding(
     items: Iterable[T], radius: int, starts_anew: Callable[[T], bool] = lambda _: False

@@ -128,9 +128,9 @@ def _evidence(smalls: list[Thumbnail]) -> Plane:
     luma = smalls[1].planes[0][::3, ::3].ravel()
     contrast = float(median(np.abs(luma - median(luma))))
     for k, plane in enumerate(smalls[1].planes):
-        pair = [plane - warped(smalls[t].planes[k], motion[t]) for t in (0, 2)]
-        blotchy = blotches.blotch_evidence(*pair) / blotches.EVIDENT if k else 0
-        evidence.append((bands.band_evidence(*pair, contrast) / bands.EVIDENT, blotchy))
+        back, on = (plane - warped(smalls[t].planes[k], motion[t]) for t in (0, 2))
+        blotchy = blotches.blotch_evidence(back, on) / blotches.EVIDENT if k else 0
+        evidence.append((bands.band_evidence(back, on, contrast) / bands.EVIDENT, blotchy))
     return np.array(evidence)
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from videodenoise.compute.seed import pixel_seed
+from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window, sliding
 from videodenoise.engine.bars import between_bars, corner
 from videodenoise.engine.coarse import measured_planes
@@ -58,9 +59,10 @@ class _Pool:
 
 
 def measured(
-    pictures: Iterator[DistinctPicture], layout: Layout
+    pictures: Iterator[DistinctPicture], layout: Layout, workers: Workers
 ) -> Iterator[tuple[DistinctPicture, NoiseProfile]]:
-    sampled = (_sample(w, layout) for w in sliding(pictures, _LAG, lambda p: p.starts_shot))
+    windows = (w.copy() for w in sliding(pictures, _LAG, lambda p: p.starts_shot))
+    sampled = workers.in_order(lambda window: _sample(window, layout), windows, workers.lead)
     pools = (_Pool(w, layout) for w in sliding(sampled, _POOL, lambda s: s.picture.starts_shot))
     for window in sliding(pools, _SHARING, lambda pool: pool.picture.starts_shot):
         chosen, picture = min(window.items, key=lambda pool: pool.seed), window.centre.picture

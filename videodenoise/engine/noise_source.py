@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from videodenoise.compute.threads import Workers
 from videodenoise.engine.coarse import COARSE_RADIUS, with_coarse_noise
 from videodenoise.engine.colour import noise_gain, to_channels, to_opponent, to_working
 from videodenoise.engine.footage import DistinctPicture
@@ -40,7 +41,11 @@ def _seeks_coarse(settings: Settings, plan: Plan) -> bool:
 
 
 def with_noise(
-    pictures: Iterator[DistinctPicture], layout: Layout, settings: Settings, plan: Plan
+    pictures: Iterator[DistinctPicture],
+    layout: Layout,
+    settings: Settings,
+    plan: Plan,
+    workers: Workers,
 ) -> Iterator[tuple[DistinctPicture, NoiseProfile]]:
     given = given_noise(settings, layout)
     if _seeks_coarse(settings, plan):
@@ -49,7 +54,7 @@ def with_noise(
         return ((picture, given) for picture in pictures)
     if not plan.adaptive:
         return ((picture, _white_noise(picture, layout)) for picture in pictures)
-    return measured(pictures, layout)
+    return measured(pictures, layout, workers)
 
 
 def _white_noise(picture: DistinctPicture, layout: Layout) -> NoiseProfile:

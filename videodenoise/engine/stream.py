@@ -127,8 +127,9 @@ def measure_noise(
 
     def profiles(part: Iterable[Planes]) -> Iterator[NoiseProfile]:
         pictures = _pictures(part, None, 0, layout, own.adaptive)
-        for picture, noise in with_noise(pictures, layout, settings, own):
-            yield from [as_reported(noise, layout)] * picture.repeat_count
+        with Workers(settings.threads) as workers:
+            for picture, noise in with_noise(pictures, layout, settings, own, workers):
+                yield from [as_reported(noise, layout)] * picture.repeat_count
 
     if not (layout.interlaced or layout.mosaic):
         return profiles(frames)
@@ -184,7 +185,7 @@ class _Chain:
         repair = partial(self._repaired, keep + BAR_RADIUS + 1) if self.settings.repairs else None
         pictures = _pictures(frames, reference, lead, self.layout, adaptive, repair)
         spare, pictures = trim_lead(pictures, keep)
-        measured = with_noise(pictures, self.layout, self.settings, self.plan)
+        measured = with_noise(pictures, self.layout, self.settings, self.plan, self.workers)
         if not self.plan.stages:  # there is no noise, so the repairs are all
             for p, noise in itertools.islice(measured, spare, None):
                 yield Denoised(p.stored, as_reported(noise, self.layout), repairs=p.repairs)
@@ -194,7 +195,11 @@ class _Chain:
         spare = min(spare, needed)
 
         def stages(pairs: Iterator[tuple[DistinctPicture, NoiseProfile]]) -> Iterator[Frame]:
-            stream = self._beside(self._frame(*pair, map_steps) for pair in pairs)
+            stream = self._beside(
+                self.workers.in_order(
+                    lambda p: self._frame(*p, map_steps), pairs, self.workers.lead
+                )
+            )
             ahead, radius = spare, needed
             for stage in self.plan.stages:
                 radius -= stage.radius
@@ -203,8 +208,12 @@ class _Chain:
                 ahead = min(ahead, radius)
             return self._beside(stream)
 
-        for (picture, noise), frame in paired(measured, stages, spare):
-            yield from self._finish(frame, picture, noise)
+        for results in self.workers.in_order(
+            lambda pair: list(self._finish(pair[1], *pair[0])),
+            paired(measured, stages, spare),
+            self.workers.lead,
+        ):
+            yield from results
 
     def _repaired(
         self, keep: int, pictures: Iterator[DistinctPicture]

@@ -48,9 +48,9 @@ def flow(own: Plane, other: Plane, stride: int) -> Plane:
 def warped(plane: Plane, steps: Plane, border: int = cv2.BORDER_REPLICATE) -> Plane:
     """The plane at each pixel's place after its step."""
     places = steps + _places(plane.shape[:2])
-    return cv2.remap(plane, places, None, cv2.INTER_LINEAR, borderMode=border)  # type: ignore[call-overload]
+    return cv2.remap(plane, places, None, cv2.INTER_LINEAR, borderMode=border)
 
 
 @functools.lru_cache(maxsize=4)
 def _places(shape: tuple[int, int]) -> Plane:
-    return np.dstack(np.indices(shape, np.float32)[::-1])
+    return np.stack([*np.indices(shape, np.float32)][::-1], axis=-1)

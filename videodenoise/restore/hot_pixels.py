@@ -86,11 +86,12 @@ def _infill(planes: Sequence[Plane], centre: int, mean: Plane) -> Infill:
 def _around(plane: Plane, rows: Plane, columns: Plane, distance: int = 1) -> Plane:
     """(side, line, pixel): the neighbours of these pixels, mirrored at the picture's edge."""
     steps = distance * np.stack([_LINES, -_LINES])[..., None]
-    y, x = (
-        side - 1 - np.abs(side - 1 - np.abs(places + steps[:, :, axis]))
-        for axis, (places, side) in enumerate(zip((rows, columns), plane.shape, strict=True))
-    )
-    return plane[y, x]
+    y, x = rows + steps[:, :, 0], columns + steps[:, :, 1]
+    return plane[_mirrored(y, len(plane)), _mirrored(x, plane.shape[1])]
+
+
+def _mirrored(places: Plane, side: int) -> Plane:
+    return side - 1 - np.abs(side - 1 - np.abs(places))
 
 
 def _excess(differences: Sequence[Plane] | Plane) -> Plane:
@@ -141,8 +142,8 @@ def _faulty_pixels(
 def _strokes(mean: Plane, rows: Plane, columns: Plane) -> Plane:
     """What a fault has to exceed near lines one pixel wide, as in lettering that no lens saw."""
     steps = np.arange(_SIDE) - _SIDE // 2
-    y, x = (rows[:, None] + steps).clip(0, len(mean) - 1), columns[:, None] + steps
-    near = mean[y[..., None], x.clip(0, mean.shape[1] - 1)[:, None]]
+    y, x = _mirrored(rows[:, None] + steps, len(mean)), columns[:, None] + steps
+    near = mean[y[..., None], _mirrored(x, mean.shape[1])[:, None]]
     inner = near[:, 1:-1, 1:-1]
     down = _excess([inner - near[:, :-2, 1:-1], inner - near[:, 2:, 1:-1]])
     across = _excess([inner - near[:, 1:-1, :-2], inner - near[:, 1:-1, 2:]])
@@ -171,7 +172,7 @@ def _faulty_columns(mean: Plane, least: float) -> list[tuple[int, float | None]]
     excess = _excess([sample[:, 1:-1] - sample[:, :-2], sample[:, 1:-1] - sample[:, 2:]])
     shares = np.maximum((excess > least).mean(axis=0), (excess < -least).mean(axis=0))
     found: list[tuple[int, float | None]] = []
-    for x in np.flatnonzero(shares > _MOST_ROWS) + 1:
+    for x in (np.flatnonzero(shares > _MOST_ROWS) + 1).tolist():
         beside = _between_columns(mean, x)
         offset = float(np.median(mean[:, x] - beside))
         near = shares[max(x - 4, 0) : x + 3]
@@ -180,5 +181,5 @@ def _faulty_columns(mean: Plane, least: float) -> list[tuple[int, float | None]]
         if _SHARP * np.median(beside - outer) / offset > 1 or (near > _MOST_ROWS).sum() > 1:
             continue
         follows = np.abs(mean[:, x] - beside - offset).mean() < 0.5 * np.std(mean[:, x])
-        found.append((int(x), offset if follows else None))
+        found.append((x, offset if follows else None))
     return found

@@ -15,7 +15,7 @@ def test_a_saved_profile_describes_the_clip_and_denoises_another(vdenoise, tmp_p
     assert "6 frames measured" in ran.out
     assert "Luma sigma by brightness" in ran.out
     saved = json.loads((tmp_path / "camera.json").read_text())
-    assert saved["version"] == 1
+    assert saved["version"] == 2
     assert saved["planes"]["y"]["sigma"] == pytest.approx(12, rel=0.15)
     assert vd.analyze_file("noisy.y4m").sigma == pytest.approx(saved["planes"]["y"]["sigma"], 1e-3)
     with Image.open("camera.png") as plot:

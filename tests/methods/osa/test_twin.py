@@ -81,8 +81,10 @@ def test_guided_chroma_under_a_full_profile_equals_the_twin(assert_same):
     planes = [clip(4, 36, 138), clip(4, 18, 69, seed=2), clip(4, 18, 69, seed=4)]
     falling = np.exp(-0.2 * np.add.outer(range(8), range(8))).ravel()
     own = PlaneNoise(15, ((60, 10), (190, 20)), tuple(falling / falling.mean()), 0.3)
-    twins = denoise_volume(planes, [own] * 3, PRESETS["balanced"].osa)
-    results = run(planes, profile=vd.NoiseProfile((own,)), refine=False, iterations=2)
+    twins = denoise_volume(planes, [own] * 3, PRESETS["best"].osa)
+    results = run(
+        planes, preset="best", profile=vd.NoiseProfile((own,)), refine=False, iterations=2
+    )
     for result, twin in zip(results, twins, strict=True):
         assert_same(result, twin)
 

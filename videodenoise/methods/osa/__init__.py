@@ -63,7 +63,7 @@ def _refinement(settings: Settings) -> tuple[str | None, Passes]:
 def _stages(osa: OsaSettings, passes: Passes) -> list[Stage]:
     def prepare(frames: Iterator[Frame], workers: Workers) -> Iterator[Frame]:
         pairs = with_grids(frames, max(osa.border, BORDER if passes else 0))
-        return workers.in_order(lambda pair: first_estimate(laid_out(*pair)), pairs, 1)
+        return workers.in_order(lambda pair: first_estimate(laid_out(*pair)), pairs, workers.lead)
 
     stages = [Stage("prepare", 0, prepare)]
     for index in range(osa.iterations):

@@ -3,7 +3,16 @@
 import numpy as np
 
 from videodenoise.compute.jit import inlined, routine
-from videodenoise.compute.simd import Pointer, Vector, advance, load, pointer, prefetch, store
+from videodenoise.compute.simd import (
+    Pointer,
+    Vector,
+    advance,
+    load,
+    pointer,
+    prefetch,
+    single,
+    store,
+)
 from videodenoise.frame import Plane
 from videodenoise.noise.field import CELL
 
@@ -46,7 +55,7 @@ def corner(y: int, x: int, stride: int) -> int:
 @inlined
 def limited(shift: float, position: int, size: int) -> float:
     """The nearest shift that keeps a patch within the border."""
-    return min(max(shift, np.float32(-OVERHANG - position)), np.float32(size + OVERHANG - position))
+    return min(max(shift, single(-OVERHANG - position)), single(size + OVERHANG - position))
 
 
 @inlined

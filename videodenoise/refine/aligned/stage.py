@@ -8,12 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from videodenoise.compute.grid import address, scratch
+from videodenoise.compute.simd import single
 from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window, sliding
 from videodenoise.frame import Plane
 from videodenoise.refine.aligned import merge
 from videodenoise.refine.aligned.fields import Track, bands, for_chroma, for_luma, motion_fields
 from videodenoise.refine.aligned.motion import Extent
+from videodenoise.refine.aligned.patches import PITCH, ROWS
 from videodenoise.refine.stage import block_spectrum, tables_in_time
 from videodenoise.refine.working_frame import WorkingFrame
 
@@ -51,11 +53,23 @@ class Neighbourhood:
     def merged(self, plane: int, settings: MergeSettings, workers: Workers) -> Merged:
         """Adjacent bands add to the same pixels, so they go in two rounds."""
         grid = self.frame.grids[plane]
-        outputs = workers.each(grid.new, [0.0] * len(Merged._fields))
+        outputs = [grid.new() for _ in Merged._fields]
         merge_band = self._merger(plane, settings, outputs)
         rows = bands(self.motion[plane].shape[1])
-        workers.each(merge_band, rows[::2])
-        workers.each(merge_band, rows[1::2])
+
+        def clear_and_merge(index: int) -> None:
+            """A band clears the rows that it is the first to touch, which leaves them in cache."""
+            (top, bottom), reach = rows[index], ROWS // 2
+            first, last = top * PITCH - reach, (bottom - 1) * PITCH + reach
+            if index % 2:
+                first = (top - 1) * PITCH + reach
+                last = bottom * PITCH - reach if index + 1 < len(rows) else last
+            for output in outputs:
+                grid.rows(output, first, last).fill(0)
+            merge_band(rows[index])
+
+        workers.each(clear_and_merge, range(0, len(rows), 2))
+        workers.each(clear_and_merge, range(1, len(rows), 2))
         return Merged(*outputs)
 
     def _merger(
@@ -71,8 +85,8 @@ class Neighbourhood:
             self.motion[plane],
             block_spectrum(noise, settings.noise_factors[plane > 0]),
             *tables_in_time(len(sources), round(noise.persistence, 2)),
-            np.float32(settings.threshold),
-            np.float32(settings.faint[plane > 0]),
+            single(settings.threshold),
+            single(settings.faint[plane > 0]),
         )
         targets = np.array([address(output) for output in outputs], np.uintp)
         return lambda band: run(*band, targets, scratch(merge.scratch_floats(len(sources))))

@@ -46,6 +46,17 @@ class Evidence(NamedTuple):
     variance: Plane  # by cell
     limits: tuple[float, float]  # where the noisy plane is clipped
 
+    @property
+    def planes(self) -> tuple[Plane, ...]:
+        return (
+            self.wiener,
+            self.noisy,
+            self.noisy_mean,
+            self.pilot_mean,
+            self.noise_left,
+            self.guide,
+        )
+
 
 def luma_evidence(around: Neighbourhood, settings: MergeSettings, workers: Workers) -> Evidence:
     own = _evidence(around, 0, settings, workers)
@@ -77,7 +88,7 @@ def clipping_limits(noisy: Plane, noise: PlaneNoise) -> tuple[float, float]:
         lowest = values.min()
         on_limit = values == lowest
         next_value = np.where(on_limit, np.inf, values).min()
-        piled = np.count_nonzero(on_limit) >= max(_PILE, np.count_nonzero(values == next_value))
+        piled = int(on_limit.sum()) >= max(_PILE, int((values == next_value).sum()))
         spread = noise.sigma_at(np.array(sign * lowest)) > _CLIPPED_SPAN * (next_value - lowest)
         limits.append(sign * (float(lowest) if piled and spread else -NO_LIMIT))
     return limits[0], limits[1]

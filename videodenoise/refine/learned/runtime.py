@@ -72,7 +72,7 @@ class Runner:
             memory = aligned(floats + self._work)
             memory.fill(0)
         planes = [
-            [*map(address, own[: cells.RESULT]), address(result)]
+            [address(plane) for plane in (*own.planes, result)]
             for own, result in zip(evidence, results, strict=True)
         ]
         _follow_schedule(
@@ -92,7 +92,8 @@ class Runner:
 
 @functools.cache
 def packed_network(network: Network) -> _Packed:
-    rows, parts, biases = [], [], 0
+    parts: list[Plane] = []
+    rows, biases = [], 0
     for layer in network.layers:
         kind, matrices = _matrices(layer)
         inputs, outputs = layer.weights.shape[2:]

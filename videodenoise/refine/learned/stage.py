@@ -36,7 +36,8 @@ def refine_learned(
 
     def start(around: Neighbourhood) -> tuple[WorkingFrame, list[Future[None]]]:
         frame, count = around.frame, len(around.frames)
-        results, tasks, noises = list(frame.estimate), [], frame.noise.planes
+        results, noises = list(frame.estimate), frame.noise.planes
+        tasks: list[Future[None]] = []
         luma = luma_evidence(around, settings.merge, workers)
         if noises[0].sigma:
             results[0] = frame.grids[0].new()

@@ -45,7 +45,7 @@ def input_planes(evidence: Evidence, is_chroma: bool) -> Plane:
 def _detail(plane: Plane) -> Plane:
     mean = np.pad(plane, DETAIL_SIDE // 2, "reflect")
     for axis in range(2):
-        mean = sum(np.moveaxis(sliding_window_view(mean, DETAIL_SIDE, axis), -1, 0)) / DETAIL_SIDE
+        mean = np.einsum("yxk->yx", sliding_window_view(mean, DETAIL_SIDE, axis)) / DETAIL_SIDE
     return plane - mean
 
 

@@ -43,8 +43,8 @@ def filled(
     """
     y, x, nearness = rim(own.shape, rows, columns)
     y, x = np.vstack([rows, y]), np.vstack([columns, x])
-    seen = sum(
-        w.weights * sampled(w.plane, y + w.shifts[:, 0], x + w.shifts[:, 1]) for w in witnesses
+    seen: Plane = np.add.reduce(
+        [w.weights * sampled(w.plane, y + w.shifts[:, 0], x + w.shifts[:, 1]) for w in witnesses]
     ) / sum(w.weights for w in witnesses)
     around, whole = own[y[1:], x[1:]], nearness.sum(axis=0)
     spatial = (nearness * around).sum(axis=0) / np.maximum(whole, 1e-9)

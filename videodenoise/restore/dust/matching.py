@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from videodenoise.compute.jit import inlined, kernel
-from videodenoise.compute.simd import load, minimum, pointer, splat, total
+from videodenoise.compute.simd import load, minimum, pointer, single, splat, total
 from videodenoise.frame import Plane
 
 # Each tile of the picture that a speck touches gets a shift, judged on a window around it.
@@ -51,9 +51,7 @@ def match_tiles(
     proposals = np.rint(np.concatenate([usual, 0 * usual, around], axis=1)).astype(np.intp)
 
     def costs(shifts: Plane) -> Plane:
-        return window_errors(
-            own, holes, other, corners, shifts, np.float32(offset), np.float32(cap)
-        )
+        return window_errors(own, holes, other, corners, shifts, single(offset), single(cap))
 
     start = proposals[each, costs(proposals).argmin(axis=1)]
     table = costs(start[:, None] + _NEARBY)

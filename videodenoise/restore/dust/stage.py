@@ -26,6 +26,10 @@ _HALF_TRUST = 30
 # A speck's squared contrast has to be so many times the misfit of the motion around it, or the
 # second if certain specks are rarer than the third, by pixel: a doubtful one is then seldom dust.
 _CLEAR, _CLEAR_IF_RARE, _RARE = 3.0, 16.0, 4e-5
+# It is also this many times the noise's variance, which replacing noise by noise stays under.
+_ABOVE_NOISE = 2.5
+# With this share of its pixels beyond the edge of both witnesses, it may be scenery that enters.
+_UNSEEN = 0.6
 # Frames in hand at once; each holds a dozen planes meanwhile.
 _MOST_AT_ONCE = 6
 
@@ -98,7 +102,10 @@ def _mend(frames: Sequence[_Inspected], centre: int) -> list[Infill]:
     changes = values - scan.luma[specks.rows, specks.columns]
     density = np.mean([each.specks.certain for each in every]) / scan.luma.size
     clear = _CLEAR + (_CLEAR_IF_RARE - _CLEAR) / (1 + (density / _RARE) ** 2)
-    is_dust = specks.means(np.square(changes)) > clear * specks.means(plan.misfits)
+    least = np.maximum(clear * specks.means(plan.misfits), _ABOVE_NOISE * found.sigma**2)
+    places = np.stack([specks.rows, specks.columns], axis=1) + np.array(plan.shifts)
+    unseen = (places.clip(0, np.subtract(scan.luma.shape, 1)) - places).round().any(2).all(0)
+    is_dust = (specks.means(np.square(changes)) > least) & (specks.means(unseen) < _UNSEEN)
     seen = list(map(Witness, lumas, (every[k].specks for k in others), plan.shifts))
     ratio = (others[1] - centre) // (others[0] - centre)
     is_dust &= ~moves(scan.luma, specks, changes, found.sigma, seen, ratio)

@@ -83,10 +83,12 @@ def _measured(frames: Iterable[Planes]) -> Iterator[_Measured]:
     shape = None
     for planes in frames:
         now = miniature(planes)
-        step = light_step(before, now) if before and planes[0].shape == shape else None
+        step: Plane | None = (
+            light_step(before, now) if before and planes[0].shape == shape else None
+        )
         values = terms(now.planes, now.lit)
         products = values.T @ values / max(len(values), 1)
-        steps = None if step is None else (step, np.linalg.inv(step))
+        steps: tuple[Plane, Plane] | None = None if step is None else (step, np.linalg.inv(step))
         yield _Measured(steps, products, now.ceiling)
         before, shape = now, planes[0].shape
 
