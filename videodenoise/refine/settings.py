@@ -10,6 +10,8 @@ from videodenoise.refine.shrinkage import PLAIN, Shrinkage
 
 # A still gets no blocks from other frames' groups, so its own are closer together and larger.
 _STILL_STEP, _STILL_GROUP = 4, 16
+# So are those of a shot of up to so many frames.
+_BRIEF = 3
 # Gives grain and compressed noise about 1.5 times the factor of white noise, as measured best.
 _SHARED_NOISE_POWER = 0.3
 # Luma that has less than this share of chroma's noise rejects matches that would serve chroma well.
@@ -51,18 +53,23 @@ class RefineSettings:
         shared = averaging_penalty(noise, 3, 1, 1) if self.estimator == "bayes" else 1
         return self.noise_factors[is_chroma] * max(shared, 1) ** _SHARED_NOISE_POWER
 
-    def for_window(self, frames: int) -> "RefineSettings":
-        """The settings for a window of so many frames, with `group` as the size of every group."""
-        if frames == 1:  # overlapping blocks share their noise, which then passes for signal
+    def for_window(self, before: int, after: int) -> "RefineSettings":
+        """The settings with so many frames on either side, with `group` as every group's size."""
+        frames, is_wiener = before + 1 + after, self.estimator == "wiener"
+        if frames == 1 or (is_wiener and self._is_brief(before, after)):
             step, group = min(self.step, _STILL_STEP), max(self.group, _STILL_GROUP)
-            return replace(
-                self, step=step, group=group, threshold=2 * self.threshold, shrinkage=PLAIN
-            )
-        if self.estimator == "wiener" and frames >= self.frames:
+            # In a still, overlapping blocks share their noise, which then passes for signal.
+            threshold = self.threshold * (2 if frames == 1 else 1)
+            return replace(self, step=step, group=group, threshold=threshold, shrinkage=PLAIN)
+        if is_wiener and frames >= self.frames:
             return replace(self, group=frames)
         return replace(self, shrinkage=PLAIN)
 
     def chroma_follows_luma(self, frames: int, noises: tuple[PlaneNoise, ...]) -> bool:
         """Whether chroma takes its groups from luma's, in a window of so many frames."""
-        is_track = self.estimator == "wiener" and frames >= max(self.frames, 2)
+        is_track = self.estimator == "wiener" and self.group == frames
         return is_track and noises[0].sigma >= _LUMA_SHARE * max(own.sigma for own in noises)
+
+    def _is_brief(self, before: int, after: int) -> bool:
+        """Whether the window holds a whole shot of few frames, and not the end of a longer one."""
+        return before + 1 + after <= _BRIEF and max(before, after) < self.frames

@@ -79,7 +79,8 @@ def refine(
     for window in sliding(entries, settings.frames, lambda e: e.frame.starts_shot):
         for entry in window.items[window.position :][: settings.spread + 1]:
             entry.receive(workers)
-        _filter_frame(window, workers, settings.for_window(len(window.items)))
+        after = len(window.items) - 1 - window.position
+        _filter_frame(window, workers, settings.for_window(window.position, after))
         unfinished.append(window.centre)
         still_open = settings.spread if window.centre is not window.items[-1] else 0
         window.items.clear()

@@ -41,7 +41,7 @@ def refine_volume(
     spectrum = np.maximum(np.reshape(noise.spectrum, (SIDE, SIDE)), MIN_POWER)
     for t in range(frames):
         first, last = max(t - full.frames, 0), min(t + full.frames + 1, frames)
-        settings, depth = full.for_window(last - first), min(full.depth, last - first)
+        settings, depth = full.for_window(t - first, last - 1 - t), min(full.depth, last - first)
         variance = variance_map(noise, (height, width), luma[t])
         search = _PlainSearch(
             guide_blocks[:, first:last], t - first, variance, (height, width), settings

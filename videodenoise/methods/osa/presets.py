@@ -62,8 +62,9 @@ _ONE_ITERATION = replace(
 # A first pass only makes a better guide for the next, so it errs towards smoothness, and keeps
 # what stands well clear of the noise even where OSA lost it.
 _FIRST = RefineSettings("wiener", frames=2, spread=1, step=5, noise_factors=(2, 4), threshold=3)
-# Ahead of a network, which hides the edges of blocks, they need not overlap within a frame.
-GUIDE = replace(_FIRST, spread=2, step=8, noise_factors=(1.8, 4), threshold=2.3)
+# Ahead of a network, which hides the edges of blocks, they need not overlap within a frame. Chroma
+# goes without: it would lose the fine colour of real scenes.
+GUIDE = replace(_FIRST, spread=2, step=8, noise_factors=(1.8, 4), threshold=2.3, chroma=False)
 
 PRESETS = {
     "paper": _PAPER,
@@ -100,7 +101,7 @@ PRESETS = {
         ),
         learned=(
             GUIDE,
-            LearnedSettings(MergeSettings(4), "luma-small"),
+            LearnedSettings(MergeSettings(4), "luma-small", chroma=None),
             RefineSettings("bayes", frames=2, spread=2, step=8, group=32, chroma=False),
             LearnedSettings(MergeSettings(7)),
         ),
