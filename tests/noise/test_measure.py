@@ -101,3 +101,11 @@ def test_rgb_noise_is_given_for_one_channel():
     clip = np.stack([with_noise(CLEAN, 12, seed) for seed in range(3)], axis=-1)
     assert vd.estimate_noise(clip) == pytest.approx(12, rel=0.05)
     assert vd.noise_profile(clip).sigma == pytest.approx(12, rel=0.05)
+
+
+def test_photon_noise_is_followed_into_sparse_bright_filaments():
+    ridges = np.exp(-np.square(noise((1, 192, 192), 1, blur=9) / 0.12))
+    light = np.tile(100 + 60 * ridges, (9, 1, 1))
+    found = luma(to_bytes(light + noise(light.shape, 1, 2) * np.sqrt(9 + 2 * (light - 100))))
+    levels = np.array([101, 120, 150])
+    np.testing.assert_allclose(found.sigma_at(levels), np.sqrt(9 + 2 * (levels - 100)), rtol=0.12)

@@ -11,12 +11,12 @@ from videodenoise.compute.jit import kernel
 from videodenoise.compute.simd import LANES, pointer
 from videodenoise.frame import Plane
 
-# Floats in a cache line. Rows start on one.
-_LINE = 16
+# Floats in a cache line, on which rows start, and in a huge page.
+_LINE, _HUGE_PAGE = 16, 1 << 19
 # Kernels work in whole tiles and vectors, which may overhang the picture by this much.
 _OVERHANG_ROWS, _OVERHANG_COLUMNS = 16, 5 * LANES
 
-_SLAB_FLOATS = 4 << 20
+_SLAB_FLOATS, _MOST_IN_SLAB = 8 << 20, 32
 
 _thread_state = threading.local()
 
@@ -27,17 +27,17 @@ def address(plane: Plane) -> int:
 
 
 def aligned(count: int) -> Plane:
-    """Uninitialised floats that start on a cache line."""
-    floats = np.empty(count + _LINE, np.float32)
-    return floats[-address(floats) // 4 % _LINE :][:count]
+    """Uninitialised floats that start on a cache line, or if they are many fill huge pages."""
+    unit = _HUGE_PAGE if 2 * count > _HUGE_PAGE else _LINE
+    floats = np.empty(-(-count // unit) * unit + unit, np.float32)
+    return floats[-address(floats) // 4 % unit :][:count]
 
 
-def _slab(count: int, made: int) -> list[memoryview]:
-    """Room for one plane or more, and for no more than a quarter of those `made` already.
-
-    NumPy asks for huge pages for a large array, without which a block's rows lie in eight pages.
+def _slab(count: int, most: int) -> list[memoryview]:
+    """Room for up to `most` planes. NumPy asks for huge pages for an array as large as a slab,
+    without which a block's eight rows lie in eight pages.
     """
-    planes = max(min(_SLAB_FLOATS // count, made // 4), 1)
+    planes = max(min(_SLAB_FLOATS // count, most), 1)
     return [own.data for own in np.split(aligned(planes * count), planes)]
 
 
@@ -60,9 +60,9 @@ class Grid:
     height: int
     width: int
     border: int
+    slab: int = _MOST_IN_SLAB  # the most planes that are allocated at once
     # Planes are reused: the allocator would scatter them over its threads' heaps.
     _spare: list[memoryview] = field(default_factory=list, compare=False, repr=False)
-    _made: list[memoryview] = field(default_factory=list, compare=False, repr=False)
 
     @functools.cached_property
     def stride(self) -> int:
@@ -79,8 +79,7 @@ class Grid:
         try:
             memory = self._spare.pop()
         except IndexError:
-            memory, *others = _slab(rows * self.stride, len(self._made))
-            self._made.extend((memory, *others))
+            memory, *others = _slab(rows * self.stride, self.slab)
             self._spare[:0] = reversed(others)  # untouched, they take no memory until the last
         # Every view of `floats` keeps it alive, so the memory is free again when it goes.
         floats = np.frombuffer(memory, np.float32)

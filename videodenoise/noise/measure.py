@@ -40,6 +40,13 @@ _INNER = np.log(9)
 _LIVE_SHARES = (0.1, 0.3)
 # A codec's error is as uneven as texture. Between these shares of the change, it is the likelier.
 _CODED = (0.3, 0.7)
+# A curve is photon noise if so many points rise by this factor with this correlation.
+_POINTS_FOR_SLOPE, _PHOTON_RISE, _STRAIGHT = 5, 1.5, 0.97
+# Where nothing moves, no range changes this many times more over three frames than over one.
+_STILL = 1.15
+# It goes on this many times as far as the brightest block, in which thin things are averaged down,
+# and adds at most this many times its last power.
+_BEYOND, _MOST_BEYOND = 1.5, 4.0
 _TINY = 1e-20
 
 
@@ -65,6 +72,8 @@ def measure(
         changes -= texture * (changes - fines).clip(0)
         growths -= min(2 * texture, 1) * (growths - fine_growth).clip(0)
     powers = _noise_powers(_places(levels, samples.level), changes, pictures)
+    if lag > 1 and growths.max() < _STILL and _is_photon_noise(levels, changes):
+        powers = changes.copy()  # nothing moves, so the brighter ranges' picture has not leaked
     trust = (powers / changes) ** 4 / (_LEAST_DOUBT + pictures / changes) ** 2
     for blocks, share in zip(ranges, trust / trust.sum() / changes, strict=True):
         weights[:, blocks] *= share
@@ -75,10 +84,27 @@ def measure(
     persistence, unseen = _persistence(growths, shared, lag) if lag > 1 else (0.0, 1.0)
     live = np.interp(count / (count + samples.frozen.sum()), _LIVE_SHARES, (0, 1))
     powers *= gain * unseen * live**2
-    curve = sorted(dict(zip(levels.tolist(), np.sqrt(powers).tolist(), strict=True)).items())
+    curve = _curve(levels, powers, float(samples.level.max()))
     shape = tuple(spectrum.tolist()) if count >= _BLOCKS_FOR_SPECTRUM else FLAT_SPECTRUM
     sigma = float(powers.mean() ** 0.5)
-    return PlaneNoise(sigma, tuple(curve[1:] and curve), shape, persistence, by_place=by_place)
+    return PlaneNoise(sigma, curve, shape, persistence, by_place=by_place)
+
+
+def _curve(levels: Plane, powers: Plane, brightest: float) -> tuple[tuple[float, float], ...]:
+    """Sigma by level. Photon noise is followed on to what is too rare to fill a range, such as a
+    microscope's bright filaments.
+    """
+    points = dict(zip(levels.tolist(), powers.tolist(), strict=True))
+    if _is_photon_noise(levels, powers):
+        slope = np.polyfit(levels, powers, 1)[0]
+        beyond = min(_BEYOND * (brightest - levels[-1]), _MOST_BEYOND * powers[-1] / slope)
+        points[float(levels[-1] + beyond)] = float(powers[-1] + slope * beyond)
+    return tuple((level, points[level] ** 0.5) for level in sorted(points)) if len(points) > 1 else ()
+
+
+def _is_photon_noise(levels: Plane, powers: Plane) -> bool:
+    rises = len(set(levels)) >= _POINTS_FOR_SLOPE and powers[-1] > _PHOTON_RISE * powers[0]
+    return bool(rises and np.corrcoef(levels, powers)[0, 1] > _STRAIGHT)
 
 
 def _brightness_ranges(level: Plane) -> list[Plane]:
