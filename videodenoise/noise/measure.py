@@ -99,7 +99,9 @@ def _curve(levels: Plane, powers: Plane, brightest: float) -> tuple[tuple[float,
         slope = np.polyfit(levels, powers, 1)[0]
         beyond = min(_BEYOND * (brightest - levels[-1]), _MOST_BEYOND * powers[-1] / slope)
         points[float(levels[-1] + beyond)] = float(powers[-1] + slope * beyond)
-    return tuple((level, points[level] ** 0.5) for level in sorted(points)) if len(points) > 1 else ()
+    return (
+        tuple((level, points[level] ** 0.5) for level in sorted(points)) if len(points) > 1 else ()
+    )
 
 
 def _is_photon_noise(levels: Plane, powers: Plane) -> bool:

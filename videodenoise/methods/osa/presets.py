@@ -69,15 +69,15 @@ GUIDE = replace(_FIRST, spread=2, step=8, noise_factors=(1.8, 4), threshold=2.3,
 PRESETS = {
     "paper": _PAPER,
     "fast": Preset(
-        replace(_ONE_ITERATION, order=0, bandwidth=0.8, still_windows=_windows((1,), (2,), (4,))),
+        replace(_ONE_ITERATION, order=0, still_windows=_windows((1,), (2,), (4,))),
         (
             RefineSettings(
                 "wiener",
-                frames=3,
-                spread=3,
+                frames=2,
+                spread=2,
                 step=8,
-                noise_factors=(1.3, 2),
-                threshold=5,
+                noise_factors=(1.6, 4.5),
+                threshold=4.3,
                 shrinkage=AFTER_ONE_ITERATION,
             ),
         ),

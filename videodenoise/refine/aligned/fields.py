@@ -32,7 +32,9 @@ class Track:
         self.guide, self.grid, self.variance = guide, grid, variance
         self.reduction = _REDUCTION * (1 + (grid.width > _WIDEST))
         height, width = (-(-size // self.reduction) for size in grid.shape)
-        self.small_grid = Grid(height, width, motion.COARSE_SIDE + motion.COARSE_PLACES // 2, slab=1)
+        self.small_grid = Grid(
+            height, width, motion.COARSE_SIDE + motion.COARSE_PLACES // 2, slab=1
+        )
         self.small = self.small_grid.adopt(shrink(guide, (height, width)))
         self.steps: dict[int, Plane] = {}  # by direction in time, -1 or 1
 
