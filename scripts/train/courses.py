@@ -33,7 +33,7 @@ COURSES = (
         "luma-small",
         _SMALL,
         Task(chroma=False, frames=11, side=128, kept=6, radii=(3, 4, 4), eventful=True),
-        steps=14_000,
+        steps=18_000,
         rate=0.002,
         steps_per_scene=10,
         start="luma",

@@ -53,7 +53,7 @@ class Examples(NamedTuple):
 
 def examples(rng: Generator, footage: Footage, task: Task, workers: Workers) -> Examples:
     while True:
-        frames = int(rng.choice([1, rng.integers(2, 6), task.frames], p=[0.05, 0.04, 0.91]))
+        frames = int(rng.choice([1, rng.integers(2, 5), task.frames], p=[0.04, 0.12, 0.84]))
         how = recipe(rng)
         rgb = scene(rng, footage, frames, task.side, how.sigma, task.eventful)
         clean, noisy = degrade(rng, rgb, how, task.chroma)

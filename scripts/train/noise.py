@@ -12,7 +12,7 @@ from train.drawing import blurred_noise, drifting, log_uniform
 
 Clip = list[np.ndarray]  # Y, U and V, each as (frames, height, width)
 
-_KINDS = {"white": 40, "shot": 12, "grain": 22, "sensor": 14, "scaled": 5, "photons": 4, "none": 3}
+_KINDS = {"white": 39, "shot": 11, "grain": 18, "sensor": 19, "scaled": 6, "photons": 4, "none": 3}
 _COMPRESSED = 0.27
 _TO_YUV = np.array(
     [[0.299, 0.587, 0.114], [-0.169, -0.331, 0.5], [0.5, -0.419, -0.081]], np.float32

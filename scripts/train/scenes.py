@@ -33,7 +33,7 @@ def scene(
         start = rng.integers(frames)
         clip[start:] = _filmed(rng, _source(rng, footage, "photo", side), frames - start, side)
     clip = _graded(rng, clip)
-    if rng.random() < (0.33 if eventful else 0.14):
+    if rng.random() < (0.35 if eventful else 0.14):
         clip += _brief_detail(rng, frames, side, sigma)[..., None]
     if rng.random() < 0.03:
         _add_caption(rng, clip)

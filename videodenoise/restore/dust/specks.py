@@ -9,7 +9,7 @@ from videodenoise.frame import Plane
 from videodenoise.restore.blemish import true_places
 
 # A speck needs one pixel with a logit above the first, and takes in those above the second.
-_SURE, _LIKELY = 0.7, -0.9
+_SURE, _LIKELY = 0.7, -1.3
 _CERTAIN = 4.0
 
 

@@ -26,8 +26,9 @@ _HALF_TRUST = 30
 # A speck's squared contrast has to be so many times the misfit of the motion around it, or the
 # second if certain specks are rarer than the third, by pixel: a doubtful one is then seldom dust.
 _CLEAR, _CLEAR_IF_RARE, _RARE = 3.0, 16.0, 4e-5
-# It is also this many times the noise's variance, which replacing noise by noise stays under.
-_ABOVE_NOISE = 2.5
+# It is also this many times the noise's variance, or the second where dust is rare. Fainter things
+# are too noisy to be known again along a path, and so to be told from dust.
+_ABOVE_NOISE, _ABOVE_NOISE_IF_RARE = 10.0, 18.0
 # With this share of its pixels beyond the edge of both witnesses, it may be scenery that enters.
 _UNSEEN = 0.6
 # Frames in hand at once; each holds a dozen planes meanwhile.
@@ -101,8 +102,10 @@ def _mend(frames: Sequence[_Inspected], centre: int) -> list[Infill]:
     values = filled(scan.luma, specks.rows, specks.columns, testimony, plan.trust, plan.doubt)
     changes = values - scan.luma[specks.rows, specks.columns]
     density = np.mean([each.specks.certain for each in every]) / scan.luma.size
-    clear = _CLEAR + (_CLEAR_IF_RARE - _CLEAR) / (1 + (density / _RARE) ** 2)
-    least = np.maximum(clear * specks.means(plan.misfits), _ABOVE_NOISE * found.sigma**2)
+    rarity = 1 / (1 + (density / _RARE) ** 2)
+    clear = _CLEAR + (_CLEAR_IF_RARE - _CLEAR) * rarity
+    above = _ABOVE_NOISE + (_ABOVE_NOISE_IF_RARE - _ABOVE_NOISE) * rarity
+    least = np.maximum(clear * specks.means(plan.misfits), above * found.sigma**2)
     places = np.stack([specks.rows, specks.columns], axis=1) + np.array(plan.shifts)
     unseen = (places.clip(0, np.subtract(scan.luma.shape, 1)) - places).round().any(2).all(0)
     is_dust = (specks.means(np.square(changes)) > least) & (specks.means(unseen) < _UNSEEN)
