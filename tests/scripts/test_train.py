@@ -13,11 +13,13 @@ from train import footage
 from train.examples import Task
 from train.network import Network, Shape, start_from
 from train.training import Course, train
+from train_dust.training import train as train_detector
 
 from tests.footage import scene, to_bytes
 from videodenoise.refine.learned import twin
 from videodenoise.refine.learned.evidence import CONDITIONS
 from videodenoise.refine.learned.network import INPUTS, read_network
+from videodenoise.restore.dust import detector
 
 SHAPE = Shape(1, widths=(16, 16), down=((1,), (2,)), up=((1,),))
 TASK = Task(chroma=False, frames=3, side=64, kept=2, radii=(1,))
@@ -82,3 +84,14 @@ def test_a_stopped_run_goes_on_to_the_same_result(trained):
 def test_shots_of_one_scene_are_held_out_together(tmp_path):
     parts = [{footage.is_held_out(tmp_path / f"{n}_{k}.mkv") for k in range(9)} for n in range(40)]
     assert {frozenset(part) for part in parts} == {frozenset([True]), frozenset([False])}
+
+
+def test_the_dust_detectors_training_gives_a_file_that_the_product_reads(trained):
+    root, said = trained[0], []
+    train_detector(root / "clean", root / "detector.npz", 4, 3, said.append)
+    shapes = (
+        [layer.weights.shape for layer in network.layers]
+        for network in (read_network(root / "detector.npz"), detector.network())
+    )
+    assert next(shapes) == next(shapes)
+    assert np.isfinite(float(said[-1].split()[-1]))

@@ -27,7 +27,7 @@ from videodenoise.noise.field import shrink
 from videodenoise.noise.profile import NoiseProfile
 
 # Pictures each way that vote on whether there is coarse noise, and that it is then averaged over.
-_VOTERS, _NEIGHBOURS = 2, 5
+_VOTERS, _NEIGHBOURS = 2, 7
 COARSE_RADIUS = 1 + _VOTERS + _NEIGHBOURS
 # With less evidence than this from the first voter, the others are not asked.
 _SUSPECT = 0.5

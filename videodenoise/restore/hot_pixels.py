@@ -26,12 +26,12 @@ _UNUSUAL, _SIDE = 6.0, 9
 # ... by this many sigmas of one frame's noise and this share of the picture's range, ...
 _SIGMAS, _SHARE_OF_RANGE = 1.5, 0.03
 # ... and by this many times what a lens would have spread from it to the four nearest.
-_SHARP = 6.0
+_SHARP = 4.5
 # As shares of its excess in the mean: what it has in the median frame, and how near to it a
 # neighbour is that counts as like it.
-_LASTING, _LIKE = 0.4, 0.3
+_LASTING, _LIKE = 0.4, 0.2
 # So many pixels nearby make a stroke, which it has to outdo by this factor.
-_STROKE_PIXELS, _ABOVE_STROKES = 5, 2.5
+_STROKE_PIXELS, _ABOVE_STROKES = 5, 1.9
 # A faulty column stands out from both neighbours in this share of the rows.
 _MOST_ROWS = 0.8
 _SHORTEST_COLUMN = 32

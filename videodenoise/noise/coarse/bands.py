@@ -19,8 +19,8 @@ _OUTLIER = 2.0
 # Mismatches are judged over this many rows and columns of a strip, and errors go together over
 # about this many columns.
 _AROUND, _ALIKE = (7, 5), 6
-# Disagreement is judged over this many rows, and this share of its power is taken for error.
-_ROWS, _DISAGREEMENT = 21, 0.5
+# Disagreement is judged over this many rows, and this many times its power is taken for error.
+_ROWS, _DISAGREEMENT = 21, 1.5
 # The spectrum of the bands down the frame is smoothed over this many frequencies.
 _SMOOTHING = 15
 # Bands put at most this share of their power into a straight line down the frame.
