@@ -120,6 +120,8 @@ def main(arguments: list) -> int:
         return 0 if arguments in (["-h"], ["--help"]) else 2
     if sys.version_info < OLDEST_PYTHON:
         sys.exit("videodenoise needs Python {}.{} or later".format(*OLDEST_PYTHON))
+    # Packages are installed without bytecode. Unless it is kept, every process makes it anew.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     requirement, commands = TASKS[arguments[0]]
     make_environment()
     install(requirement, training_libraries() if requirement == ".[all]" else [])

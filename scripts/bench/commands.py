@@ -58,12 +58,14 @@ def run(command: Sequence[str], cores: int = 0, variables: Mapping[str, str] | N
     """Run a command to its end, on so many cores or all of them."""
     allowed = ",".join(map(str, sorted(os.sched_getaffinity(0))[: cores or None]))
     paths = os.pathsep.join([str(SCRIPTS), str(Path(videodenoise.__file__).parents[1])])
+    # An installed program has its bytecode, and so a run may keep what it compiles.
+    own = {"PYTHONPATH": paths, "PYTHONDONTWRITEBYTECODE": ""}
     with tempfile.TemporaryFile("w+") as log:
         done = subprocess.run(
             [sys.executable, "-S", "-c", _METER, allowed, *command],
             stdout=subprocess.PIPE,
             stderr=log,
-            env={**os.environ, "PYTHONPATH": paths, **(variables or {})},
+            env={**os.environ, **own, **(variables or {})},
         )
         if done.returncode:
             log.seek(0)

@@ -1,7 +1,7 @@
 """Examples to learn from: the product's own stages, run on a noisy scene up to the network."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -106,4 +106,5 @@ def _first_estimates(
     stream = begin(lay_out(frames, BORDER))
     for index in range(osa.iterations):
         stream = iterate(stream, workers, osa, index)
-    return refine(stream, workers, GUIDE)
+    # Chroma's network keeps more of real scenes' fine colour if it has also seen smooth estimates.
+    return refine(stream, workers, replace(GUIDE, chroma=task.chroma and rng.random() < 0.5))
