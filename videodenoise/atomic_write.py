@@ -1,6 +1,7 @@
 """Where small files such as reports and pictures go: checked first, and written whole."""
 
 import os
+import sys
 import uuid
 from collections.abc import Iterable
 from pathlib import Path
@@ -58,3 +59,21 @@ def _temporary(path: Path) -> Path:
 def _cannot_write(path: Path, error: OSError) -> DenoiseError:
     cause = (error.strerror or str(error)).lower()
     return DenoiseError(f"{path}: cannot be written ({cause}); choose another folder or name")
+
+
+def locked(descriptor: int) -> bool:
+    """Lock a file until it is closed or the process ends, unless another process has."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        return False
+    except OSError:
+        pass  # a file system without locks is no reason to refuse the work
+    return True

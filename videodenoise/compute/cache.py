@@ -24,6 +24,8 @@ from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
+from videodenoise.atomic_write import locked
+
 _log = logging.getLogger("videodenoise")
 # Every kernel depends on these without naming them: on the vectors' operators, and on the compiler.
 _FOUNDATIONS = tuple(Path(__file__).with_name(name) for name in ("simd.py", "compiler.py"))
@@ -82,25 +84,9 @@ class CacheEntry:
             with contextlib.suppress(OSError):  # without locks, work is merely done twice
                 if self.path:
                     file = stack.enter_context(self.path.with_suffix(".lock").open("ab"))
-                    while not (mine := _lock(file.fileno())) and time.monotonic() < deadline:
+                    while not (mine := locked(file.fileno())) and time.monotonic() < deadline:
                         time.sleep(0.02)
             yield mine
-
-
-def _lock(descriptor: int) -> bool:
-    """Lock a file until it is closed or the process ends, unless another process has."""
-    try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except (BlockingIOError, PermissionError):
-        return False
-    return True
 
 
 def _digest(parts: Any) -> bytes:

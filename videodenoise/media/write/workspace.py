@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO, Self
 
+from videodenoise.atomic_write import locked
 from videodenoise.errors import DenoiseError
 from videodenoise.media.names import WORK_MARK
 
@@ -52,7 +53,7 @@ class Workspace:
             self._descriptor = os.open(self.folder / _LOCK, os.O_RDWR | os.O_CREAT, 0o666)
         except FileNotFoundError:
             return False
-        if not _locked(self._descriptor):
+        if not locked(self._descriptor):
             os.close(self._descriptor)
             raise DenoiseError(
                 f"{self._output}: another run is writing it; wait for that, or choose another name"
@@ -99,20 +100,3 @@ def remember_names(folder: Path) -> None:
             os.fsync(descriptor)
         finally:
             os.close(descriptor)
-
-
-def _locked(descriptor: int) -> bool:
-    try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except (BlockingIOError, PermissionError):
-        return False
-    except OSError:
-        pass  # a file system without locks is no reason to refuse the job
-    return True
