@@ -1,7 +1,8 @@
-"""Make samples/clean.mp4 and samples/noisy.mp4 from the astronaut picture of scikit-image.
+"""Make samples/clean.mp4 and samples/noisy.mp4 from the coffee picture of scikit-image.
 
-The camera pans, zooms and rolls, and the mission patch flies across the scene on a path of its
-own. The noise is added to the clean clip as it decodes, so that clip is the exact truth.
+The camera pans, zooms and rolls, and a disc cut from the spoon flies across the scene on a path of
+its own. The noise is added to the clean clip as it decodes, so that clip is the exact truth.
+The clip is scored, so its picture has to be one that no network was trained on.
 """
 
 from collections.abc import Iterable, Iterator
@@ -21,7 +22,7 @@ WIDTH, HEIGHT, FRAMES, RATE = 384, 288, 24, 24
 NOISE = NoiseRecipe(sigma=16, kind="poisson-gaussian", read_noise=9, seed=1)
 # Fine enough for the noise to survive, and coarse enough to stay under 2 MB together.
 CLEAN_QP, NOISY_QP = 14, 24
-PATCH_CENTRE, PATCH_RADIUS = (171, 385), 38
+PATCH_CENTRE, PATCH_RADIUS = (362, 280), 34
 BT601 = 6
 
 
@@ -33,14 +34,14 @@ def placed(picture: np.ndarray, point: tuple, at: tuple, angle: float, zoom: flo
 
 
 def scene() -> Iterator[av.VideoFrame]:
-    picture = data.astronaut().astype(np.float32)
+    picture = data.coffee().astype(np.float32)
     ys, xs = np.indices(picture.shape[:2])
     distance = np.hypot(xs - PATCH_CENTRE[0], ys - PATCH_CENTRE[1])
     disc = np.clip(PATCH_RADIUS - distance, 0, 1).astype(np.float32)
     for t in np.linspace(0, 1, FRAMES):
-        aim = (240 + 24 * t, 168 - 8 * np.sin(np.pi * t))
+        aim = (318 + 24 * t, 178 - 8 * np.sin(np.pi * t))
         view = placed(picture, aim, (WIDTH / 2, HEIGHT / 2), 1.5 * t, 0.95 + 0.06 * t)
-        flight = (PATCH_CENTRE, (40 + 70 * t, 235 - 60 * t), 25 * t, 1.0)
+        flight = (PATCH_CENTRE, (345 - 25 * t, 235 - 110 * t), 25 * t, 1.0)
         cover = placed(disc, *flight).clip(0, 1)[..., None]
         rgb = view + cover * (placed(picture, *flight) - view)
         yield av.VideoFrame.from_ndarray(np.rint(rgb).clip(0, 255).astype(np.uint8), "rgb24")
