@@ -15,6 +15,7 @@ from statistics import median
 
 import cv2
 import numpy as np
+from bench import table
 from make_readme_picture import GAP, labelled
 from PIL import Image
 from train_dust.dirt import soil
@@ -113,20 +114,24 @@ def quality() -> None:
     clean = sample()
     truth = stored(clean, 0)
 
-    def row(label: str, frames: list[Planes], **options: bool) -> None:
+    def score(frames: list[Planes], **options: bool) -> float:
         pairs = zip(denoised(frames, **options), truth, strict=True)
-        score = np.mean([plane_psnr(result[0], own[0], 255) for result, own in pairs])
-        print(f"{label:45} {score:.2f} dB", flush=True)
+        return float(np.mean([plane_psnr(result[0], own[0], 255) for result, own in pairs]))
 
-    row("no fault", stored(clean))
-    row("no fault, all three repairs", stored(clean), restore=True, hot_pixels=True)
-    faults = {"dust": dusty, "hot_pixels": with_hot_pixels, "deflicker": flickering}
-    for option, fault in faults.items():
+    frames = stored(clean)
+    rows = [["None", "All three", score(frames), score(frames, restore=True, hot_pixels=True)]]
+    faults = {
+        "dust": ("Dust", dusty),
+        "hot_pixels": ("Hot pixels", with_hot_pixels),
+        "deflicker": ("Flicker", flickering),
+    }
+    for option, (name, fault) in faults.items():
         frames = stored(fault(clean))
-        row(fault.__name__, frames)
-        row(f"{fault.__name__}, --{option.replace('_', '-')}", frames, **{option: True})
+        flag, without = f"`--{option.replace('_', '-')}`", score(frames)
+        rows.append([name, flag, without, score(frames, **{option: True})])
     for chain in "deflicker", "deflicker=size=20":
-        row(f"flickering, FFmpeg's {chain}", through_ffmpeg(frames, chain))
+        rows.append([name, f"FFmpeg's `{chain}`", without, score(through_ffmpeg(frames, chain))])
+    print(table.whole(["Fault", "Repair", "Without it, dB", "With it"], rows))
 
 
 def speed(rounds: int = 3) -> None:
