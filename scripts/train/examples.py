@@ -63,7 +63,7 @@ def examples(rng: Generator, footage: Footage, task: Task, workers: Workers) -> 
             break
     stream = _first_estimates(rng, noisy, profiles, task, workers)
     settings, planes, conditions = MergeSettings(int(rng.choice(task.radii))), [], []
-    for t, window in enumerate(sliding(tracked(stream), settings.radius)):
+    for t, window in enumerate(sliding(tracked(stream, workers), settings.radius)):
         if t in wanted:
             around = neighbourhood(window, workers)
             seen, first = [evidence.luma_evidence(around, settings, workers)], int(task.chroma)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from tests.footage import error, noise, run, scene, to_bytes, with_noise
+from videodenoise.compute.threads import Workers
 from videodenoise.engine.coarse import COARSE_RADIUS, with_coarse_noise, working_planes
 from videodenoise.engine.footage import DistinctPicture
 from videodenoise.engine.stream import measure_noise
@@ -18,7 +19,8 @@ def banded(clean, blur=2):
 
 def separated(luma):
     pictures = (DistinctPicture([(plane,)]) for plane in luma)
-    return list(with_coarse_noise(pictures, Layout(), None))
+    with Workers(8) as workers:
+        return list(with_coarse_noise(pictures, Layout(), None, workers))
 
 
 def profile(planes):

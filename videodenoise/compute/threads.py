@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
+from functools import partial
 from typing import Any, TypeVar
 
 from videodenoise.compute.cgroups import cpu_limit
@@ -20,6 +21,18 @@ def core_count() -> int:
     """The cores that this process may use, within a container's limit."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(cores or 1, math.ceil(cpu_limit() or cores or 1))
+
+
+def read_ahead(items: Iterable[T], depth: int) -> Iterator[T]:
+    """Yield each item once `depth` later ones have been taken, and so their tasks started."""
+    pending: deque[T] = deque()
+    for item in items:
+        pending.append(item)
+        del item
+        if len(pending) > depth:
+            yield pending.popleft()
+    while pending:
+        yield pending.popleft()
 
 
 class Workers(ThreadPoolExecutor):
@@ -41,13 +54,10 @@ class Workers(ThreadPoolExecutor):
 
     def in_order(self, function: Callable[[T], R], items: Iterable[T], depth: int) -> Iterator[R]:
         """Yield `function` of each item, working on up to `depth` later ones meanwhile."""
-        pending: deque[Future[R]] = deque()
-        for item in items:
-            pending.append(self.submit(function, item))
-            if len(pending) > depth:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
+        for future in read_ahead(map(partial(self.submit, function), items), depth):
+            result = [future.result()]
+            del future  # it would keep the result alive until the next is asked for and made
+            yield result.pop()
 
     @staticmethod
     def finish(futures: "list[Future[R]]") -> list[R]:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from videodenoise.compute.seed import pixel_seed
+from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window, sliding
 from videodenoise.engine.bars import between_bars
 from videodenoise.engine.colour import to_working
@@ -81,39 +82,51 @@ def _enlarged(part: Plane, shape: tuple[int, ...]) -> Plane:
 
 
 def with_coarse_noise(
-    pictures: Iterator[DistinctPicture], layout: Layout, given: NoiseProfile | None
+    pictures: Iterator[DistinctPicture],
+    layout: Layout,
+    given: NoiseProfile | None,
+    workers: Workers,
 ) -> Iterator[DistinctPicture]:
     """Set each picture's `coarse`. A `given` profile says which kinds there are, and how much."""
-    examined = _with_thumbnails(pictures, layout)
+    examined = _linked(
+        workers.in_order(lambda p: _with_thumbnail(p, layout), pictures, workers.lead)
+    )
     if given:
         stated = np.array([(plane.bands, plane.blotches) for plane in given.planes])
         examined = (replace(own, found=stated > 0 if own.small else None) for own in examined)
     else:
         stated = np.full((layout.colour_planes, 2), np.inf)
         examined = map(_with_evidence, sliding(examined, 1, _starts_shot))
-        examined = map(_after_vote, sliding(examined, _VOTERS, _starts_shot))
+        voters = map(Window.copy, sliding(examined, _VOTERS, _starts_shot))
+        examined = workers.in_order(_after_vote, voters, workers.lead)
     # Only a run of pictures that have coarse noise is held in a window.
     for is_free, run in itertools.groupby(examined, lambda own: own.found is None):
         if is_free:
             yield from (own.picture for own in run)
         else:
-            for window in sliding(run, _NEIGHBOURS, _starts_shot):
-                yield _separated(window, layout, stated)
+            windows = map(Window.copy, sliding(run, _NEIGHBOURS, _starts_shot))
+            yield from workers.in_order(
+                lambda w: _separated(w, layout, stated), windows, workers.lead
+            )
 
 
 def _starts_shot(own: _Examined) -> bool:
     return own.picture.starts_shot
 
 
-def _with_thumbnails(pictures: Iterator[DistinctPicture], layout: Layout) -> Iterator[_Examined]:
+def _with_thumbnail(picture: DistinctPicture, layout: Layout) -> _Examined:
+    planes = working_planes(picture, layout)
+    is_large = min(thumbnail_shape(planes[0].shape)) >= SMALLEST
+    return _Examined(picture, Thumbnail(planes) if is_large else None, pixel_seed(planes[0]))
+
+
+def _linked(examined: Iterator[_Examined]) -> Iterator[_Examined]:
     before = None
-    for picture in pictures:
-        planes = working_planes(picture, layout)
-        is_large = min(thumbnail_shape(planes[0].shape)) >= SMALLEST
-        before = Thumbnail(planes, None if picture.starts_shot else before) if is_large else None
-        seed = pixel_seed(planes[0])
-        del planes
-        yield _Examined(picture, before, seed)
+    for own in examined:
+        if own.small and before and not own.picture.starts_shot:
+            own.small.follow(before)
+        before = own.small
+        yield own
 
 
 def _with_evidence(window: Window[_Examined]) -> _Examined:

@@ -3,11 +3,12 @@
 import functools
 import math
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from dataclasses import replace
 from typing import NamedTuple
 
 from videodenoise.compute.seed import pixel_seed
-from videodenoise.compute.threads import Workers
+from videodenoise.compute.threads import Workers, read_ahead
 from videodenoise.compute.window import Window, sliding
 from videodenoise.engine.bars import between_bars, corner
 from videodenoise.engine.coarse import measured_planes
@@ -53,9 +54,10 @@ class _Sampled(NamedTuple):
 
 
 class _Pool:
-    def __init__(self, window: Window[_Sampled], layout: Layout) -> None:
+    def __init__(self, window: Window[_Sampled], layout: Layout, workers: Workers) -> None:
         self.picture, self.seed = window.centre.picture, window.centre.seed
-        self.noise = functools.cache(functools.partial(_pooled, list(window.items), layout))
+        start = functools.partial(workers.submit, _pooled, list(window.items), layout)
+        self.noise: Callable[[], Future[list[PlaneNoise]]] = functools.cache(start)
 
 
 def measured(
@@ -63,10 +65,16 @@ def measured(
 ) -> Iterator[tuple[DistinctPicture, NoiseProfile]]:
     windows = (w.copy() for w in sliding(pictures, _LAG, lambda p: p.starts_shot))
     sampled = workers.in_order(lambda window: _sample(window, layout), windows, workers.lead)
-    pools = (_Pool(w, layout) for w in sliding(sampled, _POOL, lambda s: s.picture.starts_shot))
-    for window in sliding(pools, _SHARING, lambda pool: pool.picture.starts_shot):
-        chosen, picture = min(window.items, key=lambda pool: pool.seed), window.centre.picture
-        planes = list(chosen.noise())
+    pools = (
+        _Pool(window, layout, workers)
+        for window in sliding(sampled, _POOL, lambda own: own.picture.starts_shot)
+    )
+    started = (
+        (window.centre.picture, min(window.items, key=lambda pool: pool.seed).noise())
+        for window in sliding(pools, _SHARING, lambda pool: pool.picture.starts_shot)
+    )
+    for picture, noise in read_ahead(started, workers.lead):
+        planes = list(noise.result())
         for k, coarse in enumerate(picture.coarse):
             # The quietest blocks understate noise that is coarser than they are.
             if 0 < planes[k].sigma < coarse.blotches:

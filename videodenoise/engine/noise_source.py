@@ -49,11 +49,11 @@ def with_noise(
 ) -> Iterator[tuple[DistinctPicture, NoiseProfile]]:
     given = given_noise(settings, layout)
     if _seeks_coarse(settings, plan):
-        pictures = with_coarse_noise(pictures, layout, given)
+        pictures = with_coarse_noise(pictures, layout, given, workers)
     if given:
         return ((picture, given) for picture in pictures)
     if not plan.adaptive:
-        return ((picture, _white_noise(picture, layout)) for picture in pictures)
+        return workers.in_order(lambda p: (p, _white_noise(p, layout)), pictures, workers.lead)
     return measured(pictures, layout, workers)
 
 

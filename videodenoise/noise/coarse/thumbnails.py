@@ -24,11 +24,15 @@ TINY = 1e-20
 
 
 class Thumbnail:
-    """A frame's planes at one small size. `before` is the thumbnail of the frame before it."""
+    """A frame's planes at one small size."""
 
-    def __init__(self, planes: Planes, before: "Thumbnail | None") -> None:
+    def __init__(self, planes: Planes) -> None:
         self.planes = tuple(shrink(plane, thumbnail_shape(planes[0].shape)) for plane in planes)
-        self._luma_before = before.planes[0] if before else self.planes[0]
+        self._luma_before = self.planes[0]
+
+    def follow(self, before: "Thumbnail") -> None:
+        """Name the thumbnail of the frame before this one in its shot."""
+        self._luma_before = before.planes[0]
 
     @functools.cached_property
     def back(self) -> Plane:

@@ -42,7 +42,8 @@ class Track:
 def motion_fields(tracks: Sequence[Track], centre: int, workers: Workers) -> Plane:
     """The motion from frame `centre` to each frame, as (frame, row, column, DY DX MISMATCH)."""
     own = tracks[centre]
-    steps = np.zeros((len(tracks), *patch_counts(own.grid.shape), 3), np.float32)
+    steps = np.empty((len(tracks), *patch_counts(own.grid.shape), 3), np.float32)
+    steps[centre] = 0
     for frame, track in enumerate(tracks):
         if frame != centre:
             direction = 1 if frame > centre else -1
@@ -52,8 +53,12 @@ def motion_fields(tracks: Sequence[Track], centre: int, workers: Workers) -> Pla
             steps[frame] = start.steps[direction]
     if max(centre, len(tracks) - 1 - centre) < 2:
         return steps
-    fields = steps.copy()
-    follow = partial(_follow, tracks, centre, steps, 2, fields)
+    fields = np.empty_like(steps)
+
+    def follow(band: tuple[int, int]) -> None:
+        fields[:, slice(*band)] = steps[:, slice(*band)]
+        _follow(tracks, centre, steps, 2, fields, band)
+
     workers.each(follow, bands(fields.shape[1]))
     return fields
 
@@ -66,7 +71,7 @@ def for_chroma(fields: Plane, luma: tuple[int, ...], chroma: tuple[int, ...]) ->
         for count, ratio, most in zip(patch_counts(chroma), ratios, fields.shape[1:3], strict=True)
     )
     scale = np.array([1 / ratios[DY], 1 / ratios[DX], _CHROMA_MISMATCH], np.float32)
-    return np.ascontiguousarray(fields[:, rows][:, :, columns] * scale)
+    return fields.take(rows, axis=1).take(columns, axis=2) * scale
 
 
 def for_luma(fields: Plane) -> Plane:

@@ -95,15 +95,21 @@ class Neighbourhood:
 def neighbourhoods(
     frames: Iterator[WorkingFrame], workers: Workers, radius: int
 ) -> Iterator[Neighbourhood]:
-    for window in sliding(tracked(frames), radius, lambda item: item[0].starts_shot):
+    for window in sliding(tracked(frames, workers), radius, lambda item: item[0].starts_shot):
         around = neighbourhood(window, workers)
         yield around
         around.frames.clear()  # the caller's loop variable would keep the oldest frame alive
 
 
-def tracked(frames: Iterator[WorkingFrame]) -> Iterator[tuple[WorkingFrame, Track]]:
+def tracked(
+    frames: Iterator[WorkingFrame], workers: Workers
+) -> Iterator[tuple[WorkingFrame, Track]]:
     """Motion is found on luma's estimate so far."""
-    return ((f, Track(f.estimate[0], f.grids[0], f.noise_variance[0])) for f in frames)
+
+    def with_track(frame: WorkingFrame) -> tuple[WorkingFrame, Track]:
+        return frame, Track(frame.estimate[0], frame.grids[0], frame.noise_variance[0])
+
+    return workers.in_order(with_track, frames, workers.lead // 2)
 
 
 def neighbourhood(window: Window[tuple[WorkingFrame, Track]], workers: Workers) -> Neighbourhood:

@@ -59,8 +59,8 @@ class Evidence(NamedTuple):
 
 
 def luma_evidence(around: Neighbourhood, settings: MergeSettings, workers: Workers) -> Evidence:
-    own = _evidence(around, 0, settings, workers)
-    return own._replace(limits=clipping_limits(own.noisy, around.frame.noise.planes[0]))
+    limits = workers.submit(clipping_limits, around.frame.noisy[0], around.frame.noise.planes[0])
+    return _evidence(around, 0, settings, workers)._replace(limits=limits.result())
 
 
 def chroma_evidence(
@@ -68,8 +68,8 @@ def chroma_evidence(
 ) -> list[Evidence]:
     """`luma` is the Wiener filter's result there."""
     grid = around.frame.grids[1]
-    guide = grid.adopt(shrink(luma, grid.shape))
-    return [_evidence(around, k, settings, workers)._replace(guide=guide) for k in (1, 2)]
+    guide = workers.submit(lambda: grid.adopt(shrink(luma, grid.shape)))
+    return [_evidence(around, k, settings, workers)._replace(guide=guide.result()) for k in (1, 2)]
 
 
 def conditions(noises: tuple[PlaneNoise, ...], frames: int) -> Plane:
@@ -96,7 +96,7 @@ def clipping_limits(noisy: Plane, noise: PlaneNoise) -> tuple[float, float]:
 
 def _evidence(around: Neighbourhood, k: int, settings: MergeSettings, workers: Workers) -> Evidence:
     frame, grid = around.frame, around.frame.grids[k]
-    wiener, noisy_mean, pilot_mean, noise_left = map(
+    wiener, noisy_mean, pilot_mean, noise_left = workers.each(
         grid.mirror, around.merged(k, settings, workers)
     )
     return Evidence(
