@@ -101,8 +101,8 @@ PRESETS = {
         ),
         learned=(
             GUIDE,
-            LearnedSettings(MergeSettings(4), "luma-small", chroma=None),
-            RefineSettings("bayes", frames=2, spread=2, step=8, group=32, chroma=False),
+            LearnedSettings(MergeSettings(3), "luma-small", chroma=None),
+            RefineSettings("bayes", frames=2, spread=2, step=8, group=24, chroma=False),
             LearnedSettings(MergeSettings(7)),
         ),
         refiner="learned",
