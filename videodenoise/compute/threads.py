@@ -8,7 +8,6 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
-from functools import partial
 from typing import Any, TypeVar
 
 from videodenoise.compute.cgroups import cpu_limit
@@ -54,7 +53,11 @@ class Workers(ThreadPoolExecutor):
 
     def in_order(self, function: Callable[[T], R], items: Iterable[T], depth: int) -> Iterator[R]:
         """Yield `function` of each item, working on up to `depth` later ones meanwhile."""
-        for future in read_ahead(map(partial(self.submit, function), items), depth):
+
+        def start(item: T) -> Future[R]:
+            return self.submit(function, item)
+
+        for future in read_ahead(map(start, items), depth):
             result = [future.result()]
             del future  # it would keep the result alive until the next is asked for and made
             yield result.pop()
