@@ -3,6 +3,8 @@
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
+from unittest import mock
 
 import pytest
 
@@ -32,6 +34,21 @@ segmenter.SEGMENT_FRAMES = segmenter.MOST_LOST = {SEGMENT}
 sys.exit(main())
 """
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
+
+
+@contextmanager
+def disk_full_at(size):
+    """No file may grow past `size` bytes."""
+    import resource
+
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    # Python would keep the bytecode of a late import cut short, and fail on it in every later run.
+    with mock.patch.object(sys, "dont_write_bytecode", True):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (size, usual[1]))
+        try:
+            yield
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, usual)
 
 
 def frames_and_times(path):

@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 
 import videodenoise as vd
+from tests.jobs.running import disk_full_at, posix_only
 from tests.media import probing
 from tests.media.making import make_video, make_y4m, scene
 
 COMMAND = [sys.executable, "-m", "videodenoise"]
 PIPES = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
 
 
 def test_a_file_gives_the_pixels_that_its_array_does(tmp_path):
@@ -88,14 +88,10 @@ def test_ctrl_c_stops_a_run_that_waits_for_input_and_leaves_nothing(tmp_path):
 @posix_only
 @pytest.mark.parametrize("output", ["o.mkv", "o.mp4", "o.y4m", "o.tif", "o%d.png"])
 def test_a_full_disk_gives_one_line_and_leaves_nothing(tmp_path, output):
-    import resource
-
     source = make_y4m(tmp_path / "a.y4m", scene(30, 128, 128, sigma=30))
-    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, usual[1]))
-    try:
-        with pytest.raises(vd.DenoiseError, match=r"cannot be written .*free some space"):
-            vd.denoise_file(source, tmp_path / output, sigma=0, lossless=True)
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    with (
+        disk_full_at(10_000),
+        pytest.raises(vd.DenoiseError, match=r"cannot be written .*free some space"),
+    ):
+        vd.denoise_file(source, tmp_path / output, sigma=0, lossless=True)
     assert list(tmp_path.iterdir()) == [source]

@@ -17,6 +17,7 @@ from tests.jobs.running import (
     SEGMENT,
     SETTINGS,
     Watcher,
+    disk_full_at,
     frames_and_times,
     interrupt,
     job,
@@ -177,16 +178,12 @@ def test_two_runs_cannot_write_one_output(plain, vdenoise):
 
 @posix_only
 def test_a_full_disk_keeps_the_finished_segments(tmp_path, short_segments):
-    import resource
-
     full = job(make_y4m(tmp_path / "in.y4m", scene(100)), tmp_path / "out.y4m", sigma=0)
-    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (50 * 48 * 32, usual[1]))
-    try:
-        with pytest.raises(DenoiseError, match=r"(?s)cannot be written.*same command carries on"):
-            run_job(full)
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    with (
+        disk_full_at(50 * 48 * 32),
+        pytest.raises(DenoiseError, match=r"(?s)cannot be written.*same command carries on"),
+    ):
+        run_job(full)
     assert not full.output.exists()
     assert run_job(full).resumed == 40
 
