@@ -79,4 +79,5 @@ def machine() -> str:
     name = re.search(r"model name\s*: (.*)", about)
     vectors = ", AVX-512" if "avx512f" in about else ", AVX2" if "avx2" in about else ""
     cores = len(os.sched_getaffinity(0))
-    return f"{cores} cores of {name[1] if name else platform.machine()}{vectors}"
+    counted = "1 core" if cores == 1 else f"{cores} cores"
+    return f"{counted} of {name[1] if name else platform.machine()}{vectors}"

@@ -314,7 +314,7 @@ def test_a_metamorph_stack_has_one_entry_for_all_its_planes(vdenoise, alone):
         (33629, "2I", 9, (0, 1, 2451545, 0, 2451545, 0) * 3, True),
     ]
     tifffile.imwrite("a.stk", stack, truncate=True, extratags=tags, **GREY)
-    data = Path("a.stk").read_bytes().replace(b'{"shape"', b"a remark")
+    data = Path("a.stk").read_bytes().replace(b'"shape"', b'"notes"')
     entry = struct.Struct("<2HI")
     Path("a.stk").write_bytes(data.replace(entry.pack(33629, 5, 9), entry.pack(33629, 5, 3)))
     vdenoise("a.stk", "-o", "b.tif", *QUICK)
