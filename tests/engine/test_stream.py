@@ -101,8 +101,9 @@ def test_memory_does_not_grow_with_the_clips_length():
     assert peak_memory(200, (96, 96), settings) < 1.1 * peak_memory(40, (96, 96), settings)
 
 
-def test_the_memory_forecast_is_close():
-    settings, shape = Settings(), (400, 900)
+@pytest.mark.parametrize("preset", ["fast", "balanced", "paper"])
+def test_the_memory_forecast_is_close(preset):
+    settings, shape = Settings(preset=preset), (400, 900)
     peak_memory(4, (96, 96), settings)
     assert 0.7 < peak_memory(30, shape, settings) / memory_needed([shape], settings) < 1.4
 

@@ -37,8 +37,10 @@ from videodenoise.settings import Settings, changed
 
 T = TypeVar("T")
 
-# Float planes alive per frame of a stage's radius, and whatever the radius, as measured on OSA.
-_PLANES_PER_RADIUS, _PLANES_BESIDES = 7, 12
+# Float planes alive per frame of a stage's radius, and whatever the radius, as measured on presets.
+_PLANES_PER_RADIUS, _PLANES_BESIDES = 7, 18
+# Each thread has scratch planes for the part of the picture that it works on.
+_SCRATCH_PLANES, _SAMPLES_A_THREAD = 24, 180_000
 
 
 def plan(settings: Settings) -> Plan:
@@ -65,7 +67,9 @@ def memory_needed(shapes: Sequence[tuple[int, int]], settings: Settings) -> int:
     """About how many bytes a long clip with planes of these shapes takes to denoise."""
     planes = _PLANES_BESIDES + _PLANES_PER_RADIUS * _total_radius(plan(settings))
     planes += repair_planes(settings)
-    return 4 * planes * sum(height * width for height, width in shapes)
+    samples = sum(height * width for height, width in shapes)
+    in_work = min(samples, _SAMPLES_A_THREAD * (settings.threads or core_count()))
+    return 4 * (planes * samples + _SCRATCH_PLANES * in_work)
 
 
 def denoise_planes(
