@@ -44,6 +44,18 @@ def test_a_night_sky_a_vignette_and_a_wipe_are_no_bars():
         assert not any(bars_of(clip))
 
 
+@pytest.mark.parametrize("shape", ["cells", "frame"])
+def test_the_dark_edge_of_a_dim_16_bit_picture_is_no_bar(shape):
+    y, x = np.ogrid[-64:64, -64:64]
+    lit = {
+        "cells": np.hypot((y + 61) % 25 - 12, (x + 63) % 25 - 12) < 5.5,
+        "frame": np.maximum(abs(y), abs(x)) < 48,
+    }[shape]
+    light = np.where(lit, 120, scene(5, 128, 128, speed=0) / 3.0)
+    clip = (40 * np.random.default_rng(3).poisson(light)).astype(np.uint16)
+    assert not any(find_bars(list(zip(clip)), Layout(peak=65535)))
+
+
 def test_the_paper_preset_takes_bars_for_picture():
     clip = boxed(PLANES[0][:2], 12, 0, sigma=3)
     assert run([clip], preset="paper", iterations=1, sigma=0.5)[0][:, :8].std() > 2

@@ -32,6 +32,9 @@ _BLUR = 2
 _SUDDEN = 0.65
 # Lines are judged on about this many pixels. A frame with fewer lines than this has no bars.
 _SAMPLES, _SMALLEST = 256, 48
+# A bar's means over runs of so many columns differ by at most this many times what white noise
+# would give, which allows for grain, and by this share of the picture's contrast.
+_RUN, _UNEVEN, _FAINT = 8, 3.0, 0.02
 # In a noisy bar, whatever has this many times the noise's power over a small square stays.
 _SQUARE, _STANDS_OUT = (5, 5), 2.5
 
@@ -139,7 +142,24 @@ def _side(planes: list[Plane], layout: Layout) -> _Side:
     is_sharp = after[0] > max(2 * before + _RIPPLE / 2, _SUDDEN * after.mean())
     is_flat = _median(medians[: depth - _BLUR]) < 1.15 * noise + _RIPPLE / 2
     is_bar = bool(is_sharp and is_flat and not marked[-1] and not marked[0])
-    return _Side(depth, is_bar, is_bar and noise < _RIPPLE / 4 and not marked.any())
+    is_bar = is_bar and _is_featureless(lines(depth - _BLUR)[~marked], float(after.mean()))
+    is_blank = noise < min(_RIPPLE / 4, _FAINT * float(after.mean())) and not marked.any()
+    return _Side(depth, is_bar, is_bar and is_blank)
+
+
+def _is_featureless(lines: Plane, contrast: float) -> bool:
+    """Whether the lines hold only noise, all together and the last few alone.
+
+    The dark edge of a dim picture does not, nor do the lines that cut off a piece of a round shape.
+    The test is free of the data's scale, of which a microscope may use very little.
+    """
+    whole_runs = lines.shape[1] // _RUN * _RUN
+    for own, share in (lines, _FAINT), (lines[-_THINNEST:], _RINGING):
+        sigma = np.abs(own[:, 2:] - own[:, :-2]).mean() / 1.13  # as for normal noise
+        means = own[:, :whole_runs].reshape(len(own), -1, _RUN).mean(axis=(0, 2))
+        if means.std() > _UNEVEN * sigma / (_RUN * len(own)) ** 0.5 + share * contrast:
+            return False
+    return True
 
 
 def _median(values: Plane) -> Plane:
