@@ -77,13 +77,14 @@ def test_a_single_picture_gets_the_papers_two_dimensional_windows(assert_same, s
     assert_same(run([noisy], preset="paper", sigma=15)[0], twin)
 
 
-def test_guided_chroma_under_a_full_profile_equals_the_twin(assert_same):
+@pytest.mark.parametrize(("preset", "iterations"), [("best", 2), ("balanced", 1)])
+def test_guided_chroma_under_a_full_profile_equals_the_twin(assert_same, preset, iterations):
     planes = [clip(4, 36, 138), clip(4, 18, 69, seed=2), clip(4, 18, 69, seed=4)]
     falling = np.exp(-0.2 * np.add.outer(range(8), range(8))).ravel()
     own = PlaneNoise(15, ((60, 10), (190, 20)), tuple(falling / falling.mean()), 0.3)
-    twins = denoise_volume(planes, [own] * 3, PRESETS["best"].osa)
+    twins = denoise_volume(planes, [own] * 3, PRESETS[preset].osa)
     results = run(
-        planes, preset="best", profile=vd.NoiseProfile((own,)), refine=False, iterations=2
+        planes, preset=preset, profile=vd.NoiseProfile((own,)), refine=False, iterations=iterations
     )
     for result, twin in zip(results, twins, strict=True):
         assert_same(result, twin)

@@ -57,7 +57,7 @@ _ONE_ITERATION = replace(
     _PILOT,
     windows=_windows((1, 1)),
     chroma_windows=_windows((1, 1, 2)),
-    bandwidth=0.4,
+    bandwidth=0.65,
 )
 # A first pass only makes a better guide for the next, so it errs towards smoothness, and keeps
 # what stands well clear of the noise even where OSA lost it.
@@ -69,7 +69,7 @@ GUIDE = replace(_FIRST, spread=2, step=8, noise_factors=(1.8, 4), threshold=2.3,
 PRESETS = {
     "paper": _PAPER,
     "fast": Preset(
-        replace(_ONE_ITERATION, order=0, bandwidth=0.65, still_windows=_windows((1,), (2,), (4,))),
+        replace(_ONE_ITERATION, order=0, still_windows=_windows((1,), (2,), (4,))),
         (
             RefineSettings(
                 "wiener",
@@ -85,7 +85,8 @@ PRESETS = {
         refiner="classical",
     ),
     "balanced": Preset(
-        _ONE_ITERATION,
+        # Narrower weights keep more of what lasts one frame, but would cost chroma on real noise.
+        replace(_ONE_ITERATION, bandwidth=0.4, chroma_bandwidth=_ONE_ITERATION.bandwidth),
         (_FIRST, RefineSettings("wiener", frames=4, spread=2, step=5, noise_factors=(1.3, 2))),
         learned=(GUIDE, LearnedSettings(MergeSettings(4, noise_factors=(1.35, 2.5)), "luma-small")),
         refiner="learned",

@@ -46,6 +46,11 @@ class OsaSettings:
     # With these, the two chroma planes share weights that luma guides. Without, each plane is
     # filtered alone.
     chroma_windows: tuple[Radius, ...] = ()
+    chroma_bandwidth: float | None = None  # for those shared weights, if not `bandwidth`
+
+    def bandwidth_for(self, planes: int) -> float:
+        """The factor on lambda for this many planes that share their weights."""
+        return self.chroma_bandwidth if planes > 1 and self.chroma_bandwidth else self.bandwidth
 
     @property
     def iterations(self) -> int:

@@ -53,7 +53,8 @@ def step_radius(settings: OsaSettings, index: int) -> int:
     radius = max(window.time for window in windows) + settings.patch.frames // 2
     is_last = index + 1 == settings.iterations
     same_for_still = windows == set(settings.still_windows[index : index + 1])
-    return radius if same_for_still and settings.bandwidth == 1 and not is_last else max(radius, 1)
+    same_for_still &= settings.bandwidth_for(1) == settings.bandwidth_for(2) == 1
+    return radius if same_for_still and not is_last else max(radius, 1)
 
 
 def iterate(
@@ -103,7 +104,6 @@ def _advance(
     groups = [((k,), (k,), windows) for k in range(len(frame.noisy))]
     if settings.chroma_windows and len(groups) > 1:
         groups[1:] = [((1, 2), (1, 2, 3), windows if still else settings.chroma_windows)]
-    bandwidth = 1.0 if still else settings.bandwidth
 
     estimate, precision = list(frame.estimate), [] if is_last else list(frame.precision)
     tasks: list[Callable[[], None]] = []
@@ -113,6 +113,7 @@ def _advance(
             for column, k in itertools.product(filter(None, (estimate, precision)), planes):
                 column[k] = frame.grids[k].new()
             new = tuple(estimate), tuple(precision)
+            bandwidth = 1.0 if still else settings.bandwidth_for(len(planes))
             tasks += _tasks(
                 window, planes, guides, own[index], not index, bandwidth, settings, *new
             )

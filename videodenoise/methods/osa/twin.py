@@ -64,7 +64,7 @@ def iterate(
     """Take planes that share their weights through one iteration."""
     frames, side = len(volumes[0].y), settings.patch.side
     depth = settings.patch.frames if frames > 1 else 1
-    bandwidth = settings.bandwidth if frames > 1 else 1
+    bandwidth = settings.bandwidth_for(len(volumes)) if frames > 1 else 1
     threshold = bandwidth * chi_square_quantile(side**2 * depth * len(guides))
     estimates, variances = np.empty((2, len(volumes), *volumes[0].y.shape))
     for t in range(frames):
