@@ -118,14 +118,15 @@ def _opposite_sides(planes: Planes | list[Plane], layout: Layout) -> tuple[_Side
 
 def _side(planes: list[Plane], layout: Layout) -> _Side:
     def lines(count: int) -> Plane:
-        values = np.maximum.reduce([plane[:count] for plane in planes])
-        return values.astype(np.float32) * np.float32(WHITE / layout.peak)
+        brightest = np.maximum.reduce([plane[:count] for plane in planes])
+        return brightest.astype(np.float32) * np.float32(WHITE / layout.peak)
 
     outer = lines(_THINNEST)
     if not (black := _median(outer.ravel())) <= _BLACK or not np.isfinite(outer).all():
         return _Side()
     noise = float(np.abs(outer - black).mean()) * 0.85  # as a median, but not in whole codes
-    departures = np.abs(lines(int(_THICKEST * len(planes[0])) + _BLUR + 1) - black)
+    values = lines(int(_THICKEST * len(planes[0])) + _BLUR + 1)
+    departures = np.abs(values - black)
     medians = _median(departures)
     active = medians > _ACTIVE * noise + _RIPPLE
     if not active.any():
@@ -142,7 +143,7 @@ def _side(planes: list[Plane], layout: Layout) -> _Side:
     is_sharp = after[0] > max(2 * before + _RIPPLE / 2, _SUDDEN * after.mean())
     is_flat = _median(medians[: depth - _BLUR]) < 1.15 * noise + _RIPPLE / 2
     is_bar = bool(is_sharp and is_flat and not marked[-1] and not marked[0])
-    is_bar = is_bar and _is_featureless(lines(depth - _BLUR)[~marked], float(after.mean()))
+    is_bar = is_bar and _is_featureless(values[: depth - _BLUR][~marked], float(after.mean()))
     is_blank = noise < min(_RIPPLE / 4, _FAINT * float(after.mean())) and not marked.any()
     return _Side(depth, is_bar, is_bar and is_blank)
 
