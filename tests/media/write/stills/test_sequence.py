@@ -1,5 +1,8 @@
 """Folders of channels, gaps, and photographs from phones."""
 
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import imagecodecs
@@ -116,6 +119,15 @@ def test_a_heic_in_tiles_gives_the_whole_picture_upright_with_its_tags(vdenoise,
     assert np.abs(np.asarray(result) - np.rot90(PHOTO, -1).astype(float)).mean() < 4
     assert (result.getexif()[0x0112], result.getexif()[0x010F]) == (1, "A maker")
     assert result.info["icc_profile"] == PROFILE
+
+
+def test_a_heic_is_not_read_from_memory_that_its_decoder_has_freed(tmp_path):
+    source, output = tmp_path / "a.heic", tmp_path / "b.png"
+    pillow_heif.encode("RGB", (160, 96), PHOTO.tobytes(), source, quality=95)
+    command = [sys.executable, "-m", "videodenoise", source, "-o", output, "--sigma", "0"]
+    # With this, glibc overwrites whatever is freed.
+    subprocess.run(command, env=os.environ | {"MALLOC_PERTURB_": "165"}, check=True)
+    assert np.abs(np.asarray(Image.open(output)) - PHOTO.astype(float)).mean() < 4
 
 
 @pytest.mark.parametrize("name", ["a.heic", "a.avif"])

@@ -48,7 +48,8 @@ def _heic(path: Path) -> tuple[Plane, Colour, list[str]]:
         unkept.append("HDR10 mastering and light-level data")
     stated = info.get("nclx_profile") or {}
     codes = (stated.get(key, UNKNOWN) for key in ("color_primaries", "transfer_characteristics"))
-    return np.asarray(file), _colour(*codes), unkept
+    # A copy, since older releases of pillow-heif free the pixels with the file, under any view.
+    return np.array(file), _colour(*codes), unkept
 
 
 def _avif(path: Path) -> tuple[Plane, Colour, list[str]]:
