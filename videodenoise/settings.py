@@ -39,6 +39,7 @@ MAX_ITERATIONS = 12
 MAX_SIGMA = 10_000
 STRENGTHS = (0, 100)
 MAX_THREADS = 1024
+_SIZE = re.compile(r"(\d{1,18}(?:\.\d*)?|\.\d+) ?(?:([kmgt])(i)?)?b?")
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,17 @@ class Patch:
 
     def __str__(self) -> str:
         return str(self.side) if self.frames == 1 else f"{self.side}x{self.side}x{self.frames}"
+
+
+def _size_in_bytes(size: object) -> int:
+    """Read 8G, 512MB, 1.5GiB or a number of bytes. G is 1000 ** 3, and Gi is 1024 ** 3."""
+    if match := _SIZE.fullmatch(str(size).strip().lower()):
+        number, prefix, binary = match.groups(" ")
+        if count := round(
+            float(number) * (1024 if binary == "i" else 1000) ** " kmgt".index(prefix)
+        ):
+            return count
+    raise UsageError(f"max-memory cannot be {size!r}; use a size such as 8G, 512MB or 1.5GiB")
 
 
 @dataclass(frozen=True)
@@ -138,7 +150,7 @@ class Settings:
     preset: str = option(
         "balanced",
         "NAME",
-        "fast, balanced (the default), best, or paper for OSA as published. "
+        "fast, balanced (the default), best, or paper for OSA alone. "
         "Other options override its values.",
         choices=PRESET_NAMES,
     )
@@ -203,6 +215,13 @@ class Settings:
         limits=(1, MAX_THREADS),
         in_digest=False,  # the result is the same with any number
     )
+    max_memory: int | str | None = option(  # in bytes, once it is checked
+        None,
+        "SIZE",
+        "Take this much memory to be free, such as 8G. A job that needs more is refused.",
+        section="Running",
+        in_digest=False,
+    )
 
     @property
     def repairs(self) -> bool:
@@ -215,6 +234,8 @@ class Settings:
         check_options(self)
         if self.patch is not None:
             object.__setattr__(self, "patch", Patch.parse(self.patch))
+        if self.max_memory is not None:
+            object.__setattr__(self, "max_memory", _size_in_bytes(self.max_memory))
         if not isinstance(self.profile, NoiseProfile | None):
             raise UsageError(f"profile cannot be {self.profile!r}; read a file with load_profile")
         if self.refiner and self.refine is False:

@@ -2,7 +2,10 @@ import re
 
 import pytest
 
+from videodenoise.errors import UsageError
+from videodenoise.jobs import memory
 from videodenoise.jobs.cluster import client
+from videodenoise.settings import Settings
 
 
 def sparse_clip(path, frames, width=1920, height=1080):
@@ -30,3 +33,22 @@ def test_each_worker_counts_and_the_number_that_fits_is_named(vdenoise, tmp_path
 def test_workers_that_a_short_clip_leaves_idle_need_no_room_for_frames(vdenoise, tmp_path):
     sparse_clip(tmp_path / "short.y4m", 40)
     assert "40 frames" in vdenoise("short.y4m", "--workers", 8, "--dry-run").out
+
+
+@pytest.mark.parametrize("workers", [[], ["--workers", 8]])
+def test_max_memory_stands_for_the_free_memory(vdenoise, tmp_path, monkeypatch, workers):
+    monkeypatch.setattr(memory, "available_memory", lambda: 100_000_000)
+    sparse_clip(tmp_path / "long.y4m", 400)
+    job = "long.y4m", *workers, "--dry-run"
+    assert "--max-memory overrides" in vdenoise(*job, check=False).refusal(1)
+    assert "400 frames" in vdenoise(*job, "--max-memory", "1T").out
+    line = vdenoise(*job, "--max-memory", "50MB", check=False).refusal(1)
+    assert "--max-memory allows 50 MB" in line
+
+
+def test_sizes_are_read_in_decimal_and_binary_units():
+    sizes = {"8G": 8e9, "512MB": 512e6, "1.5GiB": 1.5 * 2**30, "2 kb": 2000, 4096: 4096, 8e9: 8e9}
+    assert {size: Settings(max_memory=size).max_memory for size in sizes} == sizes
+    for size in "lots", "-1G", "0", "8X", "", "8iB", True:
+        with pytest.raises(UsageError, match="use a size such as 8G"):
+            Settings(max_memory=size)

@@ -22,6 +22,7 @@ from videodenoise.noise.profile import NoiseProfile, average
 from videodenoise.noise.profile_file import save_profile
 from videodenoise.progress import Track, tracked, untracked
 from videodenoise.report.pictures import used_range
+from videodenoise.settings import Settings
 
 # A longer clip is measured at this many evenly spread places, on this many frames at each.
 _PLACES = 10
@@ -47,13 +48,15 @@ def analyze_file(
     start: Time | None = None,
     duration: Time | None = None,
     frames: int | None = None,
+    threads: int | None = None,
 ) -> NoiseProfile:
     """Measure the noise of a file, or of a part of it, as `vdenoise analyze` does.
 
     Pass the result as `profile=` to denoise other clips from the same camera, or keep it with
     `save_profile`. A long clip is sampled, so the time does not grow with its length.
     """
-    return analyze(os.fspath(input), trim=Trim(start, duration, frames), find_faults=False).profile
+    trim = Trim(start, duration, frames)
+    return analyze(os.fspath(input), trim=trim, threads=threads, find_faults=False).profile
 
 
 def analyze(
@@ -63,10 +66,12 @@ def analyze(
     output: str | None = None,
     plot: str | None = None,
     overwrite: bool = False,
+    threads: int | None = None,
     track: Track = untracked,
     find_faults: bool = True,
 ) -> Analysis:
     """Measure the noise, save it as a profile in `output`, and plot it in `plot`."""
+    settings = Settings(threads=threads)
     if output is not None and Path(output).suffix.lower() != ".json":
         raise UsageError(f"{output}: a profile's name ends in .json; for a picture use --plot")
     if plot is not None and Path(plot).suffix.lower() != ".png":
@@ -78,7 +83,8 @@ def analyze(
         total = length and min(length, _MOST_FRAMES)
         places: list[tuple[float, Bars]] = []
         survey = Survey() if find_faults else None
-        measured = list(tracked(_measure(source, trim, places, survey), track, "Measuring", total))
+        by_place = _measure(source, trim, settings, places, survey)
+        measured = list(tracked(by_place, track, "Measuring", total))
     # Black leader and titles have no noise, and would water down the footage's.
     profiles = [profile for _, profile in measured]
     profile = average([p for p in profiles if p.sigma] or profiles)
@@ -98,7 +104,11 @@ def analyze(
 
 
 def _measure(
-    source: Source, trim: Trim, places: list[tuple[float, Bars]], survey: Survey | None
+    source: Source,
+    trim: Trim,
+    settings: Settings,
+    places: list[tuple[float, Bars]],
+    survey: Survey | None,
 ) -> Iterator[tuple[int, NoiseProfile]]:
     """Yield (frame, profile), and note in `places` the share of its range and the bars of each."""
     clip, length = source.clip, source.clip.frames_in(trim)
@@ -118,7 +128,7 @@ def _measure(
                 first = list(itertools.islice(frames, BAR_RADIUS))
                 black, white = used_range(first[0], layout)
                 places.append((white - black, find_bars(first, layout)))
-                profiles = measure_noise(itertools.chain(first, frames), layout)
+                profiles = measure_noise(itertools.chain(first, frames), layout, settings)
                 for frame, profile in enumerate(profiles, round(start * clip.rate) + passed):
                     found += 1
                     yield frame, profile

@@ -17,7 +17,7 @@ _SWITCHES = {"on": True, "true": True, "yes": True, "off": False, "false": False
 _OPTIONS: dict[str, Callable[[str], Any]] = {
     option.name: _SWITCHES.__getitem__ if option.type is bool else option.type
     for option in options_of(Settings)
-    if option.name not in ("method", "profile", "params", "threads")
+    if option.name not in ("method", "profile", "params", "threads", "max_memory")
 }
 
 

@@ -23,19 +23,21 @@ _SMALLER_JOB = "use --preset fast, or a larger machine or container"
 def check_memory(source: Source, settings: Settings) -> None:
     """Refuse a job that this process has no room for."""
     needed = _needed(source.clip, settings)
-    if needed > _ALWAYS_FITS and needed > (free := available_memory()):
-        raise _too_large(source, needed, free, "", _SMALLER_JOB)
+    if needed > _ALWAYS_FITS or settings.max_memory:
+        free = int(settings.max_memory or available_memory())
+        if needed > free:
+            raise _too_large(source, settings, needed, free, "", _SMALLER_JOB)
 
 
 def check_workers_memory(
     source: Source, settings: Settings, workers: int, busy: int, free: int
 ) -> None:
     """Refuse a job that `workers` local processes have no room for, when `busy` of them work."""
-    each = _PROCESS + _needed(source.clip, settings)
+    each, free = _PROCESS + _needed(source.clip, settings), int(settings.max_memory or free)
     needed = busy * each + (workers - busy) * _IDLE_PROCESS
     if needed > free:
         advice = f"use --workers {free // each}" if free >= each else _SMALLER_JOB
-        raise _too_large(source, needed, free, f" with --workers {workers}", advice)
+        raise _too_large(source, settings, needed, free, f" with --workers {workers}", advice)
 
 
 def _needed(clip: Clip, settings: Settings) -> int:
@@ -48,12 +50,22 @@ def _needed(clip: Clip, settings: Settings) -> int:
     return working + samples * clip.format.dtype.itemsize * min(frames, _FRAMES_IN_FILES)
 
 
-def _too_large(source: Source, needed: int, free: int, when: str, advice: str) -> DenoiseError:
+def _too_large(
+    source: Source, settings: Settings, needed: int, free: int, when: str, advice: str
+) -> DenoiseError:
     clip = source.clip
+    if settings.max_memory:
+        room = f"--max-memory allows {_size_text(free)}; {advice}"
+    else:
+        room = f"{_size_text(free)} is free; {advice}; --max-memory overrides what is free"
     return DenoiseError(
-        f"{source.name}: frames of {clip.width}x{clip.height} need about {needed / 1e9:.1f} GB "
-        f"of memory{when}, and {free / 1e9:.1f} GB is free; {advice}"
+        f"{source.name}: frames of {clip.width}x{clip.height} need about {_size_text(needed)} "
+        f"of memory{when}, and {room}"
     )
+
+
+def _size_text(size: int) -> str:
+    return f"{size / 1e9:.1f} GB" if size >= 1e8 else f"{size / 1e6:.2g} MB"
 
 
 def shared_memory() -> int:

@@ -7,6 +7,7 @@ from PIL import Image
 
 import videodenoise as vd
 from tests.small_clips import psnr_by_frame, read_y4m, scene, with_noise, write_pair, write_y4m
+from videodenoise.compute.threads import Workers
 
 
 def test_a_saved_profile_describes_the_clip_and_denoises_another(vdenoise, tmp_path):
@@ -46,3 +47,13 @@ def test_a_blank_clip_has_no_noise(vdenoise):
     write_y4m("blank.y4m", [np.full_like(plane, 128) for plane in scene()])
     assert "No noise" in vdenoise("analyze", "blank.y4m", "-o", "p.json", "--plot", "p.png").out
     assert vd.load_profile("p.json").sigma == 0
+
+
+def test_the_number_of_threads_is_followed_and_checked(vdenoise, tmp_path, monkeypatch):
+    write_pair(tmp_path)
+    usual, pools, start = vdenoise("analyze", "noisy.y4m").out, [], Workers.__init__
+    monkeypatch.setattr(Workers, "__init__", lambda pool, n=None: pools.append(n) or start(pool, n))
+    assert vdenoise("analyze", "noisy.y4m", "--threads", 3).out == usual
+    assert 3 in pools
+    assert None not in pools
+    assert "from 1 to" in vdenoise("analyze", "noisy.y4m", "--threads", 0, check=False).refusal(2)

@@ -28,6 +28,9 @@ def analyze(
         option("--plot", "FILE.png", "Plot the noise by brightness, frequency, time and place."),
     ] = None,
     trim: Trim,
+    threads: Annotated[
+        int | None, option("--threads", "N", "Default: one for each core.", "Running")
+    ] = None,
     overwrite: options.Overwrite = False,
     quiet: options.Quiet = False,
 ) -> None:
@@ -45,7 +48,13 @@ def analyze(
 
     with Display(quiet) as display:
         found = analysis.analyze(
-            source, trim=trim, output=output, plot=plot, overwrite=overwrite, track=display.track
+            source,
+            trim=trim,
+            output=output,
+            plot=plot,
+            overwrite=overwrite,
+            threads=threads,
+            track=display.track,
         )
     sigmas = [sigma for _, sigma in found.by_frame]
     show(f"{found.name}: {found.description}; {count_text(len(sigmas), 'frame')} measured")
