@@ -19,7 +19,7 @@ from bench import table
 
 from videodenoise.compute.grid import Grid
 from videodenoise.noise.field import variance_map
-from videodenoise.noise.profile import PlaneNoise
+from videodenoise.profile import PlaneNoise
 from videodenoise.refine.aligned.patches import BORDER
 from videodenoise.refine.learned import twin
 from videodenoise.refine.learned.evidence import CONDITIONS, NO_LIMIT, Evidence

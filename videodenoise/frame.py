@@ -1,15 +1,14 @@
 """What flows between the stages."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from videodenoise.noise.profile import NoiseProfile
-
-Plane = NDArray[Any]
-Planes = tuple[Plane, ...]
+from videodenoise.compute.planes import Plane as Plane
+from videodenoise.compute.planes import Planes as Planes
+from videodenoise.profile import NoiseProfile
 
 # Methods see every bit depth on the scale that sigma is given in.
 WHITE = 255.0
@@ -82,3 +81,4 @@ class Denoised:
     noise: NoiseProfile  # as measured or given, before any strength is applied
     steps_taken: NDArray[np.uint8] | None = None
     repairs: Repairs = NO_REPAIRS
+    osa_planes: Planes | None = None  # what OSA alone made of it, if that was asked for

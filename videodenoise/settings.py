@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, get_args, get_origin
 from videodenoise.errors import UsageError
 
 if TYPE_CHECKING:
-    from videodenoise.noise.profile import NoiseProfile
+    from videodenoise.profile import NoiseProfile
 
 PRESET_NAMES = ("paper", "fast", "balanced", "best")
 # By the name that `--method` takes, the module in `methods`.
@@ -229,7 +229,7 @@ class Settings:
         return bool(self.dust or self.deflicker or self.hot_pixels or self.restore)
 
     def __post_init__(self) -> None:
-        from videodenoise.noise.profile import NoiseProfile  # it imports NumPy
+        from videodenoise.profile import NoiseProfile  # it imports NumPy
 
         check_options(self)
         if self.patch is not None:

@@ -16,7 +16,7 @@ from videodenoise.engine.stream import measure_noise
 from videodenoise.frame import Frame, Layout
 from videodenoise.methods.osa.presets import GUIDE, PRESETS
 from videodenoise.methods.osa.step import begin, iterate
-from videodenoise.noise.profile import NoiseProfile
+from videodenoise.profile import NoiseProfile
 from videodenoise.refine.aligned.stage import MergeSettings, neighbourhood, tracked
 from videodenoise.refine.learned import evidence, twin
 from videodenoise.refine.match import BORDER

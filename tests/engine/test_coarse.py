@@ -7,7 +7,7 @@ from videodenoise.engine.coarse import COARSE_RADIUS, with_coarse_noise, working
 from videodenoise.engine.footage import DistinctPicture
 from videodenoise.engine.stream import measure_noise
 from videodenoise.frame import Layout
-from videodenoise.noise.profile import average
+from videodenoise.profile import average
 
 CLEAN = scene(10, 96, 128)
 COLOUR = [128 + sign * 0.2 * (CLEAN[:, ::2, ::2] - 125) for sign in (1, -1)]

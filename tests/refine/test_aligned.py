@@ -9,7 +9,7 @@ from tests.refine.test_twin import NOISE, pair
 from videodenoise.compute.grid import Grid, address, scratch
 from videodenoise.compute.threads import Workers
 from videodenoise.frame import Frame
-from videodenoise.noise.profile import NoiseProfile, PlaneNoise
+from videodenoise.profile import NoiseProfile, PlaneNoise
 from videodenoise.refine.aligned import motion, twin
 from videodenoise.refine.aligned.patches import BORDER, patch_counts
 from videodenoise.refine.aligned.stage import MergeSettings, Neighbourhood, neighbourhoods

@@ -8,7 +8,7 @@ from videodenoise.compute.grid import Grid
 from videodenoise.compute.threads import Workers
 from videodenoise.frame import Frame
 from videodenoise.noise.field import shrink
-from videodenoise.noise.profile import NoiseProfile, PlaneNoise
+from videodenoise.profile import NoiseProfile, PlaneNoise
 from videodenoise.refine.match import BORDER
 from videodenoise.refine.settings import RefineSettings
 from videodenoise.refine.shrinkage import AFTER_ONE_ITERATION

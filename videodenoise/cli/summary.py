@@ -9,7 +9,7 @@ from videodenoise.jobs.spec import Listener, Outcome, Start
 from videodenoise.settings import Settings
 
 if TYPE_CHECKING:
-    from videodenoise.noise.profile import NoiseProfile
+    from videodenoise.profile import NoiseProfile
     from videodenoise.quality.scores import FrameScore
 
 

@@ -18,8 +18,8 @@ from videodenoise.errors import UsageError
 from videodenoise.media.options import WHOLE, Time, Trim
 from videodenoise.media.read.opening import open_source
 from videodenoise.media.source import Source, each_series
-from videodenoise.noise.profile import NoiseProfile, average
 from videodenoise.noise.profile_file import save_profile
+from videodenoise.profile import NoiseProfile, average
 from videodenoise.progress import Track, tracked, untracked
 from videodenoise.report.pictures import used_range
 from videodenoise.settings import Settings

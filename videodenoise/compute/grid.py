@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from videodenoise.compute.jit import kernel
+from videodenoise.compute.planes import Plane
 from videodenoise.compute.simd import LANES, pointer
-from videodenoise.frame import Plane
 
 # Floats in a cache line, on which rows start, and in a huge page.
 _LINE, _HUGE_PAGE = 16, 1 << 19

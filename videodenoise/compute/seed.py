@@ -4,7 +4,7 @@ import zlib
 
 import numpy as np
 
-from videodenoise.frame import Plane
+from videodenoise.compute.planes import Plane
 
 _PAIRS = 64
 # A step this small against the typical one may be a tie that rounding has broken.

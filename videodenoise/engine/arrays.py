@@ -15,7 +15,7 @@ from videodenoise.engine.stream import denoise_planes, measure_noise, plan
 from videodenoise.errors import UsageError
 from videodenoise.frame import Layout, Plane, Planes
 from videodenoise.noise.photons import rounding_warning
-from videodenoise.noise.profile import NoiseProfile, average
+from videodenoise.profile import NoiseProfile, average
 from videodenoise.quality.metrics import CHANNEL_COUNTS, default_peak
 from videodenoise.settings import Settings
 

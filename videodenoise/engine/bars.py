@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from videodenoise.colour import quantised
 from videodenoise.compute.window import sliding
-from videodenoise.engine.colour import quantised
 from videodenoise.engine.footage import NO_BARS, Bars, DistinctPicture, split_at_new_sizes
 from videodenoise.frame import WHITE, Layout, Plane, Planes
 

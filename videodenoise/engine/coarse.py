@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from videodenoise.colour import to_working
 from videodenoise.compute.seed import pixel_seed
 from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window, sliding
 from videodenoise.engine.bars import between_bars
-from videodenoise.engine.colour import to_working
 from videodenoise.engine.footage import CoarseNoise, DistinctPicture
 from videodenoise.frame import Layout, Plane, Planes
 from videodenoise.noise.coarse import bands, blotches
@@ -25,7 +25,7 @@ from videodenoise.noise.coarse.thumbnails import (
     warped,
 )
 from videodenoise.noise.field import shrink
-from videodenoise.noise.profile import NoiseProfile
+from videodenoise.profile import NoiseProfile
 
 # Pictures each way that vote on whether there is coarse noise, and that it is then averaged over.
 _VOTERS, _NEIGHBOURS = 2, 7

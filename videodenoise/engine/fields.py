@@ -7,7 +7,7 @@ from threading import Lock
 import numpy as np
 
 from videodenoise.frame import Denoised, Plane, Planes, Repairs
-from videodenoise.noise.profile import average
+from videodenoise.profile import average
 
 
 def split(frames: Iterable[Planes]) -> tuple[Iterator[Planes], Iterator[Planes]]:

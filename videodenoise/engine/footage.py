@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from videodenoise.colour import quantised
 from videodenoise.compute.window import sliding
-from videodenoise.engine.colour import quantised
 from videodenoise.frame import NO_REPAIRS, Layout, Plane, Planes, Repairs
 from videodenoise.noise.white import white_sigma
 

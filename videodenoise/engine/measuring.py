@@ -7,17 +7,16 @@ from concurrent.futures import Future
 from dataclasses import replace
 from typing import NamedTuple
 
+from videodenoise.colour import noise_gain
 from videodenoise.compute.seed import pixel_seed
 from videodenoise.compute.threads import Workers, read_ahead
 from videodenoise.compute.window import Window, sliding
 from videodenoise.engine.bars import between_bars, corner
 from videodenoise.engine.coarse import measured_planes
-from videodenoise.engine.colour import noise_gain
 from videodenoise.engine.footage import DistinctPicture
 from videodenoise.frame import Layout
 from videodenoise.noise.measure import measure
 from videodenoise.noise.photons import Counts, photon_noise, sample_counts
-from videodenoise.noise.profile import NoiseProfile, PlaneNoise
 from videodenoise.noise.quantisation import (
     Amplitudes,
     quantisation_error,
@@ -32,6 +31,7 @@ from videodenoise.noise.sampling.samples import (
     sample_still,
 )
 from videodenoise.noise.white import white_sigma
+from videodenoise.profile import NoiseProfile, PlaneNoise
 
 # Frames this far apart share little of the noise that a codec carries forward.
 _LAG = 3

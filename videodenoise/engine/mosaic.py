@@ -9,7 +9,7 @@ import numpy as np
 
 from videodenoise.engine import fields
 from videodenoise.frame import Denoised, Plane, Planes
-from videodenoise.noise.profile import average
+from videodenoise.profile import average
 
 
 def split(frames: Iterable[Planes]) -> list[Iterator[Planes]]:

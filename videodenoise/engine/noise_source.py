@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator
 
+from videodenoise.colour import noise_gain, to_channels, to_opponent, to_working
 from videodenoise.compute.threads import Workers
 from videodenoise.engine.coarse import COARSE_RADIUS, with_coarse_noise
-from videodenoise.engine.colour import noise_gain, to_channels, to_opponent, to_working
 from videodenoise.engine.footage import DistinctPicture
 from videodenoise.engine.measuring import MEASURING_RADIUS, measured
 from videodenoise.frame import Frame, Layout, Planes
 from videodenoise.methods.interface import Plan
 from videodenoise.noise.photons import with_same_light
-from videodenoise.noise.profile import NoiseProfile, PlaneNoise
 from videodenoise.noise.white import white_sigma
+from videodenoise.profile import NoiseProfile, PlaneNoise
 from videodenoise.settings import Settings
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from videodenoise.compute.threads import Workers
 from videodenoise.frame import Frame
 from videodenoise.methods import method_plan
-from videodenoise.noise.profile import NoiseProfile, PlaneNoise
+from videodenoise.profile import NoiseProfile, PlaneNoise
 from videodenoise.settings import Settings
 
 _FRAMES, _SIDE, _SIGMA = 5, 64, 10.0

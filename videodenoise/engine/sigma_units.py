@@ -2,7 +2,7 @@
 
 import math
 
-from videodenoise.engine.colour import to_working
+from videodenoise.colour import to_working
 from videodenoise.frame import WHITE, Layout, Plane, Planes
 from videodenoise.noise.white import white_sigma
 

@@ -9,13 +9,13 @@ from typing import TypeVar
 
 import numpy as np
 
+from videodenoise.colour import to_stored, to_working
 from videodenoise.compute.pairing import paired
 from videodenoise.compute.precompile import precompiling
 from videodenoise.compute.threads import Ahead, Workers, core_count
 from videodenoise.engine import fields, footage, mosaic
 from videodenoise.engine.bars import BAR_RADIUS, between_bars, mark_bars, with_bars
 from videodenoise.engine.coarse import noise_left, working_planes
-from videodenoise.engine.colour import to_stored, to_working
 from videodenoise.engine.footage import DistinctPicture, like_first, trim_lead
 from videodenoise.engine.noise_source import (
     as_reported,
@@ -32,7 +32,7 @@ from videodenoise.errors import UsageError
 from videodenoise.frame import Denoised, Frame, Layout, Planes
 from videodenoise.methods import method_plan
 from videodenoise.methods.interface import Plan
-from videodenoise.noise.profile import NoiseProfile, average
+from videodenoise.profile import NoiseProfile, average
 from videodenoise.settings import Settings, changed
 
 T = TypeVar("T")

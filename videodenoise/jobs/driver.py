@@ -15,7 +15,7 @@ from videodenoise.jobs.spec import Job
 from videodenoise.media.clip import Picture, Span
 from videodenoise.media.read.reference.reader import Reference
 from videodenoise.media.source import Pictures, Source, each_series
-from videodenoise.noise.profile import NoiseProfile, PlaneNoise
+from videodenoise.profile import NoiseProfile, PlaneNoise
 from videodenoise.quality.scores import FrameScore, score_frame
 from videodenoise.report.formats import needs_snapshot
 from videodenoise.report.results import Snapshot

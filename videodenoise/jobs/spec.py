@@ -11,7 +11,7 @@ from videodenoise.settings import Settings
 if TYPE_CHECKING:
     from videodenoise.frame import Denoised, Layout, Planes
     from videodenoise.media.clip import Clip
-    from videodenoise.noise.profile import NoiseProfile
+    from videodenoise.profile import NoiseProfile
     from videodenoise.quality.scores import FrameScore
 
 

@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from videodenoise.media.clip import Clip, Picture
-from videodenoise.noise.profile import NoiseProfile, PlaneNoise, average
+from videodenoise.profile import NoiseProfile, PlaneNoise, average
 from videodenoise.quality.scores import FrameScore
 
 # Profiles are averaged in batches of this many, so that memory does not grow with the clip.

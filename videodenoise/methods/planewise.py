@@ -11,7 +11,7 @@ from videodenoise.compute.window import Window, sliding
 from videodenoise.frame import Frame, Plane
 from videodenoise.methods.interface import Plan, Stage
 from videodenoise.methods.parameters import describe
-from videodenoise.noise.profile import FLAT_SPECTRUM
+from videodenoise.profile import FLAT_SPECTRUM
 from videodenoise.settings import Settings
 
 # The noise at which the papers state their settings, and from which defaults are scaled.

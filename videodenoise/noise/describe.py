@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from videodenoise.frame import WHITE
-from videodenoise.noise.profile import BLOCK, NoiseProfile, PlaneNoise
+from videodenoise.profile import BLOCK, NoiseProfile, PlaneNoise
 
 # Each word holds below its bound. Sigma 2 is about where noise shows in a moving 8-bit picture.
 _STRENGTHS = ((0.7, "almost no"), (2, "faint"), (5, "light"), (12, "moderate"), (25, "heavy"))

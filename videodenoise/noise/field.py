@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from videodenoise.frame import Plane
-from videodenoise.noise.profile import BLOCK, PlaneNoise, place_factors
+from videodenoise.profile import BLOCK, PlaneNoise, place_factors
 
 # The variance is constant over cells of this many pixels a side. Their mean brightness is four
 # times less noisy than a pixel's.

@@ -7,16 +7,16 @@ second: the quietest ones, and those with too little picture in them to leave an
 import numpy as np
 
 from videodenoise.frame import Plane
-from videodenoise.noise.profile import (
+from videodenoise.noise.sampling.samples import FREQUENCY, HALVES, STILL_FREQUENCY, Samples
+from videodenoise.noise.texture import texture_share
+from videodenoise.noise.unevenness import evened, place_map
+from videodenoise.profile import (
     BLOCK,
     FLAT_SPECTRUM,
     MAX_PERSISTENCE,
     PlaneNoise,
     place_factors,
 )
-from videodenoise.noise.sampling.samples import FREQUENCY, HALVES, STILL_FREQUENCY, Samples
-from videodenoise.noise.texture import texture_share
-from videodenoise.noise.unevenness import evened, place_map
 
 # The curve has a point for each equally full range of brightness; 200 blocks give sigma to 2%.
 _MAX_POINTS, _BLOCKS_PER_POINT = 10, 200

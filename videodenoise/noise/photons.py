@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from videodenoise.frame import WHITE, Plane
-from videodenoise.noise.profile import PlaneNoise
+from videodenoise.profile import PlaneNoise
 
 _SAMPLES = 16_000
 # With a smaller share of its pixels empty, above three photons a pixel, blocks measure a clip well.

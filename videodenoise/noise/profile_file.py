@@ -12,7 +12,7 @@ from typing import Any
 from videodenoise.atomic_write import write_whole
 from videodenoise.edited_json import EditError, parse_edited_json
 from videodenoise.errors import DenoiseError
-from videodenoise.noise.profile import (
+from videodenoise.profile import (
     BLOCK,
     MAX_PERSISTENCE,
     SIZES,

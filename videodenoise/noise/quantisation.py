@@ -15,8 +15,8 @@ import numpy as np
 from videodenoise.compute.seed import pixel_seed
 from videodenoise.frame import Plane
 from videodenoise.noise.field import dct_matrix
-from videodenoise.noise.profile import BLOCK, PlaneNoise
 from videodenoise.noise.sampling.kernel import BIN_SHIFT, BINS, MACROBLOCK, count_amplitudes
+from videodenoise.profile import BLOCK, PlaneNoise
 
 # Transforms of these sizes are tried. Those of 4 and 32 pixels show in them too.
 _SIDES = (8, 16)

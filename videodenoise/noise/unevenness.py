@@ -9,8 +9,8 @@ import functools
 import numpy as np
 
 from videodenoise.frame import Plane
-from videodenoise.noise.profile import BLOCK, PlaceMap
 from videodenoise.noise.sampling.samples import BANDS, Samples
+from videodenoise.profile import BLOCK, PlaceMap
 
 # The surface has so many nodes a side, and needs about eight blocks for each.
 _NODES = 7

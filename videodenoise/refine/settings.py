@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from videodenoise.noise.field import averaging_penalty
-from videodenoise.noise.profile import PlaneNoise
+from videodenoise.profile import PlaneNoise
 from videodenoise.refine.shrinkage import PLAIN, Shrinkage
 
 # A still gets no blocks from other frames' groups, so its own are closer together and larger.

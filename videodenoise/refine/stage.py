@@ -17,7 +17,7 @@ from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window, sliding
 from videodenoise.frame import Plane, Planes
 from videodenoise.noise.field import dct_matrix, shrink, temporal_spectrum
-from videodenoise.noise.profile import PlaneNoise
+from videodenoise.profile import PlaneNoise
 from videodenoise.refine import bayes, wiener
 from videodenoise.refine.lattice import Lattice, borrowed
 from videodenoise.refine.match import Search, find_groups

@@ -9,7 +9,7 @@ from videodenoise.compute.dct import AREA, SIDE
 from videodenoise.compute.seed import pixel_seed
 from videodenoise.frame import Plane
 from videodenoise.noise.field import CELL, dct_matrix, temporal_spectrum, variance_map
-from videodenoise.noise.profile import PlaneNoise
+from videodenoise.profile import PlaneNoise
 from videodenoise.refine import match
 from videodenoise.refine.bayes import MIN_NOISE_SHARE
 from videodenoise.refine.lattice import Lattice, borrowed

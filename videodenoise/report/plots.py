@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from videodenoise.engine.footage import Bars
 from videodenoise.noise.describe import power_by_frequency
-from videodenoise.noise.profile import NoiseProfile, PlaneNoise, place_factors
+from videodenoise.profile import NoiseProfile, PlaneNoise, place_factors
 from videodenoise.quality.scores import FrameScore, mean_scores
 from videodenoise.report.results import Report, Run
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from videodenoise.frame import Denoised, Layout, Look, Planes
-from videodenoise.noise.profile import NoiseProfile
+from videodenoise.profile import NoiseProfile
 from videodenoise.quality.scores import FrameScore
 
 

@@ -9,7 +9,7 @@ from tests.footage import noise, run, scene
 from videodenoise.methods.osa.presets import PRESETS
 from videodenoise.methods.osa.settings import Radius, grown
 from videodenoise.methods.osa.twin import apply_stopping_rule, denoise_volume
-from videodenoise.noise.profile import PlaneNoise
+from videodenoise.profile import PlaneNoise
 from videodenoise.settings import Patch
 
 PAPER = PRESETS["paper"].osa

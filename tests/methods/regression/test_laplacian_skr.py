@@ -6,7 +6,7 @@ from tests.methods import plain
 from tests.methods.plain import error, run, scene, with_noise
 from videodenoise.methods.regression import laplacian_skr
 from videodenoise.methods.regression.risk import probe
-from videodenoise.noise.profile import FLAT_SPECTRUM
+from videodenoise.profile import FLAT_SPECTRUM
 
 
 def plain_tensor(plane, smoothing, gathering):

@@ -4,7 +4,7 @@ from scipy import fft, ndimage
 
 from tests.methods.plain import scene, with_noise
 from videodenoise.methods.regression.risk import PATIENCE, probe, risks, sample, shares_by_risk
-from videodenoise.noise.profile import FLAT_SPECTRUM
+from videodenoise.profile import FLAT_SPECTRUM
 
 
 def blurs(pixels):

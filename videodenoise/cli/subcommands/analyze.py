@@ -10,7 +10,7 @@ from videodenoise.cli.terminal import columns, count_text, show
 from videodenoise.media.options import Trim
 
 if TYPE_CHECKING:
-    from videodenoise.noise.profile import PlaneNoise
+    from videodenoise.profile import PlaneNoise
 
 _LINE_WIDTH = 78
 _BAR_WIDTH = 40

@@ -8,7 +8,7 @@ from videodenoise.errors import DenoiseError, UsageError
 from videodenoise.media.clip import Clip
 from videodenoise.media.options import parse_time
 from videodenoise.media.source import Source
-from videodenoise.noise.profile import NoiseProfile
+from videodenoise.profile import NoiseProfile
 from videodenoise.report.pictures import is_on_its_side
 
 VIEWS = ("before", "after", "removed")

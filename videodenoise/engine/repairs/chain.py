@@ -10,11 +10,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from videodenoise.colour import to_stored, to_working
 from videodenoise.compute.pairing import paired
 from videodenoise.compute.threads import Workers
 from videodenoise.engine import footage
 from videodenoise.engine.bars import BAR_RADIUS, between_bars, mark_bars
-from videodenoise.engine.colour import to_stored, to_working
 from videodenoise.engine.footage import DistinctPicture, like_first, trim_lead
 from videodenoise.frame import Layout, Planes, Repairs
 from videodenoise.restore import DUST_RADIUS, FLICKER_RADIUS, HOT_PIXEL_RADIUS

@@ -12,7 +12,7 @@ from videodenoise.methods.osa.kernel import CONFIDENCE
 from videodenoise.methods.osa.settings import OsaSettings, Radius, chi_square_quantile, ridges
 from videodenoise.methods.osa.weights import MAX_EXPONENT
 from videodenoise.noise.field import CELL, averaging_penalty, shrink, variance_map
-from videodenoise.noise.profile import PlaneNoise
+from videodenoise.profile import PlaneNoise
 
 Guide = tuple[Plane, Plane]  # an estimate z and its variance v, both (T, H, W)
 

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from videodenoise.frame import Plane
-from videodenoise.noise.profile import BLOCK
+from videodenoise.profile import BLOCK
 
 # The added noise, in sigmas: small enough for the filter to respond in proportion.
 PROBE_SIZE = 0.08

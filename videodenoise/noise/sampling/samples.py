@@ -9,8 +9,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from videodenoise.compute.seed import pixel_seed
 from videodenoise.frame import Plane
-from videodenoise.noise.profile import BLOCK
 from videodenoise.noise.sampling.kernel import follow_blocks, transform_blocks
+from videodenoise.profile import BLOCK
 
 # The smallest plane with room for a block and its ring.
 MIN_SIZE = 3 * BLOCK

@@ -11,7 +11,7 @@ import numpy as np
 from videodenoise.compute.threads import Workers
 from videodenoise.frame import Plane
 from videodenoise.noise.field import shrink
-from videodenoise.noise.profile import BLOCK, PlaneNoise
+from videodenoise.profile import BLOCK, PlaneNoise
 from videodenoise.refine.aligned.stage import MergeSettings, Neighbourhood
 
 # Detail is a plane less its mean over a square of this side.
