@@ -67,9 +67,9 @@ def to_stored(
             if original.dtype.kind == "f":
                 values = np.where(np.isfinite(original), values, original)
         if counted and original.dtype.kind != "f":
-            values += _dither(values.shape, 1.0)
+            values += ordered_dither(values.shape, 1.0)
         elif dither and layout.peak == 255 and original.dtype.kind != "f":
-            values += _dither(values.shape, _DITHER_SPANS[index if layout.colour == "yuv" else 0])
+            values += ordered_dither(values.shape, _DITHER_SPANS[index if layout.colour == "yuv" else 0])
         planes.append(quantised(values, original.dtype, layout))
     return (*planes, *source[len(planes) :])
 
@@ -102,7 +102,7 @@ def _mixed(planes: Planes, matrix: Plane) -> Planes:
 
 
 @functools.lru_cache(maxsize=4)
-def _dither(shape: tuple[int, int], span: float) -> Plane:
+def ordered_dither(shape: tuple[int, int], span: float) -> Plane:
     """Bayer's 8x8 pattern over the plane. It stands still, so it costs an encoder little."""
     ranks = np.zeros((1, 1))
     for _ in range(3):
