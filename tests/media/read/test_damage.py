@@ -1,14 +1,17 @@
 """Files that are cut short or corrupted."""
 
 import faulthandler
+import os
 import re
 
+import av
 import numpy as np
 import pytest
 import tifffile
 
 from tests.media import probing
 from tests.media.making import make_video, make_y4m, scene
+from videodenoise.media.read.opening import open_source
 
 SOUND = {"audio": [("aac", {})]}
 RECIPES = {
@@ -20,6 +23,16 @@ RECIPES = {
     "a.webm": {"codec": "libvpx-vp9", "options": {"deadline": "realtime"}},
     "a.mov": {"codec": "prores_ks", "pixel_format": "yuv422p10le"},
 }
+
+
+def pretend_cores(monkeypatch, count):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(count), raising=False)
+    monkeypatch.setattr("videodenoise.compute.threads.cpu_limit", lambda: None)
+
+
+@pytest.fixture(params=[1, 32])
+def cores(request, monkeypatch):
+    pretend_cores(monkeypatch, request.param)
 
 
 def make(path, count):
@@ -36,7 +49,7 @@ def make(path, count):
 
 @pytest.mark.parametrize("name", ["a.mp4", "a.mkv", "a.avi", "a.webm"])
 def test_a_file_cut_short_is_denoised_as_far_as_it_goes_and_the_rest_counted(
-    vdenoise, tmp_path, name
+    vdenoise, tmp_path, name, cores
 ):
     data = make(tmp_path / name, 50)
     (tmp_path / name).write_bytes(data[: len(data) * 6 // 10])
@@ -48,7 +61,9 @@ def test_a_file_cut_short_is_denoised_as_far_as_it_goes_and_the_rest_counted(
 
 
 @pytest.mark.parametrize("name", ["a.ts", "a.y4m"])
-def test_a_file_that_promises_no_length_is_still_seen_to_be_cut_short(vdenoise, tmp_path, name):
+def test_a_file_that_promises_no_length_is_still_seen_to_be_cut_short(
+    vdenoise, tmp_path, name, cores
+):
     data = make(tmp_path / name, 50)
     (tmp_path / name).write_bytes(data[: len(data) // 2 + 77])
     assert "cut short" in vdenoise(name, "-o", "out.mkv", "--sigma", 0).err
@@ -56,7 +71,9 @@ def test_a_file_that_promises_no_length_is_still_seen_to_be_cut_short(vdenoise, 
 
 
 @pytest.mark.parametrize("name", ["a.mp4", "a.mkv", "a.ts", "a.y4m"])
-def test_frames_lost_midway_are_counted_and_the_rest_keep_their_times(vdenoise, tmp_path, name):
+def test_frames_lost_midway_are_counted_and_the_rest_keep_their_times(
+    vdenoise, tmp_path, name, cores
+):
     data = bytearray(make(tmp_path / name, 50))
     before, (start, end) = probing.times(tmp_path / name), (len(data) * n // 10 for n in (4, 6))
     data[start:end] = bytes(end - start)
@@ -89,3 +106,98 @@ def test_no_damage_gives_a_traceback_a_hang_or_a_stray_file(vdenoise, tmp_path, 
         assert (ran.status, len(made)) in ((0, 1), (1, 0)), (seed, ran.err)
         for path in made:
             path.unlink()
+
+
+def spoil_packet(path, number, start, length):
+    with av.open(path) as file:
+        packet = bytes([packet for packet in file.demux(video=0) if packet.size][number])
+    spoilt = packet[:start] + (b"\xff" * length + packet[start + length :])[: len(packet) - start]
+    path.write_bytes(path.read_bytes().replace(packet, spoilt))
+
+
+@pytest.mark.parametrize("number", [-1, -2, -3, -5])
+def test_a_bad_packet_near_the_end_costs_one_frame(vdenoise, tmp_path, number, cores):
+    source = make_video(tmp_path / "a.mp4", 20, sigma=10, options={"bf": "0"})
+    times = probing.times(source)
+    spoil_packet(source, number, 0, 4)
+    assert " 1 frame is missing" in vdenoise(source, "-o", "out.mkv", "--sigma", 0).err
+    del times[number]
+    assert probing.times(tmp_path / "out.mkv") == times
+
+
+@pytest.mark.parametrize(
+    "recipe",
+    [
+        {"codec": "libx264", "options": {"slices": "4"}},
+        {"codec": "libx265"},
+        {"codec": "libvpx-vp9"},
+        {"codec": "libsvtav1"},
+        {"codec": "mpeg4"},
+        {"codec": "mpeg2video"},
+        {"codec": "ffv1", "options": {"level": "3", "slicecrc": "1"}},
+        {"codec": "prores_ks", "pixel_format": "yuv422p10le"},
+        {"codec": "magicyuv"},
+    ],
+    ids=lambda recipe: recipe["codec"],
+)
+def test_a_damaged_file_gives_the_same_frames_on_any_number_of_cores(tmp_path, monkeypatch, recipe):
+    def read(cores):
+        pretend_cores(monkeypatch, cores)
+        with open_source(path) as source:
+            return [(p.pts, p.missing, p.damaged, p.planes[0].tobytes()) for p in source.pictures()]
+
+    name = {"prores_ks": "a.mov", "magicyuv": "a.avi"}.get(recipe["codec"], "a.mkv")
+    path = make_video(tmp_path / name, 16, size=(64, 64), sigma=20, **recipe)
+    whole = read(1)
+    spoil_packet(path, 6, 40, 30)
+    spoil_packet(path, -3, 0, 8)
+    assert whole != read(1) == read(32)
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        {},
+        {"tile": (16, 16)},
+        {"compression": "lzw"},
+        {"compression": "lzw", "predictor": True, "rowsperstrip": 8},
+        {"compression": "packbits"},
+        {"compression": "zlib"},
+        {"compression": "zstd"},
+        {"compression": "jpeg"},
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("damage", ["cut", "short count"])
+def test_a_tiff_page_that_is_short_is_missing_and_not_padded(vdenoise, tmp_path, layout, damage):
+    source = tmp_path / "a.tif"
+    with tifffile.TiffWriter(source) as file:
+        for page in scene(5, sigma=10):
+            file.write(page, metadata=None, **layout)
+    whole = tifffile.imread(source)
+    with tifffile.TiffFile(source, mode="r+") as file:
+        page = file.pages[-1]
+        *sizes, last = page.databytecounts
+        end = page.dataoffsets[-1] + last // 2
+        # A plain page is read whatever its count says, and a JPEG's decoder tells of nothing.
+        if damage == "cut" or layout in ({}, {"compression": "jpeg"}):
+            file.filehandle.seek(0)
+            data = file.filehandle.read(end)
+        else:
+            page.tags[325 if page.is_tiled else 279].overwrite([*sizes, last // 3])
+            data = None
+    if data:
+        source.write_bytes(data)
+    assert " 1 frame is missing" in vdenoise(source, "-o", "b.mkv", "--sigma", 0).err
+    assert np.array_equal(probing.lumas(tmp_path / "b.mkv"), whole[:4])
+
+
+@pytest.mark.parametrize("shaped", [None, {}])
+def test_a_tiff_that_is_cut_between_two_pages_is_seen_to_be_cut_short(vdenoise, tmp_path, shaped):
+    source = tmp_path / "a.tif"
+    tifffile.imwrite(source, scene(5), compression="lzw", metadata=shaped)
+    with tifffile.TiffFile(source) as file:
+        end = file.pages[3].offset
+    source.write_bytes(source.read_bytes()[:end])
+    assert "cut short" in vdenoise(source, "-o", "b.tif", "--sigma", 0).err
+    assert np.array_equal(tifffile.imread(tmp_path / "b.tif", key=range(3)), scene(3))

@@ -19,6 +19,8 @@ from videodenoise.media.read.telecine import Timed, evened
 from videodenoise.media.source import check_size
 
 _CARRY_CAPTIONS = ("h264", "hevc", "mpeg2video")
+# Codecs whose frames stand alone, and are cut into slices that fail one by one.
+_SLICED = ("ffv1", "prores", "dnxhd", "dvvideo", "jpeg2000", "magicyuv", "v210")
 # One thread decodes faster than this many denoise.
 _CORES_PER_DECODER_THREAD = 4
 _MOST_DECODER_THREADS = 8
@@ -27,14 +29,20 @@ _OVERRUN = 60
 
 
 def open_decoder(stream: Any) -> Any:
+    """It gives the same frames of a damaged file on any number of cores.
+
+    That rules out frame threads: they report an error late, and PyAV then drops the frames that
+    are still inside. H.264's slice threads turn its concealment off.
+    """
     decoder = stream.codec_context
     tags = {key.lower(): value for key, value in stream.metadata.items()}
     # FFmpeg's own VP8 and VP9 decoders skip the alpha plane.
     if tags.get("alpha_mode") == "1" and decoder.name in ("vp8", "vp9"):
         decoder = av.CodecContext.create({"vp8": "libvpx", "vp9": "libvpx-vp9"}[decoder.name], "r")
     decoder.options = dict(DECODER_LIMIT)
-    threads = max(1, core_count() // _CORES_PER_DECODER_THREAD)
-    decoder.thread_count, decoder.thread_type = min(threads, _MOST_DECODER_THREADS), "AUTO"
+    threads = core_count() // _CORES_PER_DECODER_THREAD if decoder.name in _SLICED else 1
+    decoder.thread_count = min(max(1, threads), _MOST_DECODER_THREADS)
+    decoder.thread_type = "SLICE"
     return decoder
 
 

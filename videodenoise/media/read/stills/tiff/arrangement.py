@@ -7,6 +7,7 @@ quadratic time on a plain stack. It is asked only about vendors' formats.
 import json
 import math
 import re
+import struct
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from contextlib import suppress
@@ -184,7 +185,21 @@ def _page_by_page(file: Any, pages: int, numbers: Iterable[int] | None = None) -
                 key = page.shaped, page.dtype, page.photometric, _stated_place(page)
         series[key].append(number)
     found = sorted([*arrays, *map(np.array, series.values())], key=lambda own: own[0])
-    return Arrangement(found, pages, previews=previews)
+    missing = int(numbers is None and _lists_a_further_page(file, pages))
+    return Arrangement(found, pages, missing, previews=previews)
+
+
+def _lists_a_further_page(file: Any, pages: int) -> bool:
+    """Whether the last page links to one past the file's end. How many followed is unknown."""
+    form, handle = file.tiff, file.filehandle
+    with suppress(Exception):  # a last page that is itself damaged is counted when it is read
+        start = page_at(file, pages - 1).offset
+        handle.seek(start)
+        (tags,) = struct.unpack(form.tagnoformat, handle.read(form.tagnosize))
+        handle.seek(start + form.tagnosize + tags * form.tagsize)
+        (link,) = struct.unpack(form.offsetformat, handle.read(form.offsetsize))
+        return bool(link + form.tagnosize + form.tagsize > handle.size)
+    return False
 
 
 def _stated_array(page: Any) -> tuple[tuple[int, ...], str, bool] | None:

@@ -2,6 +2,8 @@
 
 import logging
 import math
+import re
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,9 +20,20 @@ from videodenoise.media.source import check_size
 # tifffile logs each oddity of a damaged file; we say what came of them in one line.
 logging.getLogger("tifffile").addHandler(logging.NullHandler())
 
+_is_decoding = ContextVar("is_decoding", default=False)
 _JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
 _GREY = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.PALETTE, PHOTOMETRIC.MASK)
 _ALPHA = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
+
+
+def _refuse_padding(record: logging.LogRecord) -> bool:
+    """Since 2026.11 tifffile pads a short strip with zeros, and only its log tells of that."""
+    if _is_decoding.get() and re.search(r"truncated (strip|tile)", record.getMessage()):
+        raise ValueError("a strip or a tile is short")
+    return True
+
+
+logging.getLogger("tifffile").addFilter(_refuse_padding)
 
 
 def open_tiff(file: Any) -> Any:
@@ -44,10 +57,23 @@ def stored_samples(file: Any, index: int, *, end_to_end: bool = False) -> Plane:
         own = file.pages[index] if file.is_lsm else page_at(file, index)
         page = own.keyframe
         check_size(file.filename, page.imagewidth, page.imagelength)
-        values = own.asarray(maxworkers=1)
+        values = _decoded_whole(own, file.filehandle.size)
     planes, _, rows, columns, interleaved = page.shaped
     values = values.reshape(planes, rows, columns, interleaved)
     return np.moveaxis(values, -1, 0).reshape(-1, rows, columns)
+
+
+def _decoded_whole(page: Any, file_size: int) -> Plane:
+    """Raises ValueError where tifffile or a codec would make up the pixels that are missing."""
+    if not page.keyframe.is_contiguous:  # such a page is read by its size, and fails by itself
+        ends = [at + size for at, size in zip(page.dataoffsets, page.databytecounts, strict=False)]
+        if len(ends) < math.prod(page.keyframe.chunked) or max(ends) > file_size:
+            raise ValueError("the page is cut short")
+    token = _is_decoding.set(True)
+    try:
+        return page.asarray(maxworkers=1)
+    finally:
+        _is_decoding.reset(token)
 
 
 @dataclass(frozen=True)
