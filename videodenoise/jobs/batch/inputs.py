@@ -2,11 +2,12 @@
 
 import glob
 import os
-from collections import Counter
+import re
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import takewhile
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from videodenoise.atomic_write import same_file
 from videodenoise.errors import UsageError
@@ -46,6 +47,7 @@ def find_inputs(names: Sequence[str], output: Path) -> Inputs:
     inputs, search = Inputs(), _FolderSearch(output)
     folders = [name for name in names if os.path.isdir(name)]
     files = [name for name in names if name not in folders and not _is_wildcard(name)]
+    places = mirrored([_absolute(Path(file)) for file in files])
     for name in names:
         path = Path(name)
         if name in folders:
@@ -54,7 +56,7 @@ def find_inputs(names: Sequence[str], output: Path) -> Inputs:
             root = _absolute(path).parent if len(folders) > 1 else _absolute(path)
             found = list(search.folder(path, root))
         elif name in files:
-            found = [_placed(path, _shared_folder([Path(file) for file in files]))]
+            found = [Found(path, places[_absolute(path)])]
         else:
             found = list(search.pattern(name))
         if not found:
@@ -116,8 +118,20 @@ def _absolute(path: Path) -> Path:
     return Path(os.path.abspath(path))
 
 
-def _shared_folder(files: Sequence[Path]) -> Path:
-    return Path(os.path.commonpath([_absolute(file).parent for file in files]))
+def mirrored(files: Sequence[PurePath]) -> dict[PurePath, Path]:
+    """Each absolute path from the folder that holds all. Several drives each get a folder."""
+    drives: dict[str, list[PurePath]] = defaultdict(list)
+    for file in files:
+        drives[re.sub(r"\W+", "-", file.drive).strip("-").upper()].append(file)
+    places: dict[PurePath, Path] = {}
+    for drive, own in drives.items():
+        root = own[0].parent
+        for file in own:
+            while root != root.parent and not file.parent.is_relative_to(root):
+                root = root.parent
+        top = Path(drive if len(drives) > 1 else "")
+        places |= {file: top.joinpath(*file.parts[len(root.parts) :]) for file in own}
+    return places
 
 
 def _placed(path: Path, root: Path) -> Found:
@@ -137,5 +151,5 @@ def _apart(found: list[Found]) -> list[Found]:
     usable = [item for item in found if item.fault is None]
     if max(Counter(item.place for item in usable).values(), default=1) == 1:
         return found
-    root = _shared_folder([item.path for item in usable])
-    return [replace(item, place=_placed(item.path, root).place) for item in found]
+    places = mirrored([_absolute(item.path) for item in usable])
+    return [replace(item, place=places.get(_absolute(item.path), item.place)) for item in found]

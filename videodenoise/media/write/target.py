@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from videodenoise.atomic_write import check_destination
+from videodenoise.atomic_write import check_destination, move
 from videodenoise.media.clip import Clip, Picture
 from videodenoise.media.conversion import convert
 from videodenoise.media.source import Source
@@ -109,6 +109,6 @@ class Target(ABC):
             check_destination(self.path, overwrite=overwrite, others=[*self.source.files, *others])
 
     def publish(self, scratch: Path) -> None:
-        """Give the finished output its name."""
+        """Give the finished output its name. If that fails, nothing has changed."""
         assert self.path is not None
-        scratch.replace(self.path)
+        move(scratch, self.path)

@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO, Self
 
-from videodenoise.atomic_write import locked
+from videodenoise.atomic_write import locked, sync_to_drive
 from videodenoise.errors import DenoiseError
 from videodenoise.media.names import WORK_MARK
 
@@ -35,6 +35,7 @@ class Workspace:
         self.folder = folder_beside(output)
         self.scratch = self.folder / _SCRATCH
         self.keep = False
+        self.holds_result = False  # the scratch is complete, and could not be moved out
 
     def __enter__(self) -> Self:
         if self.folder.is_symlink():
@@ -69,6 +70,9 @@ class Workspace:
             shutil.rmtree(path) if path.is_dir() else path.unlink()
 
     def __exit__(self, *_: object) -> None:
+        if self.holds_result:
+            os.close(self._descriptor)
+            return
         with suppress(OSError):
             self._clear_scratch()
         if not self.keep:
@@ -87,9 +91,11 @@ def start_saving(file: IO[bytes], count: int) -> None:
 
 def make_durable(path: Path) -> None:
     """Have a file, or every file in a folder, survive a power cut."""
-    for file in path.iterdir() if path.is_dir() else [path]:
+    files = list(path.iterdir()) if path.is_dir() else [path]
+    for file in files:
         with file.open("r+b") as opened:
-            os.fsync(opened.fileno())
+            # Emptying the drive's cache is slow, and once does for all that went before.
+            (sync_to_drive if file is files[-1] else os.fsync)(opened.fileno())
 
 
 def remember_names(folder: Path) -> None:
@@ -97,6 +103,6 @@ def remember_names(folder: Path) -> None:
     with suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:
-            os.fsync(descriptor)
+            sync_to_drive(descriptor)
         finally:
             os.close(descriptor)

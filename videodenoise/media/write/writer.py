@@ -1,12 +1,15 @@
 """An output in the making. It gets its name only when it is complete."""
 
+import errno
 import logging
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, nullcontext
 from pathlib import Path
 from typing import Self
 
+from videodenoise.atomic_write import cause_of, move, spare_name
 from videodenoise.errors import DenoiseError
+from videodenoise.media.names import Pattern
 from videodenoise.media.write.file_times import copy_times
 from videodenoise.media.write.target import Encoder, Muxer, Packet, Target
 from videodenoise.media.write.workspace import Workspace, make_durable, remember_names
@@ -22,9 +25,10 @@ def write_errors(target: Target) -> Iterator[None]:
     except BrokenPipeError:
         raise
     except OSError as error:
-        cause = (error.strerror or str(error)).lower()
+        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        remedy = "free some space" if is_full else "check the drive and its permissions"
         raise DenoiseError(
-            f"{target.name}: cannot be written ({cause}); free some space, or write elsewhere"
+            f"{target.name}: cannot be written ({cause_of(error)}); {remedy}, or write elsewhere"
         ) from error
 
 
@@ -74,11 +78,33 @@ class Writer:
             if self._keep_times:
                 self._copy_times(self.workspace.scratch)
             make_durable(self.workspace.scratch)
-            # A job takes hours, and a file may have come meanwhile.
-            self.target.check(overwrite=self._overwrite, others=self._others)
-            self.target.publish(self.workspace.scratch)
+            self._publish(self.workspace)
             remember_names(self.workspace.folder.parent)
             self.workspace.keep = False
+
+    def _publish(self, workspace: Workspace) -> None:
+        """A job takes hours, and meanwhile a file may have come, or a player have opened it."""
+        try:
+            self.target.check(overwrite=self._overwrite, others=self._others)
+            self.target.publish(workspace.scratch)
+        except (DenoiseError, OSError) as error:
+            fault = str(error).rpartition("; ")[0] or str(error)  # without its remedy
+            if isinstance(error, OSError):
+                fault = f"{self.target.name}: cannot be replaced ({cause_of(error)})"
+            kept = self._set_aside(workspace)
+            raise DenoiseError(f"{fault}; the finished result is kept as {kept}") from error
+
+    def _set_aside(self, workspace: Workspace) -> Path:
+        path = self.target.path
+        assert path is not None
+        is_pattern = workspace.scratch.is_dir() and Pattern.of(path)
+        spare = spare_name(path.with_name("frames") if is_pattern else path)
+        try:
+            move(workspace.scratch, spare)
+        except OSError:
+            workspace.holds_result = True
+            return workspace.scratch
+        return spare
 
     def _copy_times(self, scratch: Path) -> None:
         """Some network shares refuse this, which is no reason to lose the finished output."""

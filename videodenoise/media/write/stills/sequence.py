@@ -9,8 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from videodenoise.atomic_write import check_destination
-from videodenoise.errors import DenoiseError, UsageError
+from videodenoise.atomic_write import (
+    check_destination,
+    check_replaceable,
+    exchange,
+    file_identity,
+    move,
+)
+from videodenoise.errors import UsageError
 from videodenoise.media.clip import Picture
 from videodenoise.media.conversion import convert
 from videodenoise.media.losses import Property, format_losses, listed, property_losses
@@ -163,12 +169,13 @@ class StillsOutput(Target):
             raise UsageError(f"{self.path}: this is a file, and a folder is needed; name another")
         inside = self.folder and self.path.is_dir()
         check_destination(self.path / "0" if inside else self.path, overwrite=True)
-        kept = {_identity(path): path for path in (*self.source.files, *others) if path.exists()}
+        kept = {file_identity(path): path for path in (*self.source.files, *others)}
         for path in self._in_the_way():
-            if path.exists() and (other := kept.get(_identity(path))):
+            if other := kept.get(file_identity(path)):
                 raise UsageError(f"{path}: this would replace {other}; choose another name")
-            if not overwrite:
-                raise DenoiseError(f"{path}: already exists; add --overwrite to replace it")
+            if path.is_dir():
+                raise UsageError(f"{path}: this is a folder; move it, or choose another name")
+            check_replaceable(path, overwrite=overwrite)
 
     def encoder(self) -> Encoder:
         return _StillEncoder(self)
@@ -179,13 +186,11 @@ class StillsOutput(Target):
 
     def publish(self, scratch: Path) -> None:
         if self.is_single or (self.folder and not self.path.exists()):
-            scratch.replace(self.path)
+            move(scratch, self.path)
             return
         # What is left of a longer, earlier output would pass for part of this one.
-        for path in self._in_the_way():
-            path.unlink()
-        for file in sorted(scratch.iterdir()):
-            file.replace((self.path if self.folder else self.path.parent) / file.name)
+        folder = self.path if self.folder else self.path.parent
+        exchange(self._in_the_way(), {new: folder / new.name for new in sorted(scratch.iterdir())})
 
 
 def several_frames(target: Target) -> UsageError:
@@ -193,11 +198,6 @@ def several_frames(target: Target) -> UsageError:
         f"{target.name}: one picture cannot hold all the frames of {target.source.name}; "
         "use a pattern such as frame%04d.png, or add --frames 1"
     )
-
-
-def _identity(path: Path) -> tuple[int, int]:
-    status = path.stat()
-    return status.st_dev, status.st_ino
 
 
 class _StillEncoder(Encoder):
