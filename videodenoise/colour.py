@@ -69,7 +69,9 @@ def to_stored(
         if counted and original.dtype.kind != "f":
             values += ordered_dither(values.shape, 1.0)
         elif dither and layout.peak == 255 and original.dtype.kind != "f":
-            values += ordered_dither(values.shape, _DITHER_SPANS[index if layout.colour == "yuv" else 0])
+            values += ordered_dither(
+                values.shape, _DITHER_SPANS[index if layout.colour == "yuv" else 0]
+            )
         planes.append(quantised(values, original.dtype, layout))
     return (*planes, *source[len(planes) :])
 

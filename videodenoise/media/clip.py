@@ -151,6 +151,12 @@ class Clip:
             return self
         return replace(self, format=replace(self.format, bits=32, kind="f"), white=self.layout.peak)
 
+    def at_depth(self, bits: int | None) -> "Clip":
+        """With whole values of this many bits, on which black and white mean what they did."""
+        if bits is None:
+            return self
+        return replace(self, format=replace(self.format, bits=bits, kind="u"), white=None)
+
     def seconds(self, pts: int) -> float:
         """The time since the first frame."""
         return float((pts - self.first_pts) * self.time_base)

@@ -34,6 +34,7 @@ class Source(AbstractContextManager["Source"]):
     folder: Path | None = None  # if it is a folder of pictures
     notes: Sequence[str] = ()  # warnings about it, whatever the output
     in_floats = False  # its pictures reach the output as floats of the same values
+    depth: int | None = None  # its pictures reach the output with this many bits, not their own
     _stored: "Source | None" = None
 
     @abstractmethod

@@ -71,6 +71,7 @@ class Target(ABC):
     """An output whose codec and format are settled, and of which nothing is written yet."""
 
     source: Source
+    stored: Clip  # the pictures as it holds them
     path: Path | None  # None is standard output
     codec: str  # as a summary gives it
     losses: Sequence[str] = ()  # what the source has and this output will not

@@ -48,7 +48,7 @@ class VideoOutput(Target):
     ) -> None:
         self.path, self.source, self.container, self.trim = path, source, container, trim
         self.choice = choose(self.name, source.clip, container, encoding)
-        self.codec = self.choice.codec.quality(encoding)
+        self.stored, self.codec = self.choice.stored, self.choice.codec.quality(encoding)
         self.contents, self.keeps_packs = Contents(), False
         if isinstance(source, VideoFile):
             # Packs find their frames by timestamp, so those have to be the packets' own.

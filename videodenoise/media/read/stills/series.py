@@ -46,7 +46,7 @@ class SeriesSource(NumberedSource):
     def clip_at(self, pts: int) -> Clip:
         series = self.locate(max(pts, 0))[0]
         own = self.series_clip(series) if series else self.clip
-        return own.in_floats() if self.in_floats else own
+        return own.in_floats() if self.in_floats else own.at_depth(self.depth)
 
     def seek(self, start: int | None, before: int = 0) -> tuple[int, Pictures]:
         return super().seek(start, min(before, self.locate(max(start or 0, 0))[1]))
@@ -62,5 +62,6 @@ class SeriesSource(NumberedSource):
         if not self.clip.white_is_zero:
             return picture
         grey, *alpha = picture.planes
-        negative = self.clip.layout.peak - grey if grey.dtype.kind == "f" else ~grey
+        white = grey.dtype.type(-1 if grey.dtype.kind == "i" else self.clip.layout.peak)
+        negative = white - grey
         return replace(picture, planes=(negative, *alpha))

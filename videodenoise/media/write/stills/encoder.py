@@ -85,7 +85,13 @@ def new_file(kind: str, planes: Planes, clip: Clip, tags: PhotoTags, name: str) 
 
 
 def file_like(
-    old: Path, kind: str, planes: Planes, clip: Clip, name: str, beside: Collection[str]
+    old: Path,
+    kind: str,
+    planes: Planes,
+    clip: Clip,
+    name: str,
+    beside: Collection[str],
+    depth: int | None,
 ) -> bytes:
     """The file `old` with other pixels, to be called `name`, `beside` others of those names."""
     if kind == "tiff":
@@ -93,9 +99,8 @@ def file_like(
         from videodenoise.media.write.stills.tiff.copy import TiffCopy
 
         stack, file = TiffStack(old), io.BytesIO()
-        stack.in_floats = clip.format.kind == "f"
-        form = (stack.clip.in_floats() if stack.in_floats else stack.clip).format
-        own = convert(planes, clip, in_format(clip, form))
+        stack.in_floats, stack.depth = clip.format.kind == "f", depth
+        own = convert(planes, clip, in_format(clip, stack.clip_at(0).format))
         TiffCopy(stack, name, beside).write(file, np.ones(1, bool), lambda _: own)
         return file.getvalue()
     if kind == "exr":

@@ -65,8 +65,11 @@ class StillsOutput(Target):
         self.codec = f"{self.kind.upper()}, {'top quality' if self.is_lossy else 'lossless'}"
         self.alike = stills is not None and stills.kind == self.kind and self.kind in _COPIED
         if self.alike and self.kind == "dpx":
-            self.alike = encoder.can_repack(source.files[0])
+            self.alike = not source.depth and encoder.can_repack(source.files[0])
         self.source = source.stored if self.alike else source
+        self.stored = self.source.clip
+        if not (self.alike and self.kind == "dpx"):
+            self.stored = encoder.stored_as(self.kind, self.stored)
         others = self._other_files()
         copies_set = self.alike and self.kind == "tiff" and trim.whole
         self.companions = [p for p in others if copies_set and p.name.endswith(_OME_COMPANION)]
@@ -94,14 +97,13 @@ class StillsOutput(Target):
             from videodenoise.media.write.stills.tiff.copy import TiffCopy
 
             stack = TiffStack(first)
-            stack.in_floats = self.source.in_floats
+            stack.in_floats, stack.depth = self.source.in_floats, self.source.depth
             return lost + TiffCopy(stack, first.name, self.beside).losses(whole=True)
         if self.kind == "exr":
             from videodenoise.media.write.stills.exr import exr_losses
 
             return lost + exr_losses(first)
-        stored = clip if self.kind == "dpx" else encoder.stored_as(self.kind, clip)
-        return lost + [loss.what for loss in format_losses(clip.format, stored.format)]
+        return lost + [loss.what for loss in format_losses(clip.format, self.stored.format)]
 
     def _losses_to_another_kind(self) -> list[str]:
         clip, tags = self.source.clip, self.tags_at(0)
@@ -110,7 +112,7 @@ class StillsOutput(Target):
             unkept.append("colour")
         if not (tags.exif and self.kind in HOLD_TAGS):
             unkept.append("rotation")
-        losses = format_losses(clip.format, encoder.stored_as(self.kind, clip).format)
+        losses = format_losses(clip.format, self.stored.format)
         losses += property_losses(clip, *unkept)
         deep = self.kind == "heif" and clip.format.bits > 10 and clip.codec != "heif"
         lost = [*(loss.what for loss in losses), *clip.unkept, *tags.unkept(self.kind)]
@@ -219,8 +221,8 @@ class _StillEncoder(Encoder):
             old, name = stills.file_at(picture.pts), target.file_name(picture.pts, picture.pts)
             if stills.series[picture.series].is_data:
                 return old.read_bytes()
-            clip = stills.clip_at(picture.pts)
-            return encoder.file_like(old, target.kind, planes, clip, name, target.beside)
+            clip, depth = stills.clip_at(picture.pts), stills.depth
+            return encoder.file_like(old, target.kind, planes, clip, name, target.beside, depth)
         if target.kind == "tiff":
             return self._tiff(picture)
         tags = target.tags_at(picture.pts)
@@ -264,10 +266,11 @@ class _StillsMuxer(Muxer):
 
     def finish(self, reached_end: bool) -> None:
         for companion in self._target.companions:
-            from videodenoise.media.write.stills.tiff.ome import with_float_pixels, with_new_uuids
+            from videodenoise.media.write.stills.tiff.ome import with_new_uuids, with_pixel_type
 
             text = with_new_uuids(companion.read_bytes())
-            text = with_float_pixels(text) if self._target.source.in_floats else text
+            if self._target.source.in_floats or self._target.source.depth:
+                text = with_pixel_type(text, self._target.stored.format.dtype)
             (self._scratch / companion.name).write_bytes(text)
 
     def close(self) -> None:

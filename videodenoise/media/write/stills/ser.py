@@ -51,9 +51,10 @@ class _SerEncoder(Encoder):
         target, old = self._target, self._target.alike
         planes = convert(picture.planes, target.source.clip, target.stored, resize=True)
         values = np.stack(planes[::-1] if old and old.colour == BGR else planes, -1)
-        if old:
-            values = np.minimum(values, old.ceiling(picture.pts))
-        data = values.astype(old.sample if old else values.dtype.newbyteorder("<")).tobytes()
+        sample = values.dtype.newbyteorder("<")
+        if old and not old.depth:
+            values, sample = np.minimum(values, old.ceiling(picture.pts)), old.sample
+        data = values.astype(sample).tobytes()
         return [Packet(data, picture.pts, picture.pts, picture.duration)]
 
 
@@ -71,6 +72,8 @@ class _SerMuxer(Muxer):
         old, clip = self._target.alike, self._target.stored
         if old:
             fields = list(HEADER.unpack(old.header))
+            if old.depth:
+                fields[3], fields[6] = 0, clip.format.bits
         else:
             # Capture programs write 0 for little-endian, whatever the specification says.
             colour = RGB if clip.format.colour == "rgb" else MONO

@@ -24,7 +24,7 @@ from videodenoise.media.read.stills.tiff.pages import (
 )
 from videodenoise.media.read.stills.tiff.stack import TiffStack
 from videodenoise.media.write.stills.tiff import tags
-from videodenoise.media.write.stills.tiff.ome import described, with_float_pixels
+from videodenoise.media.write.stills.tiff.ome import described, with_pixel_type
 
 _log = logging.getLogger("videodenoise")
 
@@ -39,18 +39,20 @@ class TiffCopy:
     def __init__(self, stack: TiffStack, name: str, beside: Collection[str] = ()) -> None:
         self._stack, self._found = stack, stack.arrangement
         self._name, self._beside = name, beside
-        self._floats = stack.in_floats and any(s.samples.format.kind != "f" for s in stack.series)
+        floats = stack.in_floats and any(s.samples.format.kind != "f" for s in stack.series)
+        # The samples' type, where it is not their own.
+        self._new_type = stack.clip_at(0).format.dtype if floats or stack.depth else None
 
     def losses(self, *, whole: bool) -> list[str]:
         found, ome = self._found, self._found.ome
         with open_tiff(self._stack.files[0]) as file:
             page = file.pages.first
             lost = [] if whole and self._may_patch(page) else _lost_in_rewriting(page)
-            if (bits := page.bitspersample) not in (1, 8, 16, 32, 64):
+            if (bits := page.bitspersample) not in (1, 8, 16, 32, 64) and not self._stack.depth:
                 lost.append(f"{bits}-bit samples (they become {8 * page.dtype.itemsize}-bit)")
         if any(series.samples.palette for series in self._stack.series):
             lost.append("the palette (it becomes RGB)")
-        if self._floats and page.photometric == PHOTOMETRIC.PALETTE:
+        if self._new_type is not None and page.photometric == PHOTOMETRIC.PALETTE:
             lost.append("the look-up table")
         if found.previews and not whole:
             lost.append("the pages of reduced size")
@@ -83,7 +85,7 @@ class TiffCopy:
 
     def _may_patch(self, page: Any) -> bool:
         palette = any(series.samples.palette for series in self._stack.series)
-        return _is_plain(page) and not (palette or self._floats)
+        return _is_plain(page) and not palette and self._new_type is None
 
     def _patch(self, file: Any, output: IO[bytes]) -> bool:
         """False if some page turns out not to be plain."""
@@ -123,7 +125,9 @@ class TiffCopy:
             if samples.palette:
                 return new
             if values is None:
-                values = np.empty(samples.shape, new.dtype if self._floats else samples.dtype)
+                values = np.empty(
+                    samples.shape, samples.dtype if self._new_type is None else new.dtype
+                )
                 if len(samples.places) < len(values):
                     values[:] = stored_samples(file, index, end_to_end=self._found.end_to_end)
             values[list(samples.places)] = new > 127 if values.dtype == bool else new
@@ -145,14 +149,18 @@ class TiffCopy:
         if found.ome:
             pages = found.pages + found.missing
             text = described(found.ome, self._name, pages, kept, self._beside)
-            return with_float_pixels(text) if text and self._floats else text
+            if text and self._new_type is not None:
+                return with_pixel_type(text, self._new_type)
+            return text
+        if text and self._stack.depth and file.pages.first.is_imagej:
+            text = tags.without_display_range(text)
         return tags.recounted(text, len(kept), found.block) if text and kept else text
 
     def _rewrite(self, file: Any, output: IO[bytes], kept: Sequence[int] | None) -> None:
         found, first = self._found, file.pages.first
         pages = range(found.pages) if kept is None else kept
         size = sum(len(series.pages) * series.samples.nbytes for series in self._stack.series)
-        size *= 4 if self._floats else 1
+        size *= 1 if self._new_type is None else self._new_type.itemsize
         large = file.is_bigtiff or size + len(pages) * TAGS_A_PAGE > LARGEST_PLAIN
         # ImageJ reads a plain stack's pixels in one run, without looking at the other pages.
         one_run = first.is_imagej and _is_plain(first) and _MICRO_MANAGER_TAG not in first.tags
@@ -162,9 +170,8 @@ class TiffCopy:
             output, bigtiff=large, byteorder=file.byteorder, ome=False, shaped=False
         ) as writer:
             writer.filehandle.write(tags.scanimage_header(file, count))
-            black = np.zeros(
-                self._stack.series[0].samples.shape, "f4" if self._floats else first.dtype
-            )
+            dtype = first.dtype if self._new_type is None else self._new_type
+            black = np.zeros(self._stack.series[0].samples.shape, dtype)
             for place, index in enumerate(pages):
                 try:
                     page = page_at(file, 0 if found.end_to_end else index)
@@ -202,9 +209,10 @@ class TiffCopy:
         # Micro-Manager has a second description, for ImageJ.
         second = [tag for tag in own if tag[0] == tags.DESCRIPTION][1:] if kept is None else []
         own = [tag for tag in own if tag[0] != tags.DESCRIPTION]
-        if kept is not None:
+        if kept is not None or self._stack.depth:
             own = [tag for tag in own if tag[0] not in tags.IMAGEJ_TAGS]
-            own += tags.imagej_tags(file, kept)
+            pages = range(self._found.pages) if kept is None else kept
+            own += tags.imagej_tags(file, pages, ranges=not self._stack.depth)
         text = self._description(file, kept)
         return [*([tags.text_tag(tags.DESCRIPTION, text)] if text else []), *second, *own]
 
@@ -215,7 +223,7 @@ def _write_page(
     """With a pyramid of as many levels as `page` has, made from the new values."""
     arguments = tags.meaning(page, palette_as_rgb=len(values) > page.samplesperpixel)
     arguments |= tags.storage(page, values.dtype) | {"software": False, "metadata": None}
-    if values.dtype.kind == "f":
+    if values.dtype.kind == "f" or values.itemsize != page.dtype.itemsize:
         arguments = tags.without_palette(arguments)
     if len(values) > 1:
         arguments["planarconfig"] = "separate" if _is_planar(page) else "contig"

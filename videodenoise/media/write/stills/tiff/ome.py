@@ -8,6 +8,8 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 from xml.sax.saxutils import quoteattr
 
+import numpy as np
+
 from videodenoise.media.read.stills.tiff.ome import OmeDescription, OmePlane, samples_per_plane
 
 _FILE_NAME = re.compile(rb"""(<(?:\w+:)?UUID\s[^>]*?FileName\s*=\s*)("[^"]*"|'[^']*')""")
@@ -43,9 +45,12 @@ def with_new_uuids(text: bytes) -> bytes:
     return _UUID.sub(renewed, text)
 
 
-def with_float_pixels(text: bytes) -> bytes:
+def with_pixel_type(text: bytes, dtype: np.dtype) -> bytes:
+    name = b"float" if dtype.kind == "f" else dtype.name.encode()
     text = re.sub(rb"""\sSignificantBits=["']\d+["']""", b"", text)
-    return re.sub(rb"""(Pixels\s[^>]*?Type=["'])(?:u?int\d+|bit)""", rb"\1float", text)
+    return re.sub(
+        rb"""(Pixels\s[^>]*?Type=["'])(?:u?int\d+|bit|float|double)""", rb"\1" + name, text
+    )
 
 
 def _only_these_pages(ome: OmeDescription, pages: int, numbers: Mapping[int, int]) -> bytes | None:

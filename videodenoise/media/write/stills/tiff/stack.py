@@ -36,7 +36,7 @@ def calibration(source: Source) -> dict[str, Any]:
         arguments = tags.meaning(page, palette_as_rgb=form.colour == "rgb")
         if page.samplesperpixel > len(source.clip.shapes):
             arguments = {key: value for key, value in arguments.items() if "resolution" in key}
-        if source.in_floats:
+        if source.in_floats or source.depth:
             arguments = tags.without_palette(arguments)
         return arguments | {"extratags": extra, "software": False, "byteorder": file.byteorder}
 

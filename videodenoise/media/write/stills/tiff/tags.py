@@ -92,7 +92,7 @@ def meaning(page: Any, *, palette_as_rgb: bool = False) -> dict[str, Any]:
 
 
 def without_palette(arguments: dict[str, Any]) -> dict[str, Any]:
-    """Floats cannot index one."""
+    """Floats cannot index one, and values of another depth would need another."""
     if "colormap" not in arguments:
         return arguments
     rest = {key: value for key, value in arguments.items() if key != "colormap"}
@@ -131,14 +131,20 @@ def recounted(description: bytes, count: int, block: int) -> bytes:
     return description
 
 
-def imagej_tags(file: Any, kept: Sequence[int]) -> list[TagTuple]:
+def without_display_range(description: bytes) -> bytes:
+    """ImageJ's, which then finds the range from the values."""
+    return re.sub(rb"(?m)^(min|max)=.*\n?", b"", description)
+
+
+def imagej_tags(file: Any, kept: Sequence[int], *, ranges: bool = True) -> list[TagTuple]:
     """ImageJ's notes, tables and overlays, with the labels of the `kept` pages alone."""
     stated = file.pages.first.tags.valueof(IMAGEJ_TAGS[1])
     if not isinstance(stated, dict):
         return []
     labels = stated.get("Labels", [])
     labels = [labels] if isinstance(labels, str) else labels
-    own = {key: value for key, value in stated.items() if key != "Labels"}
+    left_out = ("Labels",) if ranges else ("Labels", "Ranges")
+    own = {key: value for key, value in stated.items() if key not in left_out}
     if labels := [labels[page] for page in kept if page < len(labels)]:
         own["Labels"] = labels
     return list(tifffile.imagej_metadata_tag(own, file.byteorder))
