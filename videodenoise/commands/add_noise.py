@@ -22,7 +22,7 @@ def make_noisy_clip(
     listener: Listener,
 ) -> Outcome:
     """A lossy codec would change the noise, so none is used unless it is asked for."""
-    if encoding == AUTOMATIC and picture_kind(Path(output)) != "jpeg":
+    if replace(encoding, depth=None) == AUTOMATIC and picture_kind(Path(output)) != "jpeg":
         encoding = replace(encoding, lossless=True)
     job = Job(source, output, Settings(), trim=trim, encoding=encoding, overwrite=overwrite)
     return run_job(replace(job, transform=partial(add_noise, recipe=recipe)), listener)

@@ -15,6 +15,7 @@ from videodenoise.jobs.spec import Job
 from videodenoise.media.clip import Picture, Span
 from videodenoise.media.read.reference.reader import Reference
 from videodenoise.media.source import Pictures, Source, each_series
+from videodenoise.media.write.encoding.depth import requantised
 from videodenoise.profile import NoiseProfile, PlaneNoise
 from videodenoise.quality.scores import FrameScore, score_frame
 from videodenoise.report.formats import needs_snapshot
@@ -40,8 +41,12 @@ def _in_floats(planes: Planes) -> Planes:
 
 
 class Driver:
-    def __init__(self, job: Job, source: Source, reference: Reference | None) -> None:
-        self.job, self.source, self.reference = job, source, reference
+    """With a `depth`, pictures come out with that many bits, taken from the engine's floats."""
+
+    def __init__(
+        self, job: Job, source: Source, reference: Reference | None, depth: int | None = None
+    ) -> None:
+        self.job, self.source, self.reference, self.depth = job, source, reference, depth
         self.frames = source.clip.frames_in(job.trim)  # an estimate
         self.shows = job.report is not None and needs_snapshot(Path(job.report))
         self.snapshot: Snapshot | None = None
@@ -90,7 +95,7 @@ class Driver:
         def apply(fed: Iterator[Picture]) -> Iterator[Denoised]:
             truth = self.reference.planes(position, lead) if self.reference else None
             for passed, layout, frames in each_series(fed, self.source):
-                if job.encoding.as_float:
+                if job.encoding.as_float or self.depth:
                     frames = map(_in_floats, frames)
                 if job.transform:
                     yield from (Denoised(p, _UNMEASURED) for p in job.transform(frames, layout))
@@ -123,6 +128,8 @@ class Driver:
             self.snapshot = Snapshot(number, noisy, result, clip.layout, clip.look)
         if self.job.compose:
             planes = self.job.compose(noisy, result, clip)
+        if self.depth:
+            planes = requantised(planes, clip, self.depth)
         return replace(picture, planes=planes), score, result.noise
 
     def beside(self, position: int | None) -> AbstractContextManager[Callable[[Picture], Planes]]:

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack, closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from videodenoise.atomic_write import check_destination
@@ -21,6 +22,7 @@ from videodenoise.media.options import Trim, parse_rate
 from videodenoise.media.read.opening import open_source
 from videodenoise.media.read.reference.reader import Reference
 from videodenoise.media.source import Source
+from videodenoise.media.write.encoding.depth import plan_at_depth
 from videodenoise.media.write.outputs import plan_output
 from videodenoise.media.write.target import Target
 from videodenoise.media.write.writer import Writer
@@ -57,14 +59,15 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
                 source.set_rate(parse_rate(job.encoding.fps))
             if not job.transform:
                 check_room(source, job.settings)
-            self.target = plan_output(job.output, source, job.encoding, job.trim)
+            planner = partial(plan_output, job.output, encoding=job.encoding, trim=job.trim)
+            self.target = plan_at_depth(planner, source, job.encoding)
             plain = job.reference is None and not (job.transform or job.compose)
             self.target.take_layers(denoised=plain and job.trim.whole)
             reference = None
             if job.reference is not None:
                 reference = stack.enter_context(Reference(job.reference, source, job.trim))
             self._resources = stack.pop_all()
-        super().__init__(job, source, reference)
+        super().__init__(job, source, reference, self.target.source.depth)
         self.span = source.clip.span(job.trim)
 
     def writer(self) -> Writer:
@@ -91,7 +94,8 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
         for warning in self.source.notes:
             self.warn(warning)
         source, target, in_effect = self.source, self.target, self.plan.in_effect
-        what = self.frames, source.clip.description, target.codec, in_effect, resumed
+        codec = f"{target.codec}, {self.depth}-bit" if self.depth else target.codec
+        what = self.frames, source.clip.description, codec, in_effect, resumed
         self._start = Start(source.name, target.name, *what, source.clip.layout.peak)
         listener.started(self._start)
         return self._start
@@ -106,9 +110,9 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
         for warning in tally.warnings(source.name, target.source.clip, target.keeps_sizes):
             self.warn(warning)
         seconds, noise = time.perf_counter() - self._began, tally.noise
-        if noise and source.clip.format.kind != "f" and not self.job.encoding.as_float:
+        if noise and (written := target.source.clip).format.kind != "f":
             remedy = "add --float to write a TIFF of floats"
-            if rounding := rounding_warning(noise.planes[0], source.clip.layout.peak, remedy):
+            if rounding := rounding_warning(noise.planes[0], written.layout.peak, remedy):
                 self.warn(f"{source.name}: {rounding}")
         if self.report:
             snapshot = self._shown(tally) if self.shows else None

@@ -44,6 +44,7 @@ def denoise_file(
     fps: Rate | None = None,
     keep_times: bool = False,
     as_float: bool = False,
+    depth: int | None = None,
     overwrite: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -73,6 +74,9 @@ def denoise_file(
         Give the output the input file's date.
     as_float
         Write a TIFF of 32-bit floats on the input's scale, as counts of a few photons need.
+    depth
+        The output's bits: 8, 10, 12 or 16. More than the input's keep the precision that denoising
+        wins, and fewer are dithered.
     workers, scheduler
         The size of a local Dask cluster to start, or the address of one to join. A script that
         gives `workers` needs an ``if __name__ == "__main__"`` guard.
@@ -95,7 +99,7 @@ def denoise_file(
         raise UsageError(f"progress cannot be {progress!r}; give a function of (done, total)")
     trim, encoding = (
         Trim(start, duration, frames),
-        Encoding(codec, crf, lossless, encoder_options or {}, fps, keep_times, as_float),
+        Encoding(codec, crf, lossless, encoder_options or {}, fps, keep_times, as_float, depth),
     )
     job = Job(input, output, settings, reference, report, trim, encoding, overwrite)
     listener = CallbackListener(progress or (lambda _done, _total: None))

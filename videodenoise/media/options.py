@@ -22,6 +22,7 @@ _CODEC_ALIASES = {
     "libvpx-vp9": "vp9",
     "prores_ks": "prores",
 }
+DEPTHS = (8, 10, 12, 16)
 MAX_CRF = {"h264": 51, "hevc": 51, "av1": 63, "vp9": 63}
 
 # A comma before exactly three digits could group thousands, so it is a decimal mark there only
@@ -130,6 +131,11 @@ class Encoding:
     as_float: bool = option(
         False, None, "Write a TIFF of floats on the input's scale, unrounded.", flag="--float"
     )
+    depth: int | None = option(
+        None,
+        "8|10|12|16",
+        "Bits of the output. More keep the precision that denoising wins; fewer are dithered.",
+    )
 
     def __post_init__(self) -> None:
         check_options(self)
@@ -145,6 +151,15 @@ class Encoding:
             raise UsageError("prores is never lossless; use --codec ffv1, or leave out --lossless")
         if self.crf is not None:
             self._check_crf(self.crf)
+        if self.depth is not None:
+            self._check_depth(self.depth)
+
+    def _check_depth(self, depth: int) -> None:
+        if not (isinstance(depth, Integral) and depth in DEPTHS):
+            raise UsageError(f"depth cannot be {depth!r}; use 8, 10, 12 or 16")
+        if self.as_float:
+            raise UsageError("--depth and --float both set the samples; give only one of them")
+        object.__setattr__(self, "depth", int(depth))
 
     def _check_crf(self, crf: float) -> None:
         if self.lossless:

@@ -106,7 +106,7 @@ def _rgb(planes: Planes, layout: Layout, look: Look) -> Plane:
     if layout.colour != "yuv":
         return np.dstack(colour if len(colour) == 3 else colour * 3) / np.float32(layout.peak)
     height, width = colour[0].shape
-    step = (layout.peak + 1) / 256 if planes[0].dtype.kind in "iu" else layout.peak / 255
+    step = (layout.peak + 1) / 256 if layout.peak >= 255 else layout.peak / 255
     black, y_span, c_span = (
         (0, layout.peak, layout.peak) if look.full_range else (16 * step, 219 * step, 224 * step)
     )

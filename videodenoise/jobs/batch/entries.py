@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Literal
 
@@ -20,7 +20,9 @@ from videodenoise.jobs.run import run_on
 from videodenoise.jobs.spec import Job, Listener
 from videodenoise.media.names import is_footage
 from videodenoise.media.read.opening import open_source
+from videodenoise.media.write.encoding.depth import plan_at_depth
 from videodenoise.media.write.outputs import default_output
+from videodenoise.media.write.target import Target
 
 Status = Literal["planned", "done", "skipped", "failed"]
 # Each open file holds a thread and a muxer here, however large the cluster is.
@@ -94,9 +96,14 @@ def _planned(
         raise DenoiseError(f"{found.path}: it is a pipe or a device; save it to a file first")
     place, encoding, trim = folder / found.place, template.encoding, template.trim
     with open_source(found.path) as source:
-        target = default_output(source, encoding, trim, folder / _stem(found))
+
+        def output_at(stem: Path) -> Target:
+            planner = partial(default_output, encoding=encoding, trim=trim, stem=stem)
+            return plan_at_depth(planner, source, encoding)
+
+        target = output_at(folder / _stem(found))
         if shares_name and target.path != place:  # tape.avi becomes tape.avi.mkv beside tape.mkv
-            target = default_output(source, encoding, trim, place)
+            target = output_at(place)
         if clash := taken.get(real := os.path.realpath(target.name)):
             raise DenoiseError(f"its output {target.name} {clash}; choose another output folder")
         taken[real] = f"is also that of {found.path}"

@@ -37,12 +37,15 @@ _LOSSLESS_SOURCES = {
 def choose(name: str, clip: Clip, container: Container, encoding: Encoding) -> Choice:
     """The first codec that keeps everything, or else the one that loses least. It is tried out."""
     wanted = dict(encoding.options)
-    forced = _forced_format(wanted.pop("pix_fmt", None))
+    forced = forced_format(encoding)
+    wanted.pop("pix_fmt", None)
     codecs = _candidates(name, clip, container, encoding)
     choices = [c for codec in codecs for c in _choices(codec, clip, container, encoding, forced)]
     stays_prores = clip.codec == "prores" and choices and choices[0].codec.name == "prores"
     if not (stays_prores or playable_format(clip, container, encoding)):
         choices.sort(key=lambda choice: total(choice.losses))
+    if depth := encoding.depth:
+        choices.sort(key=lambda choice: choice.stored.format.bits < depth)
     for choice in choices:
         if _opens(clip, container, choice):
             if encoding.lossless and forced is None:
@@ -114,8 +117,9 @@ def _choices(
         yield Choice(codec, stored, *formats[form], options, losses)
 
 
-def _forced_format(name: str | None) -> PixelFormat | None:
-    if name is None:
+def forced_format(encoding: Encoding) -> PixelFormat | None:
+    """The one that the encoder's option `pix_fmt` names."""
+    if (name := encoding.options.get("pix_fmt")) is None:
         return None
     try:
         storage = storage_of(av.VideoFormat(name).name)
@@ -123,6 +127,8 @@ def _forced_format(name: str | None) -> PixelFormat | None:
         storage = None
     if storage is None:
         raise UsageError(f"unknown pix_fmt {name!r}; use a planar one such as yuv420p")
+    if encoding.depth not in (None, storage.format.bits):
+        raise UsageError(f"--depth {encoding.depth} contradicts pix_fmt={name}; give only one")
     return storage.format
 
 

@@ -19,7 +19,9 @@ from videodenoise.media.conversion import convert
 from videodenoise.media.frames import fill
 from videodenoise.media.libav import discard, open_output
 from videodenoise.media.losses import Loss
+from videodenoise.media.options import DEPTHS
 from videodenoise.media.write.encoding.codecs import THREADS, Codec, Options
+from videodenoise.media.write.encoding.depth import requantised
 from videodenoise.media.write.target import Encoder, Packet
 
 # SVT-AV1 prints a page of settings, and has no option against it.
@@ -101,7 +103,10 @@ class VideoEncoder(Encoder):
                 np.pad(plane, ((0, rows - plane.shape[0]), (0, columns - plane.shape[1])), "edge")
                 for plane, (rows, columns) in zip(planes, shapes, strict=True)
             )
-        return convert(planes, clip, stored, resize=True)
+        if stored.format.kind == "f" or clip.format.bits <= stored.format.bits:
+            return convert(planes, clip, stored, resize=True)
+        deep = stored.at_depth(max(DEPTHS))
+        return requantised(convert(planes, clip, deep, resize=True), deep, stored.format.bits)
 
     def _blank(self, picture: Picture) -> av.VideoFrame:
         """A new frame, or the decoded one: PyAV cannot move captions from frame to frame."""

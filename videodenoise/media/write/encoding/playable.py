@@ -28,7 +28,8 @@ def playable_format(clip: Clip, container: Container, encoding: Encoding) -> Pix
     }
     if holds_more.get(container.muxer):
         return None
-    return PixelFormat("yuv", 10 if clip.colour.transfer in _HDR_TRANSFERS else 8, "420")
+    usual = 10 if clip.colour.transfer in _HDR_TRANSFERS else 8
+    return PixelFormat("yuv", encoding.depth or usual, "420")
 
 
 def tagged_for_players(stored: Clip, *, even: bool) -> Clip:
