@@ -1,14 +1,15 @@
 """What is said while a job runs, and when it has finished."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from videodenoise.cli.progress import Display
 from videodenoise.cli.terminal import columns, count_text, duration_text
-from videodenoise.jobs.spec import Listener, Outcome, Start
+from videodenoise.jobs.spec import Job, Listener, Outcome, Start
 from videodenoise.settings import Settings
 
 if TYPE_CHECKING:
+    from videodenoise.noise.grain.table import GrainEntry
     from videodenoise.profile import NoiseProfile
     from videodenoise.quality.scores import FrameScore
 
@@ -39,32 +40,34 @@ class JobDisplay(Listener):
         self._display.begin("Joining the segments", None)
 
 
-def job_summary(outcome: Outcome, settings: Settings, report: str | None) -> list[str]:
+def job_summary(outcome: Outcome, job: Job) -> list[str]:
     from videodenoise.quality.scores import mean_scores, repairs_text
     from videodenoise.report.results import settings_text
 
     rows = [("Settings", settings_text(outcome.in_effect))]
     if outcome.noise:
-        rows.append(("Noise", noise_text(outcome.noise, settings, outcome.peak)))
+        rows.append(("Noise", noise_text(outcome.noise, job.settings, outcome.peak)))
     if repairs := repairs_text(outcome.scores):
         rows.append(("Repairs", repairs))
     means = mean_scores(outcome.scores)
     if "psnr" in means:
         rows.append(("PSNR", _psnr_text(means)))
         rows.append(("SSIM", f"{means['ssim_noisy']:.4f} -> {means['ssim']:.4f}"))
-    if report:
-        rows.append(("Report", report))
+    if job.report:
+        rows.append(("Report", str(job.report)))
+    if job.grain_table:
+        rows.append(("Grain", f"{job.grain_table} ({_grain_text(outcome.grain)})"))
     return outcome_lines("Denoised", outcome, rows)
 
 
-def plan_lines(start: Start, report: str | None) -> list[str]:
+def plan_lines(start: Start, job: Job) -> list[str]:
     """What a job would do."""
     from videodenoise.report.results import settings_text
 
     length = "" if start.frames is None else f"{count_text(start.frames, 'frame')} of "
     rows = [("Input", start.description), ("Settings", settings_text(start.in_effect))]
-    if report:
-        rows.append(("Report", report))
+    files = {"Report": job.report, "Grain": job.grain_table}
+    rows += [(role, str(name)) for role, name in files.items() if name]
     rows.append(("Output", f"{start.output} ({start.codec})"))
     return [f"Would denoise {length}{start.input}", *indented(rows)]
 
@@ -98,6 +101,15 @@ def noise_text(noise: "NoiseProfile", settings: Settings, peak: float) -> str:
     luma, *others = (sigma_text(plane.sigma) for plane in noise.planes)
     chroma = ", ".join(map(" ".join, zip("UV", others, strict=False)))
     return f"sigma {luma}{f' ({chroma})' if chroma else ''}, {origin}{own}"
+
+
+def _grain_text(scenes: Sequence["GrainEntry"]) -> str:
+    sigmas = [scene.sigma for scene in scenes if scene.grain]
+    if not sigmas:
+        return "too little was removed to give any back"
+    levels = " to ".join(dict.fromkeys(f"{limit(sigmas):.1f}" for limit in (min, max)))
+    where = f" in {len(sigmas)} of {len(scenes)} scenes" if len(scenes) > 1 else ""
+    return f"sigma {levels}{where}"
 
 
 def _psnr_text(means: Mapping[str, float]) -> str:

@@ -6,11 +6,13 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from videodenoise.compute.pairing import paired
 from videodenoise.compute.threads import ahead
 from videodenoise.engine.stream import denoise_planes, margin
 from videodenoise.frame import Denoised, Planes
+from videodenoise.jobs.grain_table import GrainTable
 from videodenoise.jobs.spec import Job
 from videodenoise.media.clip import Picture, Span
 from videodenoise.media.read.reference.reader import Reference
@@ -29,7 +31,14 @@ _MOST_QUEUED_PIXELS = 1920 * 1088
 _EARLY_FRAME = 12
 _UNMEASURED = NoiseProfile((PlaneNoise(0.0),))
 
-Finished = tuple[Picture, FrameScore, NoiseProfile]
+
+class Finished(NamedTuple):
+    """The picture to be written, and what is noted of it."""
+
+    picture: Picture
+    score: FrameScore
+    noise: NoiseProfile
+    grain: bytes | None  # for a grain table
 
 
 class _Abandoned(Exception):
@@ -41,12 +50,11 @@ def _in_floats(planes: Planes) -> Planes:
 
 
 class Driver:
-    """With a `depth`, pictures come out with that many bits, taken from the engine's floats."""
+    depth: int | None = None  # pictures come out with this many bits, from the engine's floats
+    grain_table: GrainTable | None = None
 
-    def __init__(
-        self, job: Job, source: Source, reference: Reference | None, depth: int | None = None
-    ) -> None:
-        self.job, self.source, self.reference, self.depth = job, source, reference, depth
+    def __init__(self, job: Job, source: Source, reference: Reference | None) -> None:
+        self.job, self.source, self.reference = job, source, reference
         self.frames = source.clip.frames_in(job.trim)  # an estimate
         self.shows = job.report is not None and needs_snapshot(Path(job.report))
         self.snapshot: Snapshot | None = None
@@ -80,7 +88,7 @@ class Driver:
     ) -> Generator[tuple[Picture, Denoised], None, None]:
         """The filter gets `lead` pictures ahead of the span, and all that it asks for beyond."""
         job, length = self.job, math.inf
-        needs_input = self.shows or self.reference or job.compose
+        needs_input = self.shows or self.reference or job.compose or self.grain_table
 
         def read() -> Iterator[Picture]:
             nonlocal length
@@ -114,7 +122,6 @@ class Driver:
                     return
 
     def scored(self, number: int, picture: Picture, result: Denoised, truth: Planes) -> Finished:
-        """The picture to be written, its score and its noise."""
         clip, noisy, planes = self.source.clip_at(picture.pts), picture.planes, result.planes
         score = FrameScore(number)
         if truth:
@@ -126,11 +133,12 @@ class Driver:
         shown = _EARLY_FRAME if self.frames is None else self.frames // 2
         if self.shows and (number <= shown or self.snapshot is None):
             self.snapshot = Snapshot(number, noisy, result, clip.layout, clip.look)
+        grain = self.grain_table.measure(noisy, planes) if self.grain_table else None
         if self.job.compose:
             planes = self.job.compose(noisy, result, clip)
         if self.depth:
             planes = requantised(planes, clip, self.depth)
-        return replace(picture, planes=planes), score, result.noise
+        return Finished(replace(picture, planes=planes), score, result.noise, grain)
 
     def beside(self, position: int | None) -> AbstractContextManager[Callable[[Picture], Planes]]:
         return self.reference.beside(position) if self.reference else nullcontext(lambda _: ())

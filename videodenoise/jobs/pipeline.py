@@ -14,6 +14,7 @@ from videodenoise.engine.stream import plan
 from videodenoise.errors import UsageError
 from videodenoise.frame import WHITE
 from videodenoise.jobs.driver import Driver
+from videodenoise.jobs.grain_table import GrainTable
 from videodenoise.jobs.memory import check_memory
 from videodenoise.jobs.spec import Job, Listener, Outcome, Start
 from videodenoise.jobs.tally import Tally
@@ -63,29 +64,34 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
             self.target = plan_at_depth(planner, source, job.encoding)
             plain = job.reference is None and not (job.transform or job.compose)
             self.target.take_layers(denoised=plain and job.trim.whole)
+            self.depth = self.target.source.depth
+            if job.grain_table is not None:
+                self.grain_table = GrainTable(Path(job.grain_table), source, self.target)
             reference = None
             if job.reference is not None:
                 reference = stack.enter_context(Reference(job.reference, source, job.trim))
             self._resources = stack.pop_all()
-        super().__init__(job, source, reference, self.target.source.depth)
+        super().__init__(job, source, reference)
         self.span = source.clip.span(job.trim)
 
     def writer(self) -> Writer:
-        """Check the report's place, and give what will write the output."""
+        """Check the other files' places, and give what will write the output."""
         overwrite, keep_times = self.job.overwrite, self.job.encoding.keep_times
-        others = self._check_report()
+        others = self._check_other_places()
         return Writer(self.target, overwrite=overwrite, others=others, keep_times=keep_times)
 
     def check_places(self) -> None:
-        """Refuse a report or an output that could not be written."""
-        self.target.check(overwrite=self.job.overwrite, others=self._check_report())
+        """Refuse a report, a grain table or an output that could not be written."""
+        self.target.check(overwrite=self.job.overwrite, others=self._check_other_places())
 
-    def _check_report(self) -> list[Path]:
+    def _check_other_places(self) -> list[Path]:
         """Return the reference's files, which no output may replace either."""
         others = list(self.reference.source.files) if self.reference else []
-        if self.report:
-            kept = [*self.source.files, *others, self.target.path]
-            check_destination(self.report, overwrite=self.job.overwrite, others=kept)
+        kept = [*self.source.files, *others, self.target.path]
+        table = self.grain_table.path if self.grain_table else None
+        for path in filter(None, (self.report, table)):
+            check_destination(path, overwrite=self.job.overwrite, others=kept)
+            kept.append(path)
         return others
 
     def announce(self, listener: Listener, resumed: int = 0) -> Start:
@@ -105,7 +111,7 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
         _log.warning(message)
 
     def conclude(self, tally: Tally) -> Outcome:
-        """Say what was found on the way, and write the report."""
+        """Say what was found on the way, and write the grain table and the report."""
         source, target, in_effect = self.source, self.target, self.plan.in_effect
         for warning in tally.warnings(source.name, target.source.clip, target.keeps_sizes):
             self.warn(warning)
@@ -114,6 +120,7 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
             remedy = "add --float to write a TIFF of floats"
             if rounding := rounding_warning(noise.planes[0], written.layout.peak, remedy):
                 self.warn(f"{source.name}: {rounding}")
+        grain = self.grain_table.write(tally) if self.grain_table else ()
         if self.report:
             snapshot = self._shown(tally) if self.shows else None
             run = Run(self.job.settings.method, tally.scores, in_effect, seconds, noise, snapshot)
@@ -128,6 +135,7 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
             scores=tally.scores,
             noise=noise,
             warnings=tuple(self.warnings),
+            grain=grain,
         )
 
     def _shown(self, tally: Tally) -> Snapshot | None:

@@ -34,6 +34,7 @@ def denoise_file(
     *,
     reference: Name | None = None,
     report: Name | None = None,
+    grain_table: Name | None = None,
     start: Time | None = None,
     duration: Time | None = None,
     frames: int | None = None,
@@ -64,6 +65,8 @@ def denoise_file(
         written beside the input. An existing file is replaced only with `overwrite`.
     reference, report
         A clean clip to score each frame against, and a .csv, .json, .png or .html to write.
+    grain_table
+        A file for what was removed, as an AV1 film grain table in libaom's text format.
     start, duration, frames
         The part to denoise. Times are seconds, or text such as "1:30".
     codec, crf, lossless, encoder_options
@@ -101,7 +104,7 @@ def denoise_file(
         Trim(start, duration, frames),
         Encoding(codec, crf, lossless, encoder_options or {}, fps, keep_times, as_float, depth),
     )
-    job = Job(input, output, settings, reference, report, trim, encoding, overwrite)
+    job = Job(input, output, settings, reference, report, trim, encoding, overwrite, grain_table)
     listener = CallbackListener(progress or (lambda _done, _total: None))
     outcome = run_job(job, listener, workers=workers, scheduler=scheduler)
     listener.finished(outcome)

@@ -44,13 +44,13 @@ def fill(
         stack.enter_context(closing(results))
         current = _OpenSegment(pipeline, store, piece.gap.start, writer)
         stack.callback(lambda: current.close())
-        for picture, score, noise in results:
+        for picture, score, noise, grain in results:
             if store and writer and current.tally.frames == SEGMENT_FRAMES:
                 total.extend(current.finish(picture.pts))
                 current = _OpenSegment(pipeline, store, picture.pts, writer)
             picture = pipeline.target.prepared(picture)
             current.put(current.encoder.encode(picture))
-            current.tally.note(pipeline.target.source.clip, picture, score, noise)
+            current.tally.note(pipeline.target.source.clip, picture, score, noise, grain)
             listener.scored(score)
         total.extend(current.finish(piece.gap.end))
     return total

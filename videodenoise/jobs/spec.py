@@ -11,6 +11,7 @@ from videodenoise.settings import Settings
 if TYPE_CHECKING:
     from videodenoise.frame import Denoised, Layout, Planes
     from videodenoise.media.clip import Clip
+    from videodenoise.noise.grain.table import GrainEntry
     from videodenoise.profile import NoiseProfile
     from videodenoise.quality.scores import FrameScore
 
@@ -27,6 +28,7 @@ class Job:
     trim: Trim = WHOLE
     encoding: Encoding = AUTOMATIC
     overwrite: bool = False
+    grain_table: str | os.PathLike[str] | None = None
     # A job with either of these is never stored in segments, since its digest cannot know them.
     transform: "Callable[[Iterator[Planes], Layout], Iterator[Planes]] | None" = None  # no denoiser
     compose: "Callable[[Planes, Denoised, Clip], Planes] | None" = None  # from input and result
@@ -56,6 +58,7 @@ class Outcome(Start):
     scores: Sequence["FrameScore"]
     noise: "NoiseProfile | None"  # the average over the clip
     warnings: Sequence[str]
+    grain: Sequence["GrainEntry"] = ()  # the scenes of its grain table
 
 
 class Listener:

@@ -24,7 +24,7 @@ _CHANGES = {
     "reference": "the reference has changed",
     "settings": "the settings differ",
     "cut": "another part of the input is asked for",
-    "encoding": "the encoding differs",
+    "encoding": "the encoding or --grain-table differs",
 }
 
 
@@ -121,6 +121,7 @@ def _identity(pipeline: Pipeline) -> dict[str, str]:
     job, reference, trim = pipeline.job, pipeline.reference, pipeline.job.trim
     cut = f"Cut(start={trim.start!r}, duration={trim.duration!r}, frames={trim.frames})"
     encoding = f"{pipeline.target.codec} {sorted(job.encoding.options.items())}"
+    encoding += " with grain" * bool(pipeline.grain_table)  # only then do segments hold it
     return {
         "input": fingerprint(pipeline.source.files),
         "reference": fingerprint(reference.source.files) if reference else "",

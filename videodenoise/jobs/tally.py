@@ -1,4 +1,4 @@
-"""What is noted of each frame as it goes by: its score, its noise, and any damage."""
+"""What is noted of each frame as it goes by: its score, its noise, its grain and any damage."""
 
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
@@ -23,15 +23,22 @@ class Tally:
     reached_end: bool = False  # of the source
     _noises: list[tuple[NoiseProfile, int]] = field(default_factory=list)  # with their frames
     _recent: list[NoiseProfile] = field(default_factory=list)
+    grain: list[bytes] = field(default_factory=list)  # of each frame, for a grain table
 
     @property
     def frames(self) -> int:
         return len(self.scores)
 
     def note(
-        self, clip: Clip, picture: Picture, score: FrameScore, noise: NoiseProfile | None
+        self,
+        clip: Clip,
+        picture: Picture,
+        score: FrameScore,
+        noise: NoiseProfile | None,
+        grain: bytes | None = None,
     ) -> None:
         self.scores.append(score)
+        self.grain += [grain] if grain else []
         self.missing += picture.missing
         self.damaged += picture.damaged
         self.resized += picture.size != (clip.width, clip.height)
@@ -44,6 +51,7 @@ class Tally:
     def extend(self, later: "Tally") -> None:
         first = self.frames
         self.scores += (replace(score, frame=n) for n, score in enumerate(later.scores, first))
+        self.grain += later.grain
         self.missing += later.missing
         self.damaged += later.damaged
         self.resized += later.resized
@@ -96,6 +104,7 @@ class Tally:
             "conformed": self.conformed,
             "reached_end": self.reached_end,
             "noise": noise and [asdict(plane) for plane in noise.planes],
+            "grain": [frame.hex() for frame in self.grain],
         }
 
     @classmethod
@@ -107,7 +116,8 @@ class Tally:
         )
         noises = [(NoiseProfile(planes), len(scores))] if planes else []
         counts = fields["missing"], fields["damaged"], fields["resized"], fields["conformed"]
-        return cls(scores, *counts, fields["reached_end"], noises)
+        grain = [bytes.fromhex(frame) for frame in fields.get("grain", ())]
+        return cls(scores, *counts, fields["reached_end"], noises, grain=grain)
 
 
 def _as_tuples(value: Any) -> Any:

@@ -32,6 +32,12 @@ def batch(
     ] = None,
     trim: Trim,
     encoding: Encoding,
+    grain_table: Annotated[
+        bool,
+        option(
+            "--grain-table", None, "Write an AV1 film grain table for each: OUTPUT.tbl.", "Encoding"
+        ),
+    ] = False,
     settings: Settings,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
@@ -59,7 +65,10 @@ def batch(
 
     folder, cluster = Path(output), choose_cluster(workers, scheduler)
     plan(settings)  # wrong usage is said once, and not of every file
-    template = Job("", None, settings, trim=trim, encoding=encoding, overwrite=overwrite)
+    ending = ".tbl" if grain_table else None
+    template = Job(
+        "", None, settings, trim=trim, encoding=encoding, overwrite=overwrite, grain_table=ending
+    )
     inputs = find_inputs(paths, folder)
     if report is not None:
         files = [found.path for found in inputs.found]

@@ -28,6 +28,15 @@ def denoise(
     ] = None,
     trim: Trim,
     encoding: Encoding,
+    grain_table: Annotated[
+        str | None,
+        option(
+            "--grain-table",
+            "FILE",
+            "Write what was removed as a film grain table, with which AV1 gives it back.",
+            "Encoding",
+        ),
+    ] = None,
     reference: options.Reference = None,
     report: options.ReportFile = None,
     settings: Settings,
@@ -44,6 +53,7 @@ def denoise(
         vdenoise tape.mov -o clean.mkv --preset best --lossless
         vdenoise clip.mp4 --start 1:30 --duration 10 --strength 1.3
         vdenoise clip.mp4 --preset paper --order 1 --patch 5
+        vdenoise film.mkv -o clean.y4m --depth 10 --grain-table film.tbl
         vdenoise noisy.y4m --reference clean.y4m --report report.html
         ffmpeg -i clip.mp4 -f yuv4mpegpipe - | vdenoise - -o - | x264 --demuxer y4m -o out.mkv -
     """
@@ -52,12 +62,12 @@ def denoise(
         from videodenoise.jobs.run import rehearse, run_job
 
         plan(settings)  # loads the method
-    job = Job(source, output, settings, reference, report, trim, encoding, overwrite)
+    job = Job(source, output, settings, reference, report, trim, encoding, overwrite, grain_table)
     if dry_run:
-        for line in plan_lines(rehearse(job, workers=workers, scheduler=scheduler), report):
+        for line in plan_lines(rehearse(job, workers=workers, scheduler=scheduler), job):
             show(line)
         return
     with Display(quiet) as display:
         listener = JobDisplay(display, "Denoising")
         outcome = run_job(job, listener, workers=workers, scheduler=scheduler)
-    display.note(*job_summary(outcome, settings, report))
+    display.note(*job_summary(outcome, job))

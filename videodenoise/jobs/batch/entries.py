@@ -57,7 +57,8 @@ class BatchListener:
 def plan_batch(inputs: Sequence[Found], folder: Path, template: Job) -> list[Entry]:
     """Open each input and settle its output. Nothing is written.
 
-    `template` holds the options of every job; its own input and output are not used.
+    `template` holds the options of every job; its own input and output are not used. Its
+    `grain_table` is the ending that makes a table's name of an output's.
     """
     if os.path.lexists(folder) and not folder.is_dir():
         raise UsageError(f"{folder}: this is a file, and a folder is needed; name another")
@@ -111,6 +112,8 @@ def _planned(
         if template.overwrite or not target.exists():
             return replace(entry, note="; ".join(losses_warning(target)))
         note = "its output exists"
+        if template.grain_table and not os.path.lexists(f"{target.name}{template.grain_table}"):
+            note += " without a grain table"
         with suppress(OSError):
             if os.path.getmtime(target.name) < os.path.getmtime(found.path):
                 note += ", but is older than the input; remove it to have it made again"
@@ -167,6 +170,8 @@ def _run(
     try:
         _make_folder(Path(entry.output).parent, made)
         job = replace(template, input=entry.input, output=entry.output)
+        if template.grain_table:
+            job = replace(job, grain_table=f"{entry.output}{template.grain_table}")
         outcome = run_on(cluster, job, listener)
     except Exception as error:  # whatever one file does, the others get their turn
         note, seconds = _cause(Path(entry.input), error), time.perf_counter() - began
