@@ -15,6 +15,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
+from videodenoise.atomic_write import move, sync_to_drive
 from videodenoise.jobs.tally import Tally
 from videodenoise.media.write.target import Packet
 from videodenoise.media.write.workspace import remember_names, start_saving
@@ -99,9 +100,9 @@ class SegmentWriter:
         )
         self._file.write(_FOOT.pack(size, self._checksum, _MARK))
         self._file.flush()
-        os.fsync(self._file.fileno())
+        sync_to_drive(self._file.fileno())
         self._file.close()
-        self._temporary.replace(segment_path(self._folder, self._start))
+        move(self._temporary, segment_path(self._folder, self._start))
         remember_names(self._folder)
 
     def close(self) -> None:
