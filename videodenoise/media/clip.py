@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import Any, Literal
 
 from videodenoise.frame import Layout, Look, Planes
+from videodenoise.media.framing import UNFRAMED, Framing
 from videodenoise.media.options import Trim
 from videodenoise.media.pixels import PixelFormat
 
@@ -58,6 +59,8 @@ class Picture:
     last: bool = False  # of the whole source
     carrier: Any = None  # the decoded frame, where closed captions ride on it
     series: int = 0  # its channel, position or layer; only frames of one series are neighbours
+    aspect: Fraction | None = None  # of its pixels, in a video, where that can change
+    distorted: bool = False  # the output states another aspect for it
 
     @property
     def size(self) -> tuple[int, int]:
@@ -93,6 +96,8 @@ class Clip:
     indexed: bool = False  # the file lists its frames, so there are no more than `frames`
     colour: Colour = Colour()
     pixel_aspect: Fraction | None = None
+    coded_aspect: Fraction | None = None  # the first frame's own, which a container may overrule
+    framing: Framing = UNFRAMED
     display_matrix: tuple[int, ...] | None = None
     field_order: Literal["tff", "bff"] | None = None
     field_code: int | None = None  # FFmpeg has two for each order, and this is the header's
@@ -100,7 +105,7 @@ class Clip:
     variable_rate: bool = False
     pulldown_field: Fraction | None = None  # in seconds, where some or all of it is soft telecine
     captions: bool = False
-    unkept: tuple[str, ...] = ()  # what is there, and no output can be given
+    unkept: tuple[str, ...] = ()  # what is there, and few outputs or none can be given
     white: float | None = None  # of float pictures that are not on a 0-1 scale
     white_is_zero: bool = False
     mosaic: bool = False  # see `Layout`

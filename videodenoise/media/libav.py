@@ -154,10 +154,20 @@ def packets(container: InputContainer) -> Iterator[Any]:
             yield None
 
 
+def _listing(container: Any) -> str:
+    with captured_logs(av.logging.INFO):
+        return str(container.dumps_format())
+
+
+def stream_listing(stream: Any) -> str:
+    """What FFmpeg prints of a stream, which is more than PyAV has attributes for."""
+    _, _, rest = _listing(stream.container).partition(f"  Stream #0:{stream.index}")
+    return rest.partition("  Stream #0:")[0]
+
+
 def late_tracks(container: Any) -> list[str]:
     """Those that began too far into what was read to be in the header. PyAV cannot reach them."""
-    with captured_logs(av.logging.INFO):
-        listing = container.dumps_format()
+    listing = _listing(container)
     found = re.findall(r"^ +Stream #0:(\d+)\S*: (Audio|Video|Subtitle): (\w+)", listing, re.M)
     late = {int(index): codec for index, _, codec in found if int(index) >= len(container.streams)}
     return [f"track {index} ({codec})" for index, codec in late.items()]

@@ -93,7 +93,7 @@ class Source(AbstractContextManager["Source"]):
         """The description of the series that holds a timestamp."""
         return self.clip
 
-    def shown_clip(self) -> Clip:
+    def shown_clip(self, trim: Trim) -> Clip:
         """The description of what `shown` gives."""
         return self.clip
 
@@ -101,9 +101,9 @@ class Source(AbstractContextManager["Source"]):
         """A picture for an output of another kind, which knows no mosaic and no data window."""
         return picture
 
-    def as_shown(self) -> "Source":
+    def as_shown(self, trim: Trim) -> "Source":
         """The source as such an output is to see it."""
-        if (clip := self.shown_clip()) == self.clip:
+        if (clip := self.shown_clip(trim)) == self.clip:
             return self
         view = copy(self)
         view.clip, view._stored = clip, self

@@ -9,7 +9,7 @@ from videodenoise.media.containers import Container
 
 # These describe the old file's bytes, not what it shows.
 _OF_THE_OLD_FILE = re.compile(
-    r"encoder|major_brand|minor_version|compatible_brands|vendor_id|alpha_mode"
+    r"encoder|major_brand|minor_version|compatible_brands|vendor_id|alpha_mode|stereo_mode"
     r"|(duration|bps|number_of_frames|number_of_bytes|_statistics_\w+)(-\w+)?"
 )
 # What FFmpeg has an atom for. Any other tag needs QuickTime's list of keys.

@@ -118,12 +118,12 @@ def test_a_stream_that_states_no_duration_is_read_to_its_end(vdenoise, tmp_path)
     assert pictures(tmp_path / "out.mkv") == pictures(source)
 
 
-def test_recordings_joined_end_to_end_play_on_and_a_new_size_is_named(vdenoise, tmp_path):
+def test_recordings_joined_end_to_end_play_on_at_their_own_sizes(vdenoise, tmp_path):
     parts = [make_video(tmp_path / f"{n}.ts", 20, size=(48 + 16 * n, 32)) for n in (0, 1)]
     (tmp_path / "in.ts").write_bytes(b"".join(part.read_bytes() for part in parts))
     ran = vdenoise("in.ts", "-o", "out.mkv", "--preset", "fast")
-    assert "20 frames are scaled to 48x32" in ran.err
-    assert "damaged" not in ran.err
+    assert "warning" not in ran.err
+    assert [frame.width for frame in probing.decoded("out.mkv")] == [48] * 20 + [64] * 20
     times = probing.times(tmp_path / "out.mkv")
     assert [time - times[0] for time in times] == list(range(0, 1600, 40))
 

@@ -1,7 +1,9 @@
 """One pass over a video stream: packets in, pictures with rising timestamps out."""
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +26,8 @@ _SLICED = ("ffv1", "prores", "dnxhd", "dvvideo", "jpeg2000", "magicyuv", "v210")
 # One thread decodes faster than this many denoise.
 _CORES_PER_DECODER_THREAD = 4
 _MOST_DECODER_THREADS = 8
+# More packets than a decoder holds back.
+_MOST_HELD = 64
 # A frame this many seconds past the stated end has a damaged timestamp.
 _OVERRUN = 60
 
@@ -46,6 +50,28 @@ def open_decoder(stream: Any) -> Any:
     return decoder
 
 
+class Aspects:
+    """Each frame's pixel aspect. PyAV gives only the decoder's, which runs some frames ahead."""
+
+    def __init__(self, decoder: Any) -> None:
+        self._decoder = decoder
+        self._by_packet: deque[tuple[int, Fraction]] = deque(maxlen=_MOST_HELD)
+        self._last: Fraction | None = None
+
+    def decoded(self, packet: Any) -> None:
+        if packet is not None and packet.pts is not None:
+            self._by_packet.append((packet.pts, self._now()))
+
+    def of(self, frame: Any) -> Fraction:
+        """A frame without a timestamp has the aspect that came with the last key frame."""
+        own = dict(self._by_packet).get(frame.pts)
+        self._last = own or (None if frame.key_frame else self._last) or self._now()
+        return self._last
+
+    def _now(self) -> Fraction:
+        return Fraction(self._decoder.sample_aspect_ratio or 1)
+
+
 def has_only_slots(stream: Any) -> bool:
     """AVI and ASF time a frame's place in the file, which with B-frames is not when it is shown."""
     return stream.container.format.name in ("avi", "asf") and stream.codec_context.has_b_frames
@@ -65,14 +91,18 @@ def decode(path: Path, index: int, clip: Clip, entry: int | None) -> Iterator[Pi
             except av.FFmpegError:
                 return
         damage, stamps = Damage(path, stream, clip), _Stamps(stream, clip)
+        decoder = open_decoder(stream)
+        aspects = Aspects(decoder)
         held: Picture | None = None
 
         def timed(frame: av.VideoFrame) -> Timed:
             check_size(str(path), frame.width, frame.height)
             pts, duration = stamps.of(frame)
-            return Timed(frame, pts, duration, damage.before(frame, pts, duration))
+            return Timed(
+                frame, pts, duration, damage.before(frame, pts, duration), aspects.of(frame)
+            )
 
-        frames = map(timed, _frames(stream, damage, from_key=entry is not None))
+        frames = map(timed, _frames(stream, decoder, aspects, damage, from_key=entry is not None))
         for frame in evened(frames, clip) if clip.pulldown_field else frames:
             if held is not None:
                 yield held
@@ -83,8 +113,10 @@ def decode(path: Path, index: int, clip: Clip, entry: int | None) -> Iterator[Pi
         yield damage.after_last()
 
 
-def _frames(stream: Any, damage: Damage, from_key: bool) -> Iterator[Any]:
-    decoder, clock = open_decoder(stream), Clock(stream.container, stream.index)
+def _frames(
+    stream: Any, decoder: Any, aspects: Aspects, damage: Damage, from_key: bool
+) -> Iterator[Any]:
+    clock = Clock(stream.container, stream.index)
     earliest: int | None = None
     # A seek in a program stream can land inside a frame, whose rest then takes the next frame's
     # timestamp. They are right again from the first frame to start in another of its packets.
@@ -96,6 +128,7 @@ def _frames(stream: Any, damage: Damage, from_key: bool) -> Iterator[Any]:
         except av.FFmpegError:
             damage.failed()
             return []
+        aspects.decoded(packet)
         # In an open GOP, frames shown before the key frame refer to ones that were not decoded.
         return [f for f in frames if earliest is None or f.pts is None or f.pts >= earliest]
 
@@ -128,7 +161,9 @@ def _picture(timed: Timed, clip: Clip) -> Picture:
     # Some encoders mark every other frame of film as interlaced.
     interlaced = frame.interlaced_frame and not timed.is_film
     differs = form != clip.format or (interlaced and clip.field_order is None)
-    return Picture(planes, timed.pts, timed.duration, 0, frame.is_corrupt, differs, carrier=carrier)
+    aspect = clip.pixel_aspect or Fraction(1) if timed.aspect == clip.coded_aspect else timed.aspect
+    times = timed.pts, timed.duration
+    return Picture(planes, *times, 0, frame.is_corrupt, differs, carrier=carrier, aspect=aspect)
 
 
 class _Stamps:

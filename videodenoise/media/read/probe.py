@@ -28,8 +28,6 @@ _UNKEPT = {
     "DYNAMIC_HDR_PLUS": "HDR10+ metadata",
     "DYNAMIC_HDR_VIVID": "HDR Vivid metadata",
     "AMBIENT_VIEWING_ENVIRONMENT": "the ambient viewing environment",
-    "SPHERICAL": "the 360-degree projection",
-    "STEREO3D": "the stereo 3-D layout",
     "ICC_PROFILE": "the ICC profile",
     "AFD": "the active format description",
 }
@@ -101,10 +99,6 @@ def describe_stream(stream: Any, frame: av.VideoFrame, stamps: Sequence[int]) ->
     unkept = list(clip.unkept)
     if stream.disposition & Disposition.multilayer:
         unkept.append("the second view or layer")
-    with captured_logs(av.logging.INFO):
-        listing = stream.container.dumps_format()
-    if re.search(r"Frame cropping: (?!0/0/0/0)", listing):
-        unkept.append("the container's crop (the whole stored picture is shown)")
     index = stream.index_entries
     listed = stream.container.format.name.startswith("mov") and len(index) > 0
     duration = promised_duration(stream)

@@ -37,6 +37,7 @@ class Timed(NamedTuple):
     pts: int
     duration: int
     lost: int = 0  # frames that damage took from just before it
+    aspect: Fraction = Fraction(1)  # of its pixels, as the frame itself states
     is_film: bool = False
 
 

@@ -14,9 +14,12 @@ import av
 
 from videodenoise.media.clip import Clip, Picture
 from videodenoise.media.clock import Clock, may_jump
+from videodenoise.media.frames import side_data
 from videodenoise.media.libav import open_input, packets, undecodable
+from videodenoise.media.options import Trim
 from videodenoise.media.read.contents import survey
-from videodenoise.media.read.decoding import decode, has_only_slots, open_decoder
+from videodenoise.media.read.decoding import Aspects, decode, has_only_slots, open_decoder
+from videodenoise.media.read.framing import with_framing
 from videodenoise.media.read.probe import describe_stream, is_bare, main_stream
 from videodenoise.media.read.telecine import Stamp, with_pulldown
 from videodenoise.media.source import (
@@ -52,6 +55,7 @@ class VideoFile(Source):
 
     def _describe(self, stream: Any) -> Clip:
         decoder = open_decoder(stream)
+        aspects = Aspects(decoder)
         frames: list[av.VideoFrame] = []
         stamps: list[int] = []
         both: list[Stamp] = []
@@ -63,8 +67,10 @@ class VideoFile(Source):
             size += packet.size
             if packet.pts is not None and not packet.is_discard:
                 stamps.append(packet.pts)
-            with suppress(av.FFmpegError):
-                frames = frames or decoder.decode(packet)
+            if not frames:
+                with suppress(av.FFmpegError):
+                    frames = decoder.decode(packet)
+                    aspects.decoded(packet)
             if frames and (len(both) >= _SAMPLE_PACKETS or size >= _SAMPLE_BYTES):
                 # Frames that are shown between the last few may be yet to come.
                 stamps = sorted(stamps)[:-_MOST_REORDERED]
@@ -79,6 +85,12 @@ class VideoFile(Source):
         # Where timestamps have to be worked out, only decoding from the start gives them.
         self.can_seek = first.pts is not None and not slots
         clip = describe_stream(stream, first, [] if slots else sorted(stamps))
+        clip = replace(clip, coded_aspect=aspects.of(first))
+        # These state no aspect of their own, and FFmpeg gives the last that it saw in its look.
+        if self._is_bare or stream.container.format.name in ("mpeg", "mpegts"):
+            clip = replace(clip, pixel_aspect=clip.pixel_aspect and clip.coded_aspect)
+        side = {kind.name: bytes(data) for kind, data in side_data(first).items()}
+        clip = with_framing(clip, self.path, stream, side)
         clip = clip if slots else with_pulldown(clip, stream, both)
         if slots or clip.pulldown_field:
             clip = replace(clip, first_pts=0 if slots else first.pts or 0)
@@ -121,6 +133,18 @@ class VideoFile(Source):
     def _decode(self, entry: int | None) -> Pictures:
         pictures = accounted(decode(self.path, self.index, self._as_stored, entry))
         return pictures if self.clip.time_base == self._as_stored.time_base else _numbered(pictures)
+
+    def shown_clip(self, trim: Trim) -> Clip:
+        """A part has the size and aspect of its own first frame."""
+        clip = self.clip
+        if not trim.start:
+            return clip
+        with closing(self.seek(clip.span(trim).start)[1]) as pictures:
+            first = next(pictures, None)
+        if first is None:
+            return clip
+        aspect = clip.pixel_aspect if first.aspect == (clip.pixel_aspect or 1) else first.aspect
+        return replace(clip, width=first.size[0], height=first.size[1], pixel_aspect=aspect)
 
     def set_rate(self, rate: Fraction) -> None:
         if not self._is_bare:

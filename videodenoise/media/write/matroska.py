@@ -1,50 +1,66 @@
-"""Completing a finished Matroska file's tracks: display size, HDR10 data and the audio's lead-in.
+"""Completing a finished Matroska file's tracks: framing, HDR10 data and the audio's lead-in.
 
 PyAV has no way to hand these to the muxer, and FFV1, VP9 and ProRes have no other place for the
-first two. So a track's title is written with padding, which is then traded for these elements:
-nothing else in the file moves. The element numbers are those of RFC 9559.
+display size and HDR10 data. So a track's title is written with padding, which is then traded for
+these elements: nothing else in the file moves. The element numbers are those of RFC 9559.
 """
 
 import struct
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from fractions import Fraction
 from itertools import chain
 from pathlib import Path
 
+from videodenoise.media import framing
 from videodenoise.media.clip import Clip
+from videodenoise.media.read import ebml
+from videodenoise.media.read.ebml import Elements, elements
 
-Elements = list[tuple[int, bytes]]
+# Room for all that can be added but a mesh: thirteen floats, a dozen numbers and their heads.
+_ROOM = 320
 
-# Room for all that can be added: ten floats, two light levels, a size and their framing.
-TITLE_PADDING = "~" * 200
-
-_SEGMENT, _TRACKS, _TRACK, _NAME, _VIDEO = 0x18538067, 0x1654AE6B, 0xAE, 0x536E, 0xE0
+_NAME = 0x536E
 _DISPLAY_WIDTH, _DISPLAY_HEIGHT, _DISPLAY_UNIT = 0x54B0, 0x54BA, 0x54B2
+_CROP = (0x54CC, 0x54DD, 0x54BB, 0x54AA)  # left, right, top and bottom
 _COLOUR, _MAX_CLL, _MAX_FALL, _MASTERING = 0x55B0, 0x55BC, 0x55BD, 0x55D0
 _NUMBER, _CODEC_DELAY, _CHECKSUM, _VOID = 0xD7, 0x56AA, 0xBF, 0xEC
 _AS_RATIO = 3  # a display unit
-_LONGEST_HEAD = 12
+_LAYOUTS_OF_WEBM = ("mono", "left_right", "right_left", "top_bottom", "bottom_top")
+_EYES_ACROSS = ("left_right", "right_left", "col_interleaved_lr", "col_interleaved_rl")
+_EYES_DOWN = ("top_bottom", "bottom_top", "row_interleaved_lr", "row_interleaved_rl")
 
 
 def needs_completing(clip: Clip) -> bool:
-    return bool(clip.pixel_aspect or clip.colour.mastering or clip.colour.light_level)
+    light = clip.colour.mastering or clip.colour.light_level
+    return bool(clip.pixel_aspect or light or clip.framing != framing.UNFRAMED)
+
+
+def title_padding(clip: Clip) -> str:
+    projection = clip.framing.projection
+    return "~" * (_ROOM + (len(projection.content) if projection else 0))
+
+
+def kept_framing(clip: Clip, *, webm: bool) -> set[str]:
+    """The names of what the video track will state."""
+    own = clip.framing
+    # One element holds either a projection or a rotation, and without that it plays on its side.
+    projection = own.projection and not clip.display_matrix
+    stereo = own.stereo in (_LAYOUTS_OF_WEBM if webm else framing.STEREO_LAYOUTS)
+    kept = {framing.CROP: own.crop, framing.STEREO: stereo, framing.PROJECTION: projection}
+    return {name for name, is_kept in kept.items() if is_kept}
 
 
 def complete_tracks(path: Path, clip: Clip, leads: Mapping[int, Fraction], *, webm: bool) -> None:
-    """Complete each track whose title ends in TITLE_PADDING.
+    """Complete each track whose title ends in the clip's `title_padding`.
 
     The video track describes `clip`. `leads` gives, by track number, the seconds at the start of
     an audio track that are to be decoded and not played.
     """
     with path.open("r+b") as file:
-        name = size = 0
-        while name != _TRACKS:
-            start = file.seek(0 if name == _SEGMENT else size, 1)
-            name, size, head = _head(file.read(_LONGEST_HEAD), 0)
-            file.seek(start + head)
-        start, old = file.tell(), list(_elements(file.read(size)))
-        tracks = [(n, _track(data, clip, leads, webm)) for n, data in old if n == _TRACK]
+        size = ebml.seek_tracks(file)
+        start, old = file.tell(), list(elements(file.read(size)))
+        tracks = [(n, _track(data, clip, leads, webm)) for n, data in old if n == ebml.TRACK]
         has_checksum = old[0][0] == _CHECKSUM
         body = _joined(tracks)
         spare = size - len(body) - (len(_joined(old[:1])) if has_checksum else 0) - 5
@@ -55,13 +71,13 @@ def complete_tracks(path: Path, clip: Clip, leads: Mapping[int, Fraction], *, we
 
 
 def _track(data: bytes, clip: Clip, leads: Mapping[int, Fraction], webm: bool) -> bytes:
-    parts, padding = dict(_elements(data)), TITLE_PADDING.encode()
+    parts, padding = dict(elements(data)), title_padding(clip).encode()
     if not parts.get(_NAME, b"").endswith(padding):
         return data
     if title := parts.pop(_NAME).removesuffix(padding):
         parts[_NAME] = title
-    if _VIDEO in parts:
-        parts[_VIDEO] = _video(parts[_VIDEO], clip, webm)
+    if ebml.VIDEO in parts:
+        parts[ebml.VIDEO] = _video(parts[ebml.VIDEO], clip, webm)
     elif lead := leads.get(int.from_bytes(parts[_NUMBER])):
         nanoseconds = int.from_bytes(parts.get(_CODEC_DELAY, b"")) + round(lead * 10**9)
         parts[_CODEC_DELAY] = _number(nanoseconds)
@@ -69,48 +85,51 @@ def _track(data: bytes, clip: Clip, leads: Mapping[int, Fraction], webm: bool) -
 
 
 def _video(data: bytes, clip: Clip, webm: bool) -> bytes:
-    video = dict(_elements(data))
-    if aspect := clip.pixel_aspect:
-        shape = aspect * clip.width / clip.height
-        width = aspect * clip.width
-        # WebM knows only pixels as the unit, and browsers show the picture at that size.
-        in_pixels = webm or width.denominator == 1
-        size = (max(1, round(width)), clip.height) if in_pixels else shape.as_integer_ratio()
-        unit = 0 if in_pixels else _AS_RATIO
-        for name, value in zip(
-            (_DISPLAY_WIDTH, _DISPLAY_HEIGHT, _DISPLAY_UNIT), (*size, unit), strict=True
-        ):
-            video[name] = _number(value)
+    video, own, kept = dict(elements(data)), clip.framing, kept_framing(clip, webm=webm)
+    stereo = own.stereo if framing.STEREO in kept else None
+    if clip.pixel_aspect or own.crop or stereo:
+        video |= _display_size(clip, stereo, webm)
+    if own.crop:
+        video |= zip(_CROP, map(_number, own.crop), strict=True)
+    if stereo:
+        video[ebml.STEREO_MODE] = _number(framing.STEREO_LAYOUTS.index(stereo))
+    if own.projection and framing.PROJECTION in kept:
+        pose = (struct.pack(">d", angle) for angle in own.projection.pose)
+        video[ebml.PROJECTION] = _joined(
+            [
+                (ebml.PROJECTION_TYPE, _number(own.projection.kind)),
+                (ebml.PROJECTION_PRIVATE, own.projection.content),
+                *zip(ebml.POSE, pose, strict=True),
+            ]
+        )
     if light := _light(clip):
-        video[_COLOUR] = _joined(list(dict([*_elements(video.get(_COLOUR, b"")), *light]).items()))
+        video[_COLOUR] = _joined(list(dict([*elements(video.get(_COLOUR, b"")), *light]).items()))
     return _joined(list(video.items()))
 
 
+def _display_size(clip: Clip, stereo: str | None, webm: bool) -> Elements:
+    """That of the cropped picture, and of one eye's view."""
+    columns, rows = clip.framing.cropped(clip.width, clip.height)
+    width = Fraction(columns, 2 if stereo in _EYES_ACROSS else 1) * (clip.pixel_aspect or 1)
+    height = Fraction(rows, 2 if stereo in _EYES_DOWN else 1)
+    # WebM knows only pixels as the unit, and browsers show the picture at that size.
+    if webm or width.denominator == height.denominator == 1:
+        values = max(1, round(width)), max(1, round(height)), 0
+    else:
+        values = *(width / height).as_integer_ratio(), _AS_RATIO
+    names = _DISPLAY_WIDTH, _DISPLAY_HEIGHT, _DISPLAY_UNIT
+    return list(zip(names, map(_number, values), strict=True))
+
+
 def _light(clip: Clip) -> Elements:
-    elements = []
+    found = []
     if levels := clip.colour.light_level:
-        elements += [(_MAX_CLL, _number(levels[0])), (_MAX_FALL, _number(levels[1]))]
+        found += [(_MAX_CLL, _number(levels[0])), (_MAX_FALL, _number(levels[1]))]
     if display := clip.colour.mastering:
         corners = display.red, display.green, display.blue, display.white
         values = enumerate(chain(*corners, (display.brightest, display.darkest)), _MASTERING + 1)
-        elements.append((_MASTERING, _joined([(n, struct.pack(">d", v)) for n, v in values])))
-    return elements
-
-
-def _head(data: bytes, at: int) -> tuple[int, int, int]:
-    """An element's name, its size, and where its content starts. Leading zeros give lengths."""
-    size_at = at + 9 - data[at].bit_length()
-    length = 9 - data[size_at].bit_length()
-    size = int.from_bytes(data[size_at : size_at + length]) & ((1 << 7 * length) - 1)
-    return int.from_bytes(data[at:size_at]), size, size_at + length
-
-
-def _elements(data: bytes) -> Iterator[tuple[int, bytes]]:
-    at = 0
-    while at < len(data):
-        name, size, start = _head(data, at)
-        at = start + size
-        yield name, data[start:at]
+        found.append((_MASTERING, _joined([(n, struct.pack(">d", v)) for n, v in values])))
+    return found
 
 
 def _joined(elements: Elements) -> bytes:

@@ -29,7 +29,7 @@ def plan_output(
     """Settle the format and try out the encoder. Nothing is written."""
     if name is None:
         return default_output(source, encoding, trim)
-    source = source.as_shown()
+    source = source.as_shown(trim)
     if encoding.as_float:
         return _in_floats(name, source, encoding, trim)
     if name == PIPE:
@@ -75,7 +75,7 @@ def default_output(
         raise UsageError(
             f"{source.name}: a pipe has no name to give the output; add -o NAME or -o -"
         )
-    source, path = source.as_shown(), Path(source.name)
+    source, path = source.as_shown(trim), Path(source.name)
     compresses = encoding.codec is not None or encoding.crf is not None or bool(encoding.options)
     if source.folder is not None:
         path = Path(os.path.abspath(path)) if path.name in ("", "..") else path

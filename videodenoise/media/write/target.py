@@ -5,13 +5,17 @@ The two are apart so that a job can keep encoded segments and join them later.
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
 from pathlib import Path
 
 from videodenoise.atomic_write import check_destination, move
 from videodenoise.media.clip import Clip, Picture
 from videodenoise.media.conversion import convert
 from videodenoise.media.source import Source
+
+# Sizes such as 854x480 and 426x240 are the same shape to within this.
+_UNSEEN_STRETCH = 0.005
 
 
 @dataclass(frozen=True)
@@ -76,6 +80,7 @@ class Target(ABC):
     codec: str  # as a summary gives it
     losses: Sequence[str] = ()  # what the source has and this output will not
     keeps_sizes = False  # whether frames may differ in size
+    keeps_aspects = False  # and in the aspect of their pixels
 
     @property
     def name(self) -> str:
@@ -88,7 +93,13 @@ class Target(ABC):
 
     def prepared(self, picture: Picture) -> Picture:
         """A picture of the source, as the encoder takes it."""
-        return self.source.shown(picture)
+        picture, clip = self.source.shown(picture), self.source.clip
+        if self.keeps_aspects or picture.aspect is None:
+            return picture
+        stretch = picture.aspect / (clip.pixel_aspect or 1)
+        if not self.keeps_sizes:
+            stretch *= Fraction(picture.size[0] * clip.height, picture.size[1] * clip.width)
+        return replace(picture, distorted=abs(stretch - 1) > _UNSEEN_STRETCH)
 
     def take_layers(self, *, denoised: bool) -> None:
         """If the output keeps further pictures of each frame, have the source give those too."""

@@ -8,6 +8,7 @@ from typing import Any, cast
 import av
 from av.container import OutputContainer
 from av.format import Flags
+from av.packet import PacketSideData, packet_sidedata_type_from_literal
 
 from videodenoise.media.audio.channels import PLAIN, layout_name, rearranged, speakers_of
 from videodenoise.media.audio.choice import AudioChoice, sample_bits
@@ -190,6 +191,13 @@ def new_packet(data: bytes) -> Any:
     packet: Any = av.Packet(len(data))
     packet.update(data)
     return packet
+
+
+def add_side_data(packet: Any, kind: Any, data: bytes) -> None:
+    if data:
+        side = cast(Any, PacketSideData)(packet_sidedata_type_from_literal(kind), len(data))
+        side.update(data)
+        packet.set_sidedata(side, move=True)
 
 
 def _rounded(ticks: Fraction) -> int:

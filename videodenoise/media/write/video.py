@@ -3,17 +3,18 @@
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import av
-from av.packet import PacketSideData, packet_sidedata_type_from_literal
 from av.stream import Discard, Disposition
 
 from videodenoise.errors import DenoiseError
-from videodenoise.media import tags
+from videodenoise.media import framing, tags
 from videodenoise.media.audio.changes import choice_for_track
+from videodenoise.media.clip import Clip
 from videodenoise.media.clock import Clock
 from videodenoise.media.containers import Container
 from videodenoise.media.libav import discard, late_tracks, open_input, open_output, packets
@@ -28,8 +29,9 @@ from videodenoise.media.write.avchd import CameraPacks
 from videodenoise.media.write.covers import attach_cover, cover_packets
 from videodenoise.media.write.encoding.codec_choice import choose
 from videodenoise.media.write.encoding.encoder import ALPHA_DATA, VideoEncoder
+from videodenoise.media.write.reshaping import RESIZABLE, ParameterSets, ReshapingEncoder
 from videodenoise.media.write.target import Encoder, Muxer, Packet, Target
-from videodenoise.media.write.tracks import CopiedTrack, EncodedTrack, new_packet
+from videodenoise.media.write.tracks import CopiedTrack, EncodedTrack, add_side_data, new_packet
 
 _log = logging.getLogger("videodenoise")
 
@@ -48,6 +50,17 @@ class VideoOutput(Target):
     ) -> None:
         self.path, self.source, self.container, self.trim = path, source, container, trim
         self.choice = choose(self.name, source.clip, container, encoding)
+        kept = _kept_framing(source.clip, container)
+        if packing := _frame_packing(source.clip, self.choice.codec.name, kept):
+            given = encoding.options.get("x264-params")
+            options = {"x264-params": ":".join(filter(None, (packing, given)))}
+            encoding = replace(encoding, codec="h264", options={**encoding.options, **options})
+            self.choice = choose(self.name, source.clip, container, encoding)
+            kept.add(framing.STEREO)
+        self._encoding = encoding
+        self.keeps_sizes = isinstance(source, VideoFile) and self.choice.codec.name in RESIZABLE
+        # The other containers state one aspect for the whole track, and players go by that.
+        self.keeps_aspects = self.keeps_sizes and container.muxer == "mpegts"
         self.stored, self.codec = self.choice.stored, self.choice.codec.quality(encoding)
         self.contents, self.keeps_packs = Contents(), False
         if isinstance(source, VideoFile):
@@ -65,14 +78,33 @@ class VideoOutput(Target):
         losses = self.choice.losses + property_losses(source.clip, *container.unkept)
         losses += self.contents.losses
         self.weight_lost = total(losses)
-        self.losses = [*(loss.what for loss in losses), *source.clip.unkept]
+        self.losses = [loss.what for loss in losses]
+        self.losses += [what for what in source.clip.unkept if what not in kept]
 
     def encoder(self) -> Encoder:
-        return VideoEncoder(self.source.clip, self.container, self.choice)
+        clip = self.source.clip
+        if self.keeps_sizes:
+            return ReshapingEncoder(self.name, clip, self.container, self._encoding, self.choice)
+        return VideoEncoder(clip, self.container, self.choice)
 
     def muxer(self, scratch: Path | None, first_pts: int, encoder: Encoder) -> Muxer:
-        assert isinstance(encoder, VideoEncoder)
-        return _VideoMuxer(self, scratch, first_pts, encoder.stream)
+        first = encoder.first if isinstance(encoder, ReshapingEncoder) else encoder
+        assert isinstance(first, VideoEncoder)
+        return _VideoMuxer(self, scratch, first_pts, first.stream)
+
+
+def _kept_framing(clip: Clip, container: Container) -> set[str]:
+    if container.is_matroska:
+        return matroska.kept_framing(clip, webm=container.muxer == "webm")
+    return quicktime.kept_framing(clip) if container.is_quicktime else set()
+
+
+def _frame_packing(clip: Clip, codec: str, kept: set[str]) -> str | None:
+    """x264's parameter, where the frames stated the stereo layout or the container cannot."""
+    layout, is_needed = clip.framing.stereo, clip.framing.is_packed or framing.STEREO not in kept
+    if codec == "h264" and is_needed and layout in framing.PACKED_LAYOUTS:
+        return f"frame-packing={framing.PACKED_LAYOUTS.index(layout)}"
+    return None
 
 
 class _VideoMuxer(Muxer):
@@ -91,6 +123,8 @@ class _VideoMuxer(Muxer):
         self._end = first_pts
         self._shift = 0
         self._packs: CameraPacks | None = None
+        header = bytes(template.codec_context.extradata or b"") if target.keeps_sizes else b""
+        self._parameters = ParameterSets(target.choice.codec.name, header, target.container)
         self._resources = ExitStack()
         options = _INTERLEAVING | target.container.options | target.contents.options
         if target.container.is_quicktime:  # the index first, so that it plays while it downloads
@@ -178,14 +212,17 @@ class _VideoMuxer(Muxer):
         self._output.metadata.update(metadata)
 
     def _write_header(self) -> None:
-        if padding := quicktime.title_padding(self._target.contents.boxes):
-            self._video.metadata["title"] = self._video.metadata.get("title", "") + padding
-        if self._target.container.is_matroska:
+        target = self._target
+        if target.container.is_quicktime and isinstance(target.source, VideoFile):
+            padding = quicktime.title_padding(target.contents.boxes, self._clip)
+            self._padded = [self._video]
+        elif target.container.is_matroska:
+            padding = matroska.title_padding(self._clip)
             self._padded = [track.stream for track in self._tracks.values() if track.takes_lead]
             if matroska.needs_completing(self._clip):
                 self._padded.append(self._video)
         for stream in self._padded:
-            stream.metadata["title"] = stream.metadata.get("title", "") + matroska.TITLE_PADDING
+            stream.metadata["title"] = stream.metadata.get("title", "") + padding
         self._output.start_encoding()
 
     def _add_video(self, template: Any) -> Any:
@@ -232,15 +269,13 @@ class _VideoMuxer(Muxer):
         self._last_dts, self._end = dts, max(self._end, packet.pts + packet.duration)
         self._write_others_until(dts * self._clip.time_base)
         data = self._packs.added_to(packet.data, packet.pts) if self._packs else packet.data
+        data, description = self._parameters.of_key_frame(data) if packet.key else (data, b"")
         muxed = new_packet(data)
         muxed.stream, muxed.time_base = self._video, self._clip.time_base
         muxed.pts, muxed.dts = packet.pts - self._shift, dts - self._shift
         muxed.duration, muxed.is_keyframe = packet.duration, packet.key
-        if packet.alpha:
-            side: Any = PacketSideData
-            alpha = side(packet_sidedata_type_from_literal(ALPHA_DATA), len(packet.alpha))
-            alpha.update(packet.alpha)
-            muxed.set_sidedata(alpha, move=True)
+        add_side_data(muxed, ALPHA_DATA, packet.alpha)
+        add_side_data(muxed, "new_extradata", description)
         with self._refusals():
             self._output.mux_one(muxed)
 
@@ -287,12 +322,13 @@ class _VideoMuxer(Muxer):
         leads = {numbered.index(t.stream.index) + 1: t.lead for t in self._tracks.values()}
         with self._refusals():
             self._output.close()
-        if self._padded and self._path:
+        if self._target.container.is_matroska and self._padded and self._path:
             webm = self._target.container.muxer == "webm"
             matroska.complete_tracks(self._path, self._clip, leads, webm=webm)
         source = self._target.source
         if self._target.container.is_quicktime and isinstance(source, VideoFile) and self._path:
-            quicktime.add_boxes(self._path, source.path, self._target.contents.boxes)
+            own, sizes = self._target.contents.boxes, self._parameters.later_sizes
+            quicktime.add_boxes(self._path, source.path, own, self._clip, sizes)
 
     @contextmanager
     def _refusals(self) -> Iterator[None]:

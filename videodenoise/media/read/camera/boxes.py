@@ -3,6 +3,7 @@
 The layout of boxes is that of ISO/IEC 14496-12.
 """
 
+import io
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -13,6 +14,9 @@ from typing import IO
 def _kinds(names: str) -> frozenset[bytes]:
     return frozenset(name.encode("latin-1") for name in names.split())
 
+
+# Bytes between a video sample entry's head and the boxes within it.
+VIDEO_FIELDS = 78
 
 _PADDING = _kinds("free skip wide \0\0\0\0")
 # What a muxer makes anew for each file, at the top and in the movie's header.
@@ -81,6 +85,12 @@ def children(file: IO[bytes], box: Box) -> list[Box]:
     return list(boxes(file, box.content, box.end))
 
 
+def parts(data: bytes) -> list[tuple[bytes, bytes]]:
+    """The kind and content of each box in a row of them."""
+    found = boxes(io.BytesIO(data), 0, len(data))
+    return [(box.kind, data[box.content : box.end]) for box in found]
+
+
 def read_box(file: IO[bytes], box: Box, most: int = _LARGEST_IN_HEADER) -> bytes:
     file.seek(box.start)
     return file.read(min(most, box.end - box.start))
@@ -137,7 +147,13 @@ def _name(box: Box, head: bytes) -> str:
 
 def sample_kinds(path: Path) -> list[str]:
     """The four letters that name each track's format. PyAV gives none for a data track."""
-    kinds = []
+    kinds = (entry[4:8].decode("latin-1") for _, entry in track_parts(path))
+    return [kind if kind.isprintable() else "" for kind in kinds]
+
+
+def track_parts(path: Path) -> list[tuple[list[bytes], bytes]]:
+    """For each track, the contents of its uuid boxes, and its first sample entry."""
+    found = []
     with path.open("rb") as file:
         top = list(boxes(file, 0, file.seek(0, os.SEEK_END)))
         movie = [child for box in top if box.kind == b"moov" for child in children(file, box)]
@@ -145,6 +161,7 @@ def sample_kinds(path: Path) -> list[str]:
             level = [track]
             for kind in (b"mdia", b"minf", b"stbl", b"stsd"):
                 level = [c for box in level for c in children(file, box) if c.kind == kind]
-            entry = read_box(file, level[0], 24)[20:].decode("latin-1") if level else ""
-            kinds.append(entry if entry.isprintable() else "")
-    return kinds
+            entries = read_box(file, level[0])[16:] if level else b""
+            uuids = [read_box(file, c)[8:] for c in children(file, track) if c.kind == b"uuid"]
+            found.append((uuids, entries[: max(8, int.from_bytes(entries[:4]))]))
+    return found

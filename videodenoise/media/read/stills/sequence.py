@@ -11,6 +11,7 @@ from videodenoise.errors import DenoiseError
 from videodenoise.media.clip import Clip, Picture
 from videodenoise.media.conversion import convert, in_format
 from videodenoise.media.names import Pattern, natural_order, picture_kind
+from videodenoise.media.options import Trim
 from videodenoise.media.read.stills.exr_header import ExrLayer
 from videodenoise.media.read.stills.numbering import frame_numbers, gaps, split_series
 from videodenoise.media.read.stills.picture import read_picture, tags_of_its_kind
@@ -108,7 +109,7 @@ class Stills(SeriesSource):
                 planes = convert(planes, in_format(clip, own.format), clip)
             yield Picture(planes, number, 1, series=series)
 
-    def shown_clip(self) -> Clip:
+    def shown_clip(self, trim: Trim) -> Clip:
         if self.kind != "exr":
             return self.clip
         from videodenoise.media.read.stills.exr import display_size

@@ -12,6 +12,7 @@ import numpy as np
 from videodenoise.errors import DenoiseError
 from videodenoise.frame import Plane
 from videodenoise.media.clip import DEFAULT_RATE, Clip, Picture
+from videodenoise.media.options import Trim
 from videodenoise.media.pixels import PixelFormat
 from videodenoise.media.source import NumberedSource, check_size
 
@@ -87,7 +88,7 @@ class SerFile(NumberedSource):
                 yield Picture(planes[::-1] if self.colour == BGR else planes, number, 1)
         yield self._missing
 
-    def shown_clip(self) -> Clip:
+    def shown_clip(self, trim: Trim) -> Clip:
         if not (self.clip.mosaic and self.colour in _BAYER):
             return self.clip
         return replace(self.clip, format=replace(self.clip.format, colour="rgb"), mosaic=False)
