@@ -16,11 +16,11 @@ from collections.abc import Callable
 
 import numpy as np
 from bench import table
+from videodenoise.refine.aligned.patches import BORDER
 
 from videodenoise.compute.grid import Grid
 from videodenoise.noise.field import variance_map
 from videodenoise.profile import PlaneNoise
-from videodenoise.refine.aligned.patches import BORDER
 from videodenoise.refine.learned import twin
 from videodenoise.refine.learned.evidence import CONDITIONS, NO_LIMIT, Evidence
 from videodenoise.refine.learned.network import INPUTS, Network, shipped

@@ -22,7 +22,7 @@ _DITHER_SPANS = (0.9, 0.5, 0.5)
 
 def to_working(stored: Planes, layout: Layout) -> Planes:
     """Float32 planes on a 0-255 scale, luma first, without alpha."""
-    planes = tuple(_scaled(plane, layout) for plane in stored[: layout.colour_planes])
+    planes = tuple(scaled(plane, layout) for plane in stored[: layout.colour_planes])
     return to_opponent(planes) if layout.colour == "rgb" else planes
 
 
@@ -58,7 +58,7 @@ def to_stored(
     for index, (estimate, original) in enumerate(zip(working, source, strict=False)):
         # Float32 cannot hold every value of a wider type, so there only the change is carried over.
         if original.itemsize > 2:
-            change = (estimate - _scaled(original, layout)) * (layout.peak / WHITE)
+            change = (estimate - scaled(original, layout)) * (layout.peak / WHITE)
             values = original + change.astype(np.float64) * (1 - keep_grain)
         else:
             values = estimate * np.float32(layout.peak / WHITE)
@@ -85,7 +85,8 @@ def quantised(values: Plane, dtype: np.dtype, layout: Layout) -> Plane:
     return values.astype(dtype, copy=False)
 
 
-def _scaled(plane: Plane, layout: Layout) -> Plane:
+def scaled(plane: Plane, layout: Layout) -> Plane:
+    """Stored values as finite float32, on a 0-255 scale."""
     if plane.dtype.kind != "f":
         values = plane.astype(np.float32)
         return values if layout.peak == WHITE else np.multiply(values, WHITE / layout.peak, values)

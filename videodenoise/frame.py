@@ -1,7 +1,7 @@
 """What flows between the stages."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 from videodenoise.compute.planes import Plane as Plane
 from videodenoise.compute.planes import Planes as Planes
 from videodenoise.profile import NoiseProfile
+
+if TYPE_CHECKING:  # it loads Numba
+    from videodenoise.compute.grid import Grid
 
 # Methods see every bit depth on the scale that sigma is given in.
 WHITE = 255.0
@@ -45,18 +48,6 @@ class Look:
 
 
 @dataclass(frozen=True)
-class Frame:
-    """A picture as methods see it: float32 planes on a 0-255 scale, luma first, no alpha."""
-
-    noisy: Planes
-    noise: NoiseProfile
-    estimate: Planes = ()
-    reference: Planes = ()  # only for a method that asks for the reference, as an oracle does
-    starts_shot: bool = False  # no window reaches back past such a frame
-    steps_taken: NDArray[np.uint8] | None = None  # OSA iterations accepted at each luma pixel
-
-
-@dataclass(frozen=True)
 class Repairs:
     """What was done to a frame ahead of the denoising. What was not asked for is None."""
 
@@ -71,6 +62,80 @@ class Repairs:
 
 
 NO_REPAIRS = Repairs()
+
+
+class Bars(NamedTuple):
+    """The lines of luma that black bars take up."""
+
+    top: int = 0
+    bottom: int = 0
+    left: int = 0
+    right: int = 0
+
+
+NO_BARS = Bars()
+_UNKNOWN = NoiseProfile(())
+
+
+class CoarseNoise(NamedTuple):
+    """A plane's bands or blotches, with their standard deviation."""
+
+    pattern: Plane | None = None  # smaller than the plane, and stretched over it
+    bands: float = 0.0
+    blotches: float = 0.0
+
+
+class Step(NamedTuple):
+    """What changes from a frame to an adjacent one."""
+
+    shifts: Plane  # (row, column, y x): the motion in luma pixels, at nodes `pitch` pixels apart
+    pitch: int
+    light: Plane  # (plane, gain offset): what gives the other frame this one's light
+    noise_ratio: float = 1.0  # the other frame's noise variance over this one's
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """One distinct picture in the engine. Each stage fills in its own fields.
+
+    All but `stored` and `reference` describe the picture between the bars. Float planes are on a
+    0-255 scale, luma first, without alpha.
+    """
+
+    stored: Planes  # as read, or as repaired
+    layout: Layout = Layout()
+    reference: Planes = ()  # only for a method that asks for it, as an oracle does
+    lead_in: int = 0  # how many of the input frames that show it serve only as neighbours
+
+    repeats: tuple["Frame", ...] = ()  # the later input frames that show the same picture
+    starts_shot: bool = False  # no window reaches back past such a frame
+    bars: Bars = NO_BARS
+    repairs: Repairs = NO_REPAIRS
+
+    thumbnails: Planes = ()  # float planes, all of one small size
+    backward: Step | None = None  # None at the start of a shot
+    forward: Step | None = None  # and at its end
+
+    coarse: tuple[CoarseNoise, ...] = ()  # by plane, if there is any
+    noise: NoiseProfile = _UNKNOWN  # as measured or given, before any strength is applied
+    noise_map: Planes = ()  # the variance by cell, if it was measured
+
+    # From here on a frame is large. Its float planes lie on `grids`.
+    grids: "tuple[Grid, ...]" = ()
+    noisy: Planes = ()
+    is_still: bool = False  # the only picture of its shot
+    filtered_noise: NoiseProfile = _UNKNOWN  # the noise to filter for
+    noise_variance: Planes = ()  # the same, by cell
+    estimate: Planes = ()
+    precision: Planes = ()  # 1 / the estimate's variance
+    confidence_interval: Planes = ()  # the intersection of each pixel's intervals so far
+    steps_taken: NDArray[np.uint8] | None = None  # OSA iterations accepted at each luma pixel
+    osa_planes: Planes | None = None  # OSA's estimate, stored
+    motion: dict[int, Plane] | None = None  # fine motion fields, by distance in frames
+
+    @property
+    def repeat_count(self) -> int:
+        return 1 + len(self.repeats)
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,9 @@ import numpy as np
 # The spectrum is the power of each coefficient of a BLOCK x BLOCK orthonormal DCT.
 BLOCK = 8
 FLAT_SPECTRUM = (1.0,) * BLOCK**2
+# A noise map's variance is constant over cells of this many pixels a side. Their mean brightness is
+# four times less noisy than a pixel's.
+CELL = 4
 # Noise that lasts longer than this cannot be told from the picture.
 MAX_PERSISTENCE = 0.95
 # The fields that a version 1 profile has.
@@ -58,6 +61,10 @@ class PlaneNoise:
 SIZES = ("quantisation", "bands", "blotches", "photon")
 
 
+def cell_shape(shape: tuple[int, ...]) -> tuple[int, int]:
+    return -(-shape[0] // CELL), -(-shape[1] // CELL)
+
+
 def place_weights(places: np.ndarray, nodes: int) -> np.ndarray:
     """Each node's share at places from 0 to 1: linear between nodes, and on to the edge."""
     if nodes == 1:
@@ -87,6 +94,11 @@ class NoiseProfile:
     def sigma(self) -> float:
         """The standard deviation of the luma noise."""
         return self.planes[0].sigma
+
+    def scaled(self, *factors: float) -> "NoiseProfile":
+        """By a factor for each plane. The last one given serves for the rest."""
+        every = factors + factors[-1:] * len(self.planes)
+        return NoiseProfile(tuple(map(PlaneNoise.scaled, self.planes, every)))
 
     def __float__(self) -> float:
         return self.sigma
@@ -128,4 +140,7 @@ def _average_map(maps: list[PlaceMap]) -> PlaceMap:
     found = [own for own in maps if own]
     if 2 * len(found) < len(maps):
         return ()
-    return tuple(map(tuple, np.sqrt(np.mean(np.square(found), axis=0)).tolist()))
+    rows, columns = max((len(own), len(own[0])) for own in found)  # an older release's are smaller
+    ys, xs = ((np.arange(count) + 0.5) / count for count in (rows, columns))
+    squares = [place_factors(own, ys, xs, paired=False) ** 2 for own in found]
+    return tuple(map(tuple, np.sqrt(np.mean(squares, axis=0)).tolist()))

@@ -224,6 +224,12 @@ class Settings:
     )
 
     @property
+    def strengths(self) -> tuple[float, float]:
+        """Of luma and of chroma."""
+        chroma = self.strength if self.chroma_strength is None else self.chroma_strength
+        return self.strength, chroma
+
+    @property
     def repairs(self) -> bool:
         """Whether any is asked for."""
         return bool(self.dust or self.deflicker or self.hot_pixels or self.restore)

@@ -3,9 +3,9 @@ import pytest
 
 import videodenoise as vd
 from tests.footage import noise, scene, to_bytes, with_noise
+from videodenoise.compute.dct import dct_matrix
 from videodenoise.engine.stream import measure_noise
 from videodenoise.frame import Layout
-from videodenoise.noise.field import dct_matrix
 
 CLEAN = scene(10, 120, 160, speed=3)
 

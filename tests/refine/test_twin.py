@@ -2,19 +2,19 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from videodenoise.refine.working_frame import lay_out
 
 from tests.footage import noise, scene
 from videodenoise.compute.grid import Grid
+from videodenoise.compute.planes import shrink
 from videodenoise.compute.threads import Workers
 from videodenoise.frame import Frame
-from videodenoise.noise.field import shrink
 from videodenoise.profile import NoiseProfile, PlaneNoise
 from videodenoise.refine.match import BORDER
 from videodenoise.refine.settings import RefineSettings
 from videodenoise.refine.shrinkage import AFTER_ONE_ITERATION
 from videodenoise.refine.stage import refine
 from videodenoise.refine.twin import refine_volume
-from videodenoise.refine.working_frame import lay_out
 
 FALLING = np.exp(-0.3 * np.arange(8)[:, None] - 0.1 * np.arange(8)).ravel()
 NOISE = PlaneNoise(12, ((60, 8), (190, 16)), tuple(FALLING / FALLING.mean()), 0.2)

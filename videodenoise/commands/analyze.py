@@ -10,11 +10,10 @@ from pathlib import Path
 from statistics import mode
 
 from videodenoise.atomic_write import check_destination, write_whole
-from videodenoise.engine.bars import BAR_RADIUS, find_bars
-from videodenoise.engine.footage import Bars
-from videodenoise.engine.repairs.survey import Survey
 from videodenoise.engine.stream import measure_noise
 from videodenoise.errors import UsageError
+from videodenoise.footage.bars import BAR_RADIUS, find_bars
+from videodenoise.frame import Bars
 from videodenoise.media.options import WHOLE, Time, Trim
 from videodenoise.media.read.opening import open_source
 from videodenoise.media.source import Source, each_series
@@ -22,6 +21,7 @@ from videodenoise.noise.profile_file import save_profile
 from videodenoise.profile import NoiseProfile, average
 from videodenoise.progress import Track, tracked, untracked
 from videodenoise.report.pictures import used_range
+from videodenoise.restore.survey import Survey
 from videodenoise.settings import Settings
 
 # A longer clip is measured at this many evenly spread places, on this many frames at each.

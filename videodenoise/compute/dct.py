@@ -1,8 +1,12 @@
 """8x8 blocks as vectors of 64 lanes, and their discrete cosine transform."""
 
+import functools
 import math
 
+import numpy as np
+
 from videodenoise.compute.jit import inlined
+from videodenoise.compute.planes import Plane
 from videodenoise.compute.simd import (
     Pointer,
     Vector,
@@ -19,6 +23,13 @@ AREA = SIDE * SIDE
 
 # The orthonormal DCT's entries: half the cosine of k * pi / 16.
 _C1, _C2, _C3, _C4, _C5, _C6, _C7 = (math.cos(k * math.pi / 16) / 2 for k in range(1, 8))
+
+
+@functools.cache
+def dct_matrix(size: int) -> Plane:
+    """The orthonormal DCT-II: one basis vector in each row."""
+    basis = np.cos(np.pi * np.outer(np.arange(size), np.arange(size) + 0.5) / size)
+    return basis / np.linalg.norm(basis, axis=1, keepdims=True)
 
 
 @inlined

@@ -1,7 +1,7 @@
 """Compiling a run's kernels on several cores.
 
 Numba compiles one function at a time in a process. So when a kernel is missing from the cache,
-child processes rehearse the run with kernels that do nothing but note their signatures. They then
+child processes go through the run with kernels that do nothing but note their signatures. They then
 fill the cache from the last kernel backwards, while the run itself works forwards.
 """
 
@@ -22,14 +22,14 @@ MAX_CHILDREN = 4
 
 
 @contextlib.contextmanager
-def precompiling(rehearsal: Callable[[], None], cores: int) -> Iterator[None]:
-    """`rehearsal` can be pickled, and calls the kernels that the block will, on little data."""
+def precompiling(warm_up: Callable[[], None], cores: int) -> Iterator[None]:
+    """`warm_up` can be pickled, and calls the kernels that the block will, on little data."""
     children: list[subprocess.Popen[bytes]] = []
 
     def start() -> None:
         with contextlib.suppress(OSError):  # the run then compiles everything itself
             for _ in range(min(cores - 1, MAX_CHILDREN)):
-                children.append(_child(rehearsal))
+                children.append(_child(warm_up))
 
     if sys.executable and not getattr(sys, "frozen", False):
         Kernel.on_miss.append(start)
@@ -43,10 +43,10 @@ def precompiling(rehearsal: Callable[[], None], cores: int) -> Iterator[None]:
             child.wait()
 
 
-def _child(rehearsal: Callable[[], None]) -> "subprocess.Popen[bytes]":
+def _child(warm_up: Callable[[], None]) -> "subprocess.Popen[bytes]":
     paths = os.pathsep.join([str(Path(__file__).parents[2]), *filter(None, map(str, sys.path))])
     with tempfile.TemporaryFile() as request:
-        pickle.dump(rehearsal, request)
+        pickle.dump(warm_up, request)
         request.seek(0)
         return subprocess.Popen(
             [sys.executable, "-P", "-m", __name__],
@@ -57,7 +57,7 @@ def _child(rehearsal: Callable[[], None]) -> "subprocess.Popen[bytes]":
         )
 
 
-def noted_calls(rehearsal: Callable[[], None]) -> list[tuple[Kernel, tuple[Any, ...]]]:
+def noted_calls(warm_up: Callable[[], None]) -> list[tuple[Kernel, tuple[Any, ...]]]:
     """Each kernel and signature that is called, in order. No kernel of this process runs again."""
     calls: dict[tuple[Kernel, tuple[Any, ...]], None] = {}
 
@@ -67,7 +67,7 @@ def noted_calls(rehearsal: Callable[[], None]) -> list[tuple[Kernel, tuple[Any, 
 
     Kernel._compile_for_args = note
     with contextlib.suppress(Exception):  # a stage may need results; the calls so far still count
-        rehearsal()
+        warm_up()
     return list(calls)
 
 

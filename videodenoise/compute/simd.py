@@ -178,6 +178,20 @@ def repeat(_: Any, vector: Any, times: Any) -> Any:
 
 
 @intrinsic
+def deinterleave(_: Any, vector: Any) -> Any:
+    """The even lanes and the odd ones, as two vectors."""
+    result = types.UniTuple(_VectorType(vector.lanes // 2), 2)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        picks = (range(first, vector.lanes, 2) for first in (0, 1))
+        return context.make_tuple(
+            builder, result, [_shuffle(builder, values[0], values[0], p) for p in picks]
+        )
+
+    return result(vector), generate
+
+
+@intrinsic
 def where(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
     """`chosen` in the lanes where the mask holds and `other` elsewhere."""
     select = _lanewise(lambda builder, *values: builder.select(*values))

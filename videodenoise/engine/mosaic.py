@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from videodenoise.engine import fields
+from videodenoise.footage import fields
 from videodenoise.frame import Denoised, Plane, Planes
 from videodenoise.profile import average
 
@@ -34,6 +34,8 @@ def denoise(
             )
             if results[0].steps_taken is not None:
                 whole = replace(whole, steps_taken=_woven([r.steps_taken for r in results]))
+            if results[0].osa_planes:
+                whole = replace(whole, osa_planes=(_woven([r.osa_planes[0] for r in results]),))
             yield whole
 
 

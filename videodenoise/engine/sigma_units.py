@@ -4,7 +4,7 @@ import math
 
 from videodenoise.colour import to_working
 from videodenoise.frame import WHITE, Layout, Plane, Planes
-from videodenoise.noise.white import white_sigma
+from videodenoise.white_noise import white_sigma
 
 # A sigma within this factor of a quick estimate is taken as meant. The estimate reads grain and
 # compressed noise several times too low.

@@ -9,5 +9,5 @@ METHOD_NAMES = tuple(METHOD_MODULES)
 
 
 def method_plan(settings: Settings) -> Plan:
-    """Import the chosen method and plan it. Raises UsageError if it cannot follow the settings."""
+    """Plan a method other than OSA. Raises UsageError if it cannot follow the settings."""
     return import_module(f"{__name__}.{METHOD_MODULES[settings.method]}").plan(settings)

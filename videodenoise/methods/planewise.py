@@ -1,18 +1,20 @@
 """From "filter this plane, given its sigma" to a plan that the engine can run."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from videodenoise.compute.threads import Workers
-from videodenoise.compute.window import Window, sliding
+from videodenoise.compute.window import Window
+from videodenoise.footage.bars import picture_floats
 from videodenoise.frame import Frame, Plane
-from videodenoise.methods.interface import Plan, Stage
+from videodenoise.methods.interface import Plan
 from videodenoise.methods.parameters import describe
 from videodenoise.profile import FLAT_SPECTRUM
 from videodenoise.settings import Settings
+from videodenoise.stage import Frames, Stage, Summary, shot_windows
 
 # The noise at which the papers state their settings, and from which defaults are scaled.
 USUAL_SIGMA = 25.0
@@ -22,6 +24,8 @@ _SCALED_RANGE = (2.0, 120.0)
 RESOLUTION = float(np.finfo(np.float32).eps)
 # Above this, 1 / sigma**2 is finite in float32.
 SMALLEST_SIGMA = 1e-15
+# Float frames that a filter holds besides its window.
+_WORKING_FRAMES = 10
 
 
 @dataclass(frozen=True)
@@ -55,30 +59,37 @@ def planewise_plan(
 ) -> Plan:
     """A plan that filters each plane by itself, with up to `radius` frames each way in view."""
 
-    def filtered(window: Window[Frame], index: int, workers: Workers) -> Plane:
-        frame = window.centre
-        pixels, noise = frame.noisy[index], frame.noise.planes[index]
-        if noise.sigma <= max(SMALLEST_SIGMA, RESOLUTION * float(np.abs(pixels).max())):
-            return pixels
-        plane = NoisyPlane(
-            pixels,
-            noise.sigma,
-            frame.reference[index] if frame.reference else None,
-            tuple(other.noisy[index] for other in window.items[: window.position]),
-            tuple(other.noisy[index] for other in window.items[window.position + 1 :]),
-            noise.spectrum,
-        )
-        return np.ascontiguousarray(filter_plane(plane, parameters, workers), np.float32)
+    stage = PlanewiseFilter(settings.method, radius, parameters, filter_plane)
+    return Plan((stage,), stage.summary(), settings.preset != "paper", needs_reference)
 
-    def run(frames: Iterator[Frame], workers: Workers) -> Iterator[Frame]:
-        for window in sliding(frames, radius, lambda frame: frame.starts_shot):
+
+class PlanewiseFilter(Stage):
+    def __init__(
+        self,
+        name: str,
+        radius: int,
+        parameters: Any,
+        filter_plane: Callable[[NoisyPlane, Any, Workers], Plane],
+    ) -> None:
+        self.name, self.radius, self.float_frames = name, radius, 2 * radius + _WORKING_FRAMES
+        self.parameters, self.filter_plane = parameters, filter_plane
+
+    def summary(self) -> Summary:
+        return describe(self.parameters)
+
+    def run(self, frames: Frames, workers: Workers) -> Frames:
+        for window in shot_windows(frames, self.radius):
             indices = range(len(window.centre.noisy))
-            estimate = tuple(filtered(window, index, workers) for index in indices)
+            estimate = tuple(self._filtered(window, index, workers) for index in indices)
             yield replace(window.centre, estimate=estimate)
 
-    return Plan(
-        stages=(Stage(settings.method, radius, run),),
-        in_effect=describe(parameters),
-        adaptive=settings.preset != "paper",
-        needs_reference=needs_reference,
-    )
+    def _filtered(self, window: Window[Frame], index: int, workers: Workers) -> Plane:
+        frame, centre = window.centre, window.position
+        planes = tuple(other.noisy[index] for other in window.items)
+        pixels, noise = planes[centre], frame.filtered_noise.planes[index]
+        if noise.sigma <= max(SMALLEST_SIGMA, RESOLUTION * float(np.abs(pixels).max())):
+            return pixels
+        truth = picture_floats(frame, frame.reference)[index] if frame.reference else None
+        around = planes[:centre], planes[centre + 1 :]
+        plane = NoisyPlane(pixels, noise.sigma, truth, *around, noise.spectrum)
+        return np.ascontiguousarray(self.filter_plane(plane, self.parameters, workers), np.float32)

@@ -9,13 +9,11 @@ import numpy as np
 from videodenoise.frame import Plane
 from videodenoise.noise.sampling.samples import FREQUENCY, HALVES, STILL_FREQUENCY, Samples
 from videodenoise.noise.texture import texture_share
-from videodenoise.noise.unevenness import evened, place_map
 from videodenoise.profile import (
     BLOCK,
     FLAT_SPECTRUM,
     MAX_PERSISTENCE,
     PlaneNoise,
-    place_factors,
 )
 
 # The curve has a point for each equally full range of brightness; 200 blocks give sigma to 2%.
@@ -60,9 +58,6 @@ def measure(
     if not (count := len(samples.level)):
         return PlaneNoise(0.0)
     ranges = _brightness_ranges(samples.level)
-    if by_place := place_map(samples, ranges) if lag else ():
-        ys, xs = samples.position
-        samples = evened(samples, place_factors(by_place, ys, xs, paired=True))
     weights = _weights(samples, ranges, _spread(samples, ranges) if lag else 1)
     levels, changes, pictures, fars, fines = _range_means(samples, ranges, weights)
     texture, growths = 0.0, fars / changes
@@ -87,7 +82,7 @@ def measure(
     curve = _curve(levels, powers, float(samples.level.max()))
     shape = tuple(spectrum.tolist()) if count >= _BLOCKS_FOR_SPECTRUM else FLAT_SPECTRUM
     sigma = float(powers.mean() ** 0.5)
-    return PlaneNoise(sigma, curve, shape, persistence, by_place=by_place)
+    return PlaneNoise(sigma, curve, shape, persistence)
 
 
 def _curve(levels: Plane, powers: Plane, brightest: float) -> tuple[tuple[float, float], ...]:

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from videodenoise.compute.dct import dct_matrix
 from videodenoise.compute.seed import pixel_seed
 from videodenoise.frame import Plane
-from videodenoise.noise.field import dct_matrix
 from videodenoise.noise.sampling.kernel import BIN_SHIFT, BINS, MACROBLOCK, count_amplitudes
 from videodenoise.profile import BLOCK, PlaneNoise
 

@@ -30,6 +30,7 @@ from videodenoise.refine.wiener import (
     SUM,
     WEIGHT,
     blend_member,
+    light_of,
     transform_member,
 )
 
@@ -131,7 +132,13 @@ def _turn_in_time(patch: Pointer) -> None:
 
 @routine
 def _gather(
-    planes: Plane, column: int, search: Search, group: Plane, out: Pointer, mean: Pointer
+    planes: Plane,
+    light: Plane,
+    column: int,
+    search: Search,
+    group: Plane,
+    out: Pointer,
+    mean: Pointer,
 ) -> None:
     """Put the group's patches in the rows of `out`, in the DCT, and their mean in `mean`."""
     one, size = single(1), search.depth * AREA
@@ -141,7 +148,9 @@ def _gather(
         patch, at = advance(out, j * _PITCH), group[j, 1] * search.stride + group[j, 2]
         for d in range(search.depth):
             plane = pointer(planes[group[j, 0] + d, column])
-            transform_member(plane, at, search.stride, advance(patch, d * AREA))
+            transform_member(
+                plane, at, search.stride, light_of(light, group[j, 0] + d), advance(patch, d * AREA)
+            )
         if search.depth == 2:
             _turn_in_time(patch)
         _combine(mean, one, patch, single(1 / len(group)), 0, size)
@@ -154,6 +163,7 @@ def filter_groups(
     groups: Plane,
     counts: Plane,
     variance: Plane,
+    light: Plane,
     spectrum: Plane,
     in_time: Plane,
     basis: Plane,
@@ -170,8 +180,8 @@ def filter_groups(
     for g in range(len(counts)):
         count = counts[g]
         group, end = groups[g, :count], size + -(-count // WIDE) * WIDE
-        _gather(planes, PILOT, search, group, pilot, pilot_mean)
-        _gather(planes, NOISY, search, group, noisy, mean)
+        _gather(planes, light, PILOT, search, group, pilot, pilot_mean)
+        _gather(planes, light, NOISY, search, group, noisy, mean)
         energy = 0.0
         for j in range(count):
             _combine(advance(pilot, j * _PITCH), one, pilot_mean, -one, 0, size)
@@ -197,5 +207,11 @@ def filter_groups(
                 frame = group[j, 0] + d
                 sums, weights = planes[frame, SUM], planes[frame, WEIGHT]
                 blend_member(
-                    sums, weights, at, search.stride, advance(patch, d * AREA), pointer(BLEND)
+                    sums,
+                    weights,
+                    at,
+                    search.stride,
+                    light_of(light, frame),
+                    advance(patch, d * AREA),
+                    pointer(BLEND),
                 )

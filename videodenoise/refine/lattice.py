@@ -1,4 +1,4 @@
-"""Where the reference blocks of a frame lie, and chroma's groups from luma's."""
+"""Where the reference blocks of a frame lie."""
 
 from dataclasses import dataclass
 
@@ -31,24 +31,3 @@ class Lattice:
         edges = np.arange(-OVERHANG, starts[-1] + 1, TILE[axis])
         cuts = [*np.searchsorted(starts, edges).tolist(), len(starts)]
         return list(map(slice, cuts, cuts[1:]))
-
-    def nearest(self, other: "Lattice", axis: int) -> Plane:
-        """For each of the starts, the index of the block of `other` that shows the same."""
-        centres = (self.starts(axis) + SIDE / 2) * other.shape[axis] / self.shape[axis]
-        theirs = other.starts(axis)
-        index = np.rint((centres - SIDE / 2 - theirs[0]) / other.step).astype(np.intp)
-        return index.clip(0, len(theirs) - 1)
-
-
-def borrowed(counts: Plane, groups: Plane, theirs: Lattice, own: Lattice) -> tuple[Plane, Plane]:
-    """Groups on `own` that follow the motion of those on `theirs`, with their counts of members.
-
-    Groups are laid out as [row, column, member, frame y x].
-    """
-    nearest = own.nearest(theirs, 0), own.nearest(theirs, 1)
-    taken = groups[np.ix_(*nearest)]
-    for axis, along in enumerate((np.s_[:, None, None], np.s_[:, None])):
-        shifts = taken[..., 1 + axis] - theirs.starts(axis)[nearest[axis]][along]
-        places = own.starts(axis)[along] + np.rint(shifts * (own.shape[axis] / theirs.shape[axis]))
-        taken[..., 1 + axis] = places.clip(-OVERHANG, own.shape[axis] - 1)
-    return counts[np.ix_(*nearest)], taken

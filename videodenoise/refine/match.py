@@ -10,7 +10,6 @@ from videodenoise.compute.simd import (
     Pointer,
     advance,
     load,
-    opaque,
     pointer,
     single,
     splat,
@@ -19,24 +18,18 @@ from videodenoise.compute.simd import (
     where,
 )
 from videodenoise.frame import Plane
-from videodenoise.noise.field import CELL
+from videodenoise.motion.light import GAIN, OFFSET
+from videodenoise.motion.search import nearest_node
+from videodenoise.profile import CELL
 
 # No member of a group lies further than this from its reference block. Tiles that are filtered at
 # the same time lie more than twice as far apart, with a block to spare.
 MAX_SHIFT = 56
 # Blocks may hang over the picture's edge, into the mirrored border, by all but one pixel.
 OVERHANG = SIDE - 1
-# What any shift must gain in mean squared difference, and the mean squared difference of a poor
-# match, both in noise variances.
-MOTION_PENALTY, POOR_MATCH = 0.008, 0.5
-# A block that differs by more shows something else, which its group would dim.
+# A block whose mean squared difference is more than this many noise variances shows something
+# else, which its group would dim.
 NO_MATCH = 8.0
-# After y and x, a track's third column flags such a block.
-LOST = 2
-# A search steps to a better neighbour at most this often.
-MAX_STEPS = 6
-# If that leaves a poor match in an adjacent frame, it tries these shifts, each turned four ways.
-SCAN = np.array([(0, 3), (3, 3), (0, 6), (3, 6), (6, 3), (0, 10)])
 # Further members come from a square of this many places a side, around the block's track.
 AROUND = 16
 _TWO_ROWS = 2 * AROUND
@@ -45,8 +38,6 @@ BORDER = OVERHANG + AROUND
 _SPAN = 128
 # Kernels ask for the pixels of the group so many places on.
 LOOKAHEAD = 3
-
-Match = tuple[float, int, int]  # cost, y, x
 
 
 class Search(NamedTuple):
@@ -68,8 +59,6 @@ class Home(NamedTuple):
     bottom: int
     left: int
     right: int
-    motion_penalty: float
-    poor: float
 
 
 @inlined
@@ -87,83 +76,24 @@ def _limits(position: int, size: int) -> tuple[int, int]:
 
 
 @inlined
-def _four_distances(
-    guides: Plane, frame: int, places: tuple[int, ...], stride: int, reference: Pointer
-) -> tuple[float, float, float, float]:
-    """Four at once, since each alone would leave the processor waiting on its chain of sums."""
-    sum_a = sum_b = sum_c = sum_d = splat(0, SIDE)
-    for layer in range(guides.shape[1]):
-        plane = pointer(guides[frame, layer])
-        for row in range(SIDE):
-            wanted = load(reference, layer * AREA + row * SIDE, SIDE)
-            a, b = load(plane, places[0], SIDE) - wanted, load(plane, places[1], SIDE) - wanted
-            c, d = load(plane, places[2], SIDE) - wanted, load(plane, places[3], SIDE) - wanted
-            sum_a += a * a
-            sum_b += b * b
-            sum_c += c * c
-            sum_d += d * d
-            plane = opaque(advance(plane, stride))
-    return total(sum_a), total(sum_b), total(sum_c), total(sum_d)
+def _fill_track(home: Home, shifts: Plane, pitch: Plane, track: Plane) -> None:
+    """The block's whole shift to each frame, from the motion at the node nearest to it."""
+    row = nearest_node(home.y + SIDE // 2, pitch[0], shifts.shape[1])
+    column = nearest_node(home.x + SIDE // 2, pitch[1], shifts.shape[2])
+    for frame in range(len(shifts)):
+        y, x = round(shifts[frame, row, column, 0]), round(shifts[frame, row, column, 1])
+        track[frame, 0] = min(max(home.y + y, home.top), home.bottom) - home.y
+        track[frame, 1] = min(max(home.x + x, home.left), home.right) - home.x
 
 
 @inlined
-def _better(best: Match, distance: float, y: int, x: int, home: Home) -> Match:
-    allowed = (home.top <= y) & (y <= home.bottom) & (home.left <= x) & (x <= home.right)
-    cost = distance + home.motion_penalty * single((y != home.y) | (x != home.x))
-    better = allowed & (cost < best[0])
-    return cost if better else best[0], y if better else best[1], x if better else best[2]
-
-
-@inlined
-def _inside(y: int, x: int, home: Home) -> tuple[int, int]:
-    return min(max(y, home.top), home.bottom), min(max(x, home.left), home.right)
-
-
-@inlined
-def _follow(
-    guides: Plane, search: Search, home: Home, reference: Pointer, tracks: Plane, g: int, above: int
-) -> None:
-    """Fill `tracks[g]` with the block's shift to its best match in each frame.
-
-    The search goes out from the reference frame. It starts from the best of no shift, where the
-    last step would lead, and the shifts of the previous block and the one `above` places back.
-    Then it steps to a better neighbour while there is one.
-    """
-    centre, stride, frames = search.centre, search.stride, len(guides)
-    for turn in range(1, frames):
-        later = centre + turn < frames
-        frame = centre + turn if later else frames - 1 - turn
-        last = frame - 1 if later else frame + 1
-        earlier = min(max(2 * last - frame, 0), frames - 1)
-        ya, xa = _inside(
-            home.y + 2 * tracks[g, last, 0] - tracks[g, earlier, 0],
-            home.x + 2 * tracks[g, last, 1] - tracks[g, earlier, 1],
-            home,
-        )
-        first, second = max(g - 1, 0), max(g - above, 0)
-        yb, xb = _inside(home.y + tracks[first, frame, 0], home.x + tracks[first, frame, 1], home)
-        yc, xc = _inside(home.y + tracks[second, frame, 0], home.x + tracks[second, frame, 1], home)
-        yd, xd = home.y, home.x
-        best, scanned = (single(np.inf), yd, xd), 0 if last == centre else len(SCAN)
-        for steps in range(MAX_STEPS + len(SCAN)):
-            places = ya * stride + xa, yb * stride + xb, yc * stride + xc, yd * stride + xd
-            a, b, c, d = _four_distances(guides, frame, places, stride, reference)
-            cost = best[0]
-            best = _better(_better(best, d, yd, xd, home), a, ya, xa, home)
-            best = _better(_better(best, b, yb, xb, home), c, yc, xc, home)
-            if best[0] <= home.motion_penalty:  # no move could pay for itself
-                break
-            if best[0] < cost and steps < MAX_STEPS:
-                (_, y, x), dy, dx = best, 0, 1
-            elif scanned < len(SCAN) and best[0] > home.poor:
-                y, x, dy, dx = home.y, home.x, SCAN[scanned, 0], SCAN[scanned, 1]
-                scanned += 1
-            else:
-                break
-            ya, xa, yb, xb = y + dy, x + dx, y - dy, x - dx
-            yc, xc, yd, xd = y + dx, x - dy, y - dx, x + dy
-        tracks[g, frame, 0], tracks[g, frame, 1] = best[1] - home.y, best[2] - home.x
-        tracks[g, frame, LOST] = best[0] > home.poor * single(NO_MATCH / POOR_MATCH)
+def _distance(guides: Plane, light: Plane, frame: int, at: int, stride: int, own: Pointer) -> float:
+    squares = splat(0, AREA)
+    for layer in range(len(light)):
+        block = read_block(pointer(guides[frame, layer]), at, stride) * light[layer, frame, GAIN]
+        difference = block + light[layer, frame, OFFSET] - load(own, layer * AREA, AREA)
+        squares += difference * difference
+    return total(squares)
 
 
 @inlined
@@ -252,7 +182,10 @@ def find_groups(
     rows: Plane,
     columns: Plane,
     variance: Plane,
-    tracks: Plane,
+    shifts: Plane,
+    pitch: Plane,
+    light: Plane,
+    track: Plane,
     groups: Plane,
     counts: Plane,
     scratch: Plane,
@@ -260,6 +193,7 @@ def find_groups(
     """Fill `groups[g, :counts[g]]` with (frame, y, x) for each reference block of rows x columns.
 
     `guides[frame, layer]` holds the addresses of the planes on which blocks are compared.
+    `shifts` is the motion to each frame, and `light[layer]` relights the planes that are filtered.
     """
     layers, reference = guides.shape[1], pointer(scratch)
     first = min(search.centre, len(guides) - search.depth)
@@ -277,16 +211,17 @@ def find_groups(
                 prefetch_block(pointer(guides[frame, layer]), ahead, search.stride)
         noise = block_noise(variance, search.height, search.width, y, x) * AREA
         (top, bottom), (left, right) = _limits(y, search.height), _limits(x, search.width)
-        penalty, poor = single(MOTION_PENALTY * noise), single(POOR_MATCH * noise)
-        home = Home(y, x, top, bottom, left, right, penalty, poor)
-        _follow(guides, search, home, reference, tracks, g, len(columns))
+        home = Home(y, x, top, bottom, left, right)
+        _fill_track(home, shifts, pitch, track)
         if search.keep_track:
             count = 0
             for frame in range(len(guides)):
                 groups[g, count, 0] = frame
-                groups[g, count, 1] = y + tracks[g, frame, 0]
-                groups[g, count, 2] = x + tracks[g, frame, 1]
-                count += fills or not tracks[g, frame, LOST]
+                groups[g, count, 1] = y + track[frame, 0]
+                groups[g, count, 2] = x + track[frame, 1]
+                there = at + track[frame, 0] * search.stride + track[frame, 1]
+                distance = _distance(guides, light, frame, there, search.stride, reference)
+                count += fills or distance <= NO_MATCH * noise
         else:
             count = 1
             groups[g, 0, 0], groups[g, 0, 1], groups[g, 0, 2] = first, y, x
@@ -295,5 +230,5 @@ def find_groups(
                 store(reference, layer * AREA, read_block(plane, at, search.stride))
         if fills:
             work = advance(reference, search.depth * layers * AREA)
-            count = _add_nearest(guides, search, home, tracks[g], reference, groups[g], count, work)
+            count = _add_nearest(guides, search, home, track, reference, groups[g], count, work)
         counts[g] = count

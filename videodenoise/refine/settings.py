@@ -14,8 +14,6 @@ _STILL_STEP, _STILL_GROUP = 4, 16
 _BRIEF = 3
 # Gives grain and compressed noise about 1.5 times the factor of white noise, as measured best.
 _SHARED_NOISE_POWER = 0.3
-# Luma that has less than this share of chroma's noise rejects matches that would serve chroma well.
-_LUMA_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -37,6 +35,7 @@ class RefineSettings:
     # as signal, whatever the estimate holds.
     threshold: float = math.inf
     shrinkage: Shrinkage = PLAIN  # for Wiener groups that follow the motion
+    fine_motion: bool = True  # False makes do with the steps that were found ahead of OSA
     chroma: bool = True  # False leaves chroma's estimate as it is
 
     @property
@@ -64,11 +63,6 @@ class RefineSettings:
         if is_wiener and frames >= self.frames:
             return replace(self, group=frames)
         return replace(self, shrinkage=PLAIN)
-
-    def chroma_follows_luma(self, frames: int, noises: tuple[PlaneNoise, ...]) -> bool:
-        """Whether chroma takes its groups from luma's, in a window of so many frames."""
-        is_track = self.estimator == "wiener" and self.group == frames
-        return is_track and noises[0].sigma >= _LUMA_SHARE * max(own.sigma for own in noises)
 
     def _is_brief(self, before: int, after: int) -> bool:
         """Whether the window holds a whole shot of few frames, and not the end of a longer one."""

@@ -3,27 +3,32 @@
 import functools
 import itertools
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from videodenoise.compute.dct import AREA, SIDE
+from videodenoise.compute.dct import AREA, SIDE, dct_matrix
 from videodenoise.compute.grid import address, scratch
+from videodenoise.compute.planes import shrink
 from videodenoise.compute.seed import pixel_seed
 from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window, sliding
-from videodenoise.frame import Plane, Planes
-from videodenoise.noise.field import dct_matrix, shrink, temporal_spectrum
+from videodenoise.frame import Frame, Plane
+from videodenoise.motion.fields import by_distance, motion_fields
+from videodenoise.motion.light import relighting
+from videodenoise.motion.patches import PITCH
+from videodenoise.motion.warp import chained_shifts
+from videodenoise.noise.field import temporal_spectrum
 from videodenoise.profile import PlaneNoise
 from videodenoise.refine import bayes, wiener
-from videodenoise.refine.lattice import Lattice, borrowed
+from videodenoise.refine.lattice import Lattice
 from videodenoise.refine.match import Search, find_groups
 from videodenoise.refine.settings import RefineSettings
 from videodenoise.refine.shrinkage import shrinkage_tables
-from videodenoise.refine.working_frame import WorkingFrame
+from videodenoise.stage import Frames, Stage, Summary
 
 _FILTERS: dict[str, Callable[..., None]] = {
     "wiener": wiener.filter_groups,
@@ -36,20 +41,20 @@ MIN_POWER = 1e-4
 class _RefineSlot:
     """A frame in the window, with the sums that groups from all around it add to."""
 
-    def __init__(self, frame: WorkingFrame, chroma: bool) -> None:
+    def __init__(self, frame: Frame, chroma: bool) -> None:
         self.frame = frame
         planes = range(len(frame.grids) if chroma else 1)
-        self.wanted = [k for k in planes if frame.noise.planes[k].sigma]
+        self.wanted = [k for k in planes if frame.filtered_noise.planes[k].sigma]
         self.sums: dict[int, list[Plane]] = {}  # by plane, with their weights
         # By plane, the columns that the filters take. Sums at address 0 receive nothing.
         pairs = zip(frame.noisy, frame.estimate, strict=True)
         self.addresses = np.array([[address(y), address(z), 0, 0] for y, z in pairs], np.uintp)
 
     @functools.cached_property
-    def chroma_guides(self) -> Planes:
-        """Chroma blocks are compared on luma too, which shows edges that their own noise hides."""
-        (luma, *chroma), grid = self.frame.estimate, self.frame.grids[1]
-        return *chroma, grid.adopt(shrink(luma, grid.shape))
+    def small_luma(self) -> Plane:
+        """Chroma blocks are sought on luma too, which shows edges that their own noise hides."""
+        grid = self.frame.grids[1]
+        return grid.adopt(shrink(self.frame.estimate[0], grid.shape))
 
     def receive(self, workers: Workers) -> None:
         if not self.sums:
@@ -58,7 +63,7 @@ class _RefineSlot:
                 self.sums[k] = planes[n :: len(self.wanted)]
                 self.addresses[k, [wiener.SUM, wiener.WEIGHT]] = list(map(address, self.sums[k]))
 
-    def finish(self, workers: Workers) -> WorkingFrame:
+    def finish(self, workers: Workers) -> Frame:
         estimate = list(self.frame.estimate)
 
         def divide(k: int) -> None:
@@ -70,38 +75,44 @@ class _RefineSlot:
         return replace(self.frame, estimate=tuple(estimate))
 
 
-def refine(
-    frames: Iterator[WorkingFrame], workers: Workers, settings: RefineSettings
-) -> Iterator[WorkingFrame]:
+class BlockFilter(Stage):
     """Replace each frame's estimate, in the planes that have noise."""
-    unfinished: deque[_RefineSlot] = deque()
-    entries = (_RefineSlot(frame, settings.chroma) for frame in frames)
-    for window in sliding(entries, settings.frames, lambda e: e.frame.starts_shot):
-        for entry in window.items[window.position :][: settings.spread + 1]:
-            entry.receive(workers)
-        after = len(window.items) - 1 - window.position
-        _filter_frame(window, workers, settings.for_window(window.position, after))
-        unfinished.append(window.centre)
-        still_open = settings.spread if window.centre is not window.items[-1] else 0
-        window.items.clear()
-        while len(unfinished) > still_open:
-            yield unfinished.popleft().finish(workers)
+
+    def __init__(self, settings: RefineSettings) -> None:
+        self.settings, self.name, self.radius = settings, settings.estimator, settings.radius
+        # Pixels and estimates in the window, and sums and weights for the frames that receive.
+        self.float_frames = 4 * settings.frames + (4 if settings.chroma else 2.7) * settings.spread
+
+    def summary(self) -> Summary:
+        return {"refine": True, "refiner": "classical"}
+
+    def run(self, frames: Frames, workers: Workers) -> Frames:
+        settings = self.settings
+        unfinished: deque[_RefineSlot] = deque()
+        slots = (_RefineSlot(frame, settings.chroma) for frame in frames)
+        for window in sliding(slots, settings.frames, lambda slot: slot.frame.starts_shot):
+            for slot in window.items[window.position :][: settings.spread + 1]:
+                slot.receive(workers)
+            after = len(window.items) - 1 - window.position
+            _filter_frame(window, workers, settings.for_window(window.position, after))
+            unfinished.append(window.centre)
+            still_open = settings.spread if window.centre is not window.items[-1] else 0
+            window.items.clear()
+            while len(unfinished) > still_open:
+                yield unfinished.popleft().finish(workers)
 
 
 def _filter_frame(window: Window[_RefineSlot], workers: Workers, settings: RefineSettings) -> None:
     """Filter the groups whose reference block lies in the window's centre."""
-    wanted, noises = window.centre.wanted, window.centre.frame.noise.planes
-    chroma, luma, tasks = [k for k in wanted if k], None, []
-    if 0 in wanted:
-        luma = _Groups(window, [0], settings)
-        tasks += luma.start(workers, luma.searcher([e.frame.estimate[:1] for e in window.items]))
-    if chroma:
-        own = _Groups(window, chroma, settings)
-        if luma and settings.chroma_follows_luma(len(window.items), noises):
-            lent = workers.submit(own.borrow, luma)
-            tasks += own.start(workers, lambda *_: lent.result())
-        else:
-            tasks += own.start(workers, own.searcher([e.chroma_guides for e in window.items]))
+    frames, slot = Window([slot.frame for slot in window.items], window.position), window.centre
+    shifts, pitch = chained_shifts(frames)
+    if settings.fine_motion:
+        fields = motion_fields(frames, workers)
+        slot.frame = replace(slot.frame, motion=by_distance(fields, window.position))
+        shifts, pitch = fields[..., :2], PITCH
+    tasks = []
+    for planes in filter(None, ([k for k in slot.wanted if bool(k) == c] for c in (False, True))):
+        tasks += _Groups(window, planes, settings, shifts, pitch).start(workers)
     workers.finish(tasks)
 
 
@@ -109,54 +120,46 @@ class _Groups:
     """The groups of one frame's luma, or of its chroma planes, by row and column of the lattice."""
 
     def __init__(
-        self, window: Window[_RefineSlot], planes: list[int], settings: RefineSettings
+        self,
+        window: Window[_RefineSlot],
+        planes: list[int],
+        settings: RefineSettings,
+        shifts: Plane,
+        pitch: int,
     ) -> None:
-        entries, frame, size = window.items, window.centre.frame, settings.group
+        slots, frame, self.size = window.items, window.centre.frame, settings.group
         grid, is_wiener = frame.grids[planes[0]], settings.estimator == "wiener"
-        depth, threshold = min(settings.depth, len(entries)), float(settings.threshold)
+        depth, threshold = min(settings.depth, len(slots)), float(settings.threshold)
         self.search = Search(*grid.shape, grid.stride, window.position, threshold, depth, is_wiener)
         self.lattice = Lattice(grid.shape, pixel_seed(frame.noisy[0]), settings.step)
         self.starts = self.lattice.starts(0), self.lattice.starts(1)
-        self.counts = np.empty(tuple(map(len, self.starts)), np.intp)
-        self.members = np.empty((*self.counts.shape, size, 3), np.int32)
-        self.variance = frame.noise_variance[planes[0]]
+        frames = Window([slot.frame for slot in slots], window.position)
+        lights = np.array([relighting(frames, k) for k in planes])
+        seeks = planes[0] and (self.size > len(slots) or not is_wiener)
+        guides = [
+            [*(slot.frame.estimate[k] for k in planes), *([slot.small_luma] if seeks else [])]
+            for slot in slots
+        ]
+        self.guides = np.array([list(map(address, layers)) for layers in guides], np.uintp)
+        scale = np.divide(grid.shape, frame.grids[0].shape).astype(np.float32)
+        self.tracking = frame.noise_variance[planes[0]], shifts * scale, pitch * scale, lights
         self.filter = _FILTERS[settings.estimator]
-        self.floats = (3 * size + 8) * AREA if is_wiener else bayes.SCRATCH_FLOATS
-        self.found: list[Future[None]] = []
+        self.floats = (3 * self.size + 8) * AREA if is_wiener else bayes.SCRATCH_FLOATS
         self.models: list[tuple[Any, ...]] = []
-        for k in planes:
-            noise = frame.noise.planes[k]
+        for k, light in zip(planes, lights, strict=True):
+            noise = frame.filtered_noise.planes[k]
             self.models.append(
                 (
-                    np.array([entry.addresses[k] for entry in entries], np.uintp),
+                    np.array([slot.addresses[k] for slot in slots], np.uintp),
                     frame.noise_variance[k],
+                    light,
                     block_spectrum(noise, settings.noise_factor(noise, k > 0)),
-                    *tables_in_time(size if is_wiener else 2, round(noise.persistence, 2)),
-                    *(shrinkage_tables(settings.shrinkage, size) if is_wiener else ()),
+                    *tables_in_time(self.size if is_wiener else 2, round(noise.persistence, 2)),
+                    *(shrinkage_tables(settings.shrinkage, self.size) if is_wiener else ()),
                 )
             )
 
-    def searcher(self, guides: list[Planes]) -> Callable[[slice, slice], None]:
-        compared = np.array([list(map(address, planes)) for planes in guides], np.uintp)
-
-        def search_tile(down: slice, across: slice) -> None:
-            rows, columns = self.starts[0][down], self.starts[1][across]
-            groups = np.zeros((len(rows) * len(columns), *self.members.shape[2:]), np.int32)
-            counts = np.empty(len(groups), np.intp)
-            tracks, work = np.zeros((len(groups), len(guides), 3), np.intp), scratch(self.floats)
-            find_groups(
-                compared, self.search, rows, columns, self.variance, tracks, groups, counts, work
-            )
-            self.counts[down, across] = counts.reshape(len(rows), -1)
-            self.members[down, across] = groups.reshape(len(rows), -1, *groups.shape[1:])
-
-        return search_tile
-
-    def borrow(self, luma: "_Groups") -> None:
-        Workers.finish(luma.found)
-        self.counts, self.members = borrowed(luma.counts, luma.members, luma.lattice, self.lattice)
-
-    def start(self, workers: Workers, find: Callable[[slice, slice], None]) -> "list[Future[None]]":
+    def start(self, workers: Workers) -> "list[Future[None]]":
         """Neighbouring tiles add to the same pixels, and the order of a sum shows in its last bit.
 
         So tiles go in four rounds, like the squares of a 2x2 pattern, and each waits for its
@@ -168,20 +171,17 @@ class _Groups:
         for y, x in sorted(tiles, key=lambda tile: (tile[0] % 2, tile[1] % 2)):
             around = itertools.product((y - 1, y, y + 1), (x - 1, x, x + 1))
             before = [started[key] for key in around if key in started]
-            started[y, x] = workers.submit(self._filter_tile, rows[y], columns[x], find, before)
-        self.found = list(started.values())
-        return self.found
+            started[y, x] = workers.submit(self._filter_tile, rows[y], columns[x], before)
+        return list(started.values())
 
-    def _filter_tile(
-        self,
-        down: slice,
-        across: slice,
-        find: Callable[[slice, slice], None],
-        before: "list[Future[None]]",
-    ) -> None:
-        find(down, across)
-        counts = self.counts[down, across].flatten()
-        groups = self.members[down, across].copy().reshape(len(counts), -1, 3)
+    def _filter_tile(self, down: slice, across: slice, before: "list[Future[None]]") -> None:
+        rows, columns = self.starts[0][down], self.starts[1][across]
+        groups = np.zeros((len(rows) * len(columns), self.size, 3), np.int32)
+        counts, track = np.empty(len(groups), np.intp), np.empty((len(self.guides), 2), np.intp)
+        find_groups(
+            self.guides, self.search, rows, columns, *self.tracking, track, groups, counts,
+            scratch(self.floats),
+        )  # fmt: skip
         Workers.finish(before)
         for addresses, *model in self.models:
             self.filter(addresses, self.search, groups, counts, *model, scratch(self.floats))

@@ -1,18 +1,19 @@
 """A pass of refinement on a whole volume in plain NumPy. The kernels are held to this."""
 
 import itertools
+from collections.abc import Callable
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from videodenoise.compute.dct import AREA, SIDE
+from videodenoise.compute.dct import AREA, SIDE, dct_matrix
 from videodenoise.compute.seed import pixel_seed
 from videodenoise.frame import Plane
-from videodenoise.noise.field import CELL, dct_matrix, temporal_spectrum, variance_map
-from videodenoise.profile import PlaneNoise
+from videodenoise.noise.field import temporal_spectrum, variance_map
+from videodenoise.profile import CELL, PlaneNoise
 from videodenoise.refine import match
 from videodenoise.refine.bayes import MIN_NOISE_SHARE
-from videodenoise.refine.lattice import Lattice, borrowed
+from videodenoise.refine.lattice import Lattice
 from videodenoise.refine.settings import RefineSettings
 from videodenoise.refine.shrinkage import Shrinkage, blend_window, shrinkage_tables
 from videodenoise.refine.stage import MIN_POWER
@@ -29,11 +30,11 @@ def refine_volume(
     luma: Plane,
     noise: PlaneNoise,
     full: RefineSettings,
-    lender: tuple[Plane, PlaneNoise] | None = None,
+    motion: Callable[[int], tuple[Plane, Plane, Plane]],
 ) -> Plane:
     """The new estimate of a (T, H, W) plane. `guides` (L, T, H, W) decides which blocks match.
 
-    For chroma, `lender` is luma's estimate and noise, whose groups are followed where they serve.
+    `motion` gives for a frame the shifts to those of its window, their pitch, and their lights.
     """
     frames, height, width = noisy.shape
     noisy_blocks, pilot_blocks, guide_blocks = map(_every_block, (noisy, pilot, guides))
@@ -43,22 +44,17 @@ def refine_volume(
         first, last = max(t - full.frames, 0), min(t + full.frames + 1, frames)
         settings, depth = full.for_window(t - first, last - 1 - t), min(full.depth, last - first)
         variance = variance_map(noise, (height, width), luma[t])
+        shifts, pitch, light = motion(t)
         search = _PlainSearch(
             guide_blocks[:, first:last], t - first, variance, (height, width), settings
         )
         lattice = Lattice((height, width), pixel_seed(luma[t]), settings.step)
-        if lender and settings.chroma_follows_luma(last - first, (lender[1], noise)):
-            theirs = Lattice(luma.shape[1:], lattice.seed, lattice.step)
-            cells = variance_map(lender[1], theirs.shape, luma[t])
-            blocks = _every_block(lender[0][None, first:last])
-            lent = _PlainSearch(blocks, t - first, cells, theirs.shape, settings).groups(theirs)
-            counts, groups = borrowed(*lent, theirs, lattice)
-        else:
-            counts, groups = search.groups(lattice)
-        for index in np.ndindex(counts.shape):
-            group = groups[index][: counts[index]].tolist()
+        for home in map(np.array, itertools.product(lattice.starts(0), lattice.starts(1))):
+            group = search.members(home, search.track(home, shifts, pitch), light)
             where = [(first + f + d, y + _PAD, x + _PAD) for f, y, x in group for d in range(depth)]
-            y, z = (own[tuple(np.transpose(where))] for own in (noisy_blocks, pilot_blocks))
+            gain, offset, ratio = light[[f - first for f, _, _ in where]].T[..., None, None]
+            places = tuple(np.transpose(where))
+            y, z = (own[places] * gain + offset for own in (noisy_blocks, pilot_blocks))
             along = len(group) if full.estimator == "wiener" else depth
             in_time = temporal_spectrum(round(noise.persistence, 2), along)[:, None, None]
             middle = group[along // 2] if full.estimator == "wiener" else group[0]
@@ -66,18 +62,23 @@ def refine_volume(
             power = level * full.noise_factor(noise, len(guides) > 1) * spectrum * in_time
             if full.estimator == "wiener":
                 blocks, weight = wiener_estimate(
-                    y, z, power, settings.threshold, settings.shrinkage
+                    equalised(y, z, ratio), z, power, settings.threshold, settings.shrinkage
                 )
             else:
                 patches = (own.reshape(len(group), depth, SIDE, SIDE) for own in (y, z))
                 blocks, weight = bayes_estimate(next(patches), next(patches), power), 1.0
             window = weight * blend_window(settings.shrinkage.blend_power).reshape(SIDE, SIDE)
-            for (f, top, left), block in zip(where, blocks.reshape(-1, SIDE, SIDE), strict=True):
+            blocks = (blocks.reshape(-1, SIDE, SIDE) - offset) / gain
+            for (f, top, left), block in zip(where, blocks, strict=True):
                 if abs(f - t) <= full.spread:
                     sums[f, top : top + SIDE, left : left + SIDE] += window * block
                     weights[f, top : top + SIDE, left : left + SIDE] += window
     inside = np.s_[:, _PAD:-_PAD, _PAD:-_PAD]
     return sums[inside] / weights[inside]
+
+
+def equalised(noisy: Plane, pilot: Plane, noise_ratio: Plane) -> Plane:
+    return pilot + (noisy - pilot) / np.sqrt(np.maximum(noise_ratio, 1))
 
 
 def wiener_estimate(
@@ -132,21 +133,6 @@ class _PlainSearch:
         rows, columns = np.clip(np.add.outer((2, 6), place), 0, self.shape - 1).T // CELL
         return float(self.variance[np.ix_(rows, columns)].mean())
 
-    def groups(self, lattice: Lattice) -> tuple[Plane, Plane]:
-        """The count of members, and the members, at each row and column of the lattice."""
-        places = np.stack(np.meshgrid(lattice.starts(0), lattice.starts(1), indexing="ij"), -1)
-        counts = np.zeros(places.shape[:2], int)
-        groups = np.zeros((*counts.shape, self.settings.group, 3), int)
-        for tile in itertools.product(lattice.tiles(0), lattice.tiles(1)):
-            homes, across = places[tile].reshape(-1, 2), places[tile].shape[1]
-            tracks = np.zeros((len(homes), self.frames, 2), int)
-            for g, home in enumerate(homes):
-                earlier = tracks[max(g - 1, 0)], tracks[max(g - across, 0)]
-                self.follow(home, tracks[g], earlier)
-                members, index = self.members(home, tracks[g]), divmod(g, across)
-                counts[tile][index], groups[tile][index][: len(members)] = len(members), members
-        return counts, groups
-
     def limits(self, home: Plane) -> tuple[Plane, Plane]:
         """The smallest and largest shifts from `home`."""
         lowest = np.maximum(-match.MAX_SHIFT, -match.OVERHANG - home)
@@ -156,36 +142,12 @@ class _PlainSearch:
         a, b = (self.blocks[:, f : f + depth, y + _PAD, x + _PAD] for f, y, x in (first, second))
         return float(np.square(a - b).sum())
 
-    def follow(self, home: Plane, track: Plane, earlier: tuple[Plane, Plane]) -> None:
-        """Fill `track` with the shift to the best match in each frame, from the centre outwards."""
-        for frame in [*range(self.centre + 1, self.frames), *range(self.centre - 1, -1, -1)]:
-            back = 1 if frame < self.centre else -1
-            onward = 2 * track[frame + back] - track[np.clip(frame + 2 * back, 0, self.frames - 1)]
-            starts = [np.zeros(2, int), onward, earlier[0][frame], earlier[1][frame]]
-            scan = list(match.SCAN) if frame + back == self.centre else []
-            track[frame] = self.best_shift(home, frame, np.clip(starts, *self.limits(home)), scan)
+    def track(self, home: Plane, shifts: Plane, pitch: Plane) -> Plane:
+        node = ((home + SIDE // 2) / pitch + 0.5).astype(int)
+        row, column = node.clip(0, np.array(shifts.shape[1:3]) - 1)
+        return np.rint(shifts[:, row, column]).astype(int).clip(*self.limits(home))
 
-    def best_shift(self, home: Plane, frame: int, shifts: Plane, scan: list[Plane]) -> Plane:
-        (lowest, highest), noise = self.limits(home), self.noise_at(home) * AREA
-        penalty, least, best = match.MOTION_PENALTY * noise, np.inf, shifts[0]
-        for steps in range(match.MAX_STEPS + len(match.SCAN)):
-            before = least
-            for shift in shifts[((lowest <= shifts) & (shifts <= highest)).all(axis=1)]:
-                cost = self.distance((self.centre, *home), (frame, *(home + shift)))
-                if cost + penalty * shift.any() < least:
-                    least, best = cost + penalty * shift.any(), shift
-            if least <= penalty:
-                break
-            if least < before and steps < match.MAX_STEPS:
-                around, (dy, dx) = best, (0, 1)
-            elif scan and least > match.POOR_MATCH * noise:
-                around, (dy, dx) = np.zeros(2, int), scan.pop(0)
-            else:
-                break
-            shifts = around + np.array([(-dx, dy), (dy, dx), (-dy, -dx), (dx, -dy)])
-        return best
-
-    def members(self, home: Plane, track: Plane) -> list[Member]:
+    def members(self, home: Plane, track: Plane, light: Plane) -> list[Member]:
         """The track's blocks, or the reference patch, then the nearest ones around the track."""
         depth = min(self.settings.depth, self.frames)
         reference = (min(self.centre, self.frames - depth), *home)
@@ -193,13 +155,12 @@ class _PlainSearch:
         if self.settings.estimator == "wiener":
             group = [(frame, *(home + shift)) for frame, shift in enumerate(track)]
             if self.settings.group == self.frames:
-                noise = self.noise_at(home) * AREA
-                return [
-                    own
-                    for own, shift in zip(group, track, strict=True)
-                    if self.distance(reference, own) / noise + match.MOTION_PENALTY * shift.any()
-                    <= match.NO_MATCH
-                ]
+                blocks = np.array([self.blocks[:2, f, y + _PAD, x + _PAD] for f, y, x in group])
+                gain, offset, _ = light.T[..., None, None, None]
+                blocks = blocks * gain + offset
+                distances = np.square(blocks - blocks[self.centre]).sum(axis=(1, 2, 3))
+                matches = distances <= match.NO_MATCH * self.noise_at(home) * AREA
+                return list(itertools.compress(group, matches))
         (lowest, highest), near = self.limits(home), range(-match.AROUND // 2, match.AROUND // 2)
         others: list[Member] = []
         for frame in range(self.frames - depth + 1):

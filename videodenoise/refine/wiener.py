@@ -22,11 +22,13 @@ from videodenoise.compute.simd import (
     load,
     maximum,
     pointer,
+    single,
     splat,
     store,
     total,
 )
 from videodenoise.frame import Plane
+from videodenoise.motion.light import GAIN, NOISE_RATIO, OFFSET
 from videodenoise.refine.match import LOOKAHEAD, Search, block_noise
 from videodenoise.refine.shrinkage import blend_window
 
@@ -37,18 +39,35 @@ BLEND = blend_window(1)
 
 
 @routine
-def transform_member(plane: Pointer, at: int, stride: int, out: Pointer) -> None:
-    store(out, 0, dct(read_block(plane, at, stride)))
+def transform_member(plane: Pointer, at: int, stride: int, light: Pointer, out: Pointer) -> None:
+    store(out, 0, dct(read_block(plane, at, stride) * light[GAIN] + light[OFFSET]))
 
 
 @routine
 def blend_member(
-    sums: int, weights: int, at: int, stride: int, coefficients: Pointer, blend: Pointer
+    sums: int, weights: int, at: int, stride: int, light: Pointer, block: Pointer, blend: Pointer
 ) -> None:
+    """Add the block, whose coefficients are given, back in its own frame's light."""
     if sums:
         window = load(blend, 0, AREA)
-        add_block(pointer(sums), at, stride, inverse_dct(load(coefficients, 0, AREA)) * window)
+        pixels = (inverse_dct(load(block, 0, AREA)) - light[OFFSET]) * (single(1) / light[GAIN])
+        add_block(pointer(sums), at, stride, pixels * window)
         add_block(pointer(weights), at, stride, window)
+
+
+@inlined
+def light_of(light: Plane, frame: int) -> Pointer:
+    return advance(pointer(light), frame * light.shape[1])
+
+
+@inlined
+def equalise(noisy: Pointer, pilot: Pointer, size: int, noise_ratio: float) -> None:
+    """Draw a member that is noisier than the centre towards its estimate, until it is not."""
+    if noise_ratio > 1:
+        share = single(noise_ratio**-0.5)
+        for at in range(0, size, AREA):
+            estimate = load(pilot, at, AREA)
+            store(noisy, at, estimate + (load(noisy, at, AREA) - estimate) * share)
 
 
 @inlined
@@ -91,6 +110,7 @@ def filter_groups(
     groups: Plane,
     counts: Plane,
     variance: Plane,
+    light: Plane,
     spectrum: Plane,
     in_time: Plane,
     basis: Plane,
@@ -124,8 +144,14 @@ def filter_groups(
                     if address:
                         prefetch_block(pointer(address), ahead, stride)
             frame, at = groups[g, j, 0], groups[g, j, 1] * stride + groups[g, j, 2]
-            transform_member(pointer(planes[frame, NOISY]), at, stride, advance(noisy, j * AREA))
-            transform_member(pointer(planes[frame, PILOT]), at, stride, advance(pilot, j * AREA))
+            y_j, z_j, lit = (
+                advance(noisy, j * AREA),
+                advance(pilot, j * AREA),
+                light_of(light, frame),
+            )
+            transform_member(pointer(planes[frame, NOISY]), at, stride, lit, y_j)
+            transform_member(pointer(planes[frame, PILOT]), at, stride, lit, z_j)
+            equalise(y_j, z_j, AREA, lit[NOISE_RATIO])
         _fold(noisy, count)
         _fold(pilot, count)
 
@@ -154,4 +180,6 @@ def filter_groups(
         for j in range(count):
             frame, at = groups[g, j, 0], groups[g, j, 1] * stride + groups[g, j, 2]
             sums, weights = planes[frame, SUM], planes[frame, WEIGHT]
-            blend_member(sums, weights, at, stride, advance(noisy, j * AREA), blend)
+            blend_member(
+                sums, weights, at, stride, light_of(light, frame), advance(noisy, j * AREA), blend
+            )

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from videodenoise.engine.footage import Bars
+from videodenoise.frame import Bars
 from videodenoise.noise.describe import power_by_frequency
 from videodenoise.profile import NoiseProfile, PlaneNoise, place_factors
 from videodenoise.quality.scores import FrameScore, mean_scores

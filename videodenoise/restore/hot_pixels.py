@@ -11,9 +11,9 @@ import numpy as np
 
 from videodenoise.compute.window import sliding
 from videodenoise.frame import Plane, Planes
-from videodenoise.noise.white import white_sigma
 from videodenoise.restore import HOT_PIXEL_RADIUS
 from videodenoise.restore.blemish import NO_INFILL, Infill, true_places
+from videodenoise.white_noise import white_sigma
 
 # Sums of whole numbers are exact, so a running sum is the same wherever it began. This many
 # steps to a level resolve 16 bits.

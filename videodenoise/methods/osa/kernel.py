@@ -29,7 +29,7 @@ from videodenoise.methods.osa.fit import (
     weighted_moments,
 )
 from videodenoise.methods.osa.weights import PITCH, TILE_COLUMNS, TILE_ROWS, tile_weights
-from videodenoise.noise.field import CELL
+from videodenoise.profile import CELL
 
 # Half the width of a confidence interval, in standard deviations.
 CONFIDENCE = 3.0

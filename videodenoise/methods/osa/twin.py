@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from videodenoise.compute.planes import shrink
 from videodenoise.frame import Plane
 from videodenoise.methods.osa.fit import MIN_PIVOT, TERM_COUNTS, TERMS
 from videodenoise.methods.osa.kernel import CONFIDENCE
 from videodenoise.methods.osa.settings import OsaSettings, Radius, chi_square_quantile, ridges
 from videodenoise.methods.osa.weights import MAX_EXPONENT
-from videodenoise.noise.field import CELL, averaging_penalty, shrink, variance_map
-from videodenoise.profile import PlaneNoise
+from videodenoise.noise.field import averaging_penalty, variance_map
+from videodenoise.profile import CELL, PlaneNoise
 
 Guide = tuple[Plane, Plane]  # an estimate z and its variance v, both (T, H, W)
 

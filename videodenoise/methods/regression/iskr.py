@@ -27,8 +27,8 @@ from videodenoise.methods.regression.linear import correlate, offsets
 from videodenoise.methods.regression.risk import risks, sample, shares_by_risk
 from videodenoise.methods.regression.steered_fit import steered_fit
 from videodenoise.methods.regression.steering import steering_kernels
-from videodenoise.noise.white import white_sigma
 from videodenoise.settings import Settings
+from videodenoise.white_noise import white_sigma
 
 # Where the risk is still falling after this many passes, they have all but stopped having effect.
 MAX_PASSES = 30

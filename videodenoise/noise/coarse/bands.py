@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from videodenoise.frame import Plane
-from videodenoise.noise.coarse.thumbnails import TINY, local_mean, median
+from videodenoise.noise.coarse.statistics import TINY, local_mean, median
 
 # A row is judged in this many parts, each by so many pixels. These parts lie far apart.
 _PARTS, _PER_PART = 4, 15

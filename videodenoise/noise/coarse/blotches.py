@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from videodenoise.compute.planes import shrink
 from videodenoise.frame import Plane
-from videodenoise.noise.coarse.thumbnails import MEDIAN_SQUARE, TINY, local_mean, median
-from videodenoise.noise.field import shrink
+from videodenoise.noise.coarse.statistics import MEDIAN_SQUARE, TINY, local_mean, median
 
 # A thumbnail that is halved again keeps a quarter of the power of white noise, and more than this
 # share of that of blotches.

@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from videodenoise.compute.seed import pixel_seed
 from videodenoise.frame import Plane
-from videodenoise.noise.sampling.kernel import follow_blocks, transform_blocks
+from videodenoise.noise.sampling.kernel import ring_distances, transform_blocks
 from videodenoise.profile import BLOCK
 
 # The smallest plane with room for a block and its ring.
@@ -23,11 +23,6 @@ HALVES = np.stack([FREQUENCY % 2 == 0, FREQUENCY % 2 == 1])
 STILL_FREQUENCY = 4
 # Picture that a match misses lies mostly in the first of these bands, and hardly in the second.
 BANDS = np.stack([FREQUENCY < 5, FREQUENCY >= BLOCK])
-# A fit to fewer blocks would take some of their noise for a change of light.
-_BLOCKS_FOR_LIGHT = 12
-_LIGHT_TURNS = 4
-# A change of light falls on one coefficient of 64, so even this share of the noise power shows.
-_SLIGHT_CHANGE = 0.002
 
 
 class Samples(NamedTuple):
@@ -40,22 +35,41 @@ class Samples(NamedTuple):
     far_change: Plane  # by half: `change` against a frame further off
     spectrum: Plane  # `change` by DCT coefficient, transposed
     bands: Plane  # `change` and `far_change`, by band and then by half
-    position: Plane  # (y, x) of the middle, as shares of the plane's height and width
     frozen: Plane  # for each frame, the count of blocks left out that had detail but no noise
+
+
+class Neighbour(NamedTuple):
+    """The same plane of another frame, relit, with the motion to it in the plane's own pixels."""
+
+    plane: Plane
+    shifts: Plane
+    pitch: Plane  # down and across
+    noise_ratio: float
 
 
 def joined(parts: Sequence[Samples]) -> Samples:
     return Samples(*(np.concatenate(own, axis=-1) for own in zip(*parts, strict=True)))
 
 
+def in_light(samples: Samples, gain: float, offset: float, power: float) -> Samples:
+    """The blocks with their level relit, and their noise `power` times as strong."""
+    if (gain, offset, power) == (1, 0, 1):
+        return samples
+    powers = "change", "picture", "ring", "far_change", "spectrum", "bands"
+    scaled = {name: getattr(samples, name) * power for name in powers}
+    return samples._replace(level=samples.level * gain + offset, **scaled)
+
+
 def sample_motion(
-    plane: Plane, luma: Plane, near: Plane, far: Plane, lag: int, count: int
+    plane: Plane, luma: Plane, near: Neighbour, far: Neighbour, count: int
 ) -> Samples:
-    """Compare about `count` blocks with the frames one and `lag` frames away."""
-    places, columns = _lattice(plane, count)
-    own, shifts = _blocks(plane, places), np.zeros_like(places)
-    match, ring, scale = _matches(plane, near, own, places, columns, shifts)
-    far_match, _, far_scale = _matches(plane, far, own, places, columns, shifts * lag)
+    """Compare about `count` blocks with the next frame and with one further off."""
+    places = _lattice(plane, count)
+    matches, ring = _matches(near, places), np.empty(len(places), np.float32)
+    ring_distances(plane, near.plane, places, matches, ring)
+    own, match = _blocks(plane, places), _blocks(near.plane, matches)
+    far_match = _blocks(far.plane, _matches(far, places))
+    scale, far_scale = (1 / (1 + other.noise_ratio) for other in (near, far))
     live, frozen = _live_blocks(own, own - far_match)
     own, match, far_match = (_dct(blocks[live]) for blocks in (own, match, far_match))
     spectrum, far_spectrum = (own - match) ** 2 * scale, (own - far_match) ** 2 * far_scale
@@ -67,14 +81,13 @@ def sample_motion(
         _half_means(far_spectrum, FREQUENCY >= 0),
         spectrum.T,
         np.array([[_half_means(p, band) for band in BANDS] for p in (spectrum, far_spectrum)]),
-        _positions(plane, places[live]),
         frozen,
     )
 
 
 def sample_still(plane: Plane, luma: Plane, count: int) -> Samples:
     """With no other frame, a block's finer detail stands for its change."""
-    places, _ = _lattice(plane, count)
+    places = _lattice(plane, count)
     own = _blocks(plane, places)
     live, frozen = _live_blocks(own, np.diff(own, axis=1, append=own[:, :1]))
     own = _dct(own[live])
@@ -84,12 +97,11 @@ def sample_still(plane: Plane, luma: Plane, count: int) -> Samples:
     fine = _half_means(own**2, FREQUENCY >= STILL_FREQUENCY)
     coarse = _half_means(own**2, (FREQUENCY > 0) & (FREQUENCY < STILL_FREQUENCY))
     picture, no_bands = (coarse - fine) / 4, np.zeros((2, 2, 2, len(level)), np.float32)
-    position = _positions(plane, places[live])
-    return Samples(level, fine, picture, 0 * level, fine, (own**2).T, no_bands, position, frozen)
+    return Samples(level, fine, picture, 0 * level, fine, (own**2).T, no_bands, frozen)
 
 
-def _lattice(plane: Plane, count: int) -> tuple[Plane, int]:
-    """Places (y, x), and how many are in a row. The picture's pixels shift them between frames."""
+def _lattice(plane: Plane, count: int) -> Plane:
+    """Places (y, x). The picture's pixels shift them between frames."""
     height, width = (size - MIN_SIZE + 1 for size in plane.shape)
     # An odd step meets a codec's block grid at every phase.
     step = max(int(math.sqrt(height * width / count)), BLOCK // 2) | 1
@@ -97,11 +109,7 @@ def _lattice(plane: Plane, count: int) -> tuple[Plane, int]:
     rows = np.arange(seed % min(step, height), height, step)
     columns = np.arange(seed // step % min(step, width), width, step)
     places = np.stack(np.meshgrid(rows, columns, indexing="ij"), axis=-1).reshape(-1, 2)
-    return places + BLOCK, len(columns)
-
-
-def _positions(plane: Plane, places: Plane) -> Plane:
-    return ((places + BLOCK / 2) / plane.shape).T
+    return places + BLOCK
 
 
 def _blocks(plane: Plane, places: Plane) -> Plane:
@@ -115,38 +123,12 @@ def _levels(plane: Plane, luma: Plane, places: Plane, coefficients: Plane) -> Pl
     return _blocks(luma, scaled).mean(axis=(1, 2))
 
 
-def _matches(
-    plane: Plane, other: Plane, own: Plane, places: Plane, columns: int, shifts: Plane
-) -> tuple[Plane, Plane, float]:
-    """The matching blocks, their rings' distances, and one frame's share of their noise."""
-    ring, noise_gain = np.empty(len(places), np.float32), 1.0
-    # A match found in the wrong light understates the change of light, so the two take turns.
-    for turns_left in reversed(range(_LIGHT_TURNS)):
-        follow_blocks(plane, other, places, columns, shifts, ring)
-        match = _blocks(other, places + shifts)
-        if not turns_left or len(own) < _BLOCKS_FOR_LIGHT:
-            break
-        means = match.mean(axis=(1, 2))
-        gain, offset = _change_of_light(means, own.mean(axis=(1, 2)))
-        if np.square((gain - 1) * means + offset).mean() <= _SLIGHT_CHANGE * _middle(ring):
-            break
-        other, noise_gain = other * gain + offset, noise_gain * gain
-    return match, ring, 1 / (1 + noise_gain**2)
-
-
-def _change_of_light(before: Plane, after: Plane) -> tuple[float, float]:
-    """The gain and offset of a fade or a flicker, from the mean levels of matching blocks."""
-    level, rise = (before + after) / 2, after - before
-    darker, _, brighter = np.array_split(np.argsort(level, kind="stable"), 3)
-    (x0, y0), (x1, y1) = ((level[own].mean(), _middle(rise[own])) for own in (darker, brighter))
-    # On an even picture the levels differ by noise alone, and say nothing of a gain.
-    slope = float((y1 - y0) * (x1 - x0) / ((x1 - x0) ** 2 + 4 * rise.var() + 1e-20))
-    gain = float(np.clip((2 + slope) / max(2 - slope, 1e-3), 1 / 2, 2))
-    return gain, float(_middle(after - gain * before))
-
-
-def _middle(values: Plane) -> float:
-    return np.partition(values, len(values) // 2)[len(values) // 2]
+def _matches(other: Neighbour, places: Plane) -> Plane:
+    """Where each block's match starts. It has room for its ring."""
+    nodes = np.rint((places + BLOCK / 2) / other.pitch).astype(np.intp)
+    rows, columns = nodes.clip(0, np.array(other.shifts.shape[:2]) - 1).T
+    matches = places + np.rint(other.shifts[rows, columns]).astype(np.intp)
+    return matches.clip(BLOCK, np.array(other.plane.shape) - 2 * BLOCK)
 
 
 def _live_blocks(blocks: Plane, changes: Plane) -> tuple[Plane, Plane]:

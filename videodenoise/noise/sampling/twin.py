@@ -2,17 +2,13 @@
 
 import numpy as np
 
-from videodenoise.compute.dct import SIDE
+from videodenoise.compute.dct import SIDE, dct_matrix
 from videodenoise.frame import Plane
-from videodenoise.noise.field import dct_matrix
 from videodenoise.noise.sampling.kernel import (
     BIN_SHIFT,
     BINS,
     MACROBLOCK,
-    MAX_ROUNDS,
     RING,
-    SHORT_STEPS,
-    STEPS,
 )
 
 
@@ -31,30 +27,8 @@ def count_amplitudes(plane: Plane, places: Plane, basis: Plane, used: Plane, row
     return counts
 
 
-def ring_distance(now: Plane, then: Plane, place: Plane, shift: Plane) -> float:
-    """The mean squared difference of the blocks around `place`; infinite off the picture."""
-    if np.any(place + shift < SIDE) or np.any(place + shift > np.array(now.shape) - 2 * SIDE):
-        return np.inf
-    a, b = (
-        np.array([plane[y : y + SIDE, x : x + SIDE] for y, x in RING + at], float)
-        for plane, at in ((now, place), (then, place + shift))
-    )
-    return float(np.square(a - b).mean())
+def ring_distances(now: Plane, then: Plane, places: Plane, matches: Plane) -> Plane:
+    def rings(plane: Plane, corners: Plane) -> Plane:
+        return np.array([[plane[y:, x:][:SIDE, :SIDE] for y, x in RING + at] for at in corners])
 
-
-def follow_blocks(
-    now: Plane, then: Plane, places: Plane, columns: int, guesses: Plane
-) -> tuple[Plane, Plane]:
-    """Each block's shift and its ring's distance."""
-    shifts, distances = guesses.copy(), np.empty(len(places))
-    for b, place in enumerate(places):
-        tries = [0 * place, shifts[b], shifts[max(b - 1, 0)], shifts[max(b - columns, 0)]]
-        for turn in range(MAX_ROUNDS + 1):
-            costs = [ring_distance(now, then, place, shift) for shift in tries]
-            winner = int(np.argmin(costs))
-            best, distances[b] = tries[winner], costs[winner]
-            if turn and not winner:
-                break
-            tries = [best, *(best + (STEPS[:SHORT_STEPS] if turn else STEPS))]
-        shifts[b] = best
-    return shifts, distances
+    return np.square(rings(now, places) - rings(then, matches)).mean(axis=(1, 2, 3))

@@ -22,8 +22,8 @@ from videodenoise.compute.simd import (
     where,
 )
 from videodenoise.frame import Plane
-from videodenoise.refine.aligned.motion import DX, DY, MISMATCH, Extent
-from videodenoise.refine.aligned.patches import (
+from videodenoise.motion.light import GAIN, NOISE_RATIO, OFFSET
+from videodenoise.motion.patches import (
     AHEAD,
     COLUMNS,
     PITCH,
@@ -35,10 +35,12 @@ from videodenoise.refine.aligned.patches import (
     patch_noise,
     read_patch,
 )
+from videodenoise.motion.search import DX, DY, MISMATCH, Extent
+from videodenoise.refine.wiener import equalise, light_of
 
 # The columns of `planes`, and the entries of `outputs`.
 NOISY, PILOT = range(2)
-WIENER, NOISY_MEAN, PILOT_MEAN, NOISE_LEFT = range(4)
+WIENER, NOISY_MEAN, PILOT_MEAN, NOISE_LEFT, SPREAD = range(5)
 # Squared differences between estimates, in noise variances. At the first a neighbour has half its
 # weight in the mean; beyond the second it shows something else and is left out.
 HALF_TRUST, NO_MATCH = 0.25, 4.0
@@ -69,8 +71,10 @@ def _accumulate(table: Pointer, at: int, values: Pointer) -> None:
 
 
 @routine
-def _weigh(own: Pointer, other: Pointer, per_noise: float, least: float, squares: Pointer) -> bool:
-    """Give the member `other` its weights, unless it is no match.
+def _weigh(
+    own: Pointer, other: Pointer, per_noise: float, least: float, most: float, squares: Pointer
+) -> bool:
+    """Give the member `other` its weights, of at `most`, unless it is no match.
 
     A pixel's distrust is the mean of the estimates' squared difference over the 3x3 pixels around
     it and over the patch, which is at `least`.
@@ -91,20 +95,32 @@ def _weigh(own: Pointer, other: Pointer, per_noise: float, least: float, squares
         lower = load(squares, below - 1, COLUMNS) + load(squares, below, COLUMNS)
         lower += load(squares, below + 1, COLUMNS)
         distrust = (upper + middle + lower) * scale + base
-        store(other, _WEIGHT + at, 1 / (1 + distrust * distrust))
+        store(other, _WEIGHT + at, most / (1 + distrust * distrust))
         upper, middle = middle, lower
     return True
 
 
+@inlined
+def _relight(member: Pointer, light: Pointer) -> None:
+    if light[GAIN] != 1 or light[OFFSET] != 0:
+        for at in range(0, 2 * PIXELS, AREA):
+            store(member, at, load(member, at, AREA) * light[GAIN] + light[OFFSET])
+    equalise(member, advance(member, PIXELS), PIXELS, light[NOISE_RATIO])
+
+
 @routine
 def _add_means(stack: Pointer, count: int, outputs: Plane, at: int, stride: int) -> None:
+    per_step = single(0.5 / max(count - 1, 1))
     for row in range(ROWS):
         k, place = row * COLUMNS, at + row * stride
-        weights = noisy = pilot = squares = splat(0, COLUMNS)
+        weights = noisy = pilot = squares = steps = splat(0, COLUMNS)
+        last = load(stack, k, COLUMNS)
         for member in range(k, count * _MEMBER, _MEMBER):
             weight = load(stack, member + _WEIGHT, COLUMNS)
             weights += weight
-            noisy += weight * load(stack, member, COLUMNS)
+            value = load(stack, member, COLUMNS)
+            noisy += weight * value
+            steps, last = steps + (value - last) * (value - last), value
             pilot += weight * load(stack, member + PIXELS, COLUMNS)
             squares += weight * weight
         share = 1 / weights
@@ -112,7 +128,9 @@ def _add_means(stack: Pointer, count: int, outputs: Plane, at: int, stride: int)
         _accumulate(pointer(outputs[NOISY_MEAN]), place, noisy * window)
         _accumulate(pointer(outputs[PILOT_MEAN]), place, pilot * window)
         _accumulate(pointer(outputs[NOISE_LEFT]), place, squares * share * window)
-        for output in range(4):
+        spread = steps * per_step * load(pointer(PATCH_WINDOW), k, COLUMNS)
+        _accumulate(pointer(outputs[SPREAD]), place, spread)
+        for output in range(len(outputs)):
             prefetch(pointer(outputs[output]), place + AHEAD)
 
 
@@ -168,6 +186,7 @@ def merge_patches(
     extent: Extent,
     variance: Plane,
     motion: Plane,
+    light: Plane,
     spectrum: Plane,
     in_time: Plane,
     basis: Plane,
@@ -209,7 +228,9 @@ def merge_patches(
                 for k in range(2):
                     plane, out = pointer(planes[frame, k]), advance(member, k * PIXELS)
                     read_patch(plane, at, stride, dy, dx, out, warp)
-                if turn and _weigh(own, member, single(1) / noise, least, squares):
+                _relight(member, light_of(light, frame))
+                most = single(1) / light[frame, NOISE_RATIO]
+                if turn and _weigh(own, member, single(1) / noise, least, most, squares):
                     first, last = min(first, slot), max(last, slot)
             members, count = advance(stack, first * _MEMBER), last - first + 1
             _add_means(members, count, outputs, at, stride)

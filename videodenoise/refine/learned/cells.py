@@ -1,5 +1,7 @@
 """From planes to a row of the network's cells, and from a row of its outputs to pixels."""
 
+import numpy as np
+
 from videodenoise.compute.jit import inlined, routine
 from videodenoise.compute.simd import (
     Pointer,
@@ -15,16 +17,24 @@ from videodenoise.compute.simd import (
     sqrt,
     store,
     transpose,
+    where,
 )
 from videodenoise.frame import Plane
-from videodenoise.noise.field import CELL
-from videodenoise.refine.learned.evidence import DETAIL_SIDE, GAINS, LARGEST_INPUT, OUTPUT_GAIN
+from videodenoise.profile import CELL
+from videodenoise.refine.learned.evidence import (
+    DETAIL_SIDE,
+    GAINS,
+    LARGEST_INPUT,
+    LARGEST_SPREAD,
+    OUTPUT_GAIN,
+)
 from videodenoise.refine.learned.network import INPUTS, OUTPUTS
 
 # The entries of `planes`, which holds addresses.
-WIENER, NOISY, NOISY_MEAN, PILOT_MEAN, NOISE_LEFT, GUIDE, RESULT = range(7)
+WIENER, NOISY, NOISY_MEAN, PILOT_MEAN, NOISE_LEFT, SPREAD, GUIDE, RESULT = range(8)
 _RADIUS = DETAIL_SIDE // 2
 _CELLS_IN_VECTOR = 8 // CELL
+_IS_RIGHT = np.arange(8, dtype=np.float32) % 2  # by lane: the right column of a cell
 
 
 def work_floats(width: int) -> int:
@@ -54,6 +64,12 @@ def _differences(planes: Plane, at: int, per_sigma: Vector) -> tuple[Vector, ...
         _clipped((load(pointer(planes[NOISY_MEAN]), at, 8) - wiener) * per_sigma * GAINS[1]),
         _clipped((load(pointer(planes[PILOT_MEAN]), at, 8) - wiener) * per_sigma * GAINS[2]),
     )
+
+
+@inlined
+def _cell_means(plane: Pointer, at: int, stride: int) -> Vector:
+    upper = load(plane, at, 8) + load(plane, at + 1, 8)
+    return (upper + load(plane, at + stride, 8) + load(plane, at + stride + 1, 8)) * 0.25
 
 
 @inlined
@@ -116,14 +132,16 @@ def gather(
         g1 = _compressed(load(guided, line + x, 8) * per_sigma)
         d0 = _compressed(load(work, x, 8) * per_sigma)
         d1 = _compressed(load(work, line + x, 8) * per_sigma)
-        kept, clipping = splat(-1, 8), splat(0, 8)
+        spread = _cell_means(pointer(planes[SPREAD]), at - 1, stride) * per_sigma * per_sigma
+        is_right, clipping = load(pointer(_IS_RIGHT), 0, 8) > 0, splat(0, 8)
+        share = where(is_right, minimum(spread, LARGEST_SPREAD), _cell_means(left, at, stride))
+        level = sqrt(share) * 2 - where(is_right, 2, 1)
         for k in range(2):
             value = load(wiener, at + k * stride, 8)
-            kept += sqrt(load(left, at + k * stride, 8))
             clipping += _nearness((value - limits[0]) * per_sigma)
             clipping -= _nearness((limits[1] - value) * per_sigma)
         first = transpose((n0, n1, f0, f1, p0, p1, g0, g1))
-        last = transpose((p0, p1, g0, g1, d0, d1, kept, clipping))
+        last = transpose((p0, p1, g0, g1, d0, d1, level, clipping))
         for k in range(8):
             place = (x + k) // 2 * count * INPUTS + k % 2 * (INPUTS // 2)
             store(cells, place, first[k])

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from videodenoise.compute.planes import shrink
 from videodenoise.compute.threads import Workers
 from videodenoise.frame import Plane
-from videodenoise.noise.field import shrink
 from videodenoise.profile import BLOCK, PlaneNoise
-from videodenoise.refine.aligned.stage import MergeSettings, Neighbourhood
+from videodenoise.refine.aligned.neighbourhood import MergeSettings, Neighbourhood
 
 # Detail is a plane less its mean over a square of this side.
 DETAIL_SIDE = 9
@@ -21,6 +21,8 @@ DETAIL_SIDE = 9
 GAINS = (0.7, 2.0, 4.0)
 # No input goes beyond this, whatever the noise is said to be.
 LARGEST_INPUT = 32.0
+# Nor does the spread between aligned frames count for more than so many noise variances.
+LARGEST_SPREAD = 16.0
 # An output of one corrects a pixel by so many sigmas.
 OUTPUT_GAIN = 0.25
 # Stands in for a limit that no pixel is clipped at.
@@ -42,24 +44,20 @@ class Evidence(NamedTuple):
     noisy_mean: Plane
     pilot_mean: Plane
     noise_left: Plane
+    spread: Plane
     guide: Plane  # for luma the estimate so far, and for chroma the Wiener filter's luma
     variance: Plane  # by cell
     limits: tuple[float, float]  # where the noisy plane is clipped
 
     @property
     def planes(self) -> tuple[Plane, ...]:
-        return (
-            self.wiener,
-            self.noisy,
-            self.noisy_mean,
-            self.pilot_mean,
-            self.noise_left,
-            self.guide,
-        )
+        return self[:-2]
 
 
 def luma_evidence(around: Neighbourhood, settings: MergeSettings, workers: Workers) -> Evidence:
-    limits = workers.submit(clipping_limits, around.frame.noisy[0], around.frame.noise.planes[0])
+    limits = workers.submit(
+        clipping_limits, around.frame.noisy[0], around.frame.filtered_noise.planes[0]
+    )
     return _evidence(around, 0, settings, workers)._replace(limits=limits.result())
 
 
@@ -96,7 +94,7 @@ def clipping_limits(noisy: Plane, noise: PlaneNoise) -> tuple[float, float]:
 
 def _evidence(around: Neighbourhood, k: int, settings: MergeSettings, workers: Workers) -> Evidence:
     frame, grid = around.frame, around.frame.grids[k]
-    wiener, noisy_mean, pilot_mean, noise_left = workers.each(
+    wiener, noisy_mean, pilot_mean, noise_left, spread = workers.each(
         grid.mirror, around.merged(k, settings, workers)
     )
     return Evidence(
@@ -105,6 +103,7 @@ def _evidence(around: Neighbourhood, k: int, settings: MergeSettings, workers: W
         noisy_mean,
         pilot_mean,
         noise_left,
+        spread,
         frame.estimate[k],
         frame.noise_variance[k],
         (-NO_LIMIT, NO_LIMIT),

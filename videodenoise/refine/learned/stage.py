@@ -2,69 +2,78 @@
 
 import functools
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable
 from concurrent.futures import Future
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from videodenoise.compute.threads import Workers
-from videodenoise.refine.aligned.stage import MergeSettings, Neighbourhood, neighbourhoods
+from videodenoise.compute.window import Window
+from videodenoise.frame import Frame
+from videodenoise.motion.fields import fields_within
+from videodenoise.refine.aligned.neighbourhood import MergeSettings, Neighbourhood
 from videodenoise.refine.learned.evidence import chroma_evidence, conditions, luma_evidence
 from videodenoise.refine.learned.network import shipped
 from videodenoise.refine.learned.runtime import BAND_ROWS, Runner
-from videodenoise.refine.working_frame import WorkingFrame
+from videodenoise.stage import Frames, Stage, Summary, shot_windows
+
+# Float frames that hold what is merged and corrected, for two frames at a time.
+_MERGED_FRAMES = 12
 
 
-@dataclass(frozen=True)
-class LearnedSettings:
-    """A pass merges each frame's neighbours along the motion, and networks correct the result."""
+class NetworkPass(Stage):
+    """Merge each frame's neighbours along the motion, and have networks correct the result.
 
-    merge: MergeSettings
-    luma: str = "luma"  # the networks, by the names of their files
-    chroma: str | None = "chroma"  # None leaves chroma's estimate as it is
+    `luma` and `chroma` name the networks' files. Without the second, chroma's estimate stays.
+    """
 
-    @property
-    def radius(self) -> int:
-        return self.merge.radius
+    name = "merge and network"
 
+    def __init__(self, merge: MergeSettings, luma: str, chroma: str | None = "chroma") -> None:
+        self.merge, self.luma, self.chroma = merge, luma, chroma
+        self.radius = max(merge.radius, merge.still_radius)
+        self.float_frames = 4 * self.radius + _MERGED_FRAMES
 
-def refine_learned(
-    frames: Iterator[WorkingFrame], workers: Workers, settings: LearnedSettings
-) -> Iterator[WorkingFrame]:
-    """Replace each frame's estimate. The networks run while later frames are merged."""
-    running: deque[tuple[WorkingFrame, list[Future[None]]]] = deque()
-    runner = functools.lru_cache(2)(Runner)
+    def summary(self) -> Summary:
+        return {"refine": True, "refiner": "learned"}
 
-    def start(around: Neighbourhood) -> tuple[WorkingFrame, list[Future[None]]]:
-        frame, count = around.frame, len(around.frames)
-        results, noises = list(frame.estimate), frame.noise.planes
+    def run(self, frames: Frames, workers: Workers) -> Frames:
+        """The networks run while later frames are merged."""
+        running: deque[tuple[Frame, list[Future[None]]]] = deque()
+        runner = functools.lru_cache(2)(Runner)
+        for window in shot_windows(frames, self.radius):
+            # The networks take under half of the time, so they need at most half of the threads.
+            most = workers.threads // 2 // -(-window.centre.grids[0].height // BAND_ROWS)
+            running.append(self._start(window, runner, workers))
+            while len(running) > max(most, min(workers.threads - 1, 1)):
+                yield _finished(*running.popleft())
+        while running:
+            yield _finished(*running.popleft())
+
+    def _start(
+        self, window: Window[Frame], runner: Callable[..., Runner], workers: Workers
+    ) -> "tuple[Frame, list[Future[None]]]":
+        around = Neighbourhood(window, fields_within(window, self.merge.radius, workers))
+        frame, count = window.centre, min(len(window.items), 2 * self.merge.radius + 1)
+        results, noises = list(frame.estimate), frame.filtered_noise.planes
         tasks: list[Future[None]] = []
-        luma = luma_evidence(around, settings.merge, workers)
+        luma = luma_evidence(around, self.merge, workers)
         if noises[0].sigma:
             results[0] = frame.grids[0].new()
-            own = runner(shipped(settings.luma), frame.grids[0])
+            own = runner(shipped(self.luma), frame.grids[0])
             bands = own.bands([luma], conditions(noises[:1], count), results[:1])
             tasks += map(workers.submit, bands)
-        if settings.chroma and any(noise.sigma for noise in noises[1:]):
-            chroma = chroma_evidence(around, luma.wiener, settings.merge, workers)
+        if self.chroma and any(noise.sigma for noise in noises[1:]):
+            chroma = chroma_evidence(around, luma.wiener, self.merge, workers)
             results[1:] = frame.grids[1].new(), frame.grids[2].new()
-            own = runner(shipped(settings.chroma), frame.grids[1])
+            own = runner(shipped(self.chroma), frame.grids[1])
             tasks += map(
                 workers.submit, own.bands(chroma, conditions(noises[1:], count), results[1:])
             )
-        return replace(frame, estimate=tuple(results)), tasks
+        return replace(frame, estimate=tuple(results), motion=None), tasks
 
-    def finish() -> WorkingFrame:
-        frame, tasks = running.popleft()
-        workers.finish(tasks)
-        for grid, plane in zip(frame.grids, frame.estimate, strict=True):
-            grid.mirror(plane)
-        return frame
 
-    for around in neighbourhoods(frames, workers, settings.radius):
-        # The networks take under half of the time, so they need no more than half of the threads.
-        most = workers.threads // 2 // -(-around.frame.grids[0].height // BAND_ROWS)
-        running.append(start(around))
-        while len(running) > max(most, min(workers.threads - 1, 1)):
-            yield finish()
-    while running:
-        yield finish()
+def _finished(frame: Frame, tasks: "list[Future[None]]") -> Frame:
+    Workers.finish(tasks)
+    for grid, plane in zip(frame.grids, frame.estimate, strict=True):
+        grid.mirror(plane)
+    return frame

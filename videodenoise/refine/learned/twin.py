@@ -6,11 +6,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from videodenoise.frame import Plane
-from videodenoise.noise.field import CELL
+from videodenoise.profile import CELL
 from videodenoise.refine.learned.evidence import (
     DETAIL_SIDE,
     GAINS,
     LARGEST_INPUT,
+    LARGEST_SPREAD,
     OUTPUT_GAIN,
     Evidence,
 )
@@ -23,7 +24,7 @@ def sigma_plane(evidence: Evidence) -> Plane:
 
 
 def input_planes(evidence: Evidence, is_chroma: bool) -> Plane:
-    """The seven inputs at each pixel. All but the sixth change sign with the picture."""
+    """The eight inputs at each pixel. All but the last two change sign with the picture."""
     sigma, wiener = sigma_plane(evidence), evidence.wiener
     others = evidence.noisy, evidence.noisy_mean, evidence.pilot_mean
     low, high = evidence.limits
@@ -36,10 +37,11 @@ def input_planes(evidence: Evidence, is_chroma: bool) -> Plane:
         *(gain * (other - wiener) / sigma for gain, other in zip(GAINS, others, strict=True)),
         _compressed(guide / sigma),
         _compressed(_detail(wiener) / sigma),
-        2 * np.sqrt(evidence.noise_left) - 1,
         2 * (near_low - near_high),
+        evidence.noise_left,
     ]
-    return np.stack(planes).clip(-LARGEST_INPUT, LARGEST_INPUT)
+    spread = np.minimum(evidence.spread / sigma**2, 4 * LARGEST_SPREAD)  # a cell has four pixels
+    return np.stack([*np.clip(planes, -LARGEST_INPUT, LARGEST_INPUT), spread])
 
 
 def _detail(plane: Plane) -> Plane:
@@ -54,15 +56,21 @@ def _compressed(values: Plane) -> Plane:
 
 
 def as_cells(planes: Plane) -> Plane:
-    """(..., 7, height, width) as 2x2 cells of 24 channels, which come last.
+    """(..., 8, height, width) as 2x2 cells of 24 channels, which come last.
 
-    Each of a cell's two columns has the first five planes for both rows, and the mean of the rows
-    for the last two.
+    Each of a cell's two columns has the first five planes for both rows, a figure for the whole
+    cell, and the mean of the sixth plane. The figure is the noise left, or on the right the spread.
     """
     *batch, _, height, width = planes.shape
-    pairs = np.moveaxis(planes.reshape(*batch, 7, height // 2, 2, width), (-4, -2), (-2, -1))
-    columns = pairs[..., :5, :].reshape(*batch, height // 2, width, 10), pairs[..., 5:, :].mean(-1)
-    return np.concatenate(columns, axis=-1).reshape(*batch, height // 2, width // 2, 24)
+    squares = planes.reshape(*batch, 8, height // 2, 2, width // 2, 2)
+    squares = np.moveaxis(squares, (-5, -3), (-2, -1))  # row, column of cells, column, plane, row
+    cells = np.empty((*batch, height // 2, width // 2, 2, 12), planes.dtype)
+    cells[..., :10] = squares[..., :5, :].reshape(*cells.shape[:-1], 10)
+    rows = squares[..., 5:, 0] + squares[..., 5:, 1]
+    shares = (rows[..., 0, 1:] + rows[..., 1, 1:]) / 4
+    cells[..., 10] = 2 * np.sqrt(np.minimum(shares, LARGEST_SPREAD)) - np.array([1, 2], np.float32)
+    cells[..., 11] = rows[..., 0] / 2
+    return cells.reshape(*cells.shape[:-2], 24)
 
 
 def outputs(network: Network, cells: Plane, conditions: Plane) -> Plane:

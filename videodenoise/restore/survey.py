@@ -6,10 +6,13 @@ from statistics import median
 import numpy as np
 
 from videodenoise.compute.threads import Workers
-from videodenoise.engine import fields, footage
-from videodenoise.engine.footage import DistinctPicture
-from videodenoise.engine.repairs.chain import without_dust, without_flicker, without_hot_pixels
-from videodenoise.frame import Layout, Plane, Planes
+from videodenoise.footage import fields
+from videodenoise.footage.bars import MarkBars
+from videodenoise.footage.cuts import MarkCuts, split_at_new_sizes
+from videodenoise.footage.repeats import MergeRepeats
+from videodenoise.frame import Frame, Layout, Plane, Planes
+from videodenoise.restore.stages import RemoveDust, RemoveFlicker, RemoveHotPixels
+from videodenoise.stage import run_stages
 
 # Of each run of frames, so many are looked at. With fewer than the second, nothing can be said.
 _MOST_FRAMES, _FEWEST_PICTURES = 12, 5
@@ -47,19 +50,19 @@ class Survey:
     def _inspect(self, frames: Iterable[Planes], layout: Layout) -> None:
         import cv2
 
-        singles = footage.split_at_new_sizes(DistinctPicture([planes]) for planes in frames)
-        pictures = list(footage.merge_repeats(singles, layout))
-        if len(pictures) < _FEWEST_PICTURES or any(p.starts_shot for p in pictures[1:]):
-            return  # too short, frozen, or changing size
-        self._hot.append(
-            np.mean(_masks(without_hot_pixels(iter(pictures), layout)), axis=0) > _STEADY
-        )
-        steady = list(without_flicker(iter(pictures), layout, 0))
-        # The median leaves out a single flash.
-        jumps = np.diff([picture.repairs.gain or 1 for picture in steady])
-        self._flickers.append(float(np.median(np.abs(jumps))))
         with Workers(1) as workers:
-            masks = _masks(without_dust(footage.mark_cuts(steady), layout, workers))
+            singles = split_at_new_sizes(Frame(planes, layout) for planes in frames)
+            pictures = list(MergeRepeats().run(singles, workers))
+            if len(pictures) < _FEWEST_PICTURES or any(p.starts_shot for p in pictures[1:]):
+                return  # too short, frozen, or changing size
+            hot = _masks(RemoveHotPixels().run(iter(pictures), workers))
+            self._hot.append(np.mean(hot, axis=0) > _STEADY)
+            stages = [MarkCuts(), MarkBars(), RemoveFlicker()]
+            steady = list(run_stages(stages, iter(pictures), workers))
+            # The median leaves out a single flash.
+            jumps = np.diff([picture.repairs.gain or 1 for picture in steady])
+            self._flickers.append(float(np.median(np.abs(jumps))))
+            masks = _masks(RemoveDust().run(iter(steady), workers))
         self._specks += (cv2.connectedComponents(m.view(np.uint8))[0] - 1 for m in masks)
 
     def sentences(self) -> list[str]:
@@ -99,5 +102,5 @@ def _middle(planes: Planes) -> Planes:
     return tuple(map(cropped, planes))
 
 
-def _masks(pictures: Iterable[DistinctPicture]) -> list[Plane]:
+def _masks(pictures: Iterable[Frame]) -> list[Plane]:
     return [p.repairs.pixels for p in pictures if p.repairs.pixels is not None]

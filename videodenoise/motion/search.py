@@ -16,7 +16,7 @@ import numpy as np
 from videodenoise.compute.jit import inlined, kernel, routine
 from videodenoise.compute.simd import Pointer, load, pointer, prefetch, single, splat, store, total
 from videodenoise.frame import Plane
-from videodenoise.refine.aligned.patches import (
+from videodenoise.motion.patches import (
     AHEAD,
     COLUMNS,
     PITCH,
@@ -51,6 +51,8 @@ SCRATCH_FLOATS = 3 * PIXELS
 
 Fit = tuple[float, float, float, float, float]  # cost, dy, dx, and the cost's slopes along them
 
+Other = tuple[Pointer, float, float]  # a plane, with the gain and offset that relight it
+
 
 class Extent(NamedTuple):
     height: int
@@ -63,12 +65,16 @@ class Extent(NamedTuple):
 def coarse_shifts(
     own: int, other: int, stride: int, top: int, bottom: int, shifts: Plane, scratch: Plane
 ) -> None:
-    """Fill rows `top` to `bottom` of `shifts` with each block's best whole shift to `other`."""
+    """Fill rows `top` to `bottom` of `shifts` with each block's best whole shift to `other`.
+
+    Block (i, j) is centred on the corner of pixel (COARSE_SIDE * i, COARSE_SIDE * j).
+    """
     here, there, costs = pointer(own), pointer(other), pointer(scratch)
     half = COARSE_PLACES // 2
     for i in range(top, bottom):
         for j in range(shifts.shape[1]):
-            at, best = COARSE_SIDE * (i * stride + j), single(np.inf)
+            at = COARSE_SIDE * (i * stride + j) - COARSE_SIDE // 2 * (stride + 1)
+            best = single(np.inf)
             for dy in range(-half, half):
                 even = odd = splat(0, COARSE_PLACES)
                 for row in range(COARSE_SIDE):
@@ -105,8 +111,9 @@ def _prepare(plane: Pointer, at: int, stride: int, patch: Pointer) -> tuple[floa
 
 
 @routine
-def _compare(plane: Pointer, at: int, stride: int, patch: Pointer, dy: float, dx: float) -> Fit:
-    """How the patch fits at this shift, with the plane interpolated linearly."""
+def _compare(other: Other, at: int, stride: int, patch: Pointer, dy: float, dx: float) -> Fit:
+    """How the patch fits at this shift, with the other plane interpolated linearly."""
+    plane, gain, offset = other
     y, x = np.floor(dy), np.floor(dx)
     down, across = dy - y, dx - x
     at += int(y) * stride + int(x)
@@ -118,7 +125,8 @@ def _compare(plane: Pointer, at: int, stride: int, patch: Pointer, dy: float, dx
         prefetch(plane, at + AHEAD)
         left = load(plane, at, COLUMNS)
         lower = left + (load(plane, at + 1, COLUMNS) - left) * across
-        error = upper - load(patch, row * COLUMNS, COLUMNS) + (lower - upper) * down
+        error = (upper + (lower - upper) * down) * gain
+        error += offset - load(patch, row * COLUMNS, COLUMNS)
         squares += error * error
         along_y += error * load(patch, PIXELS + row * COLUMNS, COLUMNS)
         along_x += error * load(patch, 2 * PIXELS + row * COLUMNS, COLUMNS)
@@ -127,22 +135,37 @@ def _compare(plane: Pointer, at: int, stride: int, patch: Pointer, dy: float, dx
 
 
 @inlined
-def _nearest_patch(position: float, count: int) -> int:
-    return min(max(int(position / PITCH + 0.5), 0), count - 1)
+def nearest_node(position: float, pitch: float, count: int) -> int:
+    return min(max(int(position / pitch + 0.5), 0), count - 1)
 
 
 @inlined
 def _proposal(
-    k: int, steps: Plane, motion: Plane, frame: int, last: int, i: int, j: int, top: int
+    k: int,
+    steps: Plane,
+    pitch: int,
+    motion: Plane,
+    frame: int,
+    last: int,
+    centre: int,
+    i: int,
+    j: int,
+    top: int,
 ) -> tuple[float, float]:
-    """The chain of steps, the shifts of the patches to the left and above, or the step ahead."""
+    """The chain of steps, or the shift of the patch to the left or above.
+
+    The fourth is the step of the next node, or further off the patch's own speed so far.
+    """
     if k == 1 and j > 0:
         return motion[frame, i, j - 1, DY], motion[frame, i, j - 1, DX]
     if k == 2 and i > top:
         return motion[frame, i - 1, j, DY], motion[frame, i - 1, j, DX]
-    dy, dx, ahead = motion[last, i, j, DY], motion[last, i, j, DX], 2 * (k == 3)
-    row = _nearest_patch((i + ahead) * PITCH + dy, steps.shape[1])
-    column = _nearest_patch((j + ahead) * PITCH + dx, steps.shape[2])
+    dy, dx, ahead = motion[last, i, j, DY], motion[last, i, j, DX], pitch * (k == 3)
+    if k == 3 and last != centre:
+        onward = single((frame - centre) / (last - centre))
+        return dy * onward, dx * onward
+    row = nearest_node(i * PITCH + ahead + dy, pitch, steps.shape[1])
+    column = nearest_node(j * PITCH + ahead + dx, pitch, steps.shape[2])
     return dy + steps[frame, row, column, DY], dx + steps[frame, row, column, DX]
 
 
@@ -151,8 +174,11 @@ def follow_patches(
     planes: Plane,
     extent: Extent,
     variance: Plane,
+    light: Plane,
     steps: Plane,
+    pitch: int,
     nearest: int,
+    stillness: float,
     top: int,
     bottom: int,
     motion: Plane,
@@ -160,7 +186,9 @@ def follow_patches(
 ) -> None:
     """Fill rows `top` to `bottom` of `motion[frame]` for frames `nearest` or more from the centre.
 
-    `steps[frame]` proposes the motion to that frame from its neighbour towards the centre.
+    `steps[frame]` proposes the motion to that frame from its neighbour towards the centre, at nodes
+    `pitch` pixels apart. `light[frame]` is its gain and offset. A shift has to divide the mismatch
+    by `stillness`, or the patch stays in its place.
     """
     height, width, stride, centre = extent
     patch, zero = pointer(scratch), single(0)
@@ -179,18 +207,18 @@ def follow_patches(
                 last = frame - 1 if later else frame + 1
                 if abs(frame - centre) < nearest:
                     continue
-                plane = pointer(planes[frame])
+                other = pointer(planes[frame]), light[frame, 0], light[frame, 1]
                 best: Fit = single(np.inf), single(np.inf), zero, zero, zero
-                for k in range(4 + len(PROBES) if last == centre else 3):
+                for k in range(4 + len(PROBES) if last == centre else 4):
                     if k < 4:
-                        dy, dx = _proposal(k, steps, motion, frame, last, i, j, top)
+                        dy, dx = _proposal(k, steps, pitch, motion, frame, last, centre, i, j, top)
                     elif best[0] > POOR_MATCH * noise:
                         dy, dx = best[1] + PROBES[k - 4, 0], best[2] + PROBES[k - 4, 1]
                     else:
                         break
                     dy, dx = limited(dy, y, height), limited(dx, x, width)
                     if max(abs(dy - best[1]), abs(dx - best[2])) > SAME_SHIFT:
-                        fit = _compare(plane, at, stride, patch, dy, dx)
+                        fit = _compare(other, at, stride, patch, dy, dx)
                         best = fit if fit[0] < best[0] else best
                 cost, dy, dx, along_y, along_x = best
                 for _ in range(MAX_STEPS):
@@ -200,13 +228,13 @@ def follow_patches(
                     if max(abs(down), abs(across)) < SETTLED:
                         dy, dx = to_y, to_x
                         break
-                    fit = _compare(plane, at, stride, patch, to_y, to_x)
+                    fit = _compare(other, at, stride, patch, to_y, to_x)
                     if fit[0] >= cost:  # fine texture is steeper than its gradient says
                         dy, dx = (dy + to_y) * single(0.5), (dx + to_x) * single(0.5)
                         break
                     cost, dy, dx, along_y, along_x = fit
-                unmoved = _compare(plane, at, stride, patch, zero, zero)[0]
-                if unmoved <= cost + MOTION_PENALTY * noise:
+                unmoved = _compare(other, at, stride, patch, zero, zero)[0]
+                if unmoved <= cost * stillness + MOTION_PENALTY * noise:
                     cost, dy, dx = unmoved, zero, zero
                 motion[frame, i, j, DY], motion[frame, i, j, DX] = dy, dx
                 motion[frame, i, j, MISMATCH] = cost / noise

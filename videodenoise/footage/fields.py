@@ -31,8 +31,11 @@ def split(frames: Iterable[Planes]) -> tuple[Iterator[Planes], Iterator[Planes]]
 
 
 def weave(upper: Denoised, lower: Denoised, source: Planes) -> Denoised:
-    pairs = zip(upper.planes, lower.planes, source, strict=True)
-    planes = tuple(_woven(top, bottom, len(original)) for top, bottom, original in pairs)
+    def whole(top: Planes, bottom: Planes) -> Planes:
+        return tuple(map(_woven, top, bottom, map(len, source)))
+
+    planes = whole(upper.planes, lower.planes)
+    osa = upper.osa_planes and lower.osa_planes and whole(upper.osa_planes, lower.osa_planes)
     steps = None
     if upper.steps_taken is not None and lower.steps_taken is not None:
         steps = _woven(upper.steps_taken, lower.steps_taken, len(source[0]))
@@ -41,7 +44,7 @@ def weave(upper: Denoised, lower: Denoised, source: Planes) -> Denoised:
         pixels = _woven(one.pixels, other.pixels, len(source[0]))
     if one.gain is not None and other.gain is not None:
         gain = (one.gain + other.gain) / 2
-    return Denoised(planes, average([upper.noise, lower.noise]), steps, Repairs(pixels, gain))
+    return Denoised(planes, average([upper.noise, lower.noise]), steps, Repairs(pixels, gain), osa)
 
 
 def _woven(upper: Plane, lower: Plane, height: int) -> Plane:

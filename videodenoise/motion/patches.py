@@ -14,7 +14,7 @@ from videodenoise.compute.simd import (
     store,
 )
 from videodenoise.frame import Plane
-from videodenoise.noise.field import CELL
+from videodenoise.profile import CELL
 
 # Patch (i, j) is centred on the corner of pixel (PITCH * i, PITCH * j). Its blocks therefore
 # straddle those of a codec, which lets them smooth the codec's edges.

@@ -1,17 +1,19 @@
 """Black bars. The picture between them is denoised as if they had been cropped off."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 from statistics import mode
 from typing import NamedTuple
 
 import numpy as np
 
-from videodenoise.colour import quantised
+from videodenoise.colour import quantised, to_working
+from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import sliding
-from videodenoise.engine.footage import NO_BARS, Bars, DistinctPicture, split_at_new_sizes
-from videodenoise.frame import WHITE, Layout, Plane, Planes
+from videodenoise.footage.cuts import split_at_new_sizes
+from videodenoise.frame import NO_BARS, WHITE, Bars, Frame, Layout, Plane, Planes
+from videodenoise.stage import Frames, Stage
 
 # A bar's edge has to stand in one place in this many of the pictures within the radius.
 BAR_RADIUS, _STEADY = 3, 3
@@ -45,22 +47,30 @@ class _Side(NamedTuple):
     is_blank: bool = False  # and have neither noise nor marks
 
 
-def mark_bars(pictures: Iterable[DistinctPicture], layout: Layout) -> Iterator[DistinctPicture]:
-    """Set each picture's `bars`, and start a shot where they change."""
-    found = ((picture, _sides(picture.stored, layout)) for picture in pictures)
+class MarkBars(Stage):
+    """Set each frame's `bars`, and start a shot where they change."""
+
+    name, radius = "bars", BAR_RADIUS
+
+    def run(self, frames: Frames, workers: Workers) -> Frames:
+        return _with_bars_marked(frames)
+
+
+def _with_bars_marked(frames: Frames) -> Frames:
+    found = ((frame, _sides(frame.stored, frame.layout)) for frame in frames)
     before = NO_BARS
     for window in sliding(found, BAR_RADIUS, lambda item: item[0].starts_shot):
-        picture, own = window.centre
+        frame, own = window.centre
         sides = zip(*(item[1] for item in window.items), strict=True)
-        bars = _aligned(map(_steady_depth, own, sides), picture.stored)
-        yield replace(picture, bars=bars, starts_shot=picture.starts_shot or bars != before)
+        bars = _aligned(map(_steady_depth, own, sides), frame.stored)
+        yield replace(frame, bars=bars, starts_shot=frame.starts_shot or bars != before)
         before = bars
 
 
-def find_bars(frames: list[Planes], layout: Layout) -> Bars:
+def find_bars(clip: list[Planes], layout: Layout) -> Bars:
     """The bars that most of these frames of one shot have."""
-    pictures = split_at_new_sizes(DistinctPicture([planes]) for planes in frames)
-    return mode(picture.bars for picture in mark_bars(pictures, layout))
+    frames = split_at_new_sizes(Frame(planes, layout) for planes in clip)
+    return mode(frame.bars for frame in _with_bars_marked(frames))
 
 
 def _steady_depth(own: _Side, around: tuple[_Side, ...]) -> int:
@@ -173,9 +183,14 @@ def between_bars(stored: Planes, bars: Bars) -> Planes:
     return tuple(plane[_picture_area(plane, stored, bars)] for plane in stored)
 
 
-def corner(picture: DistinctPicture, k: int) -> tuple[int, int]:
+def picture_floats(frame: Frame, stored: Planes = ()) -> Planes:
+    """The picture between the bars as new float planes. It is the frame's own unless `stored`."""
+    return to_working(between_bars(stored or frame.stored, frame.bars), frame.layout)
+
+
+def corner(frame: Frame, k: int) -> tuple[int, int]:
     """Where (y, x) the picture starts in plane `k`."""
-    rows, columns = _picture_area(picture.stored[k], picture.stored, picture.bars)
+    rows, columns = _picture_area(frame.stored[k], frame.stored, frame.bars)
     return rows.start, columns.start
 
 

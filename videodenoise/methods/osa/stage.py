@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from videodenoise.compute.grid import address, scratch
+from videodenoise.compute.planes import shrink
 from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window, sliding
-from videodenoise.frame import Planes
+from videodenoise.frame import Frame, Plane, Planes
 from videodenoise.methods.osa.fit import TERM_COUNTS
 from videodenoise.methods.osa.kernel import (
     STOPPED,
@@ -23,76 +24,116 @@ from videodenoise.methods.osa.kernel import (
 )
 from videodenoise.methods.osa.settings import OsaSettings, Radius, chi_square_quantile, ridges
 from videodenoise.methods.osa.weights import TILE_ROWS
-from videodenoise.noise.field import averaging_penalty, shrink
-from videodenoise.refine.working_frame import WorkingFrame
+from videodenoise.motion.light import GAIN, NOISE_RATIO, is_steady, relighting, relit
+from videodenoise.noise.field import averaging_penalty
+from videodenoise.stage import Frames, Stage, Summary
 
 # A task of this many pixel-offset pairs lasts a few milliseconds: long beside the cost of handing
 # it to a thread, short beside a frame.
 _TASK_SIZE = 6_000_000
 # A clip's windows of these radii get code of their own, which repays the wait for the compiler.
 _FIXED_RADII = range(2, 6)
+_FLOATS_A_RADIUS = 6
 
 
-def begin(frames: Iterator[WorkingFrame]) -> Iterator[WorkingFrame]:
-    return map(first_estimate, frames)
+class OsaIteration(Stage):
+    """Take every frame through iteration `index`."""
+
+    name = "OSA"
+
+    def __init__(self, settings: OsaSettings, index: int) -> None:
+        self.settings, self.index = settings, index
+        every = settings.windows[index : index + 1] + settings.chroma_windows[index : index + 1]
+        self.radius = max(window.time for window in every) + settings.patch.frames // 2
+        # The window holds estimates and precisions, and the frames ahead their pixels too.
+        self.float_frames = _FLOATS_A_RADIUS * self.radius + 2
+
+    def summary(self) -> Summary:
+        settings = self.settings
+        return {"order": settings.order, "patch": str(settings.patch), "iterations": self.index + 1}
+
+    def run(self, frames: Frames, workers: Workers) -> Frames:
+        settings, index = self.settings, self.index
+        if not index:
+            frames = workers.in_order(_first_estimate, frames, workers.lead)
+        slots = (_OsaSlot(frame) for frame in frames)
+        for window in sliding(slots, self.radius, lambda slot: slot.frame.starts_shot):
+            frame = _advance(_relit(window), workers, settings, index)
+            if index + 1 == settings.iterations:
+                # A still waits for no other frame, so its remaining iterations need no stages.
+                for later in range(index + 1, len(settings.still_windows) * frame.is_still):
+                    frame = _advance(Window([_OsaSlot(frame)], 0), workers, settings, later)
+                frame = replace(frame, precision=(), confidence_interval=())
+            yield frame
+            del frame
 
 
-def first_estimate(frame: WorkingFrame) -> WorkingFrame:
+def osa_stages(settings: OsaSettings) -> list[Stage]:
+    return [OsaIteration(settings, index) for index in range(settings.iterations)]
+
+
+def _first_estimate(frame: Frame) -> Frame:
     """Start from z = y and v = sigma^2, as the paper does."""
     precision = []
     for grid, variance in zip(frame.grids, frame.noise_variance, strict=True):
         plane = grid.new()
         spread_precision(variance, address(plane), *grid.shape, grid.stride)
         precision.append(grid.mirror(plane))
-    return replace(frame, precision=tuple(precision))
-
-
-def step_radius(settings: OsaSettings, index: int) -> int:
-    """Frames each way that the iteration reads, for its windows or to tell a still from a clip."""
-    windows = {own[index] for own in (settings.windows, settings.chroma_windows) if own}
-    radius = max(window.time for window in windows) + settings.patch.frames // 2
-    is_last = index + 1 == settings.iterations
-    same_for_still = windows == set(settings.still_windows[index : index + 1])
-    same_for_still &= settings.bandwidth_for(1) == settings.bandwidth_for(2) == 1
-    return radius if same_for_still and not is_last else max(radius, 1)
-
-
-def iterate(
-    frames: Iterator[WorkingFrame], workers: Workers, settings: OsaSettings, index: int
-) -> Iterator[WorkingFrame]:
-    """Take every frame through iteration `index`."""
-    guided = bool(settings.chroma_windows)
-    entries = (_OsaSlot(frame, guided, workers) for frame in frames)
-    for window in sliding(entries, step_radius(settings, index), lambda e: e.frame.starts_shot):
-        frame = _advance(window, workers, settings, index)
-        if index + 1 == settings.iterations:
-            # A still waits for no other frame, so its remaining iterations need no stages.
-            if len(window.items) == 1:
-                for later in range(index + 1, len(settings.still_windows)):
-                    alone = Window([_OsaSlot(frame, guided, workers)], 0)
-                    frame = _advance(alone, workers, settings, later)
-            frame = replace(frame, precision=(), confidence_interval=())
-        yield frame
-        del frame
+    return replace(frame, estimate=frame.noisy, precision=tuple(precision))
 
 
 class _OsaSlot:
     """A frame in the window, with the planes that patches are compared on."""
 
-    def __init__(self, frame: WorkingFrame, guided: bool, workers: Workers) -> None:
+    def __init__(self, frame: Frame) -> None:
         self.frame = frame
-        self.guides = list(zip(frame.estimate, frame.precision, strict=True))
-        if guided and len(frame.grids) > 1:
-            grid = frame.grids[1]
-            luma = workers.each(lambda plane: grid.adopt(shrink(plane, grid.shape)), self.guides[0])
-            self.guides.append((luma[0], luma[1]))
-        self.addresses = [(address(z), address(precision)) for z, precision in self.guides]
+        self.luma_for_chroma: Planes = ()
+
+    def guide(self, k: int) -> tuple[int, int]:
+        """The addresses of plane k's estimate and precision. Plane 3 is luma at chroma's size."""
+        frame = self.frame
+        z, precision = self.luma_for_chroma if k == 3 else (frame.estimate[k], frame.precision[k])
+        return address(z), address(precision)
+
+    def shrink_luma(self) -> None:
+        if not self.luma_for_chroma:
+            grid, luma = self.frame.grids[1], (self.frame.estimate[0], self.frame.precision[0])
+            self.luma_for_chroma = tuple(grid.adopt(shrink(plane, grid.shape)) for plane in luma)
+
+
+def _relit(window: Window[_OsaSlot]) -> Window[_OsaSlot]:
+    """The window with copies in the centre's light of any frames that have another."""
+    frames = Window([slot.frame for slot in window.items], window.position)
+    if all(is_steady(frame.backward) or not frame.backward for frame in frames.items[1:]):
+        return window
+    lights = np.array([relighting(frames, k) for k in range(len(frames.centre.grids))])
+
+    def copy(slot: _OsaSlot, light: Plane) -> _OsaSlot:
+        frame, precision_light = slot.frame, np.stack([light[:, GAIN] ** -2, 0 * light[:, GAIN]], 1)
+        noisy, estimate, precision = (
+            tuple(
+                grid.adopt(relit(*pair))
+                for grid, *pair in zip(frame.grids, planes, by, strict=True)
+            )
+            for planes, by in (
+                (frame.noisy, light),
+                (frame.estimate, light),
+                (frame.precision, precision_light),
+            )
+        )
+        return _OsaSlot(replace(frame, noisy=noisy, estimate=estimate, precision=precision))
+
+    slots = [
+        copy(slot, light) if (light[:, :NOISE_RATIO] != (1, 0)).any() else slot
+        for slot, light in zip(window.items, lights.swapaxes(0, 1), strict=True)
+    ]
+    return Window(slots, window.position)
 
 
 def _advance(
     window: Window[_OsaSlot], workers: Workers, settings: OsaSettings, index: int
-) -> WorkingFrame:
-    frame, still = window.centre.frame, len(window.items) == 1
+) -> Frame:
+    frame, still = window.centre.frame, window.centre.frame.is_still
     windows = settings.still_windows if still else settings.windows
     is_last = index + 1 >= max(settings.iterations, len(windows))
     if index == 0 and (not is_last or frame.steps_taken is not None):
@@ -109,9 +150,11 @@ def _advance(
     tasks: list[Callable[[], None]] = []
     renewed: list[int] = []
     for planes, guides, own in groups:
-        if index < len(own) and any(frame.noise.planes[k].sigma for k in planes):
+        if index < len(own) and any(frame.filtered_noise.planes[k].sigma for k in planes):
             for column, k in itertools.product(filter(None, (estimate, precision)), planes):
                 column[k] = frame.grids[k].new()
+            if len(guides) > 1:
+                workers.each(_OsaSlot.shrink_luma, window.items)
             new = tuple(estimate), tuple(precision)
             bandwidth = 1.0 if still else settings.bandwidth_for(len(planes))
             tasks += _tasks(
@@ -148,10 +191,9 @@ def _tasks(
         max(window.position - radius.time, 0), min(window.position + radius.time, last) + 1
     )
     # A space-time patch repeats the end frame where the shot runs out.
-    depth = range(-(patch.frames // 2), patch.frames // 2 + 1) if last else range(1)
+    depth = range(-(patch.frames // 2), patch.frames // 2 + 1) if not frame.is_still else range(1)
     layers = [
-        [entries[min(max(t + d, 0), last)].addresses[g] for d in depth for g in guides]
-        for t in times
+        [entries[min(max(t + d, 0), last)].guide(g) for d in depth for g in guides] for t in times
     ]
     noisy = [[address(entries[t].frame.noisy[k]) for t in times] for k in planes]
     columns = frame.estimate, frame.precision, frame.confidence_interval, frame.noise_variance
@@ -159,7 +201,7 @@ def _tasks(
     offsets = radius.side**2 * len(times)
     threshold = bandwidth * chi_square_quantile(patch.side**2 * len(layers[0]))
     penalties = [
-        averaging_penalty(frame.noise.planes[k], radius.side, radius.spacing, len(times))
+        averaging_penalty(frame.filtered_noise.planes[k], radius.side, radius.spacing, len(times))
         for k in planes
     ]
     noise_stride = frame.noise_variance[planes[0]].shape[1]
@@ -172,7 +214,7 @@ def _tasks(
         (0,) * patch.side,
         (0,) * len(layers[0]),
         (0,) * TERM_COUNTS[settings.order],
-        (0,) * radius.space if last and radius.space in _FIXED_RADII else (),
+        (0,) * radius.space if not frame.is_still and radius.space in _FIXED_RADII else (),
         # exp(-d / (2 * lambda)) as a power of two, with the half that the distance leaves out
         np.float32(math.log2(math.e) / (4 * threshold)),
         ridges(settings, radius.side, len(times)),

@@ -1,6 +1,6 @@
-"""Merging along the motion as a streaming stage."""
+"""Merging a frame with its neighbours along the motion."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -10,19 +10,20 @@ import numpy as np
 from videodenoise.compute.grid import address, scratch
 from videodenoise.compute.simd import single
 from videodenoise.compute.threads import Workers
-from videodenoise.compute.window import Window, sliding
-from videodenoise.frame import Plane
+from videodenoise.compute.window import Window
+from videodenoise.frame import Frame, Plane
+from videodenoise.motion.fields import bands, for_chroma
+from videodenoise.motion.light import relighting
+from videodenoise.motion.patches import PITCH, ROWS
+from videodenoise.motion.search import MISMATCH, Extent
 from videodenoise.refine.aligned import merge
-from videodenoise.refine.aligned.fields import Track, bands, for_chroma, for_luma, motion_fields
-from videodenoise.refine.aligned.motion import Extent
-from videodenoise.refine.aligned.patches import PITCH, ROWS
 from videodenoise.refine.stage import block_spectrum, tables_in_time
-from videodenoise.refine.working_frame import WorkingFrame
 
 
 @dataclass(frozen=True)
 class MergeSettings:
     radius: int  # frames each way
+    still_radius: int = 0  # and so many, if more, for patches that have not moved by then
     # On the noise power of luma and of chroma, to allow for the noise left in the estimate.
     noise_factors: tuple[float, float] = (1.0, 2.5)
     # A noisy coefficient's power beyond this many times the noise's counts as signal.
@@ -39,16 +40,20 @@ class Merged(NamedTuple):
     noisy_mean: Plane
     pilot_mean: Plane  # the same weighted mean of the estimates so far
     noise_left: Plane  # the share of white noise's variance that the mean keeps
+    spread: Plane  # half the mean squared step between the aligned noisy frames
 
 
 class Neighbourhood:
     """A frame with its neighbours and the motion to them, until the stream moves on."""
 
-    def __init__(self, frames: list[WorkingFrame], centre: int, motion: Plane) -> None:
-        self.frames, self.centre, self.frame = frames, centre, frames[centre]
+    def __init__(self, window: Window[Frame], fields: Plane) -> None:
+        self.window, self.frame = window, window.centre
         grids = self.frame.grids
-        chroma = [for_chroma(motion, grids[0].shape, grid.shape) for grid in grids[1:2]]
-        self.motion = [for_luma(motion), *chroma, *chroma]
+        chroma = [for_chroma(fields, grids[0].shape, grid.shape) for grid in grids[1:2]]
+        # Merging measures luma's mismatch better itself, where there was a search at all.
+        luma = fields.copy()
+        luma[..., MISMATCH] = np.where(np.isinf(fields[..., MISMATCH]), np.inf, 0)
+        self.motion = [luma, *chroma, *chroma]
 
     def merged(self, plane: int, settings: MergeSettings, workers: Workers) -> Merged:
         """Adjacent bands add to the same pixels, so they go in two rounds."""
@@ -75,14 +80,15 @@ class Neighbourhood:
     def _merger(
         self, plane: int, settings: MergeSettings, outputs: list[Plane]
     ) -> Callable[[tuple[int, int]], None]:
-        grid, noise = self.frame.grids[plane], self.frame.noise.planes[plane]
-        sources = [(address(f.noisy[plane]), address(f.estimate[plane])) for f in self.frames]
+        grid, noise = self.frame.grids[plane], self.frame.filtered_noise.planes[plane]
+        sources = [(address(f.noisy[plane]), address(f.estimate[plane])) for f in self.window.items]
         run = partial(
             merge.merge_patches,
             np.array(sources, np.uintp),
-            Extent(*grid.shape, grid.stride, self.centre),
+            Extent(*grid.shape, grid.stride, self.window.position),
             self.frame.noise_variance[plane],
             self.motion[plane],
+            relighting(self.window, plane),
             block_spectrum(noise, settings.noise_factors[plane > 0]),
             *tables_in_time(len(sources), round(noise.persistence, 2)),
             single(settings.threshold),
@@ -90,29 +96,3 @@ class Neighbourhood:
         )
         targets = np.array([address(output) for output in outputs], np.uintp)
         return lambda band: run(*band, targets, scratch(merge.scratch_floats(len(sources))))
-
-
-def neighbourhoods(
-    frames: Iterator[WorkingFrame], workers: Workers, radius: int
-) -> Iterator[Neighbourhood]:
-    for window in sliding(tracked(frames, workers), radius, lambda item: item[0].starts_shot):
-        around = neighbourhood(window, workers)
-        yield around
-        around.frames.clear()  # the caller's loop variable would keep the oldest frame alive
-
-
-def tracked(
-    frames: Iterator[WorkingFrame], workers: Workers
-) -> Iterator[tuple[WorkingFrame, Track]]:
-    """Motion is found on luma's estimate so far."""
-
-    def with_track(frame: WorkingFrame) -> tuple[WorkingFrame, Track]:
-        return frame, Track(frame.estimate[0], frame.grids[0], frame.noise_variance[0])
-
-    return workers.in_order(with_track, frames, workers.lead // 2)
-
-
-def neighbourhood(window: Window[tuple[WorkingFrame, Track]], workers: Workers) -> Neighbourhood:
-    frames, tracks = zip(*window.items, strict=True)
-    motion = motion_fields(tracks, window.position, workers)
-    return Neighbourhood(list(frames), window.position, motion)

@@ -1,0 +1,150 @@
+"""Where a frame becomes floats for the method, and where its estimate is stored again."""
+
+import functools
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from videodenoise.colour import noise_gain, to_channels, to_opponent, to_stored
+from videodenoise.compute.grid import Grid
+from videodenoise.compute.threads import Workers
+from videodenoise.footage.bars import between_bars, with_bars
+from videodenoise.footage.repeats import changed_alike
+from videodenoise.frame import Denoised, Frame, Planes
+from videodenoise.noise.coarse.stage import without_coarse_noise
+from videodenoise.noise.field import for_kernels, variance_map
+from videodenoise.noise.photons import with_same_light
+from videodenoise.profile import NoiseProfile
+from videodenoise.settings import Settings
+from videodenoise.stage import Frames, Stage, shot_windows
+
+# The share of sigma to filter for once blotches are out. Less is left, but that little lingers.
+_AFTER_BLOTCHES = 0.7
+
+
+class Conversion:
+    """What the settings ask of the two conversions.
+
+    If luma `guides_chroma`, it is filtered at least as firmly, and keeps a share of the change.
+    """
+
+    def __init__(self, settings: Settings, guides_chroma: bool, dither: bool) -> None:
+        luma, chroma = settings.strengths
+        guide = max(luma, min(chroma, 1)) if guides_chroma else luma
+        self.strengths, self.luma_share = (guide, chroma, chroma), luma / guide if guide else 1
+        self.keep_grain, self.dither = settings.keep_grain, dither
+        # Of noise that is taken out whole, such as bands, a lower strength leaves a share.
+        self.shares = tuple(min(strength, 1) for strength in (luma, chroma, chroma))
+
+    def to_floats(self, frame: Frame, grids: tuple[Grid, ...]) -> Frame:
+        noisy = tuple(map(Grid.adopt, grids, without_coarse_noise(frame, self.shares)))
+        factors = list(self.strengths)
+        for k, coarse in enumerate(frame.coarse):
+            factors[k] *= _AFTER_BLOTCHES if coarse.blotches else 1
+        noise = frame.noise.scaled(*factors)
+        maps = [np.float32(f**2) * m for f, m in zip(factors, frame.noise_map, strict=False)] or [
+            variance_map(stated, plane.shape, noisy[0])
+            for stated, plane in zip(noise.planes, noisy, strict=True)
+        ]
+        return replace(
+            frame,
+            grids=grids,
+            noisy=noisy,
+            filtered_noise=noise,
+            noise_variance=tuple(map(for_kernels, maps)),
+            noise_map=(),
+        )
+
+    def to_stored(self, frame: Frame) -> Planes:
+        """The frame's estimate as planes like those that were read."""
+        if not frame.estimate:  # there is no noise, so the repairs are all
+            return frame.stored
+        pairs = zip(frame.estimate, frame.noisy, frame.filtered_noise.planes, strict=True)
+        estimate = tuple(plane if noise.sigma else noisy for plane, noisy, noise in pairs)
+        if self.luma_share < 1:
+            luma = frame.noisy[0] + (estimate[0] - frame.noisy[0]) * np.float32(self.luma_share)
+            estimate = luma, *estimate[1:]
+        is_counted = bool(frame.filtered_noise.planes[0].photon and self.luma_share)
+        result = to_stored(
+            _with_light_kept(estimate, frame) if is_counted else estimate,
+            between_bars(frame.stored, frame.bars),
+            frame.layout,
+            keep_grain=self.keep_grain,
+            dither=self.dither,
+            counted=is_counted,
+        )
+        shares = tuple(share * (1 - self.keep_grain) for share in self.shares)
+        return with_bars(result, frame.stored, frame.bars, frame.layout, shares)
+
+    def results(self, frame: Frame) -> list[Denoised]:
+        """One for each input frame that shows the picture, but for those of the lead-in."""
+        result, osa, steps = self.to_stored(frame), frame.osa_planes, frame.steps_taken
+        top, bottom, left, right = frame.bars
+        steps = steps if steps is None else np.pad(steps, ((top, bottom), (left, right)))
+
+        def shown(planes: Planes, by: Frame) -> Planes:
+            return (
+                planes if by is frame else changed_alike(planes, frame.stored, by.stored, by.layout)
+            )
+
+        return [
+            Denoised(
+                shown(result, by),
+                reported_noise(frame),
+                steps,
+                frame.repairs,
+                osa and shown(osa, by),
+            )
+            for by in (frame, *frame.repeats)[frame.lead_in :]
+        ]
+
+
+def reported_noise(frame: Frame) -> NoiseProfile:
+    """The profile on the scale of `sigma`, which for RGB is that of one channel."""
+    gain = noise_gain(frame.layout)
+    return frame.noise if gain == 1 else frame.noise.scaled(1 / gain)
+
+
+def _with_light_kept(estimate: Planes, frame: Frame) -> Planes:
+    """Where photons are counted, no pixel falls below none and the frame keeps their number."""
+    if frame.layout.colour != "rgb":
+        return with_same_light(estimate[0], frame.noisy[0]), *estimate[1:]
+    return to_opponent(tuple(map(with_same_light, to_channels(estimate), to_channels(frame.noisy))))
+
+
+class ToFloats(Stage):
+    """Lay each frame out for the kernels, with a mirrored `border`. Until here it was small."""
+
+    name, radius, float_frames, hands_over = "conversion", 1, 3, True
+
+    def __init__(self, conversion: Conversion, border: int, map_steps: bool = False) -> None:
+        self.conversion, self.border, self.map_steps = conversion, border, map_steps
+
+    def run(self, frames: Frames, workers: Workers) -> Frames:
+        return workers.in_order(
+            lambda pair: self.conversion.to_floats(*pair), self._with_grids(frames), workers.lead
+        )
+
+    def _with_grids(self, frames: Frames) -> Iterator[tuple[Frame, tuple[Grid, ...]]]:
+        """Planes of one size share a grid, for as long as the size lasts."""
+        grid = functools.lru_cache(2)(lambda shape: Grid(shape[0], shape[1], self.border))
+        for window in shot_windows(frames, 1):
+            frame = window.centre
+            planes = between_bars(frame.stored, frame.bars)[: frame.layout.colour_planes]
+            steps = np.zeros(planes[0].shape, np.uint8) if self.map_steps else None
+            frame = replace(frame, is_still=len(window.items) == 1, steps_taken=steps)
+            yield frame, tuple(grid(plane.shape) for plane in planes)
+
+
+class KeepOsaEstimate(Stage):
+    name = "OSA"
+
+    def __init__(self, conversion: Conversion) -> None:
+        self.conversion = conversion
+
+    def run(self, frames: Frames, workers: Workers) -> Frames:
+        def kept(frame: Frame) -> Frame:
+            return replace(frame, osa_planes=self.conversion.to_stored(frame))
+
+        return workers.in_order(kept, frames, workers.lead)

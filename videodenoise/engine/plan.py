@@ -1,0 +1,81 @@
+"""From the settings to the list of stages that a frame goes through."""
+
+from dataclasses import dataclass
+
+from videodenoise.engine import presets
+from videodenoise.engine.floats import Conversion, KeepOsaEstimate, ToFloats
+from videodenoise.footage.bars import MarkBars
+from videodenoise.footage.cuts import MarkCuts
+from videodenoise.footage.repeats import MergeRepeats, SplitRepeats
+from videodenoise.methods import method_plan
+from videodenoise.methods.interface import Plan
+from videodenoise.methods.osa.stage import osa_stages
+from videodenoise.motion.steps import FindSteps
+from videodenoise.noise.coarse.stage import FindCoarseNoise
+from videodenoise.noise.map.stage import MapNoise
+from videodenoise.noise.stage import MeasureNoise, StatedNoise, WhiteNoise
+from videodenoise.profile import NoiseProfile, PlaneNoise
+from videodenoise.refine.match import BORDER
+from videodenoise.restore.stages import repair_stages
+from videodenoise.settings import Settings, changed
+from videodenoise.stage import Stage, Summary
+
+
+@dataclass(frozen=True, kw_only=True)
+class EnginePlan(Plan):
+    """A method's plan with every stage ahead of it."""
+
+    conversion: Conversion
+
+
+def plan(settings: Settings, *, map_steps: bool = False, keep_osa: bool = False) -> EnginePlan:
+    """Raises UsageError if the method cannot follow the settings."""
+    is_osa, border, needs_reference = settings.method == "osa", 0, False
+    adaptive = presets.PRESETS[settings.preset].adaptive
+    conversion = Conversion(settings, guides_chroma=is_osa and adaptive, dither=adaptive)
+    summary: Summary = {"method": settings.method}
+    if is_osa:
+        osa, refinement = presets.osa_settings(settings), presets.refinement(settings)
+        method = [*osa_stages(osa), *[KeepOsaEstimate(conversion)] * keep_osa, *refinement]
+        border = max(osa.border, BORDER if refinement else 0)
+        summary |= {"preset": settings.preset, **method[0].summary(), "refine": False}
+    else:
+        chosen, refinement = method_plan(settings), ()
+        method, needs_reference = list(chosen.stages), chosen.needs_reference
+    for stage in method:  # a network anywhere makes the refinement a learned one
+        summary |= {k: v for k, v in stage.summary().items() if summary.get(k) != "learned"}
+    for option, value in changed(settings):
+        if option.in_summary:
+            summary[option.name.replace("_", "-")] = option.type(value)
+
+    stated, stages = stated_noise(settings), _footage_stages(settings, adaptive)
+    if stated and not any(p.sigma for p in stated.profile.scaled(*settings.strengths).planes):
+        stages = [*(stages if settings.repairs else ()), stated]
+    else:
+        if refinement or (adaptive and (is_osa or not stated)):
+            stages.append(FindSteps())
+        removes_coarse = bool(refinement) and presets.PRESETS[settings.preset].removes_coarse
+        stages += _noise_stages(stated, adaptive, removes_coarse)
+        stages += [ToFloats(conversion, border, map_steps), *method]
+    return EnginePlan(stages, summary, adaptive, needs_reference, conversion=conversion)
+
+
+def stated_noise(settings: Settings) -> StatedNoise | None:
+    if settings.sigma is not None:
+        return StatedNoise(NoiseProfile((PlaneNoise(float(settings.sigma)),)))
+    return None if settings.profile is None else StatedNoise(settings.profile)
+
+
+def _footage_stages(settings: Settings, adaptive: bool) -> list[Stage]:
+    """Repairs have to know of repeats and cuts, even where the method does not."""
+    stages = [MergeRepeats(), MarkCuts(), MarkBars(), *repair_stages(settings)]
+    return stages if adaptive else [*stages, SplitRepeats()] if settings.repairs else []
+
+
+def _noise_stages(stated: StatedNoise | None, adaptive: bool, removes_coarse: bool) -> list[Stage]:
+    if stated:
+        has_coarse = any(plane.bands or plane.blotches for plane in stated.profile.planes)
+        return [*[FindCoarseNoise(stated.of)] * (removes_coarse and has_coarse), stated]
+    if not adaptive:
+        return [WhiteNoise()]
+    return [*[FindCoarseNoise()] * removes_coarse, MeasureNoise(), MapNoise()]

@@ -1,0 +1,88 @@
+"""Changes of light between frames, as a gain and an offset for each plane."""
+
+import numpy as np
+
+from videodenoise.compute.window import Window
+from videodenoise.footage.cuts import MAX_GAIN
+from videodenoise.frame import Frame, Plane, Step
+from videodenoise.motion.warp import outward_steps
+
+# The columns of a table of lights. The last is the noise's variance, once relit, over the centre's.
+GAIN, OFFSET, NOISE_RATIO = range(3)
+# A fit to fewer places would take some of their noise for a change of light.
+_FEWEST = 12
+# A change counts if it is larger than this many times what the fit typically leaves.
+_SIGNIFICANT = 0.7
+# A change under this many sigmas is left to be averaged away, as noise is.
+_FAINT = 0.5
+_TINY = 1e-20
+
+
+def fit_light(own: Plane, other: Plane) -> Plane:
+    """For each plane, what takes the levels `other` to `own`. Both are (plane, place)."""
+    light = np.tile(np.array([1, 0], np.float32), (len(own), 1))
+    if own.shape[1] < _FEWEST:
+        return light
+    gain = _gain(other[0], own[0])
+    for k, (after, before) in enumerate(zip(own, other, strict=True)):
+        rest = after - gain * before
+        offset = _middle(rest)
+        change = np.abs((gain - 1) * before + offset).mean()
+        if change > _SIGNIFICANT * _middle(np.abs(rest - offset)):
+            light[k] = gain, offset
+        elif not k:
+            break
+    return light
+
+
+def _gain(before: Plane, after: Plane) -> float:
+    """From the median rise in the darkest and the brightest third, which ignores what moves."""
+    level, rise = (before + after) / 2, after - before
+    darker, _, brighter = np.array_split(np.argsort(level, kind="stable"), 3)
+    (x0, y0), (x1, y1) = ((_middle(level[p]), _middle(rise[p])) for p in (darker, brighter))
+    # On an even picture the levels differ by noise alone, and say nothing of a gain.
+    scatter = _middle(np.abs(rise - y0 - (level - x0) * (y1 - y0) / (x1 - x0 + _TINY)))
+    slope = (y1 - y0) * (x1 - x0) / ((x1 - x0) ** 2 + (3 * scatter) ** 2 + _TINY)
+    return min(max((2 + slope) / max(2 - slope, 1e-3), 1 / MAX_GAIN), MAX_GAIN)
+
+
+def _middle(values: Plane) -> float:
+    return float(np.partition(values, len(values) // 2)[len(values) // 2])
+
+
+def inverse(light: Plane) -> Plane:
+    return np.stack([1 / light[:, GAIN], -light[:, OFFSET] / light[:, GAIN]], axis=1)
+
+
+def is_steady(step: Step | None) -> bool:
+    """Whether a step leaves the light and the noise as they were."""
+    return step is not None and step.noise_ratio == 1 and bool((step.light == (1, 0)).all())
+
+
+def relit(plane: Plane, light: Plane) -> Plane:
+    return plane * light[GAIN] + light[OFFSET] if light[OFFSET] or light[GAIN] != 1 else plane
+
+
+def chained_light(window: Window[Frame], k: int) -> Plane:
+    """For plane `k` of each frame, the row that gives it the centre's light."""
+    table = np.tile(np.array([1, 0, 1], np.float32), (len(window.items), 1))
+    for index, before, step in outward_steps(window):
+        gain, offset = step.light[k].tolist()
+        so_far = table[before].tolist()
+        ratio = so_far[NOISE_RATIO] * step.noise_ratio * gain**2
+        table[index] = so_far[GAIN] * gain, so_far[GAIN] * offset + so_far[OFFSET], ratio
+    table[:, GAIN].clip(MAX_GAIN**-2, MAX_GAIN**2, out=table[:, GAIN])
+    return table
+
+
+def relighting(window: Window[Frame], k: int) -> Plane:
+    """`chained_light` for the filters, without changes that are faint beside the noise."""
+    table, frame = chained_light(window, k), window.centre
+    if (table[:, :NOISE_RATIO] != (1, 0)).any():
+        levels = frame.thumbnails[k][::4, ::4].ravel()
+        changes = np.square(np.outer(table[:, GAIN] - 1, levels) + table[:, OFFSET, None])
+        faint = (_FAINT * frame.filtered_noise.planes[k].sigma) ** 2
+        share = (1 - faint / (changes.mean(axis=1) + _TINY)).clip(0)
+        table[:, GAIN] = 1 + share * (table[:, GAIN] - 1)
+        table[:, OFFSET] *= share
+    return table

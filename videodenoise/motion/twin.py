@@ -1,0 +1,143 @@
+"""The motion search in plain NumPy, one patch at a time. The kernels are held to this."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from videodenoise.frame import Plane
+from videodenoise.motion import search
+from videodenoise.motion.patches import (
+    BORDER,
+    COLUMNS,
+    LANCZOS,
+    OVERHANG,
+    PHASES,
+    PITCH,
+    ROWS,
+    TAPS,
+    patch_counts,
+)
+from videodenoise.profile import CELL
+
+
+def coarse_shifts(own: Plane, other: Plane) -> Plane:
+    """Each block's best whole shift, as (row, column, DY DX)."""
+    side, half = search.COARSE_SIDE, search.COARSE_PLACES // 2
+    blocks = [
+        sliding_window_view(np.pad(plane, 2 * side + half, "reflect"), (side, side))
+        for plane in (own, other)
+    ]
+    places = np.array(list(itertools.product(range(-half, half), repeat=2)))
+    penalty = 1 + search.COARSE_PENALTY * np.abs(places).sum(axis=1)
+    shifts = np.zeros((*((size + side // 2 - 1) // side + 1 for size in own.shape), 2))
+    for i, j in np.ndindex(shifts.shape[:2]):
+        corner = side * np.array([i, j]) + 2 * side + half - side // 2
+        errors = blocks[1][tuple((corner + places).T)] - blocks[0][tuple(corner)]
+        shifts[i, j] = places[np.argmin((errors**2).sum(axis=(1, 2)) * penalty)]
+    return shifts
+
+
+class PlainPatch:
+    """Patch (i, j) of a picture, which reads planes that are mirrored by `BORDER`."""
+
+    def __init__(self, i: int, j: int, shape: tuple[int, ...], variance: Plane) -> None:
+        self.centre, self.shape = PITCH * np.array([i, j]), np.array(shape)
+        self.corner = self.centre + BORDER - (ROWS // 2, COLUMNS // 2)
+        cells = np.clip([self.centre - 1, self.centre], 0, self.shape - 1) // CELL
+        self.noise = variance[np.ix_(*cells.T)].mean()
+
+    def limited(self, shift: Plane) -> Plane:
+        return np.clip(shift, -OVERHANG - self.centre, self.shape + OVERHANG - self.centre)
+
+    def at(self, plane: Plane, dy: int = 0, dx: int = 0) -> Plane:
+        y, x = self.corner + np.array([dy, dx])
+        return plane[y : y + ROWS, x : x + COLUMNS]
+
+    def linear(self, plane: Plane, shift: Plane) -> Plane:
+        return self._filtered(plane, np.floor(shift), [(1 - part, part) for part in shift % 1])
+
+    def lanczos(self, plane: Plane, shift: Plane) -> Plane:
+        whole, phases = np.divmod(np.floor(self.limited(shift) * PHASES + 0.5).astype(int), PHASES)
+        return self._filtered(plane, whole - (TAPS // 2 - 1), list(LANCZOS[phases]))
+
+    def _filtered(self, plane: Plane, start: Plane, taps: Sequence[Sequence[float]]) -> Plane:
+        (y, x), count = self.corner + start.astype(int), len(taps[0])
+        area = plane[y : y + ROWS + count - 1, x : x + COLUMNS + count - 1]
+        return np.einsum("yxab,a,b->yx", sliding_window_view(area, (count, count)), *taps)
+
+
+def mirrored(planes: Plane) -> Plane:
+    return np.pad(planes.astype(float), [(0, 0), (BORDER, BORDER), (BORDER, BORDER)], "reflect")
+
+
+def follow_patches(
+    guides: Plane, centre: int, variance: Plane, steps: Plane, pitch: int, stillness: float
+) -> Plane:
+    """The motion from frame `centre` to each other one, relit, with the picture as one band."""
+    planes, fields = mirrored(guides), np.zeros((len(guides), *patch_counts(guides.shape[1:]), 3))
+    outwards = [*range(centre + 1, len(guides)), *reversed(range(centre))]
+    for frame, (i, j) in itertools.product(outwards, np.ndindex(fields.shape[1:3])):
+        last = frame - 1 if frame > centre else frame + 1
+        so_far, chained = fields[last, i, j, :2], []
+        for ahead in 0, 1:
+            place = ((PITCH * np.array([i, j]) + so_far) / pitch + ahead + 0.5).astype(int)
+            row, column = place.clip(0, np.array(steps.shape[1:3]) - 1)
+            chained.append(so_far + steps[frame, row, column, :2])
+        proposals = [chained[0]]
+        proposals += [fields[frame, i, j - 1, :2]] if j else []
+        proposals += [fields[frame, i - 1, j, :2]] if i else []
+        proposals += (
+            chained[1:] if last == centre else [so_far * (frame - centre) / (last - centre)]
+        )
+        patch = PlainPatch(i, j, guides.shape[1:], variance)
+        fields[frame, i, j] = _follow(
+            patch, planes[centre], planes[frame], proposals, last == centre, stillness
+        )
+    return fields
+
+
+def _follow(
+    patch: PlainPatch,
+    own: Plane,
+    other: Plane,
+    proposals: list[Plane],
+    is_adjacent: bool,
+    stillness: float,
+) -> tuple[float, ...]:
+    def error(shift: Plane) -> Plane:
+        return (patch.linear(other, shift) - patch.at(own)).ravel()
+
+    def cost(shift: Plane) -> float:
+        return np.mean(error(shift) ** 2) / patch.noise
+
+    def better(best: Plane, shift: Plane) -> Plane:
+        shift = patch.limited(shift)
+        is_new = np.abs(shift - best).max() > search.SAME_SHIFT
+        return shift if is_new and cost(shift) < cost(best) else best
+
+    best = patch.limited(proposals[0])
+    for proposal in proposals[1:]:
+        best = better(best, proposal)
+    for probe in search.PROBES if is_adjacent else ():
+        best = better(best, best + probe) if cost(best) > search.POOR_MATCH else best
+
+    pairs = [(patch.at(own, *way), patch.at(own, *-way)) for way in np.eye(2, dtype=int)]
+    slopes = np.array([(after - before).ravel() / 2 for after, before in pairs])
+    hessian = slopes @ slopes.T + search.DAMPING * patch.noise * ROWS * COLUMNS * np.eye(2)
+    least = cost(best)
+    for _ in range(search.MAX_STEPS):
+        step = np.linalg.solve(hessian, -slopes @ error(best)).clip(-1, 1)
+        moved = patch.limited(best + step)
+        if np.abs(step).max() < search.SETTLED:
+            best = moved
+            break
+        if cost(moved) >= least:
+            best = (best + moved) / 2
+            break
+        best, least = moved, cost(moved)
+    unmoved = cost(np.zeros(2))
+    return (
+        (0, 0, unmoved) if unmoved <= least * stillness + search.MOTION_PENALTY else (*best, least)
+    )

@@ -1,0 +1,58 @@
+"""Chaining the steps between frames, and moving planes along them."""
+
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+
+from videodenoise.compute.window import Window
+from videodenoise.frame import Frame, Plane, Step
+
+
+def outward_steps(window: Window[Frame]) -> Iterator[tuple[int, int, Step]]:
+    """Going out from the centre: a frame's index, that of the one before it, and the step."""
+    for index in *range(window.position + 1, len(window.items)), *range(window.position)[::-1]:
+        before = index - 1 if index > window.position else index + 1
+        frame = window.items[before]
+        if step := frame.forward if index > before else frame.backward:
+            yield index, before, step
+
+
+def chained_shifts(window: Window[Frame]) -> tuple[Plane, int]:
+    """The motion from the centre to each frame as (frame, row, column, y x), and its pitch."""
+    first = window.centre.forward or window.centre.backward
+    nodes, pitch = (first.shifts.shape, first.pitch) if first else ((1, 1, 2), 1)
+    shifts = np.zeros((len(window.items), *nodes), np.float32)
+    for index, before, step in outward_steps(window):
+        is_first = before == window.position
+        onward = step.shifts if is_first else warped(step.shifts, shifts[before] / pitch)
+        np.add(shifts[before], onward, out=shifts[index])
+    return shifts, pitch
+
+
+def dense(shifts: Plane, pitch: int, luma: tuple[int, ...], shape: tuple[int, ...]) -> Plane:
+    """The motion at each pixel of a plane of `shape`, in its own pixels. `luma` is luma's shape."""
+    import cv2
+
+    down, across = (whole / part for whole, part in zip(luma, shape, strict=False))
+    matrix = np.array([[across, 0, across / 2], [0, down, down / 2]]) / pitch
+    scaled = shifts * np.array([1 / down, 1 / across], np.float32)
+    flags, border = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP, cv2.BORDER_REPLICATE
+    return cv2.warpAffine(scaled, matrix, (shape[1], shape[0]), flags=flags, borderMode=border)
+
+
+def warped(plane: Plane, motion: Plane, outside: float | None = None) -> Plane:
+    """The plane's values where a dense motion leads. Off the picture, `outside` if given."""
+    import cv2
+
+    rows, columns = _indices(plane.shape[:2])
+    ys, xs = motion[..., 0] + rows, motion[..., 1] + columns
+    values = cv2.remap(plane, xs, ys, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+    if outside is not None:
+        values[(xs < -1) | (xs > plane.shape[1]) | (ys < -1) | (ys > len(plane))] = outside
+    return values
+
+
+@functools.lru_cache(maxsize=8)
+def _indices(shape: tuple[int, int]) -> tuple[Plane, ...]:
+    return np.indices(shape, np.float32, sparse=True)

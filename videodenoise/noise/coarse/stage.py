@@ -1,0 +1,176 @@
+"""The stage that finds bands and blotches, which are taken out ahead of the method.
+
+Coarse noise looks like picture in any one frame. It shows as what a frame does not share with its
+neighbours, and a thumbnail holds all of it.
+"""
+
+import functools
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from videodenoise.compute.planes import shrink
+from videodenoise.compute.seed import pixel_seed
+from videodenoise.compute.threads import Workers
+from videodenoise.compute.window import Window, sliding
+from videodenoise.footage.bars import between_bars, picture_floats
+from videodenoise.frame import CoarseNoise, Frame, Plane, Planes
+from videodenoise.motion.warp import chained_shifts, dense, warped
+from videodenoise.noise.coarse import bands, blotches
+from videodenoise.noise.coarse.statistics import local_mean, median
+from videodenoise.profile import NoiseProfile
+from videodenoise.stage import Frames, Stage, shot_windows
+
+# Frames each way that vote on whether there is coarse noise, and that it is then averaged over.
+_VOTERS, _NEIGHBOURS = 2, 7
+# With less evidence than this from the first voter, the others are not asked.
+_SUSPECT = 0.5
+# Columns of a strip over which a picture has to stand still to count as free of bands.
+_FROZEN = 3
+# A smaller thumbnail has too few rows to tell.
+_SMALLEST = 16
+
+
+@dataclass
+class _Examined:
+    frame: Frame
+    # By plane: of bands and of blotches, where 1 is evident. It is worked out when first asked for.
+    evidence: Callable[[], Plane] | None = None
+    found: Plane | None = None  # the same as flags, after the vote; None if there is neither
+    strips: Planes = ()  # the planes at their full height and a thumbnail's width
+
+
+class FindCoarseNoise(Stage):
+    """Set each frame's `coarse`. A `given` profile says which kinds there are, and how much."""
+
+    name, radius, float_frames = "coarse noise", 1 + _VOTERS + _NEIGHBOURS, 0.5
+
+    def __init__(self, given: Callable[[Frame], NoiseProfile] | None = None) -> None:
+        self.given = given
+
+    def run(self, frames: Frames, workers: Workers) -> Frames:
+        examined: Iterator[_Examined]
+        if self.given:
+            examined = (
+                _Examined(f, found=self._limits(f) > 0 if _is_large(f) else None) for f in frames
+            )
+        else:
+            examined = map(_with_evidence, shot_windows(frames, 1))
+            voters = map(Window.copy, sliding(examined, _VOTERS, _starts_shot))
+            examined = workers.in_order(_after_vote, voters, workers.lead)
+        # Only a run of frames that have coarse noise is held in a window.
+        for is_free, run in itertools.groupby(examined, lambda item: item.found is None):
+            if is_free:
+                yield from (item.frame for item in run)
+            else:
+                windows = map(Window.copy, sliding(run, _NEIGHBOURS, _starts_shot))
+                yield from workers.in_order(self._separated, windows, workers.lead)
+
+    def _limits(self, frame: Frame) -> Plane:
+        if not self.given:
+            return np.full((frame.layout.colour_planes, 2), np.inf)
+        return np.array([(plane.bands, plane.blotches) for plane in self.given(frame).planes])
+
+    def _separated(self, window: Window[_Examined]) -> Frame:
+        frames = Window([item.frame for item in window.items], window.position)
+        frame, found, most = frames.centre, window.centre.found, self._limits(frames.centre)
+        if len(window.items) < 2 or found is None:
+            return frame
+        coarse = [CoarseNoise() for _ in found]
+        if found[1:, 1].any():
+            stacks = [other.thumbnails for other in frames.items]
+            for k, patches in enumerate(blotches.blotches(_changes(frames, stacks, np.nan)), 1):
+                if found[k, 1]:
+                    patches, size = _limited(patches, most[k, 1])
+                    coarse[k] = CoarseNoise(patches, blotches=size)
+        for k in np.flatnonzero(found[:, 0]).tolist():
+            if not coarse[k].blotches:  # which take a plane's bands with them
+                coarse[k] = _bands(window, frames, k, most[k, 0])
+        return replace(frame, coarse=tuple(coarse))
+
+
+def without_coarse_noise(frame: Frame, shares: tuple[float, ...]) -> Planes:
+    """The picture as floats, less these shares of each plane's coarse noise."""
+    import cv2
+
+    planes = picture_floats(frame)
+    for plane, noise, share in zip(planes, frame.coarse, shares, strict=False):
+        if noise.pattern is not None and share:
+            part, size = noise.pattern * np.float32(share), plane.shape[::-1]
+            is_column = part.shape[1] == 1
+            plane -= part if is_column else cv2.resize(part, size, interpolation=cv2.INTER_CUBIC)
+    return planes
+
+
+def measured_planes(frame: Frame) -> Planes:
+    """Blotches are measured with the rest: what their removal leaves is too steady to be seen."""
+    return without_coarse_noise(frame, tuple(not noise.blotches for noise in frame.coarse))
+
+
+def _starts_shot(item: _Examined) -> bool:
+    return item.frame.starts_shot
+
+
+def _is_large(frame: Frame) -> bool:
+    return min(frame.thumbnails[0].shape) >= _SMALLEST
+
+
+def _changes(window: Window[Frame], stacks: list[Planes], outside: float | None) -> list[Plane]:
+    """The centre's stack of planes less each other frame's, along the motion."""
+    (shifts, pitch), own = chained_shifts(window), stacks[window.position]
+    luma = between_bars(window.centre.stored, window.centre.bars)[0].shape
+    changes = []
+    for index, (planes, moves) in enumerate(zip(stacks, shifts, strict=True)):
+        if index != window.position:
+            motion = dense(moves, pitch, luma, own[0].shape)
+            changes.append(np.subtract(own, [warped(plane, motion, outside) for plane in planes]))
+    return changes
+
+
+def _with_evidence(window: Window[Frame]) -> _Examined:
+    if len(window.items) < 3 or not _is_large(window.centre):
+        return _Examined(window.centre)
+    return _Examined(window.centre, functools.cache(functools.partial(_evidence, window.copy())))
+
+
+def _evidence(window: Window[Frame]) -> Plane:
+    luma, evidence = window.centre.thumbnails[0][::3, ::3].ravel(), []
+    contrast = float(median(np.abs(luma - median(luma))))
+    changes = _changes(window, [frame.thumbnails for frame in window.items], None)
+    for k, (back, on) in enumerate(zip(*changes, strict=True)):
+        blotchy = blotches.blotch_evidence(back, on) / blotches.EVIDENT if k else 0
+        evidence.append((bands.band_evidence(back, on, contrast) / bands.EVIDENT, blotchy))
+    return np.array(evidence)
+
+
+def _after_vote(window: Window[_Examined]) -> _Examined:
+    """Most footage is cleared by one voter, the same for several frames, and so costs little."""
+    by_seed = sorted(window.items, key=lambda item: pixel_seed(item.frame.thumbnails[0]))
+    voters = [item.evidence for item in by_seed if item.evidence]
+    if not voters or voters[0]().max() < _SUSPECT:
+        return window.centre
+    found = 2 * np.sum([voter() > 1 for voter in voters], axis=0) > len(voters)
+    found[1:, 1] = found[1:, 1].any()  # a camera treats U and V alike
+    return replace(window.centre, found=found) if found.any() else window.centre
+
+
+def _bands(window: Window[_Examined], frames: Window[Frame], k: int, most: float) -> CoarseNoise:
+    width = frames.centre.thumbnails[0].shape[1]
+    for item in window.items:
+        if not item.strips:
+            planes = picture_floats(item.frame)
+            item.strips = tuple(shrink(plane, (len(plane), width)) for plane in planes)
+    changes = _changes(frames, [item.strips[k : k + 1] for item in window.items], np.nan)
+    offsets, size = _limited(bands.row_offsets([change[0] for change in changes])[:, None], most)
+    # Bands taken from a burnt-out area or a title would be new ones there.
+    nearest = window.items[window.position - 1 if window.position else 1].strips[k]
+    live = local_mean((window.centre.strips[k] != nearest).astype(np.float32), _FROZEN, _FROZEN)
+    return CoarseNoise(offsets if live.min() > 0.5 else offsets * (live > 0.5), bands=size)
+
+
+def _limited(noise: Plane, most: float) -> tuple[Plane, float]:
+    """The noise with a root mean square of at most `most`, and that figure."""
+    size = float(np.sqrt(np.square(noise).mean()))
+    return (noise * np.float32(most / size), float(most)) if size > most else (noise, size)

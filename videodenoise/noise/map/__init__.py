@@ -1,0 +1,1 @@
+"""The noise map: each frame's variance cell by cell, from what differs along the motion."""

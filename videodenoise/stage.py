@@ -1,0 +1,75 @@
+"""The interface of the engine's stages, and running a list of them."""
+
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
+
+from videodenoise.compute.threads import Workers
+from videodenoise.compute.window import Window, sliding
+from videodenoise.frame import Frame
+
+T = TypeVar("T")
+Frames = Iterator[Frame]
+Summary = dict[str, str | float | bool]
+
+
+class Stage(ABC):
+    """Frames in, frames out. A stage knows of no file, prints nothing, and keeps no state."""
+
+    name: str  # in the benchmark's table
+    radius: int = 0  # the frames each way on which a result depends
+    float_frames: float = 0  # the memory that it holds in mid-shot, in whole frames of floats
+    hands_over: bool = False  # the next stage runs on another thread, even if there are few
+
+    @abstractmethod
+    def run(self, frames: Frames, workers: Workers) -> Frames: ...
+
+    def summary(self) -> Summary:
+        """What it adds to the settings that are shown."""
+        return {}
+
+    def margin(self, later: int) -> int:
+        """The frames each way that it needs, to give the later stages so many."""
+        return self.radius + later
+
+
+def margin_of(stages: Sequence[Stage]) -> int:
+    """The input frames each way on which an output frame can depend."""
+    return stages[0].margin(margin_of(stages[1:])) if stages else 0
+
+
+def run_stages(
+    stages: Sequence[Stage],
+    frames: Frames,
+    workers: Workers,
+    hand_over: Callable[[Stage, Frames], Frames] = lambda _, frames: frames,
+) -> Frames:
+    """Before each stage, the lead-in is cut to what that stage and the later ones read."""
+    for index, stage in enumerate(stages):
+        frames = _with_lead_in(frames, margin_of(stages[index:]))
+        frames = hand_over(stage, stage.run(frames, workers))
+    return _with_lead_in(frames, 0)
+
+
+def _with_lead_in(frames: Frames, count: int) -> Frames:
+    kept: deque[Frame] = deque(maxlen=count + 1)
+    for frame in frames:
+        kept.append(frame)
+        if frame.lead_in < frame.repeat_count:
+            del frame  # this generator lasts as long as the clip
+            while kept:
+                yield kept.popleft()
+            yield from frames
+
+
+def shot_windows(frames: Frames, radius: int) -> Iterator[Window[Frame]]:
+    """A window on each frame, which ends where its shot does."""
+    return sliding(frames, radius, lambda frame: frame.starts_shot)
+
+
+def map_windows(
+    function: Callable[[Window[Frame]], T], frames: Frames, radius: int, workers: Workers
+) -> Iterator[T]:
+    """`function` of each of the `shot_windows`, in the pool."""
+    return workers.in_order(function, map(Window.copy, shot_windows(frames, radius)), workers.lead)
