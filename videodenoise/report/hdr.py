@@ -19,7 +19,7 @@ _TO_BT709 = np.array(
 )
 # Light below this share of paper white is kept as it is, and all above is rolled off towards 1.
 _KNEE = 0.5
-_SCREEN_GAMMA = 2.2
+SCREEN_GAMMA = 2.2
 
 
 def tone_mapped(rgb: Plane, transfer: int) -> Plane:
@@ -29,7 +29,7 @@ def tone_mapped(rgb: Plane, transfer: int) -> Plane:
     nits = (_pq_light if transfer == PQ else _hlg_light)(rgb.clip(0, 1))
     light = (nits @ _TO_BT709.T).clip(0) / _PAPER_WHITE
     excess = (light - _KNEE).clip(0)
-    return (light - excess + (1 - _KNEE) * excess / (excess + 1 - _KNEE)) ** (1 / _SCREEN_GAMMA)
+    return (light - excess + (1 - _KNEE) * excess / (excess + 1 - _KNEE)) ** (1 / SCREEN_GAMMA)
 
 
 def _pq_light(signal: Plane) -> Plane:

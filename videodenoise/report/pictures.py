@@ -12,6 +12,7 @@ from PIL.PngImagePlugin import PngInfo
 from videodenoise.frame import Layout, Look, Plane, Planes
 from videodenoise.quality.scores import luma
 from videodenoise.report.hdr import tone_mapped
+from videodenoise.report.lift import lifted, suggested_stops
 from videodenoise.report.outlines import MAGENTA, outlines
 from videodenoise.report.results import Snapshot
 
@@ -38,35 +39,47 @@ class Views:
     gain: int
 
 
-def views(snapshot: Snapshot, mark: bool = False) -> Views:
+def views(snapshot: Snapshot, mark: bool = False, lift: float = 0) -> Views:
     """Upright pictures with one pixel for each stored one."""
-    return matched_views([snapshot], mark)[0]
+    return matched_views([snapshot], mark, lift)[0]
 
 
-def matched_views(snapshots: Sequence[Snapshot], mark: bool = False) -> list[Views]:
+def matched_views(
+    snapshots: Sequence[Snapshot], mark: bool = False, lift: float = 0
+) -> list[Views]:
     """The views of several results for one frame, all at the gain that suits the strongest.
 
-    With `mark`, repairs are outlined before and after.
+    With `mark`, repairs are outlined before and after, and `lift` raises their shadows, in stops.
     """
     noisy, layout, look = snapshots[0].noisy, snapshots[0].layout, snapshots[0].look
-    black, white = used_range(noisy, layout)
-
-    def lit(planes: Planes) -> Plane:
-        rgb = tone_mapped(_rgb(planes, layout, look), look.transfer)
-        return (rgb - black) * np.float32(255 / (white - black))
+    before, *afters = _on_screen([noisy, *(s.denoised.planes for s in snapshots)], layout, look)
 
     def shown(picture: Plane) -> Rgb:
-        return upright(np.rint(picture).clip(0, 255).astype(np.uint8), look)
+        return upright(np.rint(255 * picture).clip(0, 255).astype(np.uint8), look)
 
-    before, afters = lit(noisy), [lit(snapshot.denoised.planes) for snapshot in snapshots]
-    spread = max(float((before - after).std()) for after in afters)
+    spread = 255 * max(float((before - after).std()) for after in afters)
     gain = max([1, *(g for g in _GAINS if g * spread <= _VISIBLE_SPREAD)])
-    first = shown(before)
-    made = [Views(first, shown(a), shown(128 + gain * (before - a)), gain) for a in afters]
+    first = shown(lifted(before, lift))
+    made = [
+        Views(first, shown(lifted(after, lift)), shown(128 / 255 + gain * (before - after)), gain)
+        for after in afters
+    ]
     if mark and (repaired := snapshots[0].denoised.repairs.pixels) is not None:
         for picture in first, *(view.after for view in made):
             picture[upright(outlines(repaired), look)] = MAGENTA
     return made
+
+
+def automatic_lift(planes: Planes, layout: Layout, look: Look) -> float:
+    """The stops by which a frame has to be lifted for its noise to be seen."""
+    return suggested_stops(*_on_screen([planes], layout, look))
+
+
+def _on_screen(frames: Sequence[Planes], layout: Layout, look: Look) -> list[Plane]:
+    """(H, W, 3) floats from 0 to 1, on the range that the first frame uses."""
+    black, white = used_range(frames[0], layout)
+    pictures = (tone_mapped(_rgb(planes, layout, look), look.transfer) for planes in frames)
+    return [(rgb - black) / np.float32(white - black) for rgb in pictures]
 
 
 def upright(picture: Plane, look: Look) -> Plane:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
+from videodenoise.report.lift import lift_text
 from videodenoise.report.pictures import Rgb, Views, display_aspect, matched_views
 from videodenoise.report.results import Snapshot
 
@@ -46,11 +47,17 @@ def preview_sheet(
     results: Sequence[tuple[str, Snapshot]],
     centre: tuple[int, int] | None = None,
     mark: bool = False,
+    lift: float = 0,
+    zoom: int | None = None,
 ) -> Image.Image:
-    """Lay out labelled results of one frame. `centre` is the (x, y) of the first crop."""
-    shown = matched_views([snapshot for _, snapshot in results], mark)
+    """Lay out labelled results of one frame.
+
+    `centre` is the (x, y) of the first crop, `lift` is in stops, and `zoom` enlarges the crops.
+    """
+    shown = matched_views([snapshot for _, snapshot in results], mark, lift)
     first, smoothest = shown[0], max(shown, key=lambda view: view.removed.std())
-    geometry = _geometry(smoothest, display_aspect(first.before, results[0][1].look), centre)
+    aspect = display_aspect(first.before, results[0][1].look)
+    geometry = _geometry(smoothest, aspect, centre, zoom)
     removed = f"Removed, x{first.gain}" if first.gain > 1 else "Removed"
     cells = {(0, 0): ("Before", first.before)}
     for column, ((label, _), view) in enumerate(zip(results, shown, strict=True), 1):
@@ -65,16 +72,20 @@ def preview_sheet(
         cell = _cell(label, picture, geometry, marked=not column)
         sheet.paste(cell, (_GAP + column * step_x, row * step_y))
     caption = f"{title}. Whole frame at {geometry.scale:.0%}, crops at {geometry.zoom:.0%}."
+    if lift:
+        caption += f" Shadows {lift_text(lift)}."
     _write(sheet, (_GAP, rows * step_y), caption, 14)
     return sheet
 
 
-def _geometry(view: Views, aspect: float, centre: tuple[int, int] | None) -> _CellGeometry:
+def _geometry(
+    view: Views, aspect: float, centre: tuple[int, int] | None, zoom: int | None
+) -> _CellGeometry:
     height, width = view.before.shape[:2]
     scale = min(1, _COLUMN_WIDTH / max(height * aspect, height))
     whole = max(1, round(height * aspect * scale)), max(1, round(height * scale))
     # A frame that is already shown at 100% has its crops enlarged.
-    zoom = 2 if whole == (width, height) else 1
+    zoom = zoom or (2 if whole == (width, height) else 1)
     side = (max(*whole, _NARROWEST_COLUMN) - _GAP) // 2 // zoom
     crop = min(side, width), min(side, height)
     detailed, flat = _crop_centres(view, crop)

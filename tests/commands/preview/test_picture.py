@@ -120,3 +120,68 @@ def test_a_preview_replaces_its_own_default_picture_and_no_other(vdenoise, tmp_p
     with Image.open(picture) as edited:
         edited.rotate(180).save(picture)
     assert "exists" in vdenoise(*command, check=False).refusal(1)
+
+
+def write_dark(path="dark.y4m"):
+    luma, *chroma = scene(4)
+    write_y4m(path, [with_noise([16 + luma // 4], 2)[0], *(plane // 8 + 112 for plane in chroma)])
+
+
+def test_dark_footage_is_lifted_and_says_so_and_other_footage_is_not(vdenoise, tmp_path):
+    write_dark()
+    write_pair(tmp_path)
+    assert "lifted" not in vdenoise("preview", "noisy.y4m", "--sigma", 0).err
+    command = ("preview", "dark.y4m", *CHEAP, "-o")
+    assert "lifted" not in vdenoise(*command, "plain.png", "--lift", 0).err
+    stops = re.search(r"lifted by ([\d.]+) stops, as it is dark", vdenoise(*command, "a.png").err)[
+        1
+    ]
+    vdenoise(*command, "b.png", "--lift", stops)
+    assert np.array_equal(picture("a.png"), picture("b.png"))
+    before = np.s_[26:74, 126:190]  # the first whole frame
+    assert np.median(picture("plain.png")[before]) < 40
+    assert np.median(picture("a.png")[before]) == pytest.approx(107, abs=8)
+
+
+def test_a_lift_multiplies_the_light_of_shadows_and_clips_no_highlight(vdenoise):
+    Image.fromarray(np.tile(np.arange(256, dtype=np.uint8), (4, 1))).save("ramp.png")
+    vdenoise("preview", "ramp.png", "--sigma", 0, "--lift", 2, "--only", "after")
+    shown = picture("ramp.preview.png")[0, :, 0].astype(float)
+    assert (shown[8] / 8) ** 2.2 == pytest.approx(4, rel=0.1)
+    assert (shown[0], shown[255]) == (0, 255)
+    assert (shown[4:] > shown[:-4]).all()
+
+
+def test_a_split_screen_clip_is_lifted_as_the_picture_is(vdenoise):
+    write_dark()
+    assert "lifted" in vdenoise("preview", "dark.y4m", "--sigma", 0, "-o", "split.y4m").err
+    for name in ("dark", "split"):
+        vdenoise("preview", f"{name}.y4m", "--sigma", 0, "--frame", 0, "--only", "before")
+    wanted, split = (picture(f"{name}.preview.png")[:, :28] for name in ("dark", "split"))
+    assert split.mean(axis=(0, 1)) == pytest.approx(wanted.mean(axis=(0, 1)), abs=6)
+
+
+def test_zoom_repeats_pixels_in_the_crops_and_in_a_single_view(vdenoise, tmp_path):
+    write_pair(tmp_path)
+    command = ("preview", "noisy.y4m", *CHEAP, "-o")
+    vdenoise(*command, "plain.png", "--only", "before")
+    vdenoise(*command, "large.png", "--only", "before", "--zoom", 5)
+    vdenoise(*command, "sheet.png", "--crop", "32,24", "--zoom", 5)
+    large = picture("large.png")
+    assert np.array_equal(large, np.kron(picture("plain.png"), np.ones((5, 5, 1))))
+    assert large[120, 110:210].tobytes() in picture("sheet.png").tobytes()
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("--lift -1", "use 0 to 10 stops"),
+        ("--lift nan", "use 0 to 10 stops"),
+        ("--zoom 0", "use 1 to 16"),
+        ("--zoom 16 --only after", "too large"),
+        ("--zoom 2 -o split.mp4", "for a picture"),
+    ],
+)
+def test_a_view_that_cannot_be_made_is_refused(vdenoise, options, cause):
+    write_y4m("large.y4m", scene(1, 800, 400))
+    assert cause in vdenoise("preview", "large.y4m", *options.split(), check=False).refusal(2)

@@ -39,6 +39,18 @@ def preview(
     crop: Annotated[
         str | None, option("--crop", "X,Y", "Centre the first crop on this pixel.", _VIEW)
     ] = None,
+    zoom: Annotated[
+        int | None, option("--zoom", "N", "Enlarge the crops N times, without smoothing.", _VIEW)
+    ] = None,
+    lift: Annotated[
+        float | None,
+        option(
+            "--lift",
+            "STOPS",
+            "Brighten the shadows, in the view alone. Default: as a dark picture needs.",
+            _VIEW,
+        ),
+    ] = None,
     only: Annotated[
         str | None,
         option("--only", "VIEW", "Just before, after or removed, at full size.", _VIEW),
@@ -58,10 +70,12 @@ def preview(
     Examples:
         vdenoise preview clip.mp4 --at 1:30            writes clip.preview.png
         vdenoise preview clip.mp4 --at 1:30 --strengths 0.7,1,1.4 -o strengths.png
+        vdenoise preview night.mp4 --lift 3 --zoom 4 --crop 640,360
         vdenoise preview clip.mp4 --at 1:30 --duration 2 -o split.mp4
     """
     from videodenoise.commands.preview.dispatch import make_preview
     from videodenoise.commands.preview.request import Request
+    from videodenoise.report.lift import lift_text
     from videodenoise.report.results import settings_text
 
     centre = numbers("--crop", crop, int)
@@ -75,6 +89,8 @@ def preview(
         only=only,
         duration=duration,
         mark=mark,
+        lift=lift,
+        zoom=zoom,
     )
     with Display(quiet) as display:
         made = make_preview(source, output, settings, request, overwrite, display.track)
@@ -84,6 +100,9 @@ def preview(
     ]
     if made.repairs:
         rows.append(("Repairs", made.repairs))
+    if made.lift:
+        why = ", as it is dark (--lift 0 shows it as it is)" if lift is None else ""
+        rows.append(("View", f"shadows {lift_text(made.lift)}{why}"))
     if made.seconds_per_frame is not None:
         rate = f"{1 / made.seconds_per_frame:.3g} fps"
         if made.frames:

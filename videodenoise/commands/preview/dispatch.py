@@ -35,8 +35,10 @@ def make_preview(
         return preview_picture(name, Path(output), settings, request, overwrite, track)
     if kind:
         raise UsageError(f"{output}: a preview is a .png picture or a video; change the extension")
-    if request.strengths or request.crop or request.only:
-        raise UsageError(f"{output}: --strengths, --crop and --only are for a picture; use a .png")
+    if request.strengths or request.crop or request.only or request.zoom:
+        raise UsageError(
+            f"{output}: --strengths, --crop, --zoom and --only are for a picture; use a .png"
+        )
     from videodenoise.commands.preview.split import preview_clip
 
     return preview_clip(name, output, settings, request, overwrite, track)

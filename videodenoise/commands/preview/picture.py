@@ -22,7 +22,7 @@ from videodenoise.media.read.opening import open_source
 from videodenoise.media.source import Pictures, Source
 from videodenoise.progress import Track
 from videodenoise.quality.scores import FrameScore, repairs_text
-from videodenoise.report.pictures import png, views
+from videodenoise.report.pictures import automatic_lift, png, views
 from videodenoise.report.preview_mark import PREVIEW_SOFTWARE
 from videodenoise.report.results import Snapshot
 from videodenoise.report.sheet import preview_sheet
@@ -39,7 +39,7 @@ def preview_picture(
     with open_source(name) as source:
         clip = source.clip
         check_destination(output, overwrite=overwrite, others=source.files)
-        request.check_crop(clip)
+        request.check_view(clip)
         check_memory(source, settings)
         for warning in sigma_warning(source, settings):
             _log.warning(warning)
@@ -52,14 +52,17 @@ def preview_picture(
             results.append((label, snapshot))
             pace = own_pace if timed else pace
     title = "the picture" if clip.frames == 1 else f"the frame at {clock_text(place.seconds)}"
+    first, lift = results[0][1], request.lift
+    if lift is None:
+        lift = automatic_lift(first.noisy, first.layout, first.look)
     if request.only:
-        picture = getattr(views(results[0][1], request.mark), request.only)
+        picture = getattr(views(first, request.mark, lift), request.only)
+        picture = picture.repeat(request.zoom or 1, axis=0).repeat(request.zoom or 1, axis=1)
     else:
-        picture = preview_sheet(
-            f"{title.capitalize()}, {clip.description}", results, request.crop, request.mark
-        )
+        caption = f"{title.capitalize()}, {clip.description}"
+        picture = preview_sheet(caption, results, request.crop, request.mark, lift, request.zoom)
     write_whole(output, png(picture, PREVIEW_SOFTWARE))
-    noise, done = results[0][1].denoised.noise, results[0][1].denoised.repairs
+    noise, done = first.denoised.noise, first.denoised.repairs
     repairs = repairs_text([FrameScore(0, repaired=done.share, gain=done.gain)])
     return Preview(
         title,
@@ -70,6 +73,7 @@ def preview_picture(
         clip.frames,
         pace,
         repairs,
+        0 if request.only == "removed" else lift,
     )
 
 

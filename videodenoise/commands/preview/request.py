@@ -7,12 +7,14 @@ from fractions import Fraction
 from videodenoise.errors import DenoiseError, UsageError
 from videodenoise.media.clip import Clip
 from videodenoise.media.options import parse_time
-from videodenoise.media.source import Source
+from videodenoise.media.source import MAX_PIXELS, Source
 from videodenoise.profile import NoiseProfile
+from videodenoise.report.lift import MOST_STOPS
 from videodenoise.report.pictures import is_on_its_side
 
 VIEWS = ("before", "after", "removed")
 _MOST_STRENGTHS = 6
+_MOST_ZOOM = 16
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,8 @@ class Request:
     only: str | None = None
     duration: str | None = None  # of a split-screen clip
     mark: bool = False  # outline what was repaired
+    lift: float | None = None  # in stops; None lifts a dark picture
+    zoom: int | None = None
 
     def __post_init__(self) -> None:
         if self.at is not None and self.frame is not None:
@@ -36,9 +40,18 @@ class Request:
             raise UsageError(f"--only cannot be {self.only!r}; use {', '.join(VIEWS)}")
         if self.only and (self.strengths or self.crop):
             raise UsageError("--only gives one whole picture; leave out --strengths and --crop")
+        if self.lift is not None and not 0 <= self.lift <= MOST_STOPS:
+            raise UsageError(f"--lift cannot be {self.lift:g}; use 0 to {MOST_STOPS} stops")
+        if self.zoom is not None and not 1 <= self.zoom <= _MOST_ZOOM:
+            raise UsageError(f"--zoom cannot be {self.zoom}; use 1 to {_MOST_ZOOM}")
 
-    def check_crop(self, clip: Clip) -> None:
+    def check_view(self, clip: Clip) -> None:
         """The crop is placed on the upright picture."""
+        if self.only and (self.zoom or 1) ** 2 * clip.width * clip.height > MAX_PIXELS:
+            raise UsageError(
+                f"--zoom {self.zoom} makes too large a picture of {clip.width}x{clip.height}; "
+                "lower it, or leave out --only to see crops"
+            )
         width, height = (clip.width, clip.height)[:: -1 if is_on_its_side(clip.look) else 1]
         if self.crop and not (0 <= self.crop[0] < width and 0 <= self.crop[1] < height):
             raise UsageError(
@@ -73,6 +86,7 @@ class Preview:
     frames: int | None  # of the whole clip; an estimate
     seconds_per_frame: float | None  # of the full job
     repairs: str = ""  # what they came to, in words
+    lift: float = 0  # in stops
 
 
 def clock_text(seconds: float) -> str:

@@ -2,7 +2,6 @@
 
 import time
 from fractions import Fraction
-from functools import partial
 
 from videodenoise.commands.preview.request import Preview, Request, clock_text
 from videodenoise.frame import Denoised, Planes
@@ -14,8 +13,9 @@ from videodenoise.media.options import Trim, parse_time
 from videodenoise.media.read.opening import open_source
 from videodenoise.progress import Track
 from videodenoise.quality.scores import repairs_text
+from videodenoise.report.lift import lifted_planes
 from videodenoise.report.outlines import draw_outlines
-from videodenoise.report.pictures import upright
+from videodenoise.report.pictures import automatic_lift, upright
 from videodenoise.settings import Settings
 
 _USUAL_SECONDS = Fraction(3)
@@ -33,15 +33,8 @@ def preview_clip(
     else:
         with open_source(name) as source:
             clip, trim = source.clip, Trim(request.start(source, duration), duration)
-    timer = _Timer(track)
-    job = Job(
-        name,
-        output,
-        settings,
-        trim=trim,
-        overwrite=overwrite,
-        compose=partial(_joined, mark=request.mark),
-    )
+    timer, screen = _Timer(track), _SplitScreen(request.mark, request.lift)
+    job = Job(name, output, settings, trim=trim, overwrite=overwrite, compose=screen)
     outcome, moments = run_job(job, timer), timer.moments
     assert outcome.noise is not None
     pace = (moments[-1] - moments[0]) / (len(moments) - 1) if len(moments) > 1 else None
@@ -54,6 +47,7 @@ def preview_clip(
         clip.frames if clip else None,
         pace,
         repairs_text(outcome.scores),
+        screen.lift or 0,
     )
 
 
@@ -70,15 +64,25 @@ class _Timer(Listener):
         self._hear(len(self.moments))
 
 
-def _joined(before: Planes, after: Denoised, clip: Clip, mark: bool) -> Planes:
-    layout, look = clip.layout, clip.look
-    joined = tuple(plane.copy() for plane in after.planes)
-    for index in range(layout.colour_planes):
-        shown = upright(joined[index], look)
-        half = shown.shape[1] // 2
-        shown[:, :half] = upright(before[index], look)[:, :half]
-        if half and (index == 0 or layout.colour == "rgb"):
-            shown[:, half - 1] = _LINE_BRIGHTNESS * layout.peak
-    if mark and after.repairs.pixels is not None:
-        draw_outlines(joined, after.repairs.pixels, layout)
-    return joined
+class _SplitScreen:
+    """Without a `lift`, the first frame decides it for all."""
+
+    def __init__(self, mark: bool, lift: float | None) -> None:
+        self._mark, self.lift = mark, lift
+
+    def __call__(self, before: Planes, after: Denoised, clip: Clip) -> Planes:
+        layout, look = clip.layout, clip.look
+        if self.lift is None:
+            self.lift = automatic_lift(before, layout, look)
+        joined = tuple(plane.copy() for plane in after.planes)
+        if self.lift:
+            before, joined = (lifted_planes(p, layout, look, self.lift) for p in (before, joined))
+        for index in range(layout.colour_planes):
+            shown = upright(joined[index], look)
+            half = shown.shape[1] // 2
+            shown[:, :half] = upright(before[index], look)[:, :half]
+            if half and (index == 0 or layout.colour == "rgb"):
+                shown[:, half - 1] = _LINE_BRIGHTNESS * layout.peak
+        if self._mark and after.repairs.pixels is not None:
+            draw_outlines(joined, after.repairs.pixels, layout)
+        return joined
