@@ -1,8 +1,10 @@
 """Opening local files with FFmpeg, and hearing what it has to say."""
 
+import ctypes
 import io
 import os
 import re
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -23,13 +25,21 @@ _NOT_VIDEO_FILES = {
 }
 # Decoders count the padding of their rows against the limit.
 DECODER_LIMIT = {"max_pixels": str(MAX_PIXELS * 9 // 8)}
-# Tags that are not UTF-8 pass through unchanged.
-_TAG_ERRORS = "surrogateescape"
+# Tags that are not UTF-8 pass through unchanged. PyAV 19 no longer takes the argument.
+_TAG_ERRORS: Any = (
+    {"metadata_errors": "surrogateescape"} if av.__version__.startswith("18.") else {}
+)
 _HEADERLESS = ("mpeg", "mpegts", "flv")
 # What FFmpeg looks at it also holds in memory, so this is as far as is reasonable.
 _LONG_LOOK = {"probesize": str(64 << 20), "analyzeduration": str(3600 * av.time_base)}
 _STANDARD_ERROR = 2
 _log_lock = threading.RLock()
+
+# SVT-AV1 prints a page of settings, and has no option against it. On Windows it reads the
+# environment from the old C library, whose copy `os.environ` does not reach.
+os.environ.setdefault("SVT_LOG", "0")
+if sys.platform == "win32":
+    ctypes.cdll.msvcrt._wputenv(f"SVT_LOG={os.environ['SVT_LOG']}")
 
 
 def open_input(path: Path) -> InputContainer:
@@ -75,8 +85,9 @@ def _begins_like_quicktime(path: Path) -> bool:
 
 
 def _open(path: Path, look: dict[str, str] | None = None) -> InputContainer:
-    return av.open(
-        f"file:{path}",
+    return _container(
+        path,
+        "r",
         options=DECODER_LIMIT,
         container_options={
             "protocol_whitelist": "file",
@@ -84,8 +95,16 @@ def _open(path: Path, look: dict[str, str] | None = None) -> InputContainer:
             "pattern_type": "none",
             **(look or {}),
         },
-        metadata_errors=_TAG_ERRORS,
     )
+
+
+def open_in_memory(data: bytes) -> InputContainer:
+    return _container(io.BytesIO(data), "r")
+
+
+def _container(file: Path | io.BytesIO, mode: Any, **arguments: Any) -> Any:
+    name = file if isinstance(file, io.BytesIO) else f"file:{file}"
+    return av.open(name, mode, **arguments, **_TAG_ERRORS)
 
 
 @cache
@@ -94,10 +113,11 @@ def _readers() -> str:
     return ",".join(sorted(names - _NOT_VIDEO_FILES))
 
 
-def open_output(path: Path | None, muxer: str, options: dict[str, str]) -> OutputContainer:
-    """Without a path, a container in memory, to try out what a muxer accepts."""
-    file = io.BytesIO() if path is None else f"file:{path}"
-    return av.open(file, "w", muxer, container_options=options, metadata_errors=_TAG_ERRORS)
+def open_output(
+    file: Path | io.BytesIO | None, muxer: str, options: dict[str, str]
+) -> OutputContainer:
+    """Without a file, a container in memory, to try out what a muxer accepts."""
+    return _container(file or io.BytesIO(), "w", format=muxer, container_options=options)
 
 
 def discard(container: OutputContainer) -> None:

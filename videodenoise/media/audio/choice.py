@@ -24,6 +24,7 @@ from videodenoise.media.audio.channels import (
     speakers_of,
 )
 from videodenoise.media.containers import Container
+from videodenoise.media.libav import open_in_memory, open_output
 
 # Enough for any of the lossy codecs to be transparent.
 _BITS_A_SECOND_A_CHANNEL = 96_000
@@ -141,7 +142,7 @@ def _read_back(
         _LOW_TONE if name == "LFE" else _TONE_STEP * n for n, name in enumerate(choice.speakers, 2)
     ]
     try:
-        with av.open(_trial(choice, muxer, options, bits, tones), "r") as file:
+        with open_in_memory(_trial(choice, muxer, options, bits, tones)) as file:
             resampler = av.AudioResampler("fltp", threads=1)
             frames = list(file.decode(audio=0))
             speakers = speakers_of(frames[0].layout)
@@ -160,14 +161,13 @@ def _read_back(
 
 def _trial(
     choice: AudioChoice, muxer: str, options: dict[str, str], bits: int, tones: list[int]
-) -> io.BytesIO:
+) -> bytes:
     time = np.arange(_TRIAL_SAMPLES) / _USUAL_SAMPLE_RATE
     waves = (_TONE_LEVEL * np.sin(2 * np.pi * np.outer(tones, time))).astype(np.float32)
     memory = io.BytesIO()
-    with av.open(memory, "w", muxer, container_options=options) as file:
+    with open_output(memory, muxer, options) as file:
         stream = choice.add_stream(file, _USUAL_SAMPLE_RATE, bits)
         frame = av.AudioFrame.from_ndarray(waves, "fltp", choice.layout)
         frame.sample_rate, frame.pts = _USUAL_SAMPLE_RATE, 0
         file.mux([*stream.encode(frame), *stream.encode(None)])
-    memory.seek(0)
-    return memory
+    return memory.getvalue()
