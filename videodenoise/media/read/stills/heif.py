@@ -16,10 +16,10 @@ _SRGB_PRIMARIES, _SRGB_TRANSFERS = (1, UNKNOWN), (1, 6, 13, UNKNOWN)
 
 
 def open_heif(path: Path) -> Any:
-    """Deep samples are scaled to 16 bits. The picture is turned upright, as its boxes say."""
+    """Deep samples keep their own bits. The picture is turned upright, as its boxes say."""
     import pillow_heif
 
-    return pillow_heif.open_heif(path.read_bytes(), convert_hdr_to_8bit=False)
+    return pillow_heif.open_heif(path.read_bytes(), convert_hdr_to_8bit=False, hdr_to_16bit=False)
 
 
 def read_heif(path: Path, kind: str) -> tuple[Planes, Clip]:
@@ -49,7 +49,22 @@ def _heic(path: Path) -> tuple[Plane, Colour, list[str]]:
     stated = info.get("nclx_profile") or {}
     codes = (stated.get(key, UNKNOWN) for key in ("color_primaries", "transfer_characteristics"))
     # A copy, since older releases of pillow-heif free the pixels with the file, under any view.
-    return np.array(file), _colour(*codes), unkept
+    values = _on_full_scale(np.array(file), info["bit_depth"])
+    return _straight(values) if file.premultiplied_alpha else values, _colour(*codes), unkept
+
+
+def _on_full_scale(values: Plane, bits: int) -> Plane:
+    """Deep samples in 16 bits, with white still white."""
+    if values.itemsize == 1:
+        return values
+    return np.rint(values * (65535 / (2**bits - 1))).astype(np.uint16)
+
+
+def _straight(values: Plane) -> Plane:
+    """The colours of a picture that stores them multiplied by its alpha."""
+    white, alpha = np.iinfo(values.dtype).max, values[..., -1:]
+    colours = values[..., :-1] * (np.float32(white) / np.maximum(alpha, 1))
+    return np.dstack([np.rint(colours.clip(0, white)).astype(values.dtype), alpha])
 
 
 def _avif(path: Path) -> tuple[Plane, Colour, list[str]]:
@@ -60,7 +75,7 @@ def _avif(path: Path) -> tuple[Plane, Colour, list[str]]:
     check_size(str(path), values.shape[1], values.shape[0])
     if values.itemsize > 1:
         twelve = data[data.index(b"av1C") + 6] & 0x20
-        values = np.rint(values * (65535 / (4095 if twelve else 1023))).astype(np.uint16)
+        values = _on_full_scale(values, 12 if twelve else 10)
     _, found, tags = data[: data.find(b"mdat")].partition(b"colrnclx")
     codes = (int.from_bytes(tags[at : at + 2]) if found else UNKNOWN for at in (0, 2))
     return values, _colour(*codes), []
