@@ -19,6 +19,8 @@ _SHARES = {
 }
 # Players take untagged video for BT.709 above the height of PAL.
 _TALLEST_BT601 = 576
+# In units of white: far beyond any whole value, and far within float32.
+_FARTHEST = 1e6
 
 
 def in_format(clip: Clip, form: PixelFormat) -> Clip:
@@ -36,6 +38,7 @@ def in_format(clip: Clip, form: PixelFormat) -> Clip:
     return replace(clip, format=form, colour=colour, white=clip.white if form.kind == "f" else None)
 
 
+@np.errstate(over="ignore", invalid="ignore")  # floats may be infinite
 def convert(planes: Planes, source: Clip, wanted: Clip, *, resize: bool = False) -> Planes:
     """`source`'s planes as `wanted` stores them. With `resize`, at its size too."""
     old, new = source.format, wanted.format
@@ -50,6 +53,8 @@ def convert(planes: Planes, source: Clip, wanted: Clip, *, resize: bool = False)
     fields = source.field_order is not None
     count = source.layout.colour_planes
     values = [_to_unit(plane, source, index) for index, plane in enumerate(planes[:count])]
+    if old.kind == "f" != new.kind:  # mixing and scaling would spread what is no number
+        values = [np.nan_to_num(value).clip(-_FARTHEST, _FARTHEST) for value in values]
     if count == 1 and new.colour != "grey":
         values += [np.zeros(shapes[1], np.float32)] * 2
     if remix:
@@ -101,12 +106,15 @@ def _levels(clip: Clip, plane: int) -> tuple[float, float]:
 
 def _to_unit(plane: Plane, clip: Clip, index: int) -> Plane:
     zero, span = _levels(clip, index)
+    if clip.format.kind == "f":  # whose scale may be beyond float32
+        return (plane / np.float64(span)).astype(np.float32)
     return (plane.astype(np.float32) - zero) / span
 
 
 def _from_unit(values: Plane, clip: Clip, index: int) -> Plane:
     zero, span = _levels(clip, index)
-    return _stored(values * span + zero, clip.format)
+    scale = np.float64(span) if clip.format.kind == "f" else span
+    return _stored(values * scale + zero, clip.format)
 
 
 def _stored(values: Plane, form: PixelFormat) -> Plane:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
 from fractions import Fraction
-from itertools import pairwise
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +30,7 @@ from videodenoise.media.source import (
     continued,
     from_timestamp,
 )
+from videodenoise.quality.float_scale import unusual_white
 
 # The first packets show the frame rate. Lossless ones are large, hence the second bound.
 _SAMPLE_PACKETS = 48
@@ -52,6 +53,10 @@ class VideoFile(Source):
             self.clock_may_jump = may_jump(container)
             self._is_bare = is_bare(container)
             self.clip = self._as_stored = self._describe(stream)
+        if self.clip.format.kind == "f":
+            with closing(self._decode(None)) as pictures:
+                frames = (picture.planes[0] for picture in islice(pictures, _SAMPLE_PACKETS))
+                self.clip = self._as_stored = replace(self.clip, white=unusual_white(frames, 1))
 
     def _describe(self, stream: Any) -> Clip:
         decoder = open_decoder(stream)

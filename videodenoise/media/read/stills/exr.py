@@ -18,6 +18,7 @@ from videodenoise.media.clip import DEFAULT_RATE, FULL_RANGE, RGB_MATRIX, Clip, 
 from videodenoise.media.losses import listed
 from videodenoise.media.pixels import PixelFormat
 from videodenoise.media.read.stills.exr_header import ExrFile, ExrLayer
+from videodenoise.media.read.stills.silence import library_silenced
 from videodenoise.media.source import check_size
 
 _LINEAR = 8  # H.273's code for the transfer
@@ -36,7 +37,9 @@ def opened(path: Path) -> Iterator[ExrFile]:
 
 def decoded(file: ExrFile) -> Any:
     """The package's own object, with every part and channel."""
-    pixels = OpenEXR.File(io.BytesIO(bytes(file.bare())), separate_channels=True)
+    data = io.BytesIO(bytes(file.bare()))
+    with library_silenced():
+        pixels = OpenEXR.File(data, separate_channels=True)
     if len(pixels.parts) != len(file.parts):
         raise ValueError("a part does not decode")
     return pixels

@@ -5,9 +5,11 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 
 from videodenoise.errors import DenoiseError
+from videodenoise.frame import Plane
 from videodenoise.media.clip import Clip, Picture
 from videodenoise.media.conversion import convert, in_format
 from videodenoise.media.names import Pattern, natural_order, picture_kind
@@ -16,6 +18,7 @@ from videodenoise.media.read.stills.exr_header import ExrLayer
 from videodenoise.media.read.stills.numbering import frame_numbers, gaps, split_series
 from videodenoise.media.read.stills.picture import read_picture, tags_of_its_kind
 from videodenoise.media.read.stills.series import SeriesSource
+from videodenoise.quality.float_scale import spread_over, unusual_white
 
 _log = logging.getLogger("videodenoise")
 
@@ -36,7 +39,7 @@ class Stills(SeriesSource):
         self.name, self.files = name, [path for files in series for path in files]
         self.kind = str(kind or picture_kind(self.files[0]))
         self.series = [FileSeries(files) for files in series]
-        first = read_picture(self.files[0], self.kind)[1]
+        first = self._described(self.files[0], self.series[0])
         self.clip = replace(first, unkept=(*first.unkept, *tags_of_its_kind(self.files[0], first)))
         self._clips = {0: first}
         self._count([len(files) for files in series])
@@ -88,8 +91,25 @@ class Stills(SeriesSource):
             if series in self._clips:
                 break
             with suppress(DenoiseError, OSError):
-                self._clips[series] = read_picture(path, self.kind, own.layer)[1]
+                self._clips[series] = self._described(path, own)
         return self._clips.get(series, self.clip)
+
+    def _described(self, first: Path, series: FileSeries) -> Clip:
+        planes, clip = read_picture(first, self.kind, series.layer)
+        if clip.format.kind != "f":
+            return clip
+        usual = None
+        if self.kind == "tiff":
+            from videodenoise.media.read.stills.tiff.stack import usual_white
+
+            usual = usual_white(planes[0])
+        frames = chain(planes[:1], self._later(series))
+        return replace(clip, white=unusual_white(frames, usual or 1) or usual)
+
+    def _later(self, series: FileSeries) -> Iterator[Plane]:
+        for path in spread_over(series.files)[1:]:
+            with suppress(DenoiseError, OSError):  # damage is counted with the frames
+                yield read_picture(path, self.kind, series.layer)[0][0]
 
     def file_at(self, pts: int) -> Path:
         series, place = self.locate(pts)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from videodenoise.media.clip import DEFAULT_RATE, Clip, Picture
 from videodenoise.media.read.stills.series import SeriesSource
 from videodenoise.media.read.stills.tiff.arrangement import arrange
 from videodenoise.media.read.stills.tiff.pages import PageSamples, open_tiff, page_at, pictures_in
+from videodenoise.quality.float_scale import spread_over, unusual_white
 
 # Floats up to here are on a 0-1 scale with some highlights; beyond it they are counts.
 _BRIGHTEST_UNIT = 4.0
@@ -71,10 +73,15 @@ class TiffStack(SeriesSource):
         if file.pages.first.tags.valueof(262) == PHOTOMETRIC.MINISWHITE:
             clip = replace(clip, white_is_zero=samples.format.colour == "grey")
         if samples.format.kind == "f":
-            brightest = float(np.abs(np.nan_to_num(first[0], posinf=0, neginf=0)).max())
-            if brightest > _BRIGHTEST_UNIT:
-                clip = replace(clip, white=255.0 if brightest <= 512 else 65535.0)
+            frames, usual = chain(first[:1], self._later(file, series)), usual_white(first[0])
+            clip = replace(clip, white=unusual_white(frames, usual or 1) or usual)
         return clip
+
+    def _later(self, file: Any, series: PageSeries) -> Iterator[Plane]:
+        end_to_end = self.arrangement.end_to_end
+        for page in spread_over(series.pages.tolist())[1:]:
+            with suppress(Exception):  # damage is counted with the frames
+                yield series.samples.planes(file, page, end_to_end=end_to_end)[0]
 
     def series_clip(self, series: int) -> Clip:
         return self._clips[self.series[series].samples]
@@ -93,6 +100,12 @@ class TiffStack(SeriesSource):
                 else:
                     yield Picture(planes, number, 1, series=index)
         yield self.arrangement.missing
+
+
+def usual_white(plane: Plane) -> float | None:
+    """Of floats that are counts."""
+    brightest = float(np.abs(np.nan_to_num(plane, posinf=0, neginf=0)).max())
+    return None if brightest <= _BRIGHTEST_UNIT else 255.0 if brightest <= 512 else 65535.0
 
 
 def _only_in_tiff(file: Any) -> tuple[str, ...]:
