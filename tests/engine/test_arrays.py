@@ -145,3 +145,22 @@ def test_without_refinement_osa_runs_its_full_schedule_unless_told_otherwise(pre
 
 def test_the_docstrings_example_runs():
     assert doctest.testmod(arrays) == (0, 3)
+
+
+def test_a_greater_depth_keeps_what_rounding_to_the_clips_own_would_lose():
+    options = {"preset": "paper", "iterations": 2, "sigma": 15}
+    exact = vd.denoise(NOISY.astype(np.float32), peak=255, **options)
+    deep = vd.denoise(NOISY, depth=10, **options)
+    assert deep.dtype == np.uint16
+    assert np.abs(deep - exact.clip(0, 255) * (1023 / 255)).max() < 0.51
+    assert np.array_equal(list(vd.denoise_frames(NOISY, depth=10, **options)), deep)
+    assert np.array_equal(vd.denoise(NOISY, depth=8, **options), vd.denoise(NOISY, **options))
+
+
+def test_a_lesser_depth_is_dithered_and_an_unknown_one_refused():
+    deep = np.full((16, 16), round(100.25 * 257), np.uint16)
+    shallow = vd.denoise(deep, depth=8, sigma=0)
+    assert (shallow.dtype, shallow.mean()) == (np.uint8, 100.25)
+    for function in (vd.denoise, vd.denoise_frames):
+        with pytest.raises(vd.UsageError, match="use 8, 10, 12 or 16"):
+            function(NOISY, depth=9)

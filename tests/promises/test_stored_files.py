@@ -1,4 +1,4 @@
-"""Files that release 0.1.0 wrote open whole. See stored/README.md for how they were made."""
+"""Files that each release wrote open whole. See stored/README.md for how they were made."""
 
 import csv
 import json
@@ -12,7 +12,7 @@ import pytest
 
 import videodenoise as vd
 
-STORED = Path(__file__).parent / "stored/0.1.0"
+RELEASES = sorted(Path(__file__).with_name("stored").glob("*.*.*"))
 MODIFIED = 1_700_000_000
 FINISHED = 5  # frames in each job's one segment
 # By output: between them they put every kind of value into a job's digest.
@@ -27,11 +27,13 @@ JOBS = {
 }
 
 
-@pytest.fixture(autouse=True)
-def stored(tmp_path):
-    shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
-    for clip in ("noisy.y4m", "clean.y4m"):
-        os.utime(tmp_path / clip, (MODIFIED, MODIFIED))
+@pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
+def stored(request, tmp_path):
+    """A release's folder, with a copy of it in the test's own."""
+    shutil.copytree(request.param, tmp_path, dirs_exist_ok=True)
+    for clip in (*tmp_path.glob("noisy.*"), tmp_path / "clean.y4m"):
+        os.utime(clip, (MODIFIED, MODIFIED))
+    return request.param
 
 
 def frames(path):
@@ -59,33 +61,35 @@ def assert_holds(new, old, where="the file"):
         assert float(new) == pytest.approx(float(old), rel=1e-3), where
 
 
-def test_a_profile_loads_with_every_figure_and_survives_saving_again(tmp_path):
-    profile = vd.load_profile(STORED / "profile.json")
-    stored_planes = read(STORED / "profile.json")["planes"].values()
-    for plane, stored in zip(profile.planes, stored_planes, strict=True):
-        assert (plane.sigma, plane.persistence) == (stored["sigma"], stored["persistence"])
-        curve = np.multiply(stored["by_brightness"], (1, stored["sigma"]))
+def test_a_profile_loads_with_every_figure_and_survives_saving_again(stored, tmp_path):
+    profile = vd.load_profile(stored / "profile.json")
+    stored_planes = read(stored / "profile.json")["planes"].values()
+    for plane, old in zip(profile.planes, stored_planes, strict=True):
+        assert (plane.sigma, plane.persistence) == (old["sigma"], old["persistence"])
+        curve = np.multiply(old["by_brightness"], (1, old["sigma"]))
         np.testing.assert_allclose(plane.curve, curve, rtol=1e-3)
-        np.testing.assert_allclose(plane.spectrum, np.ravel(stored["spectrum"]), rtol=1e-3)
+        np.testing.assert_allclose(plane.spectrum, np.ravel(old["spectrum"]), rtol=1e-3)
     vd.save_profile(profile, tmp_path / "again.json")
     again = vd.load_profile(tmp_path / "again.json")
     assert again == profile
 
 
 @pytest.mark.parametrize("name", ["report.csv", "report.json"])
-def test_a_report_still_has_every_column_with_its_meaning(vdenoise, name):
+def test_a_report_still_has_every_column_with_its_meaning(stored, vdenoise, name):
     command = "noisy.y4m -o out.y4m --preset paper --reference clean.y4m --overwrite --report"
     Path(name).unlink()
     vdenoise(*command.split(), name)
-    assert_holds(read(name), read(STORED / name))
+    assert_holds(read(name), read(stored / name))
 
 
 @pytest.mark.parametrize("name", ["table.csv", "table.json"])
-def test_a_batch_knows_an_earlier_table_and_replaces_it_with_the_same_columns(vdenoise, name):
+def test_a_batch_knows_an_earlier_table_and_replaces_it_with_the_same_columns(
+    stored, vdenoise, name
+):
     os.utime(name, (MODIFIED, MODIFIED))
     vdenoise("batch", "noisy.y4m", "-o", "restored", "--preset", "paper", "--report", name)
     assert os.path.getmtime(name) > MODIFIED
-    assert_holds(read(name), read(STORED / name))
+    assert_holds(read(name), read(stored / name))
 
 
 def resume(vdenoise, output, *more):
@@ -98,23 +102,26 @@ def resume(vdenoise, output, *more):
 
 
 @pytest.mark.parametrize("output", ["default.mp4", "nlm.mkv"])
-def test_a_half_finished_job_is_resumed_and_says_if_the_release_has_changed(vdenoise, output):
+def test_a_half_finished_job_is_resumed_and_says_if_the_release_has_changed(
+    stored, vdenoise, output
+):
     said = resume(vdenoise, output)
     assert frames(output).shape == frames("noisy.y4m").shape
-    if vd.__version__ != STORED.name:
-        assert f"are from videodenoise {STORED.name}" in said
+    if vd.__version__ != stored.name:
+        assert f"are from videodenoise {stored.name}" in said
 
 
-def test_the_finished_frames_of_a_job_with_a_profile_are_the_old_releases_own(vdenoise):
+def test_the_finished_frames_of_a_job_with_a_profile_are_the_old_releases_own(stored, vdenoise):
     resume(vdenoise, "profile.y4m")
     result, whole = frames("profile.y4m"), frames("profile.whole.y4m")
     assert result.shape == whole.shape
     np.testing.assert_array_equal(result[:FINISHED], whole[:FINISHED])
 
 
-def test_a_resumed_paper_job_has_no_seam_and_scores_every_frame(vdenoise):
+def test_a_resumed_paper_job_has_no_seam_and_scores_every_frame(stored, vdenoise):
     resume(vdenoise, "paper.mkv", "--report", "resumed.csv")
     assert np.abs(frames("paper.mkv") - frames("paper.whole.mkv")).max() <= 1
     rows = read("resumed.csv")
     assert [int(row["frame"]) for row in rows] == list(range(10))
     assert all(float(row["psnr"]) > float(row["psnr_noisy"]) + 3 for row in rows)
+    assert [bool(row["osa_psnr"]) for row in rows] == [False] * FINISHED + [True] * FINISHED

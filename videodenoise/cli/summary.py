@@ -30,9 +30,7 @@ class JobDisplay(Listener):
 
     def scored(self, score: "FrameScore") -> None:
         if score.psnr is not None and score.psnr_noisy is not None:
-            self._display.note(
-                f"frame {score.frame}: PSNR {score.psnr_noisy:.2f} -> {score.psnr:.2f} dB"
-            )
+            self._display.note(f"frame {score.frame}: PSNR {_luma_text(score.row())}")
         self._done += 1
         self._display.update(self._done)
 
@@ -118,5 +116,9 @@ def _psnr_text(means: Mapping[str, float]) -> str:
         for name in "uvrgb"
         if f"psnr_{name}" in means
     )
-    luma = f"{means['psnr_noisy']:.2f} -> {means['psnr']:.2f} dB"
-    return f"{luma} on luma ({planes})" if planes else luma
+    return f"{_luma_text(means)} on luma ({planes})" if planes else _luma_text(means)
+
+
+def _luma_text(figures: Mapping[str, float]) -> str:
+    osa = f"{figures['osa_psnr']:.2f} (OSA) -> " if "osa_psnr" in figures else ""
+    return f"{figures['psnr_noisy']:.2f} -> {osa}{figures['psnr']:.2f} dB"

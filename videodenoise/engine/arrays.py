@@ -5,11 +5,13 @@ import logging
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from videodenoise.engine.keywords import read_keywords
+from videodenoise.colour import ordered_dither, quantised
+from videodenoise.engine.keywords import checked_depth, read_keywords
 from videodenoise.engine.sigma_units import units_warning
 from videodenoise.engine.stream import denoise_planes, measure_noise, plan
 from videodenoise.errors import UsageError
@@ -22,8 +24,10 @@ from videodenoise.settings import Settings
 _log = logging.getLogger("videodenoise")
 
 
-def denoise(video: Plane, *, peak: float | None = None, **options: Any) -> Plane:
-    """Denoise a clip and return an array of the same shape and type.
+def denoise(
+    video: Plane, *, peak: float | None = None, depth: int | None = None, **options: Any
+) -> Plane:
+    """Denoise a clip and return an array of the same shape and, without `depth`, type.
 
     Args:
         video: Grey frames as (T, H, W), RGB or RGBA frames as (T, H, W, 3 or 4), or one
@@ -32,6 +36,9 @@ def denoise(video: Plane, *, peak: float | None = None, **options: Any) -> Plane
         peak: The value of white, which ties `sigma` to the pixels: 1023 for 10 bits in uint16.
             By default an integer type's largest value; for floats 1, or 255 if they plainly run
             on that scale.
+        depth: The result's bits: 8 in uint8, or 10, 12 or 16 in uint16, with white at the largest
+            value. More than the clip's keep the precision that denoising wins, and fewer are
+            dithered.
         options: The command line's denoising options. Start with none: the noise is measured.
             Then try `strength` between 0.7 and 1.5, or `preset="best"`. `sigma` states white
             noise, on a 0-255 scale, and `preset="paper"` is higher-order space-time optimal
@@ -44,14 +51,15 @@ def denoise(video: Plane, *, peak: float | None = None, **options: Any) -> Plane
         True
     """
     settings, clip = read_keywords(denoise, options), _as_clip(video)
-    result = np.empty(clip.shape, clip.dtype)
-    for target, frame in zip(result, _denoised(clip, _peak(clip, peak), settings), strict=True):
+    result = np.empty(clip.shape, clip.dtype if depth is None else _whole_type(depth))
+    frames = _denoised(clip, _peak(clip, peak), depth, settings)
+    for target, frame in zip(result, frames, strict=True):
         target[...] = frame
     return result.reshape(np.shape(video))
 
 
 def denoise_frames(
-    frames: Iterable[Plane], *, peak: float | None = None, **options: Any
+    frames: Iterable[Plane], *, peak: float | None = None, depth: int | None = None, **options: Any
 ) -> Iterator[Plane]:
     """Denoise frames of shape (H, W) or (H, W, 3 or 4) as they come, in bounded memory.
 
@@ -60,13 +68,17 @@ def denoise_frames(
     """
     settings = read_keywords(denoise_frames, options)
     plan(settings)  # wrong options are reported now, not at the first frame
+    if depth is not None:
+        checked_depth(depth)
     is_array = isinstance(frames, np.ndarray) and frames.ndim > 1 and frames.size > 0
     if is_array or isinstance(frames, str | os.PathLike):
         frames = _as_clip(frames)  # neither a picture's rows nor a name's letters are frames
-    return _denoised(frames, peak, settings)
+    return _denoised(frames, peak, depth, settings)
 
 
-def _denoised(frames: Iterable[Plane], peak: float | None, settings: Settings) -> Iterator[Plane]:
+def _denoised(
+    frames: Iterable[Plane], peak: float | None, depth: int | None, settings: Settings
+) -> Iterator[Plane]:
     source = iter(frames)
     for first in source:
         first = np.asarray(first)
@@ -74,16 +86,45 @@ def _denoised(frames: Iterable[Plane], peak: float | None, settings: Settings) -
         if warning := units_warning(settings.sigma, next(_planes([first], first)), layout):
             _log.warning(warning)
         planes = _planes(itertools.chain([first], source), first)
+        is_kept = depth is None or (first.dtype, layout.peak) == (_whole_type(depth), 2**depth - 1)
+        new_depth = None if is_kept else depth
+        if new_depth:
+            planes = map(in_floats, planes)
         with closing(denoise_planes(planes, layout, settings)) as stream:
-            is_settled = first.dtype.kind == "f"
+            is_settled = first.dtype.kind == "f" or bool(new_depth)
             for result in stream:
                 remedy = "pass floats, with `peak`, to get floats"
                 luma = result.noise.planes[0]
                 if not is_settled and (warning := rounding_warning(luma, layout.peak, remedy)):
                     _log.warning(f"the clip: {warning}")
                     is_settled = True
-                yield np.stack(result.planes, axis=-1).reshape(first.shape)
+                done = result.planes
+                if new_depth:
+                    done = _at_depth(done, first.dtype, layout, new_depth)
+                yield np.stack(done, axis=-1).reshape(first.shape)
         return
+
+
+def in_floats(planes: Planes) -> Planes:
+    """With the same values. The engine gives floats back unrounded."""
+    return tuple(plane if plane.dtype.kind == "f" else plane.astype("f4") for plane in planes)
+
+
+def _whole_type(depth: int) -> np.dtype:
+    return np.dtype(np.uint8 if checked_depth(depth) == 8 else np.uint16)
+
+
+def _at_depth(planes: Planes, source: np.dtype, layout: Layout, depth: int) -> Planes:
+    """From floats on the scale of the `source` type."""
+    wanted = replace(layout, peak=2.0**depth - 1)
+    is_coarser = source.kind == "f" or wanted.peak < layout.peak
+    result = []
+    for index, plane in enumerate(planes):
+        values = np.nan_to_num(plane * np.float32(wanted.peak / layout.peak))
+        if is_coarser and index < layout.colour_planes:
+            values += ordered_dither(values.shape, 1.0)
+        result.append(quantised(values, _whole_type(depth), wanted))
+    return tuple(result)
 
 
 def noise_profile(video: Plane, *, peak: float | None = None) -> NoiseProfile:

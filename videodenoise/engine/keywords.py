@@ -1,12 +1,21 @@
-"""The keywords of the public functions, read into `Settings`."""
+"""The keywords of the public functions, checked and read into `Settings`."""
 
 import difflib
 import inspect
 from collections.abc import Callable, Mapping
+from numbers import Integral
 from typing import Any
 
-from videodenoise.errors import UnknownKeywordError
+from videodenoise.errors import UnknownKeywordError, UsageError
 from videodenoise.settings import Settings, options_of
+
+DEPTHS = (8, 10, 12, 16)
+
+
+def checked_depth(depth: object) -> int:
+    if not (isinstance(depth, Integral) and depth in DEPTHS):
+        raise UsageError(f"depth cannot be {depth!r}; use 8, 10, 12 or 16")
+    return int(depth)
 
 
 def read_keywords(function: Callable[..., Any], options: Mapping[str, Any]) -> Settings:

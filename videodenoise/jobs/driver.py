@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from videodenoise.compute.pairing import paired
 from videodenoise.compute.threads import ahead
+from videodenoise.engine.arrays import in_floats
 from videodenoise.engine.stream import denoise_planes, margin
 from videodenoise.frame import Denoised, Planes
 from videodenoise.jobs.grain_table import GrainTable
@@ -43,10 +44,6 @@ class Finished(NamedTuple):
 
 class _Abandoned(Exception):
     """Unwinds a filter whose results nobody is waiting for."""
-
-
-def _in_floats(planes: Planes) -> Planes:
-    return tuple(plane if plane.dtype.kind == "f" else plane.astype("f4") for plane in planes)
 
 
 class Driver:
@@ -104,13 +101,18 @@ class Driver:
             truth = self.reference.planes(position, lead) if self.reference else None
             for passed, layout, frames in each_series(fed, self.source):
                 if job.encoding.as_float or self.depth:
-                    frames = map(_in_floats, frames)
+                    frames = map(in_floats, frames)
                 if job.transform:
                     yield from (Denoised(p, _UNMEASURED) for p in job.transform(frames, layout))
                     continue
-                own = max(0, lead - passed)
                 yield from denoise_planes(
-                    frames, layout, job.settings, lead=own, reference=truth, map_steps=self.shows
+                    frames,
+                    layout,
+                    job.settings,
+                    lead=max(0, lead - passed),
+                    reference=truth,
+                    map_steps=self.shows,
+                    keep_osa=self.reference is not None,
                 )
 
         pairs = paired(read(), apply, lead, lambda p: p if needs_input else replace(p, planes=()))
@@ -125,7 +127,9 @@ class Driver:
         clip, noisy, planes = self.source.clip_at(picture.pts), picture.planes, result.planes
         score = FrameScore(number)
         if truth:
-            score = score_frame(number, planes, truth, clip.layout, noisy=noisy)
+            score = score_frame(
+                number, planes, truth, clip.layout, noisy=noisy, osa=result.osa_planes
+            )
         score = replace(
             score, sigma=float(result.noise.sigma), time=self.source.clip.seconds(picture.pts)
         )

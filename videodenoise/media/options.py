@@ -8,6 +8,7 @@ from datetime import timedelta
 from fractions import Fraction
 from numbers import Integral, Real
 
+from videodenoise.engine.keywords import checked_depth
 from videodenoise.errors import UsageError
 from videodenoise.settings import check_options, option
 
@@ -22,7 +23,6 @@ _CODEC_ALIASES = {
     "libvpx-vp9": "vp9",
     "prores_ks": "prores",
 }
-DEPTHS = (8, 10, 12, 16)
 MAX_CRF = {"h264": 51, "hevc": 51, "av1": 63, "vp9": 63}
 
 # A comma before exactly three digits could group thousands, so it is a decimal mark there only
@@ -152,14 +152,9 @@ class Encoding:
         if self.crf is not None:
             self._check_crf(self.crf)
         if self.depth is not None:
-            self._check_depth(self.depth)
-
-    def _check_depth(self, depth: int) -> None:
-        if not (isinstance(depth, Integral) and depth in DEPTHS):
-            raise UsageError(f"depth cannot be {depth!r}; use 8, 10, 12 or 16")
-        if self.as_float:
-            raise UsageError("--depth and --float both set the samples; give only one of them")
-        object.__setattr__(self, "depth", int(depth))
+            object.__setattr__(self, "depth", checked_depth(self.depth))
+            if self.as_float:
+                raise UsageError("--depth and --float both set the samples; give only one of them")
 
     def _check_crf(self, crf: float) -> None:
         if self.lossless:

@@ -12,7 +12,8 @@ from videodenoise.quality.metrics import plane_psnr, plane_ssim
 
 # BT.601, as the denoising literature uses for RGB pictures.
 _LUMA_WEIGHTS = (0.299, 0.587, 0.114)
-_HEADINGS = {"psnr": "PSNR", "ssim": "SSIM"} | {f"psnr_{p}": f"PSNR {p.upper()}" for p in "uvrgb"}
+_HEADINGS = {"osa_psnr": "OSA's PSNR", "psnr": "PSNR", "ssim": "SSIM"}
+_HEADINGS |= {f"psnr_{plane}": f"PSNR {plane.upper()}" for plane in "uvrgb"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +43,7 @@ class FrameScore:
     time: float | None = None  # seconds
     repaired: float | None = None  # the share of the pixels replaced as dust or as hot pixels
     gain: float | None = None  # by which steadying the light multiplied the mean of luma
+    osa_psnr: float | None = None  # of OSA's own estimate, before any refinement
 
     def row(self) -> dict[str, float]:
         """The figures that apply, by name. `FrameScore(**row)` gives the score back."""
@@ -56,6 +58,7 @@ def score_frame(
     layout: Layout,
     *,
     noisy: Planes | None = None,
+    osa: Planes | None = None,
     sigma: float | None = None,
     time: float | None = None,
 ) -> FrameScore:
@@ -72,6 +75,8 @@ def score_frame(
             if name != "y":
                 score = plane_psnr(planes[index], clean[index], layout.peak)
                 figures[f"psnr{suffix}_{name}"] = score
+    if osa:
+        figures["osa_psnr"] = plane_psnr(luma(osa, layout), truth, layout.peak)
     return FrameScore(frame, sigma=sigma, time=time, **figures)
 
 
@@ -107,15 +112,19 @@ def repairs_text(scores: Sequence[FrameScore]) -> str:
     return "; ".join(parts)
 
 
-def score_table(runs: Sequence[tuple[str, Sequence[FrameScore]]]) -> list[list[str]]:
+def score_table(
+    runs: Sequence[tuple[str, Sequence[FrameScore]]], *, with_osa: bool = False
+) -> list[list[str]]:
     """Rows of text: a header, the input's means where they are known, and each run's."""
     means = [(label, mean_scores(scores)) for label, scores in runs]
     noisy = {n.replace("_noisy", ""): v for n, v in means[0][1].items() if "_noisy" in n}
     if noisy:
         means.insert(0, ("input", noisy))
-    names = [name for name in _HEADINGS if name in means[-1][1]]
-    rows = [
-        [label, *(f"{figures[name]:.{4 if name == 'ssim' else 2}f}" for name in names)]
-        for label, figures in means
-    ]
+    names = [name for name in _HEADINGS if any(name in figures for _, figures in means)]
+    names = [name for name in names if with_osa or name != "osa_psnr"]
+
+    def cell(figures: dict[str, float], name: str) -> str:
+        return f"{figures[name]:.{4 if name == 'ssim' else 2}f}" if name in figures else ""
+
+    rows = [[label, *(cell(figures, name) for name in names)] for label, figures in means]
     return [["", *(_HEADINGS[name] for name in names)], *rows]

@@ -152,7 +152,7 @@ def _scores(report: Report) -> list[Markup]:
     if report.reference is None:
         return _section("PSNR", "There is no clean clip to compare with. Give --reference CLEAN.")
     note = f"Means over {len(report.runs[0].scores)} frames against {report.reference}, in dB."
-    table = score_table([(run.label, run.scores) for run in report.runs])
+    table = score_table([(run.label, run.scores) for run in report.runs], with_osa=True)
     return _section("PSNR", note, _image(psnr_plot(report), "PSNR by frame"), _table(table))
 
 

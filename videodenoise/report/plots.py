@@ -21,10 +21,12 @@ _PLANES = (("Y", "#222222"), ("U", "#2b6cb0"), ("V", "#c53030"))
 # Matplotlib has ten colours; a comparison of more runs goes on in other dashes.
 _DASHES = ("-", "-.", ":")
 _MOST_MARKERS = 60
+# With more runs than this, a second curve for each would hide them.
+_MOST_WITH_OSA = 4
 
 
 def psnr_plot(report: Report) -> bytes:
-    """Luma PSNR by frame: a curve for each run, and one for the input."""
+    """Luma PSNR by frame: a curve for each run, OSA's own under it, and one for the input."""
     figure = Figure((10, 4.6), _DPI, layout="constrained")
     broken = _input_lies_far_below(report)
     panels = (
@@ -34,6 +36,10 @@ def psnr_plot(report: Report) -> bytes:
     for index, run in enumerate(report.runs):
         style = {"color": f"C{index}", "linestyle": _DASHES[index // 10 % len(_DASHES)]}
         _curve(axes, run.scores, "psnr", run.label, style)
+        is_refined = any(score.osa_psnr != score.psnr for score in run.scores)
+        if is_refined and len(report.runs) <= _MOST_WITH_OSA:
+            label = "OSA alone" if len(report.runs) == 1 else f"{run.label}, OSA alone"
+            _curve(axes, run.scores, "osa_psnr", label, style | {"linestyle": ":"})
     style = {"color": "0.5", "linestyle": "--"}
     _curve(lowest, report.runs[0].scores, "psnr_noisy", "input", style)
     _dress(lowest, "", "", "")
@@ -136,7 +142,8 @@ def repairs_plot(runs: Sequence[Run]) -> bytes:
 
 def _input_lies_far_below(report: Report) -> bool:
     """On one unbroken axis, such an input would squeeze the compared curves into a single line."""
-    results = [s.psnr for run in report.runs for s in run.scores if s.psnr and s.psnr < math.inf]
+    figures = (p for run in report.runs for s in run.scores for p in (s.psnr, s.osa_psnr))
+    results = [psnr for psnr in figures if psnr and psnr < math.inf]
     inputs = [s.psnr_noisy for s in report.runs[0].scores if s.psnr_noisy is not None]
     if len(report.runs) < 2 or not (results and inputs):
         return False

@@ -42,15 +42,33 @@ def test_each_frames_psnr_is_logged_and_is_that_of_the_written_pixels(vdenoise, 
     ran = vdenoise("noisy.y4m", *CHEAP, "--reference", "clean.y4m", "--report", "frames.csv")
     result = read_y4m("noisy.denoised.y4m")
     before, after = (psnr_by_frame(clip[0], clean[0]) for clip in (noisy, result))
-    logged = re.findall(r"frame (\d+): PSNR ([\d.]+) -> ([\d.]+) dB", ran.err)
-    assert np.array(logged, float) == pytest.approx(np.c_[range(6), before, after], abs=0.006)
+    logged = re.findall(r"frame (\d+): PSNR ([\d.]+) -> ([\d.]+) \(OSA\) -> ([\d.]+) dB", ran.err)
+    expected = np.c_[range(6), before, after, after]  # nothing follows the paper's OSA
+    assert np.array(logged, float) == pytest.approx(expected, abs=0.006)
     with open("frames.csv", newline="") as file:
         rows = list(csv.DictReader(file))
     assert [row["frame"] for row in rows] == list("012345")
     expected = {"psnr_noisy": before, "psnr": after, "psnr_v": psnr_by_frame(result[2], clean[2])}
     for name, values in expected.items():
         assert [float(row[name]) for row in rows] == pytest.approx(values, abs=1e-5)
-    assert f"{before.mean():.2f} -> {after.mean():.2f} dB on luma" in ran.err
+    assert f"{before.mean():.2f} -> {after.mean():.2f} (OSA) -> {after.mean():.2f} dB on" in ran.err
+
+
+def test_osas_own_psnr_lies_between_the_inputs_and_the_results_everywhere(vdenoise, pair, tmp_path):
+    command, by_order = ("noisy.y4m", "--reference", "clean.y4m", "-y", "--report"), []
+    for order in (0, 1):
+        said = vdenoise(*command, "r.json", "--order", order).err
+        report = json.loads((tmp_path / "r.json").read_text())
+        for row in (*report["frames"], report["mean"]):
+            before, osa, after = (row[name] for name in ("psnr_noisy", "osa_psnr", "psnr"))
+            assert before + 3 < osa < after
+            assert f"{before:.2f} -> {osa:.2f} (OSA) -> {after:.2f} dB" in said
+        by_order.append(osa)
+    assert by_order[0] != by_order[1]
+    vdenoise(*command, "r.html", "--order", 1)
+    assert f"<td>{osa:.2f}</td><td>{after:.2f}</td>" in (tmp_path / "r.html").read_text()
+    assert "(OSA)" not in vdenoise(*command, "r.csv", "--method", "mean").err
+    assert "osa_psnr" not in (tmp_path / "r.csv").read_text()
 
 
 def test_a_json_report_has_a_version_the_settings_and_every_frame(vdenoise, pair, tmp_path):

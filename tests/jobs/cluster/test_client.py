@@ -105,6 +105,22 @@ def test_a_cluster_carries_on_from_one_machine_within_a_trim(tmp_path, two_worke
     assert scores == run_job(replace(trim, output=tmp_path / "b.y4m")).scores
 
 
+def test_a_cluster_gives_the_same_scores_and_grain_table(tmp_path, two_workers):
+    noisy, clean = (make_y4m(tmp_path / f"{s}.y4m", scene(60, sigma=s)) for s in (9, 0))
+    here, there = (
+        replace(
+            job(noisy, tmp_path / f"{name}.y4m", reference=clean, **SETTINGS),
+            grain_table=tmp_path / f"{name}.tbl",
+        )
+        for name in ("here", "there")
+    )
+    outcome = run_on(two_workers, there, Watcher())
+    assert outcome.scores == run_job(here).scores
+    assert all(score.osa_psnr > score.psnr_noisy for score in outcome.scores)
+    assert outcome.grain[0].grain
+    assert there.grain_table.read_text() == here.grain_table.read_text()
+
+
 @posix_only
 def test_ctrl_c_stops_local_workers_in_one_line_and_keeps_their_work(tmp_path):
     source = make_y4m(tmp_path / "in.y4m", scene(4000, 16, 16))

@@ -12,6 +12,7 @@ from pathlib import Path
 from videodenoise.atomic_write import check_destination, write_whole
 from videodenoise.commands.preview.pace import SAMPLE_FRAMES, Results, endless_results, job_pace
 from videodenoise.commands.preview.request import Preview, Request, clock_text
+from videodenoise.engine.floats import ToFloats
 from videodenoise.engine.stream import denoise_planes, margin, plan
 from videodenoise.errors import DenoiseError
 from videodenoise.frame import Planes
@@ -139,7 +140,10 @@ class _Feed:
 
     def while_full(self, results: Results, settings: Settings) -> Results:
         """The results after the chosen one that cost as much as those in the middle of a clip."""
-        radius = sum(stage.radius for stage in plan(settings).stages)
+        in_floats = itertools.takewhile(
+            lambda stage: not isinstance(stage, ToFloats), reversed(plan(settings).stages)
+        )
+        radius = sum(stage.radius for stage in in_floats)
         with closing(results):
             for count in itertools.count(1):
                 thinning = self._ended and self._following < count + radius

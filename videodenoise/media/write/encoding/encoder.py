@@ -11,6 +11,7 @@ import numpy as np
 from av.codec.context import Flags
 from av.video.frame import PictureType
 
+from videodenoise.engine.keywords import DEPTHS
 from videodenoise.errors import DenoiseError
 from videodenoise.frame import Planes
 from videodenoise.media.clip import FULL_RANGE, RGB_MATRIX, Clip, Picture
@@ -19,7 +20,6 @@ from videodenoise.media.conversion import convert
 from videodenoise.media.frames import fill
 from videodenoise.media.libav import discard, open_output
 from videodenoise.media.losses import Loss
-from videodenoise.media.options import DEPTHS
 from videodenoise.media.write.encoding.codecs import THREADS, Codec, Options
 from videodenoise.media.write.encoding.depth import requantised
 from videodenoise.media.write.target import Encoder, Packet
