@@ -24,6 +24,7 @@ class Tally:
     _noises: list[tuple[NoiseProfile, int]] = field(default_factory=list)  # with their frames
     _recent: list[NoiseProfile] = field(default_factory=list)
     grain: list[bytes] = field(default_factory=list)  # of each frame, for a grain table
+    distorted: int = 0  # frames for which the output states another aspect
 
     @property
     def frames(self) -> int:
@@ -43,6 +44,7 @@ class Tally:
         self.damaged += picture.damaged
         self.resized += picture.size != (clip.width, clip.height)
         self.conformed += picture.conformed
+        self.distorted += picture.distorted
         self.reached_end = picture.last
         self._recent += [noise] if noise else []
         if len(self._recent) == _BATCH:
@@ -56,6 +58,7 @@ class Tally:
         self.damaged += later.damaged
         self.resized += later.resized
         self.conformed += later.conformed
+        self.distorted += later.distorted
         self.reached_end |= later.reached_end
         later._fold()
         self._noises += later._noises
@@ -85,7 +88,12 @@ class Tally:
         if self.resized and not keeps_sizes:
             found.append(
                 f"{name}: its size changes midway; {_frames(self.resized)} scaled to "
-                f"{clip.width}x{clip.height}, as a video has one size"
+                f"{clip.width}x{clip.height}, as this output has one size"
+            )
+        if self.distorted:
+            found.append(
+                f"{name}: its aspect ratio changes midway, and this output states one; "
+                f"{_frames(self.distorted)} shown with the first frame's; a .ts keeps each"
             )
         if self.conformed:
             found.append(
@@ -102,6 +110,7 @@ class Tally:
             "damaged": self.damaged,
             "resized": self.resized,
             "conformed": self.conformed,
+            "distorted": self.distorted,
             "reached_end": self.reached_end,
             "noise": noise and [asdict(plane) for plane in noise.planes],
             "grain": [frame.hex() for frame in self.grain],
@@ -116,8 +125,9 @@ class Tally:
         )
         noises = [(NoiseProfile(planes), len(scores))] if planes else []
         counts = fields["missing"], fields["damaged"], fields["resized"], fields["conformed"]
+        distorted = fields.get("distorted", 0)
         grain = [bytes.fromhex(frame) for frame in fields.get("grain", ())]
-        return cls(scores, *counts, fields["reached_end"], noises, grain=grain)
+        return cls(scores, *counts, fields["reached_end"], noises, grain=grain, distorted=distorted)
 
 
 def _as_tuples(value: Any) -> Any:

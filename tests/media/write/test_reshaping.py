@@ -126,3 +126,16 @@ def test_a_broadcast_keeps_each_frames_aspect(vdenoise, tmp_path, name, codec, b
     ran = vdenoise(source, "-o", "out.ts", "--sigma", 0, "--codec", becomes)
     assert "aspect" not in ran.err
     assert aspects("out.ts") == [Fraction(n, 11) for n in [16] * 6 + [12] * 7 + [16] * 5]
+
+
+@pytest.mark.parametrize("output", ["out.mkv", "out.mp4", "out.webm", "out.y4m"])
+def test_an_output_of_one_aspect_states_the_first_and_names_the_rest(vdenoise, tmp_path, output):
+    source = joined(tmp_path / "in.ts", (6, WIDE), (7, NARROW), size=(176, 144))
+    ran = vdenoise(source, "-o", output, "--sigma", 0)
+    assert "aspect ratio changes midway, and this output states one; 7 frames" in ran.err
+    assert probing.describe(output)["aspect"] == Fraction(16, 11)
+
+
+def test_a_new_size_of_the_same_shape_is_scaled_without_distortion(vdenoise, tmp_path):
+    source = joined(tmp_path / "in.ts", (6, WIDE | {"size": (176, 144)}), (7, {"size": (256, 144)}))
+    assert "aspect" not in vdenoise(source, "-o", "out.y4m", "--sigma", 0).err

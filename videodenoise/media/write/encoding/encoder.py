@@ -1,6 +1,5 @@
 """Running a video encoder, with every tag that it can carry."""
 
-import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -23,9 +22,6 @@ from videodenoise.media.losses import Loss
 from videodenoise.media.write.encoding.codecs import THREADS, Codec, Options
 from videodenoise.media.write.encoding.depth import requantised
 from videodenoise.media.write.target import Encoder, Packet
-
-# SVT-AV1 prints a page of settings, and has no option against it.
-os.environ.setdefault("SVT_LOG", "0")
 
 ALPHA_DATA: Any = "matroska_block_additional"
 # FFmpeg's AVFieldOrder. These are the values that its own command line gives woven fields.
