@@ -15,6 +15,7 @@ class Container:
     tracks: frozenset[str] | None = None  # the codecs that it carries, where FFmpeg does not check
     has_tags: bool = True  # and chapters
     options: dict[str, str] = field(default_factory=dict)
+    subtitles: str | None = None  # the codec for text that cannot be copied into it
 
     @property
     def is_quicktime(self) -> bool:
@@ -35,12 +36,29 @@ _BROADCAST = frozenset(
 )
 _BLU_RAY = _BROADCAST | {"pcm_bluray", "hdmv_pgs_subtitle"}
 
-MP4 = Container("mp4", ("h264", "hevc", "vp9", "av1"), ("ffv1", "png"), options=_FINE_EDITS)
-MOV = Container(
-    "mov", ("h264", "hevc", "prores", "png"), ("ffv1", "exr"), ("aac", "pcm"), options=_FINE_EDITS
+MP4 = Container(
+    "mp4",
+    ("h264", "hevc", "vp9", "av1"),
+    ("ffv1", "png"),
+    options=_FINE_EDITS,
+    subtitles="mov_text",
 )
-MKV = Container("matroska", ("h264", "hevc", "vp9", "av1", "ffv1"), ("prores",), ("flac", "pcm"))
-WEBM = Container("webm", ("vp9", "av1"), audio=("libopus",))
+MOV = Container(
+    "mov",
+    ("h264", "hevc", "prores", "png"),
+    ("ffv1", "exr"),
+    ("aac", "pcm"),
+    options=_FINE_EDITS,
+    subtitles="mov_text",
+)
+MKV = Container(
+    "matroska",
+    ("h264", "hevc", "vp9", "av1", "ffv1"),
+    ("prores",),
+    ("flac", "pcm"),
+    subtitles="subrip",
+)
+WEBM = Container("webm", ("vp9", "av1"), audio=("libopus",), subtitles="webvtt")
 
 
 def _transport(tracks: frozenset[str], options: dict[str, str]) -> Container:

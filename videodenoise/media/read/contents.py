@@ -17,8 +17,9 @@ from videodenoise.media.losses import CONTENT, DETAIL, METADATA, Loss
 from videodenoise.media.read.camera.boxes import OwnBoxes, own_boxes, sample_kinds
 from videodenoise.media.read.camera.recording import Recording, has_later_takes, recording_at
 from videodenoise.media.read.probe import is_cover
+from videodenoise.media.subtitles.cues import STYLED_CODECS, TEXT_CODECS
 
-Fate = Literal["main", "copy", "cover", "attach", "encode"]
+Fate = Literal["main", "copy", "cover", "attach", "encode", "convert"]
 COVER_TYPES = {
     "mjpeg": ("jpg", "image/jpeg"),
     "png": ("png", "image/png"),
@@ -144,6 +145,8 @@ def _settle(
     elif container and container.is_matroska and is_pcm(stream):
         if not is_usual(speakers_of(stream.codec_context.layout)):
             contents.losses.append(_unplaced(stream, name))
+    elif fate == "convert" and stream.codec_context.codec.canonical_name in STYLED_CODECS:
+        contents.losses.append(Loss(METADATA, f"the fonts, colours and positions of {name}"))
     elif fate == "copy" and stream.type == "video" and trim_start:
         contents.losses.append(Loss(METADATA, f"{name} before its first key frame in the cut"))
 
@@ -178,6 +181,8 @@ def _fate(stream: Any, container: Container) -> Fate | None:
         return fates.get(container.muxer)
     if (container.tracks is None or codec in container.tracks) and _accepts(container, stream):
         return "copy"
+    if container.subtitles and codec in TEXT_CODECS:
+        return "convert"
     usable = stream.type == "audio" and stream.codec_context.sample_rate and stream.channels
     return "encode" if usable and _audio_choice(stream, container) else None
 

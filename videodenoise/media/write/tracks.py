@@ -13,9 +13,12 @@ from av.packet import PacketSideData, packet_sidedata_type_from_literal
 from videodenoise.media.audio.channels import PLAIN, layout_name, rearranged, speakers_of
 from videodenoise.media.audio.choice import AudioChoice, sample_bits
 from videodenoise.media.read.contents import is_pcm
+from videodenoise.media.subtitles.cues import STYLED_CODECS, WRITERS, parse_dialogue
+from videodenoise.media.subtitles.timeline import Cue, Timeline
 
 # Seconds of hidden audio that let any decoder settle. An edit list may hide far more.
 _PRE_ROLL = Fraction(1, 4)
+_MILLISECOND = Fraction(1, 1000)
 
 
 class CopiedTrack:
@@ -31,6 +34,7 @@ class CopiedTrack:
         self.stream: Any = self._add()
         self.refused = 0  # damaged packets
         self.lost_channels = False  # that it gained midway
+        self.lost_styles = False  # that only its cues showed it to have
         self._shift = round(origin / stream.time_base) if stream.time_base else 0
         self._waits_for_key = trimmed and stream.type == "video"
         self._expected: int | None = None
@@ -60,7 +64,7 @@ class CopiedTrack:
         return Fraction((packet.pts if packet.dts is None else packet.dts) * packet.time_base)
 
     def write(self, packet: Any, end: Fraction | None) -> None:
-        packet = self._within(packet, end)
+        packet = None if self._is_gap(packet) else self._within(packet, end)
         if packet is not None:
             packet.pts -= self._shift
             packet.dts = None if packet.dts is None else packet.dts - self._shift
@@ -68,6 +72,11 @@ class CopiedTrack:
 
     def finish(self) -> None:
         return
+
+    def _is_gap(self, packet: Any) -> bool:
+        """The muxer puts in empty cues itself, and each second one would delay the next words."""
+        is_text = self._source.type == "subtitle" and self._source.name == "mov_text"
+        return is_text and bytes(packet) == bytes(2)
 
     def _within(self, packet: Any, end: Fraction | None) -> Any:
         """The packet, or as much of it as belongs in the trim."""
@@ -183,6 +192,58 @@ class EncodedTrack(CopiedTrack):
             for frame in self._source.codec_context.decode(None):
                 self._encode(frame, Fraction(0))
         for packet in self._packets(None):
+            self._mux(packet)
+
+
+class ConvertedTrack(CopiedTrack):
+    """Text subtitles in the container's own format, with their words, emphasis and times."""
+
+    def __init__(
+        self, stream: Any, output: OutputContainer, origin: Fraction, trimmed: bool, codec: str
+    ) -> None:
+        self._codec = codec
+        self._is_styled = stream.codec_context.codec.canonical_name in STYLED_CODECS
+        self._timeline = Timeline() if codec == "mov_text" else None
+        super().__init__(stream, output, origin, trimmed)
+
+    def _add(self) -> Any:
+        stream: Any
+        if self._codec == "mov_text":  # its encoder makes the track's description from any style
+            plain: Any = av.CodecContext.create("subrip", "r")
+            plain.open()
+            stream = self._output.add_stream(self._codec, time_base=_MILLISECOND)
+            stream.codec_context.subtitle_header = plain.subtitle_header
+        else:
+            stream = self._output.add_mux_stream(self._codec)
+        stream.time_base = _MILLISECOND
+        return stream
+
+    def write(self, packet: Any, end: Fraction | None) -> None:
+        if (packet := self._within(packet, end)) is None:
+            return
+        try:
+            lines = [subtitle.ass for subtitle in packet.decode()]
+        except av.FFmpegError:
+            self.refused += 1
+            return
+        times = (packet.pts - self._shift + passed for passed in (0, packet.duration or 0))
+        start, stop = (_rounded(time * packet.time_base / _MILLISECOND) for time in times)
+        is_placed = packet.has_sidedata("webvtt_settings")
+        for line in lines:
+            phrases, has_more = parse_dialogue(line, has_comments=self._is_styled)
+            self.lost_styles |= (has_more or is_placed) and not self._is_styled
+            if phrases:  # QuickTime fills the time between cues with empty ones
+                cue = Cue(start, stop, phrases)
+                self._put(self._timeline.add(cue) if self._timeline else [cue])
+
+    def finish(self) -> None:
+        self._put(self._timeline.finish() if self._timeline else [])
+
+    def _put(self, cues: list[Cue]) -> None:
+        for cue in cues:
+            packet = new_packet(WRITERS[self._codec](cue.phrases))
+            packet.time_base, packet.is_keyframe = _MILLISECOND, True
+            packet.pts, packet.dts, packet.duration = cue.start, cue.start, cue.end - cue.start
             self._mux(packet)
 
 

@@ -21,7 +21,7 @@ from videodenoise.media.libav import discard, late_tracks, open_input, open_outp
 from videodenoise.media.losses import property_losses, total
 from videodenoise.media.options import Encoding, Trim
 from videodenoise.media.read.camera.recording import recording_at
-from videodenoise.media.read.contents import Contents, survey
+from videodenoise.media.read.contents import Contents, Fate, survey
 from videodenoise.media.read.video import VideoFile
 from videodenoise.media.source import Source
 from videodenoise.media.write import matroska, quicktime
@@ -31,7 +31,13 @@ from videodenoise.media.write.encoding.codec_choice import choose
 from videodenoise.media.write.encoding.encoder import ALPHA_DATA, VideoEncoder
 from videodenoise.media.write.reshaping import RESIZABLE, ParameterSets, ReshapingEncoder
 from videodenoise.media.write.target import Encoder, Muxer, Packet, Target
-from videodenoise.media.write.tracks import CopiedTrack, EncodedTrack, add_side_data, new_packet
+from videodenoise.media.write.tracks import (
+    ConvertedTrack,
+    CopiedTrack,
+    EncodedTrack,
+    add_side_data,
+    new_packet,
+)
 
 _log = logging.getLogger("videodenoise")
 
@@ -166,14 +172,7 @@ class _VideoMuxer(Muxer):
                 if index in covers:
                     covers[index].stream = new
             else:
-                arguments = old, output, origin, bool(target.trim.start)
-                track = (
-                    CopiedTrack(*arguments)
-                    if fate == "copy"
-                    else EncodedTrack(
-                        *arguments, choice_for_track(source.path, old, target.container)
-                    )
-                )
+                track = self._track_for(old, fate, source, origin)
                 self._tracks[index], new = track, track.stream
             new.metadata.update(tags.track_tags(old.metadata, target.container))
             new.disposition = int(old.disposition & ~Disposition.multilayer)
@@ -189,6 +188,15 @@ class _VideoMuxer(Muxer):
         # A broadcast stream is read even for nothing, to see whether a track starts midway.
         if self._tracks or (source.clock_may_jump and target.trim.whole):
             self._others = self._read_others(file, source)
+
+    def _track_for(self, old: Any, fate: Fate, source: VideoFile, origin: Fraction) -> CopiedTrack:
+        container = self._target.container
+        arguments = old, self._output, origin, bool(self._target.trim.start)
+        if fate == "encode":
+            return EncodedTrack(*arguments, choice_for_track(source.path, old, container))
+        if fate == "convert":
+            return ConvertedTrack(*arguments, str(container.subtitles))
+        return CopiedTrack(*arguments)
 
     def _add_tags(self, source: VideoFile) -> None:
         contents, clip, container = self._target.contents, self._clip, self._target.container
@@ -312,6 +320,11 @@ class _VideoMuxer(Muxer):
             if track.lost_channels:
                 _log.warning(
                     f"{self._target.name} does not keep channels that track {index} gains midway"
+                )
+            if track.lost_styles:
+                _log.warning(
+                    f"{self._target.name} does not keep the colours, fonts or positions that some "
+                    f"cues of track {index} have"
                 )
             if track.refused:
                 name = self._target.source.name

@@ -1,0 +1,1 @@
+"""Text subtitles, for a container that does not take their own format."""
