@@ -9,6 +9,9 @@ PIPE = "-"
 OUTPUT_MARK = ".denoised"
 WORK_MARK = ".vdenoise-partial"
 
+# By FFmpeg's names, which are also their extensions.
+ANIMATION_CODECS = ("gif", "apng", "webp")
+
 _PICTURE_KINDS = {
     **{f".{kind}": kind for kind in ("png", "bmp", "exr", "dpx", "webp", "pgm", "ppm", "tga")},
     **{f".{kind}": kind for kind in ("avif", "jp2", "pam", "pbm", "pcx", "qoi", "sgi")},

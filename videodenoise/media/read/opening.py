@@ -7,6 +7,7 @@ from pathlib import Path
 
 from videodenoise.errors import DenoiseError, UsageError
 from videodenoise.media.names import PIPE, Pattern, picture_kind
+from videodenoise.media.read.webp import AnimatedWebp, is_animated_webp
 from videodenoise.media.read.y4m import SIGNATURE, Y4mFile, Y4mPipe
 from videodenoise.media.source import Source, unreadable
 
@@ -57,6 +58,8 @@ def _open_path(path: Path) -> Source:
         from videodenoise.media.read.stills.ser import SerFile
 
         return SerFile(path)
+    if is_animated_webp(head):
+        return AnimatedWebp(path)
     if kind := _kind_of_picture(path, head):
         from videodenoise.media.read.stills.sequence import Stills
 

@@ -22,13 +22,14 @@ from videodenoise.media.libav import captured_logs
 _FIELD_ORDERS: dict[int, Any] = {2: "tff", 3: "bff", 4: "tff", 5: "bff"}
 _IDENTITY = (1 << 16, 0, 0, 0, 1 << 16, 0, 0, 0, 1 << 30)
 _RESERVED = (0, 3)
+ICC_PROFILE = "the ICC profile"
 # Side data that PyAV can read and has no way to write.
 _UNKEPT = {
     "DOVI_RPU_BUFFER": "Dolby Vision metadata",
     "DYNAMIC_HDR_PLUS": "HDR10+ metadata",
     "DYNAMIC_HDR_VIVID": "HDR Vivid metadata",
     "AMBIENT_VIEWING_ENVIRONMENT": "the ambient viewing environment",
-    "ICC_PROFILE": "the ICC profile",
+    "ICC_PROFILE": ICC_PROFILE,
     "AFD": "the active format description",
 }
 

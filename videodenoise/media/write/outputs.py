@@ -8,8 +8,16 @@ from pathlib import Path
 
 from videodenoise.errors import DenoiseError, UsageError
 from videodenoise.media.containers import CONTAINERS
-from videodenoise.media.names import OUTPUT_MARK, PIPE, Pattern, is_pipe_or_device, picture_kind
+from videodenoise.media.names import (
+    ANIMATION_CODECS,
+    OUTPUT_MARK,
+    PIPE,
+    Pattern,
+    is_pipe_or_device,
+    picture_kind,
+)
 from videodenoise.media.options import AUTOMATIC, WHOLE, Encoding, Trim
+from videodenoise.media.read.webp import AnimatedWebp
 from videodenoise.media.read.y4m import Y4mFile
 from videodenoise.media.source import Source
 from videodenoise.media.write.target import Target
@@ -41,7 +49,9 @@ def plan_output(
         raise UsageError(f"{text!r} is not the name of a file; name the output")
     path = Path(text)
     from_folder = source.folder is not None
-    known = path.suffix.lower() in (*CONTAINERS, ".y4m", ".ser") or picture_kind(path)
+    known = path.suffix.lower() in (*CONTAINERS, ".y4m", ".ser", ".gif", ".apng") or picture_kind(
+        path
+    )
     if text.endswith(("/", os.sep)) or (from_folder and not known):
         return _stills(
             Path(os.path.abspath(path)) if path.name in ("", "..") else path,
@@ -93,6 +103,8 @@ def default_output(
         return _in_floats(ending(".tif"), source, encoding, trim)
     if isinstance(source, Y4mFile) and not compresses:
         return _named(ending(".y4m"), source, encoding, trim)
+    if isinstance(source, AnimatedWebp) and not compresses:
+        return _named(ending(".webp"), source, encoding, trim)
     if source.clip.counted and not compresses:
         return _named(ending(_picture_suffix(source, encoding)), source, encoding, trim)
     return _video_losing_least(
@@ -167,12 +179,30 @@ def _named(path: Path, source: Source, encoding: Encoding, trim: Trim) -> Target
         from videodenoise.media.write.stills.tiff.stack import TiffOutput
 
         return _pictures_only(TiffOutput(path, source, trim), encoding)
+    if pattern is None and (animated := _animation_kind(suffix, source, trim)):
+        from videodenoise.media.write.animation.output import AnimationOutput
+
+        if encoding.lossless and animated == "gif":
+            raise UsageError(
+                f"{path}: GIF is never lossless; write a .webp, or leave out --lossless"
+            )
+        return _pictures_only(AnimationOutput(path, source, animated), encoding)
     if kind is not None:
         return _stills(path, source, encoding, trim, pattern=pattern)
     if os.path.isdir(path):
         raise UsageError(f"{path}: this is a folder; name a file in it")
     what = f"the extension {path.suffix} cannot be written" if suffix else "it has no extension"
     raise UsageError(f"{path}: {what}; use .mp4, .mkv, .mov, .webm, .ts, .y4m, .png or .tif")
+
+
+def _animation_kind(suffix: str, source: Source, trim: Trim) -> str | None:
+    """A video into a .png is more often a pattern that was forgotten than a wish for an APNG."""
+    clip = source.clip
+    has_several = clip.frames_in(trim) != 1
+    is_animation = has_several and clip.codec in ANIMATION_CODECS and not clip.counted
+    if suffix == ".apng" or (suffix == ".png" and is_animation):
+        return "png"
+    return suffix[1:] if suffix == ".gif" or (suffix == ".webp" and has_several) else None
 
 
 def _stills(

@@ -14,6 +14,7 @@ import numpy as np
 from videodenoise.frame import Planes
 from videodenoise.media.clip import UNKNOWN, Colour
 from videodenoise.media.read.stills.heif import open_heif
+from videodenoise.media.write.stills.tags import png_chunk
 
 HOLD_TAGS = ("png", "jpeg", "heif")
 _EXIF, _XMP, _ICC = b"Exif\0\0", b"http://ns.adobe.com/xap/1.0/\0", b"ICC_PROFILE\0"
@@ -58,11 +59,7 @@ class PhotoTags:
         }
         if UNKNOWN not in (colour.primaries, colour.transfer) and not self.icc:
             chunks[b"cICP"] = bytes((colour.primaries, colour.transfer, 0, 1))
-        added = b"".join(
-            struct.pack(">I", len(body)) + name + body + struct.pack(">I", zlib.crc32(name + body))
-            for name, body in chunks.items()
-            if body
-        )
+        added = b"".join(png_chunk(name, body) for name, body in chunks.items() if body)
         return data[:_PNG_HEADER_END] + added + data[_PNG_HEADER_END:]
 
     def in_jpeg(self, data: bytes) -> bytes:

@@ -198,7 +198,7 @@ class StillsOutput(Target):
 def several_frames(target: Target) -> UsageError:
     return UsageError(
         f"{target.name}: one picture cannot hold all the frames of {target.source.name}; "
-        "use a pattern such as frame%04d.png, or add --frames 1"
+        "use a pattern such as frame%04d.png or an animation such as .apng, or add --frames 1"
     )
 
 

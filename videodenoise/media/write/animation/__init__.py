@@ -1,0 +1,1 @@
+"""Animated PNG, WebP and GIF: each frame is encoded as a whole file, and these are joined."""

@@ -1,0 +1,70 @@
+"""Frames with a palette each, and joining them into a GIF89a."""
+
+import io
+import struct
+from fractions import Fraction
+
+import numpy as np
+
+from videodenoise.frame import Planes
+from videodenoise.media.write.animation.joiner import Joiner
+
+# In hundredths of a second. Browsers show a frame that states less for ten.
+SHORTEST_DELAY = 2
+_LARGEST = 0xFFFF
+_CLEAR = 255  # the palette's entry for transparent pixels
+_HAS_TABLE, _TABLE_SIZE, _INTERLACED = 0x80, 0x07, 0x40
+_CLEARED_AFTERWARDS, _LEFT_IN_PLACE = 2 << 2, 1 << 2
+_SCREEN_END, _DESCRIPTOR_SIZE = 13, 10
+_EXTENSION = ord("!")
+
+
+def single_gif(planes: Planes) -> bytes:
+    """Of 8-bit RGB, with or without alpha. It is not dithered, which would bring noise back."""
+    from PIL import Image
+
+    values = np.stack(planes[:3], -1)
+    clear = planes[3] < 128 if len(planes) > 3 else np.zeros(planes[0].shape, bool)
+    if clear.any():  # hidden colours need no entries
+        values[clear] = values[~clear][0] if not clear.all() else 0
+    reduced = Image.fromarray(values).quantize(_CLEAR if clear.any() else 256)
+    palette = bytes(reduced.getpalette() or ()).ljust(3 * 256, b"\0")
+    indices = np.where(clear, np.uint8(_CLEAR), np.asarray(reduced))
+    image, file = Image.frombytes("P", reduced.size, indices.tobytes()), io.BytesIO()
+    image.putpalette(palette)
+    image.save(file, "GIF", optimize=False, **({"transparency": _CLEAR} if clear.any() else {}))
+    return file.getvalue()
+
+
+class GifJoiner(Joiner):
+    def add(self, picture: bytes, seconds: Fraction) -> Fraction:
+        if not self.frames:
+            self._start()
+        table_size = picture[10] & _TABLE_SIZE
+        at = _SCREEN_END + (3 << table_size + 1)
+        table, is_transparent = picture[_SCREEN_END:at], picture[at] == _EXTENSION
+        while picture[at] == _EXTENSION:
+            at += 2
+            while picture[at]:
+                at += 1 + picture[at]
+            at += 1
+        delay = min(max(SHORTEST_DELAY, round(100 * seconds)), _LARGEST)
+        disposal = _CLEARED_AFTERWARDS if self.stored.format.alpha else _LEFT_IN_PLACE
+        self.file.write(
+            b"!\xf9\x04" + struct.pack("<BHBx", disposal | is_transparent, delay, _CLEAR)
+        )
+        end = at + _DESCRIPTOR_SIZE
+        flags = _HAS_TABLE | picture[end - 1] & _INTERLACED | table_size
+        self.file.write(picture[at : end - 1] + bytes([flags]) + table + picture[end:-1])
+        return Fraction(delay, 100)
+
+    def _start(self) -> None:
+        self.file.write(
+            b"GIF89a" + struct.pack("<2HB2x", self.stored.width, self.stored.height, 0x70)
+        )
+        if self.plays != 1:  # it counts the repeats
+            repeats = min(max(0, self.plays - 1), _LARGEST)
+            self.file.write(b"!\xff\x0bNETSCAPE2.0\x03\x01" + struct.pack("<Hx", repeats))
+
+    def finish(self) -> None:
+        self.file.write(b";")
