@@ -47,6 +47,11 @@ PROBES = np.array(
 COARSE_SIDE, COARSE_PLACES = 8, 16
 # Each step from no shift makes a coarse match count as so much worse.
 COARSE_PENALTY = 0.02
+# On noisy pixels a patch tries the shifts of these nodes, and then moves the best by these steps.
+NODES = np.array([(0, 0), (0, 1), (1, 0), (1, 1), (0, -1), (-1, 0), (0, 2), (2, 0), (-1, -1), (2, 2)])
+NUDGES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0)], np.float32)
+# Among noisy patches, one has this share of another's mismatch by chance.
+BY_CHANCE = 0.75
 SCRATCH_FLOATS = 3 * PIXELS
 
 Fit = tuple[float, float, float, float, float]  # cost, dy, dx, and the cost's slopes along them
@@ -238,3 +243,42 @@ def follow_patches(
                     cost, dy, dx = unmoved, zero, zero
                 motion[frame, i, j, DY], motion[frame, i, j, DX] = dy, dx
                 motion[frame, i, j, MISMATCH] = cost / noise
+
+
+@inlined
+def _whole_cost(own: Pointer, other: Other, at: int, shift: int, stride: int) -> float:
+    (plane, gain, offset), squares = other, splat(0, COLUMNS)
+    for here in range(at, at + ROWS * stride, stride):
+        error = load(plane, here + shift, COLUMNS) * gain + offset - load(own, here, COLUMNS)
+        squares += error * error
+    return total(squares)
+
+
+@kernel
+def choose_shifts(
+    own: int, other: int, extent: Extent, light: Plane, coarse: Plane, pitch: int, shifts: Plane
+) -> None:
+    """Fill `shifts`, whose nodes are `pitch` apart, from `coarse`, whose nodes are twice as far.
+
+    A patch of the noisy picture keeps the nearest node's shift, unless that of another node, or a
+    pixel more or less, fits far better than chance would have it. So the noise does not choose.
+    """
+    height, width, stride, _ = extent
+    there = pointer(other), light[0], light[1]
+    for i in range(shifts.shape[0]):
+        for j in range(shifts.shape[1]):
+            y, x = min(i * pitch, height), min(j * pitch, width)
+            least = best_y = best_x = single(np.inf)
+            for k in range(len(NODES) + len(NUDGES)):
+                if k < len(NODES):
+                    row = min(max(i // 2 + NODES[k, 0], 0), coarse.shape[0] - 1)
+                    column = min(max(j // 2 + NODES[k, 1], 0), coarse.shape[1] - 1)
+                    dy, dx = coarse[row, column, DY], coarse[row, column, DX]
+                else:
+                    dy, dx = best_y + NUDGES[k - len(NODES), 0], best_x + NUDGES[k - len(NODES), 1]
+                if max(abs(dy - best_y), abs(dx - best_x)) > SAME_SHIFT:
+                    shift = round(limited(dy, y, height)) * stride + round(limited(dx, x, width))
+                    cost = _whole_cost(pointer(own), there, corner(y, x, stride), shift, stride)
+                    if cost < least or not k:
+                        least, best_y, best_x = cost if k else cost * single(BY_CHANCE), dy, dx
+            shifts[i, j, DY], shifts[i, j, DX] = best_y, best_x

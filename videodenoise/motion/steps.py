@@ -46,6 +46,7 @@ _TINY = 1e-20
 
 class _Reduced(NamedTuple):
     frame: Frame
+    luma: Plane
     detail: Plane  # of luma's thumbnail, on the grid of thumbnails
     guide: Plane  # smoothed luma, on the grid of guides
     variance: float
@@ -54,7 +55,7 @@ class _Reduced(NamedTuple):
 class FindSteps(Stage):
     """Set each frame's `thumbnails`, `backward` and `forward`."""
 
-    name, radius, float_frames = "motion", 1, 2
+    name, radius, float_frames = "motion", 1, 4
 
     def run(self, frames: Frames, workers: Workers) -> Frames:
         reduced = workers.in_order(_reduced, frames, workers.lead)
@@ -69,7 +70,7 @@ def _linked(found: Iterator[tuple[Frame, Step | None, Step | None]]) -> Frames:
         backward = back_from_next
 
 
-@functools.lru_cache(maxsize=4)
+@functools.lru_cache(maxsize=6)
 def _grid(shape: tuple[int, int]) -> Grid:
     return Grid(*shape, BORDER, slab=1)
 
@@ -90,7 +91,7 @@ def _reduced(frame: Frame) -> _Reduced:
     guide = _grid(small.shape).adopt(cv2.GaussianBlur(small, (3, 3), 0))
     variance = _AS_NOISE * white_sigma(small, 2000) ** 2 + 1e-10
     return _Reduced(
-        replace(frame, thumbnails=thumbnails), _grid(shape).adopt(detail), guide, variance
+        replace(frame, thumbnails=thumbnails), _grid(planes[0].shape).adopt(planes[0]), _grid(shape).adopt(detail), guide, variance
     )
 
 
@@ -110,10 +111,10 @@ def _steps_to_next(window: Window[_Reduced]) -> tuple[Frame, Step | None, Step |
     there = _followed(first, second, light, 2 * coarse, 2 * COARSE_SIDE)
     back = _followed(second, first, inverse(light), -warped(there, -there / PITCH), PITCH)
     reduction = _reduction(first.frame)
-    forward = Step(there * reduction, PITCH * reduction, light)
+    forward = _step(first, second, there * reduction, PITCH * reduction // 2, light)
     ratio = _noise_ratio(first.frame, second.frame, forward)
-    backward = Step(back * reduction, forward.pitch, inverse(light), 1 / ratio)
-    return first.frame, forward._replace(noise_ratio=ratio), backward
+    backward = _step(second, first, back * reduction, forward.pitch, inverse(light))
+    return first.frame, forward._replace(noise_ratio=ratio), backward._replace(noise_ratio=1 / ratio)
 
 
 def _followed(own: _Reduced, other: _Reduced, light: Plane, proposed: Plane, pitch: int) -> Plane:
@@ -128,6 +129,14 @@ def _followed(own: _Reduced, other: _Reduced, light: Plane, proposed: Plane, pit
         pitch, 1, single(_STILLNESS), 0, fields.shape[1], fields, scratch(search.SCRATCH_FLOATS),
     )  # fmt: skip
     return fields[1, ..., :2].copy()
+
+
+def _step(own: _Reduced, other: _Reduced, coarse: Plane, pitch: int, light: Plane) -> Step:
+    grid = _grid(own.luma.shape)
+    shifts = np.empty((*(size // pitch + 1 for size in grid.shape), 2), np.float32)
+    planes, extent = (address(own.luma), address(other.luma)), Extent(*grid.shape, grid.stride, 0)
+    search.choose_shifts(*planes, extent, light[0], coarse, pitch, shifts)
+    return Step(shifts, pitch, light)
 
 
 def _matched_places(shifts: Plane, pitch: int, room: tuple[int, ...]) -> tuple[Plane, Plane]:

@@ -11,6 +11,8 @@ from videodenoise.compute.simd import (
     advance,
     deinterleave,
     load,
+    local,
+    maximum,
     minimum,
     pointer,
     single,
@@ -28,10 +30,11 @@ CHANNELS = 4
 SPARE = 32
 # Pixels, and cells, that are taken together and share one shift.
 RUN, CELLS_IN_RUN = 2 * CELL, 4
-# A frame's cell counts half where it has this many times the harmonic mean's power.
-OUTLIER = 5.0
-# Cells are averaged over so many each way. One counts half if (a - b) / (a + b) is this large.
-RADIUS, UNLIKE = 2, 0.4
+# Two powers count as half alike if (a - b) / (a + b) is this large: in time, against their
+# median, and in space. There cells are averaged over so many each way.
+OUTLIER, UNLIKE, RADIUS = 0.6, 0.4, 2
+MOST_TABLES = 16
+_RANKED_FLOATS = MOST_TABLES * CELLS_IN_RUN
 TINY = 1e-20
 
 
@@ -95,6 +98,25 @@ def difference_powers(
             _store_cells(cells, FIRST_COARSE * layer, first_coarse, scales[1] / 16)
 
 
+@inlined
+def _likeness(a: Vector, b: Vector, half: float) -> Vector:
+    unlike = (a - b) / (a + b) * single(1 / half)
+    unlike *= unlike
+    unlike *= unlike
+    unlike *= unlike
+    return 1 / (1 + unlike * unlike)
+
+
+@inlined
+def _insert(ranked: Pointer, count: int, value: Vector) -> None:
+    """Put each lane in its place among the `count` that are in order."""
+    for at in range(0, count * CELLS_IN_RUN, CELLS_IN_RUN):
+        held = load(ranked, at, CELLS_IN_RUN)
+        store(ranked, at, minimum(held, value))
+        value = maximum(held, value)
+    store(ranked, count * CELLS_IN_RUN, value)
+
+
 @kernel
 def mean_in_time(
     tables: Plane, scales: Plane, shifts: Plane, pitch: Plane, places: Plane, out: Plane
@@ -103,22 +125,20 @@ def mean_in_time(
 
     Shifts and their pitch are in cells. `places` has room for an index for each table.
     """
-    rows, stride = out.shape[1:]
+    (rows, stride), ranked = out.shape[1:], local(_RANKED_FLOATS)
     layer, last_x = rows * stride, max(stride - SPARE - CELLS_IN_RUN, 0)
     for y in range(rows):
         for start in range(0, stride - SPARE, CELLS_IN_RUN):
-            x, reciprocals = min(start, last_x), splat(0, CELLS_IN_RUN)
+            x = min(start, last_x)
             for t in range(len(tables)):
                 y_t, x_t = _shifted(shifts[t], pitch, y, x, CELLS_IN_RUN // 2, rows - 1, last_x)
                 places[t] = y_t * stride + x_t
-                power = load(pointer(tables[t]), places[t], CELLS_IN_RUN) * scales[t]
-                reciprocals += 1 / (power + TINY)
-            per_limit = reciprocals * single(1 / (OUTLIER * len(tables)))
+                _insert(ranked, t, load(pointer(tables[t]), places[t], CELLS_IN_RUN) * scales[t])
+            median = load(ranked, len(tables) // 2 * CELLS_IN_RUN, CELLS_IN_RUN) + TINY
             weights = a = b = c = d = splat(0, CELLS_IN_RUN)
             for t in range(len(tables)):
                 cells = advance(pointer(tables[t]), places[t])
-                excess = minimum(load(cells, 0, CELLS_IN_RUN) * scales[t] * per_limit, 1e6)
-                weight = 1 / (1 + excess * excess * excess * excess)
+                weight = _likeness(load(cells, 0, CELLS_IN_RUN) * scales[t] + TINY, median, OUTLIER)
                 weights += weight
                 weight *= scales[t]
                 a += weight * load(cells, 0, CELLS_IN_RUN)
@@ -147,10 +167,7 @@ def mean_in_space(padded: Plane, out: Plane) -> None:
             for dy in range(2 * RADIUS + 1):
                 for at in range(dy * stride, dy * stride + 2 * RADIUS + 1):
                     other = load(corner, at, LANES)
-                    unlike = (other - own) / (other + own) * single(1 / UNLIKE)
-                    unlike *= unlike
-                    unlike *= unlike
-                    weight = 1 / (1 + unlike * unlike)
+                    weight = _likeness(other + TINY, own, UNLIKE)
                     weights += weight
                     a += weight * other
                     b += weight * load(corner, at + layer, LANES)

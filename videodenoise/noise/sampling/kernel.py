@@ -10,6 +10,7 @@ from videodenoise.frame import Plane
 # The blocks around a block say how well it is matched, without a word on its own noise.
 RING = np.array([(-SIDE, 0), (SIDE, 0), (0, -SIDE), (0, SIDE)])
 _RING_AREA = len(RING) * AREA
+NUDGES = np.array([(y, x) for y in (0, -1, 1) for x in (0, -1, 1)])
 MACROBLOCK = 16
 # The bits of a float32 above these are its sign, its exponent and its quarter of an octave.
 BIN_SHIFT = 21
@@ -17,18 +18,23 @@ BINS = 1 << (31 - BIN_SHIFT)
 
 
 @kernel
-def ring_distances(now: Plane, then: Plane, places: Plane, matches: Plane, out: Plane) -> None:
-    """The mean squared difference of the blocks around each place and those around its match."""
-    width = now.shape[1]
+def match_rings(now: Plane, then: Plane, places: Plane, matches: Plane, distances: Plane) -> None:
+    """Move each match by the one of `NUDGES` at which the rings differ least, and say how much."""
+    height, width = now.shape
     for b in range(len(places)):
         here = advance(pointer(now), places[b, 0] * width + places[b, 1])
-        there = advance(pointer(then), matches[b, 0] * width + matches[b, 1])
-        squares = splat(0, AREA)
-        for k in range(len(RING)):
-            at = RING[k, 0] * width + RING[k, 1]
-            difference = read_block(here, at, width) - read_block(there, at, width)
-            squares += difference * difference
-        out[b] = total(squares) / _RING_AREA
+        from_y, from_x, distances[b] = matches[b, 0], matches[b, 1], np.inf
+        for nudge in range(len(NUDGES)):
+            y = min(max(from_y + NUDGES[nudge, 0], SIDE), height - 2 * SIDE)
+            x = min(max(from_x + NUDGES[nudge, 1], SIDE), width - 2 * SIDE)
+            there, squares = advance(pointer(then), y * width + x), splat(0, AREA)
+            for k in range(len(RING)):
+                at = RING[k, 0] * width + RING[k, 1]
+                difference = read_block(here, at, width) - read_block(there, at, width)
+                squares += difference * difference
+            distance = total(squares) / _RING_AREA
+            if distance < distances[b] or not nudge:
+                matches[b, 0], matches[b, 1], distances[b] = y, x, distance
 
 
 @kernel

@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from videodenoise.compute.seed import pixel_seed
 from videodenoise.frame import Plane
-from videodenoise.noise.sampling.kernel import ring_distances, transform_blocks
+from videodenoise.noise.sampling.kernel import match_rings, transform_blocks
 from videodenoise.profile import BLOCK
 
 # The smallest plane with room for a block and its ring.
@@ -65,10 +65,8 @@ def sample_motion(
 ) -> Samples:
     """Compare about `count` blocks with the next frame and with one further off."""
     places = _lattice(plane, count)
-    matches, ring = _matches(near, places), np.empty(len(places), np.float32)
-    ring_distances(plane, near.plane, places, matches, ring)
-    own, match = _blocks(plane, places), _blocks(near.plane, matches)
-    far_match = _blocks(far.plane, _matches(far, places))
+    own, (match, ring) = _blocks(plane, places), _matches(plane, near, places)
+    far_match, _ = _matches(plane, far, places)
     scale, far_scale = (1 / (1 + other.noise_ratio) for other in (near, far))
     live, frozen = _live_blocks(own, own - far_match)
     own, match, far_match = (_dct(blocks[live]) for blocks in (own, match, far_match))
@@ -123,12 +121,17 @@ def _levels(plane: Plane, luma: Plane, places: Plane, coefficients: Plane) -> Pl
     return _blocks(luma, scaled).mean(axis=(1, 2))
 
 
-def _matches(other: Neighbour, places: Plane) -> Plane:
-    """Where each block's match starts. It has room for its ring."""
+def _matches(plane: Plane, other: Neighbour, places: Plane) -> tuple[Plane, Plane]:
+    """The matching blocks, and the mean squared difference of their rings.
+
+    Of the whole shifts around the motion, the ring chooses: it knows nothing of the block's noise.
+    """
     nodes = np.rint((places + BLOCK / 2) / other.pitch).astype(np.intp)
     rows, columns = nodes.clip(0, np.array(other.shifts.shape[:2]) - 1).T
     matches = places + np.rint(other.shifts[rows, columns]).astype(np.intp)
-    return matches.clip(BLOCK, np.array(other.plane.shape) - 2 * BLOCK)
+    ring = np.empty(len(places), np.float32)
+    match_rings(plane, other.plane, places, matches, ring)
+    return _blocks(other.plane, matches), ring
 
 
 def _live_blocks(blocks: Plane, changes: Plane) -> tuple[Plane, Plane]:

@@ -7,7 +7,7 @@ from videodenoise.frame import Plane
 from videodenoise.noise.sampling.kernel import (
     BIN_SHIFT,
     BINS,
-    MACROBLOCK,
+    MACROBLOCK, NUDGES,
     RING,
 )
 
@@ -21,14 +21,16 @@ def count_amplitudes(plane: Plane, places: Plane, basis: Plane, used: Plane, row
     """Histograms, in quarters of an octave, of the macroblocks' coefficients at (y, x, row)."""
     counts = np.zeros((rows, BINS), int)
     for y, x, row in places:
-        block = plane[y : y + MACROBLOCK, x : x + MACROBLOCK]
+        block = plane[y : y + MACROBLOCK, NUDGES, x : x + MACROBLOCK]
         amplitudes = np.abs(basis @ block @ basis.T).ravel()[used].astype(np.float32)
         counts[row] += np.bincount(amplitudes.view(np.int32) >> BIN_SHIFT, minlength=BINS)
     return counts
 
 
-def ring_distances(now: Plane, then: Plane, places: Plane, matches: Plane) -> Plane:
+def match_rings(now: Plane, then: Plane, places: Plane, matches: Plane) -> tuple[Plane, Plane]:
     def rings(plane: Plane, corners: Plane) -> Plane:
         return np.array([[plane[y:, x:][:SIDE, :SIDE] for y, x in RING + at] for at in corners])
 
-    return np.square(rings(now, places) - rings(then, matches)).mean(axis=(1, 2, 3))
+    tries = (matches + NUDGES[:, None]).clip(SIDE, np.array(now.shape) - 2 * SIDE)
+    distances = np.square([rings(now, places) - rings(then, t) for t in tries]).mean(axis=(2, 3, 4))
+    return tries[distances.argmin(axis=0), np.arange(len(places))], distances.min(axis=0)
