@@ -131,7 +131,6 @@ class Frame:
     confidence_interval: Planes = ()  # the intersection of each pixel's intervals so far
     steps_taken: NDArray[np.uint8] | None = None  # OSA iterations accepted at each luma pixel
     osa_planes: Planes | None = None  # OSA's estimate, stored
-    motion: dict[int, Plane] | None = None  # fine motion fields, by distance in frames
 
     @property
     def repeat_count(self) -> int:

@@ -2,27 +2,51 @@
 
     python scripts/train FOLDER
 
-Run it again to go on after a stop. The weights are written whenever they beat the last ones on
-the held-out scenes.
+Run it again to go on after a stop. Weights are written only when they beat those that ship on the
+held-out scenes.
 """
 
 import argparse
+import io
+import subprocess
 import sys
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 ROOT = Path(__file__).resolve().parents[2]
+WEIGHTS = "videodenoise/refine/learned/weights"
+# The release whose weights the training starts from.
+START = "2ab89f3"
 sys.path[0] = str(ROOT / "scripts")
+
+
+def released_weights(names: list[str], folder: Path) -> Path:
+    """Those of `START`, which were given the noise left a second time where the spread is now."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in names:
+        shown = subprocess.run(
+            ["git", "show", f"{START}:{WEIGHTS}/{name}.npz"], cwd=ROOT, capture_output=True
+        )
+        if shown.returncode:
+            raise SystemExit(f"commit {START} is not in this checkout; use --start or --fresh")
+        arrays = dict(np.load(io.BytesIO(shown.stdout)))
+        head = arrays["head.weight"]
+        head[:, 10::24] += head[:, 22::24]
+        head[:, 22::24] = 0
+        np.savez(folder / f"{name}.npz", **arrays)
+    return folder
 
 
 def main() -> None:
     import cv2
     import torch
 
-    from train.courses import COURSES
-    from train.training import train
+    from train.schedules import SCHEDULES
+    from train.training import Run, train
 
-    names = [course.name for course in COURSES]
+    names = [schedule.name for schedule in SCHEDULES]
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
@@ -31,16 +55,21 @@ def main() -> None:
     parser.add_argument(
         "--work", type=Path, default=ROOT / "build/train", help="for checkpoints and examples"
     )
-    parser.add_argument("--out", type=Path, default=ROOT / "videodenoise/refine/learned/weights")
+    parser.add_argument("--out", type=Path, default=ROOT / WEIGHTS)
+    parser.add_argument("--start", type=Path, help="a copy of the weights to start from")
+    parser.add_argument("--fresh", action="store_true", help="start from random weights")
+    parser.add_argument("--float32", action="store_true", help="where bfloat16 is slow")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--threads", type=int, default=1)
     args = parser.parse_args()
     torch.set_num_threads(args.threads)
     cv2.setNumThreads(args.threads)
     args.out.mkdir(parents=True, exist_ok=True)
-    for course in COURSES:
-        if args.only in (None, course.name):
-            train(course, args.folder, args.work, args.out, args.seed, partial(print, flush=True))
+    start = None if args.fresh else args.start or released_weights(names, args.work / "start")
+    run = Run(args.folder, args.work, args.out, start, args.seed, not args.float32)
+    for schedule in SCHEDULES:
+        if args.only in (None, schedule.name):
+            train(schedule, run, partial(print, flush=True))
 
 
 if __name__ == "__main__":

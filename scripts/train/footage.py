@@ -29,9 +29,15 @@ def is_held_out(path: Path) -> bool:
     return zlib.crc32(scene.encode()) % _HELD_OUT == 0
 
 
+def listing(folder: Path) -> list[tuple[str, int]]:
+    """The name and size of each video and picture."""
+    paths = sorted(p for p in folder.rglob("*") if p.suffix.lower() in _PHOTOS | _SHOTS)
+    return [(path.relative_to(folder).as_posix(), path.stat().st_size) for path in paths]
+
+
 def load(folder: Path, held_out: bool) -> Footage:
     """A folder too small to have both parts serves whole as either."""
-    every = sorted(p for p in folder.rglob("*") if p.suffix.lower() in _PHOTOS | _SHOTS)
+    every = [folder / name for name, _ in listing(folder)]
     if not every:
         raise SystemExit(f"{folder} holds no videos or pictures")
     paths = [path for path in every if is_held_out(path) == held_out] or every

@@ -3,6 +3,7 @@
 import itertools
 from dataclasses import dataclass
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 import torch
@@ -94,8 +95,7 @@ def export(network: Network, path: Path) -> None:
     partial.replace(path)
 
 
-def start_from(network: Network, path: Path) -> None:
-    """Take the weights of an exported network, which may have other units than this one."""
-    with np.load(path) as arrays:
-        state = {name: torch.from_numpy(arrays[name]).float() for name in arrays}
-    network.load_state_dict(state, strict=False)
+def start_from(network: Network, file: Path | BinaryIO) -> None:
+    """Take the weights of an exported network."""
+    with np.load(file) as arrays:
+        network.load_state_dict({name: torch.from_numpy(arrays[name]).float() for name in arrays})

@@ -7,13 +7,13 @@ import numpy as np
 import torch
 from numpy.random import Generator
 
-from train.examples import ERROR, SIGMA, Examples, Task, examples
+from train.examples import ERROR, SIGMA, Examples, Scenes, examples
 from train.footage import Footage
 from videodenoise.compute.threads import Workers
 from videodenoise.refine.learned.twin import as_cells
 
 # Which of an example's planes change sign with the picture. Chroma's guide follows luma's.
-_ODD = np.array([1, 1, 1, 1, 1, 0, 1, 1, 0], bool)
+_ODD = np.array([1, 1, 1, 1, 1, 1, 0, 0, 1, 0], bool)
 _GUIDE = 3
 
 
@@ -26,32 +26,29 @@ class Batch(NamedTuple):
 
 
 class Pool:
-    """Scene number n depends on the seed and on n alone."""
+    """Luma's examples, or chroma's. Scene number n depends on the seed and on n alone."""
 
-    def __init__(self, folder: Path, footage: Footage, task: Task, seed: tuple[int, ...]) -> None:
-        self.folder, self.footage, self.task, self.seed = folder, footage, task, seed
+    def __init__(
+        self, folder: Path, footage: Footage, scenes: Scenes, seed: tuple[int, ...], chroma: bool
+    ) -> None:
+        self.folder, self.footage, self.scenes = folder, footage, scenes
+        self.seed, self.chroma = seed, chroma
         self._loaded: dict[int, Examples] = {}
         self._workers = Workers(1)
         folder.mkdir(parents=True, exist_ok=True)
 
     def __getitem__(self, number: int) -> Examples:
         if number not in self._loaded:
-            self._loaded[number] = self._read_or_make(number)
+            paths = [self.folder / f"{number}-{part}.npz" for part in ("luma", "chroma")]
+            if not paths[self.chroma].exists():
+                rng = np.random.default_rng((*self.seed, number))
+                made = examples(rng, self.footage, self.scenes, self._workers)
+                for path, part in zip(paths, made, strict=True):
+                    np.savez(partial := path.with_suffix(".partial.npz"), **part._asdict())
+                    partial.replace(path)
+            with np.load(paths[self.chroma]) as arrays:
+                self._loaded[number] = Examples(**arrays)
         return self._loaded[number]
-
-    def forget_before(self, number: int) -> None:
-        self._loaded = {n: scene for n, scene in self._loaded.items() if n >= number}
-
-    def _read_or_make(self, number: int) -> Examples:
-        path = self.folder / f"{number}.npz"
-        if path.exists():
-            with np.load(path) as arrays:
-                return Examples(**arrays)
-        rng = np.random.default_rng((*self.seed, number))
-        made = examples(rng, self.footage, self.task, self._workers)
-        np.savez(partial := path.with_suffix(".partial.npz"), **made._asdict())
-        partial.replace(path)
-        return made
 
 
 def batch(rng: Generator, scenes: list[Examples], side: int) -> Batch:

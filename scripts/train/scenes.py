@@ -12,13 +12,13 @@ from train.footage import Footage
 
 
 def scene(
-    rng: Generator, footage: Footage, frames: int, side: int, sigma: float, eventful: bool
+    rng: Generator, footage: Footage, frames: int, side: int, sigma: float, eventful: bool = True
 ) -> np.ndarray:
     """`sigma` is about how noisy the clip will be, which decides how faint its brief detail is.
 
     Brief detail is about twice as common in `eventful` scenes.
     """
-    shares = [0.40, 0.37, 0.07, 0.07, 0.09] if eventful else [0.42, 0.39, 0.08, 0.07, 0.04]
+    shares = [0.41, 0.39, 0.06, 0.07, 0.07] if eventful else [0.42, 0.39, 0.08, 0.07, 0.04]
     kind = rng.choice(["shot", "photo", "drawing", "water", "cells"], p=shares)
     if kind == "water":
         clip = _water(rng, footage, frames, side)
@@ -33,7 +33,7 @@ def scene(
         start = rng.integers(frames)
         clip[start:] = _filmed(rng, _source(rng, footage, "photo", side), frames - start, side)
     clip = _graded(rng, clip)
-    if rng.random() < (0.35 if eventful else 0.14):
+    if rng.random() < (0.28 if eventful else 0.14):
         clip += _brief_detail(rng, frames, side, sigma)[..., None]
     if rng.random() < 0.03:
         _add_caption(rng, clip)
@@ -73,7 +73,7 @@ def _filmed(rng: Generator, source: np.ndarray, frames: int, side: int) -> np.nd
     # A shot that is too short runs forward and then back.
     times = np.pad(np.arange(len(source)), (0, frames), "reflect")
     times = times[rng.integers(max(len(source) - frames, 0) + 1) :][:frames]
-    if rng.random() < (0.5 if len(source) > 1 else 0.22) and min(height, width) >= side:
+    if rng.random() < (0.5 if len(source) > 1 else 0.3) and min(height, width) >= side:
         return np.stack([_crop(source[t], left, top, side) for t in times]).astype(np.float32)
     path = _path(rng, frames, log_uniform(rng, 0.15, 7))
     zoom, turn = (rng.normal(0, 0.006) * (rng.random() < share) for share in (0.4, 0.2))
@@ -183,6 +183,9 @@ def _graded(rng: Generator, clip: np.ndarray) -> np.ndarray:
     gains = np.full(len(clip), gain)
     if rng.random() < 0.08:  # a fade, or flicker
         gains *= np.exp(rng.normal(0, 0.015, len(clip)).cumsum() + rng.normal(0, 0.01, len(clip)))
+    if rng.random() < 0.04:  # a steep fade, or a strobe
+        steps = np.linspace(0, 1, len(clip)) if rng.random() < 0.5 else rng.random(len(clip)) < 0.7
+        gains *= 1 - rng.uniform(0.2, 0.7) * steps
     return (clip * gains[:, None, None, None].astype(np.float32) + rng.uniform(-15, 10)).astype(
         np.float32
     )

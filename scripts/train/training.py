@@ -1,6 +1,7 @@
 """Training one network. A run that is stopped goes on from its last checkpoint."""
 
 import copy
+import hashlib
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,10 +12,11 @@ import torch
 from torch.nn.functional import avg_pool2d
 
 from train import footage
-from train.examples import Task
+from train.examples import Scenes
 from train.network import Network, Shape, correction, export, start_from
 from train.optimiser import Optimiser
 from train.pool import Batch, Pool, batch
+from videodenoise import __version__
 
 _WARM_UP = 150
 # The learning rate falls to nothing over this last share of the steps.
@@ -25,94 +27,131 @@ _BLOCK = 8
 
 
 @dataclass(frozen=True)
-class Course:
+class Schedule:
     name: str
     shape: Shape
-    task: Task
+    scenes: Scenes
     steps: int
     rate: float
+    scene_count: int  # they join the pool one by one, over the first three quarters of the steps
     batch: int = 8
     crop: int = 80
-    steps_per_scene: float = 6  # a new scene joins the pool this often
-    pool: int = 1500  # batches come from so many of the latest scenes
     held_out: int = 80
-    start: str = ""  # the network whose weights this one starts from
     coarse_weight: float = 0  # on the error of blocks, which shows as mottle and lost flashes
     checkpoint_steps: int = 1000
 
 
-def train(
-    course: Course, source: Path, work: Path, out: Path, seed: int, say: Callable[[str], None]
-) -> list[float]:
-    """Write the best weights to `out`, and return the held-out gain in dB at each checkpoint."""
-    torch.manual_seed(seed)
+@dataclass(frozen=True)
+class Run:
+    """What a schedule is run with."""
+
+    source: Path  # of the clean footage
+    work: Path  # for checkpoints and examples
+    out: Path
+    start: Path | None = None  # the folder of weights to start from
+    seed: int = 0
+    bfloat16: bool = False
+
+
+def train(schedule: Schedule, run: Run, report: Callable[[str], None]) -> list[float]:
+    """Return the held-out gain in dB at each checkpoint.
+
+    Weights are written to `run.out` only if they beat those that are there on the held-out scenes.
+    """
+    torch.manual_seed(run.seed)
     torch.set_flush_denormal(True)
-    pools = [
+    name, chroma = f"{schedule.name}.npz", schedule.shape.planes > 1
+    scenes = _digest(schedule.scenes, run.seed, footage.listing(run.source), __version__)
+    training, held_out = (
         Pool(
-            work / course.name / part,
-            footage.load(source, bool(k)),
-            course.task,
-            (seed + bool(course.start), k),
+            run.work / scenes / part,
+            footage.load(run.source, bool(k)),
+            schedule.scenes,
+            (run.seed, k),
+            chroma,
         )
         for k, part in enumerate(("training", "held-out"))
-    ]
-    network = Network(course.shape).to(memory_format=torch.channels_last)
-    if course.start:
-        start_from(network, out / f"{course.start}.npz")
+    )
+    network, best = Network(schedule.shape).to(memory_format=torch.channels_last), -np.inf
+    if (run.out / name).exists():
+        start_from(shipped := copy.deepcopy(network), run.out / name)
+        best = held_out_gain(shipped, held_out, schedule)
+        report(f"{schedule.name} as it is: {best:+.3f} dB held out")
+    if run.start:
+        start_from(network, run.start / name)
     mean, optimiser = copy.deepcopy(network).requires_grad_(False), Optimiser(network)
     parts = {"network": network, "mean": mean, "optimiser": optimiser}
-    checkpoint, done, gains = work / course.name / "checkpoint.pt", 0, []
+    settings = _digest(
+        schedule, scenes, run.bfloat16, run.start and (run.start / name).read_bytes()
+    )
+    checkpoint, done, gains = run.work / f"{schedule.name}.pt", 0, []
     if checkpoint.exists():
         saved = torch.load(checkpoint)
+        if saved["settings"] != settings:
+            raise SystemExit(f"{checkpoint} was made with other settings; remove it to start anew")
         done, gains = saved["step"], saved["gains"]
-        for name, part in parts.items():
-            part.load_state_dict(saved[name])
+        for key, part in parts.items():
+            part.load_state_dict(saved[key])
 
     started = time.process_time()
-    for step in range(done + 1, course.steps + 1):
-        rng = np.random.default_rng((seed, 2, step))
-        newest = int(step / course.steps_per_scene) + 5 * course.batch
-        numbers = rng.integers(max(newest - course.pool, 0), newest, course.batch)
-        examples = batch(rng, [pools[0][int(n)] for n in numbers], course.crop)
+    for step in range(done + 1, schedule.steps + 1):
+        rng = np.random.default_rng((run.seed, 2, step))
+        newest = int(schedule.scene_count * min(0.03 + step / schedule.steps / 0.75, 1)) + 1
+        # Later scenes are drawn more often, since they have fewer steps left.
+        numbers = (newest * rng.random(schedule.batch) ** 0.7).astype(int)
+        examples = batch(rng, [training[int(n)] for n in numbers], schedule.crop)
         network.zero_grad()
+        losses = _loss(_errors(network, examples, run.bfloat16), schedule)
         # The logarithm keeps a rare crop with a huge error from ruling its step.
-        losses = _loss(_errors(network, examples), course)
-        torch.log1p(losses * examples.weight / 4).mean().backward()
-        left = (course.steps + 1 - step) / (_COOL_DOWN * course.steps)
-        optimiser.step(course.rate * min(step / min(_WARM_UP, course.steps / 4), 1, left))
+        loss = torch.log1p(losses * examples.weight / 4).mean()
+        if not loss.isfinite():
+            raise SystemExit(f"{schedule.name}: the loss is {loss.item()} at step {step}")
+        loss.backward()
+        left = (schedule.steps + 1 - step) / (_COOL_DOWN * schedule.steps)
+        optimiser.step(schedule.rate * min(step / min(_WARM_UP, schedule.steps / 4), 1, left))
         for average, own in zip(mean.parameters(), network.parameters(), strict=True):
             average.lerp_(own.detach(), max(1 / _AVERAGED, min(10 / step, 1)))
 
-        if step % course.checkpoint_steps == 0 or step == course.steps:
-            gains.append(held_out_gain(mean, pools[1], course))
-            if gains[-1] == max(gains):
-                export(mean, out / f"{course.name}.npz")
-            state = {name: part.state_dict() for name, part in parts.items()}
-            torch.save({"step": step, "gains": gains, **state}, checkpoint.with_suffix(".partial"))
+        if step % schedule.checkpoint_steps == 0 or step == schedule.steps:
+            gains.append(held_out_gain(mean, held_out, schedule))
+            if not np.isfinite(gains[-1]):
+                raise SystemExit(
+                    f"{schedule.name}: the held-out gain is {gains[-1]} at step {step}"
+                )
+            if gains[-1] > best:
+                best = gains[-1]
+                export(mean, run.out / name)
+            state = {key: part.state_dict() for key, part in parts.items()}
+            state |= {"settings": settings, "step": step, "gains": gains}
+            torch.save(state, checkpoint.with_suffix(".partial"))
             checkpoint.with_suffix(".partial").replace(checkpoint)
-            pools[0].forget_before(newest - course.pool)
             minutes = (time.process_time() - started) / 60
-            say(f"{course.name} step {step}: {gains[-1]:+.3f} dB held out, {minutes:.1f} min")
+            report(f"{schedule.name} step {step}: {gains[-1]:+.3f} dB held out, {minutes:.1f} min")
     return gains
 
 
+def _digest(*values: object) -> str:
+    return hashlib.sha256(repr(values).encode()).hexdigest()[:16]
+
+
 @torch.no_grad()
-def held_out_gain(network: Network, pool: Pool, course: Course) -> float:
+def held_out_gain(network: Network, pool: Pool, schedule: Schedule) -> float:
     """The mean gain in PSNR over the Wiener filter that the network corrects."""
     rng, gains = np.random.default_rng(0), []
-    for number in range(course.held_out):
+    for number in range(schedule.held_out):
         examples = batch(rng, [pool[number]] * 2, pool[number].planes.shape[-1])
         before, after = examples.error.square().mean(), _errors(network, examples).square().mean()
         gains.append(10 * torch.log10((before + 0.1) / (after + 0.1)).item())
     return float(np.mean(gains))
 
 
-def _errors(network: Network, examples: Batch) -> torch.Tensor:
-    added = correction(examples.cells, network(examples.cells, examples.conditions))
-    return added * examples.sigma - examples.error
+def _errors(network: Network, examples: Batch, bfloat16: bool = False) -> torch.Tensor:
+    with torch.autocast("cpu", enabled=bfloat16):
+        outputs = network(examples.cells, examples.conditions)
+    return correction(examples.cells, outputs.float()) * examples.sigma - examples.error
 
 
-def _loss(errors: torch.Tensor, course: Course) -> torch.Tensor:
+def _loss(errors: torch.Tensor, schedule: Schedule) -> torch.Tensor:
     """For each crop, the squared error of its pixels and of their means over blocks."""
     fine, coarse = (e.square().mean(dim=(1, 2, 3)) for e in (errors, avg_pool2d(errors, _BLOCK)))
-    return fine + course.coarse_weight * coarse
+    return fine + schedule.coarse_weight * coarse

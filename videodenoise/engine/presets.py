@@ -48,10 +48,10 @@ _PAPER = Preset(
 _PILOT = OsaSettings(
     order=1,
     patch=Patch(5),
-    windows=_windows((1, 0), (1, 1), (2, 1)),
+    windows=_windows((0, 1), (1, 1), (1, 2)),
     still_windows=_PAPER.osa.still_windows,
     chroma_windows=_windows((1, 1, 2)),
-    bandwidth=0.4,
+    bandwidth=0.45,
     chroma_bandwidth=0.65,
     slope_ridge=2,
     ridge=2,
@@ -76,7 +76,7 @@ _QUICK = replace(
 
 
 def _wiener(**settings: Any) -> Stage:
-    return BlockFilter(RefineSettings("wiener", **settings))
+    return BlockFilter(RefineSettings("wiener", fine_motion=True, **settings))
 
 
 def _bayes(**settings: Any) -> Stage:
@@ -93,7 +93,7 @@ PRESETS = {
             still_windows=_windows((1,), (2,), (4,)),
             bandwidth=0.65,
         ),
-        classical=(BlockFilter(replace(_QUICK, fine_motion=False)),),
+        classical=(BlockFilter(_QUICK),),
         learned=(NetworkPass(MergeSettings(3), "luma-small"),),
         refiner="classical",
     ),
@@ -105,7 +105,7 @@ PRESETS = {
         ),
         learned=(
             BlockFilter(_GUIDE),
-            NetworkPass(MergeSettings(4, noise_factors=(1.35, 2.5)), "luma-small"),
+            NetworkPass(MergeSettings(4, 6, noise_factors=(1.35, 2.5)), "luma-small"),
         ),
         refiner="learned",
         removes_coarse=True,

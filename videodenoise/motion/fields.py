@@ -17,6 +17,8 @@ from videodenoise.motion.warp import outward_steps
 BAND = 6
 # Chroma distrusts a patch by this share of luma's mismatch, since it has less detail to misplace.
 _CHROMA_MISMATCH = 0.25
+# A patch that has moved by less than this many pixels stands still.
+_STILL = 0.5
 
 
 def bands(rows: int) -> list[tuple[int, int]]:
@@ -24,19 +26,11 @@ def bands(rows: int) -> list[tuple[int, int]]:
 
 
 def motion_fields(window: Window[Frame], workers: Workers) -> Plane:
-    """The motion from the centre to each frame, as (frame, row, column, DY DX MISMATCH).
-
-    What an earlier stage has left in the centre's `motion` is not searched for again.
-    """
-    frames, centre = window.items, window.position
-    frame, known = frames[centre], frames[centre].motion or {}
-    grid, nearest = frame.grids[0], 1 + max(map(abs, known), default=0)
+    """The motion from the centre to each frame, as (frame, row, column, DY DX MISMATCH)."""
+    frames, centre, frame = window.items, window.position, window.centre
+    grid, links = frame.grids[0], list(outward_steps(window))
     fields = np.zeros((len(frames), *patch_counts(grid.shape), 3), np.float32)
-    for index in range(len(frames)):
-        if index - centre in known:
-            fields[index] = known[index - centre]
-    links = list(outward_steps(window))
-    if len(links) < 1 or max(centre, len(frames) - 1 - centre) < nearest:
+    if not links:
         return fields
     steps = np.zeros((len(frames), *links[0][2].shifts.shape), np.float32)
     for index, _, step in links:
@@ -46,7 +40,7 @@ def motion_fields(window: Window[Frame], workers: Workers) -> Plane:
 
     def follow(band: tuple[int, int]) -> None:
         search.follow_patches(
-            planes, extent, frame.noise_variance[0], light, steps, links[0][2].pitch, nearest,
+            planes, extent, frame.noise_variance[0], light, steps, links[0][2].pitch,
             single(1), *band, fields, scratch(search.SCRATCH_FLOATS),
         )  # fmt: skip
 
@@ -66,13 +60,10 @@ def fields_within(window: Window[Frame], radius: int, workers: Workers) -> Plane
     if not any(counts):
         return fields
     ends = np.zeros_like(fields[:2])
-    ends[..., MISMATCH] = np.where(fields[[0, -1], ..., :2].any(axis=-1), np.inf, 0)
+    ends[..., MISMATCH] = np.where(
+        np.abs(fields[[0, -1], ..., :2]).max(axis=-1) < _STILL, 0, np.inf
+    )
     return np.concatenate([ends[:1].repeat(counts[0], 0), fields, ends[1:].repeat(counts[1], 0)])
-
-
-def by_distance(fields: Plane, centre: int) -> dict[int, Plane]:
-    """The fields as a frame keeps them."""
-    return dict(enumerate(fields, -centre))
 
 
 def for_chroma(fields: Plane, luma: tuple[int, ...], chroma: tuple[int, ...]) -> Plane:

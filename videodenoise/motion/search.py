@@ -48,7 +48,9 @@ COARSE_SIDE, COARSE_PLACES = 8, 16
 # Each step from no shift makes a coarse match count as so much worse.
 COARSE_PENALTY = 0.02
 # On noisy pixels a patch tries the shifts of these nodes, and then moves the best by these steps.
-NODES = np.array([(0, 0), (0, 1), (1, 0), (1, 1), (0, -1), (-1, 0), (0, 2), (2, 0), (-1, -1), (2, 2)])
+NODES = np.array(
+    [(0, 0), (0, 1), (1, 0), (1, 1), (0, -1), (-1, 0), (0, 2), (2, 0), (-1, -1), (2, 2)]
+)
 NUDGES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0)], np.float32)
 # Among noisy patches, one has this share of another's mismatch by chance.
 BY_CHANCE = 0.75
@@ -182,14 +184,13 @@ def follow_patches(
     light: Plane,
     steps: Plane,
     pitch: int,
-    nearest: int,
     stillness: float,
     top: int,
     bottom: int,
     motion: Plane,
     scratch: Plane,
 ) -> None:
-    """Fill rows `top` to `bottom` of `motion[frame]` for frames `nearest` or more from the centre.
+    """Fill rows `top` to `bottom` of `motion[frame]` for each frame but the centre.
 
     `steps[frame]` proposes the motion to that frame from its neighbour towards the centre, at nodes
     `pitch` pixels apart. `light[frame]` is its gain and offset. A shift has to divide the mismatch
@@ -210,8 +211,6 @@ def follow_patches(
                 later = centre + turn < len(planes)
                 frame = centre + turn if later else len(planes) - 1 - turn
                 last = frame - 1 if later else frame + 1
-                if abs(frame - centre) < nearest:
-                    continue
                 other = pointer(planes[frame]), light[frame, 0], light[frame, 1]
                 best: Fit = single(np.inf), single(np.inf), zero, zero, zero
                 for k in range(4 + len(PROBES) if last == centre else 4):

@@ -91,7 +91,11 @@ def _reduced(frame: Frame) -> _Reduced:
     guide = _grid(small.shape).adopt(cv2.GaussianBlur(small, (3, 3), 0))
     variance = _AS_NOISE * white_sigma(small, 2000) ** 2 + 1e-10
     return _Reduced(
-        replace(frame, thumbnails=thumbnails), _grid(planes[0].shape).adopt(planes[0]), _grid(shape).adopt(detail), guide, variance
+        replace(frame, thumbnails=thumbnails),
+        _grid(planes[0].shape).adopt(planes[0]),
+        _grid(shape).adopt(detail),
+        guide,
+        variance,
     )
 
 
@@ -114,7 +118,11 @@ def _steps_to_next(window: Window[_Reduced]) -> tuple[Frame, Step | None, Step |
     forward = _step(first, second, there * reduction, PITCH * reduction // 2, light)
     ratio = _noise_ratio(first.frame, second.frame, forward)
     backward = _step(second, first, back * reduction, forward.pitch, inverse(light))
-    return first.frame, forward._replace(noise_ratio=ratio), backward._replace(noise_ratio=1 / ratio)
+    return (
+        first.frame,
+        forward._replace(noise_ratio=ratio),
+        backward._replace(noise_ratio=1 / ratio),
+    )
 
 
 def _followed(own: _Reduced, other: _Reduced, light: Plane, proposed: Plane, pitch: int) -> Plane:
@@ -126,7 +134,7 @@ def _followed(own: _Reduced, other: _Reduced, light: Plane, proposed: Plane, pit
         np.full(cell_shape(grid.shape), own.variance, np.float32),
         np.array([(1, 0), light[0]], np.float32),
         np.array([proposed, proposed]),
-        pitch, 1, single(_STILLNESS), 0, fields.shape[1], fields, scratch(search.SCRATCH_FLOATS),
+        pitch, single(_STILLNESS), 0, fields.shape[1], fields, scratch(search.SCRATCH_FLOATS),
     )  # fmt: skip
     return fields[1, ..., :2].copy()
 

@@ -35,7 +35,7 @@ class RefineSettings:
     # as signal, whatever the estimate holds.
     threshold: float = math.inf
     shrinkage: Shrinkage = PLAIN  # for Wiener groups that follow the motion
-    fine_motion: bool = True  # False makes do with the steps that were found ahead of OSA
+    fine_motion: bool = False  # True refines the steps on the estimate, as a long window needs
     chroma: bool = True  # False leaves chroma's estimate as it is
 
     @property

@@ -17,7 +17,7 @@ from videodenoise.compute.seed import pixel_seed
 from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window, sliding
 from videodenoise.frame import Frame, Plane
-from videodenoise.motion.fields import by_distance, motion_fields
+from videodenoise.motion.fields import motion_fields
 from videodenoise.motion.light import relighting
 from videodenoise.motion.patches import PITCH
 from videodenoise.motion.warp import chained_shifts
@@ -105,11 +105,10 @@ class BlockFilter(Stage):
 def _filter_frame(window: Window[_RefineSlot], workers: Workers, settings: RefineSettings) -> None:
     """Filter the groups whose reference block lies in the window's centre."""
     frames, slot = Window([slot.frame for slot in window.items], window.position), window.centre
-    shifts, pitch = chained_shifts(frames)
     if settings.fine_motion:
-        fields = motion_fields(frames, workers)
-        slot.frame = replace(slot.frame, motion=by_distance(fields, window.position))
-        shifts, pitch = fields[..., :2], PITCH
+        shifts, pitch = motion_fields(frames, workers)[..., :2], PITCH
+    else:
+        shifts, pitch = chained_shifts(frames)
     tasks = []
     for planes in filter(None, ([k for k in slot.wanted if bool(k) == c] for c in (False, True))):
         tasks += _Groups(window, planes, settings, shifts, pitch).start(workers)

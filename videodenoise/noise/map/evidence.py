@@ -14,7 +14,21 @@ from videodenoise.compute.planes import Plane, shrink
 from videodenoise.noise.coarse.statistics import local_mean
 from videodenoise.profile import BLOCK, PlaneNoise
 
-T = dict(leak=1.0, lo=1.1, hi=1.4, ulo=0.6, uhi=0.8, c0=1.5, c1=3.0, g0=0.15, g1=0.5,s0=.15,s1=.4,e=.01,far=.1)  # noqa: C408
+T = dict(
+    leak=1.0,
+    lo=1.1,
+    hi=1.4,
+    ulo=0.6,
+    uhi=0.8,
+    c0=1.5,
+    c1=3.0,
+    g0=0.15,
+    g1=0.5,
+    s0=0.15,
+    s1=0.4,
+    e=0.01,
+    far=0.1,
+)  # noqa: C408
 # No cell's variance is less than this share of the frame's.
 _FLOOR = 1e-3
 # A profile's `by_place` has at most so many cells a side. There is none if sigma varies by less
@@ -50,7 +64,9 @@ def corrected(prior: Plane, powers: Plane, noise: PlaneNoise, frames: int) -> Pl
     excess = sure * (found - prior)
     # Where motion hides the noise, it is raised as it is in the cells around that are as loud.
     votes = trust * (2 * second / (local_mean(second, 9, 9) + _TINY)).clip(0, 1)
-    sums, counts = (local_mean(p, 11, 11) + T["far"] * local_mean(p, 41, 41) for p in (excess * votes, votes))
+    sums, counts = (
+        local_mean(p, 11, 11) + T["far"] * local_mean(p, 41, 41) for p in (excess * votes, votes)
+    )
     hidden = np.minimum(sums / (counts + T["e"]), (found - prior).clip(0))
     variance = prior + excess + (1 - trust) * hidden
 

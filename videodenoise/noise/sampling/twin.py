@@ -7,7 +7,8 @@ from videodenoise.frame import Plane
 from videodenoise.noise.sampling.kernel import (
     BIN_SHIFT,
     BINS,
-    MACROBLOCK, NUDGES,
+    MACROBLOCK,
+    NUDGES,
     RING,
 )
 

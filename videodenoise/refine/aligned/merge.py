@@ -43,7 +43,7 @@ NOISY, PILOT = range(2)
 WIENER, NOISY_MEAN, PILOT_MEAN, NOISE_LEFT, SPREAD = range(5)
 # Squared differences between estimates, in noise variances. At the first a neighbour has half its
 # weight in the mean; beyond the second it shows something else and is left out.
-HALF_TRUST, NO_MATCH = 0.25, 4.0
+HALF_TRUST, NO_MATCH = 0.7, 4.0
 # A patch holds two by two blocks, half a block apart, and two spare columns on either side.
 HALF, INSET = SIDE // 2, (COLUMNS - ROWS) // 2
 

@@ -32,6 +32,10 @@ class MergeSettings:
     # dropped unseen, in luma and in chroma. More would cost luma its rain.
     faint: tuple[float, float] = (0.02, 0.12)
 
+    @property
+    def reach(self) -> int:
+        return max(self.radius, self.still_radius)
+
 
 class Merged(NamedTuple):
     """What a plane's neighbours in time say of it."""

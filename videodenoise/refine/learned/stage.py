@@ -30,7 +30,7 @@ class NetworkPass(Stage):
 
     def __init__(self, merge: MergeSettings, luma: str, chroma: str | None = "chroma") -> None:
         self.merge, self.luma, self.chroma = merge, luma, chroma
-        self.radius = max(merge.radius, merge.still_radius)
+        self.radius = merge.reach
         self.float_frames = 4 * self.radius + _MERGED_FRAMES
 
     def summary(self) -> Summary:
@@ -53,7 +53,7 @@ class NetworkPass(Stage):
         self, window: Window[Frame], runner: Callable[..., Runner], workers: Workers
     ) -> "tuple[Frame, list[Future[None]]]":
         around = Neighbourhood(window, fields_within(window, self.merge.radius, workers))
-        frame, count = window.centre, min(len(window.items), 2 * self.merge.radius + 1)
+        frame, count = window.centre, len(window.items)
         results, noises = list(frame.estimate), frame.filtered_noise.planes
         tasks: list[Future[None]] = []
         luma = luma_evidence(around, self.merge, workers)
@@ -69,7 +69,7 @@ class NetworkPass(Stage):
             tasks += map(
                 workers.submit, own.bands(chroma, conditions(noises[1:], count), results[1:])
             )
-        return replace(frame, estimate=tuple(results), motion=None), tasks
+        return replace(frame, estimate=tuple(results)), tasks
 
 
 def _finished(frame: Frame, tasks: "list[Future[None]]") -> Frame:
