@@ -14,21 +14,22 @@ from videodenoise.compute.planes import Plane, shrink
 from videodenoise.noise.coarse.statistics import local_mean
 from videodenoise.profile import BLOCK, PlaneNoise
 
-T = dict(
-    leak=1.0,
-    lo=1.1,
-    hi=1.4,
-    ulo=0.6,
-    uhi=0.8,
-    c0=1.5,
-    c1=3.0,
-    g0=0.15,
-    g1=0.5,
-    s0=0.15,
-    s1=0.4,
-    e=0.01,
-    far=0.1,
-)  # noqa: C408
+# Each pair is where a judgement starts to change, and where it has changed in full. They were
+# chosen for the least error in log variance, on even, uneven and real noise and on none.
+#
+# A cell's change is not noise if its two differences in time disagree by this share...
+_GROWTH = (0.2, 0.5)
+# ... or if it is this many times coarser than the profile's noise.
+_COARSENESS = (2.0, 4.0)
+# A few cells pass by chance, so this share of those in a square of so many has to bear one out.
+_SUPPORT, _SUPPORT_SIDE = (0.3, 0.6), 15
+# The profile gives way where the noise is at least, or at most, these multiples of it.
+_RAISED, _LOWERED = (1.03, 1.3), (0.9, 0.7)
+# Where motion hides the noise, cells nearby say how much it is raised, or failing them cells
+# further off, with this weight. Fewer than the last share of the cells say little.
+_NEAR, _FAR, _FAR_WEIGHT, _FEWEST = 11, 41, 0.15, 0.02
+# Differences in time miss what a codec has frozen, which is about this many times its error.
+_FROZEN = 1.3
 # No cell's variance is less than this share of the frame's.
 _FLOOR = 1e-3
 # A profile's `by_place` has at most so many cells a side. There is none if sigma varies by less
@@ -37,8 +38,8 @@ _PLACES, _EVEN, _LEAST_FACTOR = 16, 0.1, 0.02
 _TINY = 1e-20
 
 
-def _ramp(values: Plane, start: float, end: float) -> Plane:
-    return ((values - start) * np.float32(1 / (end - start))).clip(0, 1)
+def _ramp(values: Plane, ends: tuple[float, float]) -> Plane:
+    return ((values - ends[0]) * np.float32(1 / (ends[1] - ends[0]))).clip(0, 1)
 
 
 @functools.cache
@@ -48,32 +49,34 @@ def _pair_response() -> Plane:
     return np.outer(kept, kept).ravel()
 
 
-def corrected(prior: Plane, powers: Plane, noise: PlaneNoise, frames: int) -> Plane:
-    """The variance by cell, from the profile's and the pooled `powers` of so many frames."""
-    coarse_share = float(np.average(noise.spectrum, weights=_pair_response()))
-    fine_share = (4 - coarse_share) / 3
-    fine, coarse, first_fine, first_coarse = powers
+def corrected(prior: Plane, powers: Plane, noise: PlaneNoise) -> Plane:
+    """The variance by cell, from the profile's and from the pooled `powers` of the differences."""
+    coarse_share = max(float(np.average(noise.spectrum, weights=_pair_response())), _TINY)
+    fine_share = max((4 - coarse_share) / 3, _TINY)
+    fine, coarse, first_fine, first_coarse = powers + _TINY
     second, first = 0.75 * fine + 0.25 * coarse, 0.75 * first_fine + 0.25 * first_coarse
-    least = (np.minimum(fine, first_fine) - T["leak"] * np.abs(first_fine - fine)) / fine_share
-    growth = np.abs(first - second) / (second + _TINY)
-    coarseness = coarse / coarse_share / (fine / fine_share + _TINY)
-    trust = _ramp(growth, T["g1"], T["g0"]) * _ramp(coarseness, T["c1"], T["c0"])
-    found = np.minimum(second, fine / fine_share)
-    sure = trust * _ramp(least / (prior + _TINY), T["lo"], T["hi"])
-    sure *= _ramp(local_mean(sure, 7, 7), T["s0"], T["s1"])
-    excess = sure * (found - prior)
-    # Where motion hides the noise, it is raised as it is in the cells around that are as loud.
-    votes = trust * (2 * second / (local_mean(second, 9, 9) + _TINY)).clip(0, 1)
-    sums, counts = (
-        local_mean(p, 11, 11) + T["far"] * local_mean(p, 41, 41) for p in (excess * votes, votes)
-    )
-    hidden = np.minimum(sums / (counts + T["e"]), (found - prior).clip(0))
-    variance = prior + excess + (1 - trust) * hidden
+    trust = 1 - _ramp(np.abs(first - second) / second, _GROWTH)
+    trust *= 1 - _ramp(coarse / fine * (fine_share / coarse_share), _COARSENESS)
+    # Beside a border, only the cells on the louder side have a vote.
+    loud = (2 * second / (_mean(second, _NEAR) + _TINY)).clip(0, 1)
+    support = _mean(trust * loud, _SUPPORT_SIDE) / (_mean(loud, _SUPPORT_SIDE) + _TINY)
+    trust *= _ramp(support, _SUPPORT)
 
-    r = noise.persistence
-    most = np.maximum(second / (1 - (4 * r - r * r) / 3), noise.quantisation**2 * 1.3)
-    variance += _ramp(most / (variance + _TINY), T["uhi"], T["ulo"]) * (most - variance)
+    # Motion that was missed adds to one difference at least twice what it adds to the other.
+    least = (np.minimum(fine, first_fine) - np.abs(first_fine - fine)) / fine_share
+    found, votes = np.minimum(second, fine / fine_share) - prior, trust * loud
+    excess = trust * _ramp(least / prior, _RAISED) * found
+    sums, counts = (_mean(p, _NEAR) + _FAR_WEIGHT * _mean(p, _FAR) for p in (excess * votes, votes))
+    variance = prior + excess + (1 - trust) * np.minimum(sums / (counts + _FEWEST), found.clip(0))
+
+    seen = 1 - noise.persistence * (4 - noise.persistence) / 3  # by the second difference
+    most = np.maximum(second / seen, _FROZEN * noise.quantisation**2)
+    variance += _ramp(most / variance, _LOWERED) * (most - variance)
     return np.maximum(variance, _FLOOR * variance.mean())
+
+
+def _mean(cells: Plane, side: int) -> Plane:
+    return np.maximum(local_mean(cells, side, side), 0)  # a running sum may end below zero
 
 
 def described(noise: PlaneNoise, prior: Plane, variance: Plane) -> PlaneNoise:

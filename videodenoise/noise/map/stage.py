@@ -83,7 +83,7 @@ def _mapped(window: Window[Compared]) -> Frame:
         scale = _scale(cells, brightness.shape) / CELL
         powers = pooled(tables, levels, shifts[used] * scale, pitch * scale)
         prior = variance_map(noise, (CELL * cells[0], CELL * cells[1]), brightness)
-        maps.append(corrected(prior, powers, noise, len(used)))
+        maps.append(corrected(prior, powers, noise))
         planes.append(described(noise, prior, maps[k]))
     return replace(frame, noise=NoiseProfile(tuple(planes)), noise_map=tuple(maps))
 
