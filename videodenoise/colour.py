@@ -58,7 +58,7 @@ def to_stored(
     for index, (estimate, original) in enumerate(zip(working, source, strict=False)):
         # Float32 cannot hold every value of a wider type, so there only the change is carried over.
         if original.itemsize > 2:
-            change = (estimate - scaled(original, layout)) * (layout.peak / WHITE)
+            change = (estimate - scaled(original, layout)) * _factor(layout.peak / WHITE)
             values = original + change.astype(np.float64) * (1 - keep_grain)
         else:
             values = estimate * np.float32(layout.peak / WHITE)
@@ -85,6 +85,11 @@ def quantised(values: Plane, dtype: np.dtype, layout: Layout) -> Plane:
     return values.astype(dtype, copy=False)
 
 
+def _factor(ratio: float) -> float:
+    """A Python float multiplies float32 in float32, which a far scale would overflow."""
+    return ratio if 1 / _LARGEST < ratio < _LARGEST else np.float64(ratio)
+
+
 def scaled(plane: Plane, layout: Layout) -> Plane:
     """Stored values as finite float32, on a 0-255 scale."""
     if plane.dtype.kind != "f":
@@ -92,7 +97,7 @@ def scaled(plane: Plane, layout: Layout) -> Plane:
         return values if layout.peak == WHITE else np.multiply(values, WHITE / layout.peak, values)
     wide = plane.astype(np.promote_types(plane.dtype, np.float32), copy=False)
     with np.errstate(over="ignore"):
-        values = (wide * (WHITE / layout.peak)).astype(np.float32, order="C")
+        values = (wide * _factor(WHITE / layout.peak)).astype(np.float32, order="C")
     finite = np.isfinite(values)
     if not finite.all():  # such pixels are put back afterwards, and must not spread meanwhile
         values[~finite] = np.median(values[finite]) if finite.any() else 0

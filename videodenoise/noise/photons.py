@@ -52,8 +52,10 @@ def sample_counts(stored: list[Plane], peak: float) -> Counts | None:
     values = np.array(
         [[p[s + k : s + k + height : step, s : s + width] for k in (0, 1)] for p, s in pairs]
     )
+    if not np.isfinite(values).all():
+        return None
     values = values.astype(float) - float(zero)
-    if not np.isfinite(values).all() or values.min() < 0 or not (lit := values[values > 0]).size:
+    if values.min() < 0 or not (lit := values[values > 0]).size:
         return None
     counts = values / (photon := lit.min())
     if np.abs(counts - np.rint(counts))[counts <= _DIM].max() > _ROUNDING:

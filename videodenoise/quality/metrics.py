@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from videodenoise.errors import UsageError
+from videodenoise.quality.float_scale import unusual_white
 
 # A last axis of one of these lengths holds a picture's channels: grey, RGB or RGBA.
 CHANNEL_COUNTS = (1, 3, 4)
@@ -23,11 +24,12 @@ _PIECE = 1 << 16
 
 
 def default_peak(array: NDArray[Any]) -> float:
-    """The value of white: an integer type's largest, and for floats 1, or 255 if they need it."""
+    """The value of white: an integer type's largest, and for floats 1, 255 or their own scale."""
     if array.dtype.kind in "iu":
         return float(np.iinfo(array.dtype).max)
     largest = np.max(array, initial=0, where=np.isfinite(array))
-    return 255.0 if largest > _LARGEST_UNIT_VALUE else 1.0
+    usual = 255.0 if largest > _LARGEST_UNIT_VALUE else 1.0
+    return unusual_white(array if array.ndim > 2 else [array], usual) or usual
 
 
 def psnr(a: ArrayLike, b: ArrayLike, *, peak: float | None = None) -> float:
@@ -62,6 +64,7 @@ def ssim(a: ArrayLike, b: ArrayLike, *, peak: float | None = None) -> float:
     return float(np.mean([plane_ssim(first[i], second[i], white) for i in planes]))
 
 
+@np.errstate(invalid="ignore")  # infinite pixels have no score
 def plane_psnr(a: NDArray[Any], b: NDArray[Any], peak: float) -> float:
     pieces = np.nditer(
         [a, b],
@@ -70,10 +73,12 @@ def plane_psnr(a: NDArray[Any], b: NDArray[Any], peak: float) -> float:
         casting="same_kind",
         buffersize=_PIECE,
     )
-    error = sum(float(np.square(x - y).sum()) for x, y in pieces) / a.size
-    return 20 * math.log10(peak) - 10 * math.log10(error) if error else math.inf
+    unit = peak if a.dtype.kind == "f" else 1  # squares of a far scale would leave float64
+    error = sum(float(np.square((x - y) / unit).sum()) for x, y in pieces) / a.size
+    return 20 * math.log10(peak / unit) - 10 * math.log10(error) if error else math.inf
 
 
+@np.errstate(invalid="ignore")
 def plane_ssim(a: NDArray[Any], b: NDArray[Any], peak: float) -> float:
     import cv2
 
@@ -81,7 +86,7 @@ def plane_ssim(a: NDArray[Any], b: NDArray[Any], peak: float) -> float:
         size = 2 * _SSIM_RADIUS + 1
         return cv2.GaussianBlur(values, (size, size), _SSIM_SIGMA, borderType=cv2.BORDER_REFLECT)
 
-    x, y = (np.ascontiguousarray(plane, np.float32) / np.float32(peak) for plane in (a, b))
+    x, y = (_in_whites(plane, peak) for plane in (a, b))
     # In sums and differences the index needs four blurs, not five. Centring the sum keeps its
     # variance accurate in float32.
     total, difference = x + y, x - y
@@ -97,6 +102,12 @@ def plane_ssim(a: NDArray[Any], b: NDArray[Any], peak: float) -> float:
     if min(index.shape) > 2 * _SSIM_RADIUS:
         index = index[_SSIM_RADIUS:-_SSIM_RADIUS, _SSIM_RADIUS:-_SSIM_RADIUS]
     return float(index.mean(dtype=np.float64))
+
+
+def _in_whites(plane: NDArray[Any], peak: float) -> NDArray[np.float32]:
+    if plane.dtype.kind == "f":  # whose scale may be beyond float32
+        return np.ascontiguousarray(plane / np.float64(peak), np.float32)
+    return np.ascontiguousarray(plane, np.float32) / np.float32(peak)
 
 
 def _checked(
