@@ -4,19 +4,29 @@ python3 scripts/run.py sample [OPTION...]   denoise the sample clip and print it
 python3 scripts/run.py test [OPTION...]     run the tests
 python3 scripts/run.py lowest [OPTION...]   run tests on the lowest versions of the libraries
 python3 scripts/run.py lint                 run ruff, import-linter and mypy
+
+Before a release, with micromamba:
+
+python3 scripts/run.py newest [OPTION...]   run the tests on the newest Python and libraries
+python3 scripts/run.py wine [OPTION...]     the sample and a quick set of tests on Windows's Python
+python3 scripts/run.py arm [OPTION...]      the sample and the kernels' twin tests on ARM64
 """
 
 import hashlib
 import os
 import subprocess
 import sys
+import tempfile
 import venv
 from pathlib import Path
 
+import platforms
+
 OLDEST_PYTHON = (3, 11)
-ROOT = Path(__file__).resolve().parent.parent
+ROOT = platforms.ROOT
 ENVIRONMENT = ROOT / ".venv"
 LOWEST_ENVIRONMENT = ROOT / ".venv-lowest"
+NEWEST_ENVIRONMENT = ROOT / ".venv-newest"
 INTERPRETER = "Scripts/python.exe" if os.name == "nt" else "bin/python"
 PYTHON = ENVIRONMENT / INTERPRETER
 
@@ -48,6 +58,8 @@ TASKS = {
     "test": (".[all]", [PYTEST]),
     "lowest": (".[all]", [" --ignore tests/".join([PYTEST, *NEWEST_ONLY])]),
     "lint": (".[all]", ["ruff check .", "ruff format --check .", "lint-imports", "mypy"]),
+    "newest": (".[all]", [PYTEST]),
+    **dict.fromkeys(platforms.PLATFORMS, (".[all]", ())),
 }
 
 
@@ -114,6 +126,40 @@ def make_lowest_environment() -> Path:
     return python
 
 
+def make_newest_environment() -> Path:
+    """The newest Python admits newer libraries than the oldest does, and those behave otherwise."""
+    python = NEWEST_ENVIRONMENT / ("python.exe" if os.name == "nt" else "bin/python")
+    if not list(NEWEST_ENVIRONMENT.glob(f"conda-meta/python-{platforms.NEWEST_PYTHON}.*")):
+        platforms.make_python(NEWEST_ENVIRONMENT, platforms.NEWEST_PYTHON)
+    features = ",".join([*sorted(extras().keys() - TOOL_EXTRAS), "test"])
+    fill = ["install", "--quiet", "--upgrade", "--python", str(python), "-e", f".[{features}]"]
+    if run_module("uv", "pip", *fill):
+        sys.exit("The newest versions cannot be installed; uv gives the cause above.")
+    return python
+
+
+def check_platform(platform: platforms.Platform, options: list) -> int:
+    """The sample has to come out within one code of this machine's, and the tests to pass."""
+    platforms.make_platform(platform, [str(PYTHON), "-m", "uv"])
+    with tempfile.TemporaryDirectory(dir=platform.folder) as folder:
+        here, there = (os.path.relpath(Path(folder, n), ROOT) for n in ("here.y4m", "there.y4m"))
+        command = f"videodenoise {SAMPLE} --order 1 --patch 5 --threads 1 -o".split()
+        status = run_module(*command, here, "--quiet") or platform.call(*command, there)
+        if status:
+            return status
+        difference = largest_difference((ROOT / here).read_bytes(), (ROOT / there).read_bytes())
+    print(f"The sample's pixels differ from this machine's by at most {difference}.", flush=True)
+    status = platform.call("pytest", "-p", "no:cacheprovider", *(options or platform.tests))
+    return status or int(difference > 1)
+
+
+def largest_difference(first: bytes, second: bytes) -> int:
+    """Between two 8-bit Y4M files."""
+    if len(first) != len(second):
+        sys.exit("The sample came out with another size or length.")
+    return max(abs(first[at] - second[at]) for at in range(len(first)))
+
+
 def main(arguments: list) -> int:
     if not arguments or arguments[0] not in TASKS:
         print(__doc__, file=sys.stderr)
@@ -125,7 +171,10 @@ def main(arguments: list) -> int:
     requirement, commands = TASKS[arguments[0]]
     make_environment()
     install(requirement, training_libraries() if requirement == ".[all]" else [])
-    python = make_lowest_environment() if arguments[0] == "lowest" else PYTHON
+    if arguments[0] in platforms.PLATFORMS:
+        return check_platform(platforms.PLATFORMS[arguments[0]], arguments[1:])
+    makers = {"lowest": make_lowest_environment, "newest": make_newest_environment}
+    python = makers[arguments[0]]() if arguments[0] in makers else PYTHON
     for command in commands:
         options = arguments[1:] if command is commands[-1] else []
         status = run_module(*command.split(), *options, python=python)
