@@ -1,5 +1,6 @@
 """Jobs that are short enough to test, and ways to watch and to stop them."""
 
+import re
 import subprocess
 import sys
 import time
@@ -53,6 +54,11 @@ def disk_full_at(size):
 
 def frames_and_times(path):
     return probing.pixels(probing.decoded(path)), probing.times(path)
+
+
+def x264_crfs(path):
+    """Those that the encoder of each segment noted in the stream."""
+    return {float(crf) for crf in re.findall(rb" crf=([\d.]+) ", path.read_bytes())}
 
 
 def whole_run(source, **options):

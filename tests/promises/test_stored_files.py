@@ -5,12 +5,14 @@ import json
 import os
 import shutil
 from pathlib import Path
+from unittest import mock
 
 import av
 import numpy as np
 import pytest
 
 import videodenoise as vd
+from videodenoise.cli.summary import JobDisplay
 
 RELEASES = sorted(Path(__file__).with_name("stored").glob("*.*.*"))
 MODIFIED = 1_700_000_000
@@ -109,6 +111,21 @@ def test_a_half_finished_job_is_resumed_and_says_if_the_release_has_changed(
     assert frames(output).shape == frames("noisy.y4m").shape
     if vd.__version__ != stored.name:
         assert f"are from videodenoise {stored.name}" in said
+
+
+@pytest.mark.parametrize("stored", RELEASES[1:], ids=lambda folder: folder.name, indirect=True)
+def test_a_job_begun_at_the_fixed_crf_ends_at_it_however_often_it_is_stopped(
+    stored, vdenoise, monkeypatch
+):
+    command = "noisy.mp4 -o compressed.mp4 --preset fast --dust --deflicker --reference clean.y4m"
+    with monkeypatch.context() as patch:
+        patch.setattr(JobDisplay, "scored", mock.Mock(side_effect=KeyboardInterrupt))
+        assert vdenoise(*command.split(), check=False).status == 130
+    said = vdenoise(*command.split()).err
+    assert f"{FINISHED} frames were finished by an earlier run" in said
+    assert "crf 15" in said
+    assert frames("compressed.mp4").shape == frames("noisy.y4m").shape
+    assert "crf 15" not in vdenoise(*command.split(), "--overwrite").err
 
 
 def test_the_finished_frames_of_a_job_with_a_profile_are_the_old_releases_own(stored, vdenoise):

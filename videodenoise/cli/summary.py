@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from videodenoise.cli.progress import Display
-from videodenoise.cli.terminal import columns, count_text, duration_text
+from videodenoise.cli.terminal import bytes_text, columns, count_text, duration_text
 from videodenoise.jobs.spec import Job, Listener, Outcome, Start
 from videodenoise.settings import Settings
 
@@ -55,6 +55,8 @@ def job_summary(outcome: Outcome, job: Job) -> list[str]:
         rows.append(("Report", str(job.report)))
     if job.grain_table:
         rows.append(("Grain", f"{job.grain_table} ({_grain_text(outcome.grain)})"))
+    if outcome.input_bytes and outcome.output_bytes:
+        rows.append(("Size", _size_text(outcome.input_bytes, outcome.output_bytes, job.trim.whole)))
     return outcome_lines("Denoised", outcome, rows)
 
 
@@ -99,6 +101,12 @@ def noise_text(noise: "NoiseProfile", settings: Settings, peak: float) -> str:
     luma, *others = (sigma_text(plane.sigma) for plane in noise.planes)
     chroma = ", ".join(map(" ".join, zip("UV", others, strict=False)))
     return f"sigma {luma}{f' ({chroma})' if chroma else ''}, {origin}{own}"
+
+
+def _size_text(before: int, after: int, is_whole: bool) -> str:
+    if not is_whole:
+        return f"{bytes_text(after)}, from a part of the input's {bytes_text(before)}"
+    return f"{bytes_text(before)} -> {bytes_text(after)} ({after / before:.0%})"
 
 
 def _grain_text(scenes: Sequence["GrainEntry"]) -> str:

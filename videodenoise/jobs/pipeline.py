@@ -1,12 +1,14 @@
 """A job with its files open: the checks before the work, and the report after it."""
 
 import logging
+import os
 import time
-from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack, closing
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, ExitStack, closing, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from videodenoise.atomic_write import check_destination
 from videodenoise.engine.sigma_units import units_warning
@@ -19,7 +21,7 @@ from videodenoise.jobs.memory import check_memory
 from videodenoise.jobs.spec import Job, Listener, Outcome, Start
 from videodenoise.jobs.tally import Tally
 from videodenoise.media.clip import Span
-from videodenoise.media.options import Trim, parse_rate
+from videodenoise.media.options import Encoding, Trim, parse_rate
 from videodenoise.media.read.opening import open_source
 from videodenoise.media.read.reference.reader import Reference
 from videodenoise.media.source import Source
@@ -33,7 +35,13 @@ from videodenoise.report.formats import check_report, write_report
 from videodenoise.report.results import Report, Run, Snapshot
 from videodenoise.settings import Settings
 
+if TYPE_CHECKING:
+    from videodenoise.media.write.encoding.codecs import Codec
+
 _log = logging.getLogger("videodenoise")
+
+# The encoder's options that set its quality themselves.
+_RATES = {"b", "qp", "crf"}
 
 
 class Pipeline(Driver, AbstractContextManager["Pipeline"]):
@@ -60,8 +68,7 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
                 source.set_rate(parse_rate(job.encoding.fps))
             if not job.transform:
                 check_room(source, job.settings)
-            planner = partial(plan_output, job.output, encoding=job.encoding, trim=job.trim)
-            self.target = plan_at_depth(planner, source, job.encoding)
+            self.target = _planned(job.output, source, job.encoding, job.trim)
             plain = job.reference is None and not (job.transform or job.compose)
             self.target.take_layers(denoised=plain and job.trim.whole)
             self.depth = self.target.source.depth
@@ -73,6 +80,27 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
             self._resources = stack.pop_all()
         super().__init__(job, source, reference)
         self.span = source.clip.span(job.trim)
+        self.asked_codec = self.target.codec  # as the options alone make it
+        self.chosen_crf: float | None = None
+
+    @property
+    def codec_without_crf(self) -> "Codec | None":
+        """The output's, where its crf is still to be chosen to suit a compressed source."""
+        job, encoding, choice = self.job, self.job.encoding, getattr(self.target, "choice", None)
+        if choice is None or job.transform or job.compose or self.chosen_crf is not None:
+            return None
+        from videodenoise.media.read.video import VideoFile  # a Y4M job never loads FFmpeg
+
+        is_set = encoding.lossless or encoding.crf is not None or _RATES & encoding.options.keys()
+        is_open = not is_set and choice.codec.crf is not None
+        return choice.codec if is_open and isinstance(self.source, VideoFile) else None
+
+    def use_crf(self, crf: float) -> None:
+        codec = self.codec_without_crf
+        assert codec is not None
+        encoding = replace(self.job.encoding, codec=codec.name, crf=crf)
+        self.target = _planned(self.target.path, self.source, encoding, self.job.trim)
+        self.chosen_crf = crf
 
     def writer(self) -> Writer:
         """Check the other files' places, and give what will write the output."""
@@ -100,7 +128,10 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
         for warning in self.source.notes:
             self.warn(warning)
         source, target, in_effect = self.source, self.target, self.plan.in_effect
-        codec = f"{target.codec}, {self.depth}-bit" if self.depth else target.codec
+        codec = target.codec
+        if pending := self.codec_without_crf:
+            codec = f"{pending.label}, at a crf to suit the source"
+        codec += f", {self.depth}-bit" if self.depth else ""
         what = self.frames, source.clip.description, codec, in_effect, resumed
         self._start = Start(source.name, target.name, *what, source.clip.layout.peak)
         listener.started(self._start)
@@ -136,6 +167,8 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
             noise=noise,
             warnings=tuple(self.warnings),
             grain=grain,
+            input_bytes=_bytes_in(source.files),
+            output_bytes=_bytes_in([target.path] if target.path else []),
         )
 
     def _shown(self, tally: Tally) -> Snapshot | None:
@@ -148,6 +181,20 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
 
     def __exit__(self, *_: object) -> None:
         self._resources.close()
+
+
+def _planned(
+    name: str | os.PathLike[str] | None, source: Source, encoding: Encoding, trim: Trim
+) -> Target:
+    return plan_at_depth(partial(plan_output, name, encoding=encoding, trim=trim), source, encoding)
+
+
+def _bytes_in(paths: Sequence[Path]) -> int | None:
+    """Of files and folders of them. A pipe and a pattern have no size."""
+    with suppress(OSError):
+        files = (file for path in paths for file in (path.iterdir() if path.is_dir() else [path]))
+        return sum(file.stat().st_size for file in files) or None
+    return None
 
 
 def losses_warning(target: Target) -> list[str]:

@@ -16,10 +16,11 @@ from videodenoise.jobs.pipeline import Pipeline, ready_to_seek
 from videodenoise.jobs.segment import Segment
 from videodenoise.jobs.segmenter import Piece, fill
 from videodenoise.jobs.spec import CallbackListener, Job, Listener, Outcome, Start
-from videodenoise.jobs.state import Gap, Store, has_segments, open_store, stamp
+from videodenoise.jobs.state import Gap, Store, has_segments, open_store, stamp, stored_crf
 from videodenoise.jobs.tally import Tally
 from videodenoise.media.clip import Span
 from videodenoise.media.options import Encoding, Rate, Time, Trim
+from videodenoise.media.write.workspace import folder_beside
 from videodenoise.media.write.writer import Writer, write_errors
 from videodenoise.quality.scores import FrameScore
 
@@ -70,7 +71,8 @@ def denoise_file(
     start, duration, frames
         The part to denoise. Times are seconds, or text such as "1:30".
     codec, crf, lossless, encoder_options
-        By default the codec follows the container and the source. `encoder_options` are FFmpeg's.
+        By default the codec follows the container and the source, and the crf the source.
+        `encoder_options` are FFmpeg's.
     fps
         The frame rate of pictures, Y4M or a bare stream, such as 24 or "30000/1001".
     keep_times
@@ -125,6 +127,7 @@ def run_job(
 def run_on(cluster: Cluster | None, job: Job, listener: Listener) -> Outcome:
     try:
         with Pipeline(job, cluster.check_memory if cluster else check_memory) as pipeline:
+            _choose_crf(pipeline)
             with pipeline.writer() as writer, write_errors(pipeline.target):
                 tally = _write(pipeline, writer, cluster, listener)
             return pipeline.conclude(tally)
@@ -141,6 +144,18 @@ def rehearse(job: Job, *, workers: int | None = None, scheduler: str | None = No
         pipeline.check_places()
         _check_inputs(pipeline, cluster)
         return pipeline.announce(Listener())
+
+
+def _choose_crf(pipeline: Pipeline) -> None:
+    """A job that is resumed keeps its own, even if this release or processor would differ."""
+    if not (codec := pipeline.codec_without_crf):
+        return
+    from videodenoise.jobs.default_crf import default_crf  # a Y4M job never loads FFmpeg
+
+    pipeline.check_places()
+    assert pipeline.target.path is not None
+    crf = stored_crf(pipeline, folder_beside(pipeline.target.path))
+    pipeline.use_crf(default_crf(pipeline, codec) if crf is None else crf)
 
 
 def _check_inputs(pipeline: Pipeline, cluster: Cluster | None) -> bool:

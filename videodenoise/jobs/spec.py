@@ -59,6 +59,8 @@ class Outcome(Start):
     noise: "NoiseProfile | None"  # the average over the clip
     warnings: Sequence[str]
     grain: Sequence["GrainEntry"] = ()  # the scenes of its grain table
+    input_bytes: int | None = None  # of the whole input, whatever part was taken
+    output_bytes: int | None = None
 
 
 class Listener:

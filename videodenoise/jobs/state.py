@@ -72,8 +72,9 @@ class Store:
 
 def open_store(pipeline: Pipeline, workspace: Path) -> Store:
     """This job's store in the workspace. A warning says why any other there is not used."""
-    identity = _identity(pipeline)
-    digest = hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:16]
+    is_chosen = pipeline.chosen_crf is not None and not _has_fixed_crf_segments(pipeline, workspace)
+    identity = _identity(pipeline, chosen_crf=is_chosen)
+    digest = _digest(identity)
     store = Store(workspace / digest, digest)
     for other in workspace.iterdir():
         if other.is_dir() and other != store.folder:
@@ -87,9 +88,27 @@ def open_store(pipeline: Pipeline, workspace: Path) -> Store:
             f"{pipeline.target.name}: the finished segments are from {maker}, and may look a "
             f"little different from the rest; to start over, delete {workspace}"
         )
-    state = {"version": STATE_VERSION, "release": maker, **identity}
+    state: dict[str, object] = {"version": STATE_VERSION, "release": maker, **identity}
+    if is_chosen or pipeline.chosen_crf is None:  # an old job's state stays known as such
+        state["crf"] = pipeline.chosen_crf
     write_whole(store.folder / _STATE, json.dumps(state, indent=1).encode())
     return store
+
+
+def stored_crf(pipeline: Pipeline, workspace: Path) -> float | None:
+    """The crf with which an earlier run began this job, if it left the choice to us too."""
+    if not has_segments(workspace):
+        return None
+    if _has_fixed_crf_segments(pipeline, workspace) and (codec := pipeline.codec_without_crf):
+        return codec.crf
+    crf = _read_state(workspace / _digest(_identity(pipeline, chosen_crf=True))).get("crf")
+    return crf if isinstance(crf, int | float) else None
+
+
+def _has_fixed_crf_segments(pipeline: Pipeline, workspace: Path) -> bool:
+    """Up to release 0.2.0 the default was one crf for each codec, and the state had no "crf"."""
+    folder = workspace / _digest(_identity(pipeline, chosen_crf=False))
+    return "crf" not in _read_state(folder) and any(folder.glob(f"*{SUFFIX}"))
 
 
 def has_segments(workspace: Path) -> bool:
@@ -116,11 +135,16 @@ def _set_aside(pipeline: Pipeline, other: Path, identity: dict[str, str], quietl
         shutil.rmtree(other, ignore_errors=True)
 
 
-def _identity(pipeline: Pipeline) -> dict[str, str]:
+def _digest(identity: dict[str, str]) -> str:
+    return hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:16]
+
+
+def _identity(pipeline: Pipeline, *, chosen_crf: bool) -> dict[str, str]:
     """What the digest is taken of. Stored jobs depend on every letter, the keys' too."""
     job, reference, trim = pipeline.job, pipeline.reference, pipeline.job.trim
     cut = f"Cut(start={trim.start!r}, duration={trim.duration!r}, frames={trim.frames})"
-    encoding = f"{pipeline.target.codec} {sorted(job.encoding.options.items())}"
+    encoding = f"{pipeline.asked_codec} {sorted(job.encoding.options.items())}"
+    encoding += " with a chosen crf" * chosen_crf
     encoding += " with grain" * bool(pipeline.grain_table)  # only then do segments hold it
     return {
         "input": fingerprint(pipeline.source.files),

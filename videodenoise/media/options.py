@@ -117,7 +117,9 @@ class Encoding:
         "NAME",
         f"{', '.join(CODEC_NAMES)}. By default it follows the container and the source.",
     )
-    crf: float | None = option(None, "N", "Quality: lower is better and larger.")
+    crf: float | None = option(
+        None, "N", "Quality: lower is better and larger. By default it follows the source."
+    )
     lossless: bool = option(False, None, "Encode without loss.")
     options: Mapping[str, str] = option(
         {}, "NAME=VALUE", "As in FFmpeg. Repeatable.", flag="--encoder-option"

@@ -26,6 +26,7 @@ from tests.jobs.running import (
     start,
     wait_until,
     whole_run,
+    x264_crfs,
 )
 from tests.media import probing
 from tests.media.making import make_video, make_y4m, scene
@@ -119,6 +120,14 @@ def test_a_cluster_gives_the_same_scores_and_grain_table(tmp_path, two_workers):
     assert all(score.osa_psnr > score.psnr_noisy for score in outcome.scores)
     assert outcome.grain[0].grain
     assert there.grain_table.read_text() == here.grain_table.read_text()
+
+
+def test_workers_encode_at_the_crf_that_suits_the_source(tmp_path, two_workers):
+    source = make_video(tmp_path / "in.mp4", 60, size=(96, 64), options={"crf": "36"})
+    chosen = job(source, tmp_path / "out.mp4", Encoding(), sigma=0)
+    codec = run_on(two_workers, chosen, Watcher()).codec
+    assert codec == run_job(replace(chosen, output=tmp_path / "here.mp4")).codec != "H.264, crf 15"
+    assert x264_crfs(chosen.output) == {float(codec.split()[-1])}
 
 
 @posix_only

@@ -29,6 +29,7 @@ class Order:
     can_seek: tuple[bool, bool]  # in the input and in the reference
     sizes: int
     release: str
+    crf: float | None  # where the client chose it
 
     @classmethod
     def of(cls, pipeline: Pipeline, store: Store, threads: int | None) -> "Order":
@@ -50,6 +51,7 @@ class Order:
             can_seek,
             sizes(pipeline.source.files),
             release(),
+            pipeline.chosen_crf,
         )
 
 
@@ -83,6 +85,8 @@ def work(piece: Piece, order: Order) -> None:
     threads = order.threads or max(1, core_count() // get_worker().state.nthreads)
     job = replace(job, settings=replace(job.settings, threads=threads))
     with Pipeline(job) as pipeline, write_errors(pipeline.target):
+        if order.crf is not None:
+            pipeline.use_crf(order.crf)
         if sizes(pipeline.source.files) != order.sizes:
             raise DenoiseError(
                 f"{job.input}: a worker sees another file there; check the shared storage"

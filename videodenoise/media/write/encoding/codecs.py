@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import av
+import numpy as np
 
 from videodenoise.media.clip import Clip, Mastering
 from videodenoise.media.frames import storage_of
@@ -22,6 +23,7 @@ _LOOKAHEAD = 6
 # x265 takes up to 35 MB for each 1080p frame that it holds, three times what x264 does.
 _FEW_FRAMES = ("frame-threads=1", "rc-lookahead=2", "bframes=1", "ref=2")
 _SMALLEST_UNIT, _USUAL_UNIT = 16, 64  # HEVC's coding tree units, in pixels
+_H264_CRFS = (0, 10, 15, 25, 30, 51)
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,8 @@ class Codec:
     encoders: tuple[str, ...]  # FFmpeg's; each has its own pixel formats
     options: Callable[[Clip, Encoding], list[Options]]  # to be tried in turn
     unkept: tuple[Property, ...] = ()
-    crf: float | None = None  # the default; None if it has no such setting
+    crf: float | None = None  # for an uncompressed source; None if it has no such setting
+    crfs: tuple[int, ...] = _H264_CRFS  # that lose as much as H.264 does at each of those
     can_be_lossless: bool = True
     whole_chroma: bool = False  # whether the size must be a multiple of the subsampling
 
@@ -50,6 +53,9 @@ class Codec:
         down += clip.field_order is not None and self.name == "h264"
         # x265 lists formats with alpha that this build of it refuses.
         return not (form.alpha or clip.width % (1 << across) or clip.height % (1 << down))
+
+    def crf_like(self, h264_crf: float) -> int:
+        return round(float(np.interp(h264_crf, _H264_CRFS, self.crfs)))
 
     def quality(self, encoding: Encoding) -> str:
         if self.crf is not None and not encoding.lossless:
@@ -161,8 +167,10 @@ CODECS = {
     for codec in (
         Codec("h264", "H.264", ("libx264", "libx264rgb"), _h264, crf=15, whole_chroma=True),
         Codec("hevc", "HEVC", ("libx265",), _hevc, ("fields",), crf=15, whole_chroma=True),
-        Codec("av1", "AV1", ("libsvtav1",), _av1, ("fields", "captions"), crf=16),
-        Codec("vp9", "VP9", ("libvpx-vp9",), _vp9, ("fields", *_PLAIN), crf=14),
+        Codec(
+            "av1", "AV1", ("libsvtav1",), _av1, ("fields", "captions"), 16, (1, 4, 17, 39, 50, 51)
+        ),
+        Codec("vp9", "VP9", ("libvpx-vp9",), _vp9, ("fields", *_PLAIN), 14, (0, 9, 18, 40, 47, 51)),
         Codec("prores", "ProRes", ("prores_ks",), _prores, _PLAIN, can_be_lossless=False),
         Codec("ffv1", "FFV1", ("ffv1",), _ffv1, _PLAIN),
         Codec("png", "PNG", ("png",), lambda *_: [{"pred": "paeth"}], _PLAIN),
