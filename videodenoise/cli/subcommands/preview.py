@@ -59,7 +59,7 @@ def preview(
         str | None, option("--duration", "T", "Of a split-screen clip. Default: 3.", _VIEW)
     ] = None,
     mark: Annotated[
-        bool, option("--mark", None, "Outline what --dust and --hot-pixels repaired.", _VIEW)
+        bool, option("--mark", None, "Outline the pixels that a repair replaced.", _VIEW)
     ] = False,
     settings: Settings,
     overwrite: options.Overwrite = False,

@@ -21,8 +21,8 @@ def make_preview(
 ) -> Preview:
     if plan(settings).needs_reference:
         raise UsageError("an oracle needs a reference, which preview lacks; use vdenoise compare")
-    if request.mark and not (settings.dust or settings.hot_pixels or settings.restore):
-        raise UsageError("--mark outlines repaired pixels; add --dust, --hot-pixels or --restore")
+    if request.mark and not settings.repairs:
+        raise UsageError("--mark outlines repaired pixels; add a repair such as --dust")
     if output is None:
         output = _default_output(name)
         overwrite = overwrite or is_own_preview(Path(output))

@@ -5,10 +5,10 @@ from dataclasses import replace
 from videodenoise.media.clip import LIMITED_RANGE, UNKNOWN, Clip
 from videodenoise.media.containers import Container
 from videodenoise.media.conversion import BT709, usual_matrix
+from videodenoise.media.names import ANIMATION_CODECS
 from videodenoise.media.options import Encoding
 from videodenoise.media.pixels import PixelFormat
 
-_ANIMATIONS = ("gif", "apng", "webp")
 _FOR_PLAYERS = (None, "h264", "hevc", "av1", "vp9")
 # Codes of H.273.
 _SRGB, _HDR_TRANSFERS = 13, (16, 18)
@@ -17,7 +17,7 @@ _BT2020 = 9
 
 def playable_format(clip: Clip, container: Container, encoding: Encoding) -> PixelFormat | None:
     """4:2:0 where pictures become a video for watching. None leaves the choice to what is lost."""
-    are_pictures = (clip.counted and clip.codec != "rawvideo") or clip.codec in _ANIMATIONS
+    are_pictures = (clip.counted and clip.codec != "rawvideo") or clip.codec in ANIMATION_CODECS
     if not are_pictures or encoding.lossless or encoding.codec not in _FOR_PLAYERS:
         return None
     # Editors and archives use these, for what only they can hold.
