@@ -18,8 +18,9 @@ SMALLEST_SIDE = 2 * _CELL
 _MOST_BLOCKS = 192
 # A cell with this many times the usual power holds a repair or a lost detail, and not grain.
 _OUTLIER = 6
-# The grain's sigma is at most this many times that of what was removed. More is smoothed texture.
-_MOST_LEFT = 1.2
+# By the correlation of neighbours: the grain's sigma is at most this many times that of what was
+# removed. More is texture that was smoothed.
+_COARSENESS, _MOST_LEFT = (0.55, 0.75), (1.05, 1.25)
 _TINY = 1e-6
 
 _PLANE = np.dtype(
@@ -97,11 +98,6 @@ def measure_grain(source: Planes, result: Planes, code: float) -> bytes:
     brightness = _reduced(kept[0], grid)
     bins = np.digitize(brightness, _BIN_EDGES)
     chosen = _flat_cells(bins, _covariance(kept[0], kept[0], grid), powers[0])
-    for index in np.unique(bins):
-        cells = chosen & (bins == index)
-        record["cells"][index], record["brightness"][index] = cells.sum(), brightness[cells].mean()
-        sigmas = _grain_sigmas(powers[:, cells].mean(axis=1), shared[:, cells].mean(axis=1))
-        record["planes"]["sigma"][: len(sigmas), index] = sigmas
     for fields, plane in zip(record["planes"], removed, strict=False):
         rows, columns = plane.shape[1:]
         mask = chosen.repeat(rows // grid[0], axis=1).repeat(columns // grid[1], axis=2)
@@ -109,6 +105,13 @@ def measure_grain(source: Planes, result: Planes, code: float) -> bytes:
         fields["correlation"] = covariance / (covariance[0, 2 * LAG] + _TINY)
         own, lumas = plane[mask], _reduced(removed[0], (rows, columns))[mask]
         fields["with_luma"] = own @ lumas / (np.sqrt((own @ own) * (lumas @ lumas)) + _TINY)
+    coarseness = record["planes"]["correlation"][: len(removed), 0, 2 * LAG + 1]
+    for index in np.unique(bins):
+        cells = chosen & (bins == index)
+        record["cells"][index], record["brightness"][index] = cells.sum(), brightness[cells].mean()
+        means = powers[:, cells].mean(axis=1), shared[:, cells].mean(axis=1)
+        sigmas = _grain_sigmas(*means, coarseness)
+        record["planes"]["sigma"][: len(sigmas), index] = sigmas
     return record.tobytes()
 
 
@@ -121,13 +124,14 @@ def _flat_cells(bins: Plane, detail: Plane, power: Plane) -> Plane:
     return chosen
 
 
-def _grain_sigmas(removed: Plane, shared: Plane) -> Plane:
+def _grain_sigmas(removed: Plane, shared: Plane, coarseness: Plane) -> Plane:
     """From the power of what was removed, and its covariance with the result.
 
     For a Wiener filter their sum is the noise's power. That matters for coarse grain, of which a
     denoiser leaves more.
     """
-    return np.sqrt(np.clip(removed + shared, removed, _MOST_LEFT**2 * removed))
+    most = np.interp(coarseness, _COARSENESS, _MOST_LEFT)
+    return np.sqrt(np.clip(removed + shared, removed, most**2 * removed))
 
 
 def _corners(shape: tuple[int, ...], side: int, seed: int) -> tuple[Plane, Plane]:

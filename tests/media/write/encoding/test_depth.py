@@ -147,6 +147,12 @@ def test_fewer_bits_are_dithered_so_that_an_area_keeps_its_mean(tmp_path, output
         assert plane[:, 8:].mean() == pytest.approx(100.25, abs=0.02)
 
 
+def test_fewer_bits_are_refused_where_the_output_would_keep_them_all(tmp_path):
+    make_video(tmp_path / "in.mov", 1, codec="prores_ks", pixel_format="yuv422p10le")
+    with pytest.raises(UsageError, match="ProRes holds 10 bits here, not 8"):
+        denoise_file(tmp_path / "in.mov", depth=8)
+
+
 @pytest.mark.parametrize(
     ("output", "options", "cause"),
     [

@@ -29,10 +29,10 @@ def plan_at_depth(plan: Callable[[Source], Target], source: Source, encoding: En
             f"{target.name}: this kind of output holds floats; "
             "leave out --depth, or write a .png or a .mkv"
         )
-    if held.bits < bits:
+    if held.bits < bits or bits < source.clip.format.bits <= held.bits:
         raise UsageError(
             f"{target.name}: {target.codec.partition(',')[0]} holds {held.bits} bits here, not "
-            f"{bits}; lower --depth, or write a .mkv with --codec ffv1, a .y4m, a .png or a .tif"
+            f"{bits}; change --depth, or write a .y4m, or a .mkv with --codec ffv1"
         )
     return target if held.bits == bits else plan(_at_depth(source, held.bits))
 
