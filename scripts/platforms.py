@@ -48,6 +48,13 @@ class Platform(NamedTuple):
         return process.returncode
 
 
+def _files_that_mention(word: str) -> list:
+    """Emulated, even collecting every test would take minutes."""
+    files = sorted((ROOT / "tests").rglob("test_*.py"))
+    found = (path for path in files if word in path.name or word.encode() in path.read_bytes())
+    return [path.relative_to(ROOT).as_posix() for path in found]
+
+
 _WINE, _ARM = ROOT / ".venv-wine", ROOT / ".venv-arm"
 PLATFORMS = {
     "wine": Platform(
@@ -92,7 +99,7 @@ PLATFORMS = {
                 str(_ARM / "bin" / "python"),
             ),
         ),
-        ("-k", "twin"),
+        (*_files_that_mention("twin"), "-k", "twin"),
         {},
     ),
 }

@@ -133,7 +133,8 @@ def make_newest_environment() -> Path:
         platforms.make_python(NEWEST_ENVIRONMENT, platforms.NEWEST_PYTHON)
     features = ",".join([*sorted(extras().keys() - TOOL_EXTRAS), "test"])
     fill = ["install", "--quiet", "--upgrade", "--python", str(python), "-e", f".[{features}]"]
-    if run_module("uv", "pip", *fill):
+    # Wheels alone, since a library's last release may have none for this Python yet.
+    if run_module("uv", "pip", *fill, "--only-binary=:all:", "--no-binary=videodenoise"):
         sys.exit("The newest versions cannot be installed; uv gives the cause above.")
     return python
 
