@@ -53,6 +53,7 @@ class Repairs:
 
     pixels: NDArray[np.bool_] | None = None  # the luma pixels at which something was replaced
     gain: float | None = None  # by which steadying the light multiplied the mean of luma
+    sizes: tuple[tuple[str, float], ...] = ()  # by repair, how large it found its fault to be
 
     @property
     def share(self) -> float | None:

@@ -39,6 +39,7 @@ MAX_ITERATIONS = 12
 MAX_SIGMA = 10_000
 STRENGTHS = (0, 100)
 MAX_THREADS = 1024
+_FOR_FILM = {"dust", "deflicker", "scratches"}
 _SIZE = re.compile(r"(\d{1,18}(?:\.\d*)?|\.\d+) ?(?:([kmgt])(i)?)?b?")
 
 
@@ -176,7 +177,13 @@ class Settings:
     dust: bool = _repair("Remove specks, hairs and dropouts that last one frame.")
     deflicker: bool = _repair("Steady brightness and colour that jump between frames.")
     hot_pixels: bool = _repair("Replace pixels and columns that are stuck bright or dark.")
-    restore: bool = _repair("For film: --dust and --deflicker.")
+    scratches: bool = _repair("Remove bright and dark lines that run down a film and last.")
+    stabilize: bool = _repair("Steady a picture that weaves in the gate. Pans stay.")
+    dejitter: bool = _repair("Straighten lines of tape that start early or late.")
+    interference: bool = _repair("Remove herringbone and hum.")
+    fixed_pattern: bool = _repair("Remove a sensor's offsets by column, row and pixel.")
+    fireflies: bool = _repair("Remove single bright pixels that last one frame.")
+    restore: bool = _repair("For film: --dust, --deflicker and --scratches.")
     method: str = option(
         "osa",
         "NAME",
@@ -232,7 +239,13 @@ class Settings:
     @property
     def repairs(self) -> bool:
         """Whether any is asked for."""
-        return bool(self.dust or self.deflicker or self.hot_pixels or self.restore)
+        return bool(self.asked_repairs)
+
+    @property
+    def asked_repairs(self) -> frozenset[str]:
+        """Their names, with those that `restore` stands for."""
+        asked = {o.name for o in options_of(self) if o.section == "Repairs" and vars(self)[o.name]}
+        return frozenset(asked - {"restore"} | (_FOR_FILM if self.restore else set()))
 
     def __post_init__(self) -> None:
         from videodenoise.profile import NoiseProfile  # it imports NumPy

@@ -8,6 +8,10 @@ from train.footage import Footage
 from train.scenes import scene
 
 from train_dust.dirt import soil
+from videodenoise.compute.threads import Workers
+from videodenoise.compute.window import Window
+from videodenoise.frame import Frame
+from videodenoise.motion.steps import FindSteps
 from videodenoise.restore.dust import twin
 from videodenoise.restore.dust.evidence import conditions, gather
 
@@ -40,8 +44,10 @@ def example(rng: Generator, footage: Footage) -> tuple[np.ndarray, np.ndarray, n
     counts = rng.choice([0, 4, 12, 24], p=[0.1, 0.2, 0.4, 0.3]), *rng.integers(0, 8, 2)
     for plane, count in zip(dirty, counts, strict=True):
         soil(rng, [plane], round(count / size**1.5), size)
-    own, *witnesses = np.rint(dirty + (1 - under) * noise).clip(0, 255).astype(np.float32)
-    evidence = gather(own, witnesses, one_sided)
+    planes = np.rint(dirty + (1 - under) * noise).clip(0, 255).astype(np.uint8)
+    frames = (Frame((plane,)) for plane in (planes if one_sided else planes[[1, 0, 2]]))
+    with Workers(1) as workers:
+        evidence = gather(Window(list(FindSteps().run(frames, workers)), 0 if one_sided else 1))
 
     harm = np.abs(dirty[0] - before[0])
     errors = [cv2.blur(np.abs(plane - clean[0]), (3, 3)) for plane in evidence.moved]

@@ -7,15 +7,41 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from tests.footage import error, scene, with_noise
-from tests.restore.faults import dusty, gains, repaired, results, speck_cover
+from tests.footage import error, noise, scene, to_bytes, with_noise
+from tests.restore.faults import (
+    dusty,
+    fireflies,
+    gains,
+    jittered,
+    repaired,
+    results,
+    scratch,
+    speck_cover,
+    textured,
+    wave,
+    weaving,
+)
 from videodenoise import denoise
 from videodenoise.engine.stream import margin
 from videodenoise.errors import UsageError
 from videodenoise.frame import Layout
+from videodenoise.restore.stages import repair_stages
 from videodenoise.settings import Settings
 
 ALL = {"restore": True, "hot_pixels": True}
+PAN = textured(12)
+FAULTS = {
+    "dust": lambda clip: dusty(clip, speck_cover(clip.shape, 7)),
+    "deflicker": lambda clip: clip * gains(len(clip)),
+    "hot_pixels": lambda clip: clip + 10 * fireflies(clip.shape[1:]),
+    "scratches": lambda clip: clip + scratch(clip.shape, 30),
+    "stabilize": lambda clip: weaving(clip, 0.6),
+    "dejitter": jittered,
+    "interference": lambda clip: clip + wave(clip.shape, 0.1, 0.2),
+    "fixed_pattern": lambda clip: clip + noise(clip.shape[2:], 4),
+    "fireflies": lambda clip: clip + fireflies(clip.shape),
+}
+EVERY = dict.fromkeys(FAULTS, True)
 
 
 def spoiled(clean, dust=True, flicker=True, hot=True, specks=5):
@@ -49,6 +75,40 @@ def test_a_part_with_its_lead_in_equals_the_whole_on_any_number_of_threads(optio
         assert (one.repairs.gain, one.repairs.share) == (other.repairs.gain, other.repairs.share)
 
 
+@pytest.mark.parametrize("option", list(FAULTS)[3:])
+def test_a_repaired_frame_depends_on_no_more_than_the_stages_radii(option):
+    reach = sum(stage.radius for stage in repair_stages(Settings(**{option: True}))) + 8
+    clip = with_noise(FAULTS[option](textured(reach + 6, 64, 128)), 3)
+    whole = results([clip], **{option: True})[-2:]
+    part = results([clip[4:]], lead=reach, threads=3, **{option: True})
+    for one, other, given in zip(whole, part, clip[-2:], strict=True):
+        assert np.array_equal(one.planes, other.planes)
+        assert not np.array_equal(one.planes[0], given)
+
+
+@pytest.mark.parametrize("option", list(FAULTS)[3:])
+@pytest.mark.parametrize("kind", ["dim rgb", "fields", "bars", "repeats"])
+def test_each_repair_works_on_other_kinds_of_footage(option, kind):
+    given, truth = (c + noise(PAN.shape, 2) for c in (FAULTS[option](PAN), PAN))
+    layout, inside = Layout(peak=255.0), np.s_[..., 4:-4, 4:-4]
+    if kind == "dim rgb":
+        layout = Layout("rgb", 65535)
+    elif kind == "fields":
+        layout = Layout(interlaced=True)
+        given, truth = given.repeat(2, axis=1), truth.repeat(2, axis=1)
+    elif kind == "bars":
+        given, truth = (
+            np.pad(c, ((0, 0), (16, 16), (0, 0)), constant_values=16) for c in (given, truth)
+        )
+    else:
+        given, truth = given.repeat(2, axis=0), truth.repeat(2, axis=0)
+    scale = 8 if kind == "dim rgb" else 1
+    planes = [np.uint16(scale * given.clip(0))] * 3 if scale > 1 else [to_bytes(given)]
+    result = repaired(planes, layout, **{option: True})[-1] / scale
+    assert error(result[inside], truth[inside]) < 0.55 * error(given[inside], truth[inside])
+    assert kind != "bars" or (result[:, :16] == 16).all()
+
+
 def test_the_python_keywords_repair_and_grain_that_is_kept_holds_no_dust():
     clean = 0.8 * scene(8, 64, 96)
     clip = spoiled(clean)
@@ -59,18 +119,20 @@ def test_the_python_keywords_repair_and_grain_that_is_kept_holds_no_dust():
         denoise(clip, hot_pixels="no")
 
 
-@pytest.mark.parametrize("shape", [(1, 20, 20), (2, 20, 20), (4, 1, 1), (4, 3, 200), (4, 201, 9)])
+@pytest.mark.parametrize(
+    "shape", [(1, 20, 20), (2, 20, 20), (4, 1, 1), (4, 3, 200), (4, 201, 9), (6, 41, 45)]
+)
 @pytest.mark.parametrize("level", [0, 1])
 def test_tiny_clips_and_black_ones_pass(shape, level):
     clip = level * np.random.default_rng(0).integers(100, 110, shape, np.uint8)
-    made = repaired([clip, clip[:, ::2, ::2], clip[:, ::2, ::2]], **ALL)
+    made = repaired([clip, clip[:, ::2, ::2], clip[:, ::2, ::2]], **EVERY)
     assert np.abs(made[0].astype(int) - clip).max() <= 10 * level
 
 
 def test_alpha_and_pixels_that_are_not_numbers_stay():
     clip = np.float32(spoiled(0.8 * scene(5)) / 255)
     clip[2, 5, 7] = np.nan
-    result, alpha = repaired([clip, clip], Layout(peak=1, alpha=True), **ALL)
+    result, alpha = repaired([clip, clip], Layout(peak=1, alpha=True), **EVERY)
     assert np.array_equal(np.isnan(result), np.isnan(clip))
     assert np.array_equal(alpha, clip, equal_nan=True)
 
@@ -98,12 +160,11 @@ def test_a_preview_outlines_the_repairs(vdenoise, film, tmp_path):
     assert np.ptp(marked, axis=0).max() < 16
     vdenoise(*options, "--dust", "-o", "marked.y4m")
     assert (tmp_path / "marked.y4m").read_bytes().count(255) > 10
-    assert "add --dust" in vdenoise(*options, check=False).refusal(2)
+    assert "--dust" in vdenoise(*options, check=False).refusal(2)
 
 
-@pytest.mark.parametrize("option", ["", "--dust", "--deflicker", "--hot-pixels"])
+@pytest.mark.parametrize("option", [None, *FAULTS])
 def test_analyze_names_the_option_for_the_fault_that_is_there(vdenoise, film, option):
-    options = "--dust", "--deflicker", "--hot-pixels"
-    clip = spoiled(0.8 * scene(10, 64, 96), *(option == each for each in options), specks=7)
-    said = vdenoise("analyze", film(clip)).out
-    assert [each for each in options if each in said] == option.split()
+    said = vdenoise("analyze", film(with_noise(FAULTS.get(option, np.copy)(PAN), 4))).out
+    named = [each for each in FAULTS if f"--{each.replace('_', '-')}" in said]
+    assert named == ([option] if option else [])

@@ -3,7 +3,10 @@ import pytest
 
 from tests.footage import noise, scene, to_bytes, with_noise
 from tests.restore.faults import dusty, repaired, speck_cover
-from videodenoise.frame import Layout
+from videodenoise.compute.threads import Workers
+from videodenoise.compute.window import Window
+from videodenoise.frame import Frame, Layout
+from videodenoise.motion.steps import FindSteps
 from videodenoise.restore.dust import detector, lookalikes, matching, twin
 from videodenoise.restore.dust.evidence import gather
 
@@ -94,9 +97,11 @@ def test_a_clip_without_dust_is_not_touched():
 
 
 def test_the_detector_equals_its_twin():
-    own, *others = np.float32(dusty(CLEAN, speck_cover(CLEAN.shape)) + NOISE)[:3, :40, :104].copy()
-    for one_sided in False, True:
-        evidence = gather(own, others, one_sided)
+    clip = np.float32(dusty(CLEAN, speck_cover(CLEAN.shape)) + NOISE)[:3, :40, :104]
+    with Workers(1) as workers:
+        frames = list(FindSteps().run((Frame((plane,)) for plane in clip), workers))
+    for centre in 0, 1:
+        evidence = gather(Window(frames, centre))
         np.testing.assert_allclose(detector.logits(evidence), twin.logits(evidence), atol=0.01)
 
 

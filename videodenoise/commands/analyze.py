@@ -82,7 +82,7 @@ def analyze(
         length = source.clip.frames_in(trim)
         total = length and min(length, _MOST_FRAMES)
         places: list[tuple[float, Bars]] = []
-        survey = Survey() if find_faults else None
+        survey = Survey(threads) if find_faults else None
         by_place = _measure(source, trim, settings, places, survey)
         measured = list(tracked(by_place, track, "Measuring", total))
     # Black leader and titles have no noise, and would water down the footage's.

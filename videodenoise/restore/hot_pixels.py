@@ -4,20 +4,26 @@ In the mean of the frames around, noise and moving detail fade and a fault stays
 the scene has been through a lens, so its neighbours share in it; a fault's do not.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 
 import cv2
 import numpy as np
 
-from videodenoise.compute.window import sliding
-from videodenoise.frame import Plane, Planes
-from videodenoise.restore import HOT_PIXEL_RADIUS
-from videodenoise.restore.blemish import NO_INFILL, Infill, true_places
+from videodenoise.compute.pairing import paired
+from videodenoise.compute.threads import Workers
+from videodenoise.compute.window import Window
+from videodenoise.frame import WHITE, Frame, Plane, Planes
+from videodenoise.restore.repair import (
+    Infill,
+    channels,
+    excess,
+    true_places,
+    window_means,
+    with_infills,
+)
+from videodenoise.stage import Frames, Stage
 from videodenoise.white_noise import white_sigma
 
-# Sums of whole numbers are exact, so a running sum is the same wherever it began. This many
-# steps to a level resolve 16 bits.
-_STEPS, _LARGEST = 512, 1e5
 # The neighbours in four directions: across, down and the two diagonals, as (y, x) each way.
 _LINES = np.array([(0, 1), (1, 0), (1, 1), (1, -1)])
 # A fault stands out from its neighbours in every direction: by this many times what the pixels
@@ -35,40 +41,29 @@ _STROKE_PIXELS, _ABOVE_STROKES = 5, 1.9
 # A faulty column stands out from both neighbours in this share of the rows.
 _MOST_ROWS = 0.8
 _SHORTEST_COLUMN = 32
+# In levels: half of a 16-bit step.
+_RESOLUTION = 1 / 512
 
 
-def remove_hot_pixels(frames: Iterable[Planes]) -> Iterator[list[Infill]]:
-    """Yield for each frame what to change in each plane. Cuts do not matter to a sensor."""
-    summed: list[Planes] = []
-    sums: list[Plane] = []
-    for window in sliding(_with_new_sizes(frames), HOT_PIXEL_RADIUS, lambda item: item[1]):
-        near = [planes for planes, _ in window.items]
-        if window.centre[1]:
-            summed, sums = [], [np.zeros(plane.shape, np.int32) for plane in near[0]]
-        for sign, these, those in (-1, summed, near), (1, near, summed):
-            for planes in (p for p in these if not any(p is other for other in those)):
-                for total, plane in zip(sums, planes, strict=True):
-                    total += (plane.clip(-_LARGEST, _LARGEST) * (sign * _STEPS)).astype(np.int32)
-        summed = near
-        yield [
-            _infill(planes, window.position, total.astype(np.float32) / (_STEPS * len(near)))
-            for planes, total in zip(zip(*near, strict=True), sums, strict=True)
-        ]
+class RemoveHotPixels(Stage):
+    name, radius, float_frames = "hot pixels", 10, 36
 
+    def run(self, frames: Frames, workers: Workers) -> Frames:
+        means = paired(frames, lambda fed: window_means(map(channels, fed), self.radius))
+        return workers.in_order(lambda pair: self._mended(pair[0], *pair[1]), means, workers.lead)
 
-def _with_new_sizes(frames: Iterable[Planes]) -> Iterator[tuple[Planes, bool]]:
-    shape = None
-    for planes in frames:
-        yield (*planes,), planes[0].shape != shape
-        shape = planes[0].shape
+    def _mended(self, frame: Frame, window: Window[Planes], means: Planes) -> Frame:
+        by_plane = zip(zip(*window.items, strict=True), means, strict=True)
+        infills = [_infill(planes, window.position, mean) for planes, mean in by_plane]
+        return with_infills(frame, infills)
 
 
 def _infill(planes: Sequence[Plane], centre: int, mean: Plane) -> Infill:
     own = planes[centre]
     if min(own.shape) < _SIDE:
-        return NO_INFILL
+        return Infill()
     low, high = np.percentile(mean[::4, ::4], (1, 99))
-    sigma, least = white_sigma(own, 10_000), _SHARE_OF_RANGE * (high - low) + 1 / _STEPS
+    sigma, least = white_sigma(own, 10_000), _SHARE_OF_RANGE * (high - low) + _RESOLUTION
     faulty, mended = np.zeros(own.shape, bool), own
     for x, offset in _faulty_columns(mean, least / 2):
         mended = mended.copy() if mended is own else mended
@@ -79,7 +74,14 @@ def _infill(planes: Sequence[Plane], centre: int, mean: Plane) -> Infill:
     points[rows, columns] = True
     every = true_places(faulty | points)
     values = mended[every]
-    values[points[every]] = _interpolated(mended, points, rows, columns, sigma)
+    between = _interpolated(mended, points, rows, columns, sigma)
+    offsets = mean[rows, columns] - _interpolated(mean, points, rows, columns, sigma / 3)
+    history = np.array([plane[rows, columns] for plane in planes])
+    # One that follows the light, and never clips, is only too bright or too dark.
+    follows = (history.std(axis=0) > 0.7 * sigma) & (history > 0).all(0) & (history < WHITE).all(0)
+    values[points[every]] = np.where(
+        follows, (between + 2 * (own[rows, columns] - offsets)) / 3, between
+    )
     return Infill(*every, values)
 
 
@@ -94,18 +96,13 @@ def _mirrored(places: Plane, side: int) -> Plane:
     return side - 1 - np.abs(side - 1 - np.abs(places))
 
 
-def _excess(differences: Sequence[Plane] | Plane) -> Plane:
-    """The difference nearest to zero, or zero where they disagree in sign."""
-    return np.minimum.reduce(differences).clip(min=0) + np.maximum.reduce(differences).clip(max=0)
-
-
 def _faulty_pixels(
     planes: Sequence[Plane], mean: Plane, least: float, allowed: Plane
 ) -> tuple[Plane, Plane]:
     height, width = mean.shape
     framed = cv2.copyMakeBorder(mean, 1, 1, 1, 1, cv2.BORDER_REFLECT_101)
     sizes = np.abs(
-        _excess(
+        excess(
             [
                 mean
                 - (
@@ -123,18 +120,18 @@ def _faulty_pixels(
     usual = cv2.blur(limited, (_SIDE, _SIDE)) - limited / _SIDE**2
     rows, columns = true_places((sizes > least + _UNUSUAL * usual) & allowed)
     near, far = (_around(mean, rows, columns, distance) for distance in (1, 2))
-    excess = _excess(mean[rows, columns] - near.mean(axis=0))
+    heights = excess(mean[rows, columns] - near.mean(axis=0))
     # The second least of the four, since an edge or another fault may raise two of them.
-    spread = np.sort((np.sign(excess) * (near - far))[:, :2].reshape(4, -1), axis=0)[1]
-    by_frame = [_excess(p[rows, columns] - _around(p, rows, columns).mean(axis=0)) for p in planes]
-    lasts = np.median(by_frame, axis=0) / excess > _LASTING
+    spread = np.sort((np.sign(heights) * (near - far))[:, :2].reshape(4, -1), axis=0)[1]
+    by_frame = [excess(p[rows, columns] - _around(p, rows, columns).mean(axis=0)) for p in planes]
+    lasts = np.median(by_frame, axis=0) / heights > _LASTING
     # The tip of a shape or line stands out too, but has more pixels like itself than a pair does.
-    like = np.abs(np.stack([near, far]) - mean[rows, columns]) < _LIKE * np.abs(excess)
+    like = np.abs(np.stack([near, far]) - mean[rows, columns]) < _LIKE * np.abs(heights)
     alone = (like[0].sum(axis=(0, 1)) <= 1) & ~like.all(axis=0).any(axis=(0, 1))
     chosen = (
         alone
         & lasts
-        & (np.abs(excess) > np.maximum(_SHARP * spread, _strokes(mean, rows, columns)))
+        & (np.abs(heights) > np.maximum(_SHARP * spread, _strokes(mean, rows, columns)))
     )
     return rows[chosen], columns[chosen]
 
@@ -145,8 +142,8 @@ def _strokes(mean: Plane, rows: Plane, columns: Plane) -> Plane:
     y, x = _mirrored(rows[:, None] + steps, len(mean)), columns[:, None] + steps
     near = mean[y[..., None], _mirrored(x, mean.shape[1])[:, None]]
     inner = near[:, 1:-1, 1:-1]
-    down = _excess([inner - near[:, :-2, 1:-1], inner - near[:, 2:, 1:-1]])
-    across = _excess([inner - near[:, 1:-1, :-2], inner - near[:, 1:-1, 2:]])
+    down = excess([inner - near[:, :-2, 1:-1], inner - near[:, 2:, 1:-1]])
+    across = excess([inner - near[:, 1:-1, :-2], inner - near[:, 1:-1, 2:]])
     ridges = np.maximum(np.abs(down), np.abs(across)).reshape(len(rows), (_SIDE - 2) ** 2)
     return _ABOVE_STROKES * np.sort(ridges)[:, -_STROKE_PIXELS]
 
@@ -169,8 +166,8 @@ def _faulty_columns(mean: Plane, least: float) -> list[tuple[int, float | None]]
     if len(mean) < _SHORTEST_COLUMN:
         return []
     sample = mean[:: max(len(mean) // 128, 1)]
-    excess = _excess([sample[:, 1:-1] - sample[:, :-2], sample[:, 1:-1] - sample[:, 2:]])
-    shares = np.maximum((excess > least).mean(axis=0), (excess < -least).mean(axis=0))
+    heights = excess([sample[:, 1:-1] - sample[:, :-2], sample[:, 1:-1] - sample[:, 2:]])
+    shares = np.maximum((heights > least).mean(axis=0), (heights < -least).mean(axis=0))
     found: list[tuple[int, float | None]] = []
     for x in (np.flatnonzero(shares > _MOST_ROWS) + 1).tolist():
         beside = _between_columns(mean, x)

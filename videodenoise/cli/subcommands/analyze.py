@@ -63,7 +63,7 @@ def analyze(
     if found.profile.sigma and found.peak != WHITE:
         sentences.insert(1, f"Sigma is {in_own_units(found.profile.sigma, found.peak)}.")
     for sentence in sentences + found.faults:
-        for line in textwrap.wrap(sentence, _LINE_WIDTH):
+        for line in textwrap.wrap(sentence, _LINE_WIDTH, break_on_hyphens=False):
             show(line)
     if found.profile.sigma:
         for line in _charts(found.profile.planes[0]):

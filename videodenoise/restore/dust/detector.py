@@ -88,8 +88,8 @@ def _cells(
         store(out, at, values / sqrt(1 + maximum(values, 0 - values)))
     for column in range(columns):
         top, left = 2 * row, 2 * column
-        witnesses = (_level(first, top, left) + _level(second, top, left)) * single(0.5)
-        for k, level in enumerate((_level(own, top, left), witnesses)):
+        neighbours = (_level(first, top, left) + _level(second, top, left)) * single(0.5)
+        for k, level in enumerate((_level(own, top, left), neighbours)):
             value = level * scale * single(1 / 16) - single(2)
             out[column * INPUTS + 20 + k] = min(max(value, single(-3)), single(3))
 

@@ -1,13 +1,17 @@
-"""What the detector is shown of a frame and its two witnesses, the nearest frames in its shot."""
+"""What the detector is shown of a frame and its two neighbours, the nearest frames in its shot."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
 
-from videodenoise.frame import WHITE, Plane
-from videodenoise.restore.flow import flow, resized, warped
+from videodenoise.compute.planes import shrink
+from videodenoise.compute.window import Window
+from videodenoise.footage.bars import between_bars
+from videodenoise.frame import WHITE, Frame, Plane, Planes
+from videodenoise.motion.warp import chained_shifts, dense, warped
+from videodenoise.restore.repair import channels, deviation, without_strays
 
 # The network's coarsest level has a position for so many pixels each way.
 MULTIPLE = 8
@@ -17,10 +21,7 @@ DETAIL_SIDE = 15
 KNEE = 16.0
 # A picture dimmer than this is amplified until it reaches the next level, or its noise the last.
 _DIM, _BRIGHT, _LOUDEST = 80.0, 220.0, 20.0
-# Patches that barely overlap cost half as much, and dust leads fewer of them astray.
-_STRIDE = 7
 _SAMPLES = 4000
-_MEDIAN_DEVIATION = 0.6745
 
 
 class DustEvidence(NamedTuple):
@@ -28,41 +29,63 @@ class DustEvidence(NamedTuple):
 
     own: Plane
     surround: Plane  # the mean around each pixel
-    still: tuple[Plane, Plane]  # the witnesses
+    still: tuple[Plane, Plane]  # the neighbours
     moved: tuple[Plane, Plane]  # the same along the motion
-    flows: tuple[Plane, Plane]  # to them, at half size and in pixels of that size
+    flows: tuple[Plane, Plane]  # to them, as (y, x) at half size and in pixels of that size
     offsets: Plane  # the levels by which the frame is brighter than each
-    ratio: float  # the second witness's distance in time over the first's: -1, or 2 at a shot's end
+    ratio: (
+        float  # the second neighbour's distance in time over the first's: -1, or 2 at a shot's end
+    )
     gain: float  # brings the picture into the range that the network knows
     sigma: float  # of the noise, before the gain
 
 
-def padded(luma: Plane) -> Plane:
+def neighbour_indices(window: Window[Any]) -> tuple[int, int]:
+    """The two frames that the centre is compared with. At a shot's ends both are on one side."""
+    centre = window.position
+    if centre == 0:
+        return 1, 2
+    return centre - 1, centre + 1 if centre + 1 < len(window.items) else centre - 2
+
+
+def brightness(planes: Planes, frame: Frame) -> Plane:
+    """Of the frame's `channels`."""
+    return (planes[0] + planes[1] + planes[2]) / 3 if frame.layout.colour == "rgb" else planes[0]
+
+
+def _padded_luma(frame: Frame) -> Plane:
+    grey = frame if frame.layout.colour == "rgb" else replace(frame, stored=frame.stored[:1])
+    luma = brightness(channels(grey), frame)
     bottom, right = (-side % MULTIPLE for side in luma.shape)
-    return (
-        cv2.copyMakeBorder(luma, 0, bottom, 0, right, cv2.BORDER_REFLECT)
-        if bottom + right
-        else luma
+    return cv2.copyMakeBorder(luma, 0, bottom, 0, right, cv2.BORDER_REFLECT)
+
+
+def gather(window: Window[Frame]) -> DustEvidence:
+    """The window has three frames or more, with their motion."""
+    frame, chosen = window.centre, neighbour_indices(window)
+    own, *others = (_padded_luma(window.items[k]) for k in (window.position, *chosen))
+    brightest = min(
+        float(shrink(p, (len(p) // 2, p.shape[1] // 2))[::2, ::2].max()) for p in (own, *others)
     )
-
-
-def gather(own: Plane, witnesses: Sequence[Plane], one_sided: bool) -> DustEvidence:
-    """The planes are `padded`."""
-    height, width = own.shape
-    halves = [resized(plane, (height // 2, width // 2)) for plane in (own, *witnesses)]
-    brightest = min(float(half[::2, ::2].max()) for half in halves)
     stretch = WHITE / brightest if brightest > 0 else 1.0
-    guide, *others = (half * np.float32(stretch) for half in halves)
-    first, second = (flow(guide, other, _STRIDE) for other in others)
-    moved = [
-        warped(w, resized(2 * f, own.shape))
-        for w, f in zip(witnesses, (first, second), strict=True)
+    linked = [
+        replace(f, backward=without_strays(f.backward), forward=without_strays(f.forward))
+        for f in window.items
     ]
+    shifts, pitch = chained_shifts(Window(linked, window.position))
+    shape, (top, _, left, _) = between_bars(frame.stored, frame.bars)[0].shape, frame.bars
+    borders = top, len(own) - top - shape[0], left, own.shape[1] - left - shape[1]
+    motions = [
+        cv2.copyMakeBorder(dense(shifts[k], pitch, shape, shape), *borders, cv2.BORDER_REPLICATE)
+        for k in chosen
+    ]
+    moved = list(map(warped, others, motions))
+    first, second = (motion[::2, ::2] / 2 for motion in motions)
 
     step = max(round((own.size / _SAMPLES) ** 0.5), 1)
     differences = np.stack([(own[::step, ::step] - w[::step, ::step]).ravel() for w in moved])
     offsets = np.median(differences, axis=1)
-    sigma = float(np.median(np.abs(differences - offsets[:, None]))) / _MEDIAN_DEVIATION / 2**0.5
+    sigma = float(deviation(differences - offsets[:, None])) / 2**0.5
     gain = min(stretch, 1.0)
     if brightest < _DIM:
         gain = max(min(stretch * _BRIGHT / WHITE, _LOUDEST / max(sigma, 1e-9)), 1.0)
@@ -70,11 +93,11 @@ def gather(own: Plane, witnesses: Sequence[Plane], one_sided: bool) -> DustEvide
     return DustEvidence(
         own,
         surround,
-        (witnesses[0], witnesses[1]),
+        (others[0], others[1]),
         (moved[0], moved[1]),
         (first, second),
         offsets,
-        2.0 if one_sided else -1.0,
+        (chosen[1] - window.position) / (chosen[0] - window.position),
         gain,
         sigma,
     )

@@ -1,4 +1,4 @@
-"""What belongs in a speck's place: the witnesses along the motion, joined to the rim."""
+"""What belongs in a speck's place: the neighbours along the motion, joined to the rim."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,15 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from videodenoise.frame import Plane
+from videodenoise.restore.repair import sampled
 
 # The rim's correction fades over about this many pixels, so that it draws no streaks.
 _RIM_REACH = 16
-# What a witness's word is worth where it has a speck of its own, or ends.
+# The weight of a neighbour where it has a speck of its own, or ends.
 _UNUSABLE = 1e-4
 
 
-class Testimony(NamedTuple):
-    """A witness's plane, with what is known of it at each pixel to be filled."""
+class AlignedPlane(NamedTuple):
+    """A neighbour's plane, with what is known of it at each pixel to be filled."""
 
     plane: Plane
     shifts: Plane  # (y, x)
@@ -22,7 +23,7 @@ class Testimony(NamedTuple):
 
 
 def usable(holes: Plane, rows: Plane, columns: Plane) -> Plane:
-    """A factor on a witness's weight at these places, which may lie between its pixels."""
+    """A factor on a neighbour's weight at these places, which may lie between its pixels."""
     height, width = holes.shape
     outside = (rows < -1) | (rows > height) | (columns < -1) | (columns > width)
     return np.where(outside | (sampled(holes.view(np.uint8), rows, columns) > 0.02), _UNUSABLE, 1)
@@ -32,39 +33,25 @@ def filled(
     own: Plane,
     rows: Plane,
     columns: Plane,
-    witnesses: Sequence[Testimony],
+    neighbours: Sequence[AlignedPlane],
     trust: Plane,
     doubt: Plane,
 ) -> Plane:
     """Values for the holes at these pixels, which come in reading order.
 
     With no `trust` they are interpolated from the rim alone. `doubt` is how far a difference from
-    the witnesses at the rim is more than noise, from 0 to 1.
+    the neighbours at the rim is more than noise, from 0 to 1.
     """
     y, x, nearness = rim(own.shape, rows, columns)
     y, x = np.vstack([rows, y]), np.vstack([columns, x])
     seen: Plane = np.add.reduce(
-        [w.weights * sampled(w.plane, y + w.shifts[:, 0], x + w.shifts[:, 1]) for w in witnesses]
-    ) / sum(w.weights for w in witnesses)
+        [w.weights * sampled(w.plane, y + w.shifts[:, 0], x + w.shifts[:, 1]) for w in neighbours]
+    ) / sum(w.weights for w in neighbours)
     around, whole = own[y[1:], x[1:]], nearness.sum(axis=0)
     spatial = (nearness * around).sum(axis=0) / np.maximum(whole, 1e-9)
     seam = (nearness * (around - seen[1:])).sum(axis=0) / (whole + 1 / _RIM_REACH)
     trust = np.where(whole > 0, trust, 1)
     return (trust * (seen[0] + doubt * seam) + (1 - trust) * spatial).astype(np.float32)
-
-
-def sampled(plane: Plane, rows: Plane, columns: Plane) -> Plane:
-    """The plane interpolated linearly, with its edge pixels standing for those beyond."""
-    height, width = plane.shape
-    rows, columns = rows.clip(0, height - 1), columns.clip(0, width - 1)
-    top, left = rows.astype(np.intp), columns.astype(np.intp)
-    down, across = rows - top, columns - left
-    at, right, flat = top * width + left, across > 0, plane.ravel()
-    upper, lower = (
-        flat[start] * (1 - across) + flat[start + right] * across
-        for start in (at, at + width * (down > 0))
-    )
-    return upper + down * (lower - upper)
 
 
 def rim(shape: tuple[int, ...], rows: Plane, columns: Plane) -> tuple[Plane, Plane, Plane]:

@@ -1,4 +1,4 @@
-"""Telling small fast things from dust. A ball is missing from its place in the witnesses, as a
+"""Telling small fast things from dust. A ball is missing from its place in the neighbours, as a
 speck is, but it is found further along its path."""
 
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ _BEND, _BEND_SHARE = 2, 0.12
 # could be taken for it, and the square that is searched holds one of them with this chance.
 _WIDTHS, _SIZES, _CHANCE = 2.5, 2.0, 0.08
 # A lookalike's squared error is under this share of the speck's squared contrast, or under the
-# second if the witnesses have no dust of its size.
+# second if the neighbours have no dust of its size.
 _ALIKE, _ALIKE_IF_RARE = 0.07, 0.32
 # Where it was, the frame differs from it by this share of the squared contrast.
 _GONE = 0.25
@@ -32,7 +32,7 @@ _OUTLINE = 0.2
 _OTHER_BACKGROUND = 0.4
 
 
-class Witness(NamedTuple):
+class Neighbour(NamedTuple):
     luma: Plane
     specks: Specks
     shifts: Plane  # (y, x): the background's motion to it, at each pixel of the frame's specks
@@ -43,16 +43,16 @@ def moves(
     specks: Specks,
     changes: Plane,
     sigma: float,
-    witnesses: Sequence[Witness],
+    neighbours: Sequence[Neighbour],
     ratio: int,
 ) -> Plane:
-    """Which specks are moving things, by a lookalike in each witness that chance cannot explain.
+    """Which specks are moving things, by a lookalike in each neighbour that chance cannot explain.
 
-    `changes` are what filling would add to their pixels. The second witness is `ratio` times as
+    `changes` are what filling would add to their pixels. The second neighbour is `ratio` times as
     far in time as the first.
     """
-    search = _LookalikeSearch(own, specks, changes, sigma, witnesses)
-    # Where a thing is in both witnesses and not between them, the frame has no outline of a speck.
+    search = _LookalikeSearch(own, specks, changes, sigma, neighbours)
+    # Where a thing is in both neighbours and not between them, the frame has no outline of a speck.
     outline = np.square(search.values[:, :_POINTS] - search.values[:, _POINTS:]).mean(axis=1)
     every, found = np.arange(len(specks.areas)), outline < _OUTLINE * search.contrast
     fastest = np.full(len(every), min(_FASTEST * max(own.shape), _MOST_PIXELS))
@@ -70,9 +70,14 @@ def moves(
 
 class _LookalikeSearch:
     def __init__(
-        self, own: Plane, specks: Specks, changes: Plane, sigma: float, witnesses: Sequence[Witness]
+        self,
+        own: Plane,
+        specks: Specks,
+        changes: Plane,
+        sigma: float,
+        neighbours: Sequence[Neighbour],
     ) -> None:
-        self.own, self.specks, self.sigma, self.witnesses = own, specks, sigma, witnesses
+        self.own, self.specks, self.sigma, self.neighbours = own, specks, sigma, neighbours
         self.points = _points(specks, own.shape)
         self.values, self.contrast = _at(own, self.points), specks.means(np.square(changes))
         # The rim may lie on another background, so a difference away from the speck is limited.
@@ -80,8 +85,8 @@ class _LookalikeSearch:
         self.is_dark = self.values[:, :_POINTS].sum(axis=1) < self.values[:, _POINTS:].sum(axis=1)
         away = np.arange(len(self.points)), self.is_dark.astype(np.intp), slice(_POINTS, None)
         self.limits[away] = _OTHER_BACKGROUND * np.sqrt(self.contrast)[:, None]
-        # How many other specks of its size a witness has.
-        sizes = np.sort(np.concatenate([witness.specks.areas for witness in witnesses]))
+        # How many other specks of its size a neighbour has.
+        sizes = np.sort(np.concatenate([neighbour.specks.areas for neighbour in neighbours]))
         smaller, larger = (np.searchsorted(sizes, specks.areas * f) for f in (1 / _SIZES, _SIZES))
         self.rivals = np.maximum((larger - smaller) / 2 - 1, 1e-3)
         share = _ALIKE + (_ALIKE_IF_RARE - _ALIKE) * np.exp(-self.rivals)
@@ -90,26 +95,28 @@ class _LookalikeSearch:
     def __call__(
         self, k: int, sought: Plane, radii: Plane, centres: Plane | None = None
     ) -> tuple[Plane, Plane]:
-        """Those of the `sought` specks that have a lookalike in witness `k`, and its shift."""
-        witness, centres = (
-            self.witnesses[k],
+        """Those of the `sought` specks that have a lookalike in neighbour `k`, and its shift."""
+        neighbour, centres = (
+            self.neighbours[k],
             np.zeros((len(sought), 2)) if centres is None else centres,
         )
         templates = self.points[sought], self.values[sought], self.limits[sought]
         places = np.rint(centres).astype(np.intp), radii.astype(np.intp)
-        errors, shifts = best_shifts(witness.luma, *templates, *places)
+        errors, shifts = best_shifts(neighbour.luma, *templates, *places)
         alike = errors < self.allowed[sought]
         hits, shifts = sought[alike], shifts[alike]
-        moved = self._has_left(witness, hits, shifts) if len(hits) else alike[alike]
+        moved = self._has_left(neighbour, hits, shifts) if len(hits) else alike[alike]
         return hits[moved], shifts[moved]
 
-    def _has_left(self, witness: Witness, hits: Plane, shifts: Plane) -> Plane:
+    def _has_left(self, neighbour: Neighbour, hits: Plane, shifts: Plane) -> Plane:
         """A lookalike that the frame too shows at that place is part of the scenery."""
         there = self.points[hits, :_POINTS] + shifts[:, None]
-        drift = np.stack([self.specks.means(part)[hits] for part in witness.shifts.T], axis=-1)
+        drift = np.stack([self.specks.means(part)[hits] for part in neighbour.shifts.T], axis=-1)
         here = np.stack([there, there - np.rint(drift).astype(np.intp)[:, None]])
         signs = np.where(self.is_dark[hits, None], -1, 1)
-        squares = np.square(np.maximum(signs * (_at(witness.luma, there) - _at(self.own, here)), 0))
+        squares = np.square(
+            np.maximum(signs * (_at(neighbour.luma, there) - _at(self.own, here)), 0)
+        )
         return squares.mean(axis=2).min(axis=0) - self.sigma**2 > _GONE * self.contrast[hits]
 
 

@@ -45,7 +45,7 @@ def match_tiles(
     corners, each = tiles * TILE - (WINDOW - TILE) // 2, np.arange(len(tiles))
     places = ((tiles * TILE + TILE // 2)[:, None] + reach[:, None, None] * _AROUND) // 2
     places = places.clip(0, np.array(flow.shape[:2]) - 1)
-    around = 2 * flow[places[..., 0], places[..., 1], ::-1]
+    around = 2 * flow[places[..., 0], places[..., 1]]
     # Of equal proposals the first wins, which decides for a window with no clean pixel.
     usual = np.sort(around, axis=1)[:, len(_AROUND) // 2, None]
     proposals = np.rint(np.concatenate([usual, 0 * usual, around], axis=1)).astype(np.intp)

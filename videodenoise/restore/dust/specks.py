@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from videodenoise.frame import Plane
-from videodenoise.restore.blemish import true_places
+from videodenoise.restore.repair import true_places
 
 # A speck needs one pixel with a logit above the first, and takes in those above the second.
 _SURE, _LIKELY = 0.7, -1.3

@@ -1,23 +1,21 @@
 """Removing dust as a streaming stage: find each frame's specks, check them, and fill them."""
 
-from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from videodenoise.compute.threads import Workers
-from videodenoise.compute.window import sliding
-from videodenoise.frame import Plane
-from videodenoise.restore import DUST_RADIUS
-from videodenoise.restore.blemish import NO_INFILL, Infill, Scan
+from videodenoise.compute.window import Window, sliding
+from videodenoise.frame import Frame, Plane, Planes
 from videodenoise.restore.dust.detector import logits
-from videodenoise.restore.dust.evidence import gather, padded
-from videodenoise.restore.dust.infill import Testimony, filled, usable
-from videodenoise.restore.dust.lookalikes import Witness, moves
+from videodenoise.restore.dust.evidence import brightness, gather, neighbour_indices
+from videodenoise.restore.dust.infill import AlignedPlane, filled, usable
+from videodenoise.restore.dust.lookalikes import Neighbour, moves
 from videodenoise.restore.dust.matching import TILE, match_tiles
 from videodenoise.restore.dust.specks import Specks, find_specks
-from videodenoise.restore.flow import LARGEST_SIDE
+from videodenoise.restore.repair import Infill, channels, sized, subsampling, with_infills
+from videodenoise.stage import Frames, Stage, shot_windows
 
 # In matching, a difference counts for no more than this many levels and sigmas.
 _CAP_LEVELS, _CAP_SIGMAS = 40, 2
@@ -29,7 +27,7 @@ _CLEAR, _CLEAR_IF_RARE, _RARE = 3.0, 16.0, 4e-5
 # It is also this many times the noise's variance, or the second where dust is rare. Fainter things
 # are too noisy to be known again along a path, and so to be told from dust.
 _ABOVE_NOISE, _ABOVE_NOISE_IF_RARE = 10.0, 18.0
-# With this share of its pixels beyond the edge of both witnesses, it may be scenery that enters.
+# With this share of its pixels beyond the edge of both neighbours, it may be scenery that enters.
 _UNSEEN = 0.6
 # Frames in hand at once; each holds a dozen planes meanwhile.
 _MOST_AT_ONCE = 6
@@ -46,81 +44,79 @@ class _Findings:
 
 
 class _Inspected(NamedTuple):
-    scan: Scan
+    frame: Frame
+    planes: Planes  # its channels
+    luma: Plane
     findings: _Findings | None  # none in a shot too short to tell
 
 
 class _FillPlan(NamedTuple):
     """How to fill each of the pixels of a frame's specks."""
 
-    shifts: list[Plane]  # by witness, as are the weights
+    shifts: list[Plane]  # by neighbour, as are the weights
     weights: list[Plane]
     trust: Plane
     doubt: Plane
     misfits: Plane  # the squared error of the better match, beyond the noise
 
 
-def remove_dust(scans: Iterable[Scan], workers: Workers) -> Iterator[list[Infill]]:
-    """Yield for each picture what to change in each of its planes."""
-    depth = min(workers.threads - 1, _MOST_AT_ONCE)
-    windows = sliding(scans, 2, lambda scan: scan.starts_shot)
-    tasks = ((list(window.items), window.position) for window in windows)
-    inspected = workers.in_order(lambda task: _inspect(*task), tasks, depth)
-    for window in sliding(inspected, DUST_RADIUS - 1, lambda item: item.scan.starts_shot):
-        yield _mend(window.items, window.position)
+class RemoveDust(Stage):
+    # A frame is filled knowing the specks of two frames each way, each found against the next.
+    name, radius, float_frames = "dust", 3, 40
+
+    def run(self, frames: Frames, workers: Workers) -> Frames:
+        depth = min(workers.threads - 1, _MOST_AT_ONCE)
+        inspected = workers.in_order(_inspect, map(Window.copy, shot_windows(frames, 2)), depth)
+        for window in sliding(inspected, self.radius - 1, lambda item: item.frame.starts_shot):
+            infills, count = _mend(window)
+            yield sized(with_infills(window.centre.frame, infills), self.name, count)
 
 
-def _witnesses(count: int, centre: int) -> tuple[int, int]:
-    if centre == 0:
-        return 1, 2
-    return (centre - 1, centre + 1) if centre + 1 < count else (centre - 1, centre - 2)
+def _inspect(window: Window[Frame]) -> _Inspected:
+    frame, planes = window.centre, channels(window.centre)
+    luma, found = brightness(planes, frame), None
+    if len(window.items) >= 3 and min(luma.shape) >= TILE:
+        seen = gather(window)
+        specks = find_specks(logits(seen)[: len(luma), : luma.shape[1]])
+        holes = specks.mask(luma.shape)
+        found = _Findings(specks, holes, seen.flows, seen.offsets, seen.gain, seen.sigma)
+    return _Inspected(frame, planes, luma, found)
 
 
-def _inspect(scans: Sequence[Scan], centre: int) -> _Inspected:
-    scan = scans[centre]
-    if len(scans) < 3 or not TILE <= min(scan.luma.shape) <= max(scan.luma.shape) < LARGEST_SIDE:
-        return _Inspected(scan, None)
-    others = [padded(scans[k].luma) for k in _witnesses(len(scans), centre)]
-    seen = gather(padded(scan.luma), others, one_sided=centre in (0, len(scans) - 1))
-    specks = find_specks(logits(seen)[: len(scan.luma), : scan.luma.shape[1]])
-    holes = specks.mask(scan.luma.shape)
-    return _Inspected(
-        scan, _Findings(specks, holes, seen.flows, seen.offsets, seen.gain, seen.sigma)
-    )
-
-
-def _mend(frames: Sequence[_Inspected], centre: int) -> list[Infill]:
-    scan, found = frames[centre]
-    nothing = [NO_INFILL] * len(scan.planes)
+def _mend(window: Window[_Inspected]) -> tuple[list[Infill], int]:
+    """What to change in each plane, and the number of specks."""
+    frames, centre, (_, planes, luma, found) = window.items, window.position, window.centre
     if found is None or not len(found.specks.areas):
-        return nothing
+        return [], 0
     specks, every = found.specks, [frame.findings for frame in frames if frame.findings]
-    others = _witnesses(len(frames), centre)
-    lumas = [frames[k].scan.luma for k in others]
-    plan = _plan(scan.luma, found, lumas, [every[k].holes for k in others])
-    testimony = [Testimony(*parts) for parts in zip(lumas, plan.shifts, plan.weights, strict=True)]
-    values = filled(scan.luma, specks.rows, specks.columns, testimony, plan.trust, plan.doubt)
-    changes = values - scan.luma[specks.rows, specks.columns]
-    density = np.mean([each.specks.certain for each in every]) / scan.luma.size
+    others = neighbour_indices(window)
+    lumas = [frames[k].luma for k in others]
+    plan = _plan(luma, found, lumas, [every[k].holes for k in others])
+    aligned = [AlignedPlane(*parts) for parts in zip(lumas, plan.shifts, plan.weights, strict=True)]
+    values = filled(luma, specks.rows, specks.columns, aligned, plan.trust, plan.doubt)
+    changes = values - luma[specks.rows, specks.columns]
+    density = np.mean([each.specks.certain for each in every]) / luma.size
     rarity = 1 / (1 + (density / _RARE) ** 2)
     clear = _CLEAR + (_CLEAR_IF_RARE - _CLEAR) * rarity
     above = _ABOVE_NOISE + (_ABOVE_NOISE_IF_RARE - _ABOVE_NOISE) * rarity
     least = np.maximum(clear * specks.means(plan.misfits), above * found.sigma**2)
-    places = np.stack([specks.rows, specks.columns], axis=1) + np.array(plan.shifts)
-    unseen = (places.clip(0, np.subtract(scan.luma.shape, 1)) - places).round().any(2).all(0)
+    # Beyond the edge a match is chance, so the shared motion is asked too.
+    shared = [2 * flow[specks.rows // 2, specks.columns // 2] for flow in found.flows]
+    places = np.stack([specks.rows, specks.columns], axis=1) + np.array([plan.shifts, shared])
+    unseen = (places.clip(0, np.subtract(luma.shape, 1)) - places).round().any(3).any(0).all(0)
     is_dust = (specks.means(np.square(changes)) > least) & (specks.means(unseen) < _UNSEEN)
-    seen = list(map(Witness, lumas, (every[k].specks for k in others), plan.shifts))
+    seen = list(map(Neighbour, lumas, (every[k].specks for k in others), plan.shifts))
     ratio = (others[1] - centre) // (others[0] - centre)
-    is_dust &= ~moves(scan.luma, specks, changes, found.sigma, seen, ratio)
+    is_dust &= ~moves(luma, specks, changes, found.sigma, seen, ratio)
     chosen = np.flatnonzero(is_dust[specks.labels])
     if not len(chosen):
-        return nothing
+        return [], 0
     return [
         Infill(specks.rows[chosen], specks.columns[chosen], values[chosen])
-        if plane is scan.luma
-        else _infill(plane, [frames[k].scan.planes[index] for k in others], found, plan, chosen)
-        for index, plane in enumerate(scan.planes)
-    ]
+        if plane is luma
+        else _infill(plane, [frames[k].planes[index] for k in others], found, plan, chosen)
+        for index, plane in enumerate(planes)
+    ], int(is_dust.sum())
 
 
 def _plan(
@@ -152,14 +148,14 @@ def _infill(
     plane: Plane, others: list[Plane], found: _Findings, plan: _FillPlan, chosen: Plane
 ) -> Infill:
     """A plane other than luma, which may be smaller, follows the plan of a luma pixel in each."""
-    steps = np.rint(np.divide(found.holes.shape, plane.shape)).astype(np.intp)
+    steps = subsampling(plane, found.holes)
     rows = np.minimum(found.specks.rows[chosen] // steps[0], len(plane) - 1)
     columns = np.minimum(found.specks.columns[chosen] // steps[1], plane.shape[1] - 1)
     firsts = np.unique(rows * plane.shape[1] + columns, return_index=True)[1]
     rows, columns, pick = rows[firsts], columns[firsts], chosen[firsts]
-    testimony = [
-        Testimony(other, shifts[pick] / steps, weights[pick])
+    aligned = [
+        AlignedPlane(other, shifts[pick] / steps, weights[pick])
         for other, shifts, weights in zip(others, plan.shifts, plan.weights, strict=True)
     ]
-    values = filled(plane, rows, columns, testimony, plan.trust[pick], plan.doubt[pick])
+    values = filled(plane, rows, columns, aligned, plan.trust[pick], plan.doubt[pick])
     return Infill(rows, columns, values)

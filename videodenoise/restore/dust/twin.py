@@ -7,6 +7,7 @@ from videodenoise.refine.learned.twin import outputs
 from videodenoise.restore.dust.detector import network
 from videodenoise.restore.dust.evidence import KNEE, DustEvidence, conditions
 from videodenoise.restore.dust.matching import BELL, WINDOW
+from videodenoise.restore.repair import excess
 
 
 def cells(evidence: DustEvidence) -> Plane:
@@ -18,8 +19,8 @@ def cells(evidence: DustEvidence) -> Plane:
     )
     planes = [
         own - evidence.surround,
-        _outside(*moved),
-        _outside(*still),
+        excess(moved),
+        excess(still),
         (moved[0] + moved[1]) / 2,
         np.abs(moved[0] - moved[1]),
     ]
@@ -32,11 +33,6 @@ def cells(evidence: DustEvidence) -> Plane:
         _compressed(np.abs(first).sum(axis=-1) / 2),
     ]
     return np.dstack([pixels.transpose(1, 3, 0, 2, 4).reshape(rows, columns, 20), *whole])
-
-
-def _outside(first: Plane, second: Plane) -> Plane:
-    """From a pixel's differences from two others, how far it lies outside their range."""
-    return np.minimum(first, second).clip(min=0) + np.maximum(first, second).clip(max=0)
 
 
 def _level(plane: Plane) -> Plane:

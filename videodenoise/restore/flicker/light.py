@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from videodenoise.compute.planes import shrink
 from videodenoise.frame import Plane, Planes
-from videodenoise.restore.flow import flow, resized, warped
+from videodenoise.motion.warp import warped
 
 # The terms are the constant, then luma times each of these powers of (x, y), then U and V.
 POWERS = (0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2)
@@ -22,7 +23,6 @@ OWN_TERMS = 1, 7, 8
 _FITTED = [0, 1, 2, 3, 4, 5, 6], [0, 1, 2, 3, 7], [0, 1, 2, 3, 8]
 # Light is measured on a picture about this long, in which the noise has averaged out.
 _MINIATURE = 96
-_STRIDE = 6
 # In squared levels. It settles terms that a plain picture cannot tell apart.
 _RIDGE = 0.25
 # Tukey's biweight ignores what is off by this many median errors, and is refitted so often.
@@ -37,7 +37,6 @@ _CEILINGS = 255.0, 235.0
 @dataclass(frozen=True)
 class Miniature:
     planes: Plane  # (plane, y, x), blurred
-    guide: Plane  # sharp luma at a standard brightness and contrast
     lit: Plane  # where light has an effect: away from clipped highlights
     noise: float
     ceiling: float | None  # the level at which its highlights are clipped, if any are
@@ -47,16 +46,15 @@ def miniature(planes: Planes) -> Miniature:
     luma = planes[0]
     factor = max(round(max(luma.shape) / _MINIATURE), 1)
     shape = tuple(max(side // factor, 1) for side in luma.shape)
-    small = [resized(plane, shape) for plane in planes]
+    small = [shrink(plane, shape) for plane in planes]
     blurred = np.stack([cv2.GaussianBlur(plane, (5, 5), 1) for plane in small])
     lit = np.ones(shape, np.uint8)
     ceiling = next((c for c in _CEILINGS if abs(small[0].max() - c) < 0.5), None)
     if ceiling:
         lit &= small[0] < ceiling - 3
     lit = cv2.erode(lit, np.ones((3, 3), np.uint8))
-    guide = (small[0] - small[0].mean()) * (48 / (small[0].std() + 1e-6)) + 128
     noise = float(np.median(np.abs(small[0] - blurred[0])[::2, ::2]))
-    return Miniature(blurred, guide.clip(0, 255), lit > 0, noise, ceiling)
+    return Miniature(blurred, lit > 0, noise, ceiling)
 
 
 def positions(count: int) -> Plane:
@@ -73,11 +71,13 @@ def terms(planes: Plane, where: Plane) -> Plane:
     return np.stack([0 * luma + UNIT, *surfaces, *(chroma or [0 * luma] * 2)], axis=1)
 
 
-def light_step(before: Miniature, now: Miniature) -> Plane | None:
-    """The matrix that takes the terms of one frame to those of the next, or None at a cut."""
-    motion = flow(now.guide, before.guide, _STRIDE)
+def light_step(before: Miniature, now: Miniature, motion: Plane) -> Plane | None:
+    """The matrix that takes the terms of one frame to those of the next, or None at a cut.
+
+    `motion` leads from each pixel of `now` to `before`.
+    """
     earlier = np.stack([warped(plane, motion) for plane in before.planes])
-    was_lit = warped(before.lit.astype(np.float32), motion, cv2.BORDER_CONSTANT) > 0.4
+    was_lit = warped(before.lit.astype(np.float32), motion, outside=0) > 0.4
     where = now.lit & was_lit
     # Against the mean of both frames, the noise in either biases nothing.
     middle = terms((now.planes + earlier) / 2, where)

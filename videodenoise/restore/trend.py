@@ -1,6 +1,6 @@
-"""Telling flicker from the light's own course, in series of levels by frame.
+"""Telling flicker and weave from the trend of a series by frame: a brightness, or a position.
 
-Flicker goes up and down; a fade or a switch does not. A series is smoothed at several scales, and
+They go up and down; a fade, a switch or a pan does not. A series is smoothed at several scales, and
 what each scale adds is kept only where it is too large for the flicker that the series shows.
 
 References
@@ -15,10 +15,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from videodenoise.frame import Plane
-from videodenoise.restore import FLICKER_RADIUS
+from videodenoise.restore.repair import ramp
 
 # Straight lines are fitted over so many frames each way, and last a constant over the widest.
-RADIUS = FLICKER_RADIUS - 1
+RADIUS = 24
 _RADII = 2, 5, 11, RADIUS
 # In deviations of the flicker: below the first a detail is dropped, and above the second kept.
 _DOUBTFUL, _CERTAIN = 3.0, 5.0
@@ -29,33 +29,32 @@ _SWING = 1.6
 _FEWEST_SWINGS = 4
 
 
-def trend(series: Plane, centre: int) -> tuple[Plane, Plane]:
-    """For (frame, series), each one's steady level at frame `centre`, and its flicker's deviation.
+def led_trends(series: Plane, centre: int) -> tuple[Plane, Plane]:
+    """`trends`, where what jumps with the first series in the others follows its trend.
 
-    The first series leads. What jumps with it in the others follows its trend, so that the rest of
-    them is judged against less flicker.
+    The rest of them is then judged against less flicker.
     """
     bends = np.diff(series, 2, axis=0)
     shares = bends[:, 0] @ bends / (bends[:, 0] @ bends[:, 0] + 1e-12)
     shares[0] = 0
-    steady, flicker = _separate_trends(series - series[:, :1] * shares, centre)
+    steady, flicker = trends(series - series[:, :1] * shares, centre)
     return steady + steady[0] * shares, np.hypot(flicker, flicker[0] * shares)
 
 
-def _separate_trends(series: Plane, centre: int) -> tuple[Plane, Plane]:
+def trends(series: Plane, centre: int, sloping: bool = False) -> tuple[Plane, Plane]:
+    """For (frame, series), each one's steady level at frame `centre`, and its flicker's deviation.
+
+    A `sloping` series keeps a steady rise, however small.
+    """
     flicker = np.maximum(_roughness(series), _swing(series)) + 1e-9
     medians = _running_median(series)
-    lone = _ramp(np.abs(series - medians) / flicker, _LONE_JUMP, _LONE_JUMP + 1)
-    smoothers = _smoothers(len(series), centre)
+    lone = ramp(np.abs(series - medians) / flicker, _LONE_JUMP, _LONE_JUMP + 1)
+    smoothers = _smoothers(len(series), centre)[: -1 if sloping else None]
     levels = smoothers @ (series + lone * (medians - series))
     details = levels[:-1] - levels[1:]
     spreads = np.linalg.norm(np.diff(smoothers, axis=0), axis=1, keepdims=True) * flicker + 1e-12
-    kept = _ramp(np.abs(details) / spreads, _DOUBTFUL, _CERTAIN)
+    kept = ramp(np.abs(details) / spreads, _DOUBTFUL, _CERTAIN)
     return levels[-1] + (kept * details).sum(axis=0), flicker
-
-
-def _ramp(values: Plane, low: float, high: float) -> Plane:
-    return ((values - low) / (high - low)).clip(0, 1)
 
 
 def _roughness(series: Plane) -> Plane:
@@ -97,7 +96,7 @@ def _smoothers(count: int, centre: int) -> Plane:
     times = np.arange(count) - centre
     rows = [1.0 * (times == 0)]
     for radius in _RADII:
-        weights = np.maximum(1 - (times / (radius + 1)) ** 2, 0)
+        weights = np.maximum(1 - (times / (radius + 1)) ** (8 if radius == RADIUS else 2), 0)
         weights /= weights.sum()
         mean = weights @ times
         rows.append(weights * (1 - mean * (times - mean) / (weights @ (times - mean) ** 2)))

@@ -1,0 +1,156 @@
+"""A sensor's offsets, which stay in their places while the scene moves.
+
+Those of columns and rows show even in a still scene, since they run from edge to edge. Those of
+single pixels can be told from the scene only where it moves.
+"""
+
+from collections.abc import Iterator
+
+import cv2
+import numpy as np
+
+from videodenoise.compute.pairing import paired
+from videodenoise.compute.planes import shrink
+from videodenoise.compute.threads import Workers
+from videodenoise.compute.window import Window
+from videodenoise.footage.bars import picture_floats
+from videodenoise.frame import Frame, Plane, Planes
+from videodenoise.motion.warp import dense, warped
+from videodenoise.restore.repair import Repair, deviation, ramp, sized, window_means, with_picture
+from videodenoise.stage import Frames, Stage, map_windows
+
+# A line is cut into so many parts, and each of those is the median of so many means.
+_PARTS, _MEANS = 8, 5
+# Offsets count when their variance is above the first of these times the doubt between the parts
+# of a line, and in full above the second.
+_DOUBTFUL, _CERTAIN = 0.5, 1.5
+# A step between lines of more deviations than this is an edge of the scene.
+_EDGE = 3.5
+# Frames are compared in cells of this side, where they move by so many pixels.
+_CELL, _LEAST_MOTION = 8, 0.8
+# The pixels' offsets count from the first of these shares of the noise's variance, and in full
+# from the second.
+_FAINT, _PLAIN = 0.03, 0.06
+# The rest of the mean difference from aligned frames is the offsets of the pixels compared with.
+_OWN_SHARE = 0.85
+
+
+class RemoveLineOffsets(Repair[list[Plane]]):
+    name, radius, float_frames = "fixed pattern", 13, 6
+
+    def measure(self, window: Window[Frame]) -> list[Plane]:
+        return [_steps(p, axis) for p in picture_floats(window.centre) for axis in (0, 1)]
+
+    def mend(self, frame: Frame, measured: Window[list[Plane]]) -> Frame:
+        offsets = [_offsets(np.mean(steps, axis=0)) for steps in zip(*measured.items, strict=True)]
+        frame = sized(frame, self.name, size := max(float(each.std()) for each in offsets))
+        if not size:
+            return frame
+        planes = picture_floats(frame)
+        for plane, columns, rows in zip(planes, offsets[::2], offsets[1::2], strict=True):
+            plane -= columns
+            plane -= rows[:, None]
+        return with_picture(frame, planes)
+
+
+def _steps(plane: Plane, axis: int) -> Plane:
+    """(part, line): the step to each line from the one before. The lines run along `axis`."""
+    count, lines = _PARTS * _MEANS, plane.shape[1 - axis]
+    if min(plane.shape) < count:
+        return np.zeros((_PARTS, lines - 1), np.float32)
+    means = shrink(plane, (lines, count)).T if axis else shrink(plane, (count, lines))
+    return np.sort(np.diff(means).reshape(_PARTS, _MEANS, -1), axis=1)[:, 1:-1].mean(axis=1)
+
+
+def _offsets(parts: Plane) -> Plane:
+    """The likeliest independent offsets that have these steps between them."""
+    none = np.zeros(parts.shape[1] + 1, np.float32)
+    if not parts.any():
+        return none
+    ordered = np.sort(parts, axis=0)
+    steps, doubts = ordered[2:-2].mean(axis=0), np.square(ordered[-2] - ordered[1]) / 4
+    # The scene's steps change slowly from line to line, and independent offsets' do not.
+    variance, doubt = deviation(np.diff(steps)) ** 2 / 6, np.median(doubts) + 1e-12
+    share = ramp(variance / doubt, _DOUBTFUL, _CERTAIN)
+    if not share:
+        return none
+    weights = (np.square(steps) < 2 * _EDGE**2 * variance) * variance / (doubts + doubt)
+    return (share * _integrated(steps, weights)).astype(np.float32)
+
+
+def _integrated(steps: Plane, weights: Plane) -> Plane:
+    """Minimises sum(x^2) + sum(weights (diff(x) - steps)^2), by Thomas's algorithm."""
+    sweep, ratio, value, before, pull = [], 0.0, 0.0, 0.0, 0.0
+    for weight, step in zip([*weights.tolist(), 0], [*steps.tolist(), 0], strict=True):
+        pivot = 1 + before * (1 - ratio) + weight
+        ratio, value = weight / pivot, (pull - weight * step + before * value) / pivot
+        before, pull = weight, weight * step
+        sweep.append((ratio, value))
+    result = [0.0]
+    for ratio, value in reversed(sweep):
+        result.append(value + ratio * result[-1])
+    return np.array(result[:0:-1])
+
+
+class RemovePixelOffsets(Stage):
+    name, radius, float_frames = "fixed pattern", 13, 36
+
+    def run(self, frames: Frames, workers: Workers) -> Frames:
+        def means(fed: Frames) -> Iterator[tuple[Window[Planes], Planes]]:
+            return window_means(map_windows(_residuals, fed, 1, workers), self.radius - 1)
+
+        return workers.in_order(
+            lambda p: self._mended(p[0], *p[1]), paired(frames, means), workers.lead
+        )
+
+    def _mended(self, frame: Frame, window: Window[Planes], means: Planes) -> Frame:
+        count = len(window.items)
+        planes, sizes = picture_floats(frame), [0.0]
+        for k, plane in enumerate(planes):
+            total, weights, noise = means[3 * k : 3 * k + 3]
+            sigma, known = noise[0, 0] / (noise[0, 1] + 1e-12), weights > 0.5 * weights.max()
+            if weights.max() * count < 4:
+                continue
+            full = cv2.resize(weights, plane.shape[::-1], interpolation=cv2.INTER_NEAREST)
+            sample, of = total[::3, ::3], full[::3, ::3]
+            known = of > 0.4 * weights.max()
+            variance = deviation(sample[known] / of[known]) ** 2 - np.median(
+                sigma**2 / count / of[known]
+            )
+            if share := ramp(variance / (sigma**2 + 1e-12), _FAINT, _PLAIN):
+                plane -= (
+                    total
+                    * np.float32(share * _OWN_SHARE)
+                    / (full + np.float32(sigma**2 / count / variance))
+                )
+                sizes.append(variance**0.5)
+        return sized(with_picture(frame, planes) if max(sizes) else frame, self.name, max(sizes))
+
+
+def _residuals(window: Window[Frame]) -> Planes:
+    """For each plane: its weighted difference from the aligned frames, the weights by cell, and
+    the deviation of that difference with a count of one. A shot's ends have no weight."""
+    frame, results = window.centre, []
+    before, planes, after = (picture_floats(window.items[k]) for k in (0, window.position, -1))
+    for k, plane in enumerate(planes):
+        cells = tuple(-(-side // _CELL) for side in plane.shape)
+        if not (frame.backward and frame.forward):
+            results += [
+                np.zeros_like(plane),
+                np.zeros(cells, np.float32),
+                np.zeros((1, 2), np.float32),
+            ]
+            continue
+        residual, moves = plane.copy(), np.ones(cells, bool)
+        for other, step in (before[k], frame.backward), (after[k], frame.forward):
+            motion = dense(step.shifts, step.pitch, planes[0].shape, plane.shape)
+            residual = cv2.scaleAdd(warped(other, motion), -step.light[k, 0] / 2, residual)
+            residual -= step.light[k, 1] / 2
+            speeds = np.abs(dense(step.shifts, step.pitch, planes[0].shape, cells)).max(axis=2)
+            moves &= speeds * _CELL > _LEAST_MOTION
+        errors = shrink(np.square(residual), cells)
+        usual = np.quantile(errors, 0.3) + 1e-12
+        weights = moves * np.minimum(usual / (errors + 1e-12), 1).astype(np.float32)
+        residual *= cv2.resize(weights, plane.shape[::-1], interpolation=cv2.INTER_NEAREST)
+        results += [residual, weights, np.array([[usual**0.5, 1]], np.float32)]
+    return tuple(results)

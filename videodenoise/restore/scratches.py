@@ -1,0 +1,278 @@
+"""Scratches: narrow lines down the film that last, and that do not move with the scene.
+
+Lines are found in the means of bands of rows, where the grain has averaged out. A pole is such a
+line too, so each is followed through the frames around before it is taken for a scratch.
+"""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from videodenoise.compute.planes import shrink
+from videodenoise.compute.window import Window
+from videodenoise.footage.bars import picture_floats
+from videodenoise.frame import WHITE, Frame, Plane, Step
+from videodenoise.restore.repair import (
+    Repair,
+    deviation,
+    excess,
+    luma,
+    marked,
+    sized,
+    subsampling,
+    with_picture,
+)
+
+# Bands have about so many rows, and their number lies within these limits.
+_BAND_ROWS, _BANDS = 16, (6, 32)
+# A ridge stands out from the pixels at one of these distances on both sides.
+_DISTANCES = 2, 4, 7
+# In pixels across for each pixel down.
+_STEEPEST = 0.02
+# A line stands out by this share of the picture's range, in this share of the bands.
+_FAINTEST, _SHORTEST = 0.03, 0.45
+_MOST_LINES = 12
+# The limits of a profile's deviation in pixels, and of its exponent: 2 is a bell, and 6 a box.
+_WIDTHS, _EXPONENTS = (0.35, 3.5), (1.8, 6.0)
+_ROUNDS = 4
+# From one frame to the next a scratch moves by less than this many pixels and of its widths.
+_JUMP = 2.0
+_FEWEST_FRAMES = 4
+# A scratch is even and straight. Its depth differs by less than this share from band to band, and
+# it bends by fewer pixels than this times the root of the height.
+_ROUGH, _BENT = 0.17, 0.03
+# It wanders as a whole, by this many times what its slant, bend and width vary.
+_RIGID = 1.5
+# This share of the width at each side is left alone. Blanking and mattes leave lines there.
+_MARGIN = 0.025
+# What the scene's lines do not do: wander by so many pixels, stay behind a motion of so many, or
+# stand still while their depth varies by this share.
+_WANDER, _MOTION, _FLUTTER = 0.18, 0.4, 0.1
+# Things that pass a still pole vary its depth too, and leave it more uneven than this share.
+_UNEVEN = 0.25
+# Where less than this share of the picture's detail shows through a scratch, or more than this
+# share of its length is clipped, it is filled.
+_OPAQUE = 0.5
+
+
+class Line(NamedTuple):
+    course: Plane  # its column as a quadratic in the height, which runs from -1 to 1
+    width: float
+    exponent: float
+    depths: Plane  # by band
+
+    def profile(self, heights: Plane, columns: Plane) -> tuple[Plane, Plane]:
+        """From 0 to 1 at (height, column), and the distances from its middle in widths."""
+        distances = (columns - np.polyval(self.course, heights)[:, None]) / self.width
+        return np.exp(-0.5 * np.abs(distances) ** self.exponent), distances
+
+    def columns(self, heights: Plane, count: int, beyond: int) -> Plane:
+        """At each height, those of `count` that it covers, and so many more on each side."""
+        reach = int(self.width * 9 ** (1 / self.exponent) + 0.5) + beyond
+        middles = np.rint(np.polyval(self.course, heights)).astype(np.intp)
+        return (middles[:, None] + np.arange(-reach, reach + 1)).clip(0, count - 1)
+
+
+class _Sighting(NamedTuple):
+    line: Line
+    drift: float  # of the scene around it since the frame before
+
+
+class RemoveScratches(Repair[list[_Sighting]]):
+    name, radius, float_frames = "scratches", 7, 4
+
+    def measure(self, window: Window[Frame]) -> list[_Sighting]:
+        lines = _find_lines(luma(window.centre))
+        return [_Sighting(line, _drift(window.centre.backward, line)) for line in lines]
+
+    def mend(self, frame: Frame, measured: Window[list[_Sighting]]) -> Frame:
+        height = len(frame.stored[0])
+        lines = [s.line for s in measured.centre if _is_scratch(_track(measured, s), height)]
+        frame = sized(marked(frame), self.name, len(lines))
+        if not lines:
+            return frame
+        planes = picture_floats(frame)
+        covered = np.concatenate([_remove(planes[0], line) for line in lines], axis=1)
+        for plane in planes[1:]:
+            bands, across = _bands(plane, len(lines[0].depths)), subsampling(plane, planes[0])[1]
+            for line in lines:
+                course = (line.course + np.array([0, 0, (1 - across) / 2])) / across
+                width = float(np.hypot(line.width, (across - 1) * 0.4) / across)
+                line = _fitted(bands, Line(course, width, line.exponent, 0 * line.depths), 0)
+                if abs(line.depths.mean()) > line.depths.std():
+                    _remove(plane, line)
+        return marked(with_picture(frame, planes), *covered)
+
+
+def _heights(count: int) -> Plane:
+    return (np.arange(count) + 0.5) * (2 / count) - 1
+
+
+def _bands(plane: Plane, count: int) -> Plane:
+    return shrink(plane, (count, plane.shape[1])).astype(float)
+
+
+def _find_lines(plane: Plane) -> list[Line]:
+    """The strongest first. Each is taken out of the bands, which may uncover another beside it."""
+    if len(plane) < 2 * _BANDS[0] or plane.shape[1] < 4 * _DISTANCES[-1]:
+        return []
+    bands = _bands(plane, int(np.clip(len(plane) // _BAND_ROWS, *_BANDS)))
+    least = _FAINTEST * np.ptp(np.percentile(bands[:, ::4], (1, 99))) + 1e-6
+    lines: list[Line] = []
+    for _ in range(2):
+        for guess in _ridges(bands.astype(np.float32), least, _STEEPEST * len(plane))[
+            : _MOST_LINES - len(lines)
+        ]:
+            line = _fitted(bands, guess, _ROUNDS)
+            if np.mean(line.depths * np.sign(guess.depths) > least) >= _SHORTEST:
+                lines.append(_added(bands, line, -1))
+        if not lines:
+            break
+    return [_added(bands, _fitted(bands, _added(bands, line, 1), 2), -1) for line in lines]
+
+
+def _added(bands: Plane, line: Line, sign: int) -> Line:
+    heights = _heights(len(bands))
+    columns = line.columns(heights, bands.shape[1], 1)
+    values = line.depths[:, None] * line.profile(heights, columns)[0]
+    bands[np.arange(len(bands))[:, None], columns] += sign * values
+    return line
+
+
+def _ridges(bands: Plane, least: float, steepest: float) -> list[Line]:
+    """Straight lines along which the bands have a ridge, by a Hough transform."""
+    (count, width), most = bands.shape, _DISTANCES[-1]
+    padded = cv2.copyMakeBorder(bands, 0, 0, most, most, cv2.BORDER_REPLICATE)
+    sizes = np.stack(
+        [excess([bands - padded[:, most + k :][:, :width] for k in (-d, d)]) for d in _DISTANCES]
+    )
+    ridges = sizes.max(axis=0).clip(min=0) + sizes.min(axis=0).clip(max=0)
+    votes = np.sign(ridges) * np.sqrt(np.abs(ridges))  # so that no few bands make a line
+    slants = np.arange(-np.ceil(steepest), np.ceil(steepest) + 1) / 2
+    shears = (np.array([[1, 2 * s / count, s / count - s], [0, 1, 0]]) for s in slants)
+    flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+    scores = np.stack(
+        [cv2.warpAffine(votes, m, (width, count), flags=flags).mean(0) for m in shears]
+    )
+    best = np.abs(scores).argmax(axis=0)
+    signed = scores[best, np.arange(width)]
+    found: list[Line] = []
+    left = np.abs(signed) * (np.abs(_heights(width)) < 1 - 2 * _MARGIN)
+    while len(found) < _MOST_LINES and left[x := left.argmax()] > 0.8 * least**0.5:
+        depths = np.full(count, signed[x] * abs(signed[x]))
+        found.append(Line(np.array([0, slants[best[x]], x]), 1.0, 2.0, depths))
+        left[max(x - most, 0) : x + most + 1] = 0
+    return found
+
+
+def _fitted(bands: Plane, line: Line, rounds: int) -> Line:
+    """Fit its depths, and in each round its shape too, by Gauss and Newton's method.
+
+    The fit is to the differences along the bands, which in the scene are mostly near zero.
+    """
+    heights = _heights(len(bands))
+    near = np.exp(-0.5 * np.subtract.outer(*2 * [np.arange(len(bands))]) ** 2)
+    for turn in range(rounds + 1):
+        columns = line.columns(heights, bands.shape[1], 2)
+        seen = np.diff(np.take_along_axis(bands, columns, 1))
+        profile, distances = line.profile(heights, columns)
+        model = np.diff(profile)
+        errors = seen - line.depths[:, None] * model
+        squares = np.square(errors - errors.mean(axis=1, keepdims=True))
+        weights = 1 / (squares + squares.mean(axis=1, keepdims=True) + squares.mean() / 4 + 1e-12)
+        matches, norms = (near @ (weights * model * part).sum(axis=1) for part in (seen, model))
+        line = line._replace(depths=matches / (norms + 1e-30))
+        if turn == rounds:
+            break
+        sizes = np.abs(distances) + 1e-9
+        outward = line.depths[:, None] * profile * sizes**line.exponent * line.exponent / 2
+        sideways = outward * np.sign(distances) / (sizes * line.width)
+        slopes = [sideways * heights[:, None] ** k for k in (2, 1, 0)]
+        basis = np.diff([*slopes, outward, -outward * np.log(sizes)]).reshape(5, -1)
+        weighted = basis * weights.ravel()
+        normal, errors = weighted @ basis.T, seen - line.depths[:, None] * model
+        normal += np.diag(0.05 * normal.diagonal() + 1)
+        steps = np.linalg.solve(normal, weighted @ errors.ravel()).clip(-0.7, 0.7)
+        width = float(np.clip(line.width * np.exp(steps[3]), *_WIDTHS))
+        exponent = float(np.clip(line.exponent * np.exp(steps[4] * (turn > 1)), *_EXPONENTS))
+        line = Line(line.course + steps[:3], width, exponent, line.depths)
+    return line
+
+
+def _drift(step: Step | None, line: Line) -> float:
+    """From the nodes on either side. Those on the line may have followed it."""
+    if step is None:
+        return 0.0
+    distances = np.abs(np.arange(step.shifts.shape[1]) - line.course[2] / step.pitch)
+    beside = step.shifts[:, (distances > 1) & (distances < 4), 1]
+    return -float(np.median(beside)) if beside.size else 0.0
+
+
+def _track(measured: Window[list[_Sighting]], seen: _Sighting) -> list[_Sighting]:
+    """The same line in as many consecutive frames as show it."""
+    track = [seen]
+    for frames in (
+        measured.items[: measured.position][::-1],
+        measured.items[measured.position + 1 :],
+    ):
+        track.reverse()
+        for sightings in frames:
+            errors = [_unlikeness(track[-1].line, other.line) for other in sightings]
+            if min(errors, default=np.inf) > 1:
+                break
+            track.append(sightings[int(np.argmin(errors))])
+    return track
+
+
+def _unlikeness(one: Line, other: Line) -> float:
+    ratio = one.depths.mean() * one.width / (other.depths.mean() * other.width + 1e-30)
+    if not 0.5 < ratio < 2:
+        return np.inf
+    return float(np.abs(one.course - other.course)[1:].sum() / (_JUMP + one.width))
+
+
+def _is_scratch(track: list[_Sighting], height: int) -> bool:
+    if len(track) < _FEWEST_FRAMES:
+        return False
+    courses = np.array([seen.line.course for seen in track])
+    depths = np.array([seen.line.depths / seen.line.depths.mean() for seen in track])
+    widths, roughness = [seen.line.width for seen in track], deviation(np.diff(depths))
+    if (
+        roughness > _ROUGH
+        or np.median(np.abs(courses[:, 0])) > _BENT * height**0.5
+        or np.median(widths) > 0.9 * _WIDTHS[1]
+    ):
+        return False
+    moves, drifts = np.diff(courses[:, 2]), np.array([seen.drift for seen in track[1:]])
+    # A pole that is nearer than the scene, or is carried, moves at a steady speed of its own.
+    wander = min(np.std(moves), np.std(moves - drifts))
+    reshaping = deviation(np.diff(courses[:, :2], axis=0)) + np.std(np.diff(widths))
+    if wander > max(_WANDER, _RIGID * reshaping):
+        return True
+    if np.abs(drifts).mean() > _MOTION:
+        return bool(abs(moves @ drifts) < drifts @ drifts / 3)
+    flutter = deviation(np.diff(depths, axis=0))
+    is_whole = np.median(depths.std(axis=1)) < _UNEVEN
+    return bool(
+        abs(moves.mean()) < _WANDER and is_whole and flutter > max(_FLUTTER, 1.5 * roughness)
+    )
+
+
+def _remove(plane: Plane, line: Line) -> Plane:
+    """Subtract it where the picture shows through, and fill the rest. Returns its pixels (y, x)."""
+    heights, rows = _heights(len(plane)), np.arange(len(plane))[:, None]
+    columns = line.columns(heights, plane.shape[1], 1)
+    profile, strip = line.profile(heights, columns)[0], plane[rows, columns]
+    depths = np.interp(heights, _heights(len(line.depths)), line.depths)[:, None]
+    shares = np.linspace(0, 1, columns.shape[1])
+    between = strip[:, :1] * (1 - shares) + strip[:, -1:] * shares
+    hidden = (strip < 0.5) | (np.abs(strip - WHITE) < 0.5)
+    lag = min(_BAND_ROWS // 2, len(plane) // 2)
+    detail = np.abs(strip[lag:] - strip[:-lag]).mean(axis=0)
+    middle = len(detail) // 2
+    if detail[middle] < _OPAQUE * min(detail[0], detail[-1]) or hidden[:, middle].mean() > _OPAQUE:
+        hidden[:] = True
+    plane[rows, columns] = np.where(hidden & (profile > 0.05), between, strip - depths * profile)
+    covered = np.abs(depths * profile) > np.abs(line.depths).max() / 8
+    return np.stack([np.nonzero(covered)[0], columns[covered]])

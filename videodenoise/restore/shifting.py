@@ -1,0 +1,44 @@
+"""Moving the lines of a plane by fractions of a pixel, without blurring them."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from videodenoise.compute.jit import kernel
+from videodenoise.compute.simd import WIDE, load, pointer, splat, store
+from videodenoise.frame import Plane
+
+# Lanczos's kernel of this many taps is flat to 1% up to 0.4 cycles a pixel.
+_TAPS = 16
+
+
+def shifted_rows(plane: Plane, shifts: Plane) -> Plane:
+    """Each row as it is at x + its shift. The end pixels stand for those beyond."""
+    whole = np.floor(shifts).astype(np.intp)
+    offsets = np.arange(_TAPS) - (_TAPS // 2 - 1)
+    distances = offsets - (shifts - whole)[:, None]
+    taps = np.sinc(distances) * np.sinc(distances / (_TAPS // 2))
+    taps /= taps.sum(axis=1, keepdims=True)
+    return filtered_rows(np.ascontiguousarray(plane), whole + offsets[0], taps.astype(np.float32))
+
+
+@kernel
+def filtered_rows(plane: Plane, starts: Plane, taps: Plane) -> Plane:
+    height, width = plane.shape
+    result = np.empty(height * width + WIDE, np.float32)  # the last vector may overhang
+    line = np.empty(width + _TAPS + WIDE, np.float32)
+    for y in range(height):
+        row, start = plane[y], starts[y]
+        for x in range(len(line)):
+            line[x] = row[np.uintp(min(max(x + start, 0), width - 1))]
+        for x in range(0, width, WIDE):
+            total = splat(0, WIDE)
+            for k in range(_TAPS):
+                total += load(pointer(line), x + k, WIDE) * taps[y, k]
+            store(pointer(result), y * width + x, total)
+    return result[: height * width].reshape(height, width)
+
+
+def filtered_rows_twin(plane: Plane, starts: Plane, taps: Plane) -> Plane:
+    places = (starts[:, None] + np.arange(plane.shape[1] + _TAPS - 1)).clip(0, plane.shape[1] - 1)
+    windows = sliding_window_view(np.take_along_axis(plane, places, 1), _TAPS, axis=1)
+    return (windows * taps[:, None]).sum(axis=2)
