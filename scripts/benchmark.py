@@ -9,7 +9,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from bench import cost, pages, quality
+from bench import bursts, cost, pages, quality
 from bench.noise import NOISES
 from bench.peers import PEERS
 from bench.results import Results
@@ -18,6 +18,7 @@ from bench.setup import OURS, ROOT, Setup
 SECTIONS = {
     "quality": quality.ours,
     "peers": quality.peers,
+    "bursts": bursts.measure,
     "time": cost.whole_commands,
     "stages": cost.stages,
     "sizes": cost.sizes,
@@ -44,6 +45,7 @@ def parse() -> argparse.Namespace:
     add, rows = parser.add_argument, [*OURS, *PEERS]
     add("sections", nargs="+", choices=[*SECTIONS, "print", "write"], metavar="SECTION")
     add("--clips", type=Path, metavar="FOLDER", help="clean clips")
+    add("--bursts", type=Path, metavar="FOLDER", help="videos of still scenes from a tripod")
     add("--results", type=Path, default=ROOT / "docs/benchmark.json", metavar="FILE")
     add("--only", nargs="+", choices=rows, metavar="ROW", help=", ".join(rows))
     add("--noise", nargs="+", choices=NOISES, metavar="KIND", help=", ".join(NOISES))
@@ -53,8 +55,10 @@ def parse() -> argparse.Namespace:
     add("--shrink", type=int, default=1, help="divide the timed clips' sides, for a trial run")
     add("--clip-frames", type=int, default=20, help="read from each clean clip")
     options = parser.parse_args()
-    if not options.clips and set(options.sections) - {"print", "write", "sample"}:
+    if not options.clips and set(options.sections) - {"print", "write", "sample", "bursts"}:
         parser.error("name a folder of clean clips with --clips")
+    if "bursts" in options.sections and not options.bursts:
+        parser.error("name a folder of tripod bursts with --bursts")
     if min(options.shrink, options.clip_frames - 1, (options.frames or 2) - 1) < 1:
         parser.error("a clip needs two frames or more, and --shrink is 1 or more")
     return options

@@ -16,9 +16,9 @@ from collections.abc import Callable
 
 import numpy as np
 from bench import table
-from videodenoise.refine.aligned.patches import BORDER
 
 from videodenoise.compute.grid import Grid
+from videodenoise.motion.patches import BORDER
 from videodenoise.noise.field import variance_map
 from videodenoise.profile import PlaneNoise
 from videodenoise.refine.learned import twin

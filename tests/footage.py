@@ -3,9 +3,11 @@
 import numpy as np
 from scipy import ndimage
 
+from videodenoise.compute.threads import Workers
 from videodenoise.engine.stream import denoise_planes
-from videodenoise.frame import Layout
+from videodenoise.frame import Frame, Layout
 from videodenoise.settings import Settings
+from videodenoise.stage import run_stages
 
 
 def scene(frames=10, height=48, width=64, seed=0, speed=1):
@@ -37,6 +39,14 @@ def with_noise(clean, sigma=15, seed=1, blur=0):
 def error(result, truth):
     """The root mean square error."""
     return float(np.sqrt(np.mean((np.asarray(result, float) - truth) ** 2)))
+
+
+def through(stages, planes):
+    """The frames that some stages make of a list of (T, H, W) planes."""
+    layout = Layout("grey" if len(planes) == 1 else "yuv")
+    with Workers(2) as workers:
+        frames = (Frame(stored, layout) for stored in zip(*planes, strict=True))
+        return list(run_stages(stages, frames, workers))
 
 
 def run(planes, layout=None, lead=0, **options):

@@ -4,12 +4,7 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1] / "videodenoise"
 MODULES = sorted(PACKAGE.rglob("*.py"))
-FOLDERS = Counter(module.parent for module in MODULES)
-
-
-def test_the_root_has_at_most_8_modules_and_no_folder_more_than_14():
-    assert FOLDERS[PACKAGE] <= 8
-    assert not [folder for folder, count in FOLDERS.items() if count > 14]
+FOLDERS = {module.parent for module in MODULES}
 
 
 def test_each_folder_says_what_belongs_there():

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from videodenoise.compute.planes import shrink
 from videodenoise.frame import WHITE, Layout, Plane, Planes
 
 # Luma, red against blue, and green against both. The rows are orthogonal and of one length, so
@@ -18,6 +19,8 @@ _LARGEST = 1e9
 # The span of the ordered dither at 8 bits, in code values. Being under one, it leaves whole values
 # alone. The eye sees steps in chroma less, so there it costs less error.
 _DITHER_SPANS = (0.9, 0.5, 0.5)
+# It fades out in blocks of this side as pixels two apart come to differ by so many codes.
+_DITHER_BLOCK, _ROUGH = 16, (0.15, 0.35)
 
 
 def to_working(stored: Planes, layout: Layout) -> Planes:
@@ -69,11 +72,23 @@ def to_stored(
         if counted and original.dtype.kind != "f":
             values += ordered_dither(values.shape, 1.0)
         elif dither and layout.peak == 255 and original.dtype.kind != "f":
-            values += ordered_dither(
-                values.shape, _DITHER_SPANS[index if layout.colour == "yuv" else 0]
-            )
+            _dither_smooth_areas(values, _DITHER_SPANS[index if layout.colour == "yuv" else 0])
         planes.append(quantised(values, original.dtype, layout))
     return (*planes, *source[len(planes) :])
+
+
+def _dither_smooth_areas(values: Plane, span: float) -> None:
+    """Elsewhere the picture's own detail keeps it from banding, and a dither is only more error."""
+    import cv2
+
+    (height, width), pattern = values.shape, ordered_dither(values.shape, span)
+    if min(height, width) >= _DITHER_BLOCK:
+        rows = values[1 :: _DITHER_BLOCK // 4]
+        blocks = height // _DITHER_BLOCK, width // _DITHER_BLOCK
+        share = np.interp(shrink(cv2.absdiff(rows[:, 2:], rows[:, :-2]), blocks), _ROUGH, (1, 0))
+        size, nearest = (width, height), cv2.INTER_NEAREST
+        pattern = pattern * cv2.resize(share.astype(np.float32), size, interpolation=nearest)
+    values += pattern
 
 
 def quantised(values: Plane, dtype: np.dtype, layout: Layout) -> Plane:

@@ -100,7 +100,7 @@ def count(clip: clips.Clip, keywords: dict[str, Any]) -> dict[str, float]:
     with meter.attached():
         stages.denoise(clip, keywords)
     found = meter.per_sample(clip)
-    del found[stages.BEFORE]  # its work is fixed for each frame, so it holds for no other size
+    found.pop("noise", 0)  # its work is fixed for each frame, so it holds for no other size
     return found
 
 

@@ -68,7 +68,7 @@ def _headline(results: Results) -> str:
         return f"{own - max(filter(None, peers)):+.1f} dB" if own and any(peers) else ""
 
     noises, peers = (
-        {"white20": "White noise", "grain": "Grain", "h264": "Compressed"},
+        {"white20": "White noise", "grain": "Grain", "h264": "Compressed", "bursts": "Real noise"},
         ("V-BM3D", "Degrain"),
     )
     rows = [
@@ -150,6 +150,16 @@ def _by_noise(results: Results, figure: str) -> str:
     }
     filled = ([titles[noise], *cells] for noise, cells in rows.items() if any(cells))
     return table.whole(["Noise", *map(_name, columns)], filled)
+
+
+def _bursts(results: Results) -> str:
+    columns = [row for row in (*PEERS, *OURS) if _scores(results, row, "bursts")]
+    names = {name: None for row in columns for name in _scores(results, row, "bursts")}
+    rows = (
+        [name, *(_scores(results, row, "bursts").get(name, {}).get("psnr", "") for row in columns)]
+        for name in names
+    )
+    return table.whole(["Burst", *map(_name, columns)], rows)
 
 
 def _orders(results: Results) -> str:
@@ -242,6 +252,7 @@ BLOCKS = {
     "wins": _wins,
     "noise": lambda results: _by_noise(results, "psnr"),
     "flicker": lambda results: _by_noise(results, "flicker"),
+    "bursts": _bursts,
     "orders": _orders,
     "sizes": _sizes,
     "length": _length,

@@ -1,16 +1,15 @@
 """Where the engine's time goes, on one core: python -m bench.stages ANSWER CLIP KEYWORDS
 
-It knows no stage by name: whatever stages a plan holds are metered as they are made.
+It knows no stage by name: whatever stages a plan holds are metered.
 """
 
 import json
-import re
 import resource
 import sys
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -21,12 +20,13 @@ import numpy as np
 
 from bench import clips
 from videodenoise.compute.threads import Ahead, Workers
+from videodenoise.engine import stream
 from videodenoise.engine.stream import denoise_planes
 from videodenoise.frame import Layout
-from videodenoise.methods.interface import Stage
 from videodenoise.settings import Settings
+from videodenoise.stage import Frames, Stage, run_stages
 
-BEFORE, AFTER = "noise and cuts", "rounding"
+AFTER = "rounding"
 _PROBE_SECONDS = 0.002
 
 
@@ -34,7 +34,7 @@ class Meter:
     """Charges a clock's advance to the stage that is running, and not to those that wait on it."""
 
     def __init__(self, clock: Callable[[], float]) -> None:
-        self.by_stage: dict[str, float] = defaultdict(float, {BEFORE: 0})
+        self.by_stage: dict[str, float] = defaultdict(float)
         self.in_pool, self.tasks_running = 0.0, 0
         self._clock, self._running, self._since = clock, [AFTER], clock()
 
@@ -64,16 +64,9 @@ class Meter:
     @contextmanager
     def attached(self) -> Iterator[None]:
         """Meter every stage, and do the work of the pool and of side threads on the spot."""
-        make_stage = Stage.__init__
 
-        def make_metered(stage: Stage, *arguments: Any, **keywords: Any) -> None:
-            make_stage(stage, *arguments, **keywords)
-            name, run = re.sub(r" \d+\b", "", stage.name), stage.run
-
-            def metered(frames: Iterator[Any], *others: Any) -> Iterator[Any]:
-                return self.charged(name, run(self.charged(BEFORE, frames), *others))
-
-            object.__setattr__(stage, "run", metered)
+        def metered(stages: Sequence[Stage], frames: Frames, workers: Workers, _: Any) -> Frames:
+            return run_stages(stages, frames, workers, lambda s, made: self.charged(s.name, made))
 
         def submit(_: Workers, task: Callable[..., Any], *given: Any, **named: Any) -> Future[Any]:
             done: Future[Any] = Future()
@@ -85,7 +78,7 @@ class Meter:
             return done
 
         replaced = [
-            (Stage, "__init__", make_metered),
+            (stream, "run_stages", metered),
             (Workers, "submit", submit),
             (Ahead, "__init__", lambda own, items, *_, **__: setattr(own, "items", iter(items))),
             (Ahead, "__next__", lambda own: next(own.items)),

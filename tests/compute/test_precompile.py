@@ -13,7 +13,7 @@ def first(x):
 def second(x):
     return x + 2
 
-def rehearsal():
+def warming():
     first(0), second(0)
 """
 PROGRAM = """
@@ -21,20 +21,20 @@ import time
 from numba import types
 from videodenoise.compute.cache import CacheEntry
 from videodenoise.compute.precompile import precompiling
-from kernels import first, rehearsal, second
+from kernels import first, warming, second
 
-with precompiling(rehearsal, cores=2):
+with precompiling(warming, cores=2):
     first(1)
     while not CacheEntry(second.py_func, (types.int64,)).payload():
         time.sleep(0.05)
     print(second(1), sum(second.stats.cache_misses.values()))
 """
-REHEARSAL = """
+WARM_UP = """
 from videodenoise.compute.precompile import noted_calls
-from videodenoise.engine.rehearsal import rehearse
+from videodenoise.engine.warm_up import warm_up
 from videodenoise.settings import Settings
 
-calls = noted_calls(lambda: (rehearse(Settings(), 3), print("finished")))
+calls = noted_calls(lambda: (warm_up(Settings(), 3), print("finished")))
 print(*{kernel.py_func.__module__ for kernel, _ in calls})
 """
 
@@ -57,6 +57,6 @@ def test_a_child_process_compiles_the_kernel_that_the_run_has_yet_to_reach(tmp_p
     assert output(PROGRAM, tmp_path) == ["3", "0"]
 
 
-def test_the_rehearsal_of_the_default_gets_through_every_stage_with_idle_kernels(tmp_path):
-    words = output(REHEARSAL, tmp_path)
+def test_the_warm_up_of_the_default_gets_through_every_stage_with_idle_kernels(tmp_path):
+    words = output(WARM_UP, tmp_path)
     assert {"finished", "videodenoise.methods.osa.kernel", "videodenoise.refine.wiener"} <= {*words}

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tests.footage import error, noise, run, scene, to_bytes, with_noise
-from videodenoise.engine.bars import find_bars
+from videodenoise.footage.bars import find_bars
 from videodenoise.frame import Layout
 
 DIM = 30 + 0.3 * scene(5, 64, 80)

@@ -2,15 +2,21 @@ import itertools
 import threading
 import time
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import videodenoise as vd
 from tests.footage import error, noise, run, scene, to_bytes, with_noise
+from videodenoise.engine.presets import PRESETS
 from videodenoise.engine.stream import denoise_planes, margin, memory_needed, plan
+from videodenoise.footage.repeats import MAX_REPEAT_COUNT
 from videodenoise.frame import Layout
+from videodenoise.refine import lattice
+from videodenoise.refine.learned import runtime
 from videodenoise.settings import PRESET_NAMES, Settings
+from videodenoise.stage import Stage, margin_of
 
 CLEAN = scene()
 NOISY = with_noise(CLEAN)
@@ -23,8 +29,11 @@ def colour(frames, height, width):
 
 
 @pytest.mark.parametrize("preset", PRESET_NAMES)
-def test_the_thread_count_changes_no_pixel(preset):
-    planes = [plane.astype(np.float32) for plane in colour(4, 140, 270)[1]]
+def test_the_thread_count_changes_no_pixel(preset, monkeypatch):
+    planes = [plane.astype(np.float32) for plane in colour(4, 140, 720)[1]]
+    # Several tiles each way in luma, two across in chroma, and several bands of each kind.
+    assert np.all(np.array([140, 360]) > lattice.TILE)
+    monkeypatch.setattr(runtime, "BAND_ROWS", 48)
     one, many = (run(planes, preset=preset, threads=threads) for threads in (1, 5))
     assert all(map(np.array_equal, one, many))
 
@@ -37,6 +46,61 @@ def test_a_part_of_a_clip_with_its_margins_comes_out_as_in_the_whole(preset):
     (whole,) = run([clip], preset=preset)
     (part,) = run([clip[7 : 2 * radius + 12]], lead=radius, preset=preset)
     np.testing.assert_array_equal(part[:5], whole[radius + 7 : radius + 12])
+
+
+@pytest.mark.parametrize("preset", ["fast", "balanced"])
+def test_a_part_comes_out_as_in_the_whole_on_frames_of_several_tiles_and_bands(preset, monkeypatch):
+    monkeypatch.setattr(runtime, "BAND_ROWS", 48)
+    radius = margin_of(plan(Settings(preset=preset)).stages[1:]) + 1  # there are no repeats
+    clip = with_noise(scene(2 * radius + 6, 140, 350))
+    (whole,), (part,) = run([clip], preset=preset), run([clip[2:-2]], lead=radius, preset=preset)
+    np.testing.assert_array_equal(part[:2], whole[radius + 2 : radius + 4])
+
+
+def test_the_default_grows_its_window_three_times_and_some_pixels_stop_sooner():
+    assert plan(Settings()).in_effect["iterations"] == 3
+    results = list(denoise_planes(zip(NOISY), Layout(), Settings(), map_steps=True))
+    assert {2, 3} <= set(np.unique([result.steps_taken for result in results]))
+
+
+def test_osas_own_estimate_lies_between_input_and_result_and_depends_on_the_order():
+    errors = []
+    for order in range(3):
+        results = list(denoise_planes(zip(NOISY), Layout(), Settings(order=order), keep_osa=True))
+        errors.append(error([result.osa_planes[0] for result in results], CLEAN))
+        assert error([result.planes[0] for result in results], CLEAN) < errors[-1] < 15 / 1.5
+    assert np.diff(sorted(errors)).min() > 0.005
+
+
+@pytest.mark.parametrize(("blur", "share"), [(0, 1.01), (0.8, 0.89)])
+def test_osa_alone_is_as_good_as_the_paper_in_any_preset_and_better_on_grain(blur, share):
+    clean = scene(8, 96, 96)
+    noisy = with_noise(clean, 15, blur=blur)
+    fast, best = (run([noisy], preset=name, refine=False)[0] for name in ("fast", "best"))
+    np.testing.assert_array_equal(fast, best)
+    assert error(fast, clean) < share * error(run([noisy], preset="paper")[0], clean)
+
+
+@pytest.mark.parametrize("strength", [0, 0.3])
+def test_chroma_is_denoised_as_well_however_little_luma_is(strength):
+    _, planes = colour(5, 48, 64)
+    full, (luma, *chroma) = run(planes), run(planes, strength=strength, chroma_strength=1)
+    np.testing.assert_array_equal(chroma, full[1:])
+    assert error(luma, planes[0]) == pytest.approx(strength * error(full[0], planes[0]), rel=0.02)
+
+
+def test_a_new_stage_is_one_class_and_one_entry_in_a_preset(monkeypatch):
+    class Darken(Stage):
+        name, radius = "darken", 2
+
+        def run(self, frames, workers):
+            return (replace(f, estimate=tuple(p / 2 for p in f.estimate)) for f in frames)
+
+    settings, fast = Settings(preset="fast"), PRESETS["fast"]
+    before, plain = margin(settings), run([NOISY], preset="fast")[0]
+    monkeypatch.setitem(PRESETS, "fast", replace(fast, classical=(*fast.classical, Darken())))
+    assert margin(settings) == before + 2 * MAX_REPEAT_COUNT
+    assert error(run([NOISY], preset="fast")[0], plain / 2) < 0.6
 
 
 def test_each_preset_is_cleaner_than_the_faster_one():

@@ -3,13 +3,14 @@ import pytest
 
 import videodenoise as vd
 from tests.footage import error, noise, run, scene, to_bytes, with_noise
-from tests.refine.test_aligned import working_frames
-from tests.refine.test_twin import NOISE, pair
+from tests.refine.clips import NOISE, pair, with_estimates
 from videodenoise.compute.threads import Workers
+from videodenoise.compute.window import Window
 from videodenoise.engine.stream import plan
 from videodenoise.errors import UsageError
 from videodenoise.frame import Layout
-from videodenoise.refine.aligned.stage import MergeSettings, neighbourhoods
+from videodenoise.motion.fields import motion_fields
+from videodenoise.refine.aligned.neighbourhood import MergeSettings, Neighbourhood
 from videodenoise.refine.learned import evidence, runtime, twin
 from videodenoise.refine.learned.network import WEIGHTS, shipped
 from videodenoise.settings import Settings
@@ -20,9 +21,9 @@ NETWORKS = sorted(path.stem for path in WEIGHTS.glob("*.npz"))
 def seen(planes, height, width):
     """The evidence for the first of three frames, with the noise clipped at both ends."""
     noisy, pilot = zip(*(pair(3, height, width, seed) for seed in range(3)), strict=True)
-    frames, settings = working_frames(noisy, pilot), MergeSettings(2)
+    frames, settings = with_estimates(noisy, pilot), MergeSettings(2)
     with Workers(1) as workers:
-        around = next(neighbourhoods(iter(frames), workers, 2))
+        around = Neighbourhood(Window(frames, 0), motion_fields(Window(frames, 0), workers))
         luma = evidence.luma_evidence(around, settings, workers)._replace(limits=(70, 170))
         chroma = evidence.chroma_evidence(around, luma.wiener, settings, workers)
     return frames[0].grids[0], [luma] if planes == 1 else chroma
@@ -62,7 +63,7 @@ def test_noise_on_a_flat_field_leaves_its_mean_and_no_pattern_of_cells(preset):
     results = run(noisy, preset=preset), run(noisy, refiner="classical")
     for source, result, classical in zip(noisy, *results, strict=True):
         assert abs(result.mean() - source.mean()) < 0.1
-        assert result.std() < 0.8 * classical.std()
+        assert result.std() < min(1, 0.8 * classical.std())
         assert result.reshape(-1, 16, 8, 16, 8).mean(axis=(0, 1, 3)).std() < 0.05
 
 
@@ -103,7 +104,8 @@ def test_a_flash_of_one_frame_stays():
 def test_a_network_runs_only_under_the_learned_refiner(options, refiner):
     own = plan(Settings(**options))
     assert own.in_effect.get("refiner") == refiner
-    assert own.stages[1].name.startswith("OSA")
+    names = [stage.name for stage in own.stages]
+    assert names[names.index("conversion") + 1] == "OSA"
     assert any("network" in stage.name for stage in own.stages) == (refiner == "learned")
 
 

@@ -1,4 +1,3 @@
-import itertools
 import sys
 
 import numpy as np
@@ -7,14 +6,16 @@ import pytest
 if sys.platform != "linux":
     pytest.skip("the benchmark needs Linux", allow_module_level=True)
 
-from bench import pages, quality, stages
+from bench import bursts, pages, quality, stages
 from bench.noise import NOISES
 from bench.results import Results
 from bench.setup import ROOT
 
 from tests.footage import noise, scene, to_bytes
 from videodenoise.compute.threads import Workers
-from videodenoise.methods.interface import Stage
+from videodenoise.engine import stream
+from videodenoise.frame import Frame
+from videodenoise.stage import Stage
 
 
 def test_the_pages_hold_what_the_results_file_gives():
@@ -33,8 +34,8 @@ def test_a_speed_is_a_ratio_within_one_run(tmp_path):
         results.put(section, row, "white20", "clip", value={"psnr": psnr})
         results.put("time", row, value=shape | {"seconds": seconds, "run": run})
     fast, best = pages.blocks(Results(results.path))["headline"].splitlines()[2:4]
-    assert "| +1.0 dB |  |  | 3.0x |" in fast
-    assert best.endswith("| +3.0 dB |  |  |  |  |")
+    assert "| +1.0 dB |  |  |  | 3.0x |" in fast
+    assert best.endswith("| +3.0 dB |  |  |  |  |  |")
 
 
 @pytest.mark.parametrize("content", ["", "[]", '{"version": 2}'])
@@ -70,21 +71,27 @@ def test_compressed_noise_keeps_an_odd_size():
 def test_any_stage_is_charged_its_own_work_and_the_pools_share_is_told_apart():
     spent = []
 
-    def costing(serial, pooled):
-        def run(frames, workers):
+    class Costing(Stage):
+        def __init__(self, name, serial, pooled):
+            self.name, self.serial, self.pooled = name, serial, pooled
+
+        def run(self, frames, workers):
             for frame in frames:
-                spent.append(serial)
-                workers.each(spent.append, [pooled])
+                spent.append(self.serial)
+                workers.each(spent.append, [self.pooled])
                 yield frame
 
-        return run
-
     meter = stages.Meter(lambda: sum(spent))
+    plan = [Costing("motion", 2, 10), Costing("merge", 0, 20), Costing("merge", 3, 0)]
     with meter.attached(), Workers(2) as workers:
-        stream = (spent.append(1) for _ in itertools.repeat(None, 3))
-        for name, *cost in (("motion", 2, 10), ("merge 1", 0, 20), ("merge 2", 3, 0)):
-            stream = Stage(name, 0, costing(*cost)).run(stream, workers)
-        for _ in stream:
+        for _ in stream.run_stages(plan, iter([Frame(())] * 3), workers, None):
             spent.append(4)
-    assert meter.by_stage == {stages.BEFORE: 3, "motion": 36, "merge": 69, stages.AFTER: 12}
+    assert meter.by_stage == {"motion": 36, "merge": 69, stages.AFTER: 12}
     assert meter.in_pool == 90
+
+
+def test_a_bursts_two_halves_give_the_true_error_although_both_are_noisy():
+    clean = scene(1, 96, 96)
+    burst = clean + noise((bursts.INPUT_FRAMES + 8, 96, 96), 6)
+    result = np.repeat(clean + noise(clean.shape, 2, seed=5), bursts.INPUT_FRAMES, axis=0)
+    assert bursts.psnr(result, burst) == pytest.approx(20 * np.log10(255 / 2), abs=0.3)

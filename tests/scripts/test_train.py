@@ -1,4 +1,5 @@
 import os
+from contextlib import nullcontext
 from dataclasses import replace
 
 import cv2
@@ -10,9 +11,9 @@ if not os.environ.get("CI"):
 
 import torch
 from train import footage
-from train.examples import Task
+from train.examples import Scenes
 from train.network import Network, Shape, start_from
-from train.training import Course, train
+from train.training import Run, Schedule, train
 from train_dust.training import train as train_detector
 
 from tests.footage import scene, to_bytes
@@ -22,19 +23,12 @@ from videodenoise.refine.learned.network import INPUTS, read_network
 from videodenoise.restore.dust import detector
 
 SHAPE = Shape(1, widths=(16, 16), down=((1,), (2,)), up=((1,),))
-TASK = Task(chroma=False, frames=3, side=64, kept=2, radii=(1,))
-COURSE = Course(
-    "tiny",
-    SHAPE,
-    TASK,
-    45,
-    0.005,
-    batch=4,
-    crop=32,
-    steps_per_scene=20,
-    held_out=4,
-    checkpoint_steps=15,
-)
+SCENES = Scenes(frames=3, side=64, kept=2, radii=((1, 1),))
+SCHEDULE = Schedule("tiny", SHAPE, SCENES, 45, 0.005, 20, 4, 32, held_out=4, checkpoint_steps=15)
+
+
+def run_in(root):
+    return Run(root / "clean", root / "work", root)
 
 
 @pytest.fixture(scope="module")
@@ -46,7 +40,7 @@ def trained(tmp_path_factory):
         picture = np.dstack([scene(1, 160, 160, 3 * k + plane)[0] for plane in range(3)])
         cv2.imwrite(str(root / f"clean/{k}.png"), to_bytes(picture))
     torch.set_num_threads(1)
-    yield root, train(COURSE, root / "clean", root / "work", root, 0, print)
+    yield root, train(SCHEDULE, run_in(root), print)
     torch.set_flush_denormal(False)
 
 
@@ -69,16 +63,31 @@ def test_the_exported_file_gives_what_pytorch_gives(trained):
 
 def test_a_stopped_run_goes_on_to_the_same_result(trained):
     root, gains = trained
-    course = replace(COURSE, name="stopped")
+    schedule = replace(SCHEDULE, name="stopped")
 
     def stop(_):
         raise InterruptedError
 
     with pytest.raises(InterruptedError):
-        train(course, root / "clean", root / "work", root, 0, stop)
+        train(schedule, run_in(root), stop)
     said = []
-    assert train(course, root / "clean", root / "work", root, 0, said.append) == gains
-    assert len(said) == 2
+    assert train(schedule, run_in(root), said.append) == gains
+    assert sum("step" in line for line in said) == 2
+
+
+def test_a_checkpoint_of_other_settings_is_refused(trained):
+    with pytest.raises(SystemExit, match="other settings"):
+        train(replace(SCHEDULE, rate=0.004), run_in(trained[0]), print)
+
+
+@pytest.mark.parametrize("rate", [1e-6, float("nan")])
+def test_worse_weights_never_replace_those_that_ship_and_a_nan_stops_the_run(trained, rate):
+    root, name = trained[0], f"worse-{rate}"
+    shipped = (root / "tiny.npz").read_bytes()
+    (root / f"{name}.npz").write_bytes(shipped)
+    with nullcontext() if rate > 0 else pytest.raises(SystemExit, match="is nan at step 2"):
+        train(replace(SCHEDULE, name=name, rate=rate, steps=15), run_in(root), print)
+    assert (root / f"{name}.npz").read_bytes() == shipped
 
 
 def test_shots_of_one_scene_are_held_out_together(tmp_path):

@@ -141,3 +141,21 @@ def _follow(
     return (
         (0, 0, unmoved) if unmoved <= least * stillness + search.MOTION_PENALTY else (*best, least)
     )
+
+
+def choose_shifts(own: Plane, other: Plane, coarse: Plane, pitch: int) -> Plane:
+    """For each node, the shift that it keeps. `other` is relit."""
+    here, there = mirrored(np.array([own, other]))
+    shifts = np.zeros((*(size // pitch + 1 for size in own.shape), 2))
+    for i, j in np.ndindex(shifts.shape[:2]):
+        patch = PlainPatch(i * pitch // PITCH, j * pitch // PITCH, own.shape, np.ones(own.shape))
+        nodes = (search.NODES + np.array([i, j]) // 2).clip(0, np.array(coarse.shape[:2]) - 1)
+        least, best = np.inf, np.full(2, np.inf)
+        for k, move in enumerate([*coarse[tuple(nodes.T)], *search.NUDGES]):
+            shift = move if k < len(nodes) else best + move
+            whole = np.rint(patch.limited(shift)).astype(int)
+            cost = np.square(patch.at(there, *whole) - patch.at(here)).sum()
+            if np.abs(shift - best).max() > search.SAME_SHIFT and cost < least:
+                least, best = cost * (1 if k else search.BY_CHANCE), shift
+        shifts[i, j] = best
+    return shifts

@@ -4,7 +4,7 @@ from scipy import stats
 
 import videodenoise as vd
 from tests.footage import error, noise, run, scene, with_noise
-from videodenoise.methods.osa import step
+from videodenoise.methods.osa import stage as osa
 from videodenoise.methods.osa.settings import chi_square_quantile
 from videodenoise.refine import stage as refinement
 
@@ -52,7 +52,7 @@ def test_the_paper_presets_results_stay_as_released(order, left):
 
 def test_planes_without_noise_cost_no_kernel_call(monkeypatch):
     widths = set()
-    for stage, name, place in ((step, "iterate_band", 2), (refinement, "find_groups", 1)):
+    for stage, name, place in ((osa, "iterate_band", 2), (refinement, "find_groups", 1)):
         monkeypatch.setattr(stage, name, noting(getattr(stage, name), place, widths))
     planes = [with_noise(scene(4, side, side)) for side in (32, 16, 16)]
     results = run(planes, preset="fast", sigma=10, chroma_strength=0)

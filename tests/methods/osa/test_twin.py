@@ -6,11 +6,13 @@ from scipy import ndimage
 
 import videodenoise as vd
 from tests.footage import noise, run, scene
-from videodenoise.methods.osa.presets import PRESETS
+from videodenoise.engine.presets import PRESETS
+from videodenoise.engine.stream import denoise_planes
+from videodenoise.frame import Layout
 from videodenoise.methods.osa.settings import Radius, grown
 from videodenoise.methods.osa.twin import apply_stopping_rule, denoise_volume
 from videodenoise.profile import PlaneNoise
-from videodenoise.settings import Patch
+from videodenoise.settings import Patch, Settings
 
 PAPER = PRESETS["paper"].osa
 
@@ -77,15 +79,15 @@ def test_a_single_picture_gets_the_papers_two_dimensional_windows(assert_same, s
     assert_same(run([noisy], preset="paper", sigma=15)[0], twin)
 
 
-@pytest.mark.parametrize(("preset", "iterations"), [("best", 2), ("balanced", 1)])
-def test_guided_chroma_under_a_full_profile_equals_the_twin(assert_same, preset, iterations):
+@pytest.mark.parametrize("preset", ["best", "balanced"])
+def test_guided_chroma_under_a_full_profile_equals_the_twin(assert_same, preset):
     planes = [clip(4, 36, 138), clip(4, 18, 69, seed=2), clip(4, 18, 69, seed=4)]
     falling = np.exp(-0.2 * np.add.outer(range(8), range(8))).ravel()
     own = PlaneNoise(15, ((60, 10), (190, 20)), tuple(falling / falling.mean()), 0.3)
     twins = denoise_volume(planes, [own] * 3, PRESETS[preset].osa)
-    results = run(
-        planes, preset=preset, profile=vd.NoiseProfile((own,)), refine=False, iterations=iterations
-    )
+    settings = Settings(preset=preset, profile=vd.NoiseProfile((own,)))
+    frames = denoise_planes(zip(*planes, strict=True), Layout("yuv"), settings, keep_osa=True)
+    results = zip(*(frame.osa_planes for frame in frames), strict=True)
     for result, twin in zip(results, twins, strict=True):
         assert_same(result, twin)
 

@@ -5,16 +5,16 @@ from videodenoise.noise.quantisation import transform_tables
 from videodenoise.noise.sampling import kernel, twin
 
 
-def test_the_search_equals_its_twin_and_finds_a_pan():
+def test_matching_rings_equals_its_twin_and_mends_a_shift_that_is_a_pixel_out():
     clean = scene(2, 64, 96, speed=5)
     then, now = (clean + noise(clean.shape, 3)).astype(np.float32)
     places = np.array([(y, x) for y in range(8, 49, 10) for x in range(8, 81, 9)])
-    shifts, distances = np.zeros_like(places), np.empty(len(places), np.float32)
-    expected = twin.follow_blocks(now, then, places, 9, shifts)
-    kernel.follow_blocks(now, then, places, 9, shifts, distances)
-    np.testing.assert_array_equal(shifts, expected[0])
+    matches, distances = places + np.array([1, 4]), np.empty(len(places), np.float32)
+    expected = twin.match_rings(now, then, places, matches)
+    kernel.match_rings(now, then, places, matches, distances)
+    np.testing.assert_array_equal(matches, expected[0])
     np.testing.assert_allclose(distances, expected[1], rtol=1e-4)
-    assert (shifts[places[:, 1] < 75] == (0, 5)).all()
+    assert ((matches - places)[places[:, 1] < 75] == (0, 5)).all()
 
 
 def test_the_transform_equals_its_twin():

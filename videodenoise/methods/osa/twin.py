@@ -46,7 +46,8 @@ def denoise_volume(
                 for own in (luma.z, 1 / luma.v)
             )
             guides = [(volume.z, volume.v) for volume in chroma] + [(z, 1 / precision)]
-            groups[1:] = [(chroma, guides, radius if still else settings.chroma_windows[index])]
+            windows = [radius] if still else settings.chroma_windows[index : index + 1]
+            groups[1:] = [(chroma, guides, window) for window in windows]
         for group in groups:
             iterate(*group, settings)
     return [volume.z for volume in volumes]

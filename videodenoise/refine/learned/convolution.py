@@ -143,15 +143,16 @@ def convolve(
             _store_forward(column, work, k, line)
         for i in range(SPAN):
             for tile in range(count):
-                for k in range(0, inputs, 8):
+                for first in range(0, inputs, LANES):
+                    k = min(first, inputs - LANES)  # the last vector may overlap the one before
                     at = i * line + TILE * tile * inputs + k
                     row = (
-                        load(work, at, 8),
-                        load(work, at + inputs, 8),
-                        load(work, at + 2 * inputs, 8),
-                        load(work, at + 3 * inputs, 8),
-                        load(work, at + 4 * inputs, 8),
-                        load(work, at + 5 * inputs, 8),
+                        load(work, at, LANES),
+                        load(work, at + inputs, LANES),
+                        load(work, at + 2 * inputs, LANES),
+                        load(work, at + 3 * inputs, LANES),
+                        load(work, at + 4 * inputs, LANES),
+                        load(work, at + 5 * inputs, LANES),
                     )
                     _store_forward(row, tiles, tile * inputs + k, TILES * inputs)
             for j in range(SPAN):

@@ -1,14 +1,16 @@
 import numpy as np
 import pytest
 
-from tests.footage import error, noise, run, scene, to_bytes, with_noise
-from videodenoise.compute.threads import Workers
-from videodenoise.engine.coarse import COARSE_RADIUS, with_coarse_noise, working_planes
-from videodenoise.engine.footage import DistinctPicture
+from tests.footage import error, noise, run, scene, through, to_bytes, with_noise
 from videodenoise.engine.stream import measure_noise
 from videodenoise.frame import Layout
+from videodenoise.motion.steps import FindSteps
+from videodenoise.noise.coarse.stage import FindCoarseNoise, measured_planes
 from videodenoise.profile import average
+from videodenoise.stage import margin_of
 
+STAGES = FindSteps(), FindCoarseNoise()
+COARSE_RADIUS = margin_of(STAGES)
 CLEAN = scene(10, 96, 128)
 COLOUR = [128 + sign * 0.2 * (CLEAN[:, ::2, ::2] - 125) for sign in (1, -1)]
 
@@ -18,9 +20,7 @@ def banded(clean, blur=2):
 
 
 def separated(luma):
-    pictures = (DistinctPicture([(plane,)]) for plane in luma)
-    with Workers(8) as workers:
-        return list(with_coarse_noise(pictures, Layout(), None, workers))
+    return through(STAGES, [luma])
 
 
 def profile(planes):
@@ -56,7 +56,7 @@ def test_a_burnt_out_area_gains_no_bands():
     noisy[:, 20:70, :40] = 255
     picture = separated(noisy)[5]
     assert picture.coarse[0].bands
-    assert error(working_planes(picture, Layout())[0][25:65, :30], 255) < 0.01
+    assert error(measured_planes(picture)[0][25:65, :30], 255) < 0.01
 
 
 def test_flicker_and_shaking_blinds_are_no_bands():
@@ -65,7 +65,7 @@ def test_flicker_and_shaking_blinds_are_no_bands():
     shaking = np.stack([blinds[top : top + 96] for top in (3, 0, 4, 1, 5, 2, 6, 1, 3, 0)])
     for clean in flicker, shaking:
         noisy = with_noise(clean, 5)
-        assert error([working_planes(p, Layout())[0] for p in separated(noisy)], noisy) < 0.5
+        assert error([measured_planes(p)[0] for p in separated(noisy)], noisy) < 0.5
 
 
 def test_a_pictures_bands_depend_only_on_the_pictures_within_the_radius():

@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from tests.footage import noise, scene, through, with_noise
+from tests.refine.clips import pair, with_estimates
+from videodenoise.compute.grid import Grid, address, scratch
+from videodenoise.compute.threads import Workers
+from videodenoise.compute.window import Window
+from videodenoise.motion import search, twin
+from videodenoise.motion.fields import motion_fields
+from videodenoise.motion.patches import BORDER, patch_counts
+from videodenoise.motion.steps import FindSteps
+from videodenoise.motion.warp import chained_shifts
+from videodenoise.profile import PlaneNoise
+
+
+def test_the_coarse_search_equals_its_twin():
+    _, planes = pair(2, 27, 43)
+    grid = Grid(27, 43, BORDER)
+    own, other = map(grid.adopt, planes)
+    shifts, work = np.zeros((4, 6, 2), np.float32), scratch(search.SCRATCH_FLOATS)
+    search.coarse_shifts(address(own), address(other), grid.stride, 0, 4, shifts, work)
+    assert shifts.any()
+    # On the border, mirrored blocks tie.
+    assert np.array_equal(shifts[1:, 1:], twin.coarse_shifts(*planes)[1:, 1:])
+
+
+@pytest.mark.parametrize(("pitch", "stillness"), [(8, 1), (16, 1.25)])
+def test_following_patches_equals_its_twin(pitch, stillness):
+    noisy, pilot = pair(5, 29, 45)
+    light = np.float32([(1.1, -9), (1, 0), (1, 0), (0.8, 5), (1, 2)])
+    frames = with_estimates([noisy], [(pilot - light[:, 1:, None]) / light[:, :1, None]])
+    grid, variance = frames[2].grids[0], frames[2].noise_variance[0]
+    steps = np.float32(noise((5, 4, 6, 2), 1.5))
+    steps[..., search.DX] += np.array([4, 4, 0, -4, -4])[:, None, None]
+    fields = np.zeros((5, *patch_counts(grid.shape), 3), np.float32)
+    planes = np.array([address(frame.estimate[0]) for frame in frames], np.uintp)
+    extent, work = search.Extent(*grid.shape, grid.stride, 2), scratch(search.SCRATCH_FLOATS)
+    given = light, steps, pitch, np.float32(stillness), 0, fields.shape[1]
+    search.follow_patches(planes, extent, variance, *given, fields, work)
+    expected = twin.follow_patches(pilot, 2, variance, steps, pitch, stillness)
+    assert np.abs(fields - expected).max() < 0.002
+
+
+def test_choosing_shifts_equals_its_twin():
+    planes, grid = pair(2, 45, 61)[1], Grid(45, 61, BORDER)
+    own, other = grid.adopt(planes[0]), grid.adopt(planes[1] / 2 - 4)
+    coarse, shifts = np.float32(noise((4, 5, 2), 2) - (0, 4)), np.empty((6, 8, 2), np.float32)
+    extent, light = search.Extent(*grid.shape, grid.stride, 0), np.float32([2, 8])
+    search.choose_shifts(address(own), address(other), extent, light, coarse, 8, shifts)
+    np.testing.assert_allclose(shifts, twin.choose_shifts(*planes, coarse, 8), atol=1e-5)
+
+
+def panning(speed):
+    picture = ndimage.gaussian_filter(scene(1, 200, 280)[0], 0.7)
+    return np.float32([ndimage.shift(picture, t * np.array(speed))[32:, 96:] for t in range(5)])
+
+
+@pytest.mark.parametrize("speed", [(0.3, -0.6), (5.5, 11.25)])
+def test_motion_is_found_to_a_fraction_of_a_pixel(speed):
+    clip = panning(speed)
+    with Workers(1) as workers:
+        fields = motion_fields(Window(with_estimates([clip], [clip], PlaneNoise(5)), 2), workers)
+    for t in 0, 1, 3, 4:
+        errors = np.abs(fields[t, 4:-4, 4:-4, :2] - (t - 2) * np.array(speed))
+        assert np.quantile(errors, 0.9) < 0.15
+
+
+@pytest.mark.parametrize("speed", [(0, 0), (-2.5, 3.25), (4, 21)])
+def test_the_steps_between_noisy_frames_chain_to_within_a_pixel(speed):
+    frames = through([FindSteps()], [with_noise(panning(speed), 8)])
+    shifts, _ = chained_shifts(Window(frames, 2))
+    errors = np.abs(shifts[:, 4:-4, 7:-7] - np.outer(range(-2, 3), speed)[:, None, None])
+    assert np.quantile(errors, 0.8) < 1
