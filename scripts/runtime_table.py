@@ -19,7 +19,7 @@ from bench import table
 
 from videodenoise.compute.grid import Grid
 from videodenoise.motion.patches import BORDER
-from videodenoise.noise.field import variance_map
+from videodenoise.noise.field import for_kernels, variance_map
 from videodenoise.profile import PlaneNoise
 from videodenoise.refine.learned import twin
 from videodenoise.refine.learned.evidence import CONDITIONS, NO_LIMIT, Evidence
@@ -99,8 +99,8 @@ def openvino(model: bytes) -> Run:
 
 def ours(network: Network) -> Callable[[], None]:
     grid, rng = Grid(HEIGHT, WIDTH, BORDER), np.random.default_rng(0)
-    planes = [grid.adopt(rng.random(grid.shape, np.float32)) for _ in range(7)]
-    variance = variance_map(PlaneNoise(1), grid.shape, planes[0])
+    planes = [grid.adopt(rng.random(grid.shape, np.float32)) for _ in range(8)]
+    variance = for_kernels(variance_map(PlaneNoise(1), grid.shape, planes[0]))
     evidence = Evidence._make([*planes[1:], variance, (-NO_LIMIT, NO_LIMIT)])
     return Runner(network, grid).bands([evidence], np.zeros(CONDITIONS, np.float32), planes[:1])[0]
 

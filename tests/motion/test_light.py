@@ -18,8 +18,8 @@ def lit(clip, gains):
 def test_a_change_of_light_is_measured_and_is_no_cut(gains):
     frames = through([MarkCuts(), FindSteps()], [to_bytes(lit(with_noise(CLEAN, 8), gains))])
     assert not any(frame.starts_shot for frame in frames[1:])
-    found = [frame.forward.light[0, 0] for frame in frames[:-1]]
-    assert found == pytest.approx(gains[:-1] / gains[1:], rel=0.02)
+    found = [float(frame.forward.light[0, 0]) for frame in frames[:-1]]
+    assert found == pytest.approx(list(gains[:-1] / gains[1:]), rel=0.02)
 
 
 def test_steady_light_and_noise_are_found_to_be_so():

@@ -72,14 +72,13 @@ def test_bars_titles_and_repeats_leave_the_measurement_alone():
     assert luma(boxed.repeat(2, axis=0)).sigma == pytest.approx(10, rel=0.05)
 
 
-def test_the_profile_follows_a_change_smoothly_and_forgets_it():
+def test_the_profile_follows_a_change_at_once():
     sigmas = np.where(np.arange(30) < 15, 5, 10)[:, None, None]
     clean = scene(30, 96, 96)
     clip = to_bytes(clean + sigmas * noise(clean.shape, 1))
     found = np.array([own.sigma for own in measure_noise(zip(clip), Layout())])
-    np.testing.assert_allclose(found[:8], 5, rtol=0.07)
-    np.testing.assert_allclose(found[22:], 10, rtol=0.07)
-    assert np.diff(found).max() < 3
+    np.testing.assert_allclose(found[:15], 5, rtol=0.07)
+    np.testing.assert_allclose(found[15:], 10, rtol=0.07)
 
 
 def test_a_single_picture_is_measured_from_its_own_plain_blocks():

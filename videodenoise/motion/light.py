@@ -13,8 +13,9 @@ GAIN, OFFSET, NOISE_RATIO = range(3)
 _FEWEST = 12
 # A change counts if it is larger than this many times what the fit typically leaves.
 _SIGNIFICANT = 0.7
-# A change under this many sigmas is left to be averaged away, as noise is.
-_FAINT = 0.5
+# A change is left to be averaged away, as noise is, if it is under both this many sigmas and this
+# share of the picture's contrast.
+_FAINT, _INVISIBLE = 0.6, 0.015
 _TINY = 1e-20
 
 
@@ -81,8 +82,9 @@ def relighting(window: Window[Frame], k: int) -> Plane:
     if (table[:, :NOISE_RATIO] != (1, 0)).any():
         levels = frame.thumbnails[k][::4, ::4].ravel()
         changes = np.square(np.outer(table[:, GAIN] - 1, levels) + table[:, OFFSET, None])
-        faint = (_FAINT * frame.filtered_noise.planes[k].sigma) ** 2
-        share = (1 - faint / (changes.mean(axis=1) + _TINY)).clip(0)
+        contrast = float(frame.thumbnails[0][::4, ::4].std())
+        faint = min(_FAINT * frame.filtered_noise.planes[k].sigma, _INVISIBLE * contrast)
+        share = (2 - 2 * faint / (np.sqrt(changes.mean(axis=1)) + _TINY)).clip(0, 1)
         table[:, GAIN] = 1 + share * (table[:, GAIN] - 1)
         table[:, OFFSET] *= share
     return table

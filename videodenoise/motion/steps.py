@@ -18,10 +18,10 @@ from videodenoise.compute.window import Window, sliding
 from videodenoise.footage.bars import between_bars, picture_floats
 from videodenoise.frame import Frame, Plane, Step
 from videodenoise.motion import search
-from videodenoise.motion.light import fit_light, inverse
-from videodenoise.motion.patches import BORDER, PITCH, patch_counts
+from videodenoise.motion.light import OFFSET, fit_light, inverse, relit
+from videodenoise.motion.patches import BORDER, COLUMNS, PITCH, ROWS, patch_counts
 from videodenoise.motion.search import COARSE_SIDE, Extent
-from videodenoise.motion.warp import warped
+from videodenoise.motion.warp import dense, warped
 from videodenoise.profile import cell_shape
 from videodenoise.stage import Frames, Stage
 from videodenoise.white_noise import white_sigma
@@ -36,7 +36,9 @@ _SURROUND = 9
 _AS_NOISE = 15 / 7
 # Among noisy patches some shift fits this many times better than none by chance.
 _STILLNESS = 1.25
-# Noise levels are compared on about so many blocks of this side.
+# There are bands if the rows' medians change by this many times what is left within them.
+_BANDS = 0.5
+# Light and noise are compared on about so many blocks of this side.
 _BLOCKS, _SIDE = 500, 6
 # Under steady light, a change of the noise's variance by less than this factor is left out: a
 # codec's kinds of frame differ so much.
@@ -86,7 +88,8 @@ def _reduced(frame: Frame) -> _Reduced:
     small = shrink(planes[0], tuple(max(size // reduction, 1) for size in planes[0].shape))
     shape = tuple(max(size // 2, 1) for size in small.shape)
     thumbnails = tuple(shrink(plane, shape) for plane in (small, *planes[1:]))
-    detail = thumbnails[0] - cv2.blur(thumbnails[0], (_SURROUND, _SURROUND))
+    detail = _without_row_means(thumbnails[0])
+    detail -= cv2.blur(detail, (_SURROUND, _SURROUND))
     detail = detail * np.float32(1 / (np.abs(detail).mean() + _TINY))
     guide = _grid(small.shape).adopt(cv2.GaussianBlur(small, (3, 3), 0))
     variance = _AS_NOISE * white_sigma(small, 2000) ** 2 + 1e-10
@@ -111,18 +114,39 @@ def _steps_to_next(window: Window[_Reduced]) -> tuple[Frame, Step | None, Step |
         _grid(first.detail.shape).stride,
     )
     search.coarse_shifts(*details, stride, 0, len(coarse), coarse, scratch(search.SCRATCH_FLOATS))
-    light = _light(first.frame, second.frame, coarse)
-    there = _followed(first, second, light, 2 * coarse, 2 * COARSE_SIDE)
-    back = _followed(second, first, inverse(light), -warped(there, -there / PITCH), PITCH)
     reduction = _reduction(first.frame)
-    forward = _step(first, second, there * reduction, PITCH * reduction // 2, light)
-    ratio = _noise_ratio(first.frame, second.frame, forward)
-    backward = _step(second, first, back * reduction, forward.pitch, inverse(light))
-    return (
-        first.frame,
-        forward._replace(noise_ratio=ratio),
-        backward._replace(noise_ratio=1 / ratio),
+    pair, seen = (first.frame, second.frame), np.ones(2, np.float32)
+    light = _light(_aligned_levels(*pair, coarse * 2 * reduction, 2 * PITCH * reduction))
+    there = _followed(first, second, light[0], 2 * coarse, 2 * COARSE_SIDE)
+    levels = _aligned_levels(*pair, there * reduction, PITCH * reduction)
+    light = _light(levels)  # the finer motion gives it better
+    if _has_bands(levels[..., 0], light[0]):
+        first, second, seen[OFFSET] = _without_bands(first), _without_bands(second), 0
+        there = _followed(first, second, light[0] * seen, 2 * coarse, 2 * COARSE_SIDE)
+    lights, pitch = (light, inverse(light)), PITCH * reduction // 2
+    back = _followed(second, first, lights[1][0] * seen, -warped(there, -there / PITCH), PITCH)
+    forward, backward = (
+        Step(_chosen(own, other, shifts * reduction, pitch, lit[0] * seen), pitch, lit)
+        for own, other, shifts, lit in zip((first, second), (second, first), (there, back), lights, strict=True)
     )
+    ratio = _noise_ratio(first.frame, second.frame, forward)
+    return first.frame, forward._replace(noise_ratio=ratio), backward._replace(noise_ratio=1 / ratio)
+
+
+def _has_bands(levels: Plane, light: Plane) -> bool:
+    """Whether whole rows differ. A sensor's bands would pass for motion up and down."""
+    changes = np.nan_to_num(levels[0] - relit(levels[1], light))
+    rows = np.sort(changes)[:, changes.shape[1] // 2, None]
+    return bool(np.median(np.abs(rows)) > _BANDS * np.median(np.abs(changes - rows)))
+
+
+def _without_row_means(plane: Plane) -> Plane:
+    return plane - plane.mean(axis=1, keepdims=True)
+
+
+def _without_bands(reduced: _Reduced) -> _Reduced:
+    luma, guide = (_grid(p.shape).adopt(_without_row_means(p)) for p in (reduced.luma, reduced.guide))
+    return reduced._replace(luma=luma, guide=guide)
 
 
 def _followed(own: _Reduced, other: _Reduced, light: Plane, proposed: Plane, pitch: int) -> Plane:
@@ -132,19 +156,24 @@ def _followed(own: _Reduced, other: _Reduced, light: Plane, proposed: Plane, pit
         np.array([address(own.guide), address(other.guide)], np.uintp),
         Extent(*grid.shape, grid.stride, 0),
         np.full(cell_shape(grid.shape), own.variance, np.float32),
-        np.array([(1, 0), light[0]], np.float32),
+        np.array([(1, 0), light], np.float32),
         np.array([proposed, proposed]),
         pitch, single(_STILLNESS), 0, fields.shape[1], fields, scratch(search.SCRATCH_FLOATS),
     )  # fmt: skip
-    return fields[1, ..., :2].copy()
+    # A patch that overhangs the picture is mirrored, and so seems to stand still.
+    rows, columns = (
+        np.arange(count).clip(1, max((size - side // 2) // PITCH, 1)).clip(max=count - 1)
+        for count, size, side in zip(fields.shape[1:], grid.shape, (ROWS, COLUMNS), strict=False)
+    )
+    return fields[1, ..., :2][np.ix_(rows, columns)]
 
 
-def _step(own: _Reduced, other: _Reduced, coarse: Plane, pitch: int, light: Plane) -> Step:
+def _chosen(own: _Reduced, other: _Reduced, coarse: Plane, pitch: int, light: Plane) -> Plane:
     grid = _grid(own.luma.shape)
     shifts = np.empty((*(size // pitch + 1 for size in grid.shape), 2), np.float32)
     planes, extent = (address(own.luma), address(other.luma)), Extent(*grid.shape, grid.stride, 0)
-    search.choose_shifts(*planes, extent, light[0], coarse, pitch, shifts)
-    return Step(shifts, pitch, light)
+    search.choose_shifts(*planes, extent, light, coarse, pitch, shifts)
+    return shifts
 
 
 def _matched_places(shifts: Plane, pitch: int, room: tuple[int, ...]) -> tuple[Plane, Plane]:
@@ -157,17 +186,21 @@ def _matched_places(shifts: Plane, pitch: int, room: tuple[int, ...]) -> tuple[P
     return here[:, inside], there[:, inside]
 
 
-def _light(first: Frame, second: Frame, coarse: Plane) -> Plane:
+def _aligned_levels(first: Frame, second: Frame, shifts: Plane, pitch: int) -> Plane:
+    """Some local means of both frames' thumbnails along a motion, as (frame, y, x, plane)."""
     import cv2
 
-    half = COARSE_SIDE // 2
-    shifts = coarse.repeat(2, axis=0).repeat(2, axis=1)[1:, 1:]  # small pictures have few nodes
-    places = _matched_places(shifts, half, first.thumbnails[0].shape)
-    levels = (
-        np.array([cv2.blur(plane, (half + 1, half + 1))[y, x] for plane in frame.thumbnails])
-        for frame, (y, x) in zip((first, second), places, strict=True)
-    )
-    return fit_light(*levels)
+    shape = first.thumbnails[0].shape
+    motion = dense(shifts, pitch, between_bars(first.stored, first.bars)[0].shape, shape)
+    skip = max(int(math.sqrt(first.thumbnails[0].size / _BLOCKS)), 1)
+    own, other = (cv2.blur(cv2.merge(f.thumbnails), (3, 3)) for f in (first, second))
+    # Each goes half the way, so that interpolation blurs them alike.
+    levels = np.array([warped(own, motion / -2, np.nan), warped(other, motion / 2, np.nan)])
+    return levels.reshape(2, *shape, -1)[:, ::skip, ::skip]
+
+
+def _light(levels: Plane) -> Plane:
+    return fit_light(*levels[:, np.isfinite(levels[..., 0]).all(axis=0)].swapaxes(1, 2))
 
 
 def _noise_ratio(first: Frame, second: Frame, step: Step) -> float:

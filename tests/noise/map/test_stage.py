@@ -89,4 +89,6 @@ def test_noise_that_is_louder_at_edges_is_averaged_away_there_too(preset):
 
 def test_a_still_scene_is_averaged_over_more_frames_than_the_motion_is_followed():
     clean = np.repeat(128 + noise((1, 64, 96), 30, seed=7), 15, axis=0)  # no filter in space helps
-    assert error(run([with_noise(clean, 6)])[0][7], clean[7]) < 6 / 11**0.5
+    noisy = with_noise(clean, 6)
+    long, short = run([noisy])[0][7], run([noisy[3:12]])[0][4]
+    assert error(long, clean[7]) < 0.93 * error(short, clean[7])

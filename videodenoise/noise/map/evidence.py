@@ -12,6 +12,7 @@ import numpy as np
 from videodenoise.compute.dct import dct_matrix
 from videodenoise.compute.planes import Plane, shrink
 from videodenoise.noise.coarse.statistics import local_mean
+from videodenoise.noise.field import MIN_VARIANCE
 from videodenoise.profile import BLOCK, PlaneNoise
 
 # Each pair is where a judgement starts to change, and where it has changed in full. They were
@@ -24,14 +25,14 @@ _COARSENESS = (2.0, 4.0)
 # A few cells pass by chance, so this share of those in a square of so many has to bear one out.
 _SUPPORT, _SUPPORT_SIDE = (0.3, 0.6), 15
 # The profile gives way where the noise is at least, or at most, these multiples of it.
-_RAISED, _LOWERED = (1.03, 1.3), (0.9, 0.7)
+_RAISED, _LOWERED = (1.03, 1.25), (0.95, 0.75)
 # Where motion hides the noise, cells nearby say how much it is raised, or failing them cells
 # further off, with this weight. Fewer than the last share of the cells say little.
 _NEAR, _FAR, _FAR_WEIGHT, _FEWEST = 11, 41, 0.15, 0.02
 # Differences in time miss what a codec has frozen, which is about this many times its error.
 _FROZEN = 1.3
-# No cell's variance is less than this share of the frame's.
-_FLOOR = 1e-3
+# No cell is filtered for less than these shares of the variance: the frame's, and that around it.
+_FLOOR, _NEARBY_FLOOR = 1e-3, 0.03
 # A profile's `by_place` has at most so many cells a side. There is none if sigma varies by less
 # than this share, and none of its factors is under the third.
 _PLACES, _EVEN, _LEAST_FACTOR = 16, 0.1, 0.02
@@ -71,25 +72,39 @@ def corrected(prior: Plane, powers: Plane, noise: PlaneNoise) -> Plane:
 
     seen = 1 - noise.persistence * (4 - noise.persistence) / 3  # by the second difference
     most = np.maximum(second / seen, _FROZEN * noise.quantisation**2)
-    variance += _ramp(most / variance, _LOWERED) * (most - variance)
-    return np.maximum(variance, _FLOOR * variance.mean())
+    return variance + _ramp(most / variance, _LOWERED) * (most - variance)
+
+
+def floored(variance: Plane) -> Plane:
+    """The map as the filters take it. A network is thrown by a clean area beside a noisy one."""
+    floor = _NEARBY_FLOOR * _mean(variance, _FAR) + _FLOOR * variance.mean()
+    return np.maximum(variance, floor)
 
 
 def _mean(cells: Plane, side: int) -> Plane:
     return np.maximum(local_mean(cells, side, side), 0)  # a running sum may end below zero
 
 
+def _roughness(cells: Plane) -> float:
+    return float(np.abs(np.diff(np.log(cells[::4, ::2] + _TINY))).mean())
+
+
 def described(noise: PlaneNoise, prior: Plane, variance: Plane) -> PlaneNoise:
-    """The profile that comes nearest to a map. `prior` is the map of `noise` itself."""
+    """The profile that comes nearest to a map. `prior` is the map of `noise` itself.
+
+    The curve is left out if it was misled by the place, and explains nothing.
+    """
     places = tuple(min(size, _PLACES) for size in prior.shape)
     found, expected = shrink(variance, places).astype(float), shrink(prior, places)
-    sigma = float(found.mean()) ** 0.5
-    if not noise.sigma and sigma < 1e-4:
+    live = variance > _FLOOR * variance.mean()  # a title or a burnt-out area has no noise
+    if not live.any() or (not noise.sigma and variance.mean() < 10 * MIN_VARIANCE):
         return noise
-    ratio = float(found.mean() / expected.mean())
+    power = float(variance.mean(where=live))
+    sigma, ratio = power**0.5, power / float(prior.mean(where=live))
     factors = np.sqrt(found / (expected * ratio))
     curve = tuple((level, size * ratio**0.5) for level, size in noise.curve)
-    if factors.max() > 1 / _LEAST_FACTOR or not noise.sigma:  # the curve explains nothing
+    misleads = _roughness(variance / prior) > _roughness(variance)
+    if misleads or factors.max() > 1 / _LEAST_FACTOR or not noise.sigma:
         factors, curve = np.sqrt(found) / sigma, ()
     uneven = factors.clip(_LEAST_FACTOR).tolist() if factors.std() > _EVEN else []
     return replace(noise, sigma=sigma, curve=curve, by_place=tuple(map(tuple, uneven)))

@@ -16,7 +16,7 @@ from videodenoise.motion.warp import chained_shifts
 from videodenoise.noise.coarse.stage import measured_planes
 from videodenoise.noise.field import variance_map
 from videodenoise.noise.map import kernel
-from videodenoise.noise.map.evidence import corrected, described
+from videodenoise.noise.map.evidence import corrected, described, floored
 from videodenoise.noise.map.kernel import CHANNELS, RADIUS, SPARE
 from videodenoise.noise.sampling.samples import MIN_SIZE
 from videodenoise.profile import CELL, NoiseProfile, cell_shape
@@ -83,8 +83,9 @@ def _mapped(window: Window[Compared]) -> Frame:
         scale = _scale(cells, brightness.shape) / CELL
         powers = pooled(tables, levels, shifts[used] * scale, pitch * scale)
         prior = variance_map(noise, (CELL * cells[0], CELL * cells[1]), brightness)
-        maps.append(corrected(prior, powers, noise))
-        planes.append(described(noise, prior, maps[k]))
+        variance = corrected(prior, powers, noise)
+        maps.append(floored(variance))
+        planes.append(described(noise, prior, variance))
     return replace(frame, noise=NoiseProfile(tuple(planes)), noise_map=tuple(maps))
 
 
