@@ -77,7 +77,7 @@ def chained_light(window: Window[Frame], k: int) -> Plane:
 
 
 def relighting(window: Window[Frame], k: int) -> Plane:
-    """`chained_light` for the filters, without changes that are faint beside the noise."""
+    """`chained_light` for the filters, without faint changes, and wary of noisier frames."""
     table, frame = chained_light(window, k), window.centre
     if (table[:, :NOISE_RATIO] != (1, 0)).any():
         levels = frame.thumbnails[k][::4, ::4].ravel()
@@ -87,4 +87,5 @@ def relighting(window: Window[Frame], k: int) -> Plane:
         share = (2 - 2 * faint / (np.sqrt(changes.mean(axis=1)) + _TINY)).clip(0, 1)
         table[:, GAIN] = 1 + share * (table[:, GAIN] - 1)
         table[:, OFFSET] *= share
+    table[:, NOISE_RATIO] *= table[:, NOISE_RATIO].clip(1, 1e6)  # its estimate is the worse, too
     return table

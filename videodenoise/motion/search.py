@@ -32,8 +32,9 @@ from videodenoise.motion.patches import (
 DY, DX, MISMATCH = range(3)
 # What any shift must gain over none.
 MOTION_PENALTY = 0.004
-# Beyond this, a match in an adjacent frame is poor enough to look further.
-POOR_MATCH = 0.2
+# Below the first no other proposal is tried. Beyond the second, a match in an adjacent frame is
+# poor enough to look further.
+GOOD_MATCH, POOR_MATCH = 0.06, 0.2
 # Added to the squared gradient, so that a plain patch keeps the shift that was proposed.
 DAMPING = 0.002
 # In pixels: proposals this close count as one, and a step this short ends the refinement.
@@ -54,6 +55,8 @@ NODES = np.array(
 NUDGES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0)], np.float32)
 # Among noisy patches, one has this share of another's mismatch by chance.
 BY_CHANCE = 0.75
+# A mismatch within this many times the least of its row so far is noise, which no shift can lessen.
+AS_QUIET = 1.5
 SCRATCH_FLOATS = 3 * PIXELS
 
 Fit = tuple[float, float, float, float, float]  # cost, dy, dx, and the cost's slopes along them
@@ -142,6 +145,15 @@ def _compare(other: Other, at: int, stride: int, patch: Pointer, dy: float, dx: 
 
 
 @inlined
+def _whole_cost(own: Pointer, other: Other, at: int, shift: int, stride: int) -> float:
+    (plane, gain, offset), squares = other, splat(0, COLUMNS)
+    for here in range(at, at + ROWS * stride, stride):
+        error = load(plane, here + shift, COLUMNS) * gain + offset - load(own, here, COLUMNS)
+        squares += error * error
+    return total(squares)
+
+
+@inlined
 def nearest_node(position: float, pitch: float, count: int) -> int:
     return min(max(int(position / pitch + 0.5), 0), count - 1)
 
@@ -214,6 +226,8 @@ def follow_patches(
                 other = pointer(planes[frame]), light[frame, 0], light[frame, 1]
                 best: Fit = single(np.inf), single(np.inf), zero, zero, zero
                 for k in range(4 + len(PROBES) if last == centre else 4):
+                    if best[0] < GOOD_MATCH * noise:
+                        break
                     if k < 4:
                         dy, dx = _proposal(k, steps, pitch, motion, frame, last, centre, i, j, top)
                     elif best[0] > POOR_MATCH * noise:
@@ -237,20 +251,11 @@ def follow_patches(
                         dy, dx = (dy + to_y) * single(0.5), (dx + to_x) * single(0.5)
                         break
                     cost, dy, dx, along_y, along_x = fit
-                unmoved = _compare(other, at, stride, patch, zero, zero)[0]
+                unmoved = _whole_cost(pointer(planes[centre]), other, at, 0, stride)
                 if unmoved <= cost * stillness + MOTION_PENALTY * noise:
                     cost, dy, dx = unmoved, zero, zero
                 motion[frame, i, j, DY], motion[frame, i, j, DX] = dy, dx
                 motion[frame, i, j, MISMATCH] = cost / noise
-
-
-@inlined
-def _whole_cost(own: Pointer, other: Other, at: int, shift: int, stride: int) -> float:
-    (plane, gain, offset), squares = other, splat(0, COLUMNS)
-    for here in range(at, at + ROWS * stride, stride):
-        error = load(plane, here + shift, COLUMNS) * gain + offset - load(own, here, COLUMNS)
-        squares += error * error
-    return total(squares)
 
 
 @kernel
@@ -265,6 +270,7 @@ def choose_shifts(
     height, width, stride, _ = extent
     there = pointer(other), light[0], light[1]
     for i in range(shifts.shape[0]):
+        quietest = single(np.inf)
         for j in range(shifts.shape[1]):
             y, x = min(i * pitch, height), min(j * pitch, width)
             least = best_y = best_x = single(np.inf)
@@ -280,4 +286,8 @@ def choose_shifts(
                     cost = _whole_cost(pointer(own), there, corner(y, x, stride), shift, stride)
                     if cost < least or not k:
                         least, best_y, best_x = cost if k else cost * single(BY_CHANCE), dy, dx
+                    if not k:
+                        is_noise, quietest = j and cost < AS_QUIET * quietest, min(quietest, cost)
+                        if is_noise:
+                            break
             shifts[i, j, DY], shifts[i, j, DX] = best_y, best_x

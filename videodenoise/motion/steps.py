@@ -127,10 +127,16 @@ def _steps_to_next(window: Window[_Reduced]) -> tuple[Frame, Step | None, Step |
     back = _followed(second, first, lights[1][0] * seen, -warped(there, -there / PITCH), PITCH)
     forward, backward = (
         Step(_chosen(own, other, shifts * reduction, pitch, lit[0] * seen), pitch, lit)
-        for own, other, shifts, lit in zip((first, second), (second, first), (there, back), lights, strict=True)
+        for own, other, shifts, lit in zip(
+            (first, second), (second, first), (there, back), lights, strict=True
+        )
     )
     ratio = _noise_ratio(first.frame, second.frame, forward)
-    return first.frame, forward._replace(noise_ratio=ratio), backward._replace(noise_ratio=1 / ratio)
+    return (
+        first.frame,
+        forward._replace(noise_ratio=ratio),
+        backward._replace(noise_ratio=1 / ratio),
+    )
 
 
 def _has_bands(levels: Plane, light: Plane) -> bool:
@@ -145,7 +151,9 @@ def _without_row_means(plane: Plane) -> Plane:
 
 
 def _without_bands(reduced: _Reduced) -> _Reduced:
-    luma, guide = (_grid(p.shape).adopt(_without_row_means(p)) for p in (reduced.luma, reduced.guide))
+    luma, guide = (
+        _grid(p.shape).adopt(_without_row_means(p)) for p in (reduced.luma, reduced.guide)
+    )
     return reduced._replace(luma=luma, guide=guide)
 
 

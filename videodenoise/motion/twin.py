@@ -119,7 +119,7 @@ def _follow(
 
     best = patch.limited(proposals[0])
     for proposal in proposals[1:]:
-        best = better(best, proposal)
+        best = better(best, proposal) if cost(best) >= search.GOOD_MATCH else best
     for probe in search.PROBES if is_adjacent else ():
         best = better(best, best + probe) if cost(best) > search.POOR_MATCH else best
 
@@ -147,6 +147,7 @@ def choose_shifts(own: Plane, other: Plane, coarse: Plane, pitch: int) -> Plane:
     """For each node, the shift that it keeps. `other` is relit."""
     here, there = mirrored(np.array([own, other]))
     shifts = np.zeros((*(size // pitch + 1 for size in own.shape), 2))
+    firsts = np.zeros(shifts.shape[:2])
     for i, j in np.ndindex(shifts.shape[:2]):
         patch = PlainPatch(i * pitch // PITCH, j * pitch // PITCH, own.shape, np.ones(own.shape))
         nodes = (search.NODES + np.array([i, j]) // 2).clip(0, np.array(coarse.shape[:2]) - 1)
@@ -157,5 +158,8 @@ def choose_shifts(own: Plane, other: Plane, coarse: Plane, pitch: int) -> Plane:
             cost = np.square(patch.at(there, *whole) - patch.at(here)).sum()
             if np.abs(shift - best).max() > search.SAME_SHIFT and cost < least:
                 least, best = cost * (1 if k else search.BY_CHANCE), shift
+            firsts[i, j] = firsts[i, j] if k else cost
+            if j and firsts[i, j] < search.AS_QUIET * firsts[i, :j].min():
+                break
         shifts[i, j] = best
     return shifts

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from videodenoise.compute.grid import address, scratch
+from videodenoise.compute.grid import Grid, address, scratch
 from videodenoise.compute.planes import shrink
 from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window, sliding
@@ -34,6 +34,8 @@ _TASK_SIZE = 6_000_000
 # A clip's windows of these radii get code of their own, which repays the wait for the compiler.
 _FIXED_RADII = range(2, 6)
 _FLOATS_A_RADIUS = 6
+# Stands for a plane that no later iteration reads.
+_UNUSED = np.empty(0, np.float32)
 
 
 class OsaIteration(Stage):
@@ -109,18 +111,13 @@ def _relit(window: Window[_OsaSlot]) -> Window[_OsaSlot]:
     lights = np.array([relighting(frames, k) for k in range(len(frames.centre.grids))])
 
     def copy(slot: _OsaSlot, light: Plane) -> _OsaSlot:
-        frame, precision_light = slot.frame, np.stack([light[:, GAIN] ** -2, 0 * light[:, GAIN]], 1)
-        noisy, estimate, precision = (
-            tuple(
-                grid.adopt(relit(*pair))
-                for grid, *pair in zip(frame.grids, planes, by, strict=True)
-            )
-            for planes, by in (
-                (frame.noisy, light),
-                (frame.estimate, light),
-                (frame.precision, precision_light),
-            )
-        )
+        def lit(planes: Planes, lights: Plane) -> Planes:
+            every = zip(slot.frame.grids, planes, lights, strict=True)
+            return tuple(grid.adopt(relit(p, by)) if p.size else p for grid, p, by in every)
+
+        frame, on_precision = slot.frame, np.stack([light[:, GAIN] ** -2, 0 * light[:, GAIN]], 1)
+        noisy, estimate = lit(frame.noisy, light), lit(frame.estimate, light)
+        precision = lit(frame.precision, on_precision)
         return _OsaSlot(replace(frame, noisy=noisy, estimate=estimate, precision=precision))
 
     slots = [
@@ -133,44 +130,48 @@ def _relit(window: Window[_OsaSlot]) -> Window[_OsaSlot]:
 def _advance(
     window: Window[_OsaSlot], workers: Workers, settings: OsaSettings, index: int
 ) -> Frame:
-    frame, still = window.centre.frame, window.centre.frame.is_still
-    windows = settings.still_windows if still else settings.windows
-    is_last = index + 1 >= max(settings.iterations, len(windows))
-    if index == 0 and (not is_last or frame.steps_taken is not None):
-        frame = window.centre.frame = replace(
-            frame, confidence_interval=tuple(g.new() for g in frame.grids)
-        )
+    frame = window.centre.frame
+    windows = settings.still_windows if frame.is_still else settings.windows
     # Each group is (planes that share weights, guides that decide them, windows).
     groups: list[tuple[tuple[int, ...], tuple[int, ...], tuple[Radius, ...]]]
     groups = [((k,), (k,), windows) for k in range(len(frame.noisy))]
     if settings.chroma_windows and len(groups) > 1:
-        groups[1:] = [((1, 2), (1, 2, 3), windows if still else settings.chroma_windows)]
+        groups[1:] = [((1, 2), (1, 2, 3), windows if frame.is_still else settings.chroma_windows)]
 
-    estimate, precision = list(frame.estimate), [] if is_last else list(frame.precision)
+    estimate, precision = list(frame.estimate), list(frame.precision)
+    intervals = list(frame.confidence_interval or [_UNUSED] * len(estimate))
     tasks: list[Callable[[], None]] = []
-    renewed: list[int] = []
+    written: list[tuple[Grid, Plane]] = []
     for planes, guides, own in groups:
-        if index < len(own) and any(frame.filtered_noise.planes[k].sigma for k in planes):
-            for column, k in itertools.product(filter(None, (estimate, precision)), planes):
-                column[k] = frame.grids[k].new()
-            if len(guides) > 1:
-                workers.each(_OsaSlot.shrink_luma, window.items)
-            new = tuple(estimate), tuple(precision)
-            bandwidth = 1.0 if still else settings.bandwidth_for(len(planes))
-            tasks += _tasks(
-                window, planes, guides, own[index], not index, bandwidth, settings, *new
-            )
-            renewed += planes
+        if index >= len(own) or not any(frame.filtered_noise.planes[k].sigma for k in planes):
+            continue
+        is_last = index + 1 == len(own)
+        for k in planes:
+            grid = frame.grids[k]
+            estimate[k], precision[k] = grid.new(), _UNUSED if is_last else grid.new()
+            written += [(grid, plane) for plane in (estimate[k], precision[k]) if plane.size]
+            if not index and (not is_last or (not k and frame.steps_taken is not None)):
+                intervals[k] = grid.new()
+        if len(guides) > 1:
+            workers.each(_OsaSlot.shrink_luma, window.items)
+        bandwidth = 1.0 if frame.is_still else settings.bandwidth_for(len(planes))
+        new = tuple(intervals), tuple(estimate), tuple(precision)
+        tasks += _tasks(window, planes, guides, own[index], not index, bandwidth, settings, *new)
     workers.each(lambda task: task(), tasks)
-    borders = itertools.product(filter(None, (estimate, precision)), renewed)
-    workers.each(lambda own: frame.grids[own[1]].mirror(own[0][own[1]]), borders)
+    workers.each(lambda pair: Grid.mirror(*pair), written)
 
     steps = frame.steps_taken
-    if steps is not None and 0 in renewed:
-        steps = steps + (frame.confidence_interval[0] != STOPPED)
+    if steps is not None and estimate[0] is not frame.estimate[0]:
+        steps = steps + (intervals[0] != STOPPED)
     # Only a window's centre needs its intervals, so they are handed on and not kept for the past.
     window.centre.frame = replace(frame, confidence_interval=())
-    return replace(frame, estimate=tuple(estimate), precision=tuple(precision), steps_taken=steps)
+    return replace(
+        frame,
+        estimate=tuple(estimate),
+        precision=tuple(precision),
+        confidence_interval=tuple(intervals),
+        steps_taken=steps,
+    )
 
 
 def _tasks(
@@ -181,6 +182,7 @@ def _tasks(
     is_first: bool,
     bandwidth: float,
     settings: OsaSettings,
+    intervals: Planes,
     estimate: Planes,
     precision: Planes,
 ) -> list[Callable[[], None]]:
@@ -196,8 +198,10 @@ def _tasks(
         [entries[min(max(t + d, 0), last)].guide(g) for d in depth for g in guides] for t in times
     ]
     noisy = [[address(entries[t].frame.noisy[k]) for t in times] for k in planes]
-    columns = frame.estimate, frame.precision, frame.confidence_interval, frame.noise_variance
-    state = [[address(c[k]) if c else 0 for c in (*columns, estimate, precision)] for k in planes]
+    columns = frame.estimate, frame.precision, intervals, frame.noise_variance
+    state = [
+        [address(c[k]) if c[k].size else 0 for c in (*columns, estimate, precision)] for k in planes
+    ]
     offsets = radius.side**2 * len(times)
     threshold = bandwidth * chi_square_quantile(patch.side**2 * len(layers[0]))
     penalties = [

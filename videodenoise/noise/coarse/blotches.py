@@ -14,7 +14,7 @@ _COARSE = 0.55
 # Noise that is new in every frame gives the two differences a correlation of a half.
 _NEW = 0.25
 # Blotches of a smaller standard deviation than this do not show.
-EVIDENT = 0.8
+EVIDENT = 0.5
 # A neighbour counts half where its difference has this many times the usual power. Luma's is
 # allowed a few codes besides, which move little colour.
 _CHROMA_MISMATCH, _LUMA_MISMATCH, _LUMA_SLACK = 3.0, 8.0, 100.0

@@ -25,7 +25,9 @@ from videodenoise.stage import Frames, Stage, shot_windows
 
 # Frames each way that vote on whether there is coarse noise, and that it is then averaged over.
 _VOTERS, _NEIGHBOURS = 2, 7
-# With less evidence than this from the first voter, the others are not asked.
+# A codec makes blotches linger, so they are sought against frames this far off.
+_LAG = 3
+# With less evidence than this from the first two voters, the others are not asked.
 _SUSPECT = 0.5
 # Columns of a strip over which a picture has to stand still to count as free of bands.
 _FROZEN = 3
@@ -45,7 +47,7 @@ class _Examined:
 class FindCoarseNoise(Stage):
     """Set each frame's `coarse`. A `given` profile says which kinds there are, and how much."""
 
-    name, radius, float_frames = "coarse noise", 1 + _VOTERS + _NEIGHBOURS, 0.5
+    name, radius, float_frames = "coarse noise", _LAG + _VOTERS + _NEIGHBOURS, 0.5
 
     def __init__(self, given: Callable[[Frame], NoiseProfile] | None = None) -> None:
         self.given = given
@@ -57,7 +59,7 @@ class FindCoarseNoise(Stage):
                 _Examined(f, found=self._limits(f) > 0 if _is_large(f) else None) for f in frames
             )
         else:
-            examined = map(_with_evidence, shot_windows(frames, 1))
+            examined = map(_with_evidence, shot_windows(frames, _LAG))
             voters = map(Window.copy, sliding(examined, _VOTERS, _starts_shot))
             examined = workers.in_order(_after_vote, voters, workers.lead)
         # Only a run of frames that have coarse noise is held in a window.
@@ -130,7 +132,7 @@ def _changes(window: Window[Frame], stacks: list[Planes], outside: float | None)
 
 
 def _with_evidence(window: Window[Frame]) -> _Examined:
-    if len(window.items) < 3 or not _is_large(window.centre):
+    if not 0 < window.position < len(window.items) - 1 or not _is_large(window.centre):
         return _Examined(window.centre)
     return _Examined(window.centre, functools.cache(functools.partial(_evidence, window.copy())))
 
@@ -138,18 +140,20 @@ def _with_evidence(window: Window[Frame]) -> _Examined:
 def _evidence(window: Window[Frame]) -> Plane:
     luma, evidence = window.centre.thumbnails[0][::3, ::3].ravel(), []
     contrast = float(median(np.abs(luma - median(luma))))
-    changes = _changes(window, [frame.thumbnails for frame in window.items], None)
-    for k, (back, on) in enumerate(zip(*changes, strict=True)):
-        blotchy = blotches.blotch_evidence(back, on) / blotches.EVIDENT if k else 0
+    changes, centre = _changes(window, [f.thumbnails for f in window.items], None), window.position
+    lag = min(centre, len(changes) - centre)
+    near, far = ((changes[centre - n], changes[centre + n - 1]) for n in (1, lag))
+    for k, (back, on, *lasting) in enumerate(zip(*near, *far, strict=True)):
+        blotchy = blotches.blotch_evidence(*lasting) / blotches.EVIDENT if k else 0
         evidence.append((bands.band_evidence(back, on, contrast) / bands.EVIDENT, blotchy))
     return np.array(evidence)
 
 
 def _after_vote(window: Window[_Examined]) -> _Examined:
-    """Most footage is cleared by one voter, the same for several frames, and so costs little."""
+    """Most footage is cleared by two voters, the same for several frames, and so costs little."""
     by_seed = sorted(window.items, key=lambda item: pixel_seed(item.frame.thumbnails[0]))
     voters = [item.evidence for item in by_seed if item.evidence]
-    if not voters or voters[0]().max() < _SUSPECT:
+    if all(voter().max() < _SUSPECT for voter in voters[:2]):
         return window.centre
     found = 2 * np.sum([voter() > 1 for voter in voters], axis=0) > len(voters)
     found[1:, 1] = found[1:, 1].any()  # a camera treats U and V alike

@@ -3,6 +3,8 @@
 A table of powers is (CHANNELS, row, column), with `SPARE` columns to the right.
 """
 
+import numpy as np
+
 from videodenoise.compute.jit import inlined, kernel
 from videodenoise.compute.simd import (
     LANES,
@@ -39,14 +41,19 @@ TINY = 1e-20
 
 
 @inlined
-def _shifted(
-    shifts: Plane, pitch: Plane, y: int, x: int, middle: int, last_y: int, last_x: int
-) -> tuple[int, int]:
-    """Where the motion takes (y, x), as it does the place `middle` further along the row."""
-    row = nearest_node(y, pitch[0], shifts.shape[0])
-    column = nearest_node(x + middle, pitch[1], shifts.shape[1])
-    y, x = y + round(shifts[row, column, 0]), x + round(shifts[row, column, 1])
-    return min(max(y, 0), last_y), min(max(x, 0), last_x)
+def _node(shifts: Plane, pitch: Plane, y: int, x: int) -> Pointer:
+    """The first frame's shift at the node nearest to (y, x)."""
+    row, column = (
+        nearest_node(y, pitch[0], shifts.shape[1]),
+        nearest_node(x, pitch[1], shifts.shape[2]),
+    )
+    return advance(pointer(shifts), 2 * (row * shifts.shape[2] + column))
+
+
+@inlined
+def _shifted(shift: Pointer, y: int, x: int, last_y: int, last_x: int, stride: int) -> int:
+    y, x = y + int(np.rint(shift[0])), x + int(np.rint(shift[1]))
+    return min(max(y, 0), last_y) * stride + min(max(x, 0), last_x)
 
 
 @inlined
@@ -77,11 +84,10 @@ def difference_powers(
     for row in range(out.shape[1]):
         for column in range(0, out.shape[2] - SPARE, RUN // CELL):
             y, x = min(row * CELL, last_y), min(column * CELL, last_x)
-            y_a, x_a = _shifted(shifts[0], pitch, y, x, CELL, last_y, last_x)
-            y_b, x_b = _shifted(shifts[1], pitch, y, x, CELL, last_y, last_x)
-            here = advance(pointer(own), y * width + x)
-            a = advance(pointer(before), y_a * width + x_a)
-            b = advance(pointer(after), y_b * width + x_b)
+            node, here = _node(shifts, pitch, y, x + CELL), advance(pointer(own), y * width + x)
+            a = advance(pointer(before), _shifted(node, y, x, last_y, last_x, width))
+            node = advance(node, shifts.size // 2)
+            b = advance(pointer(after), _shifted(node, y, x, last_y, last_x, width))
             fine = coarse = first_fine = first_coarse = splat(0, CELL)
             for at in range(0, CELL * width, 2 * width):
                 upper, lower = load(here, at, RUN), load(here, at + width, RUN)
@@ -127,12 +133,13 @@ def mean_in_time(
     """
     (rows, stride), ranked = out.shape[1:], local(_RANKED_FLOATS)
     layer, last_x = rows * stride, max(stride - SPARE - CELLS_IN_RUN, 0)
+    per_frame = shifts.size // len(shifts)
     for y in range(rows):
         for start in range(0, stride - SPARE, CELLS_IN_RUN):
             x = min(start, last_x)
+            node = _node(shifts, pitch, y, x + CELLS_IN_RUN // 2)
             for t in range(len(tables)):
-                y_t, x_t = _shifted(shifts[t], pitch, y, x, CELLS_IN_RUN // 2, rows - 1, last_x)
-                places[t] = y_t * stride + x_t
+                places[t] = _shifted(advance(node, t * per_frame), y, x, rows - 1, last_x, stride)
                 _insert(ranked, t, load(pointer(tables[t]), places[t], CELLS_IN_RUN) * scales[t])
             median = load(ranked, len(tables) // 2 * CELLS_IN_RUN, CELLS_IN_RUN) + TINY
             weights = a = b = c = d = splat(0, CELLS_IN_RUN)

@@ -13,6 +13,8 @@ from videodenoise.frame import Plane
 
 # A product works on so many positions and output channels at a time, which fills AVX's registers.
 POSITIONS, CHANNELS = 6, 16
+# AVX-512's have room for twice the channels, where a layer's divide so.
+_TWO = 2 * CHANNELS if LANES == CHANNELS else CHANNELS
 # A tile has this side, and reads one more on every side. So many of them are taken together.
 TILE, SPAN, TILES = 4, 6, 12
 _ACROSS = TILE * TILES
@@ -25,8 +27,12 @@ _FILTER_TRANSFORM = np.array(
 def packed(matrices: Plane) -> Plane:
     """(..., input, output) in the order in which `product` reads it."""
     *batch, inputs, outputs = matrices.shape
-    blocks = matrices.reshape(*batch, inputs, outputs // CHANNELS, CHANNELS).swapaxes(-2, -3)
+    blocks = matrices.reshape(*batch, inputs, -1, _block_channels(outputs)).swapaxes(-2, -3)
     return blocks.astype(np.float32).ravel()
+
+
+def _block_channels(outputs: int) -> int:
+    return CHANNELS if outputs % _TWO else _TWO
 
 
 def transformed(weights: Plane) -> Plane:
@@ -37,6 +43,39 @@ def transformed(weights: Plane) -> Plane:
 
 def work_floats(channels: int) -> int:
     return SPAN * (2 * _ACROSS + 2 + 2 * TILES) * channels
+
+
+@inlined
+def _block(
+    own: Pointer,
+    inputs: int,
+    weights: Pointer,
+    start: Pointer,
+    step: int,
+    out: Pointer,
+    outputs: int,
+    channel: int,
+    lanes: int,
+) -> None:
+    """The product for `POSITIONS` positions and the constant number of `lanes` channels."""
+    block = advance(weights, channel * inputs)
+    a, b = load(start, channel, lanes), load(start, channel + step, lanes)
+    c, d = load(start, channel + 2 * step, lanes), load(start, channel + 3 * step, lanes)
+    e, f = load(start, channel + 4 * step, lanes), load(start, channel + 5 * step, lanes)
+    for k in range(inputs):
+        row = load(block, k * lanes, lanes)
+        a += row * own[k]
+        b += row * own[k + inputs]
+        c += row * own[k + 2 * inputs]
+        d += row * own[k + 3 * inputs]
+        e += row * own[k + 4 * inputs]
+        f += row * own[k + 5 * inputs]
+    store(out, channel, a)
+    store(out, channel + outputs, b)
+    store(out, channel + 2 * outputs, c)
+    store(out, channel + 3 * outputs, d)
+    store(out, channel + 4 * outputs, e)
+    store(out, channel + 5 * outputs, f)
 
 
 @routine
@@ -53,28 +92,13 @@ def product(
     """out = start + values @ weights, for `count` positions rounded up to `POSITIONS`."""
     for position in range(0, count, POSITIONS):
         own = advance(values, position * inputs)
-        for channel in range(0, outputs, CHANNELS):
-            at, block = position * start_step + channel, advance(weights, channel * inputs)
-            a, b = load(start, at, CHANNELS), load(start, at + start_step, CHANNELS)
-            c = load(start, at + 2 * start_step, CHANNELS)
-            d = load(start, at + 3 * start_step, CHANNELS)
-            e = load(start, at + 4 * start_step, CHANNELS)
-            f = load(start, at + 5 * start_step, CHANNELS)
-            for k in range(inputs):
-                row = load(block, k * CHANNELS, CHANNELS)
-                a += row * own[k]
-                b += row * own[k + inputs]
-                c += row * own[k + 2 * inputs]
-                d += row * own[k + 3 * inputs]
-                e += row * own[k + 4 * inputs]
-                f += row * own[k + 5 * inputs]
-            at = position * outputs + channel
-            store(out, at, a)
-            store(out, at + outputs, b)
-            store(out, at + 2 * outputs, c)
-            store(out, at + 3 * outputs, d)
-            store(out, at + 4 * outputs, e)
-            store(out, at + 5 * outputs, f)
+        first, result = advance(start, position * start_step), advance(out, position * outputs)
+        if outputs % _TWO == 0:
+            for channel in range(0, outputs, _TWO):
+                _block(own, inputs, weights, first, start_step, result, outputs, channel, _TWO)
+        else:
+            for channel in range(0, outputs, CHANNELS):
+                _block(own, inputs, weights, first, start_step, result, outputs, channel, CHANNELS)
 
 
 @inlined

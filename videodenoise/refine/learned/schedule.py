@@ -28,7 +28,7 @@ class Schedule(NamedTuple):
     floats: int
 
 
-class _Step(NamedTuple):
+class _Operation(NamedTuple):
     layer: int
     row: int
     read: list[Row]
@@ -85,8 +85,8 @@ def _wanted_rows(layers: tuple[Layer, ...], height: int, top: int, bottom: int) 
     return wanted
 
 
-def _ordered(layers: tuple[Layer, ...], wanted: list[range]) -> list[_Step]:
-    steps: list[_Step] = []
+def _ordered(layers: tuple[Layer, ...], wanted: list[range]) -> list[_Operation]:
+    steps: list[_Operation] = []
     made = [rows.start for rows in wanted]
 
     def need(features: int, rows: range) -> list[Row]:
@@ -100,9 +100,9 @@ def _ordered(layers: tuple[Layer, ...], wanted: list[range]) -> list[_Step]:
             rows = range(row, row + TILE) if len(layer.weights) == 3 else rows
             read = need(features - 1, _source_rows(layer, rows))
             add = [] if layer.skip is None else need(layer.skip, rows)
-        steps.append(_Step(features - 1, row, read, add, [(features, own) for own in rows]))
+        steps.append(_Operation(features - 1, row, read, add, [(features, own) for own in rows]))
         made[features] = rows.stop
 
     for row in wanted[-1]:
-        steps.append(_Step(CORRECT, row, need(len(layers), range(row, row + 1)), [], []))
+        steps.append(_Operation(CORRECT, row, need(len(layers), range(row, row + 1)), [], []))
     return steps
