@@ -19,13 +19,13 @@ KINDS = [
 ]
 
 
-def joined(path, *runs, **recipe):
-    """From (frames, how they are made), with one clock."""
+def joined(path, *runs, overlap=0, **recipe):
+    """From (frames, how they are made). The clock goes back by `overlap` frames at each join."""
     data, start = b"", 0
     for count, own in runs:
         clock = {"output_ts_offset": f"{1000 + 40 * start}ms"}
         data += make_video(path, count, muxer_options=clock, **recipe, **own).read_bytes()
-        start += count
+        start += count - overlap
     path.write_bytes(data)
     return path
 
@@ -126,6 +126,14 @@ def test_a_broadcast_keeps_each_frames_aspect(vdenoise, tmp_path, name, codec, b
     ran = vdenoise(source, "-o", "out.ts", "--sigma", 0, "--codec", becomes)
     assert "aspect" not in ran.err
     assert aspects("out.ts") == [Fraction(n, 11) for n in [16] * 6 + [12] * 7 + [16] * 5]
+
+
+@pytest.mark.parametrize("codec", ["mpeg2video", "libx264"])
+def test_frames_that_share_a_timestamp_at_a_join_keep_their_aspects(vdenoise, tmp_path, codec):
+    runs = (6, WIDE), (7, NARROW)
+    source = joined(tmp_path / "in.ts", *runs, overlap=1, codec=codec, size=(176, 144))
+    vdenoise(source, "-o", "out.ts", "--sigma", 0)
+    assert aspects("out.ts") == [Fraction(n, 11) for n in [16] * 6 + [12] * 7]
 
 
 @pytest.mark.parametrize("output", ["out.mkv", "out.mp4", "out.webm", "out.y4m"])

@@ -64,7 +64,11 @@ class Aspects:
 
     def of(self, frame: Any) -> Fraction:
         """A frame without a timestamp has the aspect that came with the last key frame."""
-        own = dict(self._by_packet).get(frame.pts)
+        own = None
+        # Where recordings are joined, two frames can have one timestamp. Each uses up an entry.
+        if entry := next((entry for entry in self._by_packet if entry[0] == frame.pts), None):
+            self._by_packet.remove(entry)
+            own = entry[1]
         self._last = own or (None if frame.key_frame else self._last) or self._now()
         return self._last
 
