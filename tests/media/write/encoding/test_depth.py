@@ -1,6 +1,7 @@
 import struct
 
 import numpy as np
+import pillow_heif
 import pytest
 import tifffile
 from PIL import Image
@@ -147,6 +148,17 @@ def test_fewer_bits_are_dithered_so_that_an_area_keeps_its_mean(tmp_path, output
         assert plane[:, 8:].mean() == pytest.approx(100.25, abs=0.02)
 
 
+def test_a_heic_gets_ten_bits_and_says_so(vdenoise):
+    tifffile.imwrite("in.tif", np.repeat(np.uint8([0, 51, 255]), 2048).reshape(96, 64))
+    said = vdenoise("in.tif", "-o", "out.heic", "--depth", 10, "--sigma", 0).err
+    assert "10-bit)" in said
+    assert "bits" not in said
+    assert "bits" not in vdenoise("out.heic", "-o", "again.heic", "--sigma", 0).err
+    for name in ("out.heic", "again.heic"):
+        values = np.asarray(pillow_heif.open_heif(name, convert_hdr_to_8bit=False)) >> 6
+        assert values[16::32, 32].tolist() == pytest.approx([0, 205, 1023], abs=1)
+
+
 def test_fewer_bits_are_refused_where_the_output_would_keep_them_all(tmp_path):
     make_video(tmp_path / "in.mov", 1, codec="prores_ks", pixel_format="yuv422p10le")
     with pytest.raises(UsageError, match="ProRes holds 10 bits here, not 8"):
@@ -159,6 +171,7 @@ def test_fewer_bits_are_refused_where_the_output_would_keep_them_all(tmp_path):
         ("out.mp4", {"depth": 9}, "use 8, 10, 12 or 16"),
         ("out.jpg", {"depth": 10}, "JPEG holds 8 bits here, not 10"),
         ("out.mp4", {"depth": 16, "codec": "h264"}, "H.264 holds 10 bits here, not 16"),
+        ("out.heic", {"depth": 16}, "HEIF holds 10 bits here, not 16"),
         ("out.exr", {"depth": 16}, "holds floats"),
         ("out.tif", {"depth": 16, "as_float": True}, "--depth and --float"),
         ("out.mkv", {"depth": 10, "encoder_options": {"pix_fmt": "yuv420p"}}, "contradicts"),

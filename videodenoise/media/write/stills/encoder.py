@@ -54,7 +54,7 @@ def stored_as(kind: str, clip: Clip) -> Clip:
         half = form.kind == "f" and form.bits == 16
         return in_format(clip, replace(plain, bits=16 if half else 32, kind="f"))
     if kind == "heif":
-        return in_format(clip, replace(plain, bits=8 if form.bits == 8 else 16, kind="u"))
+        return in_format(clip, replace(plain, bits=8 if form.bits == 8 else 10, kind="u"))
     formats: list[PixelFormat] = list(encoder_formats((_ENCODERS[kind][0],)))
     if kind == "webp":  # its lossless mode is RGB
         formats = [own for own in formats if own.colour == "rgb"]

@@ -73,11 +73,13 @@ class PhotoTags:
         return data[:at] + added + data[at:]
 
     def new_heif(self, planes: Planes, colour: Colour) -> bytes:
-        """16-bit planes are stored in 10 bits."""
+        """From planes of 8 or 10 bits."""
         import pillow_heif
 
         values, file = np.stack(planes, -1), io.BytesIO()
-        mode = ("L", "LA", "RGB", "RGBA")[len(planes) - 1] + ";16" * (values.itemsize > 1)
+        mode = ("L", "LA", "RGB", "RGBA")[len(planes) - 1]
+        if values.itemsize > 1:  # the library stores the top 10 bits of 16
+            mode, values = f"{mode};16", values << 6
         stated: dict[str, Any] = {"exif": self.exif and _EXIF + self.exif, "xmp": self.xmp}
         stated = {
             key: value for key, value in (stated | {"icc_profile": self.icc}).items() if value

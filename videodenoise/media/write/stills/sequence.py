@@ -112,11 +112,10 @@ class StillsOutput(Target):
             unkept.append("colour")
         if not (tags.exif and self.kind in HOLD_TAGS):
             unkept.append("rotation")
-        losses = format_losses(clip.format, self.stored.format)
-        losses += property_losses(clip, *unkept)
-        deep = self.kind == "heif" and clip.format.bits > 10 and clip.codec != "heif"
-        lost = [*(loss.what for loss in losses), *clip.unkept, *tags.unkept(self.kind)]
-        return lost + ["more than 10 bits"] * deep
+        # A deep HEIC is read as 16 bits, which it does not have.
+        held = clip.format if self.kind == clip.codec == "heif" else self.stored.format
+        losses = format_losses(clip.format, held) + property_losses(clip, *unkept)
+        return [*(loss.what for loss in losses), *clip.unkept, *tags.unkept(self.kind)]
 
     def tags_at(self, pts: int) -> PhotoTags:
         stills = self.stills
