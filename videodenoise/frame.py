@@ -113,7 +113,7 @@ class Frame:
     bars: Bars = NO_BARS
     repairs: Repairs = NO_REPAIRS
 
-    thumbnails: Planes = ()  # float planes, all of one small size
+    thumbnails: Planes = ()  # float planes, all of one small size; on the grids, smaller still
     backward: Step | None = None  # None at the start of a shot
     forward: Step | None = None  # and at its end
 

@@ -32,9 +32,10 @@ with precompiling(warming, cores=2):
 WARM_UP = """
 from videodenoise.compute.precompile import noted_calls
 from videodenoise.engine.warm_up import warm_up
+from videodenoise.frame import Layout
 from videodenoise.settings import Settings
 
-calls = noted_calls(lambda: (warm_up(Settings(), 3), print("finished")))
+calls = noted_calls(lambda: (warm_up(Settings(), Layout("yuv")), print("finished")))
 print(*{kernel.py_func.__module__ for kernel, _ in calls})
 """
 

@@ -28,7 +28,7 @@ def pair(frames, height, width, seed=0):
 
 def with_estimates(noisy, pilot, noise=NOISE):
     """From lists of (T, H, W) planes."""
-    conversion = ToFloats(Conversion(Settings(), guides_chroma=False, dither=False), BORDER)
+    conversion = ToFloats(Conversion(Settings(), adaptive=False), BORDER)
     frames = through([FindSteps(), StatedNoise(NoiseProfile((noise,))), conversion], noisy)
     return [
         replace(frame, estimate=tuple(map(Grid.adopt, frame.grids, planes)))

@@ -3,13 +3,15 @@
 import functools
 import threading
 import weakref
+from collections import defaultdict
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from videodenoise.compute.jit import kernel
-from videodenoise.compute.planes import Plane
-from videodenoise.compute.simd import LANES, pointer
+from videodenoise.compute.planes import Plane, shrink
+from videodenoise.compute.simd import LANES, LARGEST_HALF, load, pixels, store
 
 # Floats in a cache line, on which rows start, and in a huge page.
 _LINE, _HUGE_PAGE = 16, 1 << 19
@@ -24,6 +26,34 @@ _thread_state = threading.local()
 def address(plane: Plane) -> int:
     """Where the plane's first pixel lies. The caller keeps the plane alive while it is used."""
     return plane.__array_interface__["data"][0]
+
+
+def _typed_address(plane: Plane) -> Any:
+    return (np.intp if plane.dtype == np.float16 else np.uintp)(address(plane))
+
+
+def as_floats(plane: Plane) -> Plane:
+    """The plane in single precision, which it may be in already."""
+    return plane if plane.dtype == np.float32 else _copied(plane, np.empty(plane.shape, np.float32))
+
+
+def _copied(source: Plane, target: Plane) -> Plane:
+    """NumPy converts halves ten times as slowly as the processor does."""
+    is_in_rows = source.shape[1] >= LANES and source.strides[1] == source.itemsize
+    if is_in_rows and {source.dtype.char, target.dtype.char} == set("ef"):
+        strides = (plane.strides[0] // plane.itemsize for plane in (source, target))
+        _convert(_typed_address(source), _typed_address(target), *strides, *source.shape)
+    else:
+        target[...] = np.minimum(source, LARGEST_HALF) if target.dtype == np.float16 else source
+    return target
+
+
+@kernel
+def _convert(source: int, target: int, step: int, stride: int, height: int, width: int) -> None:
+    for y in range(height):
+        for start in range(0, width, LANES):
+            x = min(start, width - LANES)
+            store(pixels(target), y * stride + x, load(pixels(source), y * step + x, LANES))
 
 
 def aligned(count: int) -> Plane:
@@ -54,19 +84,22 @@ class Grid:
     """The memory layout that all planes of one size share.
 
     A plane of the grid is an ordinary array of the picture's shape: a view into a larger one that
-    holds the border.
+    holds the border. Planes are of the grid's `dtype`, but for sums, which are single floats.
     """
 
     height: int
     width: int
     border: int
+    dtype: type = np.float32  # or float16, which halves the memory of the frames that wait
     slab: int = _MOST_IN_SLAB  # the most planes that are allocated at once
     # Planes are reused: the allocator would scatter them over its threads' heaps.
-    _spare: list[memoryview] = field(default_factory=list, compare=False, repr=False)
+    _spare: dict[type, list[memoryview]] = field(
+        default_factory=lambda: defaultdict(list), compare=False, repr=False
+    )
 
     @functools.cached_property
     def stride(self) -> int:
-        """Floats from row to row: an odd number of cache lines, so that rows share no cache set."""
+        """Pixels from row to row: an odd number of cache lines, so that rows share no cache set."""
         lines = -(-(self._left + self.width + self.border + _OVERHANG_COLUMNS) // _LINE)
         return (lines | 1) * _LINE
 
@@ -74,35 +107,47 @@ class Grid:
     def _left(self) -> int:
         return -(-self.border // _LINE) * _LINE
 
-    def new(self, fill: float | None = None) -> Plane:
-        rows = self.height + 2 * self.border + _OVERHANG_ROWS
+    def new(self, dtype: type | None = None) -> Plane:
+        """An uninitialised plane."""
+        rows, dtype = self.height + 2 * self.border + _OVERHANG_ROWS, dtype or self.dtype
+        spare = self._spare[dtype]
         try:
-            memory = self._spare.pop()
+            memory = spare.pop()
         except IndexError:
-            memory, *others = _slab(rows * self.stride, self.slab)
-            self._spare[:0] = reversed(others)  # untouched, they take no memory until the last
-        # Every view of `floats` keeps it alive, so the memory is free again when it goes.
-        floats = np.frombuffer(memory, np.float32)
-        weakref.finalize(floats, self._spare.append, memory).atexit = False
-        whole = floats.reshape(rows, self.stride)
-        if fill is not None:
-            whole.fill(fill)
-        return whole[self.border :, self._left :][: self.height, : self.width]
+            lines = -(-rows * self.stride * np.dtype(dtype).itemsize // (4 * _LINE))
+            memory, *others = _slab(lines * _LINE, self.slab)
+            spare[:0] = reversed(others)  # untouched, they take no memory until the last
+        # Every view of `whole` keeps it alive, so the memory is free again when it goes.
+        whole: Plane = np.frombuffer(memory, dtype, rows * self.stride)
+        weakref.finalize(whole, spare.append, memory).atexit = False
+        return whole.reshape(rows, -1)[self.border :, self._left :][: self.height, : self.width]
+
+    def zeros(self) -> Plane:
+        """A plane of sums."""
+        plane = self.new(np.float32)
+        np.asarray(plane.base).fill(0)
+        return plane
+
+    def table(self, addresses: Any) -> Plane:
+        """Addresses for a kernel, of the type by which `simd.pixels` knows this grid's planes."""
+        return np.array(addresses, np.intp if self.dtype == np.float16 else np.uintp)
 
     def rows(self, plane: Plane, top: int, bottom: int) -> Plane:
         """Some rows of one of this grid's planes, whole. They may lie in the border."""
         floats = np.asarray(plane.base).reshape(-1, self.stride)
         return floats[self.border + top : self.border + bottom]
 
-    def adopt(self, pixels: Plane) -> Plane:
+    def adopt(self, values: Plane) -> Plane:
         """A copy of the pixels on this grid, with its border."""
-        plane = self.new()
-        plane[...] = pixels
-        return self.mirror(plane)
+        return self.mirror(_copied(values, self.new()))
+
+    def reduced(self, larger: Plane) -> Plane:
+        """A plane of another grid, shrunk to this one."""
+        return self.adopt(shrink(as_floats(larger), self.shape))
 
     def mirror(self, plane: Plane) -> Plane:
         """Fill the border of one of this grid's planes, as `numpy.pad` does in "reflect" mode."""
-        _mirror(address(plane), self.stride, self.border, *self._sources)
+        _mirror(_typed_address(plane), self.stride, self.border, *self._sources)
         return plane
 
     @functools.cached_property
@@ -117,7 +162,7 @@ class Grid:
 
 @kernel
 def _mirror(origin: int, stride: int, border: int, rows: Plane, columns: Plane) -> None:
-    plane = pointer(origin)
+    plane = pixels(origin)
     height, width = len(rows) - 2 * border, len(columns) - 2 * border
     for y in range(-border, height + border):
         target, source = y * stride, rows[y + border] * stride

@@ -15,3 +15,9 @@ def shrink(plane: Plane, shape: tuple[int, ...]) -> Plane:
     import cv2
 
     return cv2.resize(plane, shape[::-1], interpolation=cv2.INTER_AREA)
+
+
+def alike(*planes: Plane) -> Planes:
+    """Planes of bytes or floats as one type, so that a kernel is compiled for no mixture."""
+    is_mixed = len({plane.dtype for plane in planes}) > 1
+    return tuple(plane.astype("float32", copy=False) for plane in planes) if is_mixed else planes

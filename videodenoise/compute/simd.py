@@ -4,11 +4,13 @@ A vector has any fixed number of lanes, and LLVM spreads it over the processor's
 Arithmetic and comparisons work lane by lane, between vectors or with a number on either side.
 Kernels that use them do not depend on the loop vectoriser, which gives up without a word.
 
-Memory is reached through `pointer`, with no bounds check: the Python caller owns the arrays, keeps
-them alive and gives them the margins that the kernel reads.
+Memory is reached through `pointer` and `pixels`, with no bounds check: the Python caller owns the
+arrays, keeps them alive and gives them the margins that the kernel reads. It may hold bytes or
+half-precision floats, which `load` widens.
 """
 
 import operator
+import platform
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
@@ -32,6 +34,9 @@ _FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.C
 LANES = 16 if "+avx512f" in _FEATURES else 8
 # Two registers at a time hide the latency of an addition and halve the loop overhead.
 WIDE = 2 * LANES
+# Whether one instruction converts between half and single precision.
+HAS_HALVES = "+f16c" in _FEATURES or platform.machine().lower() in ("aarch64", "arm64")
+LARGEST_HALF = float(np.finfo(np.float16).max)
 
 _FLOAT, _INT = ir.FloatType(), ir.IntType(32)
 
@@ -103,16 +108,31 @@ _define([operator.and_], lambda b, x, y: b.and_(x, y), gives_mask=True)
 
 @intrinsic
 def pointer(_: Any, source: Any) -> Any:
-    """A float32 pointer to an array's first element, or to an integer address."""
-    result = types.CPointer(types.float32)
+    """A pointer to an array's first float or byte, or to the floats at an integer address."""
+    result = types.CPointer(getattr(source, "dtype", types.float32))
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         if isinstance(source, types.Array):
             return context.make_array(source)(context, builder, values[0]).data
         return builder.inttoptr(values[0], context.get_value_type(result))
 
-    usable = isinstance(source, types.Integer) or source.dtype == types.float32
-    return (result(source), generate) if usable else None
+    return (result(source), generate) if result.dtype in (types.float32, types.uint8) else None
+
+
+@intrinsic
+def pixels(_: Any, address: Any) -> Any:
+    """A pointer to a grid's plane. A signed address stands for halves, which Numba does not know."""
+    result = types.CPointer(types.uint16 if address.signed else types.float32)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.inttoptr(values[0], context.get_value_type(result))
+
+    return result(address), generate
+
+
+def _in_memory(base: Any, lanes: int) -> Any:
+    elements = {types.float32: _FLOAT, types.uint16: ir.HalfType(), types.uint8: ir.IntType(8)}
+    return ir.VectorType(elements[base.dtype], lanes)
 
 
 def _element(builder: Any, base: Any, index: Any) -> Any:
@@ -130,22 +150,28 @@ def load(_: Any, base: Any, index: Any, lanes: Any) -> Any:
     """The `lanes` floats from `base[index]` on. `lanes` is a constant."""
     if not isinstance(lanes, types.IntegerLiteral):
         return None
+    count = lanes.literal_value
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = context.get_value_type(signature.return_type)
-        address = builder.bitcast(_element(builder, *values[:2]), kind.as_pointer())
-        return builder.load(address, align=4)
+        kind, held = context.get_value_type(signature.return_type), _in_memory(base, count)
+        address = builder.bitcast(_element(builder, *values[:2]), held.as_pointer())
+        widen = builder.uitofp if base.dtype == types.uint8 else builder.fpext
+        return widen(builder.load(address, align=base.dtype.bitwidth // 8), kind)
 
-    return _VectorType(lanes.literal_value)(base, types.intp, lanes), generate
+    return _VectorType(count)(base, types.intp, lanes), generate
 
 
 @intrinsic
 def store(_: Any, base: Any, index: Any, vector: Any) -> Any:
-    """Write the vector from `base[index]` on."""
+    """Write the vector from `base[index]` on, as floats or as halves of at most LARGEST_HALF."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = builder.bitcast(_element(builder, *values[:2]), values[2].type.as_pointer())
-        builder.store(values[2], address, align=4)
+        value, held = values[2], _in_memory(base, vector.lanes)
+        if base.dtype != types.float32:
+            most = value.type([LARGEST_HALF] * vector.lanes)
+            value = builder.select(builder.fcmp_ordered("<", value, most), value, most)
+        address = builder.bitcast(_element(builder, *values[:2]), held.as_pointer())
+        builder.store(builder.fptrunc(value, held), address, align=base.dtype.bitwidth // 8)
         return context.get_dummy_value()
 
     return types.none(base, types.intp, vector), generate

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from videodenoise.colour import noise_gain, to_channels, to_opponent, to_stored
-from videodenoise.compute.grid import Grid
+from videodenoise.compute.grid import Grid, as_floats
+from videodenoise.compute.simd import HAS_HALVES
 from videodenoise.compute.threads import Workers
 from videodenoise.footage.bars import between_bars, with_bars
 from videodenoise.footage.repeats import changed_alike
@@ -26,16 +27,22 @@ _AFTER_BLOTCHES = 0.7
 class Conversion:
     """What the settings ask of the two conversions.
 
-    If luma `guides_chroma`, it is filtered at least as firmly, and keeps a share of the change.
+    In an `adaptive` preset 8-bit results are dithered. If its method `is_osa`, luma guides chroma:
+    it is filtered at least as firmly, and keeps a share of the change.
     """
 
-    def __init__(self, settings: Settings, guides_chroma: bool, dither: bool) -> None:
+    def __init__(self, settings: Settings, adaptive: bool, is_osa: bool = True) -> None:
         luma, chroma = settings.strengths
-        guide = max(luma, min(chroma, 1)) if guides_chroma else luma
+        guide = max(luma, min(chroma, 1)) if adaptive and is_osa else luma
+        self.may_halve = adaptive and is_osa and HAS_HALVES
         self.strengths, self.luma_share = (guide, chroma, chroma), luma / guide if guide else 1
-        self.keep_grain, self.dither = settings.keep_grain, dither
+        self.keep_grain, self.dither = settings.keep_grain, adaptive
         # Of noise that is taken out whole, such as bands, a lower strength leaves a share.
         self.shares = tuple(min(strength, 1) for strength in (luma, chroma, chroma))
+
+    def precision(self, dtype: np.dtype) -> type:
+        """Half precision holds bytes exactly, and their estimates to a sixteenth of a code."""
+        return np.float16 if self.may_halve and dtype == np.uint8 else np.float32
 
     def to_floats(self, frame: Frame, grids: tuple[Grid, ...]) -> Frame:
         noisy = tuple(map(Grid.adopt, grids, without_coarse_noise(frame, self.shares)))
@@ -54,6 +61,7 @@ class Conversion:
             filtered_noise=noise,
             noise_variance=tuple(map(for_kernels, maps)),
             noise_map=(),
+            thumbnails=tuple(plane[::4, ::4].copy() for plane in frame.thumbnails),
         )
 
     def to_stored(self, frame: Frame) -> Planes:
@@ -61,10 +69,10 @@ class Conversion:
         if not frame.estimate:  # there is no noise, so the repairs are all
             return frame.stored
         pairs = zip(frame.estimate, frame.noisy, frame.filtered_noise.planes, strict=True)
-        estimate = tuple(plane if noise.sigma else noisy for plane, noisy, noise in pairs)
+        estimate = tuple(as_floats(own if noise.sigma else noisy) for own, noisy, noise in pairs)
         if self.luma_share < 1:
-            luma = frame.noisy[0] + (estimate[0] - frame.noisy[0]) * np.float32(self.luma_share)
-            estimate = luma, *estimate[1:]
+            luma = as_floats(frame.noisy[0])
+            estimate = luma + (estimate[0] - luma) * np.float32(self.luma_share), *estimate[1:]
         is_counted = bool(frame.filtered_noise.planes[0].photon and self.luma_share)
         result = to_stored(
             _with_light_kept(estimate, frame) if is_counted else estimate,
@@ -108,9 +116,10 @@ def reported_noise(frame: Frame) -> NoiseProfile:
 
 def _with_light_kept(estimate: Planes, frame: Frame) -> Planes:
     """Where photons are counted, no pixel falls below none and the frame keeps their number."""
+    noisy = tuple(map(as_floats, frame.noisy))
     if frame.layout.colour != "rgb":
-        return with_same_light(estimate[0], frame.noisy[0]), *estimate[1:]
-    return to_opponent(tuple(map(with_same_light, to_channels(estimate), to_channels(frame.noisy))))
+        return with_same_light(estimate[0], noisy[0]), *estimate[1:]
+    return to_opponent(tuple(map(with_same_light, to_channels(estimate), to_channels(noisy))))
 
 
 class ToFloats(Stage):
@@ -128,13 +137,16 @@ class ToFloats(Stage):
 
     def _with_grids(self, frames: Frames) -> Iterator[tuple[Frame, tuple[Grid, ...]]]:
         """Planes of one size share a grid, for as long as the size lasts."""
-        grid = functools.lru_cache(2)(lambda shape: Grid(shape[0], shape[1], self.border))
+        grid = functools.lru_cache(2)(
+            lambda shape, dtype: Grid(shape[0], shape[1], self.border, dtype)
+        )
         for window in shot_windows(frames, 1):
             frame = window.centre
             planes = between_bars(frame.stored, frame.bars)[: frame.layout.colour_planes]
             steps = np.zeros(planes[0].shape, np.uint8) if self.map_steps else None
             frame = replace(frame, is_still=len(window.items) == 1, steps_taken=steps)
-            yield frame, tuple(grid(plane.shape) for plane in planes)
+            dtype = self.conversion.precision(planes[0].dtype)
+            yield frame, tuple(grid(plane.shape, dtype) for plane in planes)
 
 
 class KeepOsaEstimate(Stage):

@@ -32,7 +32,7 @@ def plan(settings: Settings, *, map_steps: bool = False, keep_osa: bool = False)
     """Raises UsageError if the method cannot follow the settings."""
     is_osa, border, needs_reference = settings.method == "osa", 0, False
     adaptive = presets.PRESETS[settings.preset].adaptive
-    conversion = Conversion(settings, guides_chroma=is_osa and adaptive, dither=adaptive)
+    conversion = Conversion(settings, adaptive, is_osa)
     summary: Summary = {"method": settings.method}
     if is_osa:
         osa, refinement = presets.osa_settings(settings), presets.refinement(settings)

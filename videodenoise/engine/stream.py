@@ -68,7 +68,7 @@ def denoise_planes(
     with ExitStack() as stack:
         workers = stack.enter_context(Workers(settings.threads))
         cores = min(workers.threads, core_count())
-        stack.enter_context(precompiling(partial(warm_up, settings, layout.colour_planes), cores))
+        stack.enter_context(precompiling(partial(warm_up, settings, layout), cores))
 
         def hand_over(stage: Stage, stream: Frames) -> Frames:
             """A thread of its own lets a stage's serial work overlap the others' kernels."""

@@ -8,7 +8,7 @@ import numpy as np
 from videodenoise.compute.threads import Workers
 from videodenoise.engine.floats import ToFloats
 from videodenoise.engine.plan import plan
-from videodenoise.frame import Frame, Layout, Step
+from videodenoise.frame import WHITE, Frame, Layout, Step
 from videodenoise.profile import NoiseProfile, PlaneNoise
 from videodenoise.settings import Settings
 from videodenoise.stage import run_stages
@@ -16,9 +16,11 @@ from videodenoise.stage import run_stages
 _FRAMES, _SIDE, _SIGMA = 5, 64, 10.0
 
 
-def warm_up(settings: Settings, planes: int) -> None:
+def warm_up(settings: Settings, layout: Layout) -> None:
     """From the conversion on: the stages before it act on their kernels' results."""
+    planes = layout.colour_planes
     clip = np.random.default_rng(0).normal(128, _SIGMA, (_FRAMES, planes, _SIDE, _SIDE))
+    clip = clip.astype(np.uint8) if layout.peak == WHITE else clip  # as it most likely is
     step = Step(np.zeros((1, 1, 2), np.float32), _SIDE, np.array([(1, 0)] * planes, np.float32))
     noise = NoiseProfile((PlaneNoise(_SIGMA),) * planes)
     first = Frame(

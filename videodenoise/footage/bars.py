@@ -188,6 +188,14 @@ def picture_floats(frame: Frame, stored: Planes = ()) -> Planes:
     return to_working(between_bars(stored or frame.stored, frame.bars), frame.layout)
 
 
+def picture_values(frame: Frame) -> Planes:
+    """`picture_floats` to read, but that bytes which need no converting stay as they are."""
+    planes = between_bars(frame.stored, frame.bars)[: frame.layout.colour_planes]
+    if planes[0].dtype == np.uint8 and frame.layout.peak == WHITE and frame.layout.colour != "rgb":
+        return tuple(np.require(plane, requirements="CW") for plane in planes)
+    return picture_floats(frame)
+
+
 def corner(frame: Frame, k: int) -> tuple[int, int]:
     """Where (y, x) the picture starts in plane `k`."""
     rows, columns = _picture_area(frame.stored[k], frame.stored, frame.bars)

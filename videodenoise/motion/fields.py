@@ -35,7 +35,7 @@ def motion_fields(window: Window[Frame], workers: Workers) -> Plane:
     steps = np.zeros((len(frames), *links[0][2].shifts.shape), np.float32)
     for index, _, step in links:
         steps[index] = step.shifts
-    planes = np.array([address(other.estimate[0]) for other in frames], np.uintp)
+    planes = grid.table([address(other.estimate[0]) for other in frames])
     extent, light = Extent(*grid.shape, grid.stride, centre), relighting(window, 0)
 
     def follow(band: tuple[int, int]) -> None:

@@ -80,9 +80,9 @@ def relighting(window: Window[Frame], k: int) -> Plane:
     """`chained_light` for the filters, without faint changes, and wary of noisier frames."""
     table, frame = chained_light(window, k), window.centre
     if (table[:, :NOISE_RATIO] != (1, 0)).any():
-        levels = frame.thumbnails[k][::4, ::4].ravel()
+        levels = frame.thumbnails[k].ravel()
         changes = np.square(np.outer(table[:, GAIN] - 1, levels) + table[:, OFFSET, None])
-        contrast = float(frame.thumbnails[0][::4, ::4].std())
+        contrast = float(frame.thumbnails[0].std())
         faint = min(_FAINT * frame.filtered_noise.planes[k].sigma, _INVISIBLE * contrast)
         share = (2 - 2 * faint / (np.sqrt(changes.mean(axis=1)) + _TINY)).clip(0, 1)
         table[:, GAIN] = 1 + share * (table[:, GAIN] - 1)

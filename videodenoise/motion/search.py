@@ -14,7 +14,17 @@ from typing import NamedTuple
 import numpy as np
 
 from videodenoise.compute.jit import inlined, kernel, routine
-from videodenoise.compute.simd import Pointer, load, pointer, prefetch, single, splat, store, total
+from videodenoise.compute.simd import (
+    Pointer,
+    load,
+    pixels,
+    pointer,
+    prefetch,
+    single,
+    splat,
+    store,
+    total,
+)
 from videodenoise.frame import Plane
 from videodenoise.motion.patches import (
     AHEAD,
@@ -215,7 +225,7 @@ def follow_patches(
             y, x = i * PITCH, j * PITCH
             at = corner(y, x, stride)
             noise = patch_noise(variance, height, width, y, x) * single(PIXELS)
-            yy, xy, xx = _prepare(pointer(planes[centre]), at, stride, patch)
+            yy, xy, xx = _prepare(pixels(planes[centre]), at, stride, patch)
             # In double precision, since a determinant can overflow a single's range.
             hyy, hxx = yy + DAMPING * noise, xx + DAMPING * noise
             scale = 1 / max(hyy * hxx - np.float64(xy) ** 2, 1e-4 * hyy * hxx)
@@ -223,7 +233,7 @@ def follow_patches(
                 later = centre + turn < len(planes)
                 frame = centre + turn if later else len(planes) - 1 - turn
                 last = frame - 1 if later else frame + 1
-                other = pointer(planes[frame]), light[frame, 0], light[frame, 1]
+                other = pixels(planes[frame]), light[frame, 0], light[frame, 1]
                 best: Fit = single(np.inf), single(np.inf), zero, zero, zero
                 for k in range(4 + len(PROBES) if last == centre else 4):
                     if best[0] < GOOD_MATCH * noise:
@@ -251,7 +261,7 @@ def follow_patches(
                         dy, dx = (dy + to_y) * single(0.5), (dx + to_x) * single(0.5)
                         break
                     cost, dy, dx, along_y, along_x = fit
-                unmoved = _whole_cost(pointer(planes[centre]), other, at, 0, stride)
+                unmoved = _whole_cost(pixels(planes[centre]), other, at, 0, stride)
                 if unmoved <= cost * stillness + MOTION_PENALTY * noise:
                     cost, dy, dx = unmoved, zero, zero
                 motion[frame, i, j, DY], motion[frame, i, j, DX] = dy, dx

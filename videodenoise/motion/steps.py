@@ -10,12 +10,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from videodenoise.colour import to_working
-from videodenoise.compute.grid import Grid, address, scratch
+from videodenoise.compute.grid import Grid, address, as_floats, scratch
 from videodenoise.compute.planes import shrink
 from videodenoise.compute.simd import single
 from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window, sliding
-from videodenoise.footage.bars import between_bars, picture_floats
+from videodenoise.footage.bars import between_bars, picture_values
 from videodenoise.frame import Frame, Plane, Step
 from videodenoise.motion import search
 from videodenoise.motion.light import OFFSET, fit_light, inverse, relit
@@ -52,6 +52,7 @@ class _Reduced(NamedTuple):
     detail: Plane  # of luma's thumbnail, on the grid of thumbnails
     guide: Plane  # smoothed luma, on the grid of guides
     variance: float
+    levels: Plane  # smoothed thumbnails, as (y, x, plane)
 
 
 class FindSteps(Stage):
@@ -84,10 +85,11 @@ def _reduction(frame: Frame) -> int:
 def _reduced(frame: Frame) -> _Reduced:
     import cv2
 
-    planes, reduction = picture_floats(frame), _reduction(frame)
-    small = shrink(planes[0], tuple(max(size // reduction, 1) for size in planes[0].shape))
+    planes, reduction = picture_values(frame), _reduction(frame)
+    luma = _grid(planes[0].shape).adopt(planes[0])
+    small = shrink(luma, tuple(max(size // reduction, 1) for size in luma.shape))
     shape = tuple(max(size // 2, 1) for size in small.shape)
-    thumbnails = tuple(shrink(plane, shape) for plane in (small, *planes[1:]))
+    thumbnails = tuple(shrink(as_floats(plane), shape) for plane in (small, *planes[1:]))
     detail = _without_row_means(thumbnails[0])
     detail -= cv2.blur(detail, (_SURROUND, _SURROUND))
     detail = detail * np.float32(1 / (np.abs(detail).mean() + _TINY))
@@ -95,10 +97,11 @@ def _reduced(frame: Frame) -> _Reduced:
     variance = _AS_NOISE * white_sigma(small, 2000) ** 2 + 1e-10
     return _Reduced(
         replace(frame, thumbnails=thumbnails),
-        _grid(planes[0].shape).adopt(planes[0]),
+        luma,
         _grid(shape).adopt(detail),
         guide,
         variance,
+        cv2.blur(cv2.merge(thumbnails), (3, 3)),
     )
 
 
@@ -115,7 +118,7 @@ def _steps_to_next(window: Window[_Reduced]) -> tuple[Frame, Step | None, Step |
     )
     search.coarse_shifts(*details, stride, 0, len(coarse), coarse, scratch(search.SCRATCH_FLOATS))
     reduction = _reduction(first.frame)
-    pair, seen = (first.frame, second.frame), np.ones(2, np.float32)
+    pair, seen = (first, second), np.ones(2, np.float32)
     light = _light(_aligned_levels(*pair, coarse * 2 * reduction, 2 * PITCH * reduction))
     there = _followed(first, second, light[0], 2 * coarse, 2 * COARSE_SIDE)
     levels = _aligned_levels(*pair, there * reduction, PITCH * reduction)
@@ -194,17 +197,14 @@ def _matched_places(shifts: Plane, pitch: int, room: tuple[int, ...]) -> tuple[P
     return here[:, inside], there[:, inside]
 
 
-def _aligned_levels(first: Frame, second: Frame, shifts: Plane, pitch: int) -> Plane:
-    """Some local means of both frames' thumbnails along a motion, as (frame, y, x, plane)."""
-    import cv2
-
-    shape = first.thumbnails[0].shape
-    motion = dense(shifts, pitch, between_bars(first.stored, first.bars)[0].shape, shape)
-    skip = max(int(math.sqrt(first.thumbnails[0].size / _BLOCKS)), 1)
-    own, other = (cv2.blur(cv2.merge(f.thumbnails), (3, 3)) for f in (first, second))
+def _aligned_levels(first: _Reduced, second: _Reduced, shifts: Plane, pitch: int) -> Plane:
+    """Some of both frames' `levels` along a motion, as (frame, y, x, plane)."""
+    skip = max(int(math.sqrt(first.detail.size / _BLOCKS)), 1)
+    shape = tuple(-(-size // skip) for size in first.detail.shape)
     # Each goes half the way, so that interpolation blurs them alike.
-    levels = np.array([warped(own, motion / -2, np.nan), warped(other, motion / 2, np.nan)])
-    return levels.reshape(2, *shape, -1)[:, ::skip, ::skip]
+    half = dense(shifts, pitch, first.luma.shape, shape) / 2
+    levels = np.array([warped(first.levels, -half, np.nan), warped(second.levels, half, np.nan)])
+    return levels.reshape(2, *shape, -1)
 
 
 def _light(levels: Plane) -> Plane:

@@ -42,11 +42,17 @@ def dense(shifts: Plane, pitch: int, luma: tuple[int, ...], shape: tuple[int, ..
 
 
 def warped(plane: Plane, motion: Plane, outside: float | None = None) -> Plane:
-    """The plane's values where a dense motion leads. Off the picture, `outside` if given."""
+    """The plane's values where a dense motion leads. Off the picture, `outside` if given.
+
+    A motion with fewer pixels than the plane samples it.
+    """
     import cv2
 
-    rows, columns = _indices(plane.shape[:2])
+    rows, columns = _indices(motion.shape[:2])
     ys, xs = motion[..., 0] + rows, motion[..., 1] + columns
+    if motion.shape[:2] != plane.shape[:2]:
+        ys = (ys + 0.5) * (len(plane) / len(motion)) - 0.5
+        xs = (xs + 0.5) * (plane.shape[1] / motion.shape[1]) - 0.5
     values = cv2.remap(plane, xs, ys, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
     if outside is not None:
         values[(xs < -1) | (xs > plane.shape[1]) | (ys < -1) | (ys > len(plane))] = outside

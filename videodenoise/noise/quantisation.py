@@ -93,7 +93,7 @@ def sample_amplitudes(plane: Plane, corner: tuple[int, int] = (0, 0)) -> Amplitu
 
 
 def _steps(plane: Plane) -> Plane:
-    slopes = np.diff(plane[3 :: max(len(plane) // 24, 1) | 1])
+    slopes = np.diff(plane[3 :: max(len(plane) // 24, 1) | 1].astype(np.float32))
     high = np.abs(slopes[:, 1:-1]) > _STEP
     crisp = high & ((slopes[:, :-2] == 0) | (slopes[:, 2:] == 0))
     return np.array([np.count_nonzero(high), np.count_nonzero(crisp)])

@@ -15,6 +15,7 @@ from videodenoise.compute.simd import (
     Pointer,
     advance,
     load,
+    pixels,
     pointer,
     single,
     splat,
@@ -147,7 +148,7 @@ def _gather(
     for j in range(len(group)):
         patch, at = advance(out, j * _PITCH), group[j, 1] * search.stride + group[j, 2]
         for d in range(search.depth):
-            plane = pointer(planes[group[j, 0] + d, column])
+            plane = pixels(planes[group[j, 0] + d, column])
             transform_member(
                 plane, at, search.stride, light_of(light, group[j, 0] + d), advance(patch, d * AREA)
             )

@@ -10,6 +10,7 @@ from videodenoise.compute.simd import (
     Pointer,
     advance,
     load,
+    pixels,
     pointer,
     single,
     splat,
@@ -90,7 +91,7 @@ def _fill_track(home: Home, shifts: Plane, pitch: Plane, track: Plane) -> None:
 def _distance(guides: Plane, light: Plane, frame: int, at: int, stride: int, own: Pointer) -> float:
     squares = splat(0, AREA)
     for layer in range(len(light)):
-        block = read_block(pointer(guides[frame, layer]), at, stride) * light[layer, frame, GAIN]
+        block = read_block(pixels(guides[frame, layer]), at, stride) * light[layer, frame, GAIN]
         difference = block + light[layer, frame, OFFSET] - load(own, layer * AREA, AREA)
         squares += difference * difference
     return total(squares)
@@ -103,7 +104,7 @@ def _row_distances(
     """The distances of AROUND places in each of two rows, with a lane for each."""
     upper = lower = upper_odd = lower_odd = splat(0, AROUND)
     for layer in range(depth * guides.shape[1]):
-        plane = pointer(guides[frame + layer // guides.shape[1], layer % guides.shape[1]])
+        plane = pixels(guides[frame + layer // guides.shape[1], layer % guides.shape[1]])
         for row in range(SIDE):
             wanted, here = advance(reference, layer * AREA + row * SIDE), at + row * stride
             for column in range(0, SIDE, 2):
@@ -202,13 +203,13 @@ def find_groups(
         y, x = rows[g // len(columns)], columns[g % len(columns)]
         at = y * search.stride + x
         for layer in range(layers):
-            block = read_block(pointer(guides[search.centre, layer]), at, search.stride)
+            block = read_block(pixels(guides[search.centre, layer]), at, search.stride)
             store(reference, layer * AREA, block)
         later = min(g + LOOKAHEAD, len(counts) - 1)
         ahead = rows[later // len(columns)] * search.stride + columns[later % len(columns)] + SIDE
         for frame in range(g & 1, len(guides), 2):  # a cache line holds two blocks' rows
             for layer in range(layers):
-                prefetch_block(pointer(guides[frame, layer]), ahead, search.stride)
+                prefetch_block(pixels(guides[frame, layer]), ahead, search.stride)
         noise = block_noise(variance, search.height, search.width, y, x) * AREA
         (top, bottom), (left, right) = _limits(y, search.height), _limits(x, search.width)
         home = Home(y, x, top, bottom, left, right)
@@ -226,7 +227,7 @@ def find_groups(
             count = 1
             groups[g, 0, 0], groups[g, 0, 1], groups[g, 0, 2] = first, y, x
             for layer in range(search.depth * layers):
-                plane = pointer(guides[first + layer // layers, layer % layers])
+                plane = pixels(guides[first + layer // layers, layer % layers])
                 store(reference, layer * AREA, read_block(plane, at, search.stride))
         if fills:
             work = advance(reference, search.depth * layers * AREA)

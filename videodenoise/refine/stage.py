@@ -12,7 +12,6 @@ import numpy as np
 
 from videodenoise.compute.dct import AREA, SIDE, dct_matrix
 from videodenoise.compute.grid import address, scratch
-from videodenoise.compute.planes import shrink
 from videodenoise.compute.seed import pixel_seed
 from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window, sliding
@@ -38,6 +37,18 @@ _FILTERS: dict[str, Callable[..., None]] = {
 MIN_POWER = 1e-4
 
 
+def as_pilots(frames: Frames, workers: Workers) -> Frames:
+    """Give the estimates their grids' precision. A pass leaves its own in full, in case it is last."""
+
+    def held(frame: Frame) -> Frame:
+        pairs = zip(frame.grids, frame.estimate, strict=True)
+        return replace(
+            frame, estimate=tuple(p if p.dtype == g.dtype else g.adopt(p) for g, p in pairs)
+        )
+
+    return workers.in_order(held, frames, 0)
+
+
 class _RefineSlot:
     """A frame in the window, with the sums that groups from all around it add to."""
 
@@ -48,17 +59,16 @@ class _RefineSlot:
         self.sums: dict[int, list[Plane]] = {}  # by plane, with their weights
         # By plane, the columns that the filters take. Sums at address 0 receive nothing.
         pairs = zip(frame.noisy, frame.estimate, strict=True)
-        self.addresses = np.array([[address(y), address(z), 0, 0] for y, z in pairs], np.uintp)
+        self.addresses = frame.grids[0].table([[address(y), address(z), 0, 0] for y, z in pairs])
 
     @functools.cached_property
     def small_luma(self) -> Plane:
         """Chroma blocks are sought on luma too, which shows edges that their own noise hides."""
-        grid = self.frame.grids[1]
-        return grid.adopt(shrink(self.frame.estimate[0], grid.shape))
+        return self.frame.grids[1].reduced(self.frame.estimate[0])
 
     def receive(self, workers: Workers) -> None:
         if not self.sums:
-            planes = workers.each(lambda k: self.frame.grids[k].new(0), self.wanted * 2)
+            planes = workers.each(lambda k: self.frame.grids[k].zeros(), self.wanted * 2)
             for n, k in enumerate(self.wanted):
                 self.sums[k] = planes[n :: len(self.wanted)]
                 self.addresses[k, [wiener.SUM, wiener.WEIGHT]] = list(map(address, self.sums[k]))
@@ -89,7 +99,7 @@ class BlockFilter(Stage):
     def run(self, frames: Frames, workers: Workers) -> Frames:
         settings = self.settings
         unfinished: deque[_RefineSlot] = deque()
-        slots = (_RefineSlot(frame, settings.chroma) for frame in frames)
+        slots = (_RefineSlot(frame, settings.chroma) for frame in as_pilots(frames, workers))
         for window in sliding(slots, settings.frames, lambda slot: slot.frame.starts_shot):
             for slot in window.items[window.position :][: settings.spread + 1]:
                 slot.receive(workers)
@@ -139,7 +149,7 @@ class _Groups:
             [*(slot.frame.estimate[k] for k in planes), *([slot.small_luma] if seeks else [])]
             for slot in slots
         ]
-        self.guides = np.array([list(map(address, layers)) for layers in guides], np.uintp)
+        self.guides = grid.table([list(map(address, layers)) for layers in guides])
         scale = np.divide(grid.shape, frame.grids[0].shape).astype(np.float32)
         self.tracking = frame.noise_variance[planes[0]], shifts * scale, pitch * scale, lights
         self.filter = _FILTERS[settings.estimator]
@@ -149,7 +159,7 @@ class _Groups:
             noise = frame.filtered_noise.planes[k]
             self.models.append(
                 (
-                    np.array([slot.addresses[k] for slot in slots], np.uintp),
+                    np.array([slot.addresses[k] for slot in slots]),
                     frame.noise_variance[k],
                     light,
                     block_spectrum(noise, settings.noise_factor(noise, k > 0)),

@@ -21,6 +21,7 @@ from videodenoise.compute.simd import (
     advance,
     load,
     maximum,
+    pixels,
     pointer,
     single,
     splat,
@@ -50,8 +51,8 @@ def blend_member(
     """Add the block, whose coefficients are given, back in its own frame's light."""
     if sums:
         window = load(blend, 0, AREA)
-        pixels = (inverse_dct(load(block, 0, AREA)) - light[OFFSET]) * (single(1) / light[GAIN])
-        add_block(pointer(sums), at, stride, pixels * window)
+        values = (inverse_dct(load(block, 0, AREA)) - light[OFFSET]) * (single(1) / light[GAIN])
+        add_block(pointer(sums), at, stride, values * window)
         add_block(pointer(weights), at, stride, window)
 
 
@@ -139,8 +140,9 @@ def filter_groups(
         for j in range(count):
             if (g + j) & 1 and j < counts[later]:  # a cache line holds two blocks' rows
                 ahead = groups[later, j, 1] * stride + groups[later, j, 2] + SIDE
-                for column in range(planes.shape[1]):
-                    address = planes[groups[later, j, 0], column]
+                for column in range(SUM):
+                    prefetch_block(pixels(planes[groups[later, j, 0], column]), ahead, stride)
+                    address = planes[groups[later, j, 0], SUM + column]
                     if address:
                         prefetch_block(pointer(address), ahead, stride)
             frame, at = groups[g, j, 0], groups[g, j, 1] * stride + groups[g, j, 2]
@@ -149,8 +151,8 @@ def filter_groups(
                 advance(pilot, j * AREA),
                 light_of(light, frame),
             )
-            transform_member(pointer(planes[frame, NOISY]), at, stride, lit, y_j)
-            transform_member(pointer(planes[frame, PILOT]), at, stride, lit, z_j)
+            transform_member(pixels(planes[frame, NOISY]), at, stride, lit, y_j)
+            transform_member(pixels(planes[frame, PILOT]), at, stride, lit, z_j)
             equalise(y_j, z_j, AREA, lit[NOISE_RATIO])
         _fold(noisy, count)
         _fold(pilot, count)

@@ -12,7 +12,7 @@ from videodenoise.compute.simd import (
     load,
     local,
     minimum,
-    pointer,
+    pixels,
     splat,
     store,
     where,
@@ -162,11 +162,11 @@ def apply_equivalent_kernel(
     spacing: int,
 ) -> tuple[Vector, Vector]:
     """Return sum(k * y) and sum(k^2), where k is w * (a . terms) scaled to sum to one."""
-    own, a = load(pointer(noisy[centre]), at, WIDE), advance(scratch, _SOLUTION * WIDE)
+    own, a = load(pixels(noisy[centre]), at, WIDE), advance(scratch, _SOLUTION * WIDE)
     sum_w = sum_ky = sum_kk = splat(0, WIDE)
     first = np.float32(-radius)
     for frame in range(len(noisy)):
-        pixels, t = advance(pointer(noisy[frame]), at), np.float32(frame - centre)
+        values, t = advance(pixels(noisy[frame]), at), np.float32(frame - centre)
         for dy in range(-radius, radius + 1):
             # Along a row of offsets the polynomial is followed by its differences.
             y = np.float32(dy)
@@ -188,7 +188,7 @@ def apply_equivalent_kernel(
                 if terms > 4:
                     slope += bend
                 # Differences from the pixel itself keep faint detail on a large offset exact.
-                sum_ky += k * (own - load(pixels, (dy * stride + dx) * spacing, WIDE))
+                sum_ky += k * (own - load(values, (dy * stride + dx) * spacing, WIDE))
                 sum_kk += k * k
     # By the first of the normal equations, the kernel has the same sum as the weights.
     scale = 1 / (_get(scratch, 0) if terms > 1 else sum_w)

@@ -13,6 +13,7 @@ from videodenoise.compute.simd import (
     load,
     maximum,
     minimum,
+    pixels,
     pointer,
     prefetch,
     repeat,
@@ -70,11 +71,11 @@ def _apply_stopping_rule(
 ) -> None:
     """Accept the estimate if it lies in every earlier interval. If not, close them for good."""
     if not state[INTERVAL]:  # the only iteration
-        store(pointer(state[NEW_ESTIMATE]), at, estimate)
+        store(pixels(state[NEW_ESTIMATE]), at, estimate)
         return
     kept, precision = (
-        load(pointer(state[ESTIMATE]), at, WIDE),
-        load(pointer(state[PRECISION]), at, WIDE),
+        load(pixels(state[ESTIMATE]), at, WIDE),
+        load(pixels(state[PRECISION]), at, WIDE),
     )
     if is_first:
         low, high = splat(-np.inf, WIDE), splat(np.inf, WIDE)
@@ -91,9 +92,9 @@ def _apply_stopping_rule(
     below = _whole(minimum((estimate - low) * per_step, _STEPS))
     above = _whole(minimum((high - estimate) * per_step, _STEPS))
     store(pointer(state[INTERVAL]), at, where(accepted, below * _RADIX + above, STOPPED))
-    store(pointer(state[NEW_ESTIMATE]), at, where(accepted, estimate, kept))
+    store(pixels(state[NEW_ESTIMATE]), at, where(accepted, estimate, kept))
     if state[NEW_PRECISION]:
-        store(pointer(state[NEW_PRECISION]), at, where(accepted, 1 / variance, precision))
+        store(pixels(state[NEW_PRECISION]), at, where(accepted, 1 / variance, precision))
 
 
 @inlined
@@ -101,7 +102,7 @@ def _prefetch_planes(addresses: Plane, at: int) -> None:
     """A tile has more rows and planes than the processor's own prefetcher can follow."""
     for address in addresses.flat:
         if address:
-            prefetch(pointer(address), at)
+            prefetch(pixels(address), at)
 
 
 @kernel
@@ -163,10 +164,10 @@ def iterate_band(
 
 
 @kernel
-def spread_precision(variance: Plane, plane: int, height: int, width: int, stride: int) -> None:
-    """Give each pixel of the plane the reciprocal of its cell's variance."""
+def spread_precision(variance: Plane, plane: Plane, height: int, width: int, stride: int) -> None:
+    """Give each pixel of the plane at this address the reciprocal of its cell's variance."""
     for y in range(height):
         cells = advance(pointer(variance), y // CELL * variance.shape[1])
         for x in range(0, width, WIDE):
             precision = 1 / load(cells, x // CELL, _CELLS_IN_RUN)
-            store(pointer(plane), y * stride + x, repeat(precision, CELL))
+            store(pixels(plane[0]), y * stride + x, repeat(precision, CELL))

@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from videodenoise.compute.grid import Grid, address, scratch
-from videodenoise.compute.planes import shrink
+from videodenoise.compute.grid import Grid, address, as_floats, scratch
 from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window, sliding
 from videodenoise.frame import Frame, Plane, Planes
@@ -79,7 +78,7 @@ def _first_estimate(frame: Frame) -> Frame:
     precision = []
     for grid, variance in zip(frame.grids, frame.noise_variance, strict=True):
         plane = grid.new()
-        spread_precision(variance, address(plane), *grid.shape, grid.stride)
+        spread_precision(variance, grid.table([address(plane)]), *grid.shape, grid.stride)
         precision.append(grid.mirror(plane))
     return replace(frame, estimate=frame.noisy, precision=tuple(precision))
 
@@ -100,7 +99,7 @@ class _OsaSlot:
     def shrink_luma(self) -> None:
         if not self.luma_for_chroma:
             grid, luma = self.frame.grids[1], (self.frame.estimate[0], self.frame.precision[0])
-            self.luma_for_chroma = tuple(grid.adopt(shrink(plane, grid.shape)) for plane in luma)
+            self.luma_for_chroma = tuple(map(grid.reduced, luma))
 
 
 def _relit(window: Window[_OsaSlot]) -> Window[_OsaSlot]:
@@ -113,7 +112,7 @@ def _relit(window: Window[_OsaSlot]) -> Window[_OsaSlot]:
     def copy(slot: _OsaSlot, light: Plane) -> _OsaSlot:
         def lit(planes: Planes, lights: Plane) -> Planes:
             every = zip(slot.frame.grids, planes, lights, strict=True)
-            return tuple(grid.adopt(relit(p, by)) if p.size else p for grid, p, by in every)
+            return tuple(g.adopt(relit(as_floats(p), by)) if p.size else p for g, p, by in every)
 
         frame, on_precision = slot.frame, np.stack([light[:, GAIN] ** -2, 0 * light[:, GAIN]], 1)
         noisy, estimate = lit(frame.noisy, light), lit(frame.estimate, light)
@@ -151,7 +150,7 @@ def _advance(
             estimate[k], precision[k] = grid.new(), _UNUSED if is_last else grid.new()
             written += [(grid, plane) for plane in (estimate[k], precision[k]) if plane.size]
             if not index and (not is_last or (not k and frame.steps_taken is not None)):
-                intervals[k] = grid.new()
+                intervals[k] = grid.new(np.float32)
         if len(guides) > 1:
             workers.each(_OsaSlot.shrink_luma, window.items)
         bandwidth = 1.0 if frame.is_still else settings.bandwidth_for(len(planes))
@@ -214,7 +213,7 @@ def _tasks(
         Geometry(
             grid.width, grid.stride, noise_stride, centre, radius.space, radius.spacing, is_first
         ),
-        *(np.array(table, np.uintp) for table in (layers, noisy, state)),
+        *map(grid.table, (layers, noisy, state)),
         (0,) * patch.side,
         (0,) * len(layers[0]),
         (0,) * TERM_COUNTS[settings.order],

@@ -13,7 +13,7 @@ from videodenoise.compute.simd import (
     minimum,
     multiply_add,
     opaque,
-    pointer,
+    pixels,
     pushed,
     queue,
     single,
@@ -43,7 +43,7 @@ def _gather(
     for column in range(0, TILE_COLUMNS + side - 1, LANES):
         for row in range(TILE_ROWS + side - 1):
             for k in range(2 * layers):
-                plane = pointer(guides[centre, k // 2, k % 2])
+                plane = pixels(guides[centre, k // 2, k % 2])
                 store(own, 0, load(plane, corner + row * stride + column, LANES))
                 own = advance(own, LANES)
 
@@ -72,7 +72,7 @@ def _sum_down(
     Two adjacent sums share all but one term each, so rows go in twos. What they need of earlier
     rows waits in registers.
     """
-    z_j, p_j = pointer(guides[frame, 0, 0]), pointer(guides[frame, 0, 1])
+    z_j, p_j = pixels(guides[frame, 0, 0]), pixels(guides[frame, 0, 1])
     evens = pairs = queue(patch)
     odd, own, sums = splat(0, LANES), opaque(own), opaque(sums)
     for row in range(1 - len(patch), TILE_ROWS, 2):
@@ -80,7 +80,7 @@ def _sum_down(
         even = _distance_term(own, z_j, p_j, at)
         odd = _distance_term(below, z_j, p_j, next_at)
         for layer in range(1, layers):
-            z, p = pointer(guides[frame, layer, 0]), pointer(guides[frame, layer, 1])
+            z, p = pixels(guides[frame, layer, 0]), pixels(guides[frame, layer, 1])
             even += _distance_term(advance(own, 2 * layer * LANES), z, p, at)
             odd += _distance_term(advance(below, 2 * layer * LANES), z, p, next_at)
         evens, pairs = pushed(evens, even), pushed(pairs, above + even)

@@ -15,7 +15,7 @@ from videodenoise.compute.planes import shrink
 from videodenoise.compute.seed import pixel_seed
 from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window, sliding
-from videodenoise.footage.bars import between_bars, picture_floats
+from videodenoise.footage.bars import between_bars, picture_floats, picture_values
 from videodenoise.frame import CoarseNoise, Frame, Plane, Planes
 from videodenoise.motion.warp import chained_shifts, dense, warped
 from videodenoise.noise.coarse import bands, blotches
@@ -108,6 +108,8 @@ def without_coarse_noise(frame: Frame, shares: tuple[float, ...]) -> Planes:
 
 def measured_planes(frame: Frame) -> Planes:
     """Blotches are measured with the rest: what their removal leaves is too steady to be seen."""
+    if not frame.coarse:
+        return picture_values(frame)
     return without_coarse_noise(frame, tuple(not noise.blotches for noise in frame.coarse))
 
 
@@ -120,12 +122,12 @@ def _is_large(frame: Frame) -> bool:
 
 
 def _changes(window: Window[Frame], stacks: list[Planes], outside: float | None) -> list[Plane]:
-    """The centre's stack of planes less each other frame's, along the motion."""
+    """The centre's stack of planes less each other frame's that has one, along the motion."""
     (shifts, pitch), own = chained_shifts(window), stacks[window.position]
     luma = between_bars(window.centre.stored, window.centre.bars)[0].shape
     changes = []
     for index, (planes, moves) in enumerate(zip(stacks, shifts, strict=True)):
-        if index != window.position:
+        if planes and index != window.position:
             motion = dense(moves, pitch, luma, own[0].shape)
             changes.append(np.subtract(own, [warped(plane, motion, outside) for plane in planes]))
     return changes
@@ -140,9 +142,10 @@ def _with_evidence(window: Window[Frame]) -> _Examined:
 def _evidence(window: Window[Frame]) -> Plane:
     luma, evidence = window.centre.thumbnails[0][::3, ::3].ravel(), []
     contrast = float(median(np.abs(luma - median(luma))))
-    changes, centre = _changes(window, [f.thumbnails for f in window.items], None), window.position
-    lag = min(centre, len(changes) - centre)
-    near, far = ((changes[centre - n], changes[centre + n - 1]) for n in (1, lag))
+    lag = min(window.position, len(window.items) - 1 - window.position)
+    frames = enumerate(window.items, -window.position)
+    changes = _changes(window, [f.thumbnails * (abs(t) in (0, 1, lag)) for t, f in frames], None)
+    near, far = changes[len(changes) // 2 - 1 :][:2], (changes[0], changes[-1])
     for k, (back, on, *lasting) in enumerate(zip(*near, *far, strict=True)):
         blotchy = blotches.blotch_evidence(*lasting) / blotches.EVIDENT if k else 0
         evidence.append((bands.band_evidence(back, on, contrast) / bands.EVIDENT, blotchy))

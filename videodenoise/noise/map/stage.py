@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from videodenoise.compute.grid import address
-from videodenoise.compute.planes import shrink
+from videodenoise.compute.planes import alike, shrink
 from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window, sliding
 from videodenoise.frame import Frame, Plane, Planes
@@ -50,7 +50,7 @@ def _table(shape: tuple[int, ...]) -> Plane:
 def _compared(window: Window[Frame], floats: Callable[[Frame], Planes]) -> Compared:
     """A shot's first and last frames have no tables, and take their neighbours'."""
     frame, planes = window.centre, floats(window.centre)
-    brightness, tables = shrink(planes[0], cell_shape(planes[0].shape)), []
+    brightness, tables = shrink(planes[0], cell_shape(planes[0].shape)).astype(np.float32), []
     if len(window.items) == 3 and min(planes[-1].shape) >= MIN_SIZE:
         shifts, pitch = chained_shifts(window)
         for k, plane in enumerate(planes):
@@ -59,9 +59,8 @@ def _compared(window: Window[Frame], floats: Callable[[Frame], Planes]) -> Compa
             others = lights[::2, NOISE_RATIO].sum()
             per_variance = np.array([1 / (4 + others), 1 / others], np.float32)
             tables.append(_table(plane.shape))
-            kernel.difference_powers(
-                plane, before, after, shifts[::2] * scale, pitch * scale, per_variance, tables[k]
-            )
+            motion = shifts[::2] * scale, pitch * scale
+            kernel.difference_powers(*alike(plane, before, after), *motion, per_variance, tables[k])
     return frame, tuple(tables), brightness
 
 

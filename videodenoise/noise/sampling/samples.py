@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from videodenoise.compute.planes import alike
 from videodenoise.compute.seed import pixel_seed
 from videodenoise.frame import Plane
 from videodenoise.noise.sampling.kernel import match_rings, transform_blocks
@@ -111,7 +112,8 @@ def _lattice(plane: Plane, count: int) -> Plane:
 
 
 def _blocks(plane: Plane, places: Plane) -> Plane:
-    return sliding_window_view(plane, (BLOCK, BLOCK))[places[:, 0], places[:, 1]]
+    blocks = sliding_window_view(plane, (BLOCK, BLOCK))[places[:, 0], places[:, 1]]
+    return blocks.astype(np.float32, copy=False)
 
 
 def _levels(plane: Plane, luma: Plane, places: Plane, coefficients: Plane) -> Plane:
@@ -130,7 +132,7 @@ def _matches(plane: Plane, other: Neighbour, places: Plane) -> tuple[Plane, Plan
     rows, columns = nodes.clip(0, np.array(other.shifts.shape[:2]) - 1).T
     matches = places + np.rint(other.shifts[rows, columns]).astype(np.intp)
     ring = np.empty(len(places), np.float32)
-    match_rings(plane, other.plane, places, matches, ring)
+    match_rings(*alike(plane, other.plane), places, matches, ring)
     return _blocks(other.plane, matches), ring
 
 

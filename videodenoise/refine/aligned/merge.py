@@ -13,6 +13,7 @@ from videodenoise.compute.simd import (
     advance,
     load,
     maximum,
+    pixels,
     pointer,
     prefetch,
     single,
@@ -226,7 +227,7 @@ def merge_patches(
                 dx = limited(motion[frame, i, j, DX], x, width)
                 member = advance(stack, slot * _MEMBER)
                 for k in range(2):
-                    plane, out = pointer(planes[frame, k]), advance(member, k * PIXELS)
+                    plane, out = pixels(planes[frame, k]), advance(member, k * PIXELS)
                     read_patch(plane, at, stride, dy, dx, out, warp)
                 _relight(member, light_of(light, frame))
                 most = single(1) / light[frame, NOISE_RATIO]
@@ -248,7 +249,7 @@ def merge_patches(
                     _mix(members, count, row, mixed)
                     _shrink(mixed, pointer(spectrum), level, threshold, share, k == 0, blocks)
             for block in range(4):
-                pixels = inverse_dct(load(blocks, block * AREA, AREA))
+                values = inverse_dct(load(blocks, block * AREA, AREA))
                 place = at + block // 2 * HALF * stride + block % 2 * HALF + INSET
                 window = load(pointer(BLOCK_WINDOW), 0, AREA)
-                add_block(pointer(outputs[WIENER]), place, stride, pixels * window)
+                add_block(pointer(outputs[WIENER]), place, stride, values * window)

@@ -62,7 +62,7 @@ class Neighbourhood:
     def merged(self, plane: int, settings: MergeSettings, workers: Workers) -> Merged:
         """Adjacent bands add to the same pixels, so they go in two rounds."""
         grid = self.frame.grids[plane]
-        outputs = [grid.new() for _ in Merged._fields]
+        outputs = [grid.new(np.float32) for _ in Merged._fields]
         merge_band = self._merger(plane, settings, outputs)
         rows = bands(self.motion[plane].shape[1])
 
@@ -88,7 +88,7 @@ class Neighbourhood:
         sources = [(address(f.noisy[plane]), address(f.estimate[plane])) for f in self.window.items]
         run = partial(
             merge.merge_patches,
-            np.array(sources, np.uintp),
+            grid.table(sources),
             Extent(*grid.shape, grid.stride, self.window.position),
             self.frame.noise_variance[plane],
             self.motion[plane],

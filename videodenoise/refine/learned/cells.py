@@ -11,6 +11,7 @@ from videodenoise.compute.simd import (
     load,
     maximum,
     minimum,
+    pixels,
     pointer,
     repeat,
     splat,
@@ -60,7 +61,7 @@ def _nearness(gap: Vector) -> Vector:
 def _differences(planes: Plane, at: int, per_sigma: Vector) -> tuple[Vector, ...]:
     wiener = load(pointer(planes[WIENER]), at, 8)
     return (
-        _clipped((load(pointer(planes[NOISY]), at, 8) - wiener) * per_sigma * GAINS[0]),
+        _clipped((load(pixels(planes[NOISY]), at, 8) - wiener) * per_sigma * GAINS[0]),
         _clipped((load(pointer(planes[NOISY_MEAN]), at, 8) - wiener) * per_sigma * GAINS[1]),
         _clipped((load(pointer(planes[PILOT_MEAN]), at, 8) - wiener) * per_sigma * GAINS[2]),
     )
@@ -111,7 +112,7 @@ def gather(
     """Fill one plane's part of the cells on rows y and y + 1. Each cell is of `count` planes."""
     wiener, guide, left = (
         pointer(planes[WIENER]),
-        pointer(planes[GUIDE]),
+        pixels(planes[GUIDE]),
         pointer(planes[NOISE_LEFT]),
     )
     line = width + 16

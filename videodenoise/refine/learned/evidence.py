@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from videodenoise.compute.planes import shrink
+from videodenoise.compute.grid import as_floats
 from videodenoise.compute.threads import Workers
 from videodenoise.frame import Plane
 from videodenoise.profile import BLOCK, PlaneNoise
@@ -65,8 +65,7 @@ def chroma_evidence(
     around: Neighbourhood, luma: Plane, settings: MergeSettings, workers: Workers
 ) -> list[Evidence]:
     """`luma` is the Wiener filter's result there."""
-    grid = around.frame.grids[1]
-    guide = workers.submit(lambda: grid.adopt(shrink(luma, grid.shape)))
+    guide = workers.submit(around.frame.grids[1].reduced, luma)
     return [_evidence(around, k, settings, workers)._replace(guide=guide.result()) for k in (1, 2)]
 
 
@@ -80,7 +79,7 @@ def conditions(noises: tuple[PlaneNoise, ...], frames: int) -> Plane:
 
 def clipping_limits(noisy: Plane, noise: PlaneNoise) -> tuple[float, float]:
     """The darkest and the brightest value, each only if the noise has piled pixels up on it."""
-    sample = np.ascontiguousarray(noisy[:: max(len(noisy) // 128, 1)])
+    sample = np.ascontiguousarray(as_floats(noisy[:: max(len(noisy) // 128, 1)]))
     limits = []
     for sign, values in (1, sample), (-1, -sample):
         lowest = values.min()

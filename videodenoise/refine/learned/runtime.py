@@ -79,7 +79,7 @@ class Runner:
             steps,
             *self.packed,
             np.concatenate([layer.bias_under(conditions) for layer in self.network.layers]),
-            np.array(planes, np.uintp),
+            self.grid.table(planes),
             np.stack([own.variance for own in evidence]),
             np.array([own.limits for own in evidence], np.float32),
             self.grid.stride,
