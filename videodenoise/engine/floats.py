@@ -45,7 +45,7 @@ class Conversion:
         return np.float16 if self.may_halve and dtype == np.uint8 else np.float32
 
     def to_floats(self, frame: Frame, grids: tuple[Grid, ...]) -> Frame:
-        noisy = tuple(map(Grid.adopt, grids, without_coarse_noise(frame, self.shares)))
+        noisy = without_coarse_noise(frame, self.shares)
         factors = list(self.strengths)
         for k, coarse in enumerate(frame.coarse):
             factors[k] *= _AFTER_BLOTCHES if coarse.blotches else 1
@@ -57,7 +57,7 @@ class Conversion:
         return replace(
             frame,
             grids=grids,
-            noisy=noisy,
+            noisy=tuple(map(Grid.adopt, grids, noisy)),
             filtered_noise=noise,
             noise_variance=tuple(map(for_kernels, maps)),
             noise_map=(),

@@ -7,6 +7,7 @@ middle of that gap is the root mean square error, to within about a fifth, for H
 MPEG-2 and MPEG-4 alike.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -36,10 +37,11 @@ _GAP /= _GAP.sum(axis=0)
 _CHANCE = 0.004
 # Between these numbers of standard errors a gap comes to count in full. Chroma, with its fewer
 # blocks, is only looked at where luma has a gap.
-_SURE, _SURE_IN_CHROMA = (3.0, 4.5), (1.0, 2.5)
-# A quantiser moves 3 to 12% of the coefficients below some amplitude, and a still scene whose edges
-# happen to miss the grid under 1%. Between these shares a gap comes to count in full.
-_LOWERED = (0.01, 0.022)
+_SURE, _SURE_IN_CHROMA = (2.5, 4.0), (1.0, 2.5)
+# A quantiser moves 3 to 12% of the coefficients below some amplitude, or 1.5% where most blocks are
+# copied along the motion. A still scene whose edges happen to miss the grid moves under 1%. Between
+# these shares a gap's power comes to count in full.
+_LOWERED = (0.009, 0.016)
 # Beyond this, a gap is more likely a pattern in the picture.
 _LARGEST = 24.0
 # Text and pixel art can lie on the grid too. Unlike a codec's ringing they have steps higher than
@@ -99,7 +101,7 @@ def _steps(plane: Plane) -> Plane:
     return np.array([np.count_nonzero(high), np.count_nonzero(crisp)])
 
 
-def quantisation_error(parts: list[Amplitudes], is_chroma: bool = False) -> float:
+def quantisation_error(parts: Sequence[Amplitudes], is_chroma: bool = False) -> float:
     """The root mean square error in the frames that were sampled, or 0 if no codec shows."""
     counts, totals, (high, crisp) = (np.sum(own, axis=0) for own in zip(*parts, strict=True))
     if crisp > _CRISP * high + _TILES:
@@ -109,7 +111,7 @@ def quantisation_error(parts: list[Amplitudes], is_chroma: bool = False) -> floa
     lowered = np.cumsum((off_grid - on_grid)[::-1]).max() / max(totals[size], 1)
     share = np.interp(certainty, _SURE_IN_CHROMA if is_chroma else _SURE, (0, 1))
     share *= np.interp(lowered, _LOWERED, (0, 1))
-    return float(share * amplitude) if amplitude < _LARGEST else 0.0
+    return float(share**0.5 * amplitude) if amplitude < _LARGEST else 0.0
 
 
 def _gap(on_grid: Plane, off_grid: Plane) -> tuple[float, float]:

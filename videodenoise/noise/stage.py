@@ -2,7 +2,8 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from dataclasses import replace
 from typing import NamedTuple
@@ -47,6 +48,11 @@ _BLOCKS = (6000, 1800, 1800)
 # A picture takes the profile of the one with the lowest seed within this many. Neighbours mostly
 # choose alike, so only every other profile is worked out, and none depends on a frame's number.
 _SHARING = 1
+# A keyframe's error is copied off the codec's grid, where it cannot be seen. So it is also sought
+# in so many pictures before the pool.
+_EARLIER = 2 * _POOL + 1
+# Chroma has too few blocks to show a faint error. It is at least about this share of luma's.
+_CHROMA_ERROR = 0.6
 
 
 class StatedNoise(Stage):
@@ -84,6 +90,7 @@ class _Sampled(NamedTuple):
     amplitudes: Callable[[int], Amplitudes]  # by plane; chroma's are seldom asked for
     counts: Counts | None
     seed: int
+    earlier: tuple[Amplitudes, ...] = ()  # luma's, in the pictures before this one
 
 
 class _Pool:
@@ -96,12 +103,12 @@ class _Pool:
 class MeasureNoise(Stage):
     """Measure the noise by brightness and by frequency, from the frames around."""
 
-    name, radius, float_frames = "noise", _LAG + _POOL + _SHARING, _LAG + 2
+    name, radius, float_frames = "noise", _LAG + _POOL + _EARLIER + _SHARING, _LAG + 2
 
     def run(self, frames: Frames, workers: Workers) -> Frames:
         floats = functools.lru_cache(_LAG + 2 + workers.lead)(measured_planes)
         sampled = map_windows(lambda window: _sample(window, floats), frames, _LAG, workers)
-        windows = sliding(sampled, _POOL, lambda item: item.frame.starts_shot)
+        windows = sliding(_with_earlier(sampled), _POOL, lambda item: item.frame.starts_shot)
         pools = (_Pool(window, workers) for window in windows)
         started = (
             (window.centre.frame, min(window.items, key=lambda pool: pool.seed).noise())
@@ -115,6 +122,24 @@ class MeasureNoise(Stage):
                     planes[k] = planes[k].scaled(coarse.blotches / planes[k].sigma)
                 planes[k] = replace(planes[k], bands=coarse.bands, blotches=coarse.blotches)
             yield replace(frame, noise=NoiseProfile(tuple(planes)))
+
+
+def _with_earlier(sampled: Iterator[_Sampled]) -> Iterator[_Sampled]:
+    earlier: deque[Amplitudes] = deque(maxlen=_EARLIER)
+    for item in sampled:
+        if item.frame.starts_shot:
+            earlier.clear()
+        yield item._replace(earlier=tuple(earlier))
+        earlier.append(item.amplitudes(0))
+
+
+def _codec_error(items: list[_Sampled], k: int, in_luma: float) -> float:
+    if k and not in_luma:
+        return 0.0
+    own = quantisation_error([item.amplitudes(k) for item in items], k > 0)
+    if k:
+        return max(own, _CHROMA_ERROR * in_luma)
+    return max(own, quantisation_error(items[0].earlier)) if items[0].earlier else own
 
 
 def _pooled(window: Window[_Sampled]) -> list[PlaneNoise]:
@@ -132,9 +157,7 @@ def _pooled(window: Window[_Sampled]) -> list[PlaneNoise]:
             if isinstance(part, Samples)
         ]
         if blocks:
-            error = 0.0
-            if not k or planes[0].quantisation:
-                error = quantisation_error([item.amplitudes(k) for item in items], k > 0)
+            error = _codec_error(items, k, planes[0].quantisation if k else 0)
             planes.append(with_quantisation(measure(joined(blocks), lag, error, not k), error))
         else:
             sigmas = [part.sigma for part in parts if isinstance(part, PlaneNoise)]
