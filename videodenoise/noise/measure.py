@@ -62,10 +62,12 @@ def measure(
     levels, changes, pictures, fars, fines = _range_means(samples, ranges, weights)
     texture, growths = 0.0, fars / changes
     if lag > 1 and is_luma:
-        texture, fine_growth = texture_share(samples, ranges, weights)
+        texture, fine_texture = texture_share(samples, ranges, weights)
         texture *= np.interp(quantisation / changes.mean() ** 0.5, _CODED, (1, 0))
         changes -= texture * (changes - fines).clip(0)
-        growths -= min(2 * texture, 1) * (growths - fine_growth).clip(0)
+        # Where there is texture, what grows with the lag is more of it, and no lingering noise.
+        growths -= min(2 * texture, 1) * (growths - 1).clip(0)
+        changes *= 1 - min(2 * texture, 1) * fine_texture
     powers = _noise_powers(_places(levels, samples.level), changes, pictures)
     if lag > 1 and growths.max() < _STILL and _is_photon_noise(levels, changes):
         powers = changes.copy()  # nothing moves, so the brighter ranges' picture has not leaked

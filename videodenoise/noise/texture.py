@@ -16,11 +16,13 @@ _PATCHINESS = 2.4
 _CALMEST, _MIDDLING = (0, 0.08), (0.15, 0.4)
 # Ratios as near to 1 as this come by chance.
 _CHANCE = 0.05
+# At most this share of the fine frequencies is put down to texture.
+_MOST_FINE = 0.5
 _TINY = 1e-20
 
 
 def texture_share(samples: Samples, ranges: list[Plane], weights: Plane) -> tuple[float, float]:
-    """How much of the chosen blocks' excess over white noise is texture, and how the rest grows.
+    """How much of the chosen blocks' excess over white noise is texture, and how much of the rest.
 
     Noise may linger and be patchy too, but then at fine frequencies as much as at coarse ones.
     """
@@ -32,7 +34,8 @@ def texture_share(samples: Samples, ranges: list[Plane], weights: Plane) -> tupl
     calmest = np.argsort(logs[:, 0, 0], kind="stable")[: -(-len(ranges) // 3)]
     noise = max(_coarse_noise(*typical), _coarse_noise(*np.exp(logs[calmest].mean(axis=0))))
     excess = near[0] - near[1]
-    return float(1 - noise / excess) if excess > noise else 0.0, float(far[1] / near[1])
+    fine = min(max((far[1] / near[1] - 1 - _CHANCE) / (_GROWTH - 1), 0), _MOST_FINE)
+    return float(1 - noise / excess) if excess > noise else 0.0, float(fine)
 
 
 def _coarse_noise(near: Plane, far: Plane, patchiness: Plane) -> float:
