@@ -20,7 +20,7 @@ from videodenoise.compute.simd import (
 )
 from videodenoise.frame import Plane
 from videodenoise.motion.light import GAIN, OFFSET
-from videodenoise.motion.search import nearest_node
+from videodenoise.motion.search import BY_CHANCE, nearest_node
 from videodenoise.profile import CELL
 
 # No member of a group lies further than this from its reference block. Tiles that are filtered at
@@ -31,6 +31,9 @@ OVERHANG = SIDE - 1
 # A block whose mean squared difference is more than this many noise variances shows something
 # else, which its group would dim.
 NO_MATCH = 8.0
+# Until it is under this many, a block tries these steps from the best place so far.
+GOOD_MATCH = 0.25
+NUDGES = np.array([(0, 0), (0, 1), (0, -1), (1, 0), (-1, 0)])
 # Further members come from a square of this many places a side, around the block's track.
 AROUND = 16
 _TWO_ROWS = 2 * AROUND
@@ -217,11 +220,17 @@ def find_groups(
         if search.keep_track:
             count = 0
             for frame in range(len(guides)):
-                groups[g, count, 0] = frame
-                groups[g, count, 1] = y + track[frame, 0]
-                groups[g, count, 2] = x + track[frame, 1]
-                there = at + track[frame, 0] * search.stride + track[frame, 1]
-                distance = _distance(guides, light, frame, there, search.stride, reference)
+                distance, to_y, to_x = single(np.inf), y + track[frame, 0], x + track[frame, 1]
+                for k in range(len(NUDGES)):
+                    row = min(max(to_y + NUDGES[k, 0], top), bottom)
+                    column = min(max(to_x + NUDGES[k, 1], left), right)
+                    there = row * search.stride + column
+                    own = _distance(guides, light, frame, there, search.stride, reference)
+                    if own < BY_CHANCE * distance:
+                        distance, to_y, to_x = own, row, column
+                    if distance <= GOOD_MATCH * noise:
+                        break
+                groups[g, count, 0], groups[g, count, 1], groups[g, count, 2] = frame, to_y, to_x
                 count += fills or distance <= NO_MATCH * noise
         else:
             count = 1

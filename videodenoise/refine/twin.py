@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from videodenoise.compute.dct import AREA, SIDE, dct_matrix
 from videodenoise.compute.seed import pixel_seed
 from videodenoise.frame import Plane
+from videodenoise.motion.search import BY_CHANCE
 from videodenoise.noise.field import temporal_spectrum, variance_map
 from videodenoise.profile import CELL, PlaneNoise
 from videodenoise.refine import match
@@ -147,20 +148,29 @@ class _PlainSearch:
         row, column = node.clip(0, np.array(shifts.shape[1:3]) - 1)
         return np.rint(shifts[:, row, column]).astype(int).clip(*self.limits(home))
 
+    def nudged(self, home: Plane, frame: int, shift: Plane, light: Plane) -> tuple[float, Member]:
+        """The block in that frame, on its track or beside it, and its distance once relit."""
+        own, least = self.blocks[:2, self.centre, home[0] + _PAD, home[1] + _PAD], np.inf
+        for nudge in match.NUDGES:
+            y, x = home + (moved := (shift + nudge).clip(*self.limits(home))) + _PAD
+            distance = np.square(self.blocks[:2, frame, y, x] * light[0] + light[1] - own).sum()
+            if distance < BY_CHANCE * least:
+                least, shift = distance, moved
+            if least <= match.GOOD_MATCH * self.noise_at(home) * AREA:
+                break
+        return least, (frame, *(home + shift))
+
     def members(self, home: Plane, track: Plane, light: Plane) -> list[Member]:
         """The track's blocks, or the reference patch, then the nearest ones around the track."""
         depth = min(self.settings.depth, self.frames)
         reference = (min(self.centre, self.frames - depth), *home)
         group: list[Member] = [reference]
         if self.settings.estimator == "wiener":
-            group = [(frame, *(home + shift)) for frame, shift in enumerate(track)]
+            found = [self.nudged(home, *each) for each in zip(itertools.count(), track, light)]
+            group = [member for _, member in found]
             if self.settings.group == self.frames:
-                blocks = np.array([self.blocks[:2, f, y + _PAD, x + _PAD] for f, y, x in group])
-                gain, offset, _ = light.T[..., None, None, None]
-                blocks = blocks * gain + offset
-                distances = np.square(blocks - blocks[self.centre]).sum(axis=(1, 2, 3))
-                matches = distances <= match.NO_MATCH * self.noise_at(home) * AREA
-                return list(itertools.compress(group, matches))
+                limit = match.NO_MATCH * self.noise_at(home) * AREA
+                return [member for distance, member in found if distance <= limit]
         (lowest, highest), near = self.limits(home), range(-match.AROUND // 2, match.AROUND // 2)
         others: list[Member] = []
         for frame in range(self.frames - depth + 1):
