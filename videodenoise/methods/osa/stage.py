@@ -1,6 +1,5 @@
 """One OSA iteration as a streaming stage."""
 
-import itertools
 import math
 from collections.abc import Callable
 from dataclasses import replace

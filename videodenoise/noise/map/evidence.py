@@ -36,6 +36,8 @@ _FLOOR, _NEARBY_FLOOR = 1e-3, 0.03
 # A profile's `by_place` has at most so many cells a side. There is none if sigma varies by less
 # than this share, and none of its factors is under the third.
 _PLACES, _EVEN, _LEAST_FACTOR = 16, 0.1, 0.02
+# A curve stays if it leaves less than this share of the map's variation.
+_EXPLAINED = 0.7
 _TINY = 1e-20
 
 
@@ -103,7 +105,8 @@ def described(noise: PlaneNoise, prior: Plane, variance: Plane) -> PlaneNoise:
     sigma, ratio = power**0.5, power / float(prior.mean(where=live))
     factors = np.sqrt(found / (expected * ratio))
     curve = tuple((level, size * ratio**0.5) for level, size in noise.curve)
-    misleads = _roughness(variance / prior) > _roughness(variance)
+    unexplained = np.log(found / expected + _TINY).std() > _EXPLAINED * np.log(found + _TINY).std()
+    misleads = unexplained and _roughness(variance / prior) > _roughness(variance)
     if misleads or factors.max() > 1 / _LEAST_FACTOR or not noise.sigma:
         factors, curve = np.sqrt(found) / sigma, ()
     uneven = factors.clip(_LEAST_FACTOR).tolist() if factors.std() > _EVEN else []

@@ -31,11 +31,12 @@ SECOND_FINE, SECOND_COARSE, FIRST_FINE, FIRST_COARSE = range(4)
 CHANNELS = 4
 SPARE = 32
 # Pixels, and cells, that are taken together and share one shift.
-RUN, CELLS_IN_RUN = 2 * CELL, 4
+RUN, CELLS_IN_RUN = 4 * CELL, 8
 # Two powers count as half alike if (a - b) / (a + b) is this large: in time, against their
 # median, and in space. There cells are averaged over so many each way.
 OUTLIER, UNLIKE, RADIUS = 0.6, 0.4, 2
 MOST_TABLES = 16
+_SQUARES_IN_RUN = RUN // 2
 _RANKED_FLOATS = MOST_TABLES * CELLS_IN_RUN
 TINY = 1e-20
 
@@ -54,6 +55,13 @@ def _node(shifts: Plane, pitch: Plane, y: int, x: int) -> Pointer:
 def _shifted(shift: Pointer, y: int, x: int, last_y: int, last_x: int, stride: int) -> int:
     y, x = y + int(np.rint(shift[0])), x + int(np.rint(shift[1]))
     return min(max(y, 0), last_y) * stride + min(max(x, 0), last_x)
+
+
+@inlined
+def _inside(place: int, back: float, on: float, last: int) -> int:
+    """The nearest place from which neither shift leaves the picture."""
+    least, most = int(np.rint(min(back, on, 0))), int(np.rint(max(back, on, 0)))
+    return min(max(min(place, last - most), -least), last)
 
 
 @inlined
@@ -82,13 +90,16 @@ def difference_powers(
     height, width = own.shape
     layer, last_y, last_x = out.shape[1] * out.shape[2], height - CELL, width - RUN
     for row in range(out.shape[1]):
-        for column in range(0, out.shape[2] - SPARE, RUN // CELL):
+        for start in range(0, out.shape[2] - SPARE, RUN // CELL):
+            column = min(start, out.shape[2] - SPARE - RUN // CELL)
             y, x = min(row * CELL, last_y), min(column * CELL, last_x)
-            node, here = _node(shifts, pitch, y, x + CELL), advance(pointer(own), y * width + x)
-            a = advance(pointer(before), _shifted(node, y, x, last_y, last_x, width))
-            node = advance(node, shifts.size // 2)
-            b = advance(pointer(after), _shifted(node, y, x, last_y, last_x, width))
-            fine = coarse = first_fine = first_coarse = splat(0, CELL)
+            back = _node(shifts, pitch, y, x + RUN // 2)
+            on = advance(back, shifts.size // 2)
+            y, x = _inside(y, back[0], on[0], last_y), _inside(x, back[1], on[1], last_x)
+            here = advance(pointer(own), y * width + x)
+            a = advance(pointer(before), _shifted(back, y, x, last_y, last_x, width))
+            b = advance(pointer(after), _shifted(on, y, x, last_y, last_x, width))
+            fine = coarse = first_fine = first_coarse = splat(0, _SQUARES_IN_RUN)
             for at in range(0, CELL * width, 2 * width):
                 upper, lower = load(here, at, RUN), load(here, at + width, RUN)
                 a0, a1 = upper - load(a, at, RUN), lower - load(a, at + width, RUN)
