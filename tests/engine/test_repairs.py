@@ -163,6 +163,19 @@ def test_a_preview_outlines_the_repairs(vdenoise, film, tmp_path):
     assert "--dust" in vdenoise(*options, check=False).refusal(2)
 
 
+@pytest.mark.parametrize("option", list(FAULTS)[3:])
+def test_a_batch_and_a_marked_preview_repair_as_python_does(vdenoise, film, tmp_path, option):
+    clip, flag = with_noise(FAULTS[option](PAN), 4), f"--{option.replace('_', '-')}"
+    name, expected = film(clip), denoise(clip, sigma=0, **{option: True})
+    assert not np.array_equal(expected[6], clip[6])
+    vdenoise("batch", name, "-o", "done", "--sigma", 0, flag)
+    assert expected[6].tobytes() in (tmp_path / "done" / name).read_bytes()
+    shown = "--frame", 6, "--mark", "--only", "before", "-o", "marked.png"
+    vdenoise("preview", name, "--sigma", 0, flag, *shown)
+    marks = (np.array(Image.open(tmp_path / "marked.png").convert("RGB")) == (255, 0, 255)).all(-1)
+    assert marks.any() == (option in ("scratches", "stabilize", "fireflies"))
+
+
 @pytest.mark.parametrize("option", [None, *FAULTS])
 def test_analyze_names_the_option_for_the_fault_that_is_there(vdenoise, film, option):
     said = vdenoise("analyze", film(with_noise(FAULTS.get(option, np.copy)(PAN), 4))).out

@@ -55,6 +55,18 @@ def test_hairs_and_dropouts_go():
     assert share_left(result[2:4], dirty[2:4], (CLEAN + NOISE)[2:4]) < 0.1
 
 
+@pytest.mark.parametrize("kind", ["as wide as the frame", "on bright ground", "recurring"])
+def test_long_dropouts_go(kind):
+    clean = 0.2 * CLEAN + 180 if kind == "on bright ground" else CLEAN
+    dirty = clean.copy()
+    dirty[2, 40:42] = 235
+    if kind == "recurring":
+        dirty[3, 41:43, 20:] = 235
+    dirty = to_bytes(dirty + NOISE)
+    (result,) = repaired([dirty], dust=True)
+    assert share_left(result, dirty, clean + NOISE) < 0.1
+
+
 @pytest.mark.parametrize(("colour", "step"), [("yuv", 2), ("rgb", 1)])
 def test_colour_is_filled_too(colour, step):
     cover = speck_cover(CLEAN.shape, radii=(3, 6))

@@ -38,10 +38,13 @@ def _solved(basis: Plane, weights: Plane, values: Plane) -> Plane:
     return np.linalg.solve(normal + ridge * np.eye(len(basis)), weighted @ values)
 
 
-def camera_motion(own: Plane, other: Plane, step: Step) -> Plane:
-    """The affine motion from one luma plane to the other, as (1 y x, dy dx). See `_terms`."""
+def camera_motion(own: Plane, other: Plane, step: Step) -> Plane | None:
+    """The affine motion from one luma plane to the other, as (1 y x, dy dx). See `_terms`.
+
+    None if they have too little in common: in noise alone, any motion fits as well as another.
+    """
     if min(own.shape) < 8:
-        return np.zeros((3, 2))
+        return None
     own, other = (cv2.GaussianBlur(plane, (5, 5), _BLUR) for plane in (own, other))
     skip = max(round((own.size / _POINTS) ** 0.5), 1)
     rows, columns = (
@@ -70,8 +73,7 @@ def camera_motion(own: Plane, other: Plane, step: Step) -> Plane:
         weights = inside / np.square(1 + local / usual)
         change = _solved(basis, weights.astype(np.float32), errors)
         motion, relit = motion + change[:6].reshape(2, 3).T.clip(-1, 1), relit + change[6:]
-    # In noise alone, any motion fits as well as another.
-    return motion * (deviation(errors[::7]) < _UNEXPLAINED * levels.std())
+    return motion if deviation(errors[::7]) < _UNEXPLAINED * levels.std() else None
 
 
 def _fit_to_nodes(step: Step, shape: tuple[int, ...], nodes: Plane, gradients: Plane) -> Plane:

@@ -7,11 +7,11 @@ from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window
 from videodenoise.footage.bars import picture_floats
 from videodenoise.frame import Frame, Plane
-from videodenoise.motion.warp import chained_shifts
 from videodenoise.restore.repair import (
     luma,
     marked,
     sampled,
+    shifts_to,
     sized,
     subsampling,
     true_places,
@@ -32,11 +32,8 @@ _SPREAD = 0.22
 _NEAR, _ALIKE = 2, 0.7
 _AROUND = np.indices((2 * _NEAR + 1,) * 2).reshape(2, -1, 1) - _NEAR
 _DISTANCES = np.square(_AROUND).sum(axis=0)[:, 0]
-_RING, _NEAREST, _CENTRE = (
-    (_DISTANCES > 0) & (_DISTANCES <= 4),
-    _DISTANCES == 1,
-    len(_DISTANCES) // 2,
-)
+_RING = (_DISTANCES > 0) & (_DISTANCES <= 4)
+_NEAREST, _CENTRE = _DISTANCES == 1, len(_DISTANCES) // 2
 
 
 class RemoveFireflies(Stage):
@@ -62,9 +59,8 @@ class RemoveFireflies(Stage):
 def _patches(plane: Plane, rows: Plane, columns: Plane) -> Plane:
     """(neighbour, pixel), mirrored at the edges."""
     ends = np.reshape(plane.shape, (2, 1, 1)) - 1
-    y, x = (ends - np.abs(ends - np.abs(np.stack([rows, columns])[:, None] + _AROUND))).clip(
-        0, ends
-    )
+    places = np.stack([rows, columns])[:, None] + _AROUND
+    y, x = (ends - np.abs(ends - np.abs(places))).clip(0, ends)
     return plane[y, x] if y.dtype.kind == "i" else sampled(plane, y, x)
 
 
@@ -80,11 +76,11 @@ def _fireflies(plane: Plane, window: Window[Frame]) -> tuple[Plane, Plane, Plane
     rows, columns, own = rows[chosen], columns[chosen], own[:, chosen]
     usual = usual[rows, columns]
     others = sorted(range(len(window.items)), key=lambda k: abs(k - window.position))[1:3]
-    shifts, pitch = chained_shifts(window)
+    shifts, pitch = shifts_to(window, others)
     seen = [np.broadcast_to(usual, own.shape)] * (not others)  # a still has only its own pixels
     alike = np.zeros((max(len(others), 1), *own.shape), bool)
-    for k, is_alike in zip(others, alike, strict=False):
-        y, x = (sampled(shifts[k, ..., axis], rows / pitch, columns / pitch) for axis in (0, 1))
+    for k, motion, is_alike in zip(others, shifts, alike, strict=False):
+        y, x = (sampled(motion[..., axis], rows / pitch, columns / pitch) for axis in (0, 1))
         other = luma(window.items[k])
         seen.append(_patches(other, rows + y, columns + x))
         # Whole pixels, since interpolation would dim a point.
@@ -108,4 +104,7 @@ def _fireflies(plane: Plane, window: Window[Frame]) -> tuple[Plane, Plane, Plane
     errors = own[_NEAREST].var(axis=0) * weights.sum(axis=0)
     between = np.sort(own[_NEAREST], axis=0)[1:3].mean(axis=0)
     values = between + (own[_CENTRE] - heights - between) * errors / (errors + 1)
+    # An aligned frame may have a firefly of its own close by.
+    around = np.sort(own[_DISTANCES <= 2], axis=0)
+    values = values.clip(around[0], around[-2])
     return rows[found], columns[found], values[found]

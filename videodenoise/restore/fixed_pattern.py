@@ -108,21 +108,15 @@ class RemovePixelOffsets(Stage):
         planes, sizes = picture_floats(frame), [0.0]
         for k, plane in enumerate(planes):
             total, weights, noise = means[3 * k : 3 * k + 3]
-            sigma, known = noise[0, 0] / (noise[0, 1] + 1e-12), weights > 0.5 * weights.max()
             if weights.max() * count < 4:
                 continue
             full = cv2.resize(weights, plane.shape[::-1], interpolation=cv2.INTER_NEAREST)
-            sample, of = total[::3, ::3], full[::3, ::3]
-            known = of > 0.4 * weights.max()
-            variance = deviation(sample[known] / of[known]) ** 2 - np.median(
-                sigma**2 / count / of[known]
-            )
+            sigma, known = noise[0, 0] / noise[0, 1], full[::3, ::3] > 0.4 * weights.max()
+            totals, shares = total[::3, ::3][known], full[::3, ::3][known]
+            variance = deviation(totals / shares) ** 2 - sigma**2 / count / np.median(shares)
             if share := ramp(variance / (sigma**2 + 1e-12), _FAINT, _PLAIN):
-                plane -= (
-                    total
-                    * np.float32(share * _OWN_SHARE)
-                    / (full + np.float32(sigma**2 / count / variance))
-                )
+                doubt = np.float32(sigma**2 / count / variance)
+                plane -= total * np.float32(share * _OWN_SHARE) / (full + doubt)
                 sizes.append(variance**0.5)
         return sized(with_picture(frame, planes) if max(sizes) else frame, self.name, max(sizes))
 

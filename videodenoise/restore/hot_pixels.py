@@ -101,19 +101,11 @@ def _faulty_pixels(
 ) -> tuple[Plane, Plane]:
     height, width = mean.shape
     framed = cv2.copyMakeBorder(mean, 1, 1, 1, 1, cv2.BORDER_REFLECT_101)
-    sizes = np.abs(
-        excess(
-            [
-                mean
-                - (
-                    framed[1 + y :, 1 + x :][:height, :width]
-                    + framed[1 - y :, 1 - x :][:height, :width]
-                )
-                / 2
-                for y, x in _LINES
-            ]
-        )
+    ahead, behind = (
+        [framed[1 + y :, 1 + x :][:height, :width] for y, x in lines] for lines in (_LINES, -_LINES)
     )
+    twice = 2 * mean
+    sizes = np.abs(excess([twice - a - b for a, b in zip(ahead, behind, strict=True)])) / 2
     # The neighbours' sizes count without the pixel's own, and only up to a limit, so that one
     # fault does not hide another.
     limited = np.minimum(sizes, np.float32(2 * least))

@@ -14,7 +14,6 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from videodenoise.compute.planes import shrink
 from videodenoise.compute.window import Window
 from videodenoise.footage.bars import picture_floats
 from videodenoise.frame import Frame, Plane
@@ -57,7 +56,12 @@ class RemoveInterference(Repair[list[_Change]]):
         if not frame.backward:
             return []
         now, before = picture_floats(frame), picture_floats(window.items[0])
-        shift = camera_motion(now[0], before[0], frame.backward)[0]
+        # On thumbnails, since in a soft picture the motion would follow a fine wave.
+        back, small = frame.backward, (frame.thumbnails[0], window.items[0].thumbnails[0])
+        scale = int(subsampling(small[0], now[0]).max())
+        step = back._replace(shifts=back.shifts / scale, pitch=max(back.pitch // scale, 1))
+        motion = camera_motion(*small, step)
+        shift = np.median(back.shifts, axis=(0, 1)) if motion is None else motion[0] * scale
         pairs = zip(now, before, strict=True)
         return [_change(a, b, shift / subsampling(a, now[0])) for a, b in pairs]
 
@@ -120,9 +124,13 @@ def _refined(plane: Plane, frequency: Plane) -> Wave:
 
 
 def _is_even(plane: Plane, wave: Plane) -> bool:
-    shares = shrink(plane * wave, (_TILES, _TILES)) / (
-        shrink(wave * wave, (_TILES, _TILES)) + 1e-20
-    )
+    rows, columns = (side // _TILES for side in plane.shape)
+    tiles = [
+        p[: rows * _TILES, : columns * _TILES].reshape(_TILES, rows, _TILES, columns)
+        for p in (plane, wave)
+    ]
+    shared, whole = (np.einsum("iyjx,iyjx->ij", each, tiles[1]) for each in tiles)
+    shares = shared / (whole + 1e-20)
     return bool(np.mean(shares > _EVEN) >= _MOST_TILES)
 
 

@@ -16,8 +16,8 @@ from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window, sliding
 from videodenoise.footage.bars import between_bars, picture_floats
 from videodenoise.frame import Frame, Plane
-from videodenoise.motion.warp import chained_shifts, dense, warped
-from videodenoise.restore.repair import deviation, luma, ramp, sized, with_picture
+from videodenoise.motion.warp import dense, warped
+from videodenoise.restore.repair import deviation, luma, ramp, shifts_to, sized, with_picture
 from videodenoise.restore.shifting import shifted_rows
 from videodenoise.stage import Frames, Stage
 
@@ -37,6 +37,8 @@ _DETAIL, _PIECE = 15, 16
 _STILLNESS = 0.04
 # No pass takes the lines to be placed better than this variance.
 _LEAST_VARIANCE = 0.01
+# The motion follows the jitter a little, so it is blurred by so many nodes, down and across.
+_SMOOTH = 2.5, 1.0
 # What is common to about so many lines is the motion's error, and not jitter.
 _BROADEST = 20
 # A least-squares shift has this many times the variance that independent pixels would give it.
@@ -95,9 +97,12 @@ def _improved(number: int, window: Window[_Lines]) -> _Lines:
     is_steady = number and own.jitter * own.reduction <= _FAINT
     if len(nearest) < 2 - bool(number) or is_steady or min(own.detail.shape) < 3 * _PIECE:
         return own
-    shifts, pitch = chained_shifts(Window([item.frame for item in window.items], window.position))
+    frames = Window([item.frame for item in window.items], window.position)
+    shifts, pitch = shifts_to(frames, nearest)
     shapes = between_bars(own.frame.stored, own.frame.bars)[0].shape, own.detail.shape
-    aligned = [warped(window.items[k].moved, dense(shifts[k], pitch, *shapes)) for k in nearest]
+    smooth = (cv2.GaussianBlur(each, (0, 0), _SMOOTH[1], sigmaY=_SMOOTH[0]) for each in shifts)
+    motions = zip(nearest, (dense(each, pitch, *shapes) for each in smooth), strict=True)
+    aligned = [warped(window.items[k].moved, motion) for k, motion in motions]
     spread = own.jitter * 0.5 ** (number / 2) if number else _LARGEST_SHIFT / 5
     offsets, errors = np.stack([_offsets(own.moved, p, spread) for p in aligned], axis=1)
     if not number:
@@ -135,9 +140,8 @@ def _best_lags(own: Plane, other: Plane, spread: float) -> Plane:
         axis=1,
     )
     costs = np.einsum("yx,yx->y", *2 * [own[:, most:-most]])[:, None] / 2 - matches
-    best = (costs * (1 + _STILLNESS * (np.arange(-most, most + 1) / spread) ** 2))[:, 1:-1].argmin(
-        axis=1
-    ) + 1
+    penalties = 1 + _STILLNESS * (np.arange(-most, most + 1) / spread) ** 2
+    best = (costs * penalties)[:, 1:-1].argmin(axis=1) + 1
     less, least, more = (costs[lines, best + k] for k in (-1, 0, 1))
     vertex = (less - more) / np.maximum(2 * (less + more - 2 * least), 1e-12)
     return best - most + vertex.clip(-0.5, 0.5)

@@ -1,5 +1,6 @@
 """What the repairs share: their form as a stage, and writing their results into a frame."""
 
+import functools
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -15,6 +16,7 @@ from videodenoise.compute.window import Window, sliding
 from videodenoise.footage.bars import between_bars, picture_floats
 from videodenoise.footage.repeats import with_stored
 from videodenoise.frame import NO_BARS, Frame, Layout, Plane, Planes, Step
+from videodenoise.motion.warp import chained_shifts
 from videodenoise.stage import Frames, Stage, map_windows
 
 T = TypeVar("T")
@@ -22,6 +24,8 @@ T = TypeVar("T")
 # Sums of whole numbers are exact, so a running sum is the same wherever it began. This many
 # steps to a level resolve 16 bits.
 _STEPS, _LARGEST = 512, 1e5
+# The median of five nodes this many pixels apart is not led by the largest specks.
+_SMOOTH_PITCH = 16
 _NOWHERE = np.empty(0, np.intp)
 
 
@@ -161,15 +165,23 @@ def sampled(plane: Plane, rows: Plane, columns: Plane) -> Plane:
     return upper + down * (lower - upper)
 
 
+def shifts_to(window: Window[Frame], indices: Sequence[int]) -> tuple[list[Plane], int]:
+    """The `chained_shifts` to these frames, without the work for those beyond them."""
+    first, last = (pick([window.position, *indices]) for pick in (min, max))
+    shifts, pitch = chained_shifts(Window(window.items[first : last + 1], window.position - first))
+    return [shifts[k - first] for k in indices], pitch
+
+
 def without_strays(step: Step | None) -> Step | None:
     """Each node as the median of those around it. Dirt or a change of light misleads a few."""
     if step is None:
         return None
-    shifts = step.shifts
+    skip = max(_SMOOTH_PITCH // step.pitch, 1)
+    shifts = step.shifts[::skip, ::skip]
     if min(shifts.shape[:2]) > 2:  # the outermost see half of a patch, and things that leave
         shifts = np.pad(shifts[1:-1, 1:-1], ((1, 1), (1, 1), (0, 0)), "edge")
     parts = [cv2.medianBlur(part, 5) for part in cv2.split(shifts)]
-    return step._replace(shifts=cv2.merge(parts))
+    return step._replace(shifts=cv2.merge(parts), pitch=step.pitch * skip)
 
 
 def ramp(values: Plane | float, low: float, high: float) -> Plane:
@@ -183,4 +195,5 @@ def deviation(values: Plane, axis: int | None = None) -> Plane:
 
 def excess(differences: Sequence[Plane] | Plane) -> Plane:
     """The difference nearest to zero, or zero where they disagree in sign."""
-    return np.minimum.reduce(differences).clip(min=0) + np.maximum.reduce(differences).clip(max=0)
+    least, most = (functools.reduce(pick, differences) for pick in (np.minimum, np.maximum))
+    return np.maximum(least, np.minimum(most, 0))

@@ -44,6 +44,8 @@ _FEWEST_FRAMES = 4
 _ROUGH, _BENT = 0.17, 0.03
 # It wanders as a whole, by this many times what its slant, bend and width vary.
 _RIGID = 1.5
+# The scene's motion is taken between these distances from a line, in pixels.
+_BESIDE = 16, 64
 # This share of the width at each side is left alone. Blanking and mattes leave lines there.
 _MARGIN = 0.025
 # What the scene's lines do not do: wander by so many pixels, stay behind a motion of so many, or
@@ -119,15 +121,15 @@ def _find_lines(plane: Plane) -> list[Line]:
         return []
     bands = _bands(plane, int(np.clip(len(plane) // _BAND_ROWS, *_BANDS)))
     least = _FAINTEST * np.ptp(np.percentile(bands[:, ::4], (1, 99))) + 1e-6
+    steepest = _STEEPEST * len(plane)
     lines: list[Line] = []
     for _ in range(2):
-        for guess in _ridges(bands.astype(np.float32), least, _STEEPEST * len(plane))[
-            : _MOST_LINES - len(lines)
-        ]:
+        guesses, known = _ridges(bands.astype(np.float32), least, steepest), len(lines)
+        for guess in guesses[: _MOST_LINES - known]:
             line = _fitted(bands, guess, _ROUNDS)
             if np.mean(line.depths * np.sign(guess.depths) > least) >= _SHORTEST:
                 lines.append(_added(bands, line, -1))
-        if not lines:
+        if len(lines) in (known, _MOST_LINES):
             break
     return [_added(bands, _fitted(bands, _added(bands, line, 1), 2), -1) for line in lines]
 
@@ -204,8 +206,8 @@ def _drift(step: Step | None, line: Line) -> float:
     """From the nodes on either side. Those on the line may have followed it."""
     if step is None:
         return 0.0
-    distances = np.abs(np.arange(step.shifts.shape[1]) - line.course[2] / step.pitch)
-    beside = step.shifts[:, (distances > 1) & (distances < 4), 1]
+    distances = np.abs(np.arange(step.shifts.shape[1]) * step.pitch - line.course[2])
+    beside = step.shifts[:, (distances > _BESIDE[0]) & (distances < _BESIDE[1]), 1]
     return -float(np.median(beside)) if beside.size else 0.0
 
 

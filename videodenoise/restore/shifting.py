@@ -1,5 +1,7 @@
 """Moving the lines of a plane by fractions of a pixel, without blurring them."""
 
+import functools
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -9,16 +11,23 @@ from videodenoise.frame import Plane
 
 # Lanczos's kernel of this many taps is flat to 1% up to 0.4 cycles a pixel.
 _TAPS = 16
+_OFFSETS = np.arange(_TAPS) - (_TAPS // 2 - 1)
+# Shifts are rounded to so many parts of a pixel.
+_FRACTIONS = 256
 
 
 def shifted_rows(plane: Plane, shifts: Plane) -> Plane:
     """Each row as it is at x + its shift. The end pixels stand for those beyond."""
-    whole = np.floor(shifts).astype(np.intp)
-    offsets = np.arange(_TAPS) - (_TAPS // 2 - 1)
-    distances = offsets - (shifts - whole)[:, None]
+    whole, fractions = np.divmod(np.rint(shifts * _FRACTIONS).astype(np.intp), _FRACTIONS)
+    return filtered_rows(np.ascontiguousarray(plane), whole + _OFFSETS[0], _lanczos()[fractions])
+
+
+@functools.cache
+def _lanczos() -> Plane:
+    """(fraction, tap)"""
+    distances = _OFFSETS - np.arange(_FRACTIONS)[:, None] / _FRACTIONS
     taps = np.sinc(distances) * np.sinc(distances / (_TAPS // 2))
-    taps /= taps.sum(axis=1, keepdims=True)
-    return filtered_rows(np.ascontiguousarray(plane), whole + offsets[0], taps.astype(np.float32))
+    return (taps / taps.sum(axis=1, keepdims=True)).astype(np.float32)
 
 
 @kernel

@@ -61,10 +61,10 @@ class Stabilize(Stage):
 
 
 def _step(window: Window[Frame]) -> Plane:
-    frame = window.centre
-    if not frame.backward:
+    back = window.centre.backward
+    motion = camera_motion(luma(window.centre), luma(window.items[0]), back) if back else None
+    if motion is None:
         return np.zeros(3)
-    motion = camera_motion(luma(frame), luma(window.items[0]), frame.backward)
     return -np.append(motion[0], (motion[2, 0] - motion[1, 1]) / 2)
 
 

@@ -10,8 +10,8 @@ from videodenoise.compute.planes import shrink
 from videodenoise.compute.window import Window
 from videodenoise.footage.bars import between_bars
 from videodenoise.frame import WHITE, Frame, Plane, Planes
-from videodenoise.motion.warp import chained_shifts, dense, warped
-from videodenoise.restore.repair import channels, deviation, without_strays
+from videodenoise.motion.warp import dense, warped
+from videodenoise.restore.repair import channels, deviation, shifts_to, without_strays
 
 # The network's coarsest level has a position for so many pixels each way.
 MULTIPLE = 8
@@ -33,9 +33,7 @@ class DustEvidence(NamedTuple):
     moved: tuple[Plane, Plane]  # the same along the motion
     flows: tuple[Plane, Plane]  # to them, as (y, x) at half size and in pixels of that size
     offsets: Plane  # the levels by which the frame is brighter than each
-    ratio: (
-        float  # the second neighbour's distance in time over the first's: -1, or 2 at a shot's end
-    )
+    ratio: float  # the second neighbour's distance in time over the first's: -1, or 2 at an end
     gain: float  # brings the picture into the range that the network knows
     sigma: float  # of the noise, before the gain
 
@@ -72,12 +70,12 @@ def gather(window: Window[Frame]) -> DustEvidence:
         replace(f, backward=without_strays(f.backward), forward=without_strays(f.forward))
         for f in window.items
     ]
-    shifts, pitch = chained_shifts(Window(linked, window.position))
+    shifts, pitch = shifts_to(Window(linked, window.position), chosen)
     shape, (top, _, left, _) = between_bars(frame.stored, frame.bars)[0].shape, frame.bars
     borders = top, len(own) - top - shape[0], left, own.shape[1] - left - shape[1]
     motions = [
-        cv2.copyMakeBorder(dense(shifts[k], pitch, shape, shape), *borders, cv2.BORDER_REPLICATE)
-        for k in chosen
+        cv2.copyMakeBorder(dense(each, pitch, shape, shape), *borders, cv2.BORDER_REPLICATE)
+        for each in shifts
     ]
     moved = list(map(warped, others, motions))
     first, second = (motion[::2, ::2] / 2 for motion in motions)

@@ -8,9 +8,12 @@ import numpy as np
 
 from videodenoise.compute.jit import kernel
 from videodenoise.compute.simd import WIDE, load, maximum, minimum, pointer, splat, store
-from videodenoise.frame import Plane
+from videodenoise.compute.window import Window
+from videodenoise.frame import Frame, Plane
+from videodenoise.restore.dust.evidence import DustEvidence, neighbour_indices
 from videodenoise.restore.dust.infill import rim
 from videodenoise.restore.dust.specks import Specks
+from videodenoise.restore.repair import sampled, shifts_to
 
 # A speck is sought by so many of its pixels, and as many just outside it.
 _POINTS = 16
@@ -26,6 +29,8 @@ _WIDTHS, _SIZES, _CHANCE = 2.5, 2.0, 0.08
 _ALIKE, _ALIKE_IF_RARE = 0.07, 0.32
 # Where it was, the frame differs from it by this share of the squared contrast.
 _GONE = 0.25
+# The shared motion follows a thing if it leaves under this share of its squared contrast.
+_FOLLOWED = 0.6
 # Dust differs from its rim by at least this share of it.
 _OUTLINE = 0.2
 # As a share of the contrast.
@@ -36,6 +41,25 @@ class Neighbour(NamedTuple):
     luma: Plane
     specks: Specks
     shifts: Plane  # (y, x): the background's motion to it, at each pixel of the frame's specks
+
+
+def is_followed(window: Window[Frame], seen: DustEvidence, specks: Specks) -> Plane:
+    """Which specks the shared motion leads to something like them, and gone, in both neighbours.
+
+    The detector is shown smoothed motion, from which a small thing's own is missing.
+    """
+    shifts, pitch = shifts_to(window, neighbour_indices(window))
+    places, bars = np.stack([specks.rows, specks.columns]), window.centre.bars
+    nodes, own = (places - np.array([[bars.top], [bars.left]])) / pitch, seen.own[*places]
+    followed = np.ones(len(specks.areas), bool)
+    for motion, still, moved, flow in zip(shifts, seen.still, seen.moved, seen.flows, strict=True):
+        there = places + np.stack([sampled(motion[..., axis], *nodes) for axis in (0, 1)])
+        lookalike, changes = sampled(still, *there), own - moved[*places]
+        now_there = sampled(seen.own, *(there - 2 * flow[*places // 2].T))
+        contrast = specks.means(np.square(changes))
+        followed &= specks.means(np.square(own - lookalike)) < _FOLLOWED * contrast
+        followed &= specks.means((lookalike - now_there) * changes) > _GONE * contrast
+    return followed
 
 
 def moves(

@@ -9,9 +9,10 @@ from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window, sliding
 from videodenoise.frame import Frame, Plane, Planes
 from videodenoise.restore.dust.detector import logits
+from videodenoise.restore.dust.dropouts import with_dropouts
 from videodenoise.restore.dust.evidence import brightness, gather, neighbour_indices
 from videodenoise.restore.dust.infill import AlignedPlane, filled, usable
-from videodenoise.restore.dust.lookalikes import Neighbour, moves
+from videodenoise.restore.dust.lookalikes import Neighbour, is_followed, moves
 from videodenoise.restore.dust.matching import TILE, match_tiles
 from videodenoise.restore.dust.specks import Specks, find_specks
 from videodenoise.restore.repair import Infill, channels, sized, subsampling, with_infills
@@ -41,6 +42,7 @@ class _Findings:
     offsets: Plane
     gain: float
     sigma: float
+    is_followed: Plane  # by speck
 
 
 class _Inspected(NamedTuple):
@@ -77,9 +79,10 @@ def _inspect(window: Window[Frame]) -> _Inspected:
     luma, found = brightness(planes, frame), None
     if len(window.items) >= 3 and min(luma.shape) >= TILE:
         seen = gather(window)
-        specks = find_specks(logits(seen)[: len(luma), : luma.shape[1]])
+        specks = find_specks(with_dropouts(logits(seen), seen)[: len(luma), : luma.shape[1]])
         holes = specks.mask(luma.shape)
-        found = _Findings(specks, holes, seen.flows, seen.offsets, seen.gain, seen.sigma)
+        followed = is_followed(window, seen, specks)
+        found = _Findings(specks, holes, seen.flows, seen.offsets, seen.gain, seen.sigma, followed)
     return _Inspected(frame, planes, luma, found)
 
 
@@ -95,7 +98,8 @@ def _mend(window: Window[_Inspected]) -> tuple[list[Infill], int]:
     aligned = [AlignedPlane(*parts) for parts in zip(lumas, plan.shifts, plan.weights, strict=True)]
     values = filled(luma, specks.rows, specks.columns, aligned, plan.trust, plan.doubt)
     changes = values - luma[specks.rows, specks.columns]
-    density = np.mean([each.specks.certain for each in every]) / luma.size
+    # Dropouts do not make dust likelier.
+    density = np.mean([np.sum(e.specks.is_certain & ~e.specks.are_runs) for e in every]) / luma.size
     rarity = 1 / (1 + (density / _RARE) ** 2)
     clear = _CLEAR + (_CLEAR_IF_RARE - _CLEAR) * rarity
     above = _ABOVE_NOISE + (_ABOVE_NOISE_IF_RARE - _ABOVE_NOISE) * rarity
@@ -107,7 +111,9 @@ def _mend(window: Window[_Inspected]) -> tuple[list[Infill], int]:
     is_dust = (specks.means(np.square(changes)) > least) & (specks.means(unseen) < _UNSEEN)
     seen = list(map(Neighbour, lumas, (every[k].specks for k in others), plan.shifts))
     ratio = (others[1] - centre) // (others[0] - centre)
-    is_dust &= ~moves(luma, specks, changes, found.sigma, seen, ratio)
+    is_moving = found.is_followed | moves(luma, specks, changes, found.sigma, seen, ratio)
+    # One dropout is much like another, so a lookalike says nothing of it.
+    is_dust &= specks.are_runs | ~is_moving
     chosen = np.flatnonzero(is_dust[specks.labels])
     if not len(chosen):
         return [], 0
