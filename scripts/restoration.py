@@ -2,7 +2,7 @@
 
 python scripts/restoration.py picture    writes docs/restoration.png
 python scripts/restoration.py quality    each repair, and FFmpeg's deflicker
-python scripts/restoration.py speed      the time of --restore over the default's
+python scripts/restoration.py speed      the time that each repair adds to the default's
 """
 
 import argparse
@@ -10,8 +10,9 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import deque
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from statistics import median
 
 import cv2
 import numpy as np
@@ -20,16 +21,25 @@ from make_readme_picture import GAP, labelled
 from PIL import Image
 from train_dust.dirt import soil
 
+from videodenoise.compute.threads import Workers
 from videodenoise.engine.stream import denoise_planes
-from videodenoise.frame import Layout, Look, Planes
+from videodenoise.frame import Frame, Layout, Look, Planes
 from videodenoise.media.read.opening import open_source
 from videodenoise.quality.metrics import plane_psnr
 from videodenoise.report.pictures import views
 from videodenoise.report.results import Snapshot
+from videodenoise.restore.stages import repair_stages
 from videodenoise.settings import Settings
+from videodenoise.stage import run_stages
 
 ROOT = Path(__file__).resolve().parent.parent
+sys.path.append(str(ROOT))
+from tests.restore import faults  # noqa: E402
+
 LAYOUT, SIGMA = Layout("yuv"), 6
+PIXELS_A_SPECK = 4400
+# Moving a picture leaves its rim undefined, so that is not scored.
+INSIDE = np.s_[8:-8, 8:-8]
 Clip = list[list[np.ndarray]]  # by frame and plane, as floats of full size
 
 
@@ -41,25 +51,57 @@ def sample(size: tuple[int, int] | None = None) -> Clip:
     return [[16 + 0.85 * (y - 16), u, v] for y, u, v in frames]
 
 
-def dusty(clip: Clip, specks: int = 25) -> Clip:
+def dusty(clip: Clip) -> Clip:
     rng, clip = np.random.default_rng(1), [[plane.copy() for plane in frame] for frame in clip]
     for planes in clip:
-        soil(rng, planes, specks)
+        soil(rng, planes, planes[0].size // PIXELS_A_SPECK)
     return clip
 
 
-def flickering(clip: Clip) -> Clip:
+def on_luma(fault: Callable[[np.ndarray], np.ndarray]) -> Callable[[Clip], Clip]:
+    def spoiled(clip: Clip) -> Clip:
+        lumas = fault(np.stack([frame[0] for frame in clip]))
+        return [[luma, *frame[1:]] for luma, frame in zip(lumas, clip, strict=True)]
+
+    return spoiled
+
+
+def flicker(luma: np.ndarray) -> np.ndarray:
     """A gain that deviates by 6% from frame to frame, and by 3% from one side to the other."""
-    jumps = np.random.default_rng(1).normal(size=(len(clip), 3))
-    y, x = np.meshgrid(*(np.linspace(-1, 1, n) for n in clip[0][0].shape), indexing="ij")
-    gains = (1 + 0.06 * a + 0.015 * (b * x + c * y) for a, b, c in jumps - jumps.mean(axis=0))
-    return [[luma * gain, *chroma] for (luma, *chroma), gain in zip(clip, gains, strict=True)]
+    jumps = np.random.default_rng(1).normal(size=(len(luma), 3))
+    y, x = np.meshgrid(*(np.linspace(-1, 1, n) for n in luma.shape[1:]), indexing="ij")
+    return luma * [1 + 0.06 * a + 0.015 * (b * x + c * y) for a, b, c in jumps - jumps.mean(axis=0)]
 
 
-def with_hot_pixels(clip: Clip) -> Clip:
-    rng, shape = np.random.default_rng(1), clip[0][0].shape
-    excess = (rng.random(shape) < 0.001) * rng.uniform(50, 200, shape)
-    return [[luma + excess, *chroma] for luma, *chroma in clip]
+def scratches(luma: np.ndarray) -> np.ndarray:
+    lines = (0.15, 45, 0.7), (0.4, -35, 1.5), (0.65, -50, 0.6), (0.85, 30, 1.2)
+    return luma + sum(
+        faults.scratch(luma.shape, place * luma.shape[2], depth, width, seed=seed)
+        for seed, (place, depth, width) in enumerate(lines)
+    )
+
+
+def fixed_pattern(luma: np.ndarray) -> np.ndarray:
+    rng, (_, height, width) = np.random.default_rng(1), luma.shape
+    return luma + sum(rng.normal(0, 3, shape) for shape in (width, (height, 1), (height, width)))
+
+
+# By option: the fault's name, and how it is drawn.
+FAULTS = {
+    "dust": ("Dust", dusty),
+    "scratches": ("Scratches", on_luma(scratches)),
+    "stabilize": ("Weave", on_luma(faults.weaving)),
+    "dejitter": ("Line jitter", on_luma(faults.jittered)),
+    "interference": ("Herringbone", on_luma(lambda y: y + faults.wave(y.shape, -0.17, 0.29))),
+    "fixed_pattern": ("Fixed pattern", on_luma(fixed_pattern)),
+    "hot_pixels": ("Hot pixels", on_luma(lambda y: y + faults.fireflies(y.shape[1:], 0.001))),
+    "fireflies": ("Fireflies", on_luma(lambda y: y + faults.fireflies(y.shape))),
+    "deflicker": ("Flicker", on_luma(flicker)),
+}
+
+
+def flag(option: str) -> str:
+    return f"`--{option.replace('_', '-')}`"
 
 
 def stored(clip: Clip, sigma: float = SIGMA) -> list[Planes]:
@@ -93,7 +135,7 @@ def through_ffmpeg(frames: list[Planes], chain: str) -> list[Planes]:
 
 
 def picture() -> None:
-    frames = stored(dusty(flickering(sample())))
+    frames = stored(dusty(on_luma(scratches)(on_luma(flicker)(sample()))))
     results = list(denoise_planes(frames, LAYOUT, Settings(restore=True)))
     shown = len(frames) // 2
     snapshot = Snapshot(shown, frames[shown], results[shown], LAYOUT, Look())
@@ -116,42 +158,44 @@ def quality() -> None:
 
     def score(frames: list[Planes], **options: bool) -> float:
         pairs = zip(denoised(frames, **options), truth, strict=True)
-        return float(np.mean([plane_psnr(result[0], own[0], 255) for result, own in pairs]))
+        return float(np.mean([plane_psnr(a[0][INSIDE], b[0][INSIDE], 255) for a, b in pairs]))
 
-    frames = stored(clean)
-    rows = [["None", "All three", score(frames), score(frames, restore=True, hot_pixels=True)]]
-    faults = {
-        "dust": ("Dust", dusty),
-        "hot_pixels": ("Hot pixels", with_hot_pixels),
-        "deflicker": ("Flicker", flickering),
-    }
-    for option, (name, fault) in faults.items():
+    frames, every = stored(clean), dict.fromkeys(FAULTS, True)
+    rows = [["None", "All nine", score(frames), score(frames, **every)]]
+    for option, (name, fault) in FAULTS.items():
         frames = stored(fault(clean))
-        flag, without = f"`--{option.replace('_', '-')}`", score(frames)
-        rows.append([name, flag, without, score(frames, **{option: True})])
+        without = score(frames)
+        rows.append([name, flag(option), without, score(frames, **{option: True})])
     for chain in "deflicker", "deflicker=size=20":
         rows.append([name, f"FFmpeg's `{chain}`", without, score(through_ffmpeg(frames, chain))])
     print(table.whole(["Fault", "Repair", "Without it, dB", "With it"], rows))
 
 
-def speed(rounds: int = 3) -> None:
-    """The whole command on one thread, on 48 frames of 720p with 100 pieces of dirt in each."""
-    clip = sample((1280, 720))
-    with tempfile.TemporaryDirectory() as folder:
-        write_y4m(
-            given := Path(folder, "in.y4m"), stored(dusty(flickering(clip + clip[::-1]), 100))
-        )
+def speed(size: tuple[int, int] = (1280, 720), rounds: int = 2) -> None:
+    """On one thread. A repair's stages run alone, on its fault, with their search for motion."""
+    cv2.setNumThreads(1)
+    clean = sample(size)
 
-        def seconds(*options: str) -> float:
-            command = [sys.executable, "-m", "videodenoise", given, "-o", Path(folder, "out.y4m")]
+    def seconds(run: Callable[[list[Planes]], Iterable[object]], frames: list[Planes]) -> float:
+        times = []
+        for part in frames[:6], *[frames] * rounds:  # the first compiles
             start = time.perf_counter()
-            subprocess.run([*command, "--overwrite", "-q", "--threads", "1", *options], check=True)
-            return time.perf_counter() - start
+            deque(run(part), maxlen=0)
+            times.append(time.perf_counter() - start)
+        return min(times[1:])
 
-        seconds("--restore", "--frames", "5")  # compiles
-        times = [(seconds(), seconds("--restore")) for _ in range(rounds)]
-    plain, restored = (median(column) for column in zip(*times, strict=True))
-    print(f"default {plain:.1f} s, --restore {restored:.1f} s: {restored / plain - 1:+.0%}")
+    def added(option: str, frames: list[Planes]) -> float:
+        stages = repair_stages(Settings(**{option: True}))
+        with Workers(1) as workers:
+            return seconds(
+                lambda part: run_stages(stages, (Frame(p, LAYOUT) for p in part), workers), frames
+            )
+
+    default = seconds(lambda part: denoise_planes(part, LAYOUT, Settings(threads=1)), stored(clean))
+    print(f"The default takes {default:.1f} s on {len(clean)} frames of {size[0]}x{size[1]}.")
+    table.header("Repair", "Added time")
+    for option, (_, fault) in FAULTS.items():
+        table.row(flag(option), f"{added(option, stored(fault(clean))) / default:.0%}")
 
 
 def main() -> None:
