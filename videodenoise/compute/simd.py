@@ -121,7 +121,7 @@ def pointer(_: Any, source: Any) -> Any:
 
 @intrinsic
 def pixels(_: Any, address: Any) -> Any:
-    """A pointer to a grid's plane. A signed address stands for halves, which Numba does not know."""
+    """A pointer to a grid's plane. A signed address stands for halves, a type Numba lacks."""
     result = types.CPointer(types.uint16 if address.signed else types.float32)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -127,7 +127,7 @@ def _steps_to_next(window: Window[_Reduced]) -> tuple[Frame, Step | None, Step |
         first, second, seen[OFFSET] = _without_bands(first), _without_bands(second), 0
         there = _followed(first, second, light[0] * seen, 2 * coarse, 2 * COARSE_SIDE)
     lights, pitch = (light, inverse(light)), PITCH * reduction // 2
-    back = _followed(second, first, lights[1][0] * seen, -warped(there, -there / PITCH), PITCH)
+    back = -warped(there, -there / PITCH)
     forward, backward = (
         Step(_chosen(own, other, shifts * reduction, pitch, lit[0] * seen), pitch, lit)
         for own, other, shifts, lit in zip(

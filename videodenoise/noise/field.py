@@ -1,5 +1,7 @@
 """A noise profile applied to one picture: the variance at each place, and its correlations."""
 
+import functools
+
 import numpy as np
 
 from videodenoise.compute.dct import dct_matrix
@@ -51,14 +53,18 @@ def _brightness(luma: Plane, cells: tuple[int, int], noise: PlaneNoise) -> Plane
 
 def averaging_penalty(noise: PlaneNoise, side: int, spacing: int, frames: int) -> float:
     """How many times more variance a window's mean keeps than it would under white noise."""
-    spectrum = np.reshape(noise.spectrum, (BLOCK, BLOCK))
+    spectrum, response = np.reshape(noise.spectrum, (BLOCK, BLOCK)), _response(side, spacing)
+    return float(response @ spectrum @ response * temporal_spectrum(noise.persistence, frames)[0])
+
+
+@functools.cache
+def _response(side: int, spacing: int) -> Plane:
+    """A window's response to each frequency, wherever in the block it lies."""
     samples = np.zeros(BLOCK)
     samples[::spacing][:side] = 1
-    # The window's response to each frequency, wherever in the block it lies.
     places = BLOCK - np.flatnonzero(samples)[-1]
     shifted = np.stack([np.roll(samples, k) for k in range(places)])
-    response = ((shifted @ dct_matrix(BLOCK).T) ** 2).mean(axis=0) / samples.sum()
-    return float(response @ spectrum @ response * temporal_spectrum(noise.persistence, frames)[0])
+    return ((shifted @ dct_matrix(BLOCK).T) ** 2).mean(axis=0) / samples.sum()
 
 
 def temporal_spectrum(persistence: float, frames: int) -> Plane:

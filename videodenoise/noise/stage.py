@@ -46,8 +46,8 @@ _LAG = 3
 _POOL = 4
 _BLOCKS = (6000, 1800, 1800)
 # A picture takes the profile of the one with the lowest seed within this many. Neighbours mostly
-# choose alike, so only every other profile is worked out, and none depends on a frame's number.
-_SHARING = 1
+# choose alike, so only every third profile is worked out, and none depends on a frame's number.
+_SHARING = 2
 # A keyframe's error is copied off the codec's grid, where it cannot be seen. So it is also sought
 # in so many pictures before the pool.
 _EARLIER = 2 * _POOL + 1

@@ -38,7 +38,7 @@ MIN_POWER = 1e-4
 
 
 def as_pilots(frames: Frames, workers: Workers) -> Frames:
-    """Give the estimates their grids' precision. A pass leaves its own in full, in case it is last."""
+    """Give the estimates their grids' precision. A pass leaves more, in case it is the last."""
 
     def held(frame: Frame) -> Frame:
         pairs = zip(frame.grids, frame.estimate, strict=True)
