@@ -7,11 +7,11 @@ CLIPS is a folder of clean clips. `grain` needs SvtAv1EncApp on the path.
 
 import argparse
 import itertools
+import math
 import subprocess
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
-from statistics import median
 
 import av
 import numpy as np
@@ -20,7 +20,10 @@ from bench.clips import Clip
 
 from videodenoise import denoise_file
 from videodenoise.frame import Layout
+from videodenoise.jobs.run import run_job
+from videodenoise.jobs.spec import Job
 from videodenoise.noise.synthetic import NoiseRecipe, add_noise
+from videodenoise.settings import Settings
 
 MOST_SIZE, MOST_LOSS = 1.5, 0.3
 QUIET = {"libx264": {}, "libx265": {"x265-params": "log-level=none"}}
@@ -50,43 +53,38 @@ def luma_psnr(path: Path, clean: Clip) -> float:
 
 
 def quality(footage: Sequence[Clip], folder: Path) -> None:
-    """Each row has both encoders, and takes the next clips in turn."""
-    table.header("Noise", "Source's crf", "Size", "Loss, dB", "Size at crf 15", "Loss at crf 15")
-    turns, results = itertools.cycle(footage), []
+    """Each cell has H.264 and HEVC. The sources take the clips and the kinds of noise in turn."""
+    table.header("Noise", "Source's crf", "Size", "Loss, dB", f"Loss at {MOST_SIZE} times the size")
+    turns, results = itertools.cycle(itertools.product(("white", "grain"), footage[::-1])), []
     for sigma, crf in itertools.product((0, 5, 10, 20), (18, 23, 28, 33)):
         row = []
-        for encoder, kind in itertools.product(QUIET, ("white", "grain")):
-            clean = next(turns)
+        for encoder, (kind, clean) in zip(QUIET, turns, strict=False):
             noisy = degraded(clean, NoiseRecipe(sigma, kind, crf)) if sigma else clean
             source = compress(folder / "source.mp4", noisy, encoder, crf)
-            row.append(sizes_and_losses(source, clean, encoder))
-        next(turns)
-        table.row(
-            sigma, crf, *(f"{min(own):.2f} to {max(own):.2f}" for own in zip(*row, strict=True))
-        )
+            row.append(size_and_losses(source, clean, encoder))
+        cells = (", ".join(f"{value:.2f}" for value in own) for own in zip(*row, strict=True))
+        table.row(sigma, crf, *cells)
         results += row
-    for name, pairs in (
-        ("default", [r[:2] for r in results]),
-        ("crf 15", [r[2:] for r in results]),
-    ):
-        kept = [size for size, loss in pairs if loss <= MOST_LOSS]
-        larger = [size for size in kept if size > MOST_SIZE]
-        print(
-            f"\n{name}: {len(kept)} of {len(pairs)} lose at most {MOST_LOSS} dB; {len(larger)} of "
-            f"those are over {MOST_SIZE} times the source (median {median(larger or [0]):.1f})"
-        )
+    kept = [(size, forced) for size, loss, forced in results if loss <= MOST_LOSS]
+    larger = [forced for size, forced in kept if size > MOST_SIZE]
+    print(
+        f"\n{len(kept)} of {len(results)} lose at most {MOST_LOSS} dB. {len(larger)} of those are "
+        f"over {MOST_SIZE} times the source, and {sum(loss <= MOST_LOSS for loss in larger)} of "
+        "these need not be."
+    )
 
 
-def sizes_and_losses(source: Path, clean: Clip, encoder: str) -> list[float]:
-    """Of the default output and of one at crf 15, beside the source and the lossless result."""
-    lossless, default, fixed = (source.with_name(n) for n in ("a.y4m", "b.mp4", "c.mp4"))
+def size_and_losses(source: Path, clean: Clip, encoder: str) -> tuple[float, float, float]:
+    """The default output's size and loss, and the loss once its crf is raised until it is small."""
+    lossless, output = source.with_name("lossless.y4m"), source.with_name("output.mp4")
     denoise_file(source, lossless, overwrite=True)
-    denoise_file(source, default, overwrite=True)
-    denoise_file(lossless, fixed, codec=encoder, crf=15, sigma=0, overwrite=True)
-    best, figures = luma_psnr(lossless, clean), []
-    for path in (default, fixed):
-        figures += [path.stat().st_size / source.stat().st_size, best - luma_psnr(path, clean)]
-    return figures
+    crf = float(run_job(Job(source, output, Settings(), overwrite=True)).codec.split()[-1])
+    best = luma_psnr(lossless, clean)
+    size, loss = output.stat().st_size / source.stat().st_size, best - luma_psnr(output, clean)
+    while (excess := output.stat().st_size / source.stat().st_size / MOST_SIZE) > 1:
+        crf += max(round(5 * math.log2(excess)), 1)  # a little less than is needed
+        denoise_file(lossless, output, codec=encoder, crf=crf, sigma=0, overwrite=True)
+    return size, loss, best - luma_psnr(output, clean)
 
 
 def depth(_: Sequence[Clip], folder: Path) -> None:

@@ -35,7 +35,7 @@ def test_the_version_is_the_packages(vdenoise):
     assert vdenoise("--version").out == f"vdenoise {videodenoise.__version__}\n"
 
 
-@pytest.mark.parametrize("page", ["usage.md", "reports.md"])
+@pytest.mark.parametrize("page", ["usage.md", "reports.md", "encoding.md"])
 def test_the_manuals_commands_parse(page):
     blocks = re.findall(r"```sh\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
     lines = [line for line in "".join(blocks).splitlines() if "vdenoise " in line]

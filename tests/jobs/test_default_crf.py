@@ -32,7 +32,9 @@ def crf_for(source, encoding=AUTOMATIC, trim=None, suffix=".mkv"):
 
 
 @pytest.mark.parametrize("codec", ["libx264", "libx265"])
-@pytest.mark.parametrize(("sigma", "crf", "most"), [(10, 23, 1.5), (12, 28, 1.5), (0, 26, None)])
+@pytest.mark.parametrize(
+    ("sigma", "crf", "most"), [(10, 23, 1.5), (12, 28, 1.5), (0, 26, None), (0, 33, None)]
+)
 def test_the_default_keeps_the_picture_and_where_it_can_the_size(tmp_path, codec, sigma, crf, most):
     source = compressed(tmp_path / "in.mp4", with_noise(CLEAN, sigma), codec, crf=str(crf))
     default, lossless = tmp_path / "default.mp4", tmp_path / "lossless.mkv"

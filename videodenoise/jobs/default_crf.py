@@ -1,8 +1,8 @@
 """A crf that suits a compressed source: as high as costs no more than 0.3 dB of the result.
 
 How far the result is from the clean picture cannot be known, but it follows from how coarsely the
-source was compressed and from how much noise came through that. The constants were fitted to 170
-sources, so that about 1 in 30 loses more; `scripts/encoding_figures.py` measures others.
+source was compressed and from how much noise came through that. The constants were fitted to clips
+with synthetic noise; `scripts/encoding_figures.py` measures how well they hold.
 """
 
 import math
@@ -30,7 +30,10 @@ _FRAMES_AN_EXCERPT, _MOST_EXCERPTS = 150, 8
 _CROP, _GRID = (192, 256), 16
 # By the denoised picture's size over the source's at one crf: the steps of crf to stay under the
 # source's own. The less noise there is to remove, the more a second encoding shows.
-_SIZE_RATIOS, _STEPS = (0.5, 0.85), (10, 13)
+_SIZE_RATIOS, _STEPS_IF_CLEAN = (0.5, 0.85), 13
+# The steps for a noisy source, by its own crf. Part of what a second encoding takes from a coarse
+# one is the first encoding's artefacts.
+_OWN_CRFS, _STEPS_IF_NOISY = (22, 28), (10, 8)
 # A key frame that loses more than the rest, by the first of these natural logarithms, kept noise
 # that the source's encoder crushed elsewhere. What that leaves is no loss to smooth.
 _KEY_FRAME_EXCESS, _STEPS_SPARED = (0.5, 1.5), (0, 5)
@@ -80,7 +83,8 @@ def _crf_for(excerpt: Excerpt, own_crf: float, number: int, driver: Driver) -> f
     before, after = (trial_size(frames, excerpt.rate, own_crf) for frames in (noisy, denoised))
     excess = math.log((removed[0] + 1) / (removed.mean() + 1))
     spared = np.interp(excess, _KEY_FRAME_EXCESS, _STEPS_SPARED)
-    crf = own_crf - np.interp(after / before, _SIZE_RATIOS, _STEPS) + spared
+    steps = np.interp(own_crf, _OWN_CRFS, _STEPS_IF_NOISY), _STEPS_IF_CLEAN
+    crf = own_crf - np.interp(after / before, _SIZE_RATIOS, steps) + spared
     return float(max(crf, np.interp(math.sqrt(removed.mean()), _REMOVED, _LOWEST_CRF)))
 
 
