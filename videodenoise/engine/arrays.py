@@ -42,7 +42,7 @@ def denoise(
         options: The command line's denoising options. Start with none: the noise is measured.
             Then try `strength` between 0.7 and 1.5, or `preset="best"`. `sigma` states white
             noise, on a 0-255 scale, and `preset="paper"` is higher-order space-time optimal
-            spatial adaptation as published.
+            spatial adaptation alone, with its paper's windows.
 
     Example:
         >>> rng = np.random.default_rng(0)
