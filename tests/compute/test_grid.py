@@ -1,8 +1,10 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from videodenoise.compute.grid import Grid, address
+from videodenoise.compute.grid import Grid, address, as_floats
+from videodenoise.compute.simd import HAS_HALVES
 
 
 @given(st.integers(1, 20), st.integers(1, 40), st.integers(0, 25))
@@ -23,3 +25,15 @@ def test_a_planes_memory_is_reused_only_when_no_view_of_it_is_left():
     assert address(other) != place
     del view
     assert address(grid.new()) == place
+
+
+@pytest.mark.skipif(not HAS_HALVES, reason="this processor does not convert halves")
+@pytest.mark.parametrize("width", [3, 37, 64])
+def test_half_precision_holds_bytes_exactly_and_estimates_to_a_sixteenth_of_a_code(width):
+    grid, rng = Grid(9, width, 4, np.float16), np.random.default_rng(0)
+    estimate = rng.uniform(0, 255, grid.shape).astype(np.float32)
+    held = grid.adopt(estimate)
+    np.testing.assert_array_equal(held, estimate.astype(np.float16))
+    assert np.abs(as_floats(held) - estimate).max() <= 1 / 16
+    np.testing.assert_array_equal(as_floats(grid.adopt(estimate.round())), estimate.round())
+    assert np.isfinite(grid.adopt(estimate * 1e6)).all()  # as a precision can be

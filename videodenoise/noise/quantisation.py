@@ -108,7 +108,10 @@ def quantisation_error(parts: Sequence[Amplitudes], is_chroma: bool = False) -> 
         return 0.0
     (certainty, amplitude), size = max((_gap(*own), size) for size, own in enumerate(counts))
     on_grid, off_grid = counts[size].sum(axis=1)
-    lowered = np.cumsum((off_grid - on_grid)[::-1]).max() / max(totals[size], 1)
+    missing = np.cumsum((off_grid - on_grid)[::-1]) / max(totals[size], 1)
+    # A quantiser takes them all the way to zero. A pattern that lies otherwise on the grid than off
+    # it may lack large amplitudes too, but has more of some smaller ones instead.
+    lowered = missing.max() + min(missing[missing.argmax() :].min(), 0)
     share = np.interp(certainty, _SURE_IN_CHROMA if is_chroma else _SURE, (0, 1))
     share *= np.interp(lowered, _LOWERED, (0, 1))
     return float(share**0.5 * amplitude) if amplitude < _LARGEST else 0.0

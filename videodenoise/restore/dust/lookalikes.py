@@ -37,7 +37,7 @@ _OUTLINE = 0.2
 _OTHER_BACKGROUND = 0.4
 
 
-class Neighbour(NamedTuple):
+class Adjacent(NamedTuple):
     luma: Plane
     specks: Specks
     shifts: Plane  # (y, x): the background's motion to it, at each pixel of the frame's specks
@@ -67,7 +67,7 @@ def moves(
     specks: Specks,
     changes: Plane,
     sigma: float,
-    neighbours: Sequence[Neighbour],
+    neighbours: Sequence[Adjacent],
     ratio: int,
 ) -> Plane:
     """Which specks are moving things, by a lookalike in each neighbour that chance cannot explain.
@@ -99,7 +99,7 @@ class _LookalikeSearch:
         specks: Specks,
         changes: Plane,
         sigma: float,
-        neighbours: Sequence[Neighbour],
+        neighbours: Sequence[Adjacent],
     ) -> None:
         self.own, self.specks, self.sigma, self.neighbours = own, specks, sigma, neighbours
         self.points = _points(specks, own.shape)
@@ -132,7 +132,7 @@ class _LookalikeSearch:
         moved = self._has_left(neighbour, hits, shifts) if len(hits) else alike[alike]
         return hits[moved], shifts[moved]
 
-    def _has_left(self, neighbour: Neighbour, hits: Plane, shifts: Plane) -> Plane:
+    def _has_left(self, neighbour: Adjacent, hits: Plane, shifts: Plane) -> Plane:
         """A lookalike that the frame too shows at that place is part of the scenery."""
         there = self.points[hits, :_POINTS] + shifts[:, None]
         drift = np.stack([self.specks.means(part)[hits] for part in neighbour.shifts.T], axis=-1)

@@ -12,7 +12,7 @@ from videodenoise.restore.dust.detector import logits
 from videodenoise.restore.dust.dropouts import with_dropouts
 from videodenoise.restore.dust.evidence import brightness, gather, neighbour_indices
 from videodenoise.restore.dust.infill import AlignedPlane, filled, usable
-from videodenoise.restore.dust.lookalikes import Neighbour, is_followed, moves
+from videodenoise.restore.dust.lookalikes import Adjacent, is_followed, moves
 from videodenoise.restore.dust.matching import TILE, match_tiles
 from videodenoise.restore.dust.specks import Specks, find_specks
 from videodenoise.restore.repair import Infill, channels, sized, subsampling, with_infills
@@ -109,7 +109,7 @@ def _mend(window: Window[_Inspected]) -> tuple[list[Infill], int]:
     places = np.stack([specks.rows, specks.columns], axis=1) + np.array([plan.shifts, shared])
     unseen = (places.clip(0, np.subtract(luma.shape, 1)) - places).round().any(3).any(0).all(0)
     is_dust = (specks.means(np.square(changes)) > least) & (specks.means(unseen) < _UNSEEN)
-    seen = list(map(Neighbour, lumas, (every[k].specks for k in others), plan.shifts))
+    seen = list(map(Adjacent, lumas, (every[k].specks for k in others), plan.shifts))
     ratio = (others[1] - centre) // (others[0] - centre)
     is_moving = found.is_followed | moves(luma, specks, changes, found.sigma, seen, ratio)
     # One dropout is much like another, so a lookalike says nothing of it.
