@@ -10,7 +10,7 @@ import pytest
 import videodenoise as vd
 from tests.footage import error, noise, run, scene, to_bytes, with_noise
 from videodenoise.engine.presets import PRESETS
-from videodenoise.engine.stream import denoise_planes, margin, memory_needed, plan
+from videodenoise.engine.stream import denoise_planes, margin, plan
 from videodenoise.footage.repeats import MAX_REPEAT_COUNT
 from videodenoise.frame import Layout
 from videodenoise.refine import lattice
@@ -163,13 +163,6 @@ def test_memory_does_not_grow_with_the_clips_length():
     settings = Settings(preset="fast", threads=1)
     peak_memory(4, (96, 96), settings)  # compiling allocates too
     assert peak_memory(200, (96, 96), settings) < 1.1 * peak_memory(40, (96, 96), settings)
-
-
-@pytest.mark.parametrize("preset", ["fast", "balanced", "paper"])
-def test_the_memory_forecast_is_close(preset):
-    settings, shape = Settings(preset=preset), (400, 900)
-    peak_memory(4, (96, 96), settings)
-    assert 0.7 < peak_memory(30, shape, settings) / memory_needed([shape], settings) < 1.4
 
 
 def test_leaving_a_stream_early_raises_nothing_and_stops_its_threads():

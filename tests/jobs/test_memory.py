@@ -1,10 +1,16 @@
 import re
+import subprocess
+import sys
 
 import pytest
 
+from tests.footage import scene, with_noise
+from tests.media.making import make_y4m
 from videodenoise.errors import UsageError
 from videodenoise.jobs import memory
 from videodenoise.jobs.cluster import client
+from videodenoise.jobs.pipeline import Pipeline
+from videodenoise.jobs.spec import Job
 from videodenoise.settings import Settings
 
 
@@ -44,6 +50,27 @@ def test_max_memory_stands_for_the_free_memory(vdenoise, tmp_path, monkeypatch, 
     assert "400 frames" in vdenoise(*job, "--max-memory", "1T").out
     line = vdenoise(*job, "--max-memory", "50MB", check=False).refusal(1)
     assert "--max-memory allows 50 MB" in line
+
+
+# A child inherits its parent's peak, so a small process stands between.
+PEAK = """import resource, subprocess, sys
+subprocess.run([sys.executable, "-m", "videodenoise", *sys.argv[1:]], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024)"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the peak is read in Linux's units")
+@pytest.mark.parametrize(("preset", "output"), [("fast", "out.mp4"), ("balanced", "out.y4m")])
+def test_the_forecast_is_above_the_peak_by_at_most_a_third(tmp_path, preset, output):
+    def peak(source):
+        words = source, "-o", tmp_path / output, "--preset", preset, "--threads", "2", "-qy"
+        return int(subprocess.check_output([sys.executable, "-c", PEAK, *words]))
+
+    peak(make_y4m(tmp_path / "small.y4m", with_noise(scene(16, 96, 128))))  # compiling takes more
+    source = make_y4m(tmp_path / "in.y4m", with_noise(scene(1, 540, 960).repeat(60, 0)))
+    settings = Settings(preset=preset, threads=2)
+    with Pipeline(Job(source, tmp_path / output, settings, overwrite=True)) as job:
+        forecast = memory.peak_memory(job.source.clip, settings) + job.target.encoder_memory
+    assert 1 <= forecast / peak(source) <= 4 / 3
 
 
 def test_sizes_are_read_in_decimal_and_binary_units():

@@ -103,24 +103,30 @@ class Grid:
         lines = -(-(self._left + self.width + self.border + _OVERHANG_COLUMNS) // _LINE)
         return (lines | 1) * _LINE
 
+    @property
+    def size(self) -> int:
+        """The pixels that a plane takes up, with its border."""
+        return (self.height + 2 * self.border + _OVERHANG_ROWS) * self.stride
+
     @functools.cached_property
     def _left(self) -> int:
         return -(-self.border // _LINE) * _LINE
 
     def new(self, dtype: type | None = None) -> Plane:
         """An uninitialised plane."""
-        rows, dtype = self.height + 2 * self.border + _OVERHANG_ROWS, dtype or self.dtype
+        dtype = dtype or self.dtype
         spare = self._spare[dtype]
         try:
             memory = spare.pop()
         except IndexError:
-            lines = -(-rows * self.stride * np.dtype(dtype).itemsize // (4 * _LINE))
+            lines = -(-self.size * np.dtype(dtype).itemsize // (4 * _LINE))
             memory, *others = _slab(lines * _LINE, self.slab)
             spare[:0] = reversed(others)  # untouched, they take no memory until the last
         # Every view of `whole` keeps it alive, so the memory is free again when it goes.
-        whole: Plane = np.frombuffer(memory, dtype, rows * self.stride)
+        whole: Plane = np.frombuffer(memory, dtype, self.size)
         weakref.finalize(whole, spare.append, memory).atexit = False
-        return whole.reshape(rows, -1)[self.border :, self._left :][: self.height, : self.width]
+        rows = whole.reshape(-1, self.stride)[self.border :, self._left :]
+        return rows[: self.height, : self.width]
 
     def zeros(self) -> Plane:
         """A plane of sums."""

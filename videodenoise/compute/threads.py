@@ -22,6 +22,11 @@ def core_count() -> int:
     return min(cores or 1, math.ceil(cpu_limit() or cores or 1))
 
 
+def lead_for(threads: int) -> int:
+    """Frames by which a light stage may work ahead. Each takes memory."""
+    return threads // 4
+
+
 def read_ahead(items: Iterable[T], depth: int) -> Iterator[T]:
     """Yield each item once `depth` later ones have been taken, and so their tasks started."""
     pending: deque[T] = deque()
@@ -43,8 +48,7 @@ class Workers(ThreadPoolExecutor):
 
     def __init__(self, threads: int | None = None) -> None:
         self.threads = threads or core_count()
-        # Frames by which a light stage may work ahead. Each takes memory.
-        self.lead = self.threads // 4
+        self.lead = lead_for(self.threads)
         super().__init__(self.threads, thread_name_prefix="videodenoise")
 
     def each(self, function: Callable[[T], R], pieces: Iterable[T]) -> list[R]:

@@ -1,7 +1,7 @@
 """Running a plan: from stored planes to denoised ones."""
 
 import itertools
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
@@ -21,21 +21,10 @@ from videodenoise.profile import NoiseProfile, average
 from videodenoise.settings import Settings
 from videodenoise.stage import Frames, Stage, margin_of, run_stages
 
-# Each thread has scratch planes for the part of the picture that it works on.
-_SCRATCH_PLANES, _SAMPLES_A_THREAD = 24, 180_000
-
 
 def margin(settings: Settings) -> int:
     """The input frames each way on which an output frame can depend."""
     return margin_of(plan(settings).stages)
-
-
-def memory_needed(shapes: Sequence[tuple[int, int]], settings: Settings) -> int:
-    """About how many bytes a long clip with planes of these shapes takes to denoise."""
-    planes = sum(stage.float_frames + stage.radius / 4 for stage in plan(settings).stages)
-    samples = sum(height * width for height, width in shapes)
-    in_work = min(samples, _SAMPLES_A_THREAD * (settings.threads or core_count()))
-    return int(4 * (planes * samples + _SCRATCH_PLANES * in_work))
 
 
 def denoise_planes(

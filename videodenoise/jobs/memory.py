@@ -3,7 +3,7 @@
 import sys
 
 from videodenoise.compute.cgroups import memory_left
-from videodenoise.engine.stream import memory_needed
+from videodenoise.engine.forecast import memory_needed
 from videodenoise.errors import DenoiseError
 from videodenoise.media.clip import Clip
 from videodenoise.media.source import Source
@@ -11,43 +11,43 @@ from videodenoise.settings import Settings
 
 # Any container that runs Python has this much, and asking takes time.
 _ALWAYS_FITS = 64 << 20
-# A worker with Numba and FFmpeg loaded, and one that has had no task.
-_PROCESS, _IDLE_PROCESS = 200 << 20, 50 << 20
-# Stored frames in the decoder, the queues and the encoder.
-_FRAMES_IN_FILES = 40
+# A process with Numba and its kernels loaded, and a worker that has had no task.
+_PROCESS, _IDLE_PROCESS = 240_000_000, 50_000_000
+# Stored frames in the decoder and the queues.
+_FRAMES_IN_FILES = 16
 # A clip shorter than the denoiser's windows never fills them: float planes for each of its frames.
 _PLANES_A_FRAME, _PLANES_BESIDES = 8, 12
 _SMALLER_JOB = "use --preset fast, or a larger machine or container"
 
 
-def check_memory(source: Source, settings: Settings) -> None:
-    """Refuse a job that this process has no room for."""
-    needed = _needed(source.clip, settings)
-    if needed > _ALWAYS_FITS or settings.max_memory:
+def check_memory(source: Source, settings: Settings, encoder: int = 0) -> None:
+    """Refuse a job that this process has no room for. Its `encoder` takes so many bytes."""
+    needed = peak_memory(source.clip, settings) + encoder
+    if needed > _PROCESS + _ALWAYS_FITS or settings.max_memory:
         free = int(settings.max_memory or available_memory())
         if needed > free:
             raise _too_large(source, settings, needed, free, "", _SMALLER_JOB)
 
 
 def check_workers_memory(
-    source: Source, settings: Settings, workers: int, busy: int, free: int
+    source: Source, settings: Settings, encoder: int, workers: int, busy: int, free: int
 ) -> None:
     """Refuse a job that `workers` local processes have no room for, when `busy` of them work."""
-    each, free = _PROCESS + _needed(source.clip, settings), int(settings.max_memory or free)
+    each, free = peak_memory(source.clip, settings) + encoder, int(settings.max_memory or free)
     needed = busy * each + (workers - busy) * _IDLE_PROCESS
     if needed > free:
         advice = f"use --workers {free // each}" if free >= each else _SMALLER_JOB
         raise _too_large(source, settings, needed, free, f" with --workers {workers}", advice)
 
 
-def _needed(clip: Clip, settings: Settings) -> int:
-    shapes = clip.shapes[: clip.layout.colour_planes]
+def peak_memory(clip: Clip, settings: Settings) -> int:
+    """The most bytes that a process takes to read and denoise the clip."""
+    shapes, dtype = clip.shapes[: clip.layout.colour_planes], clip.format.dtype
     samples = sum(rows * columns for rows, columns in shapes)
     frames = clip.frames or sys.maxsize
-    working = min(
-        memory_needed(shapes, settings), 4 * samples * (_PLANES_BESIDES + _PLANES_A_FRAME * frames)
-    )
-    return working + samples * clip.format.dtype.itemsize * min(frames, _FRAMES_IN_FILES)
+    in_short_clip = 4 * samples * (_PLANES_BESIDES + _PLANES_A_FRAME * frames)
+    working = min(memory_needed(shapes, settings, dtype), in_short_clip)
+    return _PROCESS + working + samples * dtype.itemsize * min(frames, _FRAMES_IN_FILES)
 
 
 def _too_large(

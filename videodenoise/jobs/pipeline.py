@@ -48,7 +48,7 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
     """A job with its files open and its output's format settled. Nothing is written yet."""
 
     def __init__(
-        self, job: Job, check_room: Callable[[Source, Settings], None] = check_memory
+        self, job: Job, check_room: Callable[[Source, Settings, int], None] = check_memory
     ) -> None:
         self.plan = Plan((), {}) if job.transform else plan(job.settings)
         self.report = None if job.report is None else Path(job.report)
@@ -66,9 +66,9 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
             source = stack.enter_context(open_source(job.input))
             if job.encoding.fps:
                 source.set_rate(parse_rate(job.encoding.fps))
-            if not job.transform:
-                check_room(source, job.settings)
             self.target = _planned(job.output, source, job.encoding, job.trim)
+            if not job.transform:
+                check_room(source, job.settings, self.target.encoder_memory)
             plain = job.reference is None and not (job.transform or job.compose)
             self.target.take_layers(denoised=plain and job.trim.whole)
             self.depth = self.target.source.depth

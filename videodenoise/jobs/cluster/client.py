@@ -64,13 +64,13 @@ class Cluster(AbstractContextManager["Cluster"]):
         self.stopping.set()
         self._resources.close()
 
-    def check_memory(self, source: Source, settings: Settings) -> None:
+    def check_memory(self, source: Source, settings: Settings, encoder: int) -> None:
         """Refuse a job that local workers have no room for. Others check their own machines."""
         if workers := self._workers:
             frames, busy = source.clip.frames, workers
             if frames is not None:
                 busy = min(workers, self.sharers * max(1, frames // _FEWEST_FRAMES))
-            check_workers_memory(source, settings, workers, busy, self._memory)
+            check_workers_memory(source, settings, encoder, workers, busy, self._memory)
 
     def size(self) -> int:
         """How many segments it works on at once."""

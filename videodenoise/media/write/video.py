@@ -68,6 +68,7 @@ class VideoOutput(Target):
         # The other containers state one aspect for the whole track, and players go by that.
         self.keeps_aspects = self.keeps_sizes and container.muxer == "mpegts"
         self.stored, self.codec = self.choice.stored, self.choice.codec.quality(encoding)
+        self.encoder_memory = self.choice.codec.memory(self.stored)
         self.contents, self.keeps_packs = Contents(), False
         if isinstance(source, VideoFile):
             # Packs find their frames by timestamp, so those have to be the packets' own.

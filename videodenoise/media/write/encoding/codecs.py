@@ -22,6 +22,9 @@ THREADS = 4
 _LOOKAHEAD = 6
 # x265 takes up to 35 MB for each 1080p frame that it holds, three times what x264 does.
 _FEW_FRAMES = ("frame-threads=1", "rc-lookahead=2", "bframes=1", "ref=2")
+# An encoder's bytes, and the stored frames that its buffers amount to: one that codes each frame
+# alone, and one that predicts from others.
+_INTRA_MEMORY, _INTER_MEMORY = (25_000_000, 25), (45_000_000, 85)
 _SMALLEST_UNIT, _USUAL_UNIT = 16, 64  # HEVC's coding tree units, in pixels
 _H264_CRFS = (0, 10, 15, 25, 30, 51)
 
@@ -53,6 +56,11 @@ class Codec:
         down += clip.field_order is not None and self.name == "h264"
         # x265 lists formats with alpha that this build of it refuses.
         return not (form.alpha or clip.width % (1 << across) or clip.height % (1 << down))
+
+    def memory(self, clip: Clip) -> int:
+        fixed, frames = _INTRA_MEMORY if self.crf is None else _INTER_MEMORY
+        samples = sum(rows * columns for rows, columns in clip.shapes)
+        return fixed + frames * samples * clip.format.dtype.itemsize
 
     def crf_like(self, h264_crf: float) -> int:
         return round(float(np.interp(h264_crf, _H264_CRFS, self.crfs)))
