@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import videodenoise as vd
-from tests.footage import error, run, scene, to_bytes, with_noise
+from tests.footage import error, noise, run, scene, to_bytes, with_noise
 
 CLEAN = scene(8, 192, 256, speed=0)
 
@@ -51,3 +51,11 @@ def test_a_still_pattern_that_happens_to_miss_the_grid_is_no_codec():
     for seed in range(4):
         clip = with_noise(np.tile(16.0 + 24 * discs, (9, 1, 1)), 2.5, seed)
         assert vd.noise_profile(clip).sigma == pytest.approx(2.5, rel=0.05)
+
+
+def test_a_quiet_strip_whose_border_lies_on_the_grid_is_no_codec():
+    truth, sigmas = 16 + 0.3 * scene(9, 288, 352, speed=0), np.full((288, 1), 8.0)
+    truth[:, 8:40], sigmas[8:40] = 40, 0.7
+    for seed in range(3):
+        clip = to_bytes(truth + sigmas * noise(truth.shape, 1, seed))
+        assert not vd.noise_profile(clip).planes[0].quantisation

@@ -33,9 +33,10 @@ _SPREAD, _COARSE_SPREAD = 1.5, 5.0
 _LEAST_DOUBT = 0.05
 # Ranges within a tenth of the picture's darkest or brightest may be clipped, and so much quieter.
 _INNER = np.log(9)
-# Where next to no block with detail ever changes, as on a screen or in a cartoon, those that do are
-# failed matches. Between these shares of live blocks, the noise comes to count in full.
-_LIVE_SHARES = (0.1, 0.3)
+# Where most blocks with detail never change, as on a screen or in a cartoon, those that do are
+# failed matches, or an inset that the map will find. Between these shares of live blocks, the noise
+# comes to count in full.
+_LIVE_SHARES = (0.1, 0.5)
 # A codec's error is as uneven as texture. Between these shares of the change, it is the likelier.
 _CODED = (0.3, 0.7)
 # A curve is photon noise if so many points rise by this factor with this correlation.

@@ -25,8 +25,10 @@ _SIDES = (8, 16)
 _TILE, _TILES = 2 * MACROBLOCK, 48
 _SHIFTS = (-5, -3, 3, 5)
 _CORNERS = np.array([(y, x, 0) for y in (0, MACROBLOCK) for x in (0, MACROBLOCK)])
-# Tiles are counted in groups by place. A gap is a codec's if the groups agree on it.
-_GROUPS = 12
+# Tiles are counted in groups, by so many rows and columns of regions. A gap is a codec's if the
+# groups agree on it. The border of a clean strip that lies on the grid makes one in a few of them.
+_REGIONS = (4, 3)
+_GROUPS = _REGIONS[0] * _REGIONS[1]
 # The amplitudes among which the gap is sought: 1/8 to 512, in quarters of an octave.
 _KEPT = slice(496, 544)
 _AMPLITUDES = ((2 * np.arange(BINS, dtype=np.int32)[_KEPT] + 1) << BIN_SHIFT - 1).view(np.float32)
@@ -82,7 +84,8 @@ def sample_amplitudes(plane: Plane, corner: tuple[int, int] = (0, 0)) -> Amplitu
     rows, columns = (max(size - max(_SHIFTS), 0) // _TILE for size in plane[top:, left:].shape)
     chosen = rng.permutation(rows * columns)[:_TILES]
     y, x = np.divmod(chosen, max(columns, 1))
-    tiles = np.stack([top + y * _TILE, left + x * _TILE, chosen % _GROUPS], axis=-1)
+    groups = y * _REGIONS[0] // max(rows, 1) * _REGIONS[1] + x * _REGIONS[1] // max(columns, 1)
+    tiles = np.stack([top + y * _TILE, left + x * _TILE, groups], axis=-1)
     shifts = rng.choice(_SHIFTS, tiles.shape)
     shifts[:, 2] = _GROUPS
     places = (np.concatenate([tiles, tiles + shifts])[:, None] + _CORNERS).reshape(-1, 3)

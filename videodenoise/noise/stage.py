@@ -185,6 +185,7 @@ def _sample(window: Window[Frame], floats: Callable[[Frame], Planes]) -> _Sample
             near, far = (
                 Neighbour(
                     relit(floats(side.items[t])[k], lights[t]),
+                    floats(side.items[t])[k],
                     shifts[t] * scale,
                     pitch * scale,
                     float(lights[t, 2]),

@@ -32,7 +32,7 @@ _NEAR, _FAR, _FAR_WEIGHT, _FEWEST = 11, 41, 0.15, 0.02
 # Differences in time miss what a codec has frozen, which is about this many times its error.
 _FROZEN = 1.3
 # No cell is filtered for less than these shares of the variance: the frame's, and that around it.
-_FLOOR, _NEARBY_FLOOR = 1e-3, 0.03
+_FLOOR, _NEARBY_FLOOR = 1e-3, 0.2
 # A profile's `by_place` has at most so many cells a side. There is none if sigma varies by less
 # than this share, and none of its factors is under the third.
 _PLACES, _EVEN, _LEAST_FACTOR = 16, 0.1, 0.02

@@ -43,6 +43,7 @@ class Neighbour(NamedTuple):
     """The same plane of another frame, relit, with the motion to it in the plane's own pixels."""
 
     plane: Plane
+    unlit: Plane  # as it was
     shifts: Plane
     pitch: Plane  # down and across
     noise_ratio: float
@@ -69,7 +70,8 @@ def sample_motion(
     own, (match, ring) = _blocks(plane, places), _matches(plane, near, places)
     far_match, _ = _matches(plane, far, places)
     scale, far_scale = (1 / (1 + other.noise_ratio) for other in (near, far))
-    live, frozen = _live_blocks(own, own - far_match)
+    # Beside something that moves, the motion and the light can be wrong for a title.
+    live, frozen = _live_blocks(own, own - far_match, own - _blocks(far.unlit, places))
     own, match, far_match = (_dct(blocks[live]) for blocks in (own, match, far_match))
     spectrum, far_spectrum = (own - match) ** 2 * scale, (own - far_match) ** 2 * far_scale
     return Samples(
@@ -136,13 +138,13 @@ def _matches(plane: Plane, other: Neighbour, places: Plane) -> tuple[Plane, Plan
     return _blocks(other.plane, matches), ring
 
 
-def _live_blocks(blocks: Plane, changes: Plane) -> tuple[Plane, Plane]:
+def _live_blocks(blocks: Plane, *changes: Plane) -> tuple[Plane, Plane]:
     """Bars, titles and burnt-out areas have no noise: a whole row or column stays as it was."""
     # Eight flags read as one word are a row, and the words' union is a flag for each column.
-    rows = (changes != 0).view(np.uint64)[..., 0]
-    columns = np.bitwise_or.reduce(rows, axis=1)
+    rows = (np.array(changes) != 0).view(np.uint64)[..., 0]
+    columns = np.bitwise_or.reduce(rows, axis=-1)
     varied = (blocks != blocks[:, :1, :1]).view(np.uint64)[..., 0].any(axis=1)
-    live = rows.all(axis=1) & (columns == 0x0101010101010101) & varied
+    live = (rows.all(axis=-1) & (columns == 0x0101010101010101)).all(axis=0) & varied
     return live, (varied & ~live).sum(keepdims=True)
 
 
