@@ -54,8 +54,8 @@ def test_a_still_pattern_that_happens_to_miss_the_grid_is_no_codec():
 
 
 def test_a_quiet_strip_whose_border_lies_on_the_grid_is_no_codec():
-    truth, sigmas = 16 + 0.3 * scene(9, 288, 352, speed=0), np.full((288, 1), 8.0)
-    truth[:, 8:40], sigmas[8:40] = 40, 0.7
+    truth, sigmas = 16 + 0.1 * scene(9, 288, 352, speed=0), np.full((288, 1), 8.0)
+    truth[:, 16:48], sigmas[16:48] = 40, 0.7
     for seed in range(3):
         clip = to_bytes(truth + sigmas * noise(truth.shape, 1, seed))
         assert not vd.noise_profile(clip).planes[0].quantisation
