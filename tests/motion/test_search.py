@@ -26,8 +26,8 @@ def test_the_coarse_search_equals_its_twin():
     assert np.array_equal(shifts[1:, 1:], twin.coarse_shifts(*planes)[1:, 1:])
 
 
-@pytest.mark.parametrize(("pitch", "stillness"), [(8, 1), (16, 1.25)])
-def test_following_patches_equals_its_twin(pitch, stillness):
+@pytest.mark.parametrize("pitch", [8, 16])
+def test_following_patches_equals_its_twin(pitch):
     noisy, pilot = pair(5, 29, 45)
     light = np.float32([(1.1, -9), (1, 0), (1, 0), (0.8, 5), (1, 2)])
     frames = with_estimates([noisy], [(pilot - light[:, 1:, None]) / light[:, :1, None]])
@@ -37,9 +37,9 @@ def test_following_patches_equals_its_twin(pitch, stillness):
     fields = np.zeros((5, *patch_counts(grid.shape), 3), np.float32)
     planes = np.array([address(frame.estimate[0]) for frame in frames], np.uintp)
     extent, work = search.Extent(*grid.shape, grid.stride, 2), scratch(search.SCRATCH_FLOATS)
-    given = light, steps, pitch, np.float32(stillness), 0, fields.shape[1]
+    given = light, steps, pitch, 0, fields.shape[1]
     search.follow_patches(planes, extent, variance, *given, fields, work)
-    expected = twin.follow_patches(pilot, 2, variance, steps, pitch, stillness)
+    expected = twin.follow_patches(pilot, 2, variance, steps, pitch)
     assert np.abs(fields - expected).max() < 0.002
 
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from videodenoise.compute.grid import address, scratch
-from videodenoise.compute.simd import single
 from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window
 from videodenoise.frame import Frame, Plane
@@ -11,7 +10,7 @@ from videodenoise.motion import search
 from videodenoise.motion.light import relighting
 from videodenoise.motion.patches import patch_counts
 from videodenoise.motion.search import DX, DY, MISMATCH, Extent
-from videodenoise.motion.warp import outward_steps
+from videodenoise.motion.warp import outward_steps, regularised
 
 # Rows of patches in a task. Shifts spread from patch to patch only within one.
 BAND = 6
@@ -19,6 +18,8 @@ BAND = 6
 _CHROMA_MISMATCH = 0.25
 # A patch that has moved by less than this many pixels stands still.
 _STILL = 0.5
+# The side of the median that steadies a field, and its reach in pixels.
+_MEDIAN = (3, 1.5)
 
 
 def bands(rows: int) -> list[tuple[int, int]]:
@@ -41,10 +42,14 @@ def motion_fields(window: Window[Frame], workers: Workers) -> Plane:
     def follow(band: tuple[int, int]) -> None:
         search.follow_patches(
             planes, extent, frame.noise_variance[0], light, steps, links[0][2].pitch,
-            single(1), *band, fields, scratch(search.SCRATCH_FLOATS),
+            *band, fields, scratch(search.SCRATCH_FLOATS),
         )  # fmt: skip
 
+    def regularise(field: Plane) -> None:
+        field[..., :MISMATCH] = regularised(field[..., :MISMATCH], *_MEDIAN)
+
     workers.each(follow, bands(fields.shape[1]))
+    workers.each(regularise, (fields[index] for index, _, _ in links))
     return fields
 
 

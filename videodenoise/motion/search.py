@@ -206,7 +206,6 @@ def follow_patches(
     light: Plane,
     steps: Plane,
     pitch: int,
-    stillness: float,
     top: int,
     bottom: int,
     motion: Plane,
@@ -215,8 +214,7 @@ def follow_patches(
     """Fill rows `top` to `bottom` of `motion[frame]` for each frame but the centre.
 
     `steps[frame]` proposes the motion to that frame from its neighbour towards the centre, at nodes
-    `pitch` pixels apart. `light[frame]` is its gain and offset. A shift has to divide the mismatch
-    by `stillness`, or the patch stays in its place.
+    `pitch` pixels apart. `light[frame]` is its gain and offset.
     """
     height, width, stride, centre = extent
     patch, zero = pointer(scratch), single(0)
@@ -262,7 +260,7 @@ def follow_patches(
                         break
                     cost, dy, dx, along_y, along_x = fit
                 unmoved = _whole_cost(pixels(planes[centre]), other, at, 0, stride)
-                if unmoved <= cost * stillness + MOTION_PENALTY * noise:
+                if unmoved <= cost + MOTION_PENALTY * noise:
                     cost, dy, dx = unmoved, zero, zero
                 motion[frame, i, j, DY], motion[frame, i, j, DX] = dy, dx
                 motion[frame, i, j, MISMATCH] = cost / noise

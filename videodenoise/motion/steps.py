@@ -12,7 +12,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 from videodenoise.colour import to_working
 from videodenoise.compute.grid import Grid, address, as_floats, scratch
 from videodenoise.compute.planes import shrink
-from videodenoise.compute.simd import single
 from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window, sliding
 from videodenoise.footage.bars import between_bars, picture_values
@@ -21,7 +20,7 @@ from videodenoise.motion import search
 from videodenoise.motion.light import OFFSET, fit_light, inverse, relit
 from videodenoise.motion.patches import BORDER, COLUMNS, PITCH, ROWS, patch_counts
 from videodenoise.motion.search import COARSE_SIDE, Extent
-from videodenoise.motion.warp import dense, warped
+from videodenoise.motion.warp import dense, regularised, warped
 from videodenoise.profile import cell_shape
 from videodenoise.stage import Frames, Stage
 from videodenoise.white_noise import white_sigma
@@ -34,8 +33,8 @@ _SURROUND = 9
 # The search's thresholds are for estimates, which differ by a fifteenth of the noise's variance.
 # Smoothing leaves the guide a seventh of its own.
 _AS_NOISE = 15 / 7
-# Among noisy patches some shift fits this many times better than none by chance.
-_STILLNESS = 1.25
+# The side of the median that steadies the shifts. Noise throws some far off, so all take it.
+_MEDIAN = 5
 # There are bands if the rows' medians change by this many times what is left within them.
 _BANDS = 0.5
 # Light and noise are compared on about so many blocks of this side.
@@ -169,14 +168,14 @@ def _followed(own: _Reduced, other: _Reduced, light: Plane, proposed: Plane, pit
         np.full(cell_shape(grid.shape), own.variance, np.float32),
         np.array([(1, 0), light], np.float32),
         np.array([proposed, proposed]),
-        pitch, single(_STILLNESS), 0, fields.shape[1], fields, scratch(search.SCRATCH_FLOATS),
+        pitch, 0, fields.shape[1], fields, scratch(search.SCRATCH_FLOATS),
     )  # fmt: skip
     # A patch that overhangs the picture is mirrored, and so seems to stand still.
     rows, columns = (
         np.arange(count).clip(1, max((size - side // 2) // PITCH, 1)).clip(max=count - 1)
         for count, size, side in zip(fields.shape[1:], grid.shape, (ROWS, COLUMNS), strict=False)
     )
-    return fields[1, ..., :2][np.ix_(rows, columns)]
+    return regularised(fields[1, ..., :2][np.ix_(rows, columns)], _MEDIAN)
 
 
 def _chosen(own: _Reduced, other: _Reduced, coarse: Plane, pitch: int, light: Plane) -> Plane:

@@ -72,9 +72,7 @@ def mirrored(planes: Plane) -> Plane:
     return np.pad(planes.astype(float), [(0, 0), (BORDER, BORDER), (BORDER, BORDER)], "reflect")
 
 
-def follow_patches(
-    guides: Plane, centre: int, variance: Plane, steps: Plane, pitch: int, stillness: float
-) -> Plane:
+def follow_patches(guides: Plane, centre: int, variance: Plane, steps: Plane, pitch: int) -> Plane:
     """The motion from frame `centre` to each other one, relit, with the picture as one band."""
     planes, fields = mirrored(guides), np.zeros((len(guides), *patch_counts(guides.shape[1:]), 3))
     outwards = [*range(centre + 1, len(guides)), *reversed(range(centre))]
@@ -93,7 +91,7 @@ def follow_patches(
         )
         patch = PlainPatch(i, j, guides.shape[1:], variance)
         fields[frame, i, j] = _follow(
-            patch, planes[centre], planes[frame], proposals, last == centre, stillness
+            patch, planes[centre], planes[frame], proposals, last == centre
         )
     return fields
 
@@ -104,7 +102,6 @@ def _follow(
     other: Plane,
     proposals: list[Plane],
     is_adjacent: bool,
-    stillness: float,
 ) -> tuple[float, ...]:
     def error(shift: Plane) -> Plane:
         return (patch.linear(other, shift) - patch.at(own)).ravel()
@@ -138,9 +135,7 @@ def _follow(
             break
         best, least = moved, cost(moved)
     unmoved = cost(np.zeros(2))
-    return (
-        (0, 0, unmoved) if unmoved <= least * stillness + search.MOTION_PENALTY else (*best, least)
-    )
+    return (0, 0, unmoved) if unmoved <= least + search.MOTION_PENALTY else (*best, least)
 
 
 def choose_shifts(own: Plane, other: Plane, coarse: Plane, pitch: int) -> Plane:

@@ -62,3 +62,16 @@ def warped(plane: Plane, motion: Plane, outside: float | None = None) -> Plane:
 @functools.lru_cache(maxsize=8)
 def _indices(shape: tuple[int, int]) -> tuple[Plane, ...]:
     return np.indices(shape, np.float32, sparse=True)
+
+
+def regularised(shifts: Plane, side: int, reach: float = np.inf) -> Plane:
+    """Each node takes the median shift in a square of 3 or 5 nodes, if it is within `reach` of it.
+
+    A patch alone follows its noise as much as its picture. One that is far off follows a thing of
+    its own.
+    """
+    import cv2
+
+    median = cv2.medianBlur(np.ascontiguousarray(shifts), side)
+    apart = np.abs(shifts - median)
+    return np.where(np.maximum(apart[..., :1], apart[..., 1:]) < reach, median, shifts)
