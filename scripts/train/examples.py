@@ -32,12 +32,13 @@ _MISMEASURED, _ERROR = 0.15, 1.25
 
 @dataclass(frozen=True)
 class Scenes:
-    """What the examples are made of. One scene serves every network."""
+    """What the examples are made of. One scene serves luma and chroma."""
 
     frames: int
     side: int
     kept: int  # frames of each scene that become examples
     radii: tuple[tuple[int, int], ...]  # of the merge, and of its still patches
+    preset: str = "balanced"  # whose stages run ahead of its last network
 
 
 class Examples(NamedTuple):
@@ -56,7 +57,8 @@ def examples(rng: Generator, footage: Footage, scenes: Scenes, workers: Workers)
         clean, noisy = degrade(rng, scene(rng, footage, count, scenes.side, how.sigma), how)
         strength = log_uniform(rng, 1 / _ERROR, _ERROR) if rng.random() < _MISMEASURED else 1
         # Users may set OSA as they like, so its order varies.
-        stages = plan(Settings(strength=strength, order=int(rng.random() < 0.85))).stages
+        order = int(rng.random() < 0.85)
+        stages = plan(Settings(preset=scenes.preset, strength=strength, order=order)).stages
         first = [stage.name for stage in stages].index("motion")
         frames = (Frame(planes, Layout("yuv")) for planes in zip(*noisy, strict=True))
         guided = list(run_stages(stages[first:-1], frames, workers))

@@ -58,8 +58,11 @@ def degrade(rng: Generator, rgb: np.ndarray, how: Recipe) -> tuple[Clip, Clip]:
         steps = (len(factors[0]) // plane.shape[1] for plane in clean)
         pairs = zip(clean, noisy, steps, strict=True)
         noisy = [c + (n - c) * factors[:, ::step, ::step] for c, n, step in pairs]
-    if rng.random() < 0.12:  # the blotches that a camera's own denoising leaves
+    if rng.random() < 0.16:  # the blotches that a camera's own denoising leaves
         size, sigma = log_uniform(rng, 1.2, 6), how.sigma * log_uniform(rng, 0.15, 1)
+        if rng.random() < 0.4:  # it has taken most of the fine noise with it
+            left = log_uniform(rng, 0.1, 0.5)
+            noisy[1:] = [c + left * (n - c) for c, n in zip(clean[1:], noisy[1:], strict=True)]
         noisy[1:] = [p + sigma * blurred_noise(rng, p.shape, size, size) for p in noisy[1:]]
     if how.compressed or how.kind == "sensor" or rng.random() < 0.8:
         noisy = [np.rint(plane).clip(0, 255) for plane in noisy]

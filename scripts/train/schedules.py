@@ -11,10 +11,11 @@ _SMALL = replace(_LUMA, down=((), (2,), (2, 2)), up=((1,), ()))
 _CHROMA = Shape(2, widths=(32, 48, 48), down=((1,), (1,), (2, 2)), up=((1,), (1,)), end_size=1)
 
 _SCENES = Scenes(frames=13, side=128, kept=6, radii=((4, 6), (4, 6), (4, 6), (3, 3), (7, 7)))
-_SCENE_COUNT = 2000
+# The last network sees the estimate that the first one and a Bayes pass have made.
+_LAST_PASS = replace(_SCENES, radii=((7, 7),), preset="best")
 
 SCHEDULES = (
-    Schedule("luma-small", _SMALL, _SCENES, 32_000, 0.0016, _SCENE_COUNT, coarse_weight=1.5),
-    Schedule("chroma", _CHROMA, _SCENES, 12_000, 0.002, _SCENE_COUNT, crop=64),
-    Schedule("luma", _LUMA, _SCENES, 24_000, 0.0016, _SCENE_COUNT, coarse_weight=1),
+    Schedule("luma-small", _SMALL, _SCENES, 22_000, 0.0016, 2400, coarse_weight=1.5),
+    Schedule("chroma", _CHROMA, _SCENES, 14_000, 0.002, 2400, crop=64),
+    Schedule("luma", _LUMA, _LAST_PASS, 12_000, 0.0012, 1300, coarse_weight=1),
 )

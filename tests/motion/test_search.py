@@ -11,7 +11,7 @@ from videodenoise.motion import search, twin
 from videodenoise.motion.fields import motion_fields
 from videodenoise.motion.patches import BORDER, patch_counts
 from videodenoise.motion.steps import FindSteps
-from videodenoise.motion.warp import chained_shifts
+from videodenoise.motion.warp import chained_shifts, regularised
 from videodenoise.profile import PlaneNoise
 
 
@@ -73,3 +73,12 @@ def test_the_steps_between_noisy_frames_chain_to_within_a_pixel(speed):
     shifts, _ = chained_shifts(Window(frames, 2))
     errors = np.abs(shifts[:, 4:-4, 7:-7] - np.outer(range(-2, 3), speed)[:, None, None])
     assert np.quantile(errors, 0.8) < 1
+
+
+def test_a_median_steadies_shifts_and_leaves_what_moves_on_its_own():
+    shifts = np.random.default_rng(0).normal(2, 0.3, (20, 30, 2)).astype(np.float32)
+    shifts[5, 5] = 9, -4
+    steadied = regularised(shifts, 3, 1.5)
+    assert steadied[8:].std() < 0.5 * shifts[8:].std()
+    assert tuple(steadied[5, 5]) == (9, -4)
+    assert regularised(shifts, 5)[5, 5] == pytest.approx(2, abs=0.3)

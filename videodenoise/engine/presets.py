@@ -73,6 +73,7 @@ _GUIDE = replace(_FIRST, spread=2, step=8, noise_factors=(1.8, 4), threshold=2.3
 _QUICK = replace(
     _FIRST, spread=2, step=8, noise_factors=(1.6, 4.5), threshold=4.3, shrinkage=AFTER_ONE_ITERATION
 )
+_MERGE = MergeSettings(4, 6, noise_factors=(1.35, 2.5))
 
 
 def _wiener(**settings: Any) -> Stage:
@@ -105,7 +106,7 @@ PRESETS = {
         ),
         learned=(
             BlockFilter(_GUIDE),
-            NetworkPass(MergeSettings(4, 6, noise_factors=(1.35, 2.5)), "luma-small"),
+            NetworkPass(_MERGE, "luma-small"),
         ),
         refiner="learned",
         removes_coarse=True,
@@ -120,9 +121,9 @@ PRESETS = {
         ),
         learned=(
             BlockFilter(_GUIDE),
-            NetworkPass(MergeSettings(3), "luma-small", chroma=None),
-            _bayes(frames=2, spread=2, group=24, chroma=False),
-            NetworkPass(MergeSettings(7), "luma"),
+            NetworkPass(_MERGE, "luma-small", chroma=None),
+            _bayes(frames=2, spread=2, group=24, noise_factors=(1.2, 1.5), chroma=False),
+            NetworkPass(replace(_MERGE, radius=7), "luma"),
         ),
         refiner="learned",
         removes_coarse=True,
