@@ -113,3 +113,10 @@ def test_a_network_runs_only_under_the_learned_refiner(options, refiner):
 def test_a_refiner_that_would_not_run_is_refused(options):
     with pytest.raises(UsageError, match="refine"):
         plan(Settings(refiner="learned", **options))
+
+
+def test_shadows_whose_colours_were_clipped_apart_keep_their_brightness():
+    clean = (scene(6, 96, 128) - 80).clip(0) * 0.5 + 4
+    luma = to_bytes(np.mean([to_bytes(clean + noise(clean.shape, 20, k)) for k in range(3)], 0))
+    dark = clean < 10
+    assert run([luma])[0][dark].mean() == pytest.approx(luma[dark].mean(), abs=1)

@@ -27,8 +27,9 @@ LARGEST_SPREAD = 16.0
 OUTPUT_GAIN = 0.25
 # Stands in for a limit that no pixel is clipped at.
 NO_LIMIT = 1e30
-# Pixels are clipped at a limit if at least so many lie on it, and more than on the next value...
-_PILE = 8
+# Pixels are clipped at a limit if at least so many lie on it, and as many as within this share of
+# a sigma beside it. Luma that was mixed from clipped colours has fewer, and keeps its brightness...
+_PILE, _PILE_WIDTH = 8, 0.25
 # ... and the noise spans so many values. Otherwise they may be counts, whose zeros are true.
 _CLIPPED_SPAN = 3.0
 # The network learns the noise's spectrum as its mean in rings that start at these frequencies.
@@ -85,8 +86,10 @@ def clipping_limits(noisy: Plane, noise: PlaneNoise) -> tuple[float, float]:
         lowest = values.min()
         on_limit = values == lowest
         next_value = np.where(on_limit, np.inf, values).min()
-        piled = int(on_limit.sum()) >= max(_PILE, int((values == next_value).sum()))
-        spread = noise.sigma_at(np.array(sign * lowest)) > _CLIPPED_SPAN * (next_value - lowest)
+        sigma = noise.sigma_at(np.array(sign * lowest))
+        beside = (values <= max(next_value, lowest + _PILE_WIDTH * sigma)) & ~on_limit
+        piled = np.count_nonzero(on_limit) >= max(_PILE, np.count_nonzero(beside))
+        spread = sigma > _CLIPPED_SPAN * (next_value - lowest)
         limits.append(sign * (float(lowest) if piled and spread else -NO_LIMIT))
     return limits[0], limits[1]
 
