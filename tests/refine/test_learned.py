@@ -10,8 +10,10 @@ from videodenoise.engine.stream import plan
 from videodenoise.errors import UsageError
 from videodenoise.frame import Layout
 from videodenoise.motion.fields import motion_fields
+from videodenoise.profile import PlaneNoise
 from videodenoise.refine.aligned.neighbourhood import MergeSettings, Neighbourhood
 from videodenoise.refine.learned import evidence, runtime, twin
+from videodenoise.refine.learned.evidence import NO_LIMIT, clipping_limits
 from videodenoise.refine.learned.network import WEIGHTS, shipped
 from videodenoise.settings import Settings
 
@@ -115,8 +117,10 @@ def test_a_refiner_that_would_not_run_is_refused(options):
         plan(Settings(refiner="learned", **options))
 
 
-def test_shadows_whose_colours_were_clipped_apart_keep_their_brightness():
-    clean = (scene(6, 96, 128) - 80).clip(0) * 0.5 + 4
-    luma = to_bytes(np.mean([to_bytes(clean + noise(clean.shape, 20, k)) for k in range(3)], 0))
-    dark = clean < 10
-    assert run([luma])[0][dark].mean() == pytest.approx(luma[dark].mean(), abs=1)
+def test_only_a_full_pile_at_black_counts_as_clipping():
+    """Luma that is mixed from clipped colours has a small one. Undoing that would darken it."""
+    colours = to_bytes(4 + noise((3, 96, 128), 20)).astype(np.float32)
+    mixed = np.rint(colours.mean(axis=0))
+    assert np.count_nonzero(mixed == 0) > np.count_nonzero(mixed == 1)
+    assert clipping_limits(colours[0], PlaneNoise(12))[0] == 0
+    assert clipping_limits(mixed, PlaneNoise(12))[0] == -NO_LIMIT
