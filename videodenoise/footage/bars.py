@@ -192,7 +192,7 @@ def picture_values(frame: Frame) -> Planes:
     """`picture_floats` to read, but that bytes which need no converting stay as they are."""
     planes = between_bars(frame.stored, frame.bars)[: frame.layout.colour_planes]
     if planes[0].dtype == np.uint8 and frame.layout.peak == WHITE and frame.layout.colour != "rgb":
-        return tuple(np.require(plane, requirements="CW") for plane in planes)
+        return tuple(np.require(plane, requirements=["C", "W"]) for plane in planes)
     return picture_floats(frame)
 
 

@@ -60,7 +60,8 @@ def _compared(window: Window[Frame], floats: Callable[[Frame], Planes]) -> Compa
             per_variance = np.array([1 / (4 + others), 1 / others], np.float32)
             tables.append(_table(plane.shape))
             motion = shifts[::2] * scale, pitch * scale
-            kernel.difference_powers(*alike(plane, before, after), *motion, per_variance, tables[k])
+            own, before, after = alike(plane, before, after)
+            kernel.difference_powers(own, before, after, *motion, per_variance, tables[k])
     return frame, tuple(tables), brightness
 
 

@@ -134,7 +134,8 @@ def _matches(plane: Plane, other: Neighbour, places: Plane) -> tuple[Plane, Plan
     rows, columns = nodes.clip(0, np.array(other.shifts.shape[:2]) - 1).T
     matches = places + np.rint(other.shifts[rows, columns]).astype(np.intp)
     ring = np.empty(len(places), np.float32)
-    match_rings(*alike(plane, other.plane), places, matches, ring)
+    now, then = alike(plane, other.plane)
+    match_rings(now, then, places, matches, ring)
     return _blocks(other.plane, matches), ring
 
 

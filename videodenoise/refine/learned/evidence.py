@@ -88,7 +88,7 @@ def clipping_limits(noisy: Plane, noise: PlaneNoise) -> tuple[float, float]:
         next_value = np.where(on_limit, np.inf, values).min()
         sigma = noise.sigma_at(np.array(sign * lowest))
         beside = (values <= max(next_value, lowest + _PILE_WIDTH * sigma)) & ~on_limit
-        piled = np.count_nonzero(on_limit) >= max(_PILE, np.count_nonzero(beside))
+        piled = int(on_limit.sum()) >= max(_PILE, int(beside.sum()))
         spread = sigma > _CLIPPED_SPAN * (next_value - lowest)
         limits.append(sign * (float(lowest) if piled and spread else -NO_LIMIT))
     return limits[0], limits[1]
