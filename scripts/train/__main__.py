@@ -7,23 +7,19 @@ held-out scenes.
 """
 
 import argparse
-import io
 import subprocess
 import sys
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 ROOT = Path(__file__).resolve().parents[2]
 WEIGHTS = "videodenoise/refine/learned/weights"
-# The release whose weights the training starts from.
-START = "2ab89f3"
+# The commit whose weights the training starts from.
+START = "9df225b"
 sys.path[0] = str(ROOT / "scripts")
 
 
-def released_weights(names: list[str], folder: Path) -> Path:
-    """Those of `START`, which were given the noise left a second time where the spread is now."""
+def committed_weights(names: list[str], folder: Path) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
     for name in names:
         shown = subprocess.run(
@@ -31,11 +27,7 @@ def released_weights(names: list[str], folder: Path) -> Path:
         )
         if shown.returncode:
             raise SystemExit(f"commit {START} is not in this checkout; use --start or --fresh")
-        arrays = dict(np.load(io.BytesIO(shown.stdout)))
-        head = arrays["head.weight"]
-        head[:, 10::24] += head[:, 22::24]
-        head[:, 22::24] = 0
-        np.savez(folder / f"{name}.npz", **arrays)
+        (folder / f"{name}.npz").write_bytes(shown.stdout)
     return folder
 
 
@@ -65,7 +57,7 @@ def main() -> None:
     torch.set_num_threads(args.threads)
     cv2.setNumThreads(args.threads)
     args.out.mkdir(parents=True, exist_ok=True)
-    start = None if args.fresh else args.start or released_weights(names, args.work / "start")
+    start = None if args.fresh else args.start or committed_weights(names, args.work / "start")
     run = Run(args.folder, args.work, args.out, start, args.seed, not args.float32)
     for schedule in SCHEDULES:
         if args.only in (None, schedule.name):

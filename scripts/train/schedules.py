@@ -15,7 +15,7 @@ _SCENES = Scenes(frames=13, side=128, kept=6, radii=((4, 6), (4, 6), (4, 6), (3,
 _LAST_PASS = replace(_SCENES, radii=((7, 7),), preset="best")
 
 SCHEDULES = (
-    Schedule("luma-small", _SMALL, _SCENES, 22_000, 0.0016, 2400, coarse_weight=1.5),
-    Schedule("chroma", _CHROMA, _SCENES, 14_000, 0.002, 2400, crop=64),
-    Schedule("luma", _LUMA, _LAST_PASS, 12_000, 0.0012, 1300, coarse_weight=1),
+    Schedule("luma-small", _SMALL, _SCENES, 8000, 0.0004, 2400, coarse_weight=1.5),
+    Schedule("chroma", _CHROMA, _SCENES, 7000, 0.0007, 2400, crop=64),
+    Schedule("luma", _LUMA, _LAST_PASS, 8000, 0.0006, 1100, coarse_weight=1),
 )
