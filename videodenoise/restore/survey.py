@@ -25,6 +25,7 @@ _EVERY, _LARGEST = 4, (720, 1280)
 _STEADY = 0.9
 # By stage: the size from which its fault is named, and the words. Each lies above what the stage
 # finds in clean footage, where fast motion passes for dust now and then, and a hand for weave.
+# Still, fine texture has a few points that pass for hot pixels.
 _FAULTS = {
     "dust": (
         3,
@@ -66,7 +67,7 @@ _FAULTS = {
         "If they are not sparks or glints, add --fireflies.",
     ),
     "hot pixels": (
-        6,
+        12,
         "At least {:.0f} pixels stand out from their neighbours in every frame. "
         "If they are faults of the sensor, and not stars, add --hot-pixels.",
     ),
