@@ -104,6 +104,7 @@ class MeasureNoise(Stage):
     """Measure the noise by brightness and by frequency, from the frames around."""
 
     name, radius, float_frames = "noise", _LAG + _POOL + _EARLIER + _SHARING, _LAG + 2
+    hands_over = True
 
     def run(self, frames: Frames, workers: Workers) -> Frames:
         floats = functools.lru_cache(_LAG + 2 + workers.lead)(measured_planes)

@@ -33,7 +33,7 @@ Compared = tuple[
 class MapNoise(Stage):
     """Set each frame's `noise_map`: its profile, corrected wherever the frames contradict that."""
 
-    name, radius, float_frames = "noise map", 1 + _POOL, 6
+    name, radius, float_frames, hands_over = "noise map", 1 + _POOL, 6, True
 
     def run(self, frames: Frames, workers: Workers) -> Frames:
         floats = functools.lru_cache(3 + workers.lead)(measured_planes)
