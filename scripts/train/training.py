@@ -24,6 +24,8 @@ _COOL_DOWN = 0.7
 # The weights that are shipped are a running mean over about so many steps.
 _AVERAGED = 300
 _BLOCK = 8
+# Checkpoints of equal worth differ by so many dB held out. Less does not replace what ships.
+_BY_CHANCE = 0.01
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,7 @@ def train(schedule: Schedule, run: Run, report: Callable[[str], None]) -> list[f
         start_from(shipped := copy.deepcopy(network), run.out / name)
         best = held_out_gain(shipped, held_out, schedule)
         report(f"{schedule.name} as it is: {best:+.3f} dB held out")
+        best += _BY_CHANCE
     if run.start:
         start_from(network, run.start / name)
     mean, optimiser = copy.deepcopy(network).requires_grad_(False), Optimiser(network)
