@@ -28,17 +28,20 @@ _ROUNDING = 0.15
 # In this share of the scenes the noise is taken to be off by up to this factor, besides the
 # measurement's own faults.
 _MISMEASURED, _ERROR = 0.15, 1.25
+# The share of the scenes that last two to four frames.
+_BRIEF = 0.12
 
 
 @dataclass(frozen=True)
 class Scenes:
-    """What the examples are made of. One scene serves luma and chroma."""
+    """What the examples are made of."""
 
     frames: int
     side: int
     kept: int  # frames of each scene that become examples
     radii: tuple[tuple[int, int], ...]  # of the merge, and of its still patches
     preset: str = "balanced"  # whose stages run ahead of its last network
+    stills: float = 0.04  # the share of the scenes that are a single picture
 
 
 class Examples(NamedTuple):
@@ -52,7 +55,8 @@ class Examples(NamedTuple):
 def examples(rng: Generator, footage: Footage, scenes: Scenes, workers: Workers) -> list[Examples]:
     """Luma's, then chroma's."""
     while True:
-        count = int(rng.choice([1, rng.integers(2, 5), scenes.frames], p=[0.04, 0.12, 0.84]))
+        shares = [scenes.stills, _BRIEF, 1 - scenes.stills - _BRIEF]
+        count = int(rng.choice([1, rng.integers(2, 5), scenes.frames], p=shares))
         how = recipe(rng)
         clean, noisy = degrade(rng, scene(rng, footage, count, scenes.side, how.sigma), how)
         strength = log_uniform(rng, 1 / _ERROR, _ERROR) if rng.random() < _MISMEASURED else 1

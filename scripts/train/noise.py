@@ -58,7 +58,8 @@ def degrade(rng: Generator, rgb: np.ndarray, how: Recipe) -> tuple[Clip, Clip]:
         steps = (len(factors[0]) // plane.shape[1] for plane in clean)
         pairs = zip(clean, noisy, steps, strict=True)
         noisy = [c + (n - c) * factors[:, ::step, ::step] for c, n, step in pairs]
-    if rng.random() < 0.16:  # the blotches that a camera's own denoising leaves
+    # The blotches that a camera's own denoising leaves. In a still they cannot be told from colour.
+    if rng.random() < 0.16 and len(rgb) > 1:
         size, sigma = log_uniform(rng, 1.2, 6), how.sigma * log_uniform(rng, 0.15, 1)
         if rng.random() < 0.4:  # it has taken most of the fine noise with it
             left = log_uniform(rng, 0.1, 0.5)
