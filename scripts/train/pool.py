@@ -7,14 +7,15 @@ import numpy as np
 import torch
 from numpy.random import Generator
 
+from train.drawing import blurred_noise, log_uniform
 from train.examples import ERROR, SIGMA, Examples, Scenes, examples
 from train.footage import Footage
 from videodenoise.compute.threads import Workers
-from videodenoise.refine.learned.twin import as_cells
+from videodenoise.refine.learned import twin
 
 # Which of an example's planes change sign with the picture. Chroma's guide follows luma's.
 _ODD = np.array([1, 1, 1, 1, 1, 1, 0, 0, 1, 0], bool)
-_GUIDE = 3
+_NOISY, _GUIDE, _DETAIL, _NOISE_LEFT, _SPREAD = 0, 3, 4, 6, 7
 
 
 class Batch(NamedTuple):
@@ -51,8 +52,25 @@ class Pool:
         return self._loaded[number]
 
 
-def batch(rng: Generator, scenes: list[Examples], side: int) -> Batch:
-    """A crop from each scene, turned, mirrored and negated at random."""
+def _far_above_noise(rng: Generator, crop: np.ndarray) -> np.ndarray:
+    """The crop as if its picture were texture so strong that the Wiener filter passes it whole.
+
+    Nothing can be known of the noise there, so the right correction is none. The footage has little
+    of such texture, and a network that has not met it draws patterns of its own.
+    """
+    blur = (log_uniform(rng, 0.2, 1.2) for _ in range(2))
+    texture = blurred_noise(rng, (len(crop), *crop.shape[-2:]), *blur)
+    texture = twin.compressed(texture * log_uniform(rng, 1.5, 20))
+    crop = crop.copy()
+    crop[:, [_NOISY, _GUIDE]] *= rng.uniform(0, 0.3)
+    crop[:, _DETAIL], crop[:, ERROR] = texture, 0
+    crop[:, _NOISE_LEFT] = np.maximum(crop[:, _NOISE_LEFT], rng.random())
+    crop[:, _SPREAD] *= log_uniform(rng, 0.5, 12)
+    return crop
+
+
+def batch(rng: Generator, scenes: list[Examples], side: int, textured: float = 0) -> Batch:
+    """A crop from each scene, turned, mirrored and negated at random. A share is `textured`."""
     crops, conditions = [], []
     for scene in scenes:
         frame = rng.integers(len(scene.planes))
@@ -63,10 +81,12 @@ def batch(rng: Generator, scenes: list[Examples], side: int) -> Batch:
             signs[:, _GUIDE] = rng.choice([-1, 1])
         crop = crop.float().numpy()[..., :: rng.choice([-1, 1]), :: rng.choice([-1, 1])]
         crop = crop * signs[..., None, None].astype(np.float32)
+        if textured and rng.random() < textured:
+            crop = _far_above_noise(rng, crop)
         crops.append(crop.swapaxes(-1, -2) if rng.random() < 0.5 else crop)
         conditions.append(scene.conditions[frame])
     planes = np.stack(crops)
-    cells = np.concatenate(as_cells(planes[:, :, :ERROR]).swapaxes(0, 1), axis=-1)
+    cells = np.concatenate(twin.as_cells(planes[:, :, :ERROR]).swapaxes(0, 1), axis=-1)
     weights = np.array([scene.weight for scene in scenes])
     arrays = cells, np.stack(conditions), planes[:, :, ERROR], planes[:, :, SIGMA], weights
     return Batch(*(torch.from_numpy(np.ascontiguousarray(array)) for array in arrays))

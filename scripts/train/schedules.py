@@ -17,5 +17,5 @@ _LAST_PASS = replace(_SCENES, radii=((7, 7),), preset="best")
 SCHEDULES = (
     Schedule("luma-small", _SMALL, _SCENES, 8000, 0.0004, 2400, coarse_weight=1.5),
     Schedule("chroma", _CHROMA, replace(_SCENES, stills=0.25), 7000, 0.0007, 1800, crop=64),
-    Schedule("luma", _LUMA, _LAST_PASS, 8000, 0.0006, 1100, coarse_weight=1),
+    Schedule("luma", _LUMA, _LAST_PASS, 5000, 0.0006, 1100, coarse_weight=1, textured=0.08),
 )

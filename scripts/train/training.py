@@ -41,6 +41,7 @@ class Schedule:
     held_out: int = 80
     coarse_weight: float = 0  # on the error of blocks, which shows as mottle and lost flashes
     checkpoint_steps: int = 1000
+    textured: float = 0  # the share of the crops that are given texture far above their noise
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,7 @@ def train(schedule: Schedule, run: Run, report: Callable[[str], None]) -> list[f
         newest = int(schedule.scene_count * min(0.03 + step / schedule.steps / 0.75, 1)) + 1
         # Later scenes are drawn more often, since they have fewer steps left.
         numbers = (newest * rng.random(schedule.batch) ** 0.7).astype(int)
-        examples = batch(rng, [training[int(n)] for n in numbers], schedule.crop)
+        examples = batch(rng, [training[int(n)] for n in numbers], schedule.crop, schedule.textured)
         network.zero_grad()
         losses = _loss(_errors(network, examples, run.bfloat16), schedule)
         # The logarithm keeps a rare crop with a huge error from ruling its step.

@@ -35,8 +35,8 @@ def input_planes(evidence: Evidence, is_chroma: bool) -> Plane:
     guide = _detail(evidence.guide) if is_chroma else GAINS[-1] * (evidence.guide - wiener)
     planes = [
         *(gain * (other - wiener) / sigma for gain, other in zip(GAINS, others, strict=True)),
-        _compressed(guide / sigma),
-        _compressed(_detail(wiener) / sigma),
+        compressed(guide / sigma),
+        compressed(_detail(wiener) / sigma),
         2 * (near_low - near_high),
         evidence.noise_left,
     ]
@@ -51,7 +51,7 @@ def _detail(plane: Plane) -> Plane:
     return plane - mean
 
 
-def _compressed(values: Plane) -> Plane:
+def compressed(values: Plane) -> Plane:
     return values / np.sqrt(1 + np.abs(values) / 2)
 
 
