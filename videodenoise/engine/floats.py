@@ -21,7 +21,7 @@ from videodenoise.settings import Settings
 from videodenoise.stage import Frames, Stage, shot_windows
 
 # The share of sigma to filter for once blotches are out. Less is left, but that little lingers.
-_AFTER_BLOTCHES = 0.7
+_AFTER_BLOTCHES = 0.6
 
 
 class Conversion:
