@@ -15,6 +15,7 @@ from videodenoise.refine.aligned.neighbourhood import MergeSettings, Neighbourho
 from videodenoise.refine.learned import evidence, runtime, twin
 from videodenoise.refine.learned.evidence import NO_LIMIT, clipping_limits
 from videodenoise.refine.learned.network import WEIGHTS, shipped
+from videodenoise.refine.learned.restraint import restrain
 from videodenoise.settings import Settings
 
 NETWORKS = sorted(path.stem for path in WEIGHTS.glob("*.npz"))
@@ -124,3 +125,12 @@ def test_only_a_full_pile_at_black_counts_as_clipping():
     assert np.count_nonzero(mixed == 0) > np.count_nonzero(mixed == 1)
     assert clipping_limits(colours[0], PlaneNoise(12))[0] == 0
     assert clipping_limits(mixed, PlaneNoise(12))[0] == -NO_LIMIT
+
+
+def test_a_restrained_pass_draws_nothing_where_no_noise_was_found():
+    pilot, is_noisy = np.float32(scene(1, 64, 96)[0]), np.arange(96) < 48
+    noisy = pilot + np.float32(noise(pilot.shape, 10) * is_noisy)
+    proposed = pilot + np.float32(noise(pilot.shape, 2, seed=2))
+    restrain(result := proposed.copy(), pilot, noisy)
+    np.testing.assert_allclose(result[:, :44], proposed[:, :44], atol=1e-3)
+    np.testing.assert_allclose(result[:, 53:], pilot[:, 53:], atol=1e-3)

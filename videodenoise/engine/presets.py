@@ -123,7 +123,7 @@ PRESETS = {
             BlockFilter(_GUIDE),
             NetworkPass(_MERGE, "luma-small", chroma=None),
             _bayes(frames=2, spread=2, group=24, noise_factors=(1.2, 1.5), chroma=False),
-            NetworkPass(replace(_MERGE, radius=7), "luma"),
+            NetworkPass(replace(_MERGE, radius=7), "luma", restrained=True),
         ),
         refiner="learned",
         removes_coarse=True,

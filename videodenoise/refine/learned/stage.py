@@ -10,11 +10,12 @@ import numpy as np
 
 from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window
-from videodenoise.frame import Frame
+from videodenoise.frame import Frame, Plane
 from videodenoise.motion.fields import fields_within
 from videodenoise.refine.aligned.neighbourhood import MergeSettings, Neighbourhood
 from videodenoise.refine.learned.evidence import chroma_evidence, conditions, luma_evidence
 from videodenoise.refine.learned.network import shipped
+from videodenoise.refine.learned.restraint import restrain
 from videodenoise.refine.learned.runtime import BAND_ROWS, Runner
 from videodenoise.refine.stage import as_pilots
 from videodenoise.stage import Frames, Stage, Summary, shot_windows
@@ -27,12 +28,19 @@ class NetworkPass(Stage):
     """Merge each frame's neighbours along the motion, and have networks correct the result.
 
     `luma` and `chroma` name the networks' files. Without the second, chroma's estimate stays.
+    A pass that is `restrained` follows good ones, and may change luma by little.
     """
 
     name = "merge and network"
 
-    def __init__(self, merge: MergeSettings, luma: str, chroma: str | None = "chroma") -> None:
-        self.merge, self.luma, self.chroma = merge, luma, chroma
+    def __init__(
+        self,
+        merge: MergeSettings,
+        luma: str,
+        chroma: str | None = "chroma",
+        restrained: bool = False,
+    ) -> None:
+        self.merge, self.luma, self.chroma, self.restrained = merge, luma, chroma, restrained
         self.radius = merge.reach
         self.float_frames = 4 * self.radius + _MERGED_FRAMES
 
@@ -65,6 +73,8 @@ class NetworkPass(Stage):
             own = runner(shipped(self.luma), frame.grids[0])
             bands = own.bands([luma], conditions(noises[:1], count), results[:1])
             tasks += map(workers.submit, bands)
+            if self.restrained:
+                tasks.append(workers.submit(_restrain_after, tasks.copy(), results[0], frame))
         if self.chroma and any(noise.sigma for noise in noises[1:]):
             chroma = chroma_evidence(around, luma.wiener, self.merge, workers)
             results[1:] = (grid.new(np.float32) for grid in frame.grids[1:])
@@ -73,6 +83,11 @@ class NetworkPass(Stage):
                 workers.submit, own.bands(chroma, conditions(noises[1:], count), results[1:])
             )
         return replace(frame, estimate=tuple(results)), tasks
+
+
+def _restrain_after(bands: "list[Future[None]]", result: Plane, frame: Frame) -> None:
+    Workers.finish(bands)  # they were submitted earlier, so they have started
+    restrain(result, frame.estimate[0], frame.noisy[0])
 
 
 def _finished(frame: Frame, tasks: "list[Future[None]]") -> Frame:
