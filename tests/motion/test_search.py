@@ -78,7 +78,7 @@ def test_the_steps_between_noisy_frames_chain_to_within_a_pixel(speed):
 def test_a_median_steadies_shifts_and_leaves_what_moves_on_its_own():
     shifts = np.random.default_rng(0).normal(2, 0.3, (20, 30, 2)).astype(np.float32)
     shifts[5, 5] = 9, -4
-    steadied = regularised(shifts, 3, 1.5)
+    steadied = regularised(shifts, reach=1.5)
     assert steadied[8:].std() < 0.5 * shifts[8:].std()
     assert tuple(steadied[5, 5]) == (9, -4)
-    assert regularised(shifts, 5)[5, 5] == pytest.approx(2, abs=0.3)
+    assert regularised(shifts, 3)[5, 5] == pytest.approx(2, abs=0.3)

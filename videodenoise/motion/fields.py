@@ -18,8 +18,8 @@ BAND = 6
 _CHROMA_MISMATCH = 0.25
 # A patch that has moved by less than this many pixels stands still.
 _STILL = 0.5
-# The side of the median that steadies a field, and its reach in pixels.
-_MEDIAN = (3, 1.5)
+# A patch takes the median of those around it if that is within so many pixels.
+_NEAR_MEDIAN = 1.5
 
 
 def bands(rows: int) -> list[tuple[int, int]]:
@@ -46,7 +46,7 @@ def motion_fields(window: Window[Frame], workers: Workers) -> Plane:
         )  # fmt: skip
 
     def regularise(field: Plane) -> None:
-        field[..., :MISMATCH] = regularised(field[..., :MISMATCH], *_MEDIAN)
+        field[..., :MISMATCH] = regularised(field[..., :MISMATCH], reach=_NEAR_MEDIAN)
 
     workers.each(follow, bands(fields.shape[1]))
     workers.each(regularise, (fields[index] for index, _, _ in links))

@@ -33,8 +33,8 @@ _SURROUND = 9
 # The search's thresholds are for estimates, which differ by a fifteenth of the noise's variance.
 # Smoothing leaves the guide a seventh of its own.
 _AS_NOISE = 15 / 7
-# The side of the median that steadies the shifts. Noise throws some far off, so all take it.
-_MEDIAN = 5
+# Rounds of the median that steadies the shifts. One wider median would cut the corners off things.
+_ROUNDS = 3
 # There are bands if the rows' medians change by this many times what is left within them.
 _BANDS = 0.5
 # Light and noise are compared on about so many blocks of this side.
@@ -175,7 +175,7 @@ def _followed(own: _Reduced, other: _Reduced, light: Plane, proposed: Plane, pit
         np.arange(count).clip(1, max((size - side // 2) // PITCH, 1)).clip(max=count - 1)
         for count, size, side in zip(fields.shape[1:], grid.shape, (ROWS, COLUMNS), strict=False)
     )
-    return regularised(fields[1, ..., :2][np.ix_(rows, columns)], _MEDIAN)
+    return regularised(fields[1, ..., :2][np.ix_(rows, columns)], _ROUNDS)
 
 
 def _chosen(own: _Reduced, other: _Reduced, coarse: Plane, pitch: int, light: Plane) -> Plane:

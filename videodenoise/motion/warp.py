@@ -64,14 +64,16 @@ def _indices(shape: tuple[int, int]) -> tuple[Plane, ...]:
     return np.indices(shape, np.float32, sparse=True)
 
 
-def regularised(shifts: Plane, side: int, reach: float = np.inf) -> Plane:
-    """Each node takes the median shift in a square of 3 or 5 nodes, if it is within `reach` of it.
+def regularised(shifts: Plane, rounds: int = 1, reach: float = np.inf) -> Plane:
+    """Each node takes the median shift of 3x3 nodes, some times over, if that is within `reach`.
 
     A patch alone follows its noise as much as its picture. One that is far off follows a thing of
     its own.
     """
     import cv2
 
-    median = cv2.medianBlur(np.ascontiguousarray(shifts), side)
+    median = np.ascontiguousarray(shifts)
+    for _ in range(rounds):
+        median = cv2.medianBlur(median, 3)
     apart = np.abs(shifts - median)
     return np.where(np.maximum(apart[..., :1], apart[..., 1:]) < reach, median, shifts)
