@@ -12,6 +12,7 @@ from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window
 from videodenoise.frame import Frame, Plane
 from videodenoise.motion.fields import fields_within
+from videodenoise.motion.patches import PITCH
 from videodenoise.refine.aligned.neighbourhood import MergeSettings, Neighbourhood
 from videodenoise.refine.learned.evidence import chroma_evidence, conditions, luma_evidence
 from videodenoise.refine.learned.network import shipped
@@ -63,6 +64,8 @@ class NetworkPass(Stage):
     def _start(
         self, window: Window[Frame], runner: Callable[..., Runner], workers: Workers
     ) -> "tuple[Frame, list[Future[None]]]":
+        if min(window.centre.grids[0].shape) < PITCH:
+            return window.centre, []  # a network would see mirrored noise, and sharpen it
         around = Neighbourhood(window, fields_within(window, self.merge.radius, workers))
         frame, count = window.centre, len(window.items)
         results, noises = list(frame.estimate), frame.filtered_noise.planes
