@@ -84,6 +84,9 @@ def make_video(
         video = file.add_stream(codec, rate=rate, options=options)
         if codec == "libx265" and not options:
             video.options = {"x265-params": X265_QUIET}
+        if codec == "libx264":  # or with AVX-512 each run makes another file
+            given = video.options.get("x264-params")
+            video.options["x264-params"] = ":".join(filter(None, ("cpu-independent=1", given)))
         video.width, video.height = frames[0].width, frames[0].height
         video.pix_fmt, video.thread_count = frames[0].format.name, 1
         video.codec_context.time_base = tick

@@ -30,7 +30,7 @@ _FRAMES_AN_EXCERPT, _MOST_EXCERPTS = 150, 8
 _CROP, _GRID = (192, 256), 16
 # By the denoised picture's size over the source's at one crf: the steps of crf to stay under the
 # source's own. The less noise there is to remove, the more a second encoding shows.
-_SIZE_RATIOS, _STEPS_IF_CLEAN = (0.5, 0.85), 14
+_SIZE_RATIOS, _STEPS_IF_CLEAN = (0.5, 0.85), 15
 # The steps for a noisy source, by its own crf. Part of what a second encoding takes from a coarse
 # one is the first encoding's artefacts.
 _OWN_CRFS, _STEPS_IF_NOISY = (22, 28), (10, 8)

@@ -88,6 +88,9 @@ def _crf(name: str, encoding: Encoding) -> float:
 def _h264(clip: Clip, encoding: Encoding) -> list[Options]:
     quality = {"qp": "0"} if encoding.lossless else {"crf": str(_crf("h264", encoding))}
     own = [f"rc-lookahead={_LOOKAHEAD}", "sync-lookahead=0", "stitchable=1"]
+    # x264's macroblock tree rounds by the processor, and with AVX-512 reads past a row's end, so
+    # that one clip comes out differently from run to run. This option has it worked out in C.
+    own.append("cpu-independent=1")
     own += _hdr10(clip, "mastering-display", "cll") + _in_order(clip)
     return [{"preset": "faster", **quality, "x264-params": ":".join(own)}]
 
