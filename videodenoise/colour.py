@@ -42,6 +42,11 @@ def to_channels(opponent: Planes) -> Planes:
     return _mixed(opponent, _FROM_OPPONENT)
 
 
+def needs_source(dtype: np.dtype) -> bool:
+    """Whether `to_stored` reads the source's colour planes even if it keeps no grain."""
+    return dtype.itemsize > 2 or dtype.kind == "f"
+
+
 def to_stored(
     working: Planes,
     source: Planes,

@@ -9,7 +9,7 @@ from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window
 from videodenoise.motion import search, twin
 from videodenoise.motion.fields import motion_fields
-from videodenoise.motion.patches import BORDER, patch_counts
+from videodenoise.motion.patches import BORDER, PITCH, patch_counts
 from videodenoise.motion.steps import FindSteps
 from videodenoise.motion.warp import chained_shifts, regularised
 from videodenoise.profile import PlaneNoise
@@ -37,7 +37,7 @@ def test_following_patches_equals_its_twin(pitch):
     fields = np.zeros((5, *patch_counts(grid.shape), 3), np.float32)
     planes = np.array([address(frame.estimate[0]) for frame in frames], np.uintp)
     extent, work = search.Extent(*grid.shape, grid.stride, 2), scratch(search.SCRATCH_FLOATS)
-    given = light, steps, pitch, 0, fields.shape[1]
+    given = light, steps, pitch, PITCH, 0, fields.shape[1]
     search.follow_patches(planes, extent, variance, *given, fields, work)
     expected = twin.follow_patches(pilot, 2, variance, steps, pitch)
     assert np.abs(fields - expected).max() < 0.002

@@ -107,5 +107,17 @@ def dct(block: Vector) -> Vector:
 
 
 @inlined
+def half_dct(block: Vector) -> Vector:
+    """The DCT down the columns, transposed. Blocks that overlap sideways can share it."""
+    return join(transpose(_forward(eights(block))))
+
+
+@inlined
+def finished_dct(half: Vector) -> Vector:
+    """What `dct` gives, from `half_dct`."""
+    return join(_forward(eights(half)))
+
+
+@inlined
 def inverse_dct(coefficients: Vector) -> Vector:
     return join(_backward(transpose(_backward(eights(coefficients)))))

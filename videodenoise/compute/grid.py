@@ -28,28 +28,37 @@ def address(plane: Plane) -> int:
     return plane.__array_interface__["data"][0]
 
 
+def _address_type(dtype: Any) -> type:
+    """The type of address by which `simd.pixels` knows a plane of this precision."""
+    return np.intp if dtype == np.float16 else np.uintp
+
+
 def _typed_address(plane: Plane) -> Any:
-    return (np.intp if plane.dtype == np.float16 else np.uintp)(address(plane))
+    return _address_type(plane.dtype)(address(plane))
 
 
 def as_floats(plane: Plane) -> Plane:
     """The plane in single precision, which it may be in already."""
-    return plane if plane.dtype == np.float32 else _copied(plane, np.empty(plane.shape, np.float32))
+    if plane.dtype == np.float32:
+        return plane
+    return copy_pixels(plane, np.empty(plane.shape, np.float32))
 
 
-def _copied(source: Plane, target: Plane) -> Plane:
+def copy_pixels(source: Plane, target: Plane) -> Plane:
     """NumPy converts halves ten times as slowly as the processor does."""
     is_in_rows = source.shape[1] >= LANES and source.strides[1] == source.itemsize
-    if is_in_rows and {source.dtype.char, target.dtype.char} == set("ef"):
+    kinds = source.dtype.char + target.dtype.char
+    if is_in_rows and (kinds in ("ef", "fe") or (kinds == "Be" and source.flags.carray)):
         strides = (plane.strides[0] // plane.itemsize for plane in (source, target))
-        _convert(_typed_address(source), _typed_address(target), *strides, *source.shape)
+        start = source if kinds == "Be" else _typed_address(source)
+        _convert(start, _typed_address(target), *strides, *source.shape)
     else:
         target[...] = np.minimum(source, LARGEST_HALF) if target.dtype == np.float16 else source
     return target
 
 
 @kernel
-def _convert(source: int, target: int, step: int, stride: int, height: int, width: int) -> None:
+def _convert(source: Any, target: int, step: int, stride: int, height: int, width: int) -> None:
     for y in range(height):
         for start in range(0, width, LANES):
             x = min(start, width - LANES)
@@ -84,7 +93,7 @@ class Grid:
     """The memory layout that all planes of one size share.
 
     A plane of the grid is an ordinary array of the picture's shape: a view into a larger one that
-    holds the border. Planes are of the grid's `dtype`, but for sums, which are single floats.
+    holds the border. Planes are of the grid's `dtype`, unless they ask for another.
     """
 
     height: int
@@ -129,23 +138,22 @@ class Grid:
         return rows[: self.height, : self.width]
 
     def zeros(self) -> Plane:
-        """A plane of sums."""
-        plane = self.new(np.float32)
-        np.asarray(plane.base).fill(0)
+        plane = self.new()
+        self.clear(plane, -self.border, self.height + self.border + _OVERHANG_ROWS)
         return plane
 
     def table(self, addresses: Any) -> Plane:
-        """Addresses for a kernel, of the type by which `simd.pixels` knows this grid's planes."""
-        return np.array(addresses, np.intp if self.dtype == np.float16 else np.uintp)
+        """The addresses of this grid's planes, for a kernel."""
+        return np.array(addresses, _address_type(self.dtype))
 
-    def rows(self, plane: Plane, top: int, bottom: int) -> Plane:
-        """Some rows of one of this grid's planes, whole. They may lie in the border."""
-        floats = np.asarray(plane.base).reshape(-1, self.stride)
-        return floats[self.border + top : self.border + bottom]
+    def clear(self, plane: Plane, top: int, bottom: int) -> None:
+        """Zero some rows of one of this grid's planes, whole. They may lie in the border."""
+        rows = np.asarray(plane.base).reshape(-1, self.stride)
+        rows[self.border + top : self.border + bottom].view(np.uint8).fill(0)
 
     def adopt(self, values: Plane) -> Plane:
         """A copy of the pixels on this grid, with its border."""
-        return self.mirror(_copied(values, self.new()))
+        return self.mirror(copy_pixels(values, self.new()))
 
     def reduced(self, larger: Plane) -> Plane:
         """A plane of another grid, shrunk to this one."""

@@ -106,28 +106,28 @@ _define([operator.gt], lambda b, x, y: b.fcmp_ordered(">", x, y), gives_mask=Tru
 _define([operator.and_], lambda b, x, y: b.and_(x, y), gives_mask=True)
 
 
-@intrinsic
-def pointer(_: Any, source: Any) -> Any:
-    """A pointer to an array's first float or byte, or to the floats at an integer address."""
-    result = types.CPointer(getattr(source, "dtype", types.float32))
+def _pointer_into(source: Any, element: Any) -> Any:
+    """`source` is an array, or the integer address of such elements."""
+    result = types.CPointer(getattr(source, "dtype", element))
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         if isinstance(source, types.Array):
             return context.make_array(source)(context, builder, values[0]).data
         return builder.inttoptr(values[0], context.get_value_type(result))
 
-    return (result(source), generate) if result.dtype in (types.float32, types.uint8) else None
+    return (result(source), generate) if result.dtype in (element, types.uint8) else None
 
 
 @intrinsic
-def pixels(_: Any, address: Any) -> Any:
-    """A pointer to a grid's plane. A signed address stands for halves, a type Numba lacks."""
-    result = types.CPointer(types.uint16 if address.signed else types.float32)
+def pointer(_: Any, source: Any) -> Any:
+    """A pointer to an array's first float or byte, or to the floats at an integer address."""
+    return _pointer_into(source, types.float32)
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.inttoptr(values[0], context.get_value_type(result))
 
-    return result(address), generate
+@intrinsic
+def pixels(_: Any, source: Any) -> Any:
+    """`pointer`, to a grid's plane too. A signed address stands for halves, a type Numba lacks."""
+    return _pointer_into(source, types.uint16 if getattr(source, "signed", 0) else types.float32)
 
 
 def _in_memory(base: Any, lanes: int) -> Any:
@@ -210,6 +210,20 @@ def deinterleave(_: Any, vector: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         picks = (range(first, vector.lanes, 2) for first in (0, 1))
+        return context.make_tuple(
+            builder, result, [_shuffle(builder, values[0], values[0], p) for p in picks]
+        )
+
+    return result(vector), generate
+
+
+@intrinsic
+def adjacent(_: Any, vector: Any) -> Any:
+    """Each lane's neighbours on the left and on the right. The ends stand in for their own."""
+    result, last = types.UniTuple(vector, 2), vector.lanes - 1
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        picks = [0, *range(last)], [*range(1, last + 1), last]
         return context.make_tuple(
             builder, result, [_shuffle(builder, values[0], values[0], p) for p in picks]
         )

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from videodenoise.colour import noise_gain, to_channels, to_opponent, to_stored
+from videodenoise.colour import needs_source, noise_gain, to_channels, to_opponent, to_stored
 from videodenoise.compute.grid import Grid, as_floats
 from videodenoise.compute.simd import HAS_HALVES
 from videodenoise.compute.threads import Workers
-from videodenoise.footage.bars import between_bars, with_bars
+from videodenoise.footage.bars import between_bars, picture_values, with_bars
 from videodenoise.footage.repeats import changed_alike
 from videodenoise.frame import Denoised, Frame, Planes
 from videodenoise.noise.coarse.stage import without_coarse_noise
@@ -45,7 +45,8 @@ class Conversion:
         return np.float16 if self.may_halve and dtype == np.uint8 else np.float32
 
     def to_floats(self, frame: Frame, grids: tuple[Grid, ...]) -> Frame:
-        noisy = without_coarse_noise(frame, self.shares)
+        is_plain = frame.noise_map and not frame.coarse
+        noisy = picture_values(frame) if is_plain else without_coarse_noise(frame, self.shares)
         factors = list(self.strengths)
         for k, coarse in enumerate(frame.coarse):
             factors[k] *= _AFTER_BLOTCHES if coarse.blotches else 1
@@ -56,6 +57,7 @@ class Conversion:
         ]
         return replace(
             frame,
+            stored=self._still_needed(frame),
             grids=grids,
             noisy=tuple(map(Grid.adopt, grids, noisy)),
             filtered_noise=noise,
@@ -63,6 +65,14 @@ class Conversion:
             noise_map=(),
             thumbnails=tuple(plane[::4, ::4].copy() for plane in frame.thumbnails),
         )
+
+    def _still_needed(self, frame: Frame) -> Planes:
+        """Mostly the result asks for no more of the stored colour planes than shape and type."""
+        count, dtype = frame.layout.colour_planes, frame.stored[0].dtype
+        if self.keep_grain or frame.repeats or any(frame.bars) or needs_source(dtype):
+            return frame.stored
+        blank = (np.broadcast_to(dtype.type(0), plane.shape) for plane in frame.stored[:count])
+        return *blank, *frame.stored[count:]
 
     def to_stored(self, frame: Frame) -> Planes:
         """The frame's estimate as planes like those that were read."""

@@ -8,12 +8,12 @@ from videodenoise.compute.window import Window
 from videodenoise.frame import Frame, Plane
 from videodenoise.motion import search
 from videodenoise.motion.light import relighting
-from videodenoise.motion.patches import patch_counts
+from videodenoise.motion.patches import PITCH, patch_counts
 from videodenoise.motion.search import DX, DY, MISMATCH, Extent
 from videodenoise.motion.warp import outward_steps, regularised
 
 # Rows of patches in a task. Shifts spread from patch to patch only within one.
-BAND = 6
+BAND = 4
 # Chroma distrusts a patch by this share of luma's mismatch, since it has less detail to misplace.
 _CHROMA_MISMATCH = 0.25
 # A patch that has moved by less than this many pixels stands still.
@@ -41,7 +41,7 @@ def motion_fields(window: Window[Frame], workers: Workers) -> Plane:
 
     def follow(band: tuple[int, int]) -> None:
         search.follow_patches(
-            planes, extent, frame.noise_variance[0], light, steps, links[0][2].pitch,
+            planes, extent, frame.noise_variance[0], light, steps, links[0][2].pitch, PITCH,
             *band, fields, scratch(search.SCRATCH_FLOATS),
         )  # fmt: skip
 

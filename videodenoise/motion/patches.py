@@ -16,14 +16,13 @@ from videodenoise.compute.simd import (
 from videodenoise.frame import Plane
 from videodenoise.profile import CELL
 
-# Patch (i, j) is centred on the corner of pixel (PITCH * i, PITCH * j). Its blocks therefore
-# straddle those of a codec, which lets them smooth the codec's edges.
-PITCH, ROWS, COLUMNS = 8, 12, 16
+# Patch (i, j) is centred on the corner of pixel (PITCH * i, PITCH * j), and overlaps the next by 4.
+PITCH, ROWS, COLUMNS = 12, 16, 16
 PIXELS = ROWS * COLUMNS
 # A Lanczos kernel of three lobes, tabulated at so many places between two pixels.
 TAPS, PHASES = 6, 32
 # A patch's centre may move this far beyond the picture, which needs so wide a mirrored border.
-OVERHANG = 6
+OVERHANG = ROWS // 2
 BORDER = OVERHANG + COLUMNS // 2 + TAPS // 2 + 1
 # A patch reads more rows and planes than the processor's own prefetcher can follow. So it asks for
 # what lies this far along each row.
@@ -40,9 +39,9 @@ def _lanczos() -> Plane:
 LANCZOS = _lanczos()
 
 
-def patch_counts(shape: tuple[int, ...]) -> tuple[int, int]:
+def patch_counts(shape: tuple[int, ...], spacing: int = PITCH) -> tuple[int, int]:
     """How many rows and columns of patches cover a picture of this shape."""
-    rows, columns = ((size - 1 + ROWS // 2) // PITCH + 1 for size in shape)
+    rows, columns = ((size - 1 + ROWS // 2) // spacing + 1 for size in shape)
     return rows, columns
 
 

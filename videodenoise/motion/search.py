@@ -29,7 +29,6 @@ from videodenoise.frame import Plane
 from videodenoise.motion.patches import (
     AHEAD,
     COLUMNS,
-    PITCH,
     PIXELS,
     ROWS,
     corner,
@@ -173,6 +172,7 @@ def _proposal(
     k: int,
     steps: Plane,
     pitch: int,
+    spacing: int,
     motion: Plane,
     frame: int,
     last: int,
@@ -193,8 +193,8 @@ def _proposal(
     if k == 3 and last != centre:
         onward = single((frame - centre) / (last - centre))
         return dy * onward, dx * onward
-    row = nearest_node(i * PITCH + ahead + dy, pitch, steps.shape[1])
-    column = nearest_node(j * PITCH + ahead + dx, pitch, steps.shape[2])
+    row = nearest_node(i * spacing + ahead + dy, pitch, steps.shape[1])
+    column = nearest_node(j * spacing + ahead + dx, pitch, steps.shape[2])
     return dy + steps[frame, row, column, DY], dx + steps[frame, row, column, DX]
 
 
@@ -206,6 +206,7 @@ def follow_patches(
     light: Plane,
     steps: Plane,
     pitch: int,
+    spacing: int,
     top: int,
     bottom: int,
     motion: Plane,
@@ -214,13 +215,13 @@ def follow_patches(
     """Fill rows `top` to `bottom` of `motion[frame]` for each frame but the centre.
 
     `steps[frame]` proposes the motion to that frame from its neighbour towards the centre, at nodes
-    `pitch` pixels apart. `light[frame]` is its gain and offset.
+    `pitch` pixels apart. `light[frame]` is its gain and offset. Patches are `spacing` apart.
     """
     height, width, stride, centre = extent
     patch, zero = pointer(scratch), single(0)
     for i in range(top, bottom):
         for j in range(motion.shape[2]):
-            y, x = i * PITCH, j * PITCH
+            y, x = i * spacing, j * spacing
             at = corner(y, x, stride)
             noise = patch_noise(variance, height, width, y, x) * single(PIXELS)
             yy, xy, xx = _prepare(pixels(planes[centre]), at, stride, patch)
@@ -237,7 +238,9 @@ def follow_patches(
                     if best[0] < GOOD_MATCH * noise:
                         break
                     if k < 4:
-                        dy, dx = _proposal(k, steps, pitch, motion, frame, last, centre, i, j, top)
+                        dy, dx = _proposal(
+                            k, steps, pitch, spacing, motion, frame, last, centre, i, j, top
+                        )
                     elif best[0] > POOR_MATCH * noise:
                         dy, dx = best[1] + PROBES[k - 4, 0], best[2] + PROBES[k - 4, 1]
                     else:

@@ -18,7 +18,7 @@ from videodenoise.footage.bars import between_bars, picture_values
 from videodenoise.frame import Frame, Plane, Step
 from videodenoise.motion import search
 from videodenoise.motion.light import OFFSET, fit_light, inverse, relit
-from videodenoise.motion.patches import BORDER, COLUMNS, PITCH, ROWS, patch_counts
+from videodenoise.motion.patches import BORDER, ROWS, patch_counts
 from videodenoise.motion.search import COARSE_SIDE, Extent
 from videodenoise.motion.warp import dense, regularised, warped
 from videodenoise.profile import cell_shape
@@ -28,6 +28,8 @@ from videodenoise.white_noise import white_sigma
 # Patches are followed on luma this many times smaller, or twice that beyond this width.
 # Thumbnails are half as large again.
 _REDUCTION, _WIDEST = 2, 2048
+# They lie this far apart there.
+_PITCH = 8
 # A thumbnail less its mean over a square of this side is blind to a change of light.
 _SURROUND = 9
 # The search's thresholds are for estimates, which differ by a fifteenth of the noise's variance.
@@ -118,15 +120,15 @@ def _steps_to_next(window: Window[_Reduced]) -> tuple[Frame, Step | None, Step |
     search.coarse_shifts(*details, stride, 0, len(coarse), coarse, scratch(search.SCRATCH_FLOATS))
     reduction = _reduction(first.frame)
     pair, seen = (first, second), np.ones(2, np.float32)
-    light = _light(_aligned_levels(*pair, coarse * 2 * reduction, 2 * PITCH * reduction))
+    light = _light(_aligned_levels(*pair, coarse * 2 * reduction, 2 * COARSE_SIDE * reduction))
     there = _followed(first, second, light[0], 2 * coarse, 2 * COARSE_SIDE)
-    levels = _aligned_levels(*pair, there * reduction, PITCH * reduction)
+    levels = _aligned_levels(*pair, there * reduction, _PITCH * reduction)
     light = _light(levels)  # the finer motion gives it better
     if _has_bands(levels[..., 0], light[0]):
         first, second, seen[OFFSET] = _without_bands(first), _without_bands(second), 0
         there = _followed(first, second, light[0] * seen, 2 * coarse, 2 * COARSE_SIDE)
-    lights, pitch = (light, inverse(light)), PITCH * reduction // 2
-    back = -warped(there, -there / PITCH)
+    lights, pitch = (light, inverse(light)), _PITCH * reduction // 2
+    back = -warped(there, -there / _PITCH)
     forward, backward = (
         Step(_chosen(own, other, shifts * reduction, pitch, lit[0] * seen), pitch, lit)
         for own, other, shifts, lit in zip(
@@ -161,19 +163,19 @@ def _without_bands(reduced: _Reduced) -> _Reduced:
 
 def _followed(own: _Reduced, other: _Reduced, light: Plane, proposed: Plane, pitch: int) -> Plane:
     grid = _grid(own.guide.shape)
-    fields = np.zeros((2, *patch_counts(grid.shape), 3), np.float32)
+    fields = np.zeros((2, *patch_counts(grid.shape, _PITCH), 3), np.float32)
     search.follow_patches(
         np.array([address(own.guide), address(other.guide)], np.uintp),
         Extent(*grid.shape, grid.stride, 0),
         np.full(cell_shape(grid.shape), own.variance, np.float32),
         np.array([(1, 0), light], np.float32),
         np.array([proposed, proposed]),
-        pitch, 0, fields.shape[1], fields, scratch(search.SCRATCH_FLOATS),
+        pitch, _PITCH, 0, fields.shape[1], fields, scratch(search.SCRATCH_FLOATS),
     )  # fmt: skip
     # A patch that overhangs the picture is mirrored, and so seems to stand still.
     rows, columns = (
-        np.arange(count).clip(1, max((size - side // 2) // PITCH, 1)).clip(max=count - 1)
-        for count, size, side in zip(fields.shape[1:], grid.shape, (ROWS, COLUMNS), strict=False)
+        np.arange(count).clip(1, max((size - ROWS // 2) // _PITCH, 1)).clip(max=count - 1)
+        for count, size in zip(fields.shape[1:3], grid.shape, strict=True)
     )
     return regularised(fields[1, ..., :2][np.ix_(rows, columns)], _ROUNDS)
 

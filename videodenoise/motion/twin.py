@@ -40,10 +40,10 @@ def coarse_shifts(own: Plane, other: Plane) -> Plane:
 
 
 class PlainPatch:
-    """Patch (i, j) of a picture, which reads planes that are mirrored by `BORDER`."""
+    """The patch that is centred on (y, x), which reads planes that are mirrored by `BORDER`."""
 
-    def __init__(self, i: int, j: int, shape: tuple[int, ...], variance: Plane) -> None:
-        self.centre, self.shape = PITCH * np.array([i, j]), np.array(shape)
+    def __init__(self, y: int, x: int, shape: tuple[int, ...], variance: Plane) -> None:
+        self.centre, self.shape = np.array([y, x]), np.array(shape)
         self.corner = self.centre + BORDER - (ROWS // 2, COLUMNS // 2)
         cells = np.clip([self.centre - 1, self.centre], 0, self.shape - 1) // CELL
         self.noise = variance[np.ix_(*cells.T)].mean()
@@ -89,7 +89,7 @@ def follow_patches(guides: Plane, centre: int, variance: Plane, steps: Plane, pi
         proposals += (
             chained[1:] if last == centre else [so_far * (frame - centre) / (last - centre)]
         )
-        patch = PlainPatch(i, j, guides.shape[1:], variance)
+        patch = PlainPatch(i * PITCH, j * PITCH, guides.shape[1:], variance)
         fields[frame, i, j] = _follow(
             patch, planes[centre], planes[frame], proposals, last == centre
         )
@@ -144,7 +144,7 @@ def choose_shifts(own: Plane, other: Plane, coarse: Plane, pitch: int) -> Plane:
     shifts = np.zeros((*(size // pitch + 1 for size in own.shape), 2))
     firsts = np.zeros(shifts.shape[:2])
     for i, j in np.ndindex(shifts.shape[:2]):
-        patch = PlainPatch(i * pitch // PITCH, j * pitch // PITCH, own.shape, np.ones(own.shape))
+        patch = PlainPatch(i * pitch, j * pitch, own.shape, np.ones(own.shape))
         nodes = (search.NODES + np.array([i, j]) // 2).clip(0, np.array(coarse.shape[:2]) - 1)
         least, best = np.inf, np.full(2, np.inf)
         for k, move in enumerate([*coarse[tuple(nodes.T)], *search.NUDGES]):

@@ -1,19 +1,23 @@
 """The Bayesian estimate of a group of patches, under a Gaussian model learnt from it, as in VNLB.
 
 With C the covariance of the estimate's patches and N that of the noise, each noisy patch y becomes
-y - N (C + N)^-1 (y - mean). Patches are taken in the DCT, where N is diagonal.
+y - N (C + N)^-1 (y - mean). Patches are taken in the DCT, where N is diagonal. A group has fewer
+patches than a patch has pixels, so by Woodbury's identity a system of the group's size gives the
+same: with P the estimate's n patches less their mean, y becomes
+mean + P' (n I + P N^-1 P')^-1 P N^-1 (y - mean).
 
 Arias and Morel, "Video denoising via empirical Bayesian estimation of space-time patches", 2018.
 """
 
 import math
 
-from videodenoise.compute.dct import AREA
+from videodenoise.compute.dct import AREA, SIDE, read_block
 from videodenoise.compute.jit import inlined, kernel, routine
 from videodenoise.compute.simd import (
     WIDE,
     Pointer,
     advance,
+    eights,
     load,
     pixels,
     pointer,
@@ -21,6 +25,7 @@ from videodenoise.compute.simd import (
     splat,
     store,
     total,
+    transpose,
 )
 from videodenoise.frame import Plane
 from videodenoise.refine.match import Search, block_noise
@@ -40,9 +45,9 @@ _ROWS = 4
 # The noise counts as at least this share of a patch's variance, which float32 can still resolve.
 MIN_NOISE_SHARE = 2e-6
 MAX_GROUP = 128
-# Floats from row to row in every table: a patch, a group, and a line to stagger the cache's sets.
-_PITCH = 2 * AREA + MAX_GROUP + 16
-SCRATCH_FLOATS = (2 * MAX_GROUP + 2 * AREA + 4) * _PITCH
+# Floats from row to row in every table: two groups, and lines to stagger the cache's sets.
+_PITCH = 2 * MAX_GROUP + 48
+SCRATCH_FLOATS = (3 * MAX_GROUP + 2 * AREA + 4) * _PITCH
 
 
 @routine
@@ -87,30 +92,28 @@ def _combine(
 
 
 @routine
-def _solve(
-    system: Pointer, size: int, end: int, patches: Pointer, count: int, noise: Pointer
-) -> None:
-    """Turn the columns of `system` from `size` to `end` into (C + N)^-1 times themselves.
+def _solve(system: Pointer, size: int, patches: Pointer, length: int, ridge: float) -> None:
+    """Put (ridge I + A'A)^-1 A'B in the columns of `system` from `size` on.
 
-    C + N is built and factored into U'U four rows at a time, in the first `size` columns. Running
-    each row on to `end` does the forward substitution in the same sweep.
+    A and B, of `length` rows and `size` columns each, lie side by side in `patches`. The matrix is
+    built and factored into U'U four rows at a time, in the first `size` columns. Running each row
+    on to the end does the forward substitution in the same sweep.
     """
-    one, zero = single(1), single(0)
+    one, zero, end = single(1), single(0), 2 * size
     for top in range(0, size, _ROWS):
         rows, first = advance(system, top * _PITCH), top // WIDE * WIDE
         for r in range(_ROWS):
-            for at in range(first, size, WIDE):
+            for at in range(first, end + WIDE, WIDE):
                 store(rows, r * _PITCH + at, splat(0, WIDE))
-            rows[r * _PITCH + top + r] = noise[top + r]
-        share = single(1 / count)
-        _add_products(rows, first, size, advance(patches, top), 1, _PITCH, patches, count, share)
+            rows[r * _PITCH + top + r] = ridge
+        _add_products(rows, first, end, advance(patches, top), 1, _PITCH, patches, length, one)
         _add_products(rows, first, end, advance(system, top), 1, _PITCH, system, top, -one)
         for i in range(top, top + _ROWS):
             row = advance(system, i * _PITCH)
             for k in range(top, i):
                 above = advance(system, k * _PITCH)
                 _combine(row, one, above, -above[i], first, end)
-            row[i] = max(row[i], noise[i])  # true of every pivot, but for rounding
+            row[i] = max(row[i], ridge)  # true of every pivot, but for rounding
             _combine(row, one / single(math.sqrt(row[i])), row, zero, first, end)
     for top in range(size - _ROWS, -1, -_ROWS):
         rows, below = advance(system, top * _PITCH), top + _ROWS
@@ -157,6 +160,16 @@ def _gather(
         _combine(mean, one, patch, single(1 / len(group)), 0, size)
 
 
+@routine
+def _whiten(rows: Pointer, size: int, length: int, scales: Pointer, out: Pointer) -> None:
+    """Scale each of `size` patches by frequency, and make it a column of `out`."""
+    for j in range(0, size, SIDE):
+        for i in range(0, length, SIDE):
+            block = transpose(eights(read_block(rows, j * _PITCH + i, _PITCH)))
+            for k in range(SIDE):
+                store(out, (i + k) * _PITCH + j, block[k] * scales[i + k])
+
+
 @kernel
 def filter_groups(
     planes: Plane,
@@ -170,38 +183,52 @@ def filter_groups(
     basis: Plane,
     scratch: Plane,
 ) -> None:
-    """Add each group's estimated patches to the sums and weights of `planes[frame]`.
+    """Add what estimating changes in each group's patches to the sums and weights of `planes[frame]`.
 
     The arguments are those of the Wiener filter, which alone needs `basis`.
     """
-    size, one, half = search.depth * AREA, single(1), single(0.5)
+    length, one, zero = search.depth * AREA, single(1), single(0)
     mean, pilot_mean = pointer(scratch), advance(pointer(scratch), _PITCH)
-    noise, pilot = advance(mean, 2 * _PITCH), advance(mean, 4 * _PITCH)
+    scales, pilot = advance(mean, 2 * _PITCH), advance(mean, 4 * _PITCH)
     noisy, system = advance(pilot, MAX_GROUP * _PITCH), advance(pilot, 2 * MAX_GROUP * _PITCH)
+    whitened = advance(system, MAX_GROUP * _PITCH)
     for g in range(len(counts)):
         count = counts[g]
-        group, end = groups[g, :count], size + -(-count // WIDE) * WIDE
+        group, size = groups[g, :count], -(-count // SIDE) * SIDE
         _gather(planes, light, PILOT, search, group, pilot, pilot_mean)
         _gather(planes, light, NOISY, search, group, noisy, mean)
-        energy = 0.0
-        for j in range(count):
-            _combine(advance(pilot, j * _PITCH), one, pilot_mean, -one, 0, size)
-            for at in range(0, size, AREA):
-                deviation = load(pilot, j * _PITCH + at, AREA)
-                energy += total(deviation * deviation) / count
         # The noisy mean holds detail that the estimate has lost; the estimate's holds less noise.
-        _combine(mean, half, pilot_mean, half, 0, size)
+        _combine(mean, single(0.5), pilot_mean, single(0.5), 0, length)
+        squares = splat(0, WIDE)
+        for j in range(size):
+            for at in range(j * _PITCH, j * _PITCH + length, WIDE):
+                own = other = splat(0, WIDE)
+                if j < count:
+                    own = load(pilot, at, WIDE) - load(pilot_mean, at - j * _PITCH, WIDE)
+                    other = load(noisy, at, WIDE) - load(mean, at - j * _PITCH, WIDE)
+                store(pilot, at, own)
+                store(noisy, at, other)
+                squares += own * own
+        least = MIN_NOISE_SHARE * total(squares) / count
         level = block_noise(variance, search.height, search.width, group[0, 1], group[0, 2])
-        for i in range(size):
+        for i in range(length):
             power = level * spectrum[i % AREA] * in_time[search.depth, i // AREA]
-            noise[i] = max(power, MIN_NOISE_SHARE * energy)
-            for j in range(end - size):
-                system[i * _PITCH + size + j] = noisy[j * _PITCH + i] - mean[i] if j < count else 0
-        _solve(system, size, end, pilot, count, noise)
+            scales[i] = one / single(math.sqrt(single(max(power, least))))
+        _whiten(pilot, size, length, scales, whitened)
+        _whiten(noisy, size, length, scales, advance(whitened, size))
+        for i in range(length):  # the last vector of a row may overhang
+            store(whitened, i * _PITCH + 2 * size, splat(0, WIDE))
+        _solve(system, size, whitened, length, single(count))
+
+        _combine(mean, one, pilot_mean, -one, 0, length)
+        for j in range(size):
+            _combine(advance(noisy, j * _PITCH), zero, mean, one, 0, length)
+            system[j * _PITCH + size + j] -= one  # the change from the pilot is wanted
+        for j in range(0, count, _ROWS):
+            rows, shares = advance(noisy, j * _PITCH), advance(system, size + j)
+            _add_products(rows, 0, length, shares, 1, _PITCH, pilot, count, one)
         for j in range(count):
             patch, at = advance(noisy, j * _PITCH), group[j, 1] * search.stride + group[j, 2]
-            for i in range(size):
-                patch[i] -= noise[i] * system[i * _PITCH + size + j]
             if search.depth == 2:
                 _turn_in_time(patch)
             for d in range(search.depth):

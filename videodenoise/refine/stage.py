@@ -37,18 +37,6 @@ _FILTERS: dict[str, Callable[..., None]] = {
 MIN_POWER = 1e-4
 
 
-def as_pilots(frames: Frames, workers: Workers) -> Frames:
-    """Give the estimates their grids' precision. A pass leaves more, in case it is the last."""
-
-    def held(frame: Frame) -> Frame:
-        pairs = zip(frame.grids, frame.estimate, strict=True)
-        return replace(
-            frame, estimate=tuple(p if p.dtype == g.dtype else g.adopt(p) for g, p in pairs)
-        )
-
-    return workers.in_order(held, frames, 0)
-
-
 class _RefineSlot:
     """A frame in the window, with the sums that groups from all around it add to."""
 
@@ -77,8 +65,9 @@ class _RefineSlot:
         estimate = list(self.frame.estimate)
 
         def divide(k: int) -> None:
-            sums, weights = self.sums.pop(k)
-            estimate[k] = self.frame.grids[k].mirror(np.divide(sums, weights, out=sums))
+            grid = self.frame.grids[k]
+            wiener.apply_changes(self.addresses[k], *grid.shape, grid.stride)
+            estimate[k] = grid.mirror(self.sums.pop(k)[0])
 
         workers.each(divide, self.wanted)
         self.addresses[:, [wiener.SUM, wiener.WEIGHT]] = 0
@@ -99,7 +88,7 @@ class BlockFilter(Stage):
     def run(self, frames: Frames, workers: Workers) -> Frames:
         settings = self.settings
         unfinished: deque[_RefineSlot] = deque()
-        slots = (_RefineSlot(frame, settings.chroma) for frame in as_pilots(frames, workers))
+        slots = (_RefineSlot(frame, settings.chroma) for frame in frames)
         for window in sliding(slots, settings.frames, lambda slot: slot.frame.starts_shot):
             for slot in window.items[window.position :][: settings.spread + 1]:
                 slot.receive(workers)

@@ -16,6 +16,7 @@ from videodenoise.compute.dct import (
 )
 from videodenoise.compute.jit import inlined, kernel, routine
 from videodenoise.compute.simd import (
+    LANES,
     Pointer,
     Vector,
     advance,
@@ -33,7 +34,7 @@ from videodenoise.motion.light import GAIN, NOISE_RATIO, OFFSET
 from videodenoise.refine.match import LOOKAHEAD, Search, block_noise
 from videodenoise.refine.shrinkage import blend_window
 
-# The columns of `planes`.
+# The columns of `planes`. The sums are of changes to the pilot, which half precision holds finely.
 NOISY, PILOT, SUM, WEIGHT = range(4)
 
 BLEND = blend_window(1)
@@ -48,12 +49,22 @@ def transform_member(plane: Pointer, at: int, stride: int, light: Pointer, out: 
 def blend_member(
     sums: int, weights: int, at: int, stride: int, light: Pointer, block: Pointer, blend: Pointer
 ) -> None:
-    """Add the block, whose coefficients are given, back in its own frame's light."""
+    """Add a change to the estimate, whose coefficients are given, in its own frame's light."""
     if sums:
         window = load(blend, 0, AREA)
-        values = (inverse_dct(load(block, 0, AREA)) - light[OFFSET]) * (single(1) / light[GAIN])
-        add_block(pointer(sums), at, stride, values * window)
-        add_block(pointer(weights), at, stride, window)
+        values = inverse_dct(load(block, 0, AREA)) * (single(1) / light[GAIN])
+        add_block(pixels(sums), at, stride, values * window)
+        add_block(pixels(weights), at, stride, window)
+
+
+@kernel
+def apply_changes(planes: Plane, height: int, width: int, stride: int) -> None:
+    """Turn the sums into the new estimate."""
+    sums, weights, pilot = pixels(planes[SUM]), pixels(planes[WEIGHT]), pixels(planes[PILOT])
+    for y in range(height):
+        for at in range(y * stride, y * stride + width, LANES):
+            change = load(sums, at, LANES) / load(weights, at, LANES)
+            store(sums, at, load(pilot, at, LANES) + change)
 
 
 @inlined
@@ -121,7 +132,7 @@ def filter_groups(
     blend_power: float,
     scratch: Plane,
 ) -> None:
-    """Add each group's filtered blocks to the sums and weights of `planes[frame]`.
+    """Add what filtering changes in each group's blocks to the sums and weights of `planes[frame]`.
 
     For a group of n blocks, `basis[n]` is the DCT along it and `in_time[n]` the noise power by
     frequency along it. `spectrum` is the noise power within a block, transposed. The
@@ -144,7 +155,7 @@ def filter_groups(
                     prefetch_block(pixels(planes[groups[later, j, 0], column]), ahead, stride)
                     address = planes[groups[later, j, 0], SUM + column]
                     if address:
-                        prefetch_block(pointer(address), ahead, stride)
+                        prefetch_block(pixels(address), ahead, stride)
             frame, at = groups[g, j, 0], groups[g, j, 1] * stride + groups[g, j, 2]
             y_j, z_j, lit = (
                 advance(noisy, j * AREA),
@@ -161,18 +172,18 @@ def filter_groups(
         level = block_noise(variance, search.height, search.width, y, x)
         residue = np.float32(1)
         for k in range(count):
-            signal = _coefficient(pilot, count, basis, k)
+            before = _coefficient(pilot, count, basis, k)
             noise = load(pointer(spectrum), 0, AREA) * np.float32(level * in_time[count, k])
             value = _coefficient(noisy, count, basis, k)
-            signal *= signal * load(pointer(trust), (count * trust.shape[1] + k) * AREA, AREA)
+            trusted = load(pointer(trust), (count * trust.shape[1] + k) * AREA, AREA)
             excess = value * value - noise * (search.threshold * thresholds[count, k])
-            gain = maximum(signal, excess)
+            gain = maximum(before * before * trusted, excess)
             gain = gain / (gain + noise)
             residue += total(gain * gain)
             store(kept, k * AREA, gain)
             if k == 0:  # the mean level is kept whole, so that nothing is pulled towards black
                 kept[0] = 1
-            store(kept, k * AREA, value * load(kept, k * AREA, AREA))
+            store(kept, k * AREA, value * load(kept, k * AREA, AREA) - before)
 
         for slot in range(count):
             store(noisy, slot * AREA, _unfolded(kept, count, basis, slot))

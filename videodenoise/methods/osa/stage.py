@@ -30,7 +30,7 @@ from videodenoise.stage import Frames, Stage, Summary
 # it to a thread, short beside a frame.
 _TASK_SIZE = 6_000_000
 # A clip's windows of these radii get code of their own, which repays the wait for the compiler.
-_FIXED_RADII = range(2, 6)
+_FIXED_RADII = range(1, 6)
 _FLOATS_A_RADIUS = 6
 # Stands for a plane that no later iteration reads.
 _UNUSED = np.empty(0, np.float32)

@@ -6,13 +6,24 @@ A weighted mean decides pixel by pixel, and trusts a neighbour as far as its est
 
 import numpy as np
 
-from videodenoise.compute.dct import AREA, SIDE, add_block, dct, inverse_dct, read_block
+from videodenoise.compute.dct import (
+    AREA,
+    SIDE,
+    add_block,
+    finished_dct,
+    half_dct,
+    inverse_dct,
+    read_block,
+)
 from videodenoise.compute.jit import inlined, kernel, routine
 from videodenoise.compute.simd import (
     Pointer,
+    Vector,
+    adjacent,
     advance,
     load,
     maximum,
+    opaque,
     pixels,
     pointer,
     prefetch,
@@ -45,18 +56,20 @@ WIENER, NOISY_MEAN, PILOT_MEAN, NOISE_LEFT, SPREAD = range(5)
 # Squared differences between estimates, in noise variances. At the first a neighbour has half its
 # weight in the mean; beyond the second it shows something else and is left out.
 HALF_TRUST, NO_MATCH = 0.7, 4.0
-# A patch holds two by two blocks, half a block apart, and two spare columns on either side.
-HALF, INSET = SIDE // 2, (COLUMNS - ROWS) // 2
+# A patch holds so many blocks each way, half a block apart.
+HALF, ACROSS = SIDE // 2, 3
+BLOCKS = ACROSS * ACROSS
 
 _RAMP = np.sin(np.pi * (np.arange(SIDE) + 0.5) / SIDE) ** 2
-_PLATEAU = np.pad(_RAMP, (0, HALF)) + np.pad(_RAMP, (HALF, 0))
+_PLATEAU = np.sum([np.pad(_RAMP, (at, ROWS - SIDE - at)) for at in range(0, PITCH, HALF)], axis=0)
 # Overlapping blocks, and overlapping patches, are blended through windows that sum to one.
 BLOCK_WINDOW = np.outer(_RAMP, _RAMP).astype(np.float32).ravel()
-PATCH_WINDOW = np.outer(_PLATEAU, np.pad(_PLATEAU, INSET)).astype(np.float32).ravel()
+PATCH_WINDOW = np.outer(_PLATEAU, _PLATEAU).astype(np.float32).ravel()
 _IS_AC = np.minimum(np.arange(AREA), 1).astype(np.float32)
 
 # Where each table starts in the scratch space. The stacks of patches follow.
-_SQUARES, _MIXED, _BLOCKS, _WARP = 0, 2 * PIXELS, 4 * PIXELS, 6 * PIXELS
+_SQUARES, _MIXED, _HALVES, _BLOCKS = 0, PIXELS, 3 * PIXELS, 4 * PIXELS
+_WARP = _BLOCKS + (BLOCKS + 2) * AREA
 _STACKS = _WARP + WARP_FLOATS
 # A member of a stack is a noisy patch, its estimate, and its weight in the means.
 _WEIGHT, _MEMBER = 2 * PIXELS, 3 * PIXELS
@@ -71,6 +84,12 @@ def _accumulate(table: Pointer, at: int, values: Pointer) -> None:
     store(table, at, load(table, at, COLUMNS) + values)
 
 
+@inlined
+def _with_neighbours(row: Vector) -> Vector:
+    left, right = adjacent(row)
+    return left + row + right
+
+
 @routine
 def _weigh(
     own: Pointer, other: Pointer, per_noise: float, least: float, most: float, squares: Pointer
@@ -83,18 +102,15 @@ def _weigh(
     whole = splat(0, COLUMNS)
     for at in range(0, PIXELS, COLUMNS):
         change = load(other, PIXELS + at, COLUMNS) - load(own, PIXELS + at, COLUMNS)
-        store(squares, COLUMNS + at, change * change)
+        store(squares, at, _with_neighbours(change * change))
         whole += change * change
     mismatch = max(total(whole) * per_noise * single(1 / PIXELS), least)
     if not mismatch < NO_MATCH:
         return False
     base, scale = mismatch * single(0.5 / HALF_TRUST), per_noise * single(0.5 / 9 / HALF_TRUST)
-    middle = load(squares, COLUMNS - 1, COLUMNS) + load(squares, COLUMNS, COLUMNS)
-    upper = middle = middle + load(squares, COLUMNS + 1, COLUMNS)
+    upper = middle = load(squares, 0, COLUMNS)
     for at in range(0, PIXELS, COLUMNS):
-        below = min(at + 2 * COLUMNS, PIXELS)
-        lower = load(squares, below - 1, COLUMNS) + load(squares, below, COLUMNS)
-        lower += load(squares, below + 1, COLUMNS)
+        lower = load(squares, min(at + COLUMNS, PIXELS - COLUMNS), COLUMNS)
         distrust = (upper + middle + lower) * scale + base
         store(other, _WEIGHT + at, most / (1 + distrust * distrust))
         upper, middle = middle, lower
@@ -110,7 +126,9 @@ def _relight(member: Pointer, light: Pointer) -> None:
 
 
 @routine
-def _add_means(stack: Pointer, count: int, outputs: Plane, at: int, stride: int) -> None:
+def _add_means(
+    own: Pointer, stack: Pointer, count: int, outputs: Plane, at: int, stride: int
+) -> None:
     per_step = single(0.5 / max(count - 1, 1))
     for row in range(ROWS):
         k, place = row * COLUMNS, at + row * stride
@@ -124,34 +142,36 @@ def _add_means(stack: Pointer, count: int, outputs: Plane, at: int, stride: int)
             steps, last = steps + (value - last) * (value - last), value
             pilot += weight * load(stack, member + PIXELS, COLUMNS)
             squares += weight * weight
-        share = 1 / weights
-        window = load(pointer(PATCH_WINDOW), k, COLUMNS) * share
-        _accumulate(pointer(outputs[NOISY_MEAN]), place, noisy * window)
-        _accumulate(pointer(outputs[PILOT_MEAN]), place, pilot * window)
-        _accumulate(pointer(outputs[NOISE_LEFT]), place, squares * share * window)
-        spread = steps * per_step * load(pointer(PATCH_WINDOW), k, COLUMNS)
-        _accumulate(pointer(outputs[SPREAD]), place, spread)
-        for output in range(len(outputs)):
-            prefetch(pointer(outputs[output]), place + AHEAD)
+        share, centre = 1 / weights, load(own, k, COLUMNS)
+        window = load(pointer(PATCH_WINDOW), k, COLUMNS)
+        _accumulate(pixels(outputs[NOISY_MEAN]), place, (noisy * share - centre) * window)
+        _accumulate(pixels(outputs[PILOT_MEAN]), place, (pilot * share - centre) * window)
+        _accumulate(pixels(outputs[NOISE_LEFT]), place, squares * share * share * window)
+        _accumulate(pixels(outputs[SPREAD]), place, steps * per_step * window)
+        prefetch(pointer(outputs[WIENER]), place + AHEAD)
+        for output in range(NOISY_MEAN, len(outputs)):
+            prefetch(pixels(outputs[output]), place + AHEAD)
 
 
 @routine
-def _transform_block(patch: Pointer, at: int, out: Pointer) -> None:
-    store(out, 0, dct(read_block(patch, at, COLUMNS)))
+def _transform_halves(patch: Pointer, out: Pointer) -> None:
+    """`half_dct` of a row of blocks. Each block's lies `HALF` rows after the last one's."""
+    for x in range(0, COLUMNS, SIDE):
+        store(out, x * SIDE, half_dct(read_block(patch, x, COLUMNS)))
 
 
 @routine
 def _mix(stack: Pointer, count: int, basis: Pointer, mixed: Pointer) -> float:
     """One coefficient of the DCT along a stack of patches. Returns its mean power."""
-    squares = splat(0, COLUMNS)
+    squares = splat(0, AREA)
     for at in range(0, PIXELS, AREA):
         value = splat(0, AREA)
         for member in range(count):
             value += load(stack, member * _MEMBER + at, AREA) * basis[member]
         store(mixed, at, value)
-        for row in range(at, at + AREA, COLUMNS):
-            part = load(mixed, row, COLUMNS)
-            squares += part * part
+    for at in range(0, PIXELS, AREA):
+        value = load(opaque(mixed), at, AREA)
+        squares += value * value
     return total(squares) * single(1 / PIXELS)
 
 
@@ -163,14 +183,18 @@ def _shrink(
     threshold: float,
     share: float,
     keep_mean: bool,
+    halves: Pointer,
     blocks: Pointer,
 ) -> None:
-    """Add `share` of each of the four blocks' filtered coefficients to its sum in `blocks`."""
-    noisy, pilot = advance(blocks, 4 * AREA), advance(blocks, 5 * AREA)
-    for block in range(4):
-        start = block // 2 * HALF * COLUMNS + block % 2 * HALF + INSET
-        _transform_block(mixed, start, noisy)
-        _transform_block(mixed, PIXELS + start, pilot)
+    """Add `share` of each block's filtered coefficients to its sum in `blocks`."""
+    noisy, pilot = advance(blocks, BLOCKS * AREA), advance(blocks, (BLOCKS + 1) * AREA)
+    for block in range(BLOCKS):
+        for k in range(2):
+            own = advance(halves, k * SIDE * COLUMNS)
+            if block % ACROSS == 0:
+                _transform_halves(advance(mixed, k * PIXELS + block // ACROSS * HALF * COLUMNS), own)
+            half = load(opaque(own), block % ACROSS * HALF * SIDE, AREA)
+            store(opaque(noisy), k * AREA, finished_dct(half))
         for at in range(0, AREA, COLUMNS):
             value, signal = load(noisy, at, COLUMNS), load(pilot, at, COLUMNS)
             noise = load(spectrum, at, COLUMNS) * level
@@ -205,10 +229,8 @@ def merge_patches(
     """
     height, width, stride, centre = extent
     work = pointer(scratch)
-    squares, mixed = advance(work, _SQUARES), advance(work, _MIXED)
+    squares, mixed, halves = advance(work, _SQUARES), advance(work, _MIXED), advance(work, _HALVES)
     blocks, warp, stack = advance(work, _BLOCKS), advance(work, _WARP), advance(work, _STACKS)
-    for at in range(0, _STACKS, AREA):  # a row's spare columns read what lies beside `squares`
-        store(work, at, splat(0, AREA))
     for at in range(0, PIXELS, AREA):
         store(stack, centre * _MEMBER + _WEIGHT + at, splat(1, AREA))
     for i in range(top, bottom):
@@ -234,9 +256,9 @@ def merge_patches(
                 if turn and _weigh(own, member, single(1) / noise, least, most, squares):
                     first, last = min(first, slot), max(last, slot)
             members, count = advance(stack, first * _MEMBER), last - first + 1
-            _add_means(members, count, outputs, at, stride)
+            _add_means(own, members, count, outputs, at, stride)
 
-            for k in range(0, 4 * AREA, AREA):
+            for k in range(0, BLOCKS * AREA, AREA):
                 store(blocks, k, splat(0, AREA))
             for k in range(count):
                 share = basis[count, k, centre - first]
@@ -247,9 +269,9 @@ def merge_patches(
                     if k and power < faint * level:
                         continue
                     _mix(members, count, row, mixed)
-                    _shrink(mixed, pointer(spectrum), level, threshold, share, k == 0, blocks)
-            for block in range(4):
+                    _shrink(mixed, pointer(spectrum), level, threshold, share, not k, halves, blocks)
+            for block in range(BLOCKS):
                 values = inverse_dct(load(blocks, block * AREA, AREA))
-                place = at + block // 2 * HALF * stride + block % 2 * HALF + INSET
+                place = at + (block // ACROSS * stride + block % ACROSS) * HALF
                 window = load(pointer(BLOCK_WINDOW), 0, AREA)
                 add_block(pointer(outputs[WIENER]), place, stride, values * window)

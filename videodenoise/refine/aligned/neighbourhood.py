@@ -30,7 +30,7 @@ class MergeSettings:
     threshold: float = 16.0
     # A frequency in time at which the estimate has less than this share of the noise's power is
     # dropped unseen, in luma and in chroma. More would cost luma its rain.
-    faint: tuple[float, float] = (0.02, 0.12)
+    faint: tuple[float, float] = (0.03, 0.3)
 
     @property
     def reach(self) -> int:
@@ -40,9 +40,11 @@ class MergeSettings:
 class Merged(NamedTuple):
     """What a plane's neighbours in time say of it."""
 
-    wiener: Plane
+    wiener: Plane  # in single precision
+    # Weighted means of the noisy frames and of the estimates so far. Each is given less the noisy
+    # plane, so that half precision holds it finely.
     noisy_mean: Plane
-    pilot_mean: Plane  # the same weighted mean of the estimates so far
+    pilot_mean: Plane
     noise_left: Plane  # the share of white noise's variance that the mean keeps
     spread: Plane  # half the mean squared step between the aligned noisy frames
 
@@ -62,19 +64,18 @@ class Neighbourhood:
     def merged(self, plane: int, settings: MergeSettings, workers: Workers) -> Merged:
         """Adjacent bands add to the same pixels, so they go in two rounds."""
         grid = self.frame.grids[plane]
-        outputs = [grid.new(np.float32) for _ in Merged._fields]
+        outputs = [grid.new(np.float32), *(grid.new() for _ in Merged._fields[1:])]
         merge_band = self._merger(plane, settings, outputs)
         rows = bands(self.motion[plane].shape[1])
 
         def clear_and_merge(index: int) -> None:
             """A band clears the rows that it is the first to touch, which leaves them in cache."""
-            (top, bottom), reach = rows[index], ROWS // 2
-            first, last = top * PITCH - reach, (bottom - 1) * PITCH + reach
+            top, bottom = (row * PITCH - ROWS // 2 for row in rows[index])
+            first, last = top, bottom + ROWS - PITCH
             if index % 2:
-                first = (top - 1) * PITCH + reach
-                last = bottom * PITCH - reach if index + 1 < len(rows) else last
+                first, last = top + ROWS - PITCH, bottom if index + 1 < len(rows) else last
             for output in outputs:
-                grid.rows(output, first, last).fill(0)
+                grid.clear(output, first, last)
             merge_band(rows[index])
 
         workers.each(clear_and_merge, range(0, len(rows), 2))
@@ -98,5 +99,5 @@ class Neighbourhood:
             single(settings.threshold),
             single(settings.faint[plane > 0]),
         )
-        targets = np.array([address(output) for output in outputs], np.uintp)
+        targets = grid.table([address(output) for output in outputs])
         return lambda band: run(*band, targets, scratch(merge.scratch_floats(len(sources))))

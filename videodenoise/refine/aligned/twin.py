@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from videodenoise.compute.dct import SIDE, dct_matrix
 from videodenoise.frame import Plane
-from videodenoise.motion.patches import BORDER, COLUMNS, ROWS
+from videodenoise.motion.patches import BORDER, COLUMNS, PITCH, ROWS
 from videodenoise.motion.search import MISMATCH
 from videodenoise.motion.twin import PlainPatch, mirrored
 from videodenoise.refine.aligned import merge
@@ -32,7 +32,7 @@ def merge_patches(
     planes = mirrored(equalised(noisy, pilot, ratio)), mirrored(pilot)
     results = np.zeros((5, *planes[0].shape[1:]))
     for i, j in np.ndindex(fields.shape[1:3]):
-        patch = PlainPatch(i, j, noisy.shape[1:], variance)
+        patch = PlainPatch(i * PITCH, j * PITCH, noisy.shape[1:], variance)
         stack = np.array(
             [
                 [patch.lanczos(own[t], fields[t, i, j, :2]) for own in planes]
@@ -45,7 +45,8 @@ def merge_patches(
         distrust = (_local_means(squares) + mismatch[:, None, None]) / 2 / merge.HALF_TRUST
         weights = kept[:, None, None] / (1 + distrust**2) / ratio
         weights /= weights.sum(axis=0)
-        means = [*(weights[:, None] * stack).sum(axis=0), (weights**2).sum(axis=0)]
+        means = [*(weights[:, None] * stack).sum(axis=0) - stack[centre, 0]]
+        means.append((weights**2).sum(axis=0))
         steps = np.square(np.diff(stack[kept, 0], axis=0))
         means.append(steps.sum(axis=0) / 2 / max(len(steps), 1))
         for result, mean in zip(results[1:], means, strict=True):
@@ -54,7 +55,7 @@ def merge_patches(
         powers = np.tensordot(dct_matrix(kept.sum()), stack[kept, 1], 1) ** 2
         seen = powers.mean(axis=(1, 2), keepdims=True) >= faint * levels
         seen[0] = True
-        for y, x in itertools.product((0, merge.HALF), (merge.INSET, merge.INSET + merge.HALF)):
+        for y, x in itertools.product(range(0, PITCH, merge.HALF), repeat=2):
             block = np.s_[..., y : y + SIDE, x : x + SIDE]
             filtered = _wiener(stack[kept][block], levels * spectrum, threshold, seen)
             filtered = filtered[kept[:centre].sum()]
@@ -63,7 +64,7 @@ def merge_patches(
 
 
 def _local_means(squares: Plane) -> Plane:
-    """Over 3x3 pixels. The patch's window hides its outer columns, so their means do not matter."""
+    """Over 3x3 pixels."""
     padded = np.pad(squares, [(0, 0), (1, 1), (1, 1)], "edge")
     return sliding_window_view(padded, (3, 3), (1, 2)).mean(axis=(3, 4))
 

@@ -59,11 +59,11 @@ def _nearness(gap: Vector) -> Vector:
 
 @inlined
 def _differences(planes: Plane, at: int, per_sigma: Vector) -> tuple[Vector, ...]:
-    wiener = load(pointer(planes[WIENER]), at, 8)
+    removed = load(pixels(planes[NOISY]), at, 8) - load(pointer(planes[WIENER]), at, 8)
     return (
-        _clipped((load(pixels(planes[NOISY]), at, 8) - wiener) * per_sigma * GAINS[0]),
-        _clipped((load(pointer(planes[NOISY_MEAN]), at, 8) - wiener) * per_sigma * GAINS[1]),
-        _clipped((load(pointer(planes[PILOT_MEAN]), at, 8) - wiener) * per_sigma * GAINS[2]),
+        _clipped(removed * per_sigma * GAINS[0]),
+        _clipped((removed + load(pixels(planes[NOISY_MEAN]), at, 8)) * per_sigma * GAINS[1]),
+        _clipped((removed + load(pixels(planes[PILOT_MEAN]), at, 8)) * per_sigma * GAINS[2]),
     )
 
 
@@ -113,7 +113,7 @@ def gather(
     wiener, guide, left = (
         pointer(planes[WIENER]),
         pixels(planes[GUIDE]),
-        pointer(planes[NOISE_LEFT]),
+        pixels(planes[NOISE_LEFT]),
     )
     line = width + 16
     guided = advance(work, 2 * line)
@@ -133,7 +133,7 @@ def gather(
         g1 = _compressed(load(guided, line + x, 8) * per_sigma)
         d0 = _compressed(load(work, x, 8) * per_sigma)
         d1 = _compressed(load(work, line + x, 8) * per_sigma)
-        spread = _cell_means(pointer(planes[SPREAD]), at - 1, stride) * per_sigma * per_sigma
+        spread = _cell_means(pixels(planes[SPREAD]), at - 1, stride) * per_sigma * per_sigma
         is_right, clipping = load(pointer(_IS_RIGHT), 0, 8) > 0, splat(0, 8)
         share = where(is_right, minimum(spread, LARGEST_SPREAD), _cell_means(left, at, stride))
         level = sqrt(share) * 2 - where(is_right, 2, 1)
@@ -154,7 +154,7 @@ def correct(
     planes: Plane, stride: int, variance: Plane, y: int, width: int, count: int, outputs: Pointer
 ) -> None:
     """Fill rows y and y + 1 of one plane's result."""
-    wiener, result, step = pointer(planes[WIENER]), pointer(planes[RESULT]), count * OUTPUTS
+    wiener, result, step = pointer(planes[WIENER]), pixels(planes[RESULT]), count * OUTPUTS
     for x in range(0, width, 8):
         own, sigma = advance(outputs, x // 2 * step), _sigma(variance, y, x)
         shares = transpose(

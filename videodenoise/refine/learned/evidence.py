@@ -42,7 +42,7 @@ class Evidence(NamedTuple):
 
     wiener: Plane
     noisy: Plane
-    noisy_mean: Plane
+    noisy_mean: Plane  # this and the next three are as in `Merged`
     pilot_mean: Plane
     noise_left: Plane
     spread: Plane

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from videodenoise.compute.grid import as_floats
+from videodenoise.compute.grid import as_floats, copy_pixels
 from videodenoise.frame import Plane
 from videodenoise.noise.coarse.statistics import TINY, local_mean
 
@@ -14,6 +14,6 @@ _MOST, _SIDE = 0.6, 9
 def restrain(result: Plane, pilot: Plane, noisy: Plane) -> None:
     """Draw the result back towards the pilot, in place, where it has moved too far from it."""
     pilot = as_floats(pilot)
-    change, removed = result - pilot, as_floats(noisy) - pilot
+    change, removed = as_floats(result) - pilot, as_floats(noisy) - pilot
     moved, allowed = (local_mean(np.abs(own), _SIDE, _SIDE).clip(0) for own in (change, removed))
-    np.add(pilot, change * np.minimum(_MOST * allowed / (moved + TINY), 1), out=result)
+    copy_pixels(pilot + change * np.minimum(_MOST * allowed / (moved + TINY), 1), result)

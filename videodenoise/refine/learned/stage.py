@@ -6,19 +6,16 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import replace
 
-import numpy as np
-
+from videodenoise.compute.dct import SIDE
 from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window
 from videodenoise.frame import Frame, Plane
 from videodenoise.motion.fields import fields_within
-from videodenoise.motion.patches import PITCH
 from videodenoise.refine.aligned.neighbourhood import MergeSettings, Neighbourhood
 from videodenoise.refine.learned.evidence import chroma_evidence, conditions, luma_evidence
 from videodenoise.refine.learned.network import shipped
 from videodenoise.refine.learned.restraint import restrain
 from videodenoise.refine.learned.runtime import BAND_ROWS, Runner
-from videodenoise.refine.stage import as_pilots
 from videodenoise.stage import Frames, Stage, Summary, shot_windows
 
 # Float frames that hold what is merged and corrected, for two frames at a time.
@@ -52,7 +49,7 @@ class NetworkPass(Stage):
         """The networks run while later frames are merged."""
         running: deque[tuple[Frame, list[Future[None]]]] = deque()
         runner = functools.lru_cache(2)(Runner)
-        for window in shot_windows(as_pilots(frames, workers), self.radius):
+        for window in shot_windows(frames, self.radius):
             # The networks take under half of the time, so they need at most half of the threads.
             most = workers.threads // 2 // -(-window.centre.grids[0].height // BAND_ROWS)
             running.append(self._start(window, runner, workers))
@@ -64,7 +61,7 @@ class NetworkPass(Stage):
     def _start(
         self, window: Window[Frame], runner: Callable[..., Runner], workers: Workers
     ) -> "tuple[Frame, list[Future[None]]]":
-        if min(window.centre.grids[0].shape) < PITCH:
+        if min(window.centre.grids[0].shape) < SIDE:
             return window.centre, []  # a network would see mirrored noise, and sharpen it
         around = Neighbourhood(window, fields_within(window, self.merge.radius, workers))
         frame, count = window.centre, len(window.items)
@@ -72,7 +69,7 @@ class NetworkPass(Stage):
         tasks: list[Future[None]] = []
         luma = luma_evidence(around, self.merge, workers)
         if noises[0].sigma:
-            results[0] = frame.grids[0].new(np.float32)
+            results[0] = frame.grids[0].new()
             own = runner(shipped(self.luma), frame.grids[0])
             bands = own.bands([luma], conditions(noises[:1], count), results[:1])
             tasks += map(workers.submit, bands)
@@ -80,7 +77,7 @@ class NetworkPass(Stage):
                 tasks.append(workers.submit(_restrain_after, tasks.copy(), results[0], frame))
         if self.chroma and any(noise.sigma for noise in noises[1:]):
             chroma = chroma_evidence(around, luma.wiener, self.merge, workers)
-            results[1:] = (grid.new(np.float32) for grid in frame.grids[1:])
+            results[1:] = (grid.new() for grid in frame.grids[1:])
             own = runner(shipped(self.chroma), frame.grids[1])
             tasks += map(
                 workers.submit, own.bands(chroma, conditions(noises[1:], count), results[1:])

@@ -26,7 +26,8 @@ def sigma_plane(evidence: Evidence) -> Plane:
 def input_planes(evidence: Evidence, is_chroma: bool) -> Plane:
     """The eight inputs at each pixel. All but the last two change sign with the picture."""
     sigma, wiener = sigma_plane(evidence), evidence.wiener
-    others = evidence.noisy, evidence.noisy_mean, evidence.pilot_mean
+    removed = evidence.noisy - wiener
+    others = removed, removed + evidence.noisy_mean, removed + evidence.pilot_mean
     low, high = evidence.limits
     with np.errstate(over="ignore"):
         near_low, near_high = (
@@ -34,7 +35,7 @@ def input_planes(evidence: Evidence, is_chroma: bool) -> Plane:
         )
     guide = _detail(evidence.guide) if is_chroma else GAINS[-1] * (evidence.guide - wiener)
     planes = [
-        *(gain * (other - wiener) / sigma for gain, other in zip(GAINS, others, strict=True)),
+        *(gain * other / sigma for gain, other in zip(GAINS, others, strict=True)),
         compressed(guide / sigma),
         compressed(_detail(wiener) / sigma),
         2 * (near_low - near_high),
