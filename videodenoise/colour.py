@@ -86,14 +86,16 @@ def _dither_smooth_areas(values: Plane, span: float) -> None:
     """Elsewhere the picture's own detail keeps it from banding, and a dither is only more error."""
     import cv2
 
-    (height, width), pattern = values.shape, ordered_dither(values.shape, span)
-    if min(height, width) >= _DITHER_BLOCK:
-        rows = values[1 :: _DITHER_BLOCK // 4]
-        blocks = height // _DITHER_BLOCK, width // _DITHER_BLOCK
-        share = np.interp(shrink(cv2.absdiff(rows[:, 2:], rows[:, :-2]), blocks), _ROUGH, (1, 0))
-        size, nearest = (width, height), cv2.INTER_NEAREST
-        pattern = pattern * cv2.resize(share.astype(np.float32), size, interpolation=nearest)
-    values += pattern
+    (height, width), side = values.shape, _DITHER_BLOCK
+    blocks, shares = (height // side, (width - 2) // side), np.ones((1, 1), np.float32)
+    if all(blocks):
+        rows = values[1 : blocks[0] * side : side // 4, : blocks[1] * side + 2]
+        roughness = shrink(cv2.absdiff(rows[:, 2:], rows[:, :-2]), blocks)
+        shares = np.interp(roughness, _ROUGH, (1, 0)).astype(np.float32)
+    # Pixels beyond the last whole block go with it.
+    shares = shares.take(np.arange(-(-height // side)), 0, mode="clip")
+    shares = shares.take(np.arange(width) // side, 1, mode="clip")
+    values += (shares[:, None] * ordered_dither((side, width), span)).reshape(-1, width)[:height]
 
 
 def quantised(values: Plane, dtype: np.dtype, layout: Layout) -> Plane:

@@ -17,6 +17,15 @@ def shrink(plane: Plane, shape: tuple[int, ...]) -> Plane:
     return cv2.resize(plane, shape[::-1], interpolation=cv2.INTER_AREA)
 
 
+def stretch(plane: Plane, shape: tuple[int, ...]) -> Plane:
+    """The plane enlarged to `shape` by linear interpolation."""
+    if plane.shape == shape:
+        return plane
+    import cv2
+
+    return cv2.resize(plane, shape[::-1], interpolation=cv2.INTER_LINEAR)
+
+
 def alike(*planes: Plane) -> Planes:
     """Planes of bytes or floats as one type, so that a kernel is compiled for no mixture."""
     is_mixed = len({plane.dtype for plane in planes}) > 1

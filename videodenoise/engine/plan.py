@@ -31,7 +31,8 @@ class EnginePlan(Plan):
 def plan(settings: Settings, *, map_steps: bool = False, keep_osa: bool = False) -> EnginePlan:
     """Raises UsageError if the method cannot follow the settings."""
     is_osa, border, needs_reference = settings.method == "osa", 0, False
-    adaptive = presets.PRESETS[settings.preset].adaptive
+    preset = presets.PRESETS[settings.preset]
+    adaptive = preset.adaptive
     conversion = Conversion(settings, adaptive, is_osa)
     summary: Summary = {"method": settings.method}
     if is_osa:
@@ -54,8 +55,7 @@ def plan(settings: Settings, *, map_steps: bool = False, keep_osa: bool = False)
     else:
         if refinement or (adaptive and (is_osa or not stated)):
             stages.append(FindSteps())
-        removes_coarse = bool(refinement) and presets.PRESETS[settings.preset].removes_coarse
-        stages += _noise_stages(stated, adaptive, removes_coarse)
+        stages += _noise_stages(stated, preset, bool(refinement))
         stages += [ToFloats(conversion, border, map_steps), *method]
     return EnginePlan(stages, summary, adaptive, needs_reference, conversion=conversion)
 
@@ -72,10 +72,12 @@ def _footage_stages(settings: Settings, adaptive: bool) -> list[Stage]:
     return stages if adaptive else [*stages, SplitRepeats()] if settings.repairs else []
 
 
-def _noise_stages(stated: StatedNoise | None, adaptive: bool, removes_coarse: bool) -> list[Stage]:
+def _noise_stages(stated: StatedNoise | None, preset: presets.Preset, refines: bool) -> list[Stage]:
+    removes_coarse = refines and preset.removes_coarse
     if stated:
         has_coarse = any(plane.bands or plane.blotches for plane in stated.profile.planes)
         return [*[FindCoarseNoise(stated.of)] * (removes_coarse and has_coarse), stated]
-    if not adaptive:
+    if not preset.adaptive:
         return [WhiteNoise()]
-    return [*[FindCoarseNoise()] * removes_coarse, MeasureNoise(), MapNoise()]
+    mapping = MapNoise(preset.map_reduction if refines else 1)
+    return [*[FindCoarseNoise()] * removes_coarse, MeasureNoise(), mapping]

@@ -22,6 +22,7 @@ class Preset:
     refiner: str | None = None  # which of the two follows OSA, unless the user chooses
     adaptive: bool = True
     removes_coarse: bool = False
+    map_reduction: int = 1  # the noise map is worked out on cells so many times as wide
     # Ten terms need more samples than four to get the same variance.
     order2_windows: tuple[Radius, ...] = ()
 
@@ -97,6 +98,7 @@ PRESETS = {
         classical=(BlockFilter(_QUICK),),
         learned=(NetworkPass(MergeSettings(3), "luma-small"),),
         refiner="classical",
+        map_reduction=2,
     ),
     "balanced": Preset(
         _PILOT,
@@ -121,9 +123,9 @@ PRESETS = {
         ),
         learned=(
             BlockFilter(_GUIDE),
-            NetworkPass(_MERGE, "luma-small", chroma=None),
-            _bayes(frames=2, spread=2, group=24, noise_factors=(1.2, 1.5), chroma=False),
-            NetworkPass(replace(_MERGE, radius=7), "luma", restrained=True),
+            NetworkPass(replace(_MERGE, radius=4, still_radius=0), "luma-small", chroma=None),
+            _bayes(frames=2, spread=2, group=16, noise_factors=(1, 1.5), chroma=False),
+            NetworkPass(replace(_MERGE, radius=7, pitch=8), "luma", restrained=True),
         ),
         refiner="learned",
         removes_coarse=True,

@@ -30,13 +30,19 @@ def chained_shifts(window: Window[Frame]) -> tuple[Plane, int]:
     return shifts, pitch
 
 
+def rescaled(shifts: Plane, pitch: float, scale: Plane) -> tuple[Plane, Plane]:
+    """Shifts and their pitch, in a plane that is `scale` (down, across) times as large."""
+    scale = scale.astype(np.float32)
+    return shifts * np.tile(scale, (shifts.shape[-2], 1)), pitch * scale  # pairs broadcast slowly
+
+
 def dense(shifts: Plane, pitch: int, luma: tuple[int, ...], shape: tuple[int, ...]) -> Plane:
     """The motion at each pixel of a plane of `shape`, in its own pixels. `luma` is luma's shape."""
     import cv2
 
     down, across = (whole / part for whole, part in zip(luma, shape, strict=False))
     matrix = np.array([[across, 0, across / 2], [0, down, down / 2]]) / pitch
-    scaled = shifts * np.array([1 / down, 1 / across], np.float32)
+    scaled, _ = rescaled(shifts, pitch, np.array([1 / down, 1 / across]))
     flags, border = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP, cv2.BORDER_REPLICATE
     return cv2.warpAffine(scaled, matrix, (shape[1], shape[0]), flags=flags, borderMode=border)
 

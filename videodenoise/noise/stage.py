@@ -17,7 +17,7 @@ from videodenoise.compute.window import Window, sliding
 from videodenoise.footage.bars import between_bars, corner, picture_floats
 from videodenoise.frame import Frame, Planes
 from videodenoise.motion.light import chained_light, is_steady, relit
-from videodenoise.motion.warp import chained_shifts
+from videodenoise.motion.warp import chained_shifts, rescaled
 from videodenoise.noise.coarse.stage import measured_planes
 from videodenoise.noise.measure import measure
 from videodenoise.noise.photons import Counts, photon_noise, sample_counts
@@ -187,8 +187,7 @@ def _sample(window: Window[Frame], floats: Callable[[Frame], Planes]) -> _Sample
                 Neighbour(
                     relit(floats(side.items[t])[k], lights[t]),
                     floats(side.items[t])[k],
-                    shifts[t] * scale,
-                    pitch * scale,
+                    *rescaled(shifts[t], pitch, scale),
                     float(lights[t, 2]),
                 )
                 for t in (side.position + way, side.position + way * lag)

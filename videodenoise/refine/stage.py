@@ -19,7 +19,7 @@ from videodenoise.frame import Frame, Plane
 from videodenoise.motion.fields import motion_fields
 from videodenoise.motion.light import relighting
 from videodenoise.motion.patches import PITCH
-from videodenoise.motion.warp import chained_shifts
+from videodenoise.motion.warp import chained_shifts, rescaled
 from videodenoise.noise.field import temporal_spectrum
 from videodenoise.profile import PlaneNoise
 from videodenoise.refine import bayes, wiener
@@ -139,8 +139,8 @@ class _Groups:
             for slot in slots
         ]
         self.guides = grid.table([list(map(address, layers)) for layers in guides])
-        scale = np.divide(grid.shape, frame.grids[0].shape).astype(np.float32)
-        self.tracking = frame.noise_variance[planes[0]], shifts * scale, pitch * scale, lights
+        scale = np.divide(grid.shape, frame.grids[0].shape)
+        self.tracking = frame.noise_variance[planes[0]], *rescaled(shifts, pitch, scale), lights
         self.filter = _FILTERS[settings.estimator]
         self.floats = (3 * self.size + 8) * AREA if is_wiener else bayes.SCRATCH_FLOATS
         self.models: list[tuple[Any, ...]] = []

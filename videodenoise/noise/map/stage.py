@@ -3,16 +3,17 @@
 import functools
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from videodenoise.compute.grid import address
-from videodenoise.compute.planes import alike, shrink
+from videodenoise.compute.planes import alike, shrink, stretch
 from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window, sliding
 from videodenoise.frame import Frame, Plane, Planes
 from videodenoise.motion.light import GAIN, NOISE_RATIO, chained_light, relit
-from videodenoise.motion.warp import chained_shifts
+from videodenoise.motion.warp import chained_shifts, rescaled
 from videodenoise.noise.coarse.stage import measured_planes
 from videodenoise.noise.field import variance_map
 from videodenoise.noise.map import kernel
@@ -25,66 +26,85 @@ from videodenoise.stage import Frames, Stage, map_windows
 # A map pools the differences of so many frames each way.
 _POOL = 3
 
-Compared = tuple[
-    Frame, Planes, Plane
-]  # a frame, each plane's table of powers, and its luma by cell
+
+class _Compared(NamedTuple):
+    frame: Frame
+    shapes: list[tuple[int, int]]  # of each plane's map
+    tables: Planes  # each plane's powers
+    brightness: Plane  # luma by cell
 
 
 class MapNoise(Stage):
-    """Set each frame's `noise_map`: its profile, corrected wherever the frames contradict that."""
+    """Set each frame's `noise_map`: its profile, corrected wherever the frames contradict that.
+
+    It is worked out on cells that are `reduction` times as wide as its own.
+    """
 
     name, radius, float_frames, hands_over = "noise map", 1 + _POOL, 6, True
 
+    def __init__(self, reduction: int = 1) -> None:
+        self.reduction = reduction
+
     def run(self, frames: Frames, workers: Workers) -> Frames:
         floats = functools.lru_cache(3 + workers.lead)(measured_planes)
-        compared = map_windows(lambda window: _compared(window, floats), frames, 1, workers)
-        windows = map(Window.copy, sliding(compared, _POOL, lambda item: item[0].starts_shot))
+        compare = functools.partial(_compared, floats=floats, reduction=self.reduction)
+        compared = map_windows(compare, frames, 1, workers)
+        windows = map(Window.copy, sliding(compared, _POOL, lambda item: item.frame.starts_shot))
         return workers.in_order(_mapped, windows, workers.lead)
 
 
-def _table(shape: tuple[int, ...]) -> Plane:
-    rows, columns = cell_shape(shape)
-    return np.empty((CHANNELS, rows, columns + SPARE), np.float32)
+def _table(cells: tuple[int, ...]) -> Plane:
+    return np.empty((CHANNELS, cells[0], cells[1] + SPARE), np.float32)
 
 
-def _compared(window: Window[Frame], floats: Callable[[Frame], Planes]) -> Compared:
+def _reduced(table: Plane, reduction: int) -> Plane:
+    """Unless it is too small for the kernels to have a whole run of cells."""
+    cells = tuple(size // reduction for size in table[0, :, :-SPARE].shape)
+    if reduction == 1 or min(cells) < kernel.CELLS_IN_RUN:
+        return table
+    smaller = _table(cells)
+    for channel, own in zip(smaller, table, strict=True):
+        channel[:, :-SPARE] = shrink(own[: cells[0] * reduction, : cells[1] * reduction], cells)
+    return smaller
+
+
+def _compared(
+    window: Window[Frame], floats: Callable[[Frame], Planes], reduction: int
+) -> _Compared:
     """A shot's first and last frames have no tables, and take their neighbours'."""
     frame, planes = window.centre, floats(window.centre)
-    brightness, tables = shrink(planes[0], cell_shape(planes[0].shape)).astype(np.float32), []
+    shapes, tables = [cell_shape(plane.shape) for plane in planes], []
     if len(window.items) == 3 and min(planes[-1].shape) >= MIN_SIZE:
         shifts, pitch = chained_shifts(window)
         for k, plane in enumerate(planes):
-            lights, scale = chained_light(window, k), _scale(plane.shape, planes[0].shape)
+            lights, scale = chained_light(window, k), np.divide(plane.shape, planes[0].shape)
             before, after = (relit(floats(window.items[t])[k], lights[t]) for t in (0, 2))
             others = lights[::2, NOISE_RATIO].sum()
             per_variance = np.array([1 / (4 + others), 1 / others], np.float32)
-            tables.append(_table(plane.shape))
-            motion = shifts[::2] * scale, pitch * scale
+            motion, table = rescaled(shifts[::2], pitch, scale), _table(shapes[k])
             own, before, after = alike(plane, before, after)
-            kernel.difference_powers(own, before, after, *motion, per_variance, tables[k])
-    return frame, tuple(tables), brightness
+            kernel.difference_powers(own, before, after, *motion, per_variance, table)
+            tables.append(_reduced(table, reduction))
+    return _Compared(frame, shapes, tuple(tables), shrink(planes[0], shapes[0]).astype(np.float32))
 
 
-def _scale(shape: tuple[int, ...], luma: tuple[int, ...]) -> Plane:
-    return np.divide(shape, luma).astype(np.float32)
-
-
-def _mapped(window: Window[Compared]) -> Frame:
-    (frame, _, brightness), items = window.centre, window.items
-    used = [t for t, (_, tables, _) in enumerate(items) if tables]
+def _mapped(window: Window[_Compared]) -> Frame:
+    (frame, shapes, _, brightness), items = window.centre, window.items
+    used = [t for t, item in enumerate(items) if item.tables]
     if not used or frame.noise.planes[0].photon:
         return frame
-    frames = Window([item[0] for item in items], window.position)
+    frames = Window([item.frame for item in items], window.position)
     (shifts, pitch), lights = chained_shifts(frames), chained_light(frames, 0)[used]
-    levels, maps, planes = lights[:, GAIN] ** 2 / lights[:, NOISE_RATIO], [], []
+    levels, shifts = lights[:, GAIN] ** 2 / lights[:, NOISE_RATIO], shifts[used]
+    maps, planes = [], []
     for k, noise in enumerate(frame.noise.planes):
-        tables = [items[t][1][k] for t in used]
+        tables = [items[t].tables[k] for t in used]
         cells = tables[0].shape[1], tables[0].shape[2] - SPARE
-        scale = _scale(cells, brightness.shape) / CELL
-        powers = pooled(tables, levels, shifts[used] * scale, pitch * scale)
+        scale = np.divide(cells, brightness.shape) / CELL
+        powers = pooled(tables, levels, *rescaled(shifts, pitch, scale))
         prior = variance_map(noise, (CELL * cells[0], CELL * cells[1]), brightness)
         variance = corrected(prior, powers, noise)
-        maps.append(floored(variance))
+        maps.append(stretch(floored(variance), shapes[k]))
         planes.append(described(noise, prior, variance))
     return replace(frame, noise=NoiseProfile(tuple(planes)), noise_map=tuple(maps))
 

@@ -4,6 +4,8 @@ A Wiener filter in a 3-D DCT decides frequency by frequency, with the estimate s
 A weighted mean decides pixel by pixel, and trusts a neighbour as far as its estimate agrees.
 """
 
+import functools
+
 import numpy as np
 
 from videodenoise.compute.dct import (
@@ -38,7 +40,6 @@ from videodenoise.motion.light import GAIN, NOISE_RATIO, OFFSET
 from videodenoise.motion.patches import (
     AHEAD,
     COLUMNS,
-    PITCH,
     PIXELS,
     ROWS,
     WARP_FLOATS,
@@ -60,11 +61,6 @@ HALF_TRUST, NO_MATCH = 0.7, 4.0
 HALF, ACROSS = SIDE // 2, 3
 BLOCKS = ACROSS * ACROSS
 
-_RAMP = np.sin(np.pi * (np.arange(SIDE) + 0.5) / SIDE) ** 2
-_PLATEAU = np.sum([np.pad(_RAMP, (at, ROWS - SIDE - at)) for at in range(0, PITCH, HALF)], axis=0)
-# Overlapping blocks, and overlapping patches, are blended through windows that sum to one.
-BLOCK_WINDOW = np.outer(_RAMP, _RAMP).astype(np.float32).ravel()
-PATCH_WINDOW = np.outer(_PLATEAU, _PLATEAU).astype(np.float32).ravel()
 _IS_AC = np.minimum(np.arange(AREA), 1).astype(np.float32)
 
 # Where each table starts in the scratch space. The stacks of patches follow.
@@ -73,6 +69,20 @@ _WARP = _BLOCKS + (BLOCKS + 2) * AREA
 _STACKS = _WARP + WARP_FLOATS
 # A member of a stack is a noisy patch, its estimate, and its weight in the means.
 _WEIGHT, _MEMBER = 2 * PIXELS, 3 * PIXELS
+
+
+@functools.cache
+def windows(pitch: int) -> tuple[Plane, Plane]:
+    """What each block is blended through, and their sum over a patch. Patches' sums add up to one.
+
+    At a pitch of one block, a patch shares its outer blocks with its neighbours.
+    """
+    ramp = np.sin(np.pi * (np.arange(SIDE) + 0.5) / SIDE) ** 2
+    places = HALF * np.arange(ACROSS)
+    ramps = np.outer(1 / np.bincount(places % pitch)[places % pitch], ramp)
+    plateau = sum(np.pad(own, (at, ROWS - SIDE - at)) for own, at in zip(ramps, places, strict=True))
+    blocks = np.einsum("iy,jx->ijyx", ramps, ramps).reshape(BLOCKS, SIDE, SIDE)
+    return blocks.astype(np.float32), np.outer(plateau, plateau).astype(np.float32)
 
 
 def scratch_floats(frames: int) -> int:
@@ -127,7 +137,7 @@ def _relight(member: Pointer, light: Pointer) -> None:
 
 @routine
 def _add_means(
-    own: Pointer, stack: Pointer, count: int, outputs: Plane, at: int, stride: int
+    own: Pointer, stack: Pointer, count: int, blend: Plane, outputs: Plane, at: int, stride: int
 ) -> None:
     per_step = single(0.5 / max(count - 1, 1))
     for row in range(ROWS):
@@ -143,7 +153,7 @@ def _add_means(
             pilot += weight * load(stack, member + PIXELS, COLUMNS)
             squares += weight * weight
         share, centre = 1 / weights, load(own, k, COLUMNS)
-        window = load(pointer(PATCH_WINDOW), k, COLUMNS)
+        window = load(pointer(blend), k, COLUMNS)
         _accumulate(pixels(outputs[NOISY_MEAN]), place, (noisy * share - centre) * window)
         _accumulate(pixels(outputs[PILOT_MEAN]), place, (pilot * share - centre) * window)
         _accumulate(pixels(outputs[NOISE_LEFT]), place, squares * share * share * window)
@@ -211,6 +221,8 @@ def merge_patches(
     extent: Extent,
     variance: Plane,
     motion: Plane,
+    pitch: int,
+    blend: tuple[Plane, Plane],
     light: Plane,
     spectrum: Plane,
     in_time: Plane,
@@ -225,7 +237,8 @@ def merge_patches(
     """Add the patches of rows `top` to `bottom` to the planes whose addresses are in `outputs`.
 
     For a stack of n patches, `basis[n]` is the DCT along it and `in_time[n]` the noise power by
-    frequency along it. `spectrum` is the noise power within a block, transposed.
+    frequency along it. `spectrum` is the noise power within a block, transposed. `blend` holds the
+    `windows` for the patches' `pitch`.
     """
     height, width, stride, centre = extent
     work = pointer(scratch)
@@ -235,7 +248,7 @@ def merge_patches(
         store(stack, centre * _MEMBER + _WEIGHT + at, splat(1, AREA))
     for i in range(top, bottom):
         for j in range(motion.shape[2]):
-            y, x = i * PITCH, j * PITCH
+            y, x = i * pitch, j * pitch
             at, noise = corner(y, x, stride), patch_noise(variance, height, width, y, x)
             # The stack grows from the centre's own place, back in time and then forward.
             own, first, last = advance(stack, centre * _MEMBER), centre, centre
@@ -256,7 +269,7 @@ def merge_patches(
                 if turn and _weigh(own, member, single(1) / noise, least, most, squares):
                     first, last = min(first, slot), max(last, slot)
             members, count = advance(stack, first * _MEMBER), last - first + 1
-            _add_means(own, members, count, outputs, at, stride)
+            _add_means(own, members, count, blend[1], outputs, at, stride)
 
             for k in range(0, BLOCKS * AREA, AREA):
                 store(blocks, k, splat(0, AREA))
@@ -273,5 +286,5 @@ def merge_patches(
             for block in range(BLOCKS):
                 values = inverse_dct(load(blocks, block * AREA, AREA))
                 place = at + (block // ACROSS * stride + block % ACROSS) * HALF
-                window = load(pointer(BLOCK_WINDOW), 0, AREA)
+                window = load(pointer(blend[0]), block * AREA, AREA)
                 add_block(pointer(outputs[WIENER]), place, stride, values * window)

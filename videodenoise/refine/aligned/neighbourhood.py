@@ -12,7 +12,7 @@ from videodenoise.compute.simd import single
 from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window
 from videodenoise.frame import Frame, Plane
-from videodenoise.motion.fields import bands, for_chroma
+from videodenoise.motion.fields import bands, fields_within, for_chroma
 from videodenoise.motion.light import relighting
 from videodenoise.motion.patches import PITCH, ROWS
 from videodenoise.motion.search import MISMATCH, Extent
@@ -31,6 +31,7 @@ class MergeSettings:
     # A frequency in time at which the estimate has less than this share of the noise's power is
     # dropped unseen, in luma and in chroma. More would cost luma its rain.
     faint: tuple[float, float] = (0.03, 0.3)
+    pitch: int = PITCH  # of the patches; 8 follows the motion more closely, in twice the time
 
     @property
     def reach(self) -> int:
@@ -52,14 +53,21 @@ class Merged(NamedTuple):
 class Neighbourhood:
     """A frame with its neighbours and the motion to them, until the stream moves on."""
 
-    def __init__(self, window: Window[Frame], fields: Plane) -> None:
-        self.window, self.frame = window, window.centre
+    def __init__(self, window: Window[Frame], fields: Plane, pitch: int = PITCH) -> None:
+        self.window, self.frame, self.pitch = window, window.centre, pitch
         grids = self.frame.grids
-        chroma = [for_chroma(fields, grids[0].shape, grid.shape) for grid in grids[1:2]]
+        chroma = [for_chroma(fields, grids[0].shape, grid.shape, pitch) for grid in grids[1:2]]
         # Merging measures luma's mismatch better itself, where there was a search at all.
         luma = fields.copy()
         luma[..., MISMATCH] = np.where(np.isinf(fields[..., MISMATCH]), np.inf, 0)
         self.motion = [luma, *chroma, *chroma]
+
+    @classmethod
+    def along_motion(
+        cls, window: Window[Frame], settings: MergeSettings, workers: Workers
+    ) -> "Neighbourhood":
+        pitch = settings.pitch
+        return cls(window, fields_within(window, settings.radius, workers, pitch), pitch)
 
     def merged(self, plane: int, settings: MergeSettings, workers: Workers) -> Merged:
         """Adjacent bands add to the same pixels, so they go in two rounds."""
@@ -70,10 +78,10 @@ class Neighbourhood:
 
         def clear_and_merge(index: int) -> None:
             """A band clears the rows that it is the first to touch, which leaves them in cache."""
-            top, bottom = (row * PITCH - ROWS // 2 for row in rows[index])
-            first, last = top, bottom + ROWS - PITCH
+            top, bottom = (row * self.pitch - ROWS // 2 for row in rows[index])
+            first, last = top, bottom + ROWS - self.pitch
             if index % 2:
-                first, last = top + ROWS - PITCH, bottom if index + 1 < len(rows) else last
+                first, last = top + ROWS - self.pitch, bottom if index + 1 < len(rows) else last
             for output in outputs:
                 grid.clear(output, first, last)
             merge_band(rows[index])
@@ -93,6 +101,8 @@ class Neighbourhood:
             Extent(*grid.shape, grid.stride, self.window.position),
             self.frame.noise_variance[plane],
             self.motion[plane],
+            self.pitch,
+            merge.windows(self.pitch),
             relighting(self.window, plane),
             block_spectrum(noise, settings.noise_factors[plane > 0]),
             *tables_in_time(len(sources), round(noise.persistence, 2)),
