@@ -40,6 +40,8 @@ def test_a_flat_picture_comes_out_flat_at_every_size(pitch):
         flat = np.full((3, height, width), 100, np.float32)
         window, settings = Window(with_estimates([flat], [flat]), 1), MergeSettings(1, pitch=pitch)
         with Workers(2) as workers:
-            merged = Neighbourhood.along_motion(window, settings, workers).merged(0, settings, workers)
+            merged = Neighbourhood.along_motion(window, settings, workers).merged(
+                0, settings, workers
+            )
         np.testing.assert_allclose(merged.wiener, 100, atol=1e-3)
         np.testing.assert_allclose(merged.noise_left, 1 / 3, atol=1e-5)

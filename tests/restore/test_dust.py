@@ -7,7 +7,7 @@ from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window
 from videodenoise.frame import Frame, Layout
 from videodenoise.motion.steps import FindSteps
-from videodenoise.restore.dust import detector, lookalikes, matching, twin
+from videodenoise.restore.dust import detector, flow, lookalikes, matching, twin
 from videodenoise.restore.dust.evidence import gather
 
 CLEAN = scene(6, 96, 128, speed=3)
@@ -115,6 +115,14 @@ def test_the_detector_equals_its_twin():
     for centre in 0, 1:
         evidence = gather(Window(frames, centre))
         np.testing.assert_allclose(detector.logits(evidence), twin.logits(evidence), atol=0.01)
+
+
+def test_following_the_flow_equals_its_twin_beyond_the_edges_too():
+    plane, shifts = np.float32(noise((24, 48), 40)), np.float32(noise((3, 4, 2), 6, seed=1))
+    found = np.empty((12, 24, 2), np.float32), np.empty_like(plane)
+    flow.follow_flow(plane, shifts, 8, (2, 10), *found)
+    for fast, plain in zip(found, twin.follow_flow(plane, shifts, 8, (2, 10)), strict=True):
+        np.testing.assert_allclose(fast, plain, atol=2e-3)
 
 
 def test_the_searches_equal_their_twins_at_the_edges_too():

@@ -10,12 +10,16 @@ from typing import NoReturn
 
 # A shell reports death by a signal as this plus the signal's number: 130 for Ctrl-C.
 SIGNALLED = 128
+# M_TRIM_THRESHOLD and M_MMAP_THRESHOLD in bytes, and M_ARENA_MAX.
+_MALLOC_OPTIONS = {-1: 128 << 20, -3: 32 << 20, -8: 1}
 
 
 def run_and_exit(program: Callable[[], int]) -> NoReturn:
     """Run `program` as the whole of this process, and exit with the status that it returns."""
-    # The work has its own threads, and those of OpenBLAS would only spin beside them.
+    # The work has its own threads, and those of OpenBLAS and OpenCV would only spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("OPENCV_FOR_THREADS_NUM", "1")
+    _reuse_freed_memory()
     status: int | None = None
 
     @atexit.register  # first, so that it runs after the hooks of every library
@@ -31,6 +35,18 @@ def run_and_exit(program: Callable[[], int]) -> NoReturn:
     if status > SIGNALLED:  # Python would first wait for a thread that may be compiling
         skip_teardown()
     sys.exit(status)
+
+
+def _reuse_freed_memory() -> None:
+    """Left alone, glibc hands each frame's temporary arrays back to the system, which has to clear
+    them again for the next. It also keeps a heap for each thread, with room to spare in each.
+    """
+    if sys.platform == "linux":
+        import ctypes
+
+        if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):  # musl may have none
+            for option, value in _MALLOC_OPTIONS.items():
+                mallopt(option, value)
 
 
 @contextlib.contextmanager

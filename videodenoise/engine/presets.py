@@ -91,9 +91,11 @@ PRESETS = {
         replace(
             _PILOT,
             order=0,
+            patch=Patch(3),
             windows=_windows((1, 1)),
             still_windows=_windows((1,), (2,), (4,)),
-            bandwidth=0.65,
+            bandwidth=0.55,
+            chroma_bandwidth=0.6,
         ),
         classical=(BlockFilter(_QUICK),),
         learned=(NetworkPass(MergeSettings(3), "luma-small"),),

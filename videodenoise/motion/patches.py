@@ -60,8 +60,8 @@ def limited(shift: float, position: int, size: int) -> float:
 @inlined
 def patch_noise(variance: Plane, height: int, width: int, y: int, x: int) -> float:
     """The mean noise variance of the four cells around (y, x)."""
-    top, bottom = min(max(y - 1, 0), height - 1) // CELL, min(y, height - 1) // CELL
-    left, right = min(max(x - 1, 0), width - 1) // CELL, min(x, width - 1) // CELL
+    top, bottom = min(max(y - 1, 0), height - 1) // CELL, min(max(y, 0), height - 1) // CELL
+    left, right = min(max(x - 1, 0), width - 1) // CELL, min(max(x, 0), width - 1) // CELL
     upper = variance[top, left] + variance[top, right]
     return (upper + variance[bottom, left] + variance[bottom, right]) * np.float32(0.25)
 

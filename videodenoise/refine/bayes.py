@@ -183,7 +183,7 @@ def filter_groups(
     basis: Plane,
     scratch: Plane,
 ) -> None:
-    """Add what estimating changes in each group's patches to the sums and weights of `planes[frame]`.
+    """Add the change to each group's patches to the sums and weights of `planes[frame]`.
 
     The arguments are those of the Wiener filter, which alone needs `basis`.
     """

@@ -132,7 +132,7 @@ def filter_groups(
     blend_power: float,
     scratch: Plane,
 ) -> None:
-    """Add what filtering changes in each group's blocks to the sums and weights of `planes[frame]`.
+    """Add the change to each group's blocks to the sums and weights of `planes[frame]`.
 
     For a group of n blocks, `basis[n]` is the DCT along it and `in_time[n]` the noise power by
     frequency along it. `spectrum` is the noise power within a block, transposed. The

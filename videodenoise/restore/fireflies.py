@@ -10,6 +10,7 @@ from videodenoise.frame import Frame, Plane
 from videodenoise.restore.repair import (
     luma,
     marked,
+    reflected,
     sampled,
     shifts_to,
     sized,
@@ -58,9 +59,9 @@ class RemoveFireflies(Stage):
 
 def _patches(plane: Plane, rows: Plane, columns: Plane) -> Plane:
     """(neighbour, pixel), mirrored at the edges."""
-    ends = np.reshape(plane.shape, (2, 1, 1)) - 1
+    sides = np.reshape(plane.shape, (2, 1, 1))
     places = np.stack([rows, columns])[:, None] + _AROUND
-    y, x = (ends - np.abs(ends - np.abs(places))).clip(0, ends)
+    y, x = reflected(places, sides).clip(0, sides - 1)
     return plane[y, x] if y.dtype.kind == "i" else sampled(plane, y, x)
 
 

@@ -17,6 +17,7 @@ from videodenoise.restore.repair import (
     Infill,
     channels,
     excess,
+    reflected,
     true_places,
     window_means,
     with_infills,
@@ -89,11 +90,7 @@ def _around(plane: Plane, rows: Plane, columns: Plane, distance: int = 1) -> Pla
     """(side, line, pixel): the neighbours of these pixels, mirrored at the picture's edge."""
     steps = distance * np.stack([_LINES, -_LINES])[..., None]
     y, x = rows + steps[:, :, 0], columns + steps[:, :, 1]
-    return plane[_mirrored(y, len(plane)), _mirrored(x, plane.shape[1])]
-
-
-def _mirrored(places: Plane, side: int) -> Plane:
-    return side - 1 - np.abs(side - 1 - np.abs(places))
+    return plane[reflected(y, len(plane)), reflected(x, plane.shape[1])]
 
 
 def _faulty_pixels(
@@ -131,8 +128,8 @@ def _faulty_pixels(
 def _strokes(mean: Plane, rows: Plane, columns: Plane) -> Plane:
     """What a fault has to exceed near lines one pixel wide, as in lettering that no lens saw."""
     steps = np.arange(_SIDE) - _SIDE // 2
-    y, x = _mirrored(rows[:, None] + steps, len(mean)), columns[:, None] + steps
-    near = mean[y[..., None], _mirrored(x, mean.shape[1])[:, None]]
+    y, x = reflected(rows[:, None] + steps, len(mean)), columns[:, None] + steps
+    near = mean[y[..., None], reflected(x, mean.shape[1])[:, None]]
     inner = near[:, 1:-1, 1:-1]
     down = excess([inner - near[:, :-2, 1:-1], inner - near[:, 2:, 1:-1]])
     across = excess([inner - near[:, 1:-1, :-2], inner - near[:, 1:-1, 2:]])

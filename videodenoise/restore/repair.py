@@ -151,6 +151,11 @@ def true_places(mask: Plane) -> tuple[Plane, Plane]:
     return np.divmod(np.flatnonzero(mask), mask.shape[1])
 
 
+def reflected(places: Plane, side: int | Plane) -> Plane:
+    """Places up to a side beyond the picture, as mirrored into it."""
+    return side - 1 - np.abs(side - 1 - np.abs(places))
+
+
 def sampled(plane: Plane, rows: Plane, columns: Plane) -> Plane:
     """The plane interpolated linearly, with its edge pixels standing for those beyond."""
     height, width = plane.shape

@@ -24,6 +24,7 @@ from videodenoise.compute.simd import (
     adjacent,
     advance,
     load,
+    local,
     maximum,
     opaque,
     pixels,
@@ -80,7 +81,9 @@ def windows(pitch: int) -> tuple[Plane, Plane]:
     ramp = np.sin(np.pi * (np.arange(SIDE) + 0.5) / SIDE) ** 2
     places = HALF * np.arange(ACROSS)
     ramps = np.outer(1 / np.bincount(places % pitch)[places % pitch], ramp)
-    plateau = sum(np.pad(own, (at, ROWS - SIDE - at)) for own, at in zip(ramps, places, strict=True))
+    plateau = sum(
+        np.pad(own, (at, ROWS - SIDE - at)) for own, at in zip(ramps, places, strict=True)
+    )
     blocks = np.einsum("iy,jx->ijyx", ramps, ramps).reshape(BLOCKS, SIDE, SIDE)
     return blocks.astype(np.float32), np.outer(plateau, plateau).astype(np.float32)
 
@@ -189,7 +192,8 @@ def _mix(stack: Pointer, count: int, basis: Pointer, mixed: Pointer) -> float:
 def _shrink(
     mixed: Pointer,
     spectrum: Pointer,
-    level: float,
+    levels: Pointer,
+    in_time: float,
     threshold: float,
     share: float,
     keep_mean: bool,
@@ -202,12 +206,14 @@ def _shrink(
         for k in range(2):
             own = advance(halves, k * SIDE * COLUMNS)
             if block % ACROSS == 0:
-                _transform_halves(advance(mixed, k * PIXELS + block // ACROSS * HALF * COLUMNS), own)
+                _transform_halves(
+                    advance(mixed, k * PIXELS + block // ACROSS * HALF * COLUMNS), own
+                )
             half = load(opaque(own), block % ACROSS * HALF * SIDE, AREA)
             store(opaque(noisy), k * AREA, finished_dct(half))
         for at in range(0, AREA, COLUMNS):
             value, signal = load(noisy, at, COLUMNS), load(pilot, at, COLUMNS)
-            noise = load(spectrum, at, COLUMNS) * level
+            noise = load(spectrum, at, COLUMNS) * (levels[block] * in_time)
             power = maximum(signal * signal, value * value - noise * threshold)
             gain = power / (power + noise)
             if keep_mean:  # so that nothing is pulled towards black
@@ -244,12 +250,17 @@ def merge_patches(
     work = pointer(scratch)
     squares, mixed, halves = advance(work, _SQUARES), advance(work, _MIXED), advance(work, _HALVES)
     blocks, warp, stack = advance(work, _BLOCKS), advance(work, _WARP), advance(work, _STACKS)
+    levels = local(BLOCKS)
     for at in range(0, PIXELS, AREA):
         store(stack, centre * _MEMBER + _WEIGHT + at, splat(1, AREA))
     for i in range(top, bottom):
         for j in range(motion.shape[2]):
             y, x = i * pitch, j * pitch
-            at, noise = corner(y, x, stride), patch_noise(variance, height, width, y, x)
+            at, noise, quietest = corner(y, x, stride), single(0), single(np.inf)
+            for block in range(BLOCKS):
+                down, across = (block // ACROSS - 1) * HALF, (block % ACROSS - 1) * HALF
+                level = levels[block] = patch_noise(variance, height, width, y + down, x + across)
+                noise, quietest = noise + level * single(1 / BLOCKS), min(quietest, level)
             # The stack grows from the centre's own place, back in time and then forward.
             own, first, last = advance(stack, centre * _MEMBER), centre, centre
             for turn in range(len(planes)):
@@ -271,18 +282,20 @@ def merge_patches(
             members, count = advance(stack, first * _MEMBER), last - first + 1
             _add_means(own, members, count, blend[1], outputs, at, stride)
 
-            for k in range(0, BLOCKS * AREA, AREA):
-                store(blocks, k, splat(0, AREA))
+            for block in range(BLOCKS):
+                store(blocks, block * AREA, splat(0, AREA))
             for k in range(count):
                 share = basis[count, k, centre - first]
                 if abs(share) > 1e-6:  # odd coefficients do not reach the middle of a stack
                     row = advance(pointer(basis), (count * basis.shape[1] + k) * basis.shape[2])
-                    level = noise * in_time[count, k]
                     power = _mix(advance(members, PIXELS), count, row, advance(mixed, PIXELS))
-                    if k and power < faint * level:
+                    if k and power < faint * quietest * in_time[count, k]:
                         continue
                     _mix(members, count, row, mixed)
-                    _shrink(mixed, pointer(spectrum), level, threshold, share, not k, halves, blocks)
+                    _shrink(
+                        mixed, pointer(spectrum), levels, in_time[count, k], threshold, share,
+                        not k, halves, blocks,
+                    )  # fmt: skip
             for block in range(BLOCKS):
                 values = inverse_dct(load(blocks, block * AREA, AREA))
                 place = at + (block // ACROSS * stride + block % ACROSS) * HALF

@@ -36,13 +36,15 @@ def merge_patches(
     corners = list(itertools.product(merge.HALF * np.arange(merge.ACROSS), repeat=2))
     for i, j in np.ndindex(fields.shape[1:3]):
         patch = PlainPatch(i * pitch, j * pitch, noisy.shape[1:], variance)
+        centres = patch.centre + np.array(corners) - merge.HALF
+        noises = [PlainPatch(y, x, noisy.shape[1:], variance).noise for y, x in centres]
         stack = np.array(
             [
                 [patch.lanczos(own[t], fields[t, i, j, :2]) for own in planes]
                 for t in range(len(noisy))
             ]
         )
-        squares = (stack[:, 1] - stack[centre, 1]) ** 2 / patch.noise
+        squares = (stack[:, 1] - stack[centre, 1]) ** 2 / np.mean(noises)
         mismatch = np.maximum(squares.mean(axis=(1, 2)), fields[:, i, j, MISMATCH])
         kept = mismatch < merge.NO_MATCH
         distrust = (_local_means(squares) + mismatch[:, None, None]) / 2 / merge.HALF_TRUST
@@ -54,13 +56,13 @@ def merge_patches(
         means.append(steps.sum(axis=0) / 2 / max(len(steps), 1))
         for result, mean in zip(results[1:], means, strict=True):
             patch.at(result)[...] += mean * patch_window
-        levels = patch.noise * in_time[kept.sum(), : kept.sum(), None, None]
+        levels = np.multiply.outer(noises, in_time[kept.sum(), : kept.sum(), None, None])
         powers = np.tensordot(dct_matrix(kept.sum()), stack[kept, 1], 1) ** 2
-        seen = powers.mean(axis=(1, 2), keepdims=True) >= faint * levels
+        seen = powers.mean(axis=(1, 2), keepdims=True) >= faint * levels.min(axis=0)
         seen[0] = True
-        for (y, x), window in zip(corners, block_windows, strict=True):
+        for (y, x), level, window in zip(corners, levels, block_windows, strict=True):
             block = np.s_[..., y : y + SIDE, x : x + SIDE]
-            filtered = _wiener(stack[kept][block], levels * spectrum, threshold, seen)
+            filtered = _wiener(stack[kept][block], level * spectrum, threshold, seen)
             filtered = filtered[kept[:centre].sum()]
             patch.at(results[0])[block] += filtered * window
     return results[:, BORDER:-BORDER, BORDER:-BORDER]

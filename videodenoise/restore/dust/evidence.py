@@ -8,9 +8,8 @@ import numpy as np
 
 from videodenoise.compute.planes import shrink
 from videodenoise.compute.window import Window
-from videodenoise.footage.bars import between_bars
 from videodenoise.frame import WHITE, Frame, Plane, Planes
-from videodenoise.motion.warp import dense, warped
+from videodenoise.restore.dust.flow import follow_flow
 from videodenoise.restore.repair import channels, deviation, shifts_to, without_strays
 
 # The network's coarsest level has a position for so many pixels each way.
@@ -55,7 +54,8 @@ def _padded_luma(frame: Frame) -> Plane:
     grey = frame if frame.layout.colour == "rgb" else replace(frame, stored=frame.stored[:1])
     luma = brightness(channels(grey), frame)
     bottom, right = (-side % MULTIPLE for side in luma.shape)
-    return cv2.copyMakeBorder(luma, 0, bottom, 0, right, cv2.BORDER_REFLECT)
+    is_whole = not (bottom or right)
+    return luma if is_whole else cv2.copyMakeBorder(luma, 0, bottom, 0, right, cv2.BORDER_REFLECT)
 
 
 def gather(window: Window[Frame]) -> DustEvidence:
@@ -71,14 +71,11 @@ def gather(window: Window[Frame]) -> DustEvidence:
         for f in window.items
     ]
     shifts, pitch = shifts_to(Window(linked, window.position), chosen)
-    shape, (top, _, left, _) = between_bars(frame.stored, frame.bars)[0].shape, frame.bars
-    borders = top, len(own) - top - shape[0], left, own.shape[1] - left - shape[1]
-    motions = [
-        cv2.copyMakeBorder(dense(each, pitch, shape, shape), *borders, cv2.BORDER_REPLICATE)
-        for each in shifts
-    ]
-    moved = list(map(warped, others, motions))
-    first, second = (motion[::2, ::2] / 2 for motion in motions)
+    origin = frame.bars.top, frame.bars.left
+    flows = np.empty((2, len(own) // 2, own.shape[1] // 2, 2), np.float32)
+    moved = np.empty((2, *own.shape), np.float32)
+    for k, other in enumerate(others):
+        follow_flow(other, shifts[k], pitch, origin, flows[k], moved[k])
 
     step = max(round((own.size / _SAMPLES) ** 0.5), 1)
     differences = np.stack([(own[::step, ::step] - w[::step, ::step]).ravel() for w in moved])
@@ -93,7 +90,7 @@ def gather(window: Window[Frame]) -> DustEvidence:
         surround,
         (others[0], others[1]),
         (moved[0], moved[1]),
-        (first, second),
+        (flows[0], flows[1]),
         offsets,
         (chosen[1] - window.position) / (chosen[0] - window.position),
         gain,

@@ -65,6 +65,7 @@ def is_followed(window: Window[Frame], seen: DustEvidence, specks: Specks) -> Pl
 def moves(
     own: Plane,
     specks: Specks,
+    sought: Plane,
     changes: Plane,
     sigma: float,
     neighbours: Sequence[Adjacent],
@@ -72,22 +73,23 @@ def moves(
 ) -> Plane:
     """Which specks are moving things, by a lookalike in each neighbour that chance cannot explain.
 
-    `changes` are what filling would add to their pixels. The second neighbour is `ratio` times as
-    far in time as the first.
+    Only those that are flagged in `sought` are looked for. `changes` are what filling would add to
+    the specks' pixels. The second neighbour is `ratio` times as far in time as the first.
     """
     search = _LookalikeSearch(own, specks, changes, sigma, neighbours)
     # Where a thing is in both neighbours and not between them, the frame has no outline of a speck.
     outline = np.square(search.values[:, :_POINTS] - search.values[:, _POINTS:]).mean(axis=1)
-    every, found = np.arange(len(specks.areas)), outline < _OUTLINE * search.contrast
-    fastest = np.full(len(every), min(_FASTEST * max(own.shape), _MOST_PIXELS))
+    found = outline < _OUTLINE * search.contrast
+    every = np.flatnonzero(sought & ~found)
+    fastest = np.full(len(found), min(_FASTEST * max(own.shape), _MOST_PIXELS))
     for k, factor in ((0, ratio), (1, 1 / ratio))[: 1 + (ratio < 0)]:
-        hits, shifts = search(k, every, fastest)
+        hits, shifts = search(k, every, fastest[every])
         bends = (_BEND + _BEND_SHARE * np.hypot(*shifts.T)) * abs(factor)
         found[search(1 - k, hits, bends, shifts * factor)[0]] = True
     # It may also have bounced or turned, within a square that dust of its size seldom falls in.
     rare = np.sqrt(_CHANCE * own.size / search.rivals) / 2
     free = np.minimum.reduce([rare, _WIDTHS * specks.sides + _BEND, fastest])
-    hits = search(0, every, free)[0]
+    hits = search(0, every, free[every])[0]
     found[search(1, hits, free[hits])[0]] = True
     return found
 

@@ -111,9 +111,11 @@ def _mend(window: Window[_Inspected]) -> tuple[list[Infill], int]:
     is_dust = (specks.means(np.square(changes)) > least) & (specks.means(unseen) < _UNSEEN)
     seen = list(map(Adjacent, lumas, (every[k].specks for k in others), plan.shifts))
     ratio = (others[1] - centre) // (others[0] - centre)
-    is_moving = found.is_followed | moves(luma, specks, changes, found.sigma, seen, ratio)
     # One dropout is much like another, so a lookalike says nothing of it.
-    is_dust &= specks.are_runs | ~is_moving
+    are_runs = specks.are_runs
+    sought = is_dust & ~are_runs & ~found.is_followed
+    is_moving = found.is_followed | moves(luma, specks, sought, changes, found.sigma, seen, ratio)
+    is_dust &= are_runs | ~is_moving
     chosen = np.flatnonzero(is_dust[specks.labels])
     if not len(chosen):
         return [], 0

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from videodenoise.frame import Plane
+from videodenoise.frame import Plane, Planes
 from videodenoise.refine.learned.twin import outputs
 from videodenoise.restore.dust.detector import network
 from videodenoise.restore.dust.evidence import KNEE, DustEvidence, conditions
+from videodenoise.restore.dust.flow import RUN
 from videodenoise.restore.dust.matching import BELL, WINDOW
-from videodenoise.restore.repair import excess
+from videodenoise.restore.repair import excess, sampled
 
 
 def cells(evidence: DustEvidence) -> Plane:
@@ -48,6 +49,15 @@ def _compressed(values: Plane) -> Plane:
 def logits(evidence: DustEvidence) -> Plane:
     by_cell = outputs(network(), cells(evidence), conditions(evidence))[..., :4]
     return by_cell.reshape(*by_cell.shape[:2], 2, 2).swapaxes(1, 2).reshape(evidence.own.shape)
+
+
+def follow_flow(plane: Plane, shifts: Plane, pitch: int, origin: tuple[int, int]) -> Planes:
+    """The flow, and the plane along it."""
+    places = np.indices(plane.shape)
+    runs, start = np.reshape((2, RUN), (2, 1, 1)), np.reshape(origin, (2, 1, 1))
+    nodes = (places // runs * runs + runs // 2 - start) / pitch
+    motion = np.array([sampled(shifts[..., axis], *nodes) for axis in range(2)])
+    return np.moveaxis(motion[:, ::2, ::2] / 2, 0, -1), sampled(plane, *places + motion)
 
 
 def best_shifts(
