@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from videodenoise.compute.grid import Grid, address, as_floats
+from videodenoise.compute.planes import shrink
 from videodenoise.compute.simd import HAS_HALVES
 
 
@@ -37,3 +38,15 @@ def test_half_precision_holds_bytes_exactly_and_estimates_to_a_sixteenth_of_a_co
     assert np.abs(as_floats(held) - estimate).max() <= 1 / 16
     np.testing.assert_array_equal(as_floats(grid.adopt(estimate.round())), estimate.round())
     assert np.isfinite(grid.adopt(estimate * 1e6)).all()  # as a precision can be
+
+
+@pytest.mark.parametrize("shape", [(14, 70), (13, 70), (2, 2)])
+@pytest.mark.parametrize(("dtype", "most"), [(np.float32, 1e-4), (np.float16, 1 / 16)])
+def test_reducing_a_plane_equals_its_twin(shape, dtype, most):
+    if dtype == np.float16 and not HAS_HALVES:
+        pytest.skip("this processor does not convert halves")
+    values = np.random.default_rng(0).integers(0, 256, shape).astype(np.uint8)
+    larger, half = Grid(*shape, 3, dtype).adopt(values), tuple((n + 1) // 2 for n in shape)
+    np.testing.assert_array_equal(larger, values)
+    reduced = as_floats(Grid(*half, 3, dtype).reduced(larger))
+    assert np.abs(reduced - shrink(np.float32(values), half)).max() <= most

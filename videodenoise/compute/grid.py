@@ -1,5 +1,6 @@
 """Planes with a mirrored border, so that kernels read past the edge with no test for it."""
 
+import ctypes
 import functools
 import threading
 import weakref
@@ -11,7 +12,7 @@ import numpy as np
 
 from videodenoise.compute.jit import kernel
 from videodenoise.compute.planes import Plane, shrink
-from videodenoise.compute.simd import LANES, LARGEST_HALF, load, pixels, store
+from videodenoise.compute.simd import LANES, LARGEST_HALF, WIDE, deinterleave, load, pixels, store
 
 # Floats in a cache line, on which rows start, and in a huge page.
 _LINE, _HUGE_PAGE = 16, 1 << 19
@@ -63,6 +64,17 @@ def _convert(source: Any, target: int, step: int, stride: int, height: int, widt
         for start in range(0, width, LANES):
             x = min(start, width - LANES)
             store(pixels(target), y * stride + x, load(pixels(source), y * step + x, LANES))
+
+
+@kernel
+def _halve(source: int, target: int, step: int, stride: int, height: int, width: int) -> None:
+    """`shrink` by two, between planes of grids."""
+    for y in range(height):
+        for x in range(0, width, LANES):
+            at = 2 * (y * step + x)
+            rows = load(pixels(source), at, WIDE) + load(pixels(source), at + step, WIDE)
+            left, right = deinterleave(rows)
+            store(pixels(target), y * stride + x, (left + right) * 0.25)
 
 
 def aligned(count: int) -> Plane:
@@ -149,7 +161,8 @@ class Grid:
     def clear(self, plane: Plane, top: int, bottom: int) -> None:
         """Zero some rows of one of this grid's planes, whole. They may lie in the border."""
         rows = np.asarray(plane.base).reshape(-1, self.stride)
-        rows[self.border + top : self.border + bottom].view(np.uint8).fill(0)
+        rows = rows[self.border + top : self.border + bottom]
+        ctypes.memset(address(rows), 0, rows.nbytes)  # NumPy's `fill` would hold the GIL
 
     def adopt(self, values: Plane) -> Plane:
         """A copy of the pixels on this grid, with its border."""
@@ -157,7 +170,11 @@ class Grid:
 
     def reduced(self, larger: Plane) -> Plane:
         """A plane of another grid, shrunk to this one."""
-        return self.adopt(shrink(as_floats(larger), self.shape))
+        if larger.shape != (2 * self.height, 2 * self.width):
+            return self.adopt(shrink(as_floats(larger), self.shape))
+        plane, step = self.new(), larger.strides[0] // larger.itemsize
+        _halve(_typed_address(larger), _typed_address(plane), step, self.stride, *self.shape)
+        return self.mirror(plane)
 
     def mirror(self, plane: Plane) -> Plane:
         """Fill the border of one of this grid's planes, as `numpy.pad` does in "reflect" mode."""

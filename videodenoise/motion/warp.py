@@ -81,5 +81,8 @@ def regularised(shifts: Plane, rounds: int = 1, reach: float = np.inf) -> Plane:
     median = np.ascontiguousarray(shifts)
     for _ in range(rounds):
         median = cv2.medianBlur(median, 3)
-    apart = np.abs(shifts - median)
-    return np.where(np.maximum(apart[..., :1], apart[..., 1:]) < reach, median, shifts)
+    if reach < np.inf:  # NumPy is slow on an axis of two, and holds the GIL
+        own = np.array(shifts)
+        is_near = cv2.inRange(cv2.absdiff(own, median), np.zeros(2), np.full(2, reach))
+        return cv2.copyTo(median, is_near, own)
+    return median

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from tests.footage import noise, scene
 from videodenoise.noise.quantisation import transform_tables
@@ -15,6 +16,25 @@ def test_matching_rings_equals_its_twin_and_mends_a_shift_that_is_a_pixel_out():
     np.testing.assert_array_equal(matches, expected[0])
     np.testing.assert_allclose(distances, expected[1], rtol=1e-4)
     assert ((matches - places)[places[:, 1] < 75] == (0, 5)).all()
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.float32])
+def test_comparing_blocks_equals_its_twin_and_knows_what_is_frozen(dtype):
+    planes = (128 + noise((4, 24, 48), 20)).astype(dtype)
+    planes[2, 3], planes[3, :, 12], planes[0, 16:, 40:] = planes[0, 3], planes[0, :, 12], 90
+    places = np.array([[(y, x) for y in (0, 8, 16) for x in range(0, 48, 8)]] * 4)
+    places[1] //= 2
+    scales, states = np.float32([0.5, 0.3]), np.empty(18, np.intp)
+    powers, means = np.empty((4, 18, 64), np.float32), np.empty((3, 18), np.float32)
+    kernel.compare_blocks(tuple(planes), places, scales, states, powers)
+    live, frozen, expected = twin.compare_blocks(planes, places, scales)
+    np.testing.assert_array_equal(states == kernel.LIVE, live)
+    assert np.count_nonzero(states == kernel.FROZEN) == frozen[0] == 8
+    assert states[-1] == kernel.FLAT
+    np.testing.assert_allclose(powers, expected, rtol=1e-4, atol=0.02)
+    masks = np.float32(np.abs(noise((3, 64), 1)))
+    kernel.masked_means(powers[1], masks, means)
+    np.testing.assert_allclose(means, twin.masked_means(powers[1], masks), rtol=1e-4)
 
 
 def test_the_transform_equals_its_twin():

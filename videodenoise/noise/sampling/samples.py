@@ -10,7 +10,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from videodenoise.compute.planes import alike
 from videodenoise.compute.seed import pixel_seed
 from videodenoise.frame import Plane
-from videodenoise.noise.sampling.kernel import match_rings, transform_blocks
+from videodenoise.noise.sampling.kernel import (
+    FROZEN,
+    LIVE,
+    compare_blocks,
+    masked_means,
+    match_rings,
+    transform_blocks,
+)
 from videodenoise.profile import BLOCK
 
 # The smallest plane with room for a block and its ring.
@@ -24,6 +31,16 @@ HALVES = np.stack([FREQUENCY % 2 == 0, FREQUENCY % 2 == 1])
 STILL_FREQUENCY = 4
 # Picture that a match misses lies mostly in the first of these bands, and hardly in the second.
 BANDS = np.stack([FREQUENCY < 5, FREQUENCY >= BLOCK])
+
+
+def _masks(*bands: Plane) -> Plane:
+    """For each band and each half, weights that give the mean of its coefficients."""
+    masks = (HALVES & np.array(bands)[:, None]).reshape(-1, BLOCK**2)
+    return (masks / masks.sum(axis=1, keepdims=True)).astype(np.float32)
+
+
+_CHANGES, _DETAIL = _masks(FREQUENCY >= 0, *BANDS), _masks(FREQUENCY > 0)
+_IN_STILL = _masks(FREQUENCY >= STILL_FREQUENCY, (FREQUENCY > 0) & (FREQUENCY < STILL_FREQUENCY))
 
 
 class Samples(NamedTuple):
@@ -67,22 +84,25 @@ def sample_motion(
 ) -> Samples:
     """Compare about `count` blocks with the next frame and with one further off."""
     places = _lattice(plane, count)
-    own, (match, ring) = _blocks(plane, places), _matches(plane, near, places)
-    far_match, _ = _matches(plane, far, places)
-    scale, far_scale = (1 / (1 + other.noise_ratio) for other in (near, far))
+    planes = alike(plane, near.plane, far.plane, far.unlit)
+    matches, ring = _matches(planes[0], planes[1], near, places)
+    far_matches, _ = _matches(planes[0], planes[2], far, places)
+    scales = np.array([1 / (1 + other.noise_ratio) for other in (near, far)], np.float32)
+    states, found = np.empty(len(places), np.intp), np.empty((4, len(places), BLOCK**2), np.float32)
     # Beside something that moves, the motion and the light can be wrong for a title.
-    live, frozen = _live_blocks(own, own - far_match, own - _blocks(far.unlit, places))
-    own, match, far_match = (_dct(blocks[live]) for blocks in (own, match, far_match))
-    spectrum, far_spectrum = (own - match) ** 2 * scale, (own - far_match) ** 2 * far_scale
+    compare_blocks(planes, np.array([places, matches, far_matches, places]), scales, states, found)
+    live = states == LIVE
+    own, spectrum, shared, far_spectrum = found if live.all() else found.compress(live, axis=1)
+    changes, far_changes = _half_means(spectrum, _CHANGES), _half_means(far_spectrum, _CHANGES)
     return Samples(
         _levels(plane, luma, places[live], own),
-        _half_means(spectrum, FREQUENCY >= 0),
-        _half_means(own * match, FREQUENCY > 0),
-        ring[live] * scale,
-        _half_means(far_spectrum, FREQUENCY >= 0),
-        spectrum.T,
-        np.array([[_half_means(p, band) for band in BANDS] for p in (spectrum, far_spectrum)]),
-        frozen,
+        changes[0],
+        _half_means(shared, _DETAIL)[0],
+        ring[live] * scales[0],
+        far_changes[0],
+        spectrum.T.copy(),
+        np.array([changes[1:], far_changes[1:]]),
+        (states == FROZEN).sum(keepdims=True),
     )
 
 
@@ -90,13 +110,12 @@ def sample_still(plane: Plane, luma: Plane, count: int) -> Samples:
     """With no other frame, a block's finer detail stands for its change."""
     places = _lattice(plane, count)
     own = _blocks(plane, places)
-    live, frozen = _live_blocks(own, np.diff(own, axis=1, append=own[:, :1]))
+    live, frozen = live_blocks(own, np.diff(own, axis=1, append=own[:, :1]))
     own = _dct(own[live])
     level = _levels(plane, luma, places[live], own)
     # The mean level is no noise. A neighbour stands in, since the spectrum is smoothed in logs.
     own[:, 0] = own[:, BLOCK + 1]
-    fine = _half_means(own**2, FREQUENCY >= STILL_FREQUENCY)
-    coarse = _half_means(own**2, (FREQUENCY > 0) & (FREQUENCY < STILL_FREQUENCY))
+    fine, coarse = _half_means(own**2, _IN_STILL)
     picture, no_bands = (coarse - fine) / 4, np.zeros((2, 2, 2, len(level)), np.float32)
     return Samples(level, fine, picture, 0 * level, fine, (own**2).T, no_bands, frozen)
 
@@ -125,8 +144,8 @@ def _levels(plane: Plane, luma: Plane, places: Plane, coefficients: Plane) -> Pl
     return _blocks(luma, scaled).mean(axis=(1, 2))
 
 
-def _matches(plane: Plane, other: Neighbour, places: Plane) -> tuple[Plane, Plane]:
-    """The matching blocks, and the mean squared difference of their rings.
+def _matches(now: Plane, then: Plane, other: Neighbour, places: Plane) -> tuple[Plane, Plane]:
+    """Where the matching blocks lie, and the mean squared difference of their rings.
 
     Of the whole shifts around the motion, the ring chooses: it knows nothing of the block's noise.
     """
@@ -134,12 +153,11 @@ def _matches(plane: Plane, other: Neighbour, places: Plane) -> tuple[Plane, Plan
     rows, columns = nodes.clip(0, np.array(other.shifts.shape[:2]) - 1).T
     matches = places + np.rint(other.shifts[rows, columns]).astype(np.intp)
     ring = np.empty(len(places), np.float32)
-    now, then = alike(plane, other.plane)
     match_rings(now, then, places, matches, ring)
-    return _blocks(other.plane, matches), ring
+    return matches, ring
 
 
-def _live_blocks(blocks: Plane, *changes: Plane) -> tuple[Plane, Plane]:
+def live_blocks(blocks: Plane, *changes: Plane) -> tuple[Plane, Plane]:
     """Bars, titles and burnt-out areas have no noise: a whole row or column stays as it was."""
     # Eight flags read as one word are a row, and the words' union is a flag for each column.
     rows = (np.array(changes) != 0).view(np.uint64)[..., 0]
@@ -155,6 +173,8 @@ def _dct(blocks: Plane) -> Plane:
     return coefficients
 
 
-def _half_means(powers: Plane, used: Plane) -> Plane:
-    masks = (HALVES & used).astype(np.float32)
-    return np.einsum("hk,bk->hb", masks / masks.sum(axis=1, keepdims=True), powers)
+def _half_means(powers: Plane, masks: Plane) -> Plane:
+    """By band, half and block."""
+    means = np.empty((len(masks), len(powers)), np.float32)
+    masked_means(powers, masks, means)
+    return means.reshape(len(masks) // 2, 2, len(powers))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from videodenoise.compute.dct import SIDE, dct_matrix
-from videodenoise.frame import Plane
+from videodenoise.frame import Plane, Planes
 from videodenoise.noise.sampling.kernel import (
     BIN_SHIFT,
     BINS,
@@ -11,11 +11,28 @@ from videodenoise.noise.sampling.kernel import (
     NUDGES,
     RING,
 )
+from videodenoise.noise.sampling.samples import live_blocks
 
 
 def transform_blocks(blocks: Plane) -> Plane:
     basis = dct_matrix(SIDE)
     return (basis @ blocks @ basis.T).swapaxes(1, 2).reshape(len(blocks), -1)
+
+
+def compare_blocks(planes: Planes, places: Plane, scales: Plane) -> tuple[Plane, Plane, Plane]:
+    """Which blocks are live, the count of the frozen ones, and the powers."""
+    own, near, far, unlit = (
+        np.array([plane[y : y + SIDE, x : x + SIDE] for y, x in corners], np.float32)
+        for plane, corners in zip(planes, places, strict=True)
+    )
+    live, frozen = live_blocks(own, own - far, own - unlit)
+    own, near, far = map(transform_blocks, (own, near, far))
+    powers = own, (own - near) ** 2 * scales[0], own * near, (own - far) ** 2 * scales[1]
+    return live, frozen, np.array(powers)
+
+
+def masked_means(powers: Plane, masks: Plane) -> Plane:
+    return masks @ powers.T
 
 
 def count_amplitudes(plane: Plane, places: Plane, basis: Plane, used: Plane, rows: int) -> Plane:

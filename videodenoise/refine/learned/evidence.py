@@ -96,9 +96,9 @@ def clipping_limits(noisy: Plane, noise: PlaneNoise) -> tuple[float, float]:
 
 def _evidence(around: Neighbourhood, k: int, settings: MergeSettings, workers: Workers) -> Evidence:
     frame, grid = around.frame, around.frame.grids[k]
-    wiener, noisy_mean, pilot_mean, noise_left, spread = workers.each(
-        grid.mirror, around.merged(k, settings, workers)
-    )
+    merged = around.merged(k, settings, workers)
+    mirrored = workers.submit(lambda: list(map(grid.mirror, merged)))
+    wiener, noisy_mean, pilot_mean, noise_left, spread = mirrored.result()
     return Evidence(
         wiener,
         frame.noisy[k],
