@@ -27,6 +27,13 @@ def test_steady_light_and_noise_are_found_to_be_so():
     assert all(is_steady(frame.backward) for frame in frames[1:])
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_noisy_gradient_is_not_taken_to_move_under_changing_light(seed):
+    ramp = np.broadcast_to(np.linspace(0, 180, 128), CLEAN.shape)
+    frames = through([FindSteps()], [with_noise(ramp, 20, seed)])
+    assert all(is_steady(frame.backward) for frame in frames[1:])
+
+
 @pytest.mark.parametrize("preset", ["fast", "balanced"])
 @pytest.mark.parametrize("gains", [FADE, STROBE])
 def test_a_fade_or_a_strobe_is_denoised_like_steady_footage_and_kept(gains, preset):

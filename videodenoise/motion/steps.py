@@ -120,7 +120,7 @@ def _steps_to_next(window: Window[_Reduced]) -> tuple[Frame, Step | None, Step |
     search.coarse_shifts(*details, stride, 0, len(coarse), coarse, scratch(search.SCRATCH_FLOATS))
     reduction = _reduction(first.frame)
     pair, seen = (first, second), np.ones(2, np.float32)
-    light = _light(_aligned_levels(*pair, coarse * 2 * reduction, 2 * COARSE_SIDE * reduction))
+    light = _first_light(*pair, coarse * 2 * reduction, 2 * COARSE_SIDE * reduction)
     there = _followed(first, second, light[0], 2 * coarse, 2 * COARSE_SIDE)
     levels = _aligned_levels(*pair, there * reduction, _PITCH * reduction)
     light = _light(levels)  # the finer motion gives it better
@@ -141,6 +141,17 @@ def _steps_to_next(window: Window[_Reduced]) -> tuple[Frame, Step | None, Step |
         forward._replace(noise_ratio=ratio),
         backward._replace(noise_ratio=1 / ratio),
     )
+
+
+def _first_light(first: _Reduced, second: _Reduced, shifts: Plane, pitch: int) -> Plane:
+    """On a plain gradient a wrong shift passes for a change of light, so rest is tried as well."""
+    moved = _aligned_levels(first, second, shifts, pitch)
+    if ((light := _light(moved)) == (1, 0)).all():
+        return light
+    at_rest = _aligned_levels(first, second, 0 * shifts, pitch)
+    fits = (moved, light), (at_rest, _light(at_rest))
+    left = (np.abs(levels[0] - relit(levels[1], lit[0]))[..., 0] for levels, lit in fits)
+    return fits[np.argmin([np.nanmedian(rest) for rest in left])][1]
 
 
 def _has_bands(levels: Plane, light: Plane) -> bool:
