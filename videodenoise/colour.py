@@ -88,7 +88,7 @@ def _dither_smooth_areas(values: Plane, span: float) -> None:
 
     (height, width), side = values.shape, _DITHER_BLOCK
     blocks, shares = (height // side, (width - 2) // side), np.ones((1, 1), np.float32)
-    if all(blocks):
+    if min(blocks) > 0:
         rows = values[1 : blocks[0] * side : side // 4, : blocks[1] * side + 2]
         roughness = shrink(cv2.absdiff(rows[:, 2:], rows[:, :-2]), blocks)
         shares = np.interp(roughness, _ROUGH, (1, 0)).astype(np.float32)

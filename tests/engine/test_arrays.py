@@ -2,7 +2,7 @@ import doctest
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import videodenoise as vd
@@ -15,6 +15,7 @@ NOISY = with_noise(CLEAN)
 
 
 @settings(max_examples=60)
+@example(shape=(1, 16, 1), channels=(3,), dtype="uint8", preset="fast", levels=1)
 @given(
     shape=st.tuples(st.integers(1, 5), st.integers(1, 34), st.integers(1, 34)),
     channels=st.sampled_from([(), (3,), (4,)]),
