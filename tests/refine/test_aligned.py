@@ -15,30 +15,28 @@ from videodenoise.refine.stage import block_spectrum, tables_in_time
 
 @pytest.mark.parametrize("shape", [(5, 106, 27), (2, 13, 70), (1, 9, 9)])
 @pytest.mark.parametrize(("faint", "lit"), [(0, list), (0.1, list), (0.1, in_changing_light)])
-@pytest.mark.parametrize("pitch", [8, 12])
-def test_merging_equals_its_twin(shape, faint, lit, pitch):
+def test_merging_equals_its_twin(shape, faint, lit):
     (noisy, pilot), centre = pair(*shape), shape[0] // 2
     window = Window(lit(with_estimates([noisy], [pilot])), centre)
     settings = MergeSettings(2, faint=(faint, faint))
-    fields = noise((shape[0], *patch_counts(shape[1:], pitch), 3), 0.5, seed=0)
+    fields = noise((shape[0], *patch_counts(shape[1:]), 3), 0.5, seed=0)
     fields[..., DX] += 4 * (centre - np.arange(shape[0]))[:, None, None]
     fields[0, ::2, :, MISMATCH] = np.inf
     fields[centre] = 0
-    around = Neighbourhood(window, fields.astype(np.float32), pitch)
+    around = Neighbourhood(window, fields.astype(np.float32))
     with Workers(2) as workers:
         merged = np.array(around.merged(0, settings, workers))
-    seen = window.centre.noise_variance[0], around.motion[0], pitch, relighting(window, 0)
+    seen = window.centre.noise_variance[0], around.motion[0], relighting(window, 0)
     model = block_spectrum(NOISE, 1).reshape(8, 8).T, tables_in_time(shape[0], NOISE.persistence)[0]
     expected = twin.merge_patches(noisy, pilot, centre, *seen, *model, settings.threshold, faint)
     assert np.abs(merged[:-1] - expected[:-1]).max() < 0.005
     np.testing.assert_allclose(merged[-1], expected[-1], rtol=1e-3, atol=0.005)  # a square
 
 
-@pytest.mark.parametrize("pitch", [8, 12])
-def test_a_flat_picture_comes_out_flat_at_every_size(pitch):
+def test_a_flat_picture_comes_out_flat_at_every_size():
     for height, width in zip(range(45, 57), range(21, 9, -1), strict=True):
         flat = np.full((3, height, width), 100, np.float32)
-        window, settings = Window(with_estimates([flat], [flat]), 1), MergeSettings(1, pitch=pitch)
+        window, settings = Window(with_estimates([flat], [flat]), 1), MergeSettings(1)
         with Workers(2) as workers:
             merged = Neighbourhood.along_motion(window, settings, workers).merged(
                 0, settings, workers

@@ -127,7 +127,7 @@ PRESETS = {
             BlockFilter(_GUIDE),
             NetworkPass(replace(_MERGE, radius=4, still_radius=0), "luma-small", chroma=None),
             _bayes(frames=2, spread=2, group=16, noise_factors=(1, 1.5), chroma=False),
-            NetworkPass(replace(_MERGE, radius=7, pitch=8), "luma", restrained=True),
+            NetworkPass(replace(_MERGE, radius=7, still_radius=8), "luma", restrained=True),
         ),
         refiner="learned",
         removes_coarse=True,

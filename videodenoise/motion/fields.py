@@ -26,11 +26,11 @@ def bands(rows: int) -> list[tuple[int, int]]:
     return [(top, min(top + BAND, rows)) for top in range(0, rows, BAND)]
 
 
-def motion_fields(window: Window[Frame], workers: Workers, pitch: int = PITCH) -> Plane:
+def motion_fields(window: Window[Frame], workers: Workers) -> Plane:
     """The motion from the centre to each frame, as (frame, row, column, DY DX MISMATCH)."""
     frames, centre, frame = window.items, window.position, window.centre
     grid, links = frame.grids[0], list(outward_steps(window))
-    fields = np.zeros((len(frames), *patch_counts(grid.shape, pitch), 3), np.float32)
+    fields = np.zeros((len(frames), *patch_counts(grid.shape), 3), np.float32)
     if not links:
         return fields
     steps = np.zeros((len(frames), *links[0][2].shifts.shape), np.float32)
@@ -41,7 +41,7 @@ def motion_fields(window: Window[Frame], workers: Workers, pitch: int = PITCH) -
 
     def follow(band: tuple[int, int]) -> None:
         search.follow_patches(
-            planes, extent, frame.noise_variance[0], light, steps, links[0][2].pitch, pitch,
+            planes, extent, frame.noise_variance[0], light, steps, links[0][2].pitch, PITCH,
             *band, fields, scratch(search.SCRATCH_FLOATS),
         )  # fmt: skip
 
@@ -53,14 +53,14 @@ def motion_fields(window: Window[Frame], workers: Workers, pitch: int = PITCH) -
     return fields
 
 
-def fields_within(window: Window[Frame], radius: int, workers: Workers, pitch: int) -> Plane:
+def fields_within(window: Window[Frame], radius: int, workers: Workers) -> Plane:
     """`motion_fields` up to `radius`. Further off, patches that stood still go on doing so.
 
     The others are given an infinite mismatch there.
     """
     first = max(window.position - radius, 0)
     near = Window(window.items[first : window.position + radius + 1], window.position - first)
-    fields = motion_fields(near, workers, pitch)
+    fields = motion_fields(near, workers)
     counts = first, len(window.items) - first - len(near.items)
     if not any(counts):
         return fields
@@ -71,13 +71,12 @@ def fields_within(window: Window[Frame], radius: int, workers: Workers, pitch: i
     return np.concatenate([ends[:1].repeat(counts[0], 0), fields, ends[1:].repeat(counts[1], 0)])
 
 
-def for_chroma(fields: Plane, luma: tuple[int, ...], chroma: tuple[int, ...], pitch: int) -> Plane:
+def for_chroma(fields: Plane, luma: tuple[int, ...], chroma: tuple[int, ...]) -> Plane:
     """Luma's motion at the patches of a plane of another size."""
     ratios = [max(round(whole / part), 1) for whole, part in zip(luma, chroma, strict=True)]
-    counts = patch_counts(chroma, pitch)
     rows, columns = (
         np.minimum(np.arange(count) * ratio, most - 1)
-        for count, ratio, most in zip(counts, ratios, fields.shape[1:3], strict=True)
+        for count, ratio, most in zip(patch_counts(chroma), ratios, fields.shape[1:3], strict=True)
     )
     scale = np.array([1 / ratios[DY], 1 / ratios[DX], _CHROMA_MISMATCH], np.float32)
     return fields.take(rows, axis=1).take(columns, axis=2) * scale

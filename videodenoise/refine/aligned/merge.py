@@ -4,8 +4,6 @@ A Wiener filter in a 3-D DCT decides frequency by frequency, with the estimate s
 A weighted mean decides pixel by pixel, and trusts a neighbour as far as its estimate agrees.
 """
 
-import functools
-
 import numpy as np
 
 from videodenoise.compute.dct import (
@@ -41,6 +39,7 @@ from videodenoise.motion.light import GAIN, NOISE_RATIO, OFFSET
 from videodenoise.motion.patches import (
     AHEAD,
     COLUMNS,
+    PITCH,
     PIXELS,
     ROWS,
     WARP_FLOATS,
@@ -72,20 +71,14 @@ _STACKS = _WARP + WARP_FLOATS
 _WEIGHT, _MEMBER = 2 * PIXELS, 3 * PIXELS
 
 
-@functools.cache
-def windows(pitch: int) -> tuple[Plane, Plane]:
-    """What each block is blended through, and their sum over a patch. Patches' sums add up to one.
-
-    At a pitch of one block, a patch shares its outer blocks with its neighbours.
-    """
+def _windows() -> tuple[Plane, Plane]:
     ramp = np.sin(np.pi * (np.arange(SIDE) + 0.5) / SIDE) ** 2
-    places = HALF * np.arange(ACROSS)
-    ramps = np.outer(1 / np.bincount(places % pitch)[places % pitch], ramp)
-    plateau = sum(
-        np.pad(own, (at, ROWS - SIDE - at)) for own, at in zip(ramps, places, strict=True)
-    )
-    blocks = np.einsum("iy,jx->ijyx", ramps, ramps).reshape(BLOCKS, SIDE, SIDE)
-    return blocks.astype(np.float32), np.outer(plateau, plateau).astype(np.float32)
+    plateau = sum(np.pad(ramp, (at, ROWS - SIDE - at)) for at in range(0, ACROSS * HALF, HALF))
+    return np.outer(ramp, ramp).astype(np.float32), np.outer(plateau, plateau).astype(np.float32)
+
+
+# What each block is blended through, and their sum over a patch. Patches' sums add up to one.
+BLOCK_WINDOW, PATCH_WINDOW = _windows()
 
 
 def scratch_floats(frames: int) -> int:
@@ -140,7 +133,7 @@ def _relight(member: Pointer, light: Pointer) -> None:
 
 @routine
 def _add_means(
-    own: Pointer, stack: Pointer, count: int, blend: Plane, outputs: Plane, at: int, stride: int
+    own: Pointer, stack: Pointer, count: int, outputs: Plane, at: int, stride: int
 ) -> None:
     per_step = single(0.5 / max(count - 1, 1))
     for row in range(ROWS):
@@ -156,7 +149,7 @@ def _add_means(
             pilot += weight * load(stack, member + PIXELS, COLUMNS)
             squares += weight * weight
         share, centre = 1 / weights, load(own, k, COLUMNS)
-        window = load(pointer(blend), k, COLUMNS)
+        window = load(pointer(PATCH_WINDOW), k, COLUMNS)
         _accumulate(pixels(outputs[NOISY_MEAN]), place, (noisy * share - centre) * window)
         _accumulate(pixels(outputs[PILOT_MEAN]), place, (pilot * share - centre) * window)
         _accumulate(pixels(outputs[NOISE_LEFT]), place, squares * share * share * window)
@@ -227,8 +220,6 @@ def merge_patches(
     extent: Extent,
     variance: Plane,
     motion: Plane,
-    pitch: int,
-    blend: tuple[Plane, Plane],
     light: Plane,
     spectrum: Plane,
     in_time: Plane,
@@ -243,8 +234,7 @@ def merge_patches(
     """Add the patches of rows `top` to `bottom` to the planes whose addresses are in `outputs`.
 
     For a stack of n patches, `basis[n]` is the DCT along it and `in_time[n]` the noise power by
-    frequency along it. `spectrum` is the noise power within a block, transposed. `blend` holds the
-    `windows` for the patches' `pitch`.
+    frequency along it. `spectrum` is the noise power within a block, transposed.
     """
     height, width, stride, centre = extent
     work = pointer(scratch)
@@ -255,7 +245,7 @@ def merge_patches(
         store(stack, centre * _MEMBER + _WEIGHT + at, splat(1, AREA))
     for i in range(top, bottom):
         for j in range(motion.shape[2]):
-            y, x = i * pitch, j * pitch
+            y, x = i * PITCH, j * PITCH
             at, noise, quietest = corner(y, x, stride), single(0), single(np.inf)
             for block in range(BLOCKS):
                 down, across = (block // ACROSS - 1) * HALF, (block % ACROSS - 1) * HALF
@@ -280,7 +270,7 @@ def merge_patches(
                 if turn and _weigh(own, member, single(1) / noise, least, most, squares):
                     first, last = min(first, slot), max(last, slot)
             members, count = advance(stack, first * _MEMBER), last - first + 1
-            _add_means(own, members, count, blend[1], outputs, at, stride)
+            _add_means(own, members, count, outputs, at, stride)
 
             for block in range(BLOCKS):
                 store(blocks, block * AREA, splat(0, AREA))
@@ -299,5 +289,5 @@ def merge_patches(
             for block in range(BLOCKS):
                 values = inverse_dct(load(blocks, block * AREA, AREA))
                 place = at + (block // ACROSS * stride + block % ACROSS) * HALF
-                window = load(pointer(blend[0]), block * AREA, AREA)
+                window = load(pointer(BLOCK_WINDOW), 0, AREA)
                 add_block(pointer(outputs[WIENER]), place, stride, values * window)

@@ -31,7 +31,6 @@ class MergeSettings:
     # A frequency in time at which the estimate has less than this share of the noise's power is
     # dropped unseen, in luma and in chroma. More would cost luma its rain.
     faint: tuple[float, float] = (0.03, 0.3)
-    pitch: int = PITCH  # of the patches; 8 follows the motion more closely, in twice the time
 
     @property
     def reach(self) -> int:
@@ -53,10 +52,10 @@ class Merged(NamedTuple):
 class Neighbourhood:
     """A frame with its neighbours and the motion to them, until the stream moves on."""
 
-    def __init__(self, window: Window[Frame], fields: Plane, pitch: int = PITCH) -> None:
-        self.window, self.frame, self.pitch = window, window.centre, pitch
+    def __init__(self, window: Window[Frame], fields: Plane) -> None:
+        self.window, self.frame = window, window.centre
         grids = self.frame.grids
-        chroma = [for_chroma(fields, grids[0].shape, grid.shape, pitch) for grid in grids[1:2]]
+        chroma = [for_chroma(fields, grids[0].shape, grid.shape) for grid in grids[1:2]]
         # Merging measures luma's mismatch better itself, where there was a search at all.
         luma = fields.copy()
         luma[..., MISMATCH] = np.where(np.isinf(fields[..., MISMATCH]), np.inf, 0)
@@ -66,8 +65,7 @@ class Neighbourhood:
     def along_motion(
         cls, window: Window[Frame], settings: MergeSettings, workers: Workers
     ) -> "Neighbourhood":
-        pitch = settings.pitch
-        return cls(window, fields_within(window, settings.radius, workers, pitch), pitch)
+        return cls(window, fields_within(window, settings.radius, workers))
 
     def merged(self, plane: int, settings: MergeSettings, workers: Workers) -> Merged:
         """Adjacent bands add to the same pixels, so they go in two rounds."""
@@ -78,10 +76,10 @@ class Neighbourhood:
 
         def clear_and_merge(index: int) -> None:
             """A band clears the rows that it is the first to touch, which leaves them in cache."""
-            top, bottom = (row * self.pitch - ROWS // 2 for row in rows[index])
-            first, last = top, bottom + ROWS - self.pitch
+            top, bottom = (row * PITCH - ROWS // 2 for row in rows[index])
+            first, last = top, bottom + ROWS - PITCH
             if index % 2:
-                first, last = top + ROWS - self.pitch, bottom if index + 1 < len(rows) else last
+                first, last = top + ROWS - PITCH, bottom if index + 1 < len(rows) else last
             for output in outputs:
                 grid.clear(output, first, last)
             merge_band(rows[index])
@@ -101,8 +99,6 @@ class Neighbourhood:
             Extent(*grid.shape, grid.stride, self.window.position),
             self.frame.noise_variance[plane],
             self.motion[plane],
-            self.pitch,
-            merge.windows(self.pitch),
             relighting(self.window, plane),
             block_spectrum(noise, settings.noise_factors[plane > 0]),
             *tables_in_time(len(sources), round(noise.persistence, 2)),

@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from videodenoise.compute.dct import SIDE, dct_matrix
 from videodenoise.frame import Plane
-from videodenoise.motion.patches import BORDER
+from videodenoise.motion.patches import BORDER, PITCH
 from videodenoise.motion.search import MISMATCH
 from videodenoise.motion.twin import PlainPatch, mirrored
 from videodenoise.refine.aligned import merge
@@ -20,7 +20,6 @@ def merge_patches(
     centre: int,
     variance: Plane,
     fields: Plane,
-    pitch: int,
     light: Plane,
     spectrum: Plane,
     in_time: Plane,
@@ -32,10 +31,9 @@ def merge_patches(
     noisy, pilot = noisy * gain + offset, pilot * gain + offset
     planes = mirrored(equalised(noisy, pilot, ratio)), mirrored(pilot)
     results = np.zeros((5, *planes[0].shape[1:]))
-    block_windows, patch_window = merge.windows(pitch)
     corners = list(itertools.product(merge.HALF * np.arange(merge.ACROSS), repeat=2))
     for i, j in np.ndindex(fields.shape[1:3]):
-        patch = PlainPatch(i * pitch, j * pitch, noisy.shape[1:], variance)
+        patch = PlainPatch(i * PITCH, j * PITCH, noisy.shape[1:], variance)
         centres = patch.centre + np.array(corners) - merge.HALF
         noises = [PlainPatch(y, x, noisy.shape[1:], variance).noise for y, x in centres]
         stack = np.array(
@@ -55,16 +53,16 @@ def merge_patches(
         steps = np.square(np.diff(stack[kept, 0], axis=0))
         means.append(steps.sum(axis=0) / 2 / max(len(steps), 1))
         for result, mean in zip(results[1:], means, strict=True):
-            patch.at(result)[...] += mean * patch_window
+            patch.at(result)[...] += mean * merge.PATCH_WINDOW
         levels = np.multiply.outer(noises, in_time[kept.sum(), : kept.sum(), None, None])
         powers = np.tensordot(dct_matrix(kept.sum()), stack[kept, 1], 1) ** 2
         seen = powers.mean(axis=(1, 2), keepdims=True) >= faint * levels.min(axis=0)
         seen[0] = True
-        for (y, x), level, window in zip(corners, levels, block_windows, strict=True):
+        for (y, x), level in zip(corners, levels, strict=True):
             block = np.s_[..., y : y + SIDE, x : x + SIDE]
             filtered = _wiener(stack[kept][block], level * spectrum, threshold, seen)
             filtered = filtered[kept[:centre].sum()]
-            patch.at(results[0])[block] += filtered * window
+            patch.at(results[0])[block] += filtered * merge.BLOCK_WINDOW
     return results[:, BORDER:-BORDER, BORDER:-BORDER]
 
 
