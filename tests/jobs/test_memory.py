@@ -59,7 +59,9 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024)"""
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the peak is read in Linux's units")
-@pytest.mark.parametrize(("preset", "output"), [("fast", "out.mp4"), ("balanced", "out.y4m")])
+@pytest.mark.parametrize(
+    ("preset", "output"), [("fast", "out.mp4"), ("balanced", "out.y4m"), ("paper", "out.y4m")]
+)
 def test_the_forecast_is_above_the_peak_by_at_most_a_third(tmp_path, preset, output):
     def peak(source):
         words = source, "-o", tmp_path / output, "--preset", preset, "--threads", "2", "-qy"

@@ -14,10 +14,6 @@ from videodenoise.settings import Settings
 
 # Each thread has scratch planes for the part of the picture that it works on.
 _SCRATCH_PLANES, _SAMPLES_A_THREAD = 16, 180_000
-# Half precision leaves this share, since sums and intervals stay as they are.
-_WITH_HALVES = 0.58
-# Float frames that wait between the stages, for each frame of the pool's lead.
-_FRAMES_A_LEAD = 9
 
 
 def memory_needed(
@@ -27,11 +23,9 @@ def memory_needed(
     samples, threads = sum(map(math.prod, shapes)), settings.threads or core_count()
     stored, frame = samples * np.dtype(dtype).itemsize, 4.0 * samples
     total = 4.0 * _SCRATCH_PLANES * min(samples, _SAMPLES_A_THREAD) * threads
-    total += frame * _FRAMES_A_LEAD * lead_for(threads)
     for stage in plan(settings).stages:
         if isinstance(stage, ToFloats):  # from here on, planes have borders
-            is_halved = stage.conversion.precision(np.dtype(dtype)) == np.float16
-            frame = 4.0 * sum(Grid(*shape, stage.border).size for shape in shapes)
-            frame *= _WITH_HALVES if is_halved else 1
-        total += stage.float_frames * frame + stage.radius * stored
+            size = np.dtype(stage.conversion.precision(np.dtype(dtype))).itemsize
+            frame = size * sum(Grid(*shape, stage.border).size for shape in shapes)
+        total += (stage.float_frames + lead_for(threads)) * frame + stage.radius * stored
     return int(total)

@@ -59,7 +59,7 @@ class _Reduced(NamedTuple):
 class FindSteps(Stage):
     """Set each frame's `thumbnails`, `backward` and `forward`."""
 
-    name, radius, float_frames, hands_over = "motion", 1, 4, True
+    name, radius, float_frames, hands_over = "motion", 1, 3, True
 
     def run(self, frames: Frames, workers: Workers) -> Frames:
         reduced = workers.in_order(_reduced, frames, workers.lead)

@@ -103,7 +103,7 @@ class _Pool:
 class MeasureNoise(Stage):
     """Measure the noise by brightness and by frequency, from the frames around."""
 
-    name, radius, float_frames = "noise", _LAG + _POOL + _EARLIER + _SHARING, _LAG + 2
+    name, radius, float_frames = "noise", _LAG + _POOL + _EARLIER + _SHARING, 2
     hands_over = True
 
     def run(self, frames: Frames, workers: Workers) -> Frames:

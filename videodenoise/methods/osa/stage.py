@@ -46,7 +46,7 @@ class OsaIteration(Stage):
         every = settings.windows[index : index + 1] + settings.chroma_windows[index : index + 1]
         self.radius = max(window.time for window in every) + settings.patch.frames // 2
         # The window holds estimates and precisions, and the frames ahead their pixels too.
-        self.float_frames = _FLOATS_A_RADIUS * self.radius + 2
+        self.float_frames = _FLOATS_A_RADIUS * self.radius + 3
 
     def summary(self) -> Summary:
         settings = self.settings
