@@ -8,6 +8,9 @@ import numpy as np
 from videodenoise.compute.window import Window
 from videodenoise.frame import Frame, Plane, Step
 
+# OpenCV 4 interpolates at so many places between two pixels, and 5 anywhere. On these they agree.
+_PHASES = 32
+
 
 def outward_steps(window: Window[Frame]) -> Iterator[tuple[int, int, Step]]:
     """Going out from the centre: a frame's index, that of the one before it, and the step."""
@@ -59,6 +62,7 @@ def warped(plane: Plane, motion: Plane, outside: float | None = None) -> Plane:
     if motion.shape[:2] != plane.shape[:2]:
         ys = (ys + 0.5) * (len(plane) / len(motion)) - 0.5
         xs = (xs + 0.5) * (plane.shape[1] / motion.shape[1]) - 0.5
+    xs, ys = (np.rint(places * _PHASES) / _PHASES for places in (xs, ys))
     values = cv2.remap(plane, xs, ys, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
     if outside is not None:
         values[(xs < -1) | (xs > plane.shape[1]) | (ys < -1) | (ys > len(plane))] = outside
