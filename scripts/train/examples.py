@@ -13,6 +13,7 @@ from train.scenes import scene
 from videodenoise.compute.threads import Workers
 from videodenoise.engine.plan import plan
 from videodenoise.frame import Frame, Layout
+from videodenoise.motion.fields import fields_within
 from videodenoise.refine.aligned.neighbourhood import Neighbourhood
 from videodenoise.refine.learned import evidence, twin
 from videodenoise.settings import Settings
@@ -73,7 +74,7 @@ def examples(rng: Generator, footage: Footage, scenes: Scenes, workers: Workers)
     planes, conditions = ([], []), ([], [])
     for t, window in enumerate(shot_windows(iter(guided), merge.reach)):
         if t in wanted:
-            around = Neighbourhood.along_motion(window, merge, workers)
+            around = Neighbourhood(window, fields_within(window, radius, workers))
             luma = evidence.luma_evidence(around, merge, workers)
             chroma = evidence.chroma_evidence(around, luma.wiener, merge, workers)
             noises = window.centre.filtered_noise.planes

@@ -5,6 +5,7 @@ from tests.footage import noise
 from tests.refine.clips import NOISE, in_changing_light, pair, with_estimates
 from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window
+from videodenoise.motion.fields import fields_within
 from videodenoise.motion.light import relighting
 from videodenoise.motion.patches import patch_counts
 from videodenoise.motion.search import DX, MISMATCH
@@ -38,8 +39,7 @@ def test_a_flat_picture_comes_out_flat_at_every_size():
         flat = np.full((3, height, width), 100, np.float32)
         window, settings = Window(with_estimates([flat], [flat]), 1), MergeSettings(1)
         with Workers(2) as workers:
-            merged = Neighbourhood.along_motion(window, settings, workers).merged(
-                0, settings, workers
-            )
+            around = Neighbourhood(window, fields_within(window, settings.radius, workers))
+            merged = around.merged(0, settings, workers)
         np.testing.assert_allclose(merged.wiener, 100, atol=1e-3)
         np.testing.assert_allclose(merged.noise_left, 1 / 3, atol=1e-5)

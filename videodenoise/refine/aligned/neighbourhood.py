@@ -12,7 +12,7 @@ from videodenoise.compute.simd import single
 from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window
 from videodenoise.frame import Frame, Plane
-from videodenoise.motion.fields import bands, fields_within, for_chroma
+from videodenoise.motion.fields import bands, for_chroma
 from videodenoise.motion.light import relighting
 from videodenoise.motion.patches import PITCH, ROWS
 from videodenoise.motion.search import MISMATCH, Extent
@@ -60,12 +60,6 @@ class Neighbourhood:
         luma = fields.copy()
         luma[..., MISMATCH] = np.where(np.isinf(fields[..., MISMATCH]), np.inf, 0)
         self.motion = [luma, *chroma, *chroma]
-
-    @classmethod
-    def along_motion(
-        cls, window: Window[Frame], settings: MergeSettings, workers: Workers
-    ) -> "Neighbourhood":
-        return cls(window, fields_within(window, settings.radius, workers))
 
     def merged(self, plane: int, settings: MergeSettings, workers: Workers) -> Merged:
         """Adjacent bands add to the same pixels, so they go in two rounds."""

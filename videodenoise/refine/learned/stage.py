@@ -10,6 +10,7 @@ from videodenoise.compute.dct import SIDE
 from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window
 from videodenoise.frame import Frame, Plane
+from videodenoise.motion.fields import fields_within
 from videodenoise.refine.aligned.neighbourhood import MergeSettings, Neighbourhood
 from videodenoise.refine.learned.evidence import chroma_evidence, conditions, luma_evidence
 from videodenoise.refine.learned.network import shipped
@@ -62,7 +63,7 @@ class NetworkPass(Stage):
     ) -> "tuple[Frame, list[Future[None]]]":
         if min(window.centre.grids[0].shape) < SIDE:
             return window.centre, []  # a network would see mirrored noise, and sharpen it
-        around = Neighbourhood.along_motion(window, self.merge, workers)
+        around = Neighbourhood(window, fields_within(window, self.merge.radius, workers))
         frame, count = window.centre, len(window.items)
         results, noises = list(frame.estimate), frame.filtered_noise.planes
         tasks: list[Future[None]] = []
