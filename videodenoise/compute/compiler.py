@@ -27,10 +27,10 @@ class _PartLibrary(JITCodeLibrary):
         """Every library that this one calls into, callers first: unused functions are dropped."""
         found: dict[Any, None] = {}
         for library in dict.fromkeys(self._linking_libraries):
-            below = library.needed() if isinstance(library, _PartLibrary) else {}
-            for own in (library, *below):
-                found.pop(own, None)
-                found[own] = None
+            callees = library.needed() if isinstance(library, _PartLibrary) else {}
+            for callee in (library, *callees):
+                found.pop(callee, None)
+                found[callee] = None
         return found
 
 

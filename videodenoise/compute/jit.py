@@ -7,6 +7,7 @@ import logging
 from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, TypeVar, cast
 
+from numba import config
 from numba.core.compiler_lock import global_compiler_lock
 
 from videodenoise.compute.cache import CacheEntry
@@ -63,19 +64,24 @@ class Kernel(Compiled):
         return bool(result)
 
     def _compile_into(self, entry: CacheEntry, signature: tuple[Any, ...]) -> None:
-        with _not_collecting():
+        with _compiler_settings():
             super().compile(signature)
         entry.save(self.overloads[signature])
 
 
 @contextlib.contextmanager
-def _not_collecting() -> Iterator[None]:
-    """The compiler makes millions of objects, which the garbage collector would keep scanning."""
-    collecting = gc.isenabled()
+def _compiler_settings() -> Iterator[None]:
+    """Pause the garbage collector, which would keep scanning the compiler's millions of objects.
+
+    Also override NUMBA_DISABLE_JIT, which is for the user's code: vectors cannot be interpreted.
+    """
+    collecting, jit_disabled = gc.isenabled(), config.DISABLE_JIT
     gc.disable()
+    config.DISABLE_JIT = False
     try:
         yield
     finally:
+        config.DISABLE_JIT = jit_disabled
         if collecting:
             gc.enable()
 

@@ -10,12 +10,11 @@ half-precision floats, which `load` widens.
 """
 
 import operator
-import platform
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import config, types
 from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
@@ -34,11 +33,16 @@ _FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.C
 LANES = 16 if "+avx512f" in _FEATURES else 8
 # Two registers at a time hide the latency of an addition and halve the loop overhead.
 WIDE = 2 * LANES
-# Whether one instruction converts between half and single precision.
-HAS_HALVES = "+f16c" in _FEATURES or platform.machine().lower() in ("aarch64", "arm64")
+# Whether one instruction converts between half and single precision. The target is LLVM's: under
+# emulation the operating system names another processor.
+HAS_HALVES = "+f16c" in _FEATURES or binding.get_process_triple().startswith(("aarch64", "arm64"))
 LARGEST_HALF = float(np.finfo(np.float16).max)
 
-_FLOAT, _INT = ir.FloatType(), ir.IntType(32)
+_FLOAT = ir.FloatType()
+_INT = ir.IntType(32)
+# Single precision has 13 more bits of mantissa than half, and an exponent bias greater by 112.
+_EXTRA_MANTISSA_BITS = 13
+_EXTRA_EXPONENT_BIAS = 112
 
 
 class _VectorType(types.Type):
@@ -62,10 +66,9 @@ def _shuffle(builder: Any, first: Any, second: Any, picks: Sequence[int]) -> Any
 def _as_vector(context: Any, builder: Any, value: Any, kind: Any, lanes: int) -> Any:
     if isinstance(kind, _VectorType):
         return value
-    single = ir.Constant(ir.VectorType(_FLOAT, 1), None)
     number = context.cast(builder, value, kind, types.float32)
-    single = builder.insert_element(single, number, _INT(0))
-    return _shuffle(builder, single, single, [0] * lanes)
+    one_lane = builder.insert_element(ir.VectorType(_FLOAT, 1)(None), number, _INT(0))
+    return _shuffle(builder, one_lane, one_lane, [0] * lanes)
 
 
 def _lanes_of(*kinds: Any) -> int | None:
@@ -130,9 +133,48 @@ def pixels(_: Any, source: Any) -> Any:
     return _pointer_into(source, types.uint16 if getattr(source, "signed", 0) else types.float32)
 
 
-def _in_memory(base: Any, lanes: int) -> Any:
-    elements = {types.float32: _FLOAT, types.uint16: ir.HalfType(), types.uint8: ir.IntType(8)}
-    return ir.VectorType(elements[base.dtype], lanes)
+def _stored_type(base: Any, lanes: int) -> Any:
+    element = _FLOAT if base.dtype == types.float32 else ir.IntType(base.dtype.bitwidth)
+    return ir.VectorType(element, lanes)
+
+
+def _from_half(builder: Any, bits: Any) -> Any:
+    """The floats for finite halves. With no instruction, LLVM would call a library Numba lacks."""
+    lanes = bits.type.count
+    floats, words = ir.VectorType(_FLOAT, lanes), ir.VectorType(_INT, lanes)
+    if HAS_HALVES:
+        return builder.fpext(builder.bitcast(bits, ir.VectorType(ir.HalfType(), lanes)), floats)
+    shifted = builder.shl(builder.sext(bits, words), words(_EXTRA_MANTISSA_BITS))
+    # The mask drops the three spare copies of the sign.
+    scaled_down = builder.bitcast(builder.and_(shifted, words(0x8FFFFFFF)), floats)
+    return builder.fmul(scaled_down, floats(2.0**_EXTRA_EXPONENT_BIAS))
+
+
+def _to_half(builder: Any, value: Any) -> Any:
+    """The bits of the nearest halves, ties to even, the same with an instruction and without."""
+    floats, lanes = value.type, value.type.count
+    words, halves = ir.VectorType(_INT, lanes), ir.VectorType(ir.IntType(16), lanes)
+
+    def clipped(number: Any) -> Any:
+        largest = floats(LARGEST_HALF)
+        return builder.select(builder.fcmp_ordered("<", number, largest), number, largest)
+
+    value = clipped(value)
+    if HAS_HALVES:
+        return builder.bitcast(builder.fptrunc(value, ir.VectorType(ir.HalfType(), lanes)), halves)
+    bits = builder.bitcast(value, words)
+    magnitude = clipped(builder.bitcast(builder.and_(bits, words(0x7FFFFFFF)), floats))
+    # Adding 2**13 times its power of two rounds a number to a half's mantissa. Subnormal halves
+    # share the power of the smallest normal one.
+    is_normal = builder.fcmp_ordered(">", magnitude, floats(2.0**-14))
+    normal = builder.bitcast(builder.select(is_normal, magnitude, floats(2.0**-14)), words)
+    power = builder.bitcast(builder.and_(normal, words(0x7F800000)), floats)
+    rounder = builder.fmul(power, floats(2.0**_EXTRA_MANTISSA_BITS))
+    rounded = builder.fsub(builder.fadd(magnitude, rounder), rounder)
+    scaled_down = builder.bitcast(builder.fmul(rounded, floats(2.0**-_EXTRA_EXPONENT_BIAS)), words)
+    sign = builder.and_(builder.lshr(bits, words(16)), words(0x8000))
+    unsigned = builder.lshr(scaled_down, words(_EXTRA_MANTISSA_BITS))
+    return builder.trunc(builder.or_(sign, unsigned), halves)
 
 
 def _element(builder: Any, base: Any, index: Any) -> Any:
@@ -153,10 +195,12 @@ def load(_: Any, base: Any, index: Any, lanes: Any) -> Any:
     count = lanes.literal_value
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind, held = context.get_value_type(signature.return_type), _in_memory(base, count)
-        address = builder.bitcast(_element(builder, *values[:2]), held.as_pointer())
-        widen = builder.uitofp if base.dtype == types.uint8 else builder.fpext
-        return widen(builder.load(address, align=base.dtype.bitwidth // 8), kind)
+        address = _element(builder, *values[:2])
+        address = builder.bitcast(address, _stored_type(base, count).as_pointer())
+        stored = builder.load(address, align=base.dtype.bitwidth // 8)
+        if base.dtype == types.uint8:
+            return builder.uitofp(stored, ir.VectorType(_FLOAT, count))
+        return _from_half(builder, stored) if base.dtype == types.uint16 else stored
 
     return _VectorType(count)(base, types.intp, lanes), generate
 
@@ -164,14 +208,13 @@ def load(_: Any, base: Any, index: Any, lanes: Any) -> Any:
 @intrinsic
 def store(_: Any, base: Any, index: Any, vector: Any) -> Any:
     """Write the vector from `base[index]` on, as floats or as halves of at most LARGEST_HALF."""
+    if base.dtype == types.uint8:
+        return None
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        value, held = values[2], _in_memory(base, vector.lanes)
-        if base.dtype != types.float32:
-            most = value.type([LARGEST_HALF] * vector.lanes)
-            value = builder.select(builder.fcmp_ordered("<", value, most), value, most)
-        address = builder.bitcast(_element(builder, *values[:2]), held.as_pointer())
-        builder.store(builder.fptrunc(value, held), address, align=base.dtype.bitwidth // 8)
+        stored = _to_half(builder, values[2]) if base.dtype == types.uint16 else values[2]
+        address = builder.bitcast(_element(builder, *values[:2]), stored.type.as_pointer())
+        builder.store(stored, address, align=base.dtype.bitwidth // 8)
         return context.get_dummy_value()
 
     return types.none(base, types.intp, vector), generate
@@ -203,32 +246,28 @@ def repeat(_: Any, vector: Any, times: Any) -> Any:
     return _VectorType(len(picks))(vector, times), generate
 
 
+def _shuffles(vector: Any, *picks: Sequence[int]) -> Any:
+    """The intrinsic that gives a tuple of vectors, one for each list of lanes."""
+    result = types.UniTuple(_VectorType(len(picks[0])), len(picks))
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        parts = [_shuffle(builder, values[0], values[0], lanes) for lanes in picks]
+        return context.make_tuple(builder, result, parts)
+
+    return result(vector), generate
+
+
 @intrinsic
 def deinterleave(_: Any, vector: Any) -> Any:
     """The even lanes and the odd ones, as two vectors."""
-    result = types.UniTuple(_VectorType(vector.lanes // 2), 2)
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        picks = (range(first, vector.lanes, 2) for first in (0, 1))
-        return context.make_tuple(
-            builder, result, [_shuffle(builder, values[0], values[0], p) for p in picks]
-        )
-
-    return result(vector), generate
+    return _shuffles(vector, range(0, vector.lanes, 2), range(1, vector.lanes, 2))
 
 
 @intrinsic
 def adjacent(_: Any, vector: Any) -> Any:
-    """Each lane's neighbours on the left and on the right. The ends stand in for their own."""
-    result, last = types.UniTuple(vector, 2), vector.lanes - 1
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        picks = [0, *range(last)], [*range(1, last + 1), last]
-        return context.make_tuple(
-            builder, result, [_shuffle(builder, values[0], values[0], p) for p in picks]
-        )
-
-    return result(vector), generate
+    """Each lane's neighbours on the left and on the right. The end lanes are replicated."""
+    last = vector.lanes - 1
+    return _shuffles(vector, [0, *range(last)], [*range(1, last + 1), last])
 
 
 @intrinsic
@@ -255,26 +294,24 @@ def maximum(_: Any, left: Any, right: Any) -> Any:
     return _extreme(">", left, right)
 
 
+def _llvm_intrinsic(name: str) -> Callable[..., Any]:
+    def emit(builder: Any, *values: Any) -> Any:
+        kind = ir.FunctionType(values[0].type, [value.type for value in values])
+        symbol = f"llvm.{name}.v{values[0].type.count}f32"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, symbol), values)
+
+    return _lanewise(emit)
+
+
 @intrinsic
 def sqrt(_: Any, vector: Any) -> Any:
-    def emit(builder: Any, value: Any) -> Any:
-        kind = ir.FunctionType(value.type, [value.type])
-        name = f"llvm.sqrt.v{vector.lanes}f32"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [value])
-
-    return vector(vector), _lanewise(emit)
+    return vector(vector), _llvm_intrinsic("sqrt")
 
 
 @intrinsic
 def multiply_add(_: Any, vector: Any, factor: Any, addend: Any) -> Any:
     """vector * factor + addend. LLVM fuses the operators only if the product has no other use."""
-
-    def emit(builder: Any, *values: Any) -> Any:
-        kind = ir.FunctionType(values[0].type, [value.type for value in values])
-        name = f"llvm.fmuladd.v{vector.lanes}f32"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
-
-    return vector(vector, factor, addend), _lanewise(emit)
+    return vector(vector, factor, addend), _llvm_intrinsic("fmuladd")
 
 
 @intrinsic
@@ -341,18 +378,11 @@ def join(_: Any, parts: Any) -> Any:
 @intrinsic
 def eights(_: Any, vector: Any) -> Any:
     """The vector as a tuple of vectors of eight lanes."""
-    result = types.UniTuple(_VectorType(8), vector.lanes // 8)
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        starts = range(0, vector.lanes, 8)
-        parts = [_shuffle(builder, values[0], values[0], range(k, k + 8)) for k in starts]
-        return context.make_tuple(builder, result, parts)
-
-    return result(vector), generate
+    return _shuffles(vector, *(range(k, k + 8) for k in range(0, vector.lanes, 8)))
 
 
-# Three rounds of shuffles transpose eight rows: each pairs the rows that lie this far apart, and
-# each shuffle is one instruction in AVX.
+# Three rounds of shuffles transpose eight rows. A round is the gap between the rows that it pairs,
+# and the lanes picked for each of the two. Each shuffle is one instruction in AVX.
 _TRANSPOSE_ROUNDS = (
     (1, (0, 8, 2, 10, 4, 12, 6, 14), (1, 9, 3, 11, 5, 13, 7, 15)),
     (2, (0, 1, 8, 9, 4, 5, 12, 13), (2, 3, 10, 11, 6, 7, 14, 15)),
@@ -376,10 +406,10 @@ def transpose(_: Any, rows: Any) -> Any:
 
 
 @intrinsic
-def queue(_: Any, sized: Any) -> Any:
-    """A tuple of vectors of zeros, half as long as the tuple `sized`, rounded up."""
-    result = types.UniTuple(_VectorType(LANES), (sized.count + 1) // 2)
-    return result(sized), lambda context, *_: context.get_constant_null(result)
+def queue(_: Any, template: Any) -> Any:
+    """A tuple of vectors of zeros, half as long as the tuple `template`, rounded up."""
+    result = types.UniTuple(_VectorType(LANES), (template.count + 1) // 2)
+    return result(template), lambda context, *_: context.get_constant_null(result)
 
 
 @intrinsic
