@@ -1,5 +1,6 @@
 """Running kernels on every core, and stages beside each other."""
 
+import contextvars
 import math
 import os
 import queue
@@ -51,6 +52,14 @@ class Workers(ThreadPoolExecutor):
         self.lead = lead_for(self.threads)
         super().__init__(self.threads, thread_name_prefix="videodenoise")
 
+    def submit(self, task: Callable[..., R], /, *args: Any, **kwargs: Any) -> Future[R]:
+        """A pool of one runs the task on the spot, which spares two context switches."""
+        if self.threads > 1:
+            return super().submit(task, *args, **kwargs)
+        done: Future[R] = Future()
+        done.set_result(task(*args, **kwargs))
+        return done
+
     def each(self, function: Callable[[T], R], pieces: Iterable[T]) -> list[R]:
         """Call `function` on every piece and return the results in order."""
         return self.finish([self.submit(function, piece) for piece in pieces])
@@ -85,8 +94,9 @@ class Ahead(Iterator[T]):
         self._made: queue.SimpleQueue[tuple[bool, Any]] = queue.SimpleQueue()
         self._room = threading.Semaphore(depth)
         self._closed = threading.Event()
+        context = contextvars.copy_context()  # it carries the caller's means to cancel
         threading.Thread(
-            target=self._produce, args=(items,), name="videodenoise-ahead", daemon=True
+            target=context.run, args=(self._produce, items), name="videodenoise-ahead", daemon=True
         ).start()
 
     def _produce(self, items: Iterable[T]) -> None:
