@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from videodenoise.compute.planes import Plane as Plane
 from videodenoise.compute.planes import Planes as Planes
 from videodenoise.profile import NoiseProfile
+from videodenoise.settings import Controls, Rectangle
 
 if TYPE_CHECKING:  # it loads Numba
     from videodenoise.compute.grid import Grid
@@ -107,6 +108,10 @@ class Frame:
     layout: Layout = Layout()
     reference: Planes = ()  # only for a method that asks for it, as an oracle does
     lead_in: int = 0  # how many of the input frames that show it serve only as neighbours
+    controls: Controls = Controls()  # noqa: RUF009 (it is a tuple)
+    measured: Plane | None = None  # uint8, of luma's size: 0 where pixels must not be measured
+    noise_area: Rectangle | None = None  # of luma: it holds only noise and smooth shading
+    origin: tuple[int, int] = (0, 0)  # (y, x) of `stored` in the file's frame, if it is a region
 
     repeats: tuple["Frame", ...] = ()  # the later input frames that show the same picture
     starts_shot: bool = False  # no window reaches back past such a frame

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
+from videodenoise.checkpoints import checkpoint
 from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window, sliding
 from videodenoise.frame import Frame
@@ -19,6 +20,9 @@ class Stage(ABC):
 
     name: str  # in the benchmark's table
     radius: int = 0  # the frames each way on which a result depends
+    border: int = 0  # the pixels beyond the picture's edge that its kernels read or write
+    needs: tuple[str, ...] = ()  # the fields of `Frame` that earlier stages must have filled in
+    gives: tuple[str, ...] | None = None  # the fields that it fills in; None if it does not say
     float_frames: float = 0  # the memory that it holds in mid-shot, in whole frames of floats
     hands_over: bool = False  # the next stage runs on another thread, even if there are few
 
@@ -29,9 +33,24 @@ class Stage(ABC):
         """What it adds to the settings that are shown."""
         return {}
 
+    def within(self, radius: int) -> "Stage":
+        """The stage as it is if it may average pixels from at most `radius` frames each way."""
+        return self
+
     def margin(self, later: int) -> int:
-        """The frames each way that it needs, to give the later stages so many."""
+        """The frames each way that it needs, if the later stages need `later`."""
         return self.radius + later
+
+
+def check_order(stages: Sequence[Stage]) -> None:
+    """Raise TypeError if a stage needs a field of `Frame` that no earlier stage gives."""
+    given: set[str] = set()
+    for stage in stages:
+        if missing := set(stage.needs) - given:
+            raise TypeError(f"{type(stage).__name__} needs {sorted(missing)} from an earlier stage")
+        if stage.gives is None:
+            return
+        given.update(stage.gives)
 
 
 def margin_of(stages: Sequence[Stage]) -> int:
@@ -48,7 +67,7 @@ def run_stages(
     """Before each stage, the lead-in is cut to what that stage and the later ones read."""
     for index, stage in enumerate(stages):
         frames = _with_lead_in(frames, margin_of(stages[index:]))
-        frames = hand_over(stage, stage.run(frames, workers))
+        frames = hand_over(stage, stage.run(map(checkpoint, frames), workers))
     return _with_lead_in(frames, 0)
 
 

@@ -128,14 +128,14 @@ def with_shared_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _flag(each: Option) -> str:
-    return each.flag or f"--{each.name.replace('_', '-')}"
+    return each.flag or f"--{each.dashed_name}"
 
 
 def _parameter(group: type, each: Option) -> inspect.Parameter:
     """A flag that is left out gives None, so that only the field knows its default."""
     offers = CODEC_NAMES if each.name == "codec" else each.choices
     flag = option(_flag(each), each.metavar, each.about, each.section or _GROUPS[group], offers)
-    kind: Any = list[str] if each.type is dict else each.type
+    kind: Any = list[str] if each.type in (dict, list) else each.type
     annotation = Annotated[kind | None, flag]
     return inspect.Parameter(
         each.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation

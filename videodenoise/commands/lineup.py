@@ -12,12 +12,11 @@ from videodenoise.settings import PRESET_NAMES, Settings, options_of
 
 _OSA = "osa"
 _USUAL_METHODS = (_OSA, "nlm", "bilateral")
-_SWITCHES = {"on": True, "true": True, "yes": True, "off": False, "false": False, "no": False}
 # How to read each option that a method may carry. Any other name is one of its parameters.
 _OPTIONS: dict[str, Callable[[str], Any]] = {
-    option.name: _SWITCHES.__getitem__ if option.type is bool else option.type
+    option.name: option.from_text
     for option in options_of(Settings)
-    if option.name not in ("method", "profile", "params", "threads", "max_memory")
+    if option.name not in ("method", "profile", "params", "zones", "threads", "max_memory")
 }
 
 
@@ -65,7 +64,7 @@ def _contender(text: str, shared: Settings) -> Contender:
             continue
         try:
             parsed = _OPTIONS[option](value)
-        except (KeyError, ValueError):
+        except ValueError:
             raise UsageError(f"{text}: {key} cannot be {value!r}; see --help") from None
         settings = replace(settings, **{option: parsed})
     plan(settings)

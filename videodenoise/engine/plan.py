@@ -18,7 +18,7 @@ from videodenoise.profile import NoiseProfile, PlaneNoise
 from videodenoise.refine.match import BORDER
 from videodenoise.restore.stages import repair_stages
 from videodenoise.settings import Settings, changed
-from videodenoise.stage import Stage, Summary
+from videodenoise.stage import Stage, Summary, check_order
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,11 +43,15 @@ def plan(settings: Settings, *, map_steps: bool = False, keep_osa: bool = False)
     else:
         chosen, refinement = method_plan(settings), ()
         method, needs_reference = list(chosen.stages), chosen.needs_reference
+    if settings.radius is not None:
+        method = [stage.within(settings.radius) for stage in method]
+    border = max(border, *(stage.border for stage in method))
     for stage in method:  # a network anywhere makes the refinement a learned one
         summary |= {k: v for k, v in stage.summary().items() if summary.get(k) != "learned"}
     for option, value in changed(settings):
         if option.in_summary:
-            summary[option.name.replace("_", "-")] = option.type(value)
+            shown = " ".join(map(str, value)) if option.type is list else option.type(value)
+            summary[option.dashed_name] = "an array" if getattr(value, "ndim", 0) else shown
 
     stated, stages = stated_noise(settings), _footage_stages(settings, adaptive)
     if stated and not any(p.sigma for p in stated.profile.scaled(*settings.strengths).planes):
@@ -57,6 +61,7 @@ def plan(settings: Settings, *, map_steps: bool = False, keep_osa: bool = False)
             stages.append(FindSteps())
         stages += _noise_stages(stated, preset, bool(refinement))
         stages += [ToFloats(conversion, border, map_steps), *method]
+    check_order(stages)
     return EnginePlan(stages, summary, adaptive, needs_reference, conversion=conversion)
 
 

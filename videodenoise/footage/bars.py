@@ -50,7 +50,7 @@ class _Side(NamedTuple):
 class MarkBars(Stage):
     """Set each frame's `bars`, and start a shot where they change."""
 
-    name, radius = "bars", BAR_RADIUS
+    name, radius, gives = "bars", BAR_RADIUS, ("bars",)
 
     def run(self, frames: Frames, workers: Workers) -> Frames:
         return _with_bars_marked(frames)

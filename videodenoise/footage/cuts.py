@@ -26,7 +26,7 @@ SAMPLES, _COARSE_ROWS = 30_000, 18
 class MarkCuts(Stage):
     """Start a shot wherever the picture jumps, by more than a change of light explains."""
 
-    name, radius = "cuts", _NEIGHBOURS + 1
+    name, radius, gives = "cuts", _NEIGHBOURS + 1, ("starts_shot",)
 
     def run(self, frames: Frames, workers: Workers) -> Frames:
         for window in sliding(_with_jumps(frames), _NEIGHBOURS):

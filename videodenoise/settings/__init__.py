@@ -1,16 +1,26 @@
-"""What the user asked of the denoiser, and how an option is declared.
+"""What the user asked of the denoiser: the options, and the values that they take.
 
 Nothing here is slow to import, since `--help` is made from it.
 """
 
+# ruff: noqa: RUF009 (`option` gives a dataclass field)
+
+import os
 import re
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, fields, replace
-from numbers import Integral, Real
-from types import NoneType
-from typing import TYPE_CHECKING, Any, get_args, get_origin
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from videodenoise.errors import UsageError
+from videodenoise.settings.option import Option as Option
+from videodenoise.settings.option import changed as changed
+from videodenoise.settings.option import check_options as check_options
+from videodenoise.settings.option import option as option
+from videodenoise.settings.option import options_of as options_of
+from videodenoise.settings.rectangle import Rectangle as Rectangle
+from videodenoise.settings.zone import Zone as Zone
+from videodenoise.settings.zone import parse_zones
 
 if TYPE_CHECKING:
     from videodenoise.profile import NoiseProfile
@@ -39,6 +49,9 @@ MAX_ITERATIONS = 12
 MAX_SIGMA = 10_000
 STRENGTHS = (0, 100)
 MAX_THREADS = 1024
+MAX_RADIUS = 1000
+DUST_STRENGTHS = (0, 10)
+MIN_NOISE_AREA_SIDE = 16
 _FOR_FILM = {"dust", "deflicker", "scratches"}
 _SIZE = re.compile(r"(\d{1,18}(?:\.\d*)?|\.\d+) ?(?:([kmgt])(i)?)?b?")
 
@@ -81,64 +94,43 @@ def _size_in_bytes(size: object) -> int:
     raise UsageError(f"max-memory cannot be {size!r}; use a size such as 8G, 512MB or 1.5GiB")
 
 
-@dataclass(frozen=True)
-class Option:
-    """A field's flag, help and checks. The command line, `compare` and a job's digest read it."""
-
-    metavar: str | None  # a switch has none
-    about: str
-    section: str | None = None  # of the help; by default that of the field's class
-    flag: str | None = None  # by default the field's name, with dashes
-    limits: tuple[float, float] | None = None
-    choices: Collection[str] = ()
-    in_summary: bool = False  # named among the settings in effect, unless it is at its default
-    in_digest: bool = True  # a job with another value cannot use this one's segments
-    name: str = ""  # `options_of` takes these two from the field
-    type: Any = str  # bool, int, float, dict for NAME=VALUE pairs, or else str
+def _mask(value: Any) -> Any:
+    if isinstance(value, str | os.PathLike):
+        return os.fspath(value)
+    if not hasattr(value, "ndim"):
+        raise UsageError(f"mask cannot be {value!r:.40}; give a file's name, or an array")
+    return value
 
 
-def option(default: Any, metavar: str | None, about: str, **details: Any) -> Any:
-    """Declare a dataclass's field as an `Option`."""
-    metadata = {"option": Option(metavar, about, **details)}
-    if isinstance(default, dict):
-        return field(default_factory=default.copy, metadata=metadata)
-    return field(default=default, metadata=metadata)
+def _noise_area(value: object) -> Rectangle:
+    area = Rectangle.parse(value, "noise-area")
+    if min(area.width, area.height) < MIN_NOISE_AREA_SIDE:
+        raise UsageError(
+            f"noise-area {area} is too small to measure; "
+            f"make it at least {MIN_NOISE_AREA_SIDE} pixels wide and high"
+        )
+    return area
 
 
-def options_of(group: Any) -> list[Option]:
-    return [replace(f.metadata["option"], name=f.name, type=_type(f.type)) for f in fields(group)]
+class Controls(NamedTuple):
+    """The settings that may differ from frame to frame, as one frame has them."""
 
-
-def _type(annotation: Any) -> type:
-    if get_origin(annotation) is Mapping:
-        return dict
-    members = set(get_args(annotation) or [annotation]) - {NoneType}
-    return members.pop() if members in ({bool}, {int}, {float}) else str
-
-
-def changed(group: Any) -> list[tuple[Option, Any]]:
-    """The options that are not at their defaults, with their values."""
-    given, usual = vars(group), vars(type(group)())
-    return [(o, given[o.name]) for o in options_of(group) if given[o.name] != usual[o.name]]
-
-
-def check_options(group: Any) -> None:
-    """Refuse a value that is not among its option's choices, or not within its limits."""
-    for each in options_of(group):
-        name, value = each.name.replace("_", "-"), getattr(group, each.name)
-        if each.choices and value not in (*each.choices, getattr(type(group), each.name)):
-            raise UsageError(f"unknown {name} {value!r}; use one of {', '.join(each.choices)}")
-        if each.section == "Repairs" and value not in (True, False):
-            raise UsageError(f"{name} cannot be {value!r}; use True or False")
-        if each.limits and value is not None:
-            low, high = each.limits
-            kind, wanted = (Integral, "a whole number") if each.type is int else (Real, "a number")
-            if not isinstance(value, kind) or value < low or not value <= high:
-                raise UsageError(f"{name} cannot be {value!r}; use {wanted} from {low} to {high}")
+    strengths: tuple[float, float] = (1.0, 1.0)  # of luma and of chroma
+    keep_grain: float = 0.0
+    dust_strength: float = 1.0
+    skipped_repairs: frozenset[str] = frozenset()  # planned for other frames, but not for this one
 
 
 def _repair(about: str) -> Any:
-    return option(False, None, about, section="Repairs", in_summary=True)
+    return option(False, None, about, section="Repairs", in_summary=True, in_zones=True)
+
+
+def _per_frame(default: Any, about: str, limits: tuple[float, float], **details: Any) -> Any:
+    return option(default, "X", about, limits=limits, in_summary=True, in_zones=True, **details)
+
+
+def _where(default: Any, metavar: str, about: str, **details: Any) -> Any:
+    return option(default, metavar, about, section="Where and when", in_summary=True, **details)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -155,15 +147,10 @@ class Settings:
         "Other options override its values.",
         choices=PRESET_NAMES,
     )
-    strength: float = option(
-        1.0, "X", "Scale the noise: 0.7 is gentle, 1.4 firm.", limits=STRENGTHS, in_summary=True
-    )
-    chroma_strength: float | None = option(  # None follows `strength`
-        None, "X", "The same for colour alone.", limits=STRENGTHS, in_summary=True
-    )
-    keep_grain: float = option(
-        0.0, "X", "Put back a share of what was removed, 0 to 1.", limits=(0, 1), in_summary=True
-    )
+    strength: float = _per_frame(1.0, "Scale the noise: 0.7 is gentle, 1.4 firm.", STRENGTHS)
+    # None follows `strength`.
+    chroma_strength: float | None = _per_frame(None, "The same for colour alone.", STRENGTHS)
+    keep_grain: float = _per_frame(0.0, "Put back a share of what was removed, 0 to 1.", (0, 1))
     sigma: float | None = option(
         None,
         "S",
@@ -174,7 +161,55 @@ class Settings:
     profile: "NoiseProfile | None" = option(
         None, "FILE", "The noise, as `vdenoise analyze` saved it."
     )
+    noise_area: Rectangle | None = option(
+        None,
+        "X,Y,W,H",
+        "Measure the noise in this rectangle, which holds nothing but noise and smooth shading.",
+        parse=_noise_area,
+        in_summary=True,
+    )
+    radius: int | None = option(
+        None,
+        "N",
+        "Average pixels from at most N frames each way; 0 takes each frame alone.",
+        limits=(0, MAX_RADIUS),
+        in_summary=True,
+    )
+    fields: str | None = option(
+        None,
+        "progressive|tff|bff",
+        "The field order, for a pipe or a file that is flagged wrongly.",
+        choices=("progressive", "tff", "bff"),
+        in_summary=True,
+    )
+    region: Rectangle | None = _where(
+        None,
+        "X,Y,W,H",
+        "Measure and change only this rectangle of the upright frame.",
+        parse=partial(Rectangle.parse, name="region"),
+    )
+    mask: Any = _where(  # a file's name, or an array; the digest takes its content instead
+        None,
+        "FILE",
+        "A picture or a video: white is changed in full, black not at all, grey in part.",
+        parse=_mask,
+        in_digest=False,
+    )
+    zones: tuple[Zone, ...] = _where(
+        (),
+        "START-END,NAME=VALUE",
+        "Other strengths, keep-grain or repairs for a stretch of time, "
+        "as in 1:30-1:45,strength=1.4,dust=true. Repeatable.",
+        flag="--zone",
+        parse=lambda value: parse_zones(value, options_of(Settings)),
+    )
     dust: bool = _repair("Remove specks, hairs and dropouts that last one frame.")
+    dust_strength: float = _per_frame(
+        1.0,
+        "For --dust. 1 is the default; more takes fainter specks.",
+        DUST_STRENGTHS,
+        section="Repairs",
+    )
     deflicker: bool = _repair("Steady brightness and colour that jump between frames.")
     hot_pixels: bool = _repair("Replace pixels and columns that are stuck bright or dark.")
     scratches: bool = _repair("Remove bright and dark lines that run down a film and last.")
@@ -195,7 +230,7 @@ class Settings:
         None, "0|1|2", "Degree of the local fit.", section="Method", limits=(0, 2)
     )
     patch: int | str | tuple[int, ...] | Patch | None = option(
-        None, "SIZE", "Odd patch size: 5, 7, 3x3x3, ...", section="Method"
+        None, "SIZE", "Odd patch size: 5, 7, 3x3x3, ...", section="Method", parse=Patch.parse
     )
     iterations: int | None = option(
         None, "N", "Steps of growing windows.", section="Method", limits=(1, MAX_ITERATIONS)
@@ -227,6 +262,7 @@ class Settings:
         "SIZE",
         "Take this much memory to be free, such as 8G. A job that needs more is refused.",
         section="Running",
+        parse=_size_in_bytes,
         in_digest=False,
     )
 
@@ -243,21 +279,47 @@ class Settings:
 
     @property
     def asked_repairs(self) -> frozenset[str]:
-        """Their names, with those that `restore` stands for."""
-        asked = {o.name for o in options_of(self) if o.section == "Repairs" and vars(self)[o.name]}
-        return frozenset(asked - {"restore"} | (_FOR_FILM if self.restore else set()))
+        """The names of those that any frame gets, with those that `restore` stands for."""
+        asked = {o.name for o in options_of(self) if o.type is bool and o.in_zones}
+        asked = {name for name in asked if getattr(self, name)}
+        if self.restore:
+            asked = asked - {"restore"} | _FOR_FILM
+        return frozenset(asked.union(*(self.in_zone(zone).asked_repairs for zone in self.zones)))
+
+    def in_zone(self, zone: Zone | None) -> "Settings":
+        """The settings for a zone's frames, or with None for the frames outside every zone."""
+        changes: dict[str, Any] = dict(zone.changes) if zone else {}
+        implied: dict[str, Any] = {}
+        if self.restore:  # spelled out, so that a zone can turn one of the three off
+            implied = dict.fromkeys(_FOR_FILM, True) | {"restore": False}
+        if changes.get("strength") == 0:  # the frames stay as they were, but for what it names
+            implied = {o.name: getattr(Settings, o.name) for o in options_of(self) if o.in_zones}
+            del implied["dust_strength"]
+        if "restore" in changes:
+            implied |= dict.fromkeys(_FOR_FILM, changes.pop("restore"))
+        return replace(self, zones=(), **implied | changes)
+
+    def controls(self, zone: Zone | None = None) -> Controls:
+        local = self.in_zone(zone)
+        skipped = self.asked_repairs - local.asked_repairs
+        return Controls(local.strengths, local.keep_grain, local.dust_strength, skipped)
 
     def __post_init__(self) -> None:
         from videodenoise.profile import NoiseProfile  # it imports NumPy
 
         check_options(self)
-        if self.patch is not None:
-            object.__setattr__(self, "patch", Patch.parse(self.patch))
-        if self.max_memory is not None:
-            object.__setattr__(self, "max_memory", _size_in_bytes(self.max_memory))
         if not isinstance(self.profile, NoiseProfile | None):
             raise UsageError(f"profile cannot be {self.profile!r}; read a file with load_profile")
         if self.refiner and self.refine is False:
             raise UsageError("no-refine leaves a refiner nothing to do; give only one of them")
-        if self.sigma is not None and self.profile is not None:
-            raise UsageError("sigma and a profile both describe the noise; give only one of them")
+        sources = {"sigma": self.sigma, "a profile": self.profile, "noise-area": self.noise_area}
+        if len(given := [name for name, value in sources.items() if value is not None]) > 1:
+            raise UsageError(
+                f"{given[0]} and {given[1]} both describe the noise; give only one of them"
+            )
+        area = self.noise_area
+        if area and self.region and area.overlap(self.region) != area:
+            raise UsageError(
+                f"noise-area {area} is not inside region {self.region}, "
+                "and nothing outside that is measured; move it in"
+            )
