@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from tests.footage import error, noise, run, scene, to_bytes, with_noise
+from tests.footage import error, noise, run, scene, through, to_bytes, with_noise
+from videodenoise.footage.repeats import MergeRepeats
 from videodenoise.frame import Layout
 
 CLEAN = scene()
@@ -78,3 +79,10 @@ def test_interlaced_frames_equal_their_fields_denoised_as_two_clips():
     (result,) = run([woven], Layout(interlaced=True))
     for parity in (0, 1):
         np.testing.assert_array_equal(result[:, parity::2], run([woven[:, parity::2]])[0])
+
+
+def test_a_repeat_of_coarse_grain_in_which_the_encoder_touched_a_few_blocks_is_merged():
+    grainy = with_noise(scene(8, 64, 96, speed=2), 2, blur=2)
+    doubled = grainy.repeat(2, axis=0)
+    doubled[1::2, :16] += 3
+    assert [f.repeat_count for f in through([MergeRepeats()], [doubled])] == [2] * 8

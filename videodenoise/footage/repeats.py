@@ -19,6 +19,9 @@ MAX_REPEAT_COUNT = 4
 # A frame repeats the last one if it changed by less than this share of the noise power, and of the
 # change in the frames on either side. An encoder seldom leaves a repeat exact.
 _REPEAT_SHARE = 0.2
+# Compressed grain has no white noise to compare with. There a repeat is mostly skipped blocks: half
+# of its pixels are as they were, and it has under this share of the change on either side.
+_SKIPPED_SHARE = 0.05
 
 
 class MergeRepeats(Stage):
@@ -93,29 +96,35 @@ def changed_alike(result: Planes, first: Planes, repeat: Planes, layout: Layout)
 
 def _with_repeat_flags(frames: Frames) -> Iterator[tuple[Frame, bool]]:
     for window in sliding(_with_changes(frames), MAX_REPEAT_COUNT):
-        frame, change = window.centre
-        changes = [value for _, value in window.items]
+        frame, change, is_mostly_equal = window.centre
+        changes = [item[1] for item in window.items]
         sides = changes[: window.position], changes[window.position + 1 :]
         usual = min(max(side, default=np.inf) for side in sides)
         if usual == np.inf:  # both sides reach an end of the clip
             usual = max((value for value in changes if value < np.inf), default=0)
         nearly = change < _REPEAT_SHARE * usual and change < _REPEAT_SHARE * _noise_power(frame)
-        yield frame, change == 0 or nearly
+        skipped = is_mostly_equal and change < _SKIPPED_SHARE * usual
+        yield frame, change == 0 or nearly or skipped
 
 
 def _noise_power(frame: Frame) -> float:
     return white_sigma(scaled(frame.stored[0], frame.layout), SAMPLES // 8) ** 2
 
 
-def _with_changes(frames: Frames) -> Iterator[tuple[Frame, float]]:
-    """Each frame with half its mean squared difference from the one before; zero if equal."""
+def _with_changes(frames: Frames) -> Iterator[tuple[Frame, float, bool]]:
+    """Each frame with half its mean squared difference from the one before, which is zero only if
+    they are equal, and whether most of their pixels are.
+    """
     before: Planes = ()
     rows_before = np.empty(0)
     for frame in frames:
         now, rows, change = frame.stored[: frame.layout.colour_planes], sample_rows(frame), np.inf
+        is_mostly_equal = False
         if before and not frame.starts_shot:
-            change = float(np.mean(np.square(rows - rows_before))) / 2
+            difference = rows - rows_before
+            change = float(np.mean(np.square(difference))) / 2
+            is_mostly_equal = 2 * np.count_nonzero(difference) < difference.size
             if change == 0 and not all(map(np.array_equal, now, before)):
                 change = np.inf
         before, rows_before = now, rows
-        yield frame, change
+        yield frame, change, is_mostly_equal
