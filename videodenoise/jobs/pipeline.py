@@ -16,6 +16,7 @@ from videodenoise.engine.stream import plan
 from videodenoise.errors import UsageError
 from videodenoise.frame import WHITE
 from videodenoise.jobs.driver import Driver
+from videodenoise.jobs.fingerprint import WatchedInput, stamp
 from videodenoise.jobs.grain_table import GrainTable
 from videodenoise.jobs.memory import check_memory
 from videodenoise.jobs.spec import Job, Listener, Outcome, Start
@@ -28,8 +29,10 @@ from videodenoise.media.source import Source
 from videodenoise.media.write.encoding.depth import plan_at_depth
 from videodenoise.media.write.outputs import plan_output
 from videodenoise.media.write.target import Target
+from videodenoise.media.write.workspace import folder_beside
 from videodenoise.media.write.writer import Writer
 from videodenoise.methods.interface import Plan
+from videodenoise.noise.grain.table import GrainEntry
 from videodenoise.noise.photons import rounding_warning
 from videodenoise.report.formats import check_report, write_report
 from videodenoise.report.results import Report, Run, Snapshot
@@ -64,6 +67,7 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
             )
         with ExitStack() as stack:
             source = stack.enter_context(open_source(job.input))
+            self._inputs = [WatchedInput(source.name, source.files)]
             if job.encoding.fps:
                 source.set_rate(parse_rate(job.encoding.fps))
             self.target = _planned(job.output, source, job.encoding, job.trim)
@@ -77,11 +81,24 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
             reference = None
             if job.reference is not None:
                 reference = stack.enter_context(Reference(job.reference, source, job.trim))
+                self._inputs.append(WatchedInput(reference.source.name, reference.source.files))
             self._resources = stack.pop_all()
         super().__init__(job, source, reference)
         self.span = source.clip.span(job.trim)
         self.asked_codec = self.target.codec  # as the options alone make it
         self.chosen_crf: float | None = None
+        self._grain: Sequence[GrainEntry] = ()
+
+    @property
+    def sidecars(self) -> list[Path]:
+        """The files that are asked for beside the output."""
+        return [Path(name) for name in (self.job.report, self.job.grain_table) if name is not None]
+
+    def check_inputs_unchanged(self, *, sequences_too: bool = True) -> None:
+        """A sequence of files takes a system call for each."""
+        for watched in self._inputs:
+            if sequences_too or len(watched.files) == 1:
+                watched.check_unchanged()
 
     @property
     def codec_without_crf(self) -> "Codec | None":
@@ -116,11 +133,23 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
         """Return the reference's files, which no output may replace either."""
         others = list(self.reference.source.files) if self.reference else []
         kept = [*self.source.files, *others, self.target.path]
-        table = self.grain_table.path if self.grain_table else None
-        for path in filter(None, (self.report, table)):
-            check_destination(path, overwrite=self.job.overwrite, others=kept)
+        for path in self.sidecars:
+            is_ours = (receipt := self._receipt(path)) is not None and receipt.exists()
+            check_destination(path, overwrite=self.job.overwrite or is_ours, others=kept)
             kept.append(path)
         return others
+
+    def _receipt(self, sidecar: Path) -> Path | None:
+        """An empty file that says that an unfinished run wrote the sidecar as it now is."""
+        with suppress(OSError):
+            if self.target.path:
+                return folder_beside(self.target.path) / f"{stamp([sidecar])}.written"
+        return None
+
+    def _leave_receipt(self, sidecar: Path) -> None:
+        with suppress(OSError):  # without one, the next run asks for --overwrite
+            if receipt := self._receipt(sidecar):
+                receipt.touch()
 
     def announce(self, listener: Listener, resumed: int = 0) -> Start:
         for warning in losses_warning(self.target) + sigma_warning(self.source, self.job.settings):
@@ -141,34 +170,41 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
         self.warnings.append(message)
         _log.warning(message)
 
-    def conclude(self, tally: Tally) -> Outcome:
-        """Say what was found on the way, and write the grain table and the report."""
-        source, target, in_effect = self.source, self.target, self.plan.in_effect
+    def warn_of_findings(self, tally: Tally) -> None:
+        source, target, noise = self.source, self.target, tally.noise
         for warning in tally.warnings(source.name, target.source.clip, target.keeps_sizes):
             self.warn(warning)
-        seconds, noise = time.perf_counter() - self._began, tally.noise
         if noise and (written := target.source.clip).format.kind != "f":
             remedy = "add --float to write a TIFF of floats"
             if rounding := rounding_warning(noise.planes[0], written.layout.peak, remedy):
                 self.warn(f"{source.name}: {rounding}")
-        grain = self.grain_table.write(tally) if self.grain_table else ()
+
+    def write_sidecars(self, tally: Tally) -> None:
+        if self.grain_table:
+            self._grain = self.grain_table.write(tally)
+            self._leave_receipt(self.grain_table.path)
         if self.report:
+            seconds, in_effect = time.perf_counter() - self._began, self.plan.in_effect
             snapshot = self._shown(tally) if self.shows else None
-            run = Run(self.job.settings.method, tally.scores, in_effect, seconds, noise, snapshot)
-            reference = self.reference.source.name if self.reference else None
-            write_report(
-                self.report, Report(source.name, [run], reference, target.name, self.warnings)
+            run = Run(
+                self.job.settings.method, tally.scores, in_effect, seconds, tally.noise, snapshot
             )
+            reference = self.reference.source.name if self.reference else None
+            report = Report(self.source.name, [run], reference, self.target.name, self.warnings)
+            write_report(self.report, report)
+            self._leave_receipt(self.report)
+
+    def outcome(self, tally: Tally) -> Outcome:
         return Outcome(
             **vars(replace(self._start, frames=tally.frames)),
             missing=tally.missing,
-            seconds=seconds,
+            seconds=time.perf_counter() - self._began,
             scores=tally.scores,
-            noise=noise,
+            noise=tally.noise,
             warnings=tuple(self.warnings),
-            grain=grain,
-            input_bytes=_bytes_in(source.files),
-            output_bytes=_bytes_in([target.path] if target.path else []),
+            grain=self._grain,
+            input_bytes=_bytes_in(self.source.files),
+            output_bytes=_bytes_in([self.target.path] if self.target.path else []),
         )
 
     def _shown(self, tally: Tally) -> Snapshot | None:

@@ -3,8 +3,8 @@
 import logging
 import os
 import zlib
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import closing, nullcontext
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, nullcontext, suppress
 from typing import Any
 
 from videodenoise.engine.keywords import read_keywords
@@ -16,7 +16,7 @@ from videodenoise.jobs.pipeline import Pipeline, ready_to_seek
 from videodenoise.jobs.segment import Segment
 from videodenoise.jobs.segmenter import Piece, fill
 from videodenoise.jobs.spec import CallbackListener, Job, Listener, Outcome, Start
-from videodenoise.jobs.state import Gap, Store, has_segments, open_store, stamp, stored_crf
+from videodenoise.jobs.state import Gap, Store, has_segments, open_store, stored_crf
 from videodenoise.jobs.tally import Tally
 from videodenoise.media.clip import Span
 from videodenoise.media.options import Encoding, Rate, Time, Trim
@@ -130,14 +130,14 @@ def run_on(cluster: Cluster | None, job: Job, listener: Listener) -> Outcome:
             _choose_crf(pipeline)
             with pipeline.writer() as writer, write_errors(pipeline.target):
                 tally = _write(pipeline, writer, cluster, listener)
-            return pipeline.conclude(tally)
+            return pipeline.outcome(tally)
     except MemoryError as error:
         raise DenoiseError(
             f"{job.input}: memory ran out; close other programs, or use --preset fast"
         ) from error
 
 
-def rehearse(job: Job, *, workers: int | None = None, scheduler: str | None = None) -> Start:
+def dry_run(job: Job, *, workers: int | None = None, scheduler: str | None = None) -> Start:
     """Make every check and give every warning that comes before the work, and write nothing."""
     cluster = choose_cluster(workers, scheduler)
     with Pipeline(job, cluster.check_memory if cluster else check_memory) as pipeline:
@@ -176,20 +176,39 @@ def _write(
     pipeline: Pipeline, writer: Writer, cluster: Cluster | None, listener: Listener
 ) -> Tally:
     piped, workspace = _check_inputs(pipeline, cluster), writer.workspace
-    long, once = _may_be_long(pipeline), piped or pipeline.job.transform or pipeline.job.compose
-    if once or workspace is None or not (long or cluster or has_segments(workspace.folder)):
+    can_resume = not (piped or pipeline.job.transform or pipeline.job.compose)
+    needs_store = cluster or pipeline.sidecars or _may_be_long(pipeline)
+    if not (can_resume and workspace and (needs_store or has_segments(workspace.folder))):
         pipeline.announce(listener)
-        tally = _assemble(pipeline, [Gap(None, None)], None, writer, listener)
-        writer.finish(tally.reached_end)
+        with _blaming_inputs(pipeline):
+            tally = _assemble(pipeline, [Gap(None, None)], None, writer, listener)
+            writer.finish(tally.reached_end)  # first, since no later run could finish it
+        pipeline.write_sidecars(tally)
         return tally
     try:
-        with write_errors(pipeline.target):
+        with write_errors(pipeline.target), _blaming_inputs(pipeline):
             store = open_store(pipeline, workspace.folder)
-            return _write_in_segments(pipeline, writer, store, cluster, listener)
+            tally = _write_in_segments(pipeline, writer, store, cluster, listener)
+            # The output is named last, so that where it exists, all that was asked for does.
+            pipeline.write_sidecars(tally)
+            writer.finish(tally.reached_end)
+            return tally
     except BaseException as error:
-        workspace.keep = has_segments(workspace.folder)
+        workspace.keep = True  # in case the folder cannot be read either
+        with suppress(OSError):
+            workspace.keep = has_segments(workspace.folder)
         if workspace.keep:
             error.add_note("(The finished segments are kept, and the same command carries on.)")
+        raise
+
+
+@contextmanager
+def _blaming_inputs(pipeline: Pipeline) -> Iterator[None]:
+    """An input that was moved or rewritten can make anything fail, and is then the cause."""
+    try:
+        yield
+    except (OSError, DenoiseError):
+        pipeline.check_inputs_unchanged()
         raise
 
 
@@ -206,7 +225,6 @@ def _write_in_segments(
     pipeline: Pipeline, writer: Writer, store: Store, cluster: Cluster | None, listener: Listener
 ) -> Tally:
     source, name = pipeline.source, pipeline.target.name
-    unchanged = stamp(source.files)
     with closing(pipeline.target.encoder()) as encoder:
         header = zlib.crc32(encoder.header)
     parts, unusable = store.parts(header)
@@ -229,13 +247,7 @@ def _write_in_segments(
             pipeline.warn(
                 f"{name}: segments that came back damaged are done again here ({unusable})"
             )
-    tally = _assemble(pipeline, parts, store, writer, listener)
-    if stamp(source.files) != unchanged:
-        raise DenoiseError(
-            f"{source.name}: it changed while it was read; run again when it is final"
-        )
-    writer.finish(tally.reached_end)
-    return tally
+    return _assemble(pipeline, parts, store, writer, listener)
 
 
 def _assemble(
@@ -261,4 +273,6 @@ def _assemble(
         if store:
             store.clear()
         raise pipeline.source.no_frames(pipeline.job.trim)
+    pipeline.check_inputs_unchanged()
+    pipeline.warn_of_findings(tally)
     return tally

@@ -10,12 +10,13 @@ import struct
 import uuid
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
-from videodenoise.atomic_write import move, sync_to_drive
+from videodenoise.atomic_write import cause_of, move, sync_to_drive
+from videodenoise.errors import DenoiseError
 from videodenoise.jobs.tally import Tally
 from videodenoise.media.write.target import Packet
 from videodenoise.media.write.workspace import remember_names, start_saving
@@ -42,27 +43,42 @@ class Segment:
 
     @classmethod
     def read(cls, path: Path, job: str, *, verify: bool = True) -> "Segment | None":
-        """None if it is absent, damaged, or of another job than the one with this digest."""
-        try:
-            with path.open("rb") as file:
-                length = file.seek(-_FOOT.size, os.SEEK_END)
-                size, checksum, mark = _FOOT.unpack(file.read())
-                if mark != _MARK or size > length or (verify and _crc(file, length) != checksum):
-                    return None
-                file.seek(size)
-                fields = json.loads(file.read(length - size))
-            if fields["version"] != STATE_VERSION or fields["job"] != job:
+        """None if it is absent, damaged, or of another job than the one with this digest.
+
+        A read error says nothing of the content, and raises DenoiseError.
+        """
+        unusable = suppress(FileNotFoundError, ValueError, KeyError, TypeError)
+        with state_read_errors(path), unusable, path.open("rb") as file:
+            if (length := file.seek(0, os.SEEK_END) - _FOOT.size) < 0:
                 return None
-            tally = Tally.from_json(fields["tally"])
-            return cls(path, fields["start"], fields["end"], tally, fields["header"], size)
-        except (OSError, ValueError, KeyError, TypeError):
-            return None
+            file.seek(length)
+            size, checksum, mark = _FOOT.unpack(file.read())
+            if mark != _MARK or size > length or (verify and _crc(file, length) != checksum):
+                return None
+            file.seek(size)
+            fields = json.loads(file.read(length - size))
+            if fields["version"] == STATE_VERSION and fields["job"] == job:
+                tally = Tally.from_json(fields["tally"])
+                return cls(path, fields["start"], fields["end"], tally, fields["header"], size)
+        return None
 
     def packets(self) -> Iterator[Packet]:
-        with self.path.open("rb") as file:
+        with state_read_errors(self.path), self.path.open("rb") as file:
             while file.tell() < self.size:
                 pts, dts, duration, key, data, alpha = _HEAD.unpack(file.read(_HEAD.size))
                 yield Packet(file.read(data), pts, dts, duration, key, file.read(alpha))
+
+
+@contextmanager
+def state_read_errors(path: Path) -> Iterator[None]:
+    """The fault may pass, as on a network drive, so the file is kept."""
+    try:
+        yield
+    except OSError as error:
+        raise DenoiseError(
+            f"{path}: cannot be read ({cause_of(error)}); run again, and if the fault stays, "
+            "delete this file"
+        ) from error
 
 
 def segment_path(folder: Path, start: int | None) -> Path:

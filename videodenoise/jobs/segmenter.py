@@ -52,7 +52,7 @@ def fill(
             current.put(current.encoder.encode(picture))
             current.tally.note(pipeline.target.source.clip, picture, score, noise, grain)
             listener.scored(score)
-        total.extend(current.finish(piece.gap.end))
+        total.extend(current.finish(piece.gap.end, is_last=True))
     return total
 
 
@@ -63,6 +63,7 @@ class _OpenSegment:
         self, pipeline: Pipeline, store: Store | None, start: int | None, writer: Writer | None
     ) -> None:
         self.tally, self.encoder, self._writer = Tally(), pipeline.target.encoder(), writer
+        self._pipeline = pipeline
         self._file = store and SegmentWriter(store.folder, store.digest, start)
 
     def put(self, packets: Sequence[Packet]) -> None:
@@ -71,7 +72,10 @@ class _OpenSegment:
         if self._writer:
             self._writer.write(packets, self.encoder)
 
-    def finish(self, end: int | None) -> Tally:
+    def finish(self, end: int | None, *, is_last: bool = False) -> Tally:
+        # An input that vanishes looks like damage or an early end, which must not be stored.
+        is_suspect = is_last or self.tally.missing or self.tally.damaged
+        self._pipeline.check_inputs_unchanged(sequences_too=bool(is_suspect))
         if self.tally.frames:
             self.put(self.encoder.flush())
         if self._file:

@@ -4,7 +4,6 @@ import hashlib
 import json
 import math
 import shutil
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Real
@@ -12,13 +11,12 @@ from pathlib import Path
 
 from videodenoise import __version__
 from videodenoise.atomic_write import write_whole
+from videodenoise.jobs.fingerprint import fingerprint
 from videodenoise.jobs.pipeline import Pipeline
-from videodenoise.jobs.segment import STATE_VERSION, SUFFIX, UNFINISHED, Segment
+from videodenoise.jobs.segment import STATE_VERSION, SUFFIX, UNFINISHED, Segment, state_read_errors
 from videodenoise.settings import changed
 
 _STATE = "job.json"
-# Beside size and time of change, this much of a file's content is compared, spread evenly.
-_SAMPLES, _SAMPLE_BYTES = 512, 1 << 16
 _CHANGES = {
     "input": "the input has changed",
     "reference": "the reference has changed",
@@ -116,8 +114,9 @@ def has_segments(workspace: Path) -> bool:
 
 
 def _read_state(folder: Path) -> dict[str, object]:
-    with suppress(OSError, ValueError, TypeError):
-        return dict(json.loads((folder / _STATE).read_bytes()))
+    path = folder / _STATE
+    with state_read_errors(path), suppress(FileNotFoundError, ValueError, TypeError):
+        return dict(json.loads(path.read_bytes()))
     return {}
 
 
@@ -171,25 +170,3 @@ def release() -> str:
     from importlib import metadata  # slow, and a short job never needs it
 
     return f"videodenoise {__version__}, av {metadata.version('av')}"
-
-
-def sizes(files: Sequence[Path]) -> int:
-    return sum(path.stat().st_size for path in files)
-
-
-def stamp(files: Sequence[Path]) -> str:
-    """Changes when any of the files is written to. It does not depend on where they are."""
-    facts = [(status.st_size, status.st_mtime_ns) for status in map(Path.stat, files)]
-    return hashlib.sha256(repr(facts).encode()).hexdigest()[:32]
-
-
-def fingerprint(files: Sequence[Path]) -> str:
-    """Like `stamp`, but a file that was replaced and given its old time is noticed too."""
-    digest = hashlib.sha256(stamp(files).encode())
-    for path in files[:: math.ceil(len(files) / _SAMPLES)]:
-        step = max(_SAMPLE_BYTES, path.stat().st_size // max(1, _SAMPLES // len(files)))
-        with path.open("rb") as file:
-            for at in range(0, path.stat().st_size, step):
-                file.seek(at)
-                digest.update(file.read(_SAMPLE_BYTES))
-    return digest.hexdigest()[:32]

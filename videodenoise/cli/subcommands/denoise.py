@@ -59,12 +59,13 @@ def denoise(
     """
     with importing():
         from videodenoise.engine.stream import plan
-        from videodenoise.jobs.run import rehearse, run_job
+        from videodenoise.jobs.run import dry_run as check_job
+        from videodenoise.jobs.run import run_job
 
         plan(settings)  # loads the method
     job = Job(source, output, settings, reference, report, trim, encoding, overwrite, grain_table)
     if dry_run:
-        for line in plan_lines(rehearse(job, workers=workers, scheduler=scheduler), job):
+        for line in plan_lines(check_job(job, workers=workers, scheduler=scheduler), job):
             show(line)
         return
     with Display(quiet) as display:

@@ -5,7 +5,7 @@ import math
 import threading
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, closing
+from contextlib import AbstractContextManager, ExitStack, closing, suppress
 from itertools import pairwise
 from numbers import Integral
 from typing import Any
@@ -107,7 +107,9 @@ class Cluster(AbstractContextManager["Cluster"]):
         with closing(Tasks(self._client, order, self._faulty, self.stopping)) as tasks:
             for piece in tasks.run(pieces, pipeline.source.name):
                 path = segment_path(order.store.folder, piece.gap.start)
-                segment = Segment.read(path, store.digest, verify=False)
+                segment = None
+                with suppress(DenoiseError):  # it is read here only to show progress
+                    segment = Segment.read(path, store.digest, verify=False)
                 for score in segment.tally.scores if segment else ():
                     listener.scored(score)
 

@@ -8,11 +8,12 @@ from dataclasses import dataclass, replace
 
 from videodenoise.compute.threads import core_count
 from videodenoise.errors import DenoiseError
+from videodenoise.jobs.fingerprint import total_size
 from videodenoise.jobs.pipeline import Pipeline
 from videodenoise.jobs.segment import Segment, segment_path
 from videodenoise.jobs.segmenter import Piece, fill
 from videodenoise.jobs.spec import Job, Listener
-from videodenoise.jobs.state import Store, release, sizes
+from videodenoise.jobs.state import Store, release
 from videodenoise.media.write.writer import write_errors
 
 # glibc's M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, at the values that it would reach by itself.
@@ -27,7 +28,7 @@ class Order:
     store: Store
     threads: int | None
     can_seek: tuple[bool, bool]  # in the input and in the reference
-    sizes: int
+    input_bytes: int
     release: str
     crf: float | None  # where the client chose it
 
@@ -49,7 +50,7 @@ class Order:
             store,
             job.settings.threads or threads,
             can_seek,
-            sizes(pipeline.source.files),
+            total_size(pipeline.source.files),
             release(),
             pipeline.chosen_crf,
         )
@@ -87,7 +88,7 @@ def work(piece: Piece, order: Order) -> None:
     with Pipeline(job) as pipeline, write_errors(pipeline.target):
         if order.crf is not None:
             pipeline.use_crf(order.crf)
-        if sizes(pipeline.source.files) != order.sizes:
+        if total_size(pipeline.source.files) != order.input_bytes:
             raise DenoiseError(
                 f"{job.input}: a worker sees another file there; check the shared storage"
             )
