@@ -2,6 +2,7 @@
 
 import io
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import av
 import cv2
@@ -9,11 +10,22 @@ import numpy as np
 from numpy.random import Generator
 
 from train.drawing import blurred_noise, drifting, log_uniform
+from train.grain import drawn_grain, quilted_grain
 
 Clip = list[np.ndarray]  # Y, U and V, each as (frames, height, width)
 
-_KINDS = {"white": 33, "shot": 8, "grain": 16, "sensor": 32, "scaled": 4, "photons": 4, "none": 3}
-_COMPRESSED = 0.27
+# How often each kind is drawn.
+KINDS = {
+    "white": 29,
+    "shot": 8,
+    "grain": 12,
+    "sensor": 28,
+    "film": 12,
+    "scaled": 4,
+    "photons": 4,
+    "none": 3,
+}
+_COMPRESSED, _COMPRESSED_FILM = 0.27, 0.6
 _TO_YUV = np.array(
     [[0.299, 0.587, 0.114], [-0.169, -0.331, 0.5], [0.5, -0.419, -0.081]], np.float32
 )
@@ -25,10 +37,24 @@ class Recipe:
     kind: str
     sigma: float
     compressed: bool
+    grain: np.ndarray | None = None  # real grain for "film", from `train.grain.lifted_grain`
+    uneven_share: float = 0.12  # the chance that the noise differs by place or time
 
 
-def recipe(rng: Generator) -> Recipe:
-    kind = str(rng.choice(list(_KINDS), p=np.array(list(_KINDS.values())) / sum(_KINDS.values())))
+class Degraded(NamedTuple):
+    clean: Clip
+    noisy: Clip
+    variance: Clip  # of the noise at each pixel, up to a factor, before clipping and any codec
+
+
+def recipe(
+    rng: Generator, grain: np.ndarray | None = None, kinds: dict[str, int] = KINDS
+) -> Recipe:
+    kind = str(rng.choice(list(kinds), p=np.array(list(kinds.values())) / sum(kinds.values())))
+    if kind == "film":
+        real = grain if rng.random() < 0.45 else None  # a codec has been at that already
+        compressed = real is None and rng.random() < _COMPRESSED_FILM
+        return Recipe(kind, log_uniform(rng, 1.2, 9), compressed, real)
     is_faint = rng.random() < (0.5 if kind == "sensor" else 0.15)
     if kind != "photons" and rng.random() < _COMPRESSED:
         return Recipe(kind, log_uniform(rng, *((1, 5) if is_faint else (4, 18))), True)
@@ -38,40 +64,70 @@ def recipe(rng: Generator) -> Recipe:
 
 def degrade(rng: Generator, rgb: np.ndarray, how: Recipe) -> tuple[Clip, Clip]:
     """The clean clip and the noisy one, in 4:2:0."""
+    return degraded(rng, rgb, how)[:2]
+
+
+def degraded(rng: Generator, rgb: np.ndarray, how: Recipe) -> Degraded:
     limited = rng.random() < 0.5
     if how.kind == "photons":
         return _counted(rng, _planes(rgb, limited))
     if how.kind == "sensor":
-        clean, noisy = (_planes(part, limited) for part in _through_sensor(rng, rgb, how.sigma))
+        *pair, size = _through_sensor(rng, rgb, how.sigma)
+        clean, noisy = (_planes(part, limited) for part in pair)
+        variance = [power := np.square(size).mean(axis=-1), *[power[:, ::2, ::2]] * 2]
     else:
-        clean, ratio = (
-            _planes(rgb, limited),
-            1 if rng.random() < 0.5 else log_uniform(rng, 0.3, 1.2),
-        )
+        clean = _planes(_projected(rng, rgb) if how.kind == "film" else rgb, limited)
+        ratio = 1 if rng.random() < 0.5 and how.kind != "film" else log_uniform(rng, 0.3, 1.2)
         sigmas = how.sigma, how.sigma * ratio, how.sigma * ratio * rng.uniform(0.8, 1.2)
-        noisy = [
-            plane + sigma * _unit_noise(rng, how.kind, plane.shape, clean[0])
-            for plane, sigma in zip(clean, sigmas, strict=True)
-        ]
-    if rng.random() < 0.12:
+        noisy, variance = [], []
+        for plane, sigma in zip(clean, sigmas, strict=True):
+            size = np.float32(sigma) * _by_brightness(rng, how.kind, plane.shape, clean[0])
+            noisy.append(plane + size * _unit_noise(rng, how, plane.shape))
+            variance.append(np.square(size))
+    if rng.random() < how.uneven_share:
         factors = _uneven(rng, clean[0].shape)
-        steps = (len(factors[0]) // plane.shape[1] for plane in clean)
-        pairs = zip(clean, noisy, steps, strict=True)
-        noisy = [c + (n - c) * factors[:, ::step, ::step] for c, n, step in pairs]
+        has_page = rng.random() < 0.4 and factors.min() < 0.2  # the quiet part stands still
+        for k, step in enumerate((1, 2, 2)):
+            factor, error = factors[:, ::step, ::step], noisy[k] - clean[k]
+            if has_page:
+                clean[k] = np.where(factor.max(axis=0) < 1, clean[k][:1, ::-1], clean[k])
+            noisy[k], variance[k] = clean[k] + error * factor, variance[k] * np.square(factor)
     # The blotches that a camera's own denoising leaves. In a still they cannot be told from colour.
-    if rng.random() < 0.16 and len(rgb) > 1:
+    if rng.random() < 0.16 and len(rgb) > 1 and how.kind != "none":
         size, sigma = log_uniform(rng, 1.2, 6), how.sigma * log_uniform(rng, 0.15, 1)
-        if rng.random() < 0.4:  # it has taken most of the fine noise with it
-            left = log_uniform(rng, 0.1, 0.5)
-            noisy[1:] = [c + left * (n - c) for c, n in zip(clean[1:], noisy[1:], strict=True)]
-        noisy[1:] = [p + sigma * blurred_noise(rng, p.shape, size, size) for p in noisy[1:]]
+        left = log_uniform(rng, 0.1, 0.5) if rng.random() < 0.4 else 1  # of the fine noise
+        for k in 1, 2:
+            blotches = sigma * blurred_noise(rng, clean[k].shape, size, size)
+            noisy[k] = clean[k] + left * (noisy[k] - clean[k]) + blotches
+            variance[k] = left**2 * variance[k] + sigma**2
     if how.compressed or how.kind == "sensor" or rng.random() < 0.8:
         noisy = [np.rint(plane).clip(0, 255) for plane in noisy]
     if how.kind == "sensor" and rng.random() < 0.25:
         quality = round(100 - min(how.sigma * log_uniform(rng, 1.5, 7), 45))
         noisy = [np.stack([_through_jpeg(picture, quality) for picture in p]) for p in noisy]
     noisy = _compressed(rng, noisy, how.sigma) if how.compressed else noisy
-    return clean, [plane.astype(np.float32) for plane in noisy]
+    clips = [[plane.astype(np.float32) for plane in clip] for clip in (clean, noisy, variance)]
+    if how.compressed and rng.random() < (0.5 if how.kind == "film" else 0.1):
+        zoom = rng.uniform(1.02, 1.4)  # which hides the codec's grid
+        clips = [[_enlarged(plane, zoom) for plane in clip] for clip in clips]
+        clips[1] = [np.rint(plane) for plane in clips[1]]
+    return Degraded(*clips)
+
+
+def _enlarged(plane: np.ndarray, zoom: float) -> np.ndarray:
+    size, flags = plane.shape[:0:-1], {"flags": cv2.INTER_CUBIC, "borderMode": cv2.BORDER_REFLECT}
+    return np.stack([cv2.warpAffine(p, zoom * np.eye(2, 3), size, **flags) for p in plane])
+
+
+def _projected(rng: Generator, rgb: np.ndarray) -> np.ndarray:
+    """As a film's transfer shows it: soft, weaving and flickering."""
+    blur, weave, flicker = rng.uniform(0.2, 1.3), log_uniform(rng, 0.1, 1), rng.uniform(0, 0.03)
+    flags, frames = {"flags": cv2.INTER_CUBIC, "borderMode": cv2.BORDER_REFLECT}, []
+    for picture in rgb:
+        matrix = np.c_[np.eye(2), rng.normal(0, weave, 2)]
+        moved = cv2.warpAffine(picture, matrix, picture.shape[1::-1], **flags)
+        frames.append(cv2.GaussianBlur(moved, (0, 0), blur) * np.float32(rng.normal(1, flicker)))
+    return np.stack(frames).clip(0, 255)
 
 
 def _planes(rgb: np.ndarray, limited: bool) -> Clip:
@@ -84,13 +140,22 @@ def _planes(rgb: np.ndarray, limited: bool) -> Clip:
 
 
 def _uneven(rng: Generator, shape: tuple[int, ...]) -> np.ndarray:
-    """A factor on the noise: smooth, or lower beyond a border, or from some frame on."""
-    kind, factors = rng.integers(4), np.ones(shape, np.float32)
+    """A factor on the noise: smooth, lower from some frame on, beyond a border, or around or in a
+    rectangle.
+    """
+    kind, factors = rng.integers(6), np.ones(shape, np.float32)
     if kind == 0:
         return factors * np.exp(0.35 * blurred_noise(rng, (1, *shape[1:]), 25, 25))
+    lower = log_uniform(rng, 0.25, 0.6) if kind == 1 else log_uniform(rng, 0.01, 0.7)
+    if kind > 3:
+        sizes = [int(side * rng.uniform(0.15, 0.85)) for side in shape[1:]]
+        top, left = (rng.integers(side - n) for side, n in zip(shape[1:], sizes, strict=True))
+        inside = np.zeros(shape, bool)
+        inside[:, top : top + sizes[0], left : left + sizes[1]] = True
+        return np.where(inside == (rng.random() < 0.75), factors, lower * factors)
     start = rng.integers(shape[kind - 1])
     part = np.s_[start:] if rng.random() < 0.5 else np.s_[:start]
-    np.moveaxis(factors, kind - 1, 0)[part] = log_uniform(rng, 0.25 if kind == 1 else 0.03, 0.6)
+    np.moveaxis(factors, kind - 1, 0)[part] = lower
     return factors
 
 
@@ -99,9 +164,13 @@ def _through_jpeg(picture: np.ndarray, quality: int) -> np.ndarray:
     return cv2.imdecode(coded, cv2.IMREAD_GRAYSCALE)
 
 
-def _unit_noise(rng: Generator, kind: str, shape: tuple[int, ...], luma: np.ndarray) -> np.ndarray:
-    if kind == "none":
+def _unit_noise(rng: Generator, how: Recipe, shape: tuple[int, ...]) -> np.ndarray:
+    if (kind := how.kind) == "none":
         return np.zeros(shape, np.float32)
+    if kind == "film":
+        return (
+            drawn_grain(rng, shape) if how.grain is None else quilted_grain(rng, how.grain, shape)
+        )
     if kind == "grain":
         blur = log_uniform(rng, 0.45, 1.2)
         noise = blurred_noise(rng, shape, blur * rng.choice([1, 1, 1, 1.5]), blur)
@@ -115,20 +184,29 @@ def _unit_noise(rng: Generator, kind: str, shape: tuple[int, ...], luma: np.ndar
         noise = rng.standard_normal(shape, np.float32)
     if rng.random() < 0.05:  # as a camera's recursive filter leaves it
         noise = drifting(noise, rng.uniform(0.2, 0.7))
-    if kind == "shot" or (kind != "white" and rng.random() < 0.25):
-        step = luma.shape[1] // shape[1]
-        brightness = luma[:, ::step, ::step].clip(0) / 128
-        noise *= np.sqrt(log_uniform(rng, 0.02, 0.5) + brightness)
     return noise
 
 
-def _counted(rng: Generator, clean: Clip) -> tuple[Clip, Clip]:
+def _by_brightness(
+    rng: Generator, kind: str, shape: tuple[int, ...], luma: np.ndarray
+) -> np.ndarray:
+    """A factor on the noise at each pixel of a plane of this shape."""
+    if kind != "shot" and (kind == "white" or rng.random() > 0.25):
+        return np.ones(shape, np.float32)
+    step = luma.shape[1] // shape[1]
+    return np.sqrt(log_uniform(rng, 0.02, 0.5) + luma[:, ::step, ::step].clip(0) / 128)
+
+
+def _counted(rng: Generator, clean: Clip) -> Degraded:
     per_code = log_uniform(rng, 0.1, 100) / max(clean[0].mean(), 1)
-    return clean, [(rng.poisson(p.clip(0) * per_code) / per_code).astype(np.float32) for p in clean]
+    noisy = [(rng.poisson(p.clip(0) * per_code) / per_code).astype(np.float32) for p in clean]
+    return Degraded(clean, noisy, [p.clip(0) for p in clean])
 
 
-def _through_sensor(rng: Generator, rgb: np.ndarray, sigma: float) -> tuple[np.ndarray, np.ndarray]:
-    """A Bayer sensor after demosaicing, a tone curve and sharpening, with noise and without."""
+def _through_sensor(rng: Generator, rgb: np.ndarray, sigma: float) -> tuple[np.ndarray, ...]:
+    """A Bayer sensor after demosaicing, a tone curve and sharpening: without noise, with it, and
+    the noise's size.
+    """
     light = (rgb / 255) ** _GAMMA
     balance = np.array([rng.uniform(1.2, 2.2), 1, rng.uniform(1.2, 2.2)], np.float32)
     # `sigma` codes at mid grey, as light.
@@ -164,7 +242,7 @@ def _through_sensor(rng: Generator, rgb: np.ndarray, sigma: float) -> tuple[np.n
         blurred = np.stack([cv2.GaussianBlur(picture, (0, 0), radius) for picture in clip])
         return (clip + np.float32(amount) * (clip - blurred)).clip(0, 255)
 
-    return sharpened(rgb), sharpened(noisy.astype(np.float32))
+    return sharpened(rgb), sharpened(noisy.astype(np.float32)), size
 
 
 def _busier_at_edges(rng: Generator, green: np.ndarray, sigma: float) -> np.ndarray:

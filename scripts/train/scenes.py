@@ -12,14 +12,20 @@ from train.footage import Footage
 
 
 def scene(
-    rng: Generator, footage: Footage, frames: int, side: int, sigma: float, eventful: bool = True
+    rng: Generator,
+    footage: Footage,
+    frames: int,
+    side: int,
+    sigma: float,
+    eventful: bool = True,
+    kind: str | None = None,
 ) -> np.ndarray:
     """`sigma` is about how noisy the clip will be, which decides how faint its brief detail is.
 
     Brief detail is about twice as common in `eventful` scenes.
     """
     shares = [0.41, 0.39, 0.06, 0.07, 0.07] if eventful else [0.42, 0.39, 0.08, 0.07, 0.04]
-    kind = rng.choice(["shot", "photo", "drawing", "water", "cells"], p=shares)
+    kind = kind or rng.choice(["shot", "photo", "drawing", "water", "cells"], p=shares)
     if kind == "water":
         clip = _water(rng, footage, frames, side)
     elif kind == "cells":
