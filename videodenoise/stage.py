@@ -2,15 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from typing import TypeVar
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Generic, NamedTuple, TypeVar
 
 from videodenoise.checkpoints import checkpoint
 from videodenoise.compute.threads import Workers
-from videodenoise.compute.window import Window, sliding
+from videodenoise.compute.window import Window, frame_of, sliding
 from videodenoise.frame import Frame
 
 T = TypeVar("T")
+R = TypeVar("R")
 Frames = Iterator[Frame]
 Summary = dict[str, str | float | bool]
 
@@ -82,13 +83,20 @@ def _with_lead_in(frames: Frames, count: int) -> Frames:
             yield from frames
 
 
-def shot_windows(frames: Frames, radius: int) -> Iterator[Window[Frame]]:
-    """A window on each frame, which ends where its shot does."""
-    return sliding(frames, radius, lambda frame: frame.starts_shot)
+class Tagged(NamedTuple, Generic[T]):
+    """A frame with what a stage has worked out for it."""
+
+    frame: Frame
+    tag: T
+
+
+def shot_windows(items: Iterable[T], radius: int) -> Iterator[Window[T]]:
+    """A window on each item, cut short at the ends of its shot. See `frame_of` for the items."""
+    return sliding(items, radius, lambda item: frame_of(item).starts_shot)
 
 
 def map_windows(
-    function: Callable[[Window[Frame]], T], frames: Frames, radius: int, workers: Workers
-) -> Iterator[T]:
+    function: Callable[[Window[T]], R], items: Iterable[T], radius: int, workers: Workers
+) -> Iterator[R]:
     """`function` of each of the `shot_windows`, in the pool."""
-    return workers.in_order(function, map(Window.copy, shot_windows(frames, radius)), workers.lead)
+    return workers.in_order(function, map(Window.copy, shot_windows(items, radius)), workers.lead)

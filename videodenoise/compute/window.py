@@ -3,9 +3,13 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+if TYPE_CHECKING:
+    from videodenoise.frame import Frame
 
 T = TypeVar("T")
+R = TypeVar("R")
 
 
 @dataclass
@@ -19,9 +23,27 @@ class Window(Generic[T]):
     def centre(self) -> T:
         return self.items[self.position]
 
+    @property
+    def frames(self) -> "Window[Frame]":
+        """The same window on the items' frames."""
+        return self.map(frame_of)
+
+    def map(self, function: Callable[[T], R]) -> "Window[R]":
+        return Window(list(map(function, self.items)), self.position)
+
+    def near(self, before: int, after: int) -> "Window[T]":
+        """The centre with at most `before` earlier items and `after` later ones."""
+        first = max(self.position - before, 0)
+        return Window(self.items[first : self.position + after + 1], self.position - first)
+
     def copy(self) -> "Window[T]":
         """One that is not emptied."""
         return Window(list(self.items), self.position)
+
+
+def frame_of(item: Any) -> "Frame":
+    """A window's item is a frame, or holds one as its `frame`."""
+    return getattr(item, "frame", item)
 
 
 def sliding(
