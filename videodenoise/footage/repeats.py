@@ -123,7 +123,7 @@ def _with_changes(frames: Frames) -> Iterator[tuple[Frame, float, bool]]:
         if before and not frame.starts_shot:
             difference = rows - rows_before
             change = float(np.mean(np.square(difference))) / 2
-            is_mostly_equal = 2 * np.count_nonzero(difference) < difference.size
+            is_mostly_equal = bool(2 * np.count_nonzero(difference) < difference.size)
             if change == 0 and not all(map(np.array_equal, now, before)):
                 change = np.inf
         before, rows_before = now, rows
