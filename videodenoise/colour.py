@@ -5,7 +5,6 @@ import math
 
 import numpy as np
 
-from videodenoise.compute.planes import shrink
 from videodenoise.frame import WHITE, Layout, Plane, Planes
 
 # Luma, red against blue, and green against both. The rows are orthogonal and of one length, so
@@ -19,8 +18,6 @@ _LARGEST = 1e9
 # The span of the ordered dither at 8 bits, in code values. Being under one, it leaves whole values
 # alone. The eye sees steps in chroma less, so there it costs less error.
 _DITHER_SPANS = (0.9, 0.5, 0.5)
-# It fades out in blocks of this side as pixels two apart come to differ by so many codes.
-_DITHER_BLOCK, _ROUGH = 16, (0.15, 0.35)
 
 
 def to_working(stored: Planes, layout: Layout) -> Planes:
@@ -60,10 +57,23 @@ def to_stored(
 
     `counted` photons get the full dither at any depth, since rounding would lose their light.
     """
+    from videodenoise.compute.dither import BLOCK, dithered_bytes  # these load Numba
+    from videodenoise.compute.grid import as_floats
+
     if layout.colour == "rgb":
-        working = to_channels(working)
+        working = to_channels(tuple(map(as_floats, working)))
+    is_dithered = dither and not counted and layout.peak == WHITE and source[0].dtype.kind == "u"
     planes = []
     for index, (estimate, original) in enumerate(zip(working, source, strict=False)):
+        if is_dithered:
+            if keep_grain:
+                estimate = as_floats(estimate)
+                estimate = estimate + np.float32(keep_grain) * (scaled(original, layout) - estimate)
+            span = _DITHER_SPANS[index if layout.colour == "yuv" else 0]
+            codes = dithered_bytes(estimate, ordered_dither((BLOCK, BLOCK), span))
+            planes.append(codes.astype(original.dtype, copy=False))
+            continue
+        estimate = as_floats(estimate)
         # Float32 cannot hold every value of a wider type, so there only the change is carried over.
         if original.itemsize > 2:
             change = (estimate - scaled(original, layout)) * _factor(layout.peak / WHITE)
@@ -76,26 +86,8 @@ def to_stored(
                 values = np.where(np.isfinite(original), values, original)
         if counted and original.dtype.kind != "f":
             values += ordered_dither(values.shape, 1.0)
-        elif dither and layout.peak == 255 and original.dtype.kind != "f":
-            _dither_smooth_areas(values, _DITHER_SPANS[index if layout.colour == "yuv" else 0])
         planes.append(quantised(values, original.dtype, layout))
     return (*planes, *source[len(planes) :])
-
-
-def _dither_smooth_areas(values: Plane, span: float) -> None:
-    """Elsewhere the picture's own detail keeps it from banding, and a dither is only more error."""
-    import cv2
-
-    (height, width), side = values.shape, _DITHER_BLOCK
-    blocks, shares = (height // side, (width - 2) // side), np.ones((1, 1), np.float32)
-    if min(blocks) > 0:
-        rows = values[1 : blocks[0] * side : side // 4, : blocks[1] * side + 2]
-        roughness = shrink(cv2.absdiff(rows[:, 2:], rows[:, :-2]), blocks)
-        shares = np.interp(roughness, _ROUGH, (1, 0)).astype(np.float32)
-    # Pixels beyond the last whole block go with it.
-    shares = shares.take(np.arange(-(-height // side)), 0, mode="clip")
-    shares = shares.take(np.arange(width) // side, 1, mode="clip")
-    values += (shares[:, None] * ordered_dither((side, width), span)).reshape(-1, width)[:height]
 
 
 def quantised(values: Plane, dtype: np.dtype, layout: Layout) -> Plane:
@@ -131,7 +123,7 @@ def _mixed(planes: Planes, matrix: Plane) -> Planes:
     return tuple(a * first + b * second + c * third for a, b, c in matrix)
 
 
-@functools.lru_cache(maxsize=4)
+@functools.lru_cache(maxsize=6)
 def ordered_dither(shape: tuple[int, int], span: float) -> Plane:
     """Bayer's 8x8 pattern over the plane. It stands still, so it costs an encoder little."""
     ranks = np.zeros((1, 1))

@@ -5,7 +5,6 @@ from hypothesis import strategies as st
 
 from videodenoise.compute.grid import Grid, address, as_floats
 from videodenoise.compute.planes import shrink
-from videodenoise.compute.simd import HAS_HALVES
 
 
 @given(st.integers(1, 20), st.integers(1, 40), st.integers(0, 25))
@@ -28,7 +27,6 @@ def test_a_planes_memory_is_reused_only_when_no_view_of_it_is_left():
     assert address(grid.new()) == place
 
 
-@pytest.mark.skipif(not HAS_HALVES, reason="this processor does not convert halves")
 @pytest.mark.parametrize("width", [3, 37, 64])
 def test_half_precision_holds_bytes_exactly_and_estimates_to_a_sixteenth_of_a_code(width):
     grid, rng = Grid(9, width, 4, np.float16), np.random.default_rng(0)
@@ -43,8 +41,6 @@ def test_half_precision_holds_bytes_exactly_and_estimates_to_a_sixteenth_of_a_co
 @pytest.mark.parametrize("shape", [(14, 70), (13, 70), (2, 2)])
 @pytest.mark.parametrize(("dtype", "most"), [(np.float32, 1e-4), (np.float16, 1 / 16)])
 def test_reducing_a_plane_equals_its_twin(shape, dtype, most):
-    if dtype == np.float16 and not HAS_HALVES:
-        pytest.skip("this processor does not convert halves")
     values = np.random.default_rng(0).integers(0, 256, shape).astype(np.uint8)
     larger, half = Grid(*shape, 3, dtype).adopt(values), tuple((n + 1) // 2 for n in shape)
     np.testing.assert_array_equal(larger, values)

@@ -12,7 +12,16 @@ import numpy as np
 
 from videodenoise.compute.jit import kernel
 from videodenoise.compute.planes import Plane, shrink
-from videodenoise.compute.simd import LANES, LARGEST_HALF, WIDE, deinterleave, load, pixels, store
+from videodenoise.compute.simd import (
+    LANES,
+    LARGEST_HALF,
+    WIDE,
+    deinterleave,
+    load,
+    pixels,
+    single,
+    store,
+)
 
 # Floats in a cache line, on which rows start, and in a huge page.
 _LINE, _HUGE_PAGE = 16, 1 << 19
@@ -34,8 +43,13 @@ def _address_type(dtype: Any) -> type:
     return np.intp if dtype == np.float16 else np.uintp
 
 
-def _typed_address(plane: Plane) -> Any:
+def typed_address(plane: Plane) -> Any:
     return _address_type(plane.dtype)(address(plane))
+
+
+def row_stride(plane: Plane) -> int:
+    """Pixels from row to row."""
+    return plane.strides[0] // plane.itemsize
 
 
 def as_floats(plane: Plane) -> Plane:
@@ -45,25 +59,36 @@ def as_floats(plane: Plane) -> Plane:
     return copy_pixels(plane, np.empty(plane.shape, np.float32))
 
 
-def copy_pixels(source: Plane, target: Plane) -> Plane:
-    """NumPy converts halves ten times as slowly as the processor does."""
+def copy_pixels(source: Plane, target: Plane, gain: float = 1.0, offset: float = 0.0) -> Plane:
+    """target = gain * source + offset. NumPy converts halves ten times as slowly as a kernel."""
     is_in_rows = source.shape[1] >= LANES and source.strides[1] == source.itemsize
-    kinds = source.dtype.char + target.dtype.char
-    if is_in_rows and (kinds in ("ef", "fe") or (kinds == "Be" and source.flags.carray)):
-        strides = (plane.strides[0] // plane.itemsize for plane in (source, target))
-        start = source if kinds == "Be" else _typed_address(source)
-        _convert(start, _typed_address(target), *strides, *source.shape)
+    kind = source.dtype.char
+    if is_in_rows and (kind in "ef" or (kind == "B" and source.flags.carray)):
+        start = source if kind == "B" else typed_address(source)
+        steps, light = (row_stride(source), row_stride(target)), (single(gain), single(offset))
+        _convert(start, typed_address(target), *steps, *source.shape, *light)
     else:
-        target[...] = np.minimum(source, LARGEST_HALF) if target.dtype == np.float16 else source
+        values = source * single(gain) + single(offset)
+        target[...] = np.minimum(values, LARGEST_HALF) if target.dtype == np.float16 else values
     return target
 
 
 @kernel
-def _convert(source: Any, target: int, step: int, stride: int, height: int, width: int) -> None:
+def _convert(
+    source: Any,
+    target: int,
+    step: int,
+    stride: int,
+    height: int,
+    width: int,
+    gain: float,
+    offset: float,
+) -> None:
     for y in range(height):
         for start in range(0, width, LANES):
             x = min(start, width - LANES)
-            store(pixels(target), y * stride + x, load(pixels(source), y * step + x, LANES))
+            values = load(pixels(source), y * step + x, LANES)
+            store(pixels(target), y * stride + x, values * gain + offset)
 
 
 @kernel
@@ -149,36 +174,31 @@ class Grid:
         rows = whole.reshape(-1, self.stride)[self.border :, self._left :]
         return rows[: self.height, : self.width]
 
-    def zeros(self) -> Plane:
-        plane = self.new()
-        self.clear(plane, -self.border, self.height + self.border + _OVERHANG_ROWS)
-        return plane
-
     def table(self, addresses: Any) -> Plane:
         """The addresses of this grid's planes, for a kernel."""
         return np.array(addresses, _address_type(self.dtype))
 
-    def clear(self, plane: Plane, top: int, bottom: int) -> None:
-        """Zero some rows of one of this grid's planes, whole. They may lie in the border."""
-        rows = np.asarray(plane.base).reshape(-1, self.stride)
-        rows = rows[self.border + top : self.border + bottom]
-        ctypes.memset(address(rows), 0, rows.nbytes)  # NumPy's `fill` would hold the GIL
+    def zeros(self) -> Plane:
+        plane = self.new()
+        whole = np.asarray(plane.base)
+        ctypes.memset(address(whole), 0, whole.nbytes)  # NumPy's `fill` would hold the GIL
+        return plane
 
-    def adopt(self, values: Plane) -> Plane:
-        """A copy of the pixels on this grid, with its border."""
-        return self.mirror(copy_pixels(values, self.new()))
+    def adopt(self, values: Plane, gain: float = 1.0, offset: float = 0.0) -> Plane:
+        """gain * values + offset on this grid, with its border."""
+        return self.mirror(copy_pixels(values, self.new(), gain, offset))
 
     def reduced(self, larger: Plane) -> Plane:
         """A plane of another grid, shrunk to this one."""
         if larger.shape != (2 * self.height, 2 * self.width):
             return self.adopt(shrink(as_floats(larger), self.shape))
-        plane, step = self.new(), larger.strides[0] // larger.itemsize
-        _halve(_typed_address(larger), _typed_address(plane), step, self.stride, *self.shape)
+        plane, step = self.new(), row_stride(larger)
+        _halve(typed_address(larger), typed_address(plane), step, self.stride, *self.shape)
         return self.mirror(plane)
 
     def mirror(self, plane: Plane) -> Plane:
         """Fill the border of one of this grid's planes, as `numpy.pad` does in "reflect" mode."""
-        _mirror(_typed_address(plane), self.stride, self.border, *self._sources)
+        _mirror(typed_address(plane), self.stride, self.border, *self._sources)
         return plane
 
     @functools.cached_property
@@ -201,5 +221,7 @@ def _mirror(origin: int, stride: int, border: int, rows: Plane, columns: Plane) 
             plane[target + x - border] = plane[source + columns[x]]
             plane[target + width + x] = plane[source + columns[border + width + x]]
         if target != source:
-            for x in range(width):
+            for x in range(0, width - LANES + 1, LANES):
+                store(plane, target + x, load(plane, source + x, LANES))
+            for x in range(width - width % LANES, width):
                 plane[target + x] = plane[source + x]

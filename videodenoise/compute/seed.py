@@ -2,8 +2,6 @@
 
 import zlib
 
-import numpy as np
-
 from videodenoise.compute.planes import Plane
 
 _PAIRS = 64
@@ -13,6 +11,8 @@ _TIE = 0.0123
 
 def pixel_seed(plane: Plane) -> int:
     """A hash of which pixels exceed their neighbours, so scaling or offsetting them keeps it."""
-    row = plane[len(plane) // 2].astype(float)
-    steps = np.diff(row, append=row[0])[:: max(len(row) // _PAIRS, 1)]
-    return zlib.crc32((steps > _TIE * np.sort(np.abs(steps))[len(steps) * 3 // 4]).tobytes())
+    row, skip = plane[len(plane) // 2], max(plane.shape[1] // _PAIRS, 1)
+    left, right = row[::skip].tolist(), [*row[1::skip].tolist(), float(row[0])]
+    steps = [b - a for a, b in zip(left, right, strict=False)]
+    tie = _TIE * sorted(map(abs, steps))[len(steps) * 3 // 4]
+    return zlib.crc32(bytes([step > tie for step in steps]))

@@ -8,7 +8,6 @@ import numpy as np
 
 from videodenoise.colour import needs_source, noise_gain, to_channels, to_opponent, to_stored
 from videodenoise.compute.grid import Grid, as_floats
-from videodenoise.compute.simd import HAS_HALVES
 from videodenoise.compute.threads import Workers
 from videodenoise.footage.bars import between_bars, picture_values, with_bars
 from videodenoise.footage.repeats import changed_alike
@@ -34,7 +33,7 @@ class Conversion:
     def __init__(self, settings: Settings, adaptive: bool, is_osa: bool = True) -> None:
         luma, chroma = settings.strengths
         guide = max(luma, min(chroma, 1)) if adaptive and is_osa else luma
-        self.may_halve = adaptive and is_osa and HAS_HALVES
+        self.may_halve = adaptive and is_osa
         self.strengths, self.luma_share = (guide, chroma, chroma), luma / guide if guide else 1
         self.keep_grain, self.dither = settings.keep_grain, adaptive
         # Of noise that is taken out whole, such as bands, a lower strength leaves a share.
@@ -79,10 +78,13 @@ class Conversion:
         if not frame.estimate:  # there is no noise, so the repairs are all
             return frame.stored
         pairs = zip(frame.estimate, frame.noisy, frame.filtered_noise.planes, strict=True)
-        estimate = tuple(as_floats(own if noise.sigma else noisy) for own, noisy, noise in pairs)
+        estimate = tuple(plane if noise.sigma else noisy for plane, noisy, noise in pairs)
         if self.luma_share < 1:
             luma = as_floats(frame.noisy[0])
-            estimate = luma + (estimate[0] - luma) * np.float32(self.luma_share), *estimate[1:]
+            estimate = (
+                luma + (as_floats(estimate[0]) - luma) * np.float32(self.luma_share),
+                *estimate[1:],
+            )
         is_counted = bool(frame.filtered_noise.planes[0].photon and self.luma_share)
         result = to_stored(
             _with_light_kept(estimate, frame) if is_counted else estimate,
@@ -126,7 +128,7 @@ def reported_noise(frame: Frame) -> NoiseProfile:
 
 def _with_light_kept(estimate: Planes, frame: Frame) -> Planes:
     """Where photons are counted, no pixel falls below none and the frame keeps their number."""
-    noisy = tuple(map(as_floats, frame.noisy))
+    estimate, noisy = (tuple(map(as_floats, planes)) for planes in (estimate, frame.noisy))
     if frame.layout.colour != "rgb":
         return with_same_light(estimate[0], noisy[0]), *estimate[1:]
     return to_opponent(tuple(map(with_same_light, to_channels(estimate), to_channels(noisy))))
