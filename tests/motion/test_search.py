@@ -4,14 +4,14 @@ from scipy import ndimage
 
 from tests.footage import noise, scene, through, with_noise
 from tests.refine.clips import pair, with_estimates
-from videodenoise.compute.grid import Grid, address, scratch
+from videodenoise.compute.grid import Grid, address, scratch, typed_address
 from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window
 from videodenoise.motion import search, twin
 from videodenoise.motion.fields import motion_fields
 from videodenoise.motion.patches import BORDER, PITCH, patch_counts
 from videodenoise.motion.steps import FindSteps
-from videodenoise.motion.warp import chained_shifts, regularised
+from videodenoise.motion.warp import chained_shifts, regularised, warped
 from videodenoise.profile import PlaneNoise
 
 
@@ -48,8 +48,34 @@ def test_choosing_shifts_equals_its_twin():
     own, other = grid.adopt(planes[0]), grid.adopt(planes[1] / 2 - 4)
     coarse, shifts = np.float32(noise((4, 5, 2), 2) - (0, 4)), np.empty((6, 8, 2), np.float32)
     extent, light = search.Extent(*grid.shape, grid.stride, 0), np.float32([2, 8])
-    search.choose_shifts(address(own), address(other), extent, light, coarse, 8, shifts)
+    search.choose_shifts(typed_address(own), typed_address(other), extent, light, coarse, 8, shifts)
     np.testing.assert_allclose(shifts, twin.choose_shifts(*planes, coarse, 8), atol=1e-5)
+
+
+def test_the_excess_of_noise_equals_its_twin_and_finds_a_fourfold_variance():
+    clean, grid = scene(1, 90, 122)[0], Grid(90, 120, BORDER)
+    first, second = (
+        np.float32(part + noise(part.shape, sigma, sigma))
+        for part, sigma in ((clean[:, 2:], 5), (clean[:, :-2], 10))
+    )
+    shifts = np.float32(noise((12, 16, 2), 0.1) + np.array([0, 2]))
+    planes, extent = (grid.adopt(first), grid.adopt(second / 2)), (*grid.shape, grid.stride, 0)
+    found = search.noise_excess(
+        *map(typed_address, planes), search.Extent(*extent), 2.0, shifts, 8, 1
+    )
+    assert found == pytest.approx(twin.noise_excess(first, second, shifts, 8), abs=1e-4)
+    assert found == pytest.approx((4 - 1) / (4 + 1), abs=0.08)
+
+
+@pytest.mark.parametrize("shape", [(20, 30), (10, 6)])
+def test_warping_equals_bilinear_interpolation_as_its_twin(shape):
+    plane, motion = np.float32(scene(1, 20, 30)[0]), np.float32(noise((*shape, 2), 3))
+    scale = np.divide(plane.shape, shape)[:, None, None]
+    places = (np.indices(shape) + 0.5 - motion.transpose(2, 0, 1) / 2) * scale - 0.5
+    places = np.rint(places * 32) / 32
+    expected = ndimage.map_coordinates(plane, places, order=1, mode="nearest")
+    expected[(places < -1).any(axis=0) | (places[0] > 20) | (places[1] > 30)] = -7
+    np.testing.assert_allclose(warped(plane, motion, -7, -0.5), expected, atol=1e-3)
 
 
 def panning(speed):

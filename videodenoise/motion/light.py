@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from videodenoise.compute.robust import median
 from videodenoise.compute.window import Window
 from videodenoise.footage.cuts import MAX_GAIN
 from videodenoise.frame import Frame, Plane, Step
@@ -21,7 +22,7 @@ _TINY = 1e-20
 
 def fit_light(own: Plane, other: Plane) -> Plane:
     """For each plane, what takes the levels `other` to `own`. Both are (plane, place)."""
-    light = np.tile(np.array([1, 0], np.float32), (len(own), 1))
+    light = np.array([(1, 0)] * len(own), np.float32)
     if own.shape[1] < _FEWEST:
         return light
     gain = _gain(other[0], own[0])
@@ -39,7 +40,8 @@ def fit_light(own: Plane, other: Plane) -> Plane:
 def _gain(before: Plane, after: Plane) -> float:
     """From the median rise in the darkest and the brightest third, which ignores what moves."""
     level, rise = (before + after) / 2, after - before
-    darker, _, brighter = np.array_split(np.argsort(level, kind="stable"), 3)
+    order, third = level.argsort(kind="stable"), len(level) // 3
+    darker, brighter = order[:third], order[-third:]
     (x0, y0), (x1, y1) = ((_middle(level[p]), _middle(rise[p])) for p in (darker, brighter))
     # On an even picture the levels differ by noise alone, and say nothing of a gain.
     scatter = _middle(np.abs(rise - y0 - (level - x0) * (y1 - y0) / (x1 - x0 + _TINY)))
@@ -48,16 +50,21 @@ def _gain(before: Plane, after: Plane) -> float:
 
 
 def _middle(values: Plane) -> float:
-    return float(np.partition(values, len(values) // 2)[len(values) // 2])
+    return float(median(values))
 
 
 def inverse(light: Plane) -> Plane:
     return np.stack([1 / light[:, GAIN], -light[:, OFFSET] / light[:, GAIN]], axis=1)
 
 
+def keeps_light(lights: Plane) -> bool:
+    """Whether every row has a gain of one and no offset."""
+    return all(row[:NOISE_RATIO] == [1, 0] for row in lights.tolist())
+
+
 def is_steady(step: Step | None) -> bool:
     """Whether a step leaves the light and the noise as they were."""
-    return step is not None and step.noise_ratio == 1 and bool((step.light == (1, 0)).all())
+    return step is not None and step.noise_ratio == 1 and keeps_light(step.light)
 
 
 def relit(plane: Plane, light: Plane) -> Plane:
@@ -66,20 +73,19 @@ def relit(plane: Plane, light: Plane) -> Plane:
 
 def chained_light(window: Window[Frame], k: int) -> Plane:
     """For plane `k` of each frame, the row that gives it the centre's light."""
-    table = np.tile(np.array([1, 0, 1], np.float32), (len(window.items), 1))
+    table = [(1.0, 0.0, 1.0)] * len(window.items)
     for index, before, step in outward_steps(window):
-        gain, offset = step.light[k].tolist()
-        so_far = table[before].tolist()
+        (gain, offset), so_far = step.light[k].tolist(), table[before]
         ratio = so_far[NOISE_RATIO] * step.noise_ratio * gain**2
         table[index] = so_far[GAIN] * gain, so_far[GAIN] * offset + so_far[OFFSET], ratio
-    table[:, GAIN].clip(MAX_GAIN**-2, MAX_GAIN**2, out=table[:, GAIN])
-    return table
+    limited = [(min(max(gain, MAX_GAIN**-2), MAX_GAIN**2), *rest) for gain, *rest in table]
+    return np.array(limited, np.float32)
 
 
 def relighting(window: Window[Frame], k: int) -> Plane:
     """`chained_light` for the filters, without faint changes, and wary of noisier frames."""
     table, frame = chained_light(window, k), window.centre
-    if (table[:, :NOISE_RATIO] != (1, 0)).any():
+    if not keeps_light(table):
         levels = frame.thumbnails[k].ravel()
         changes = np.square(np.outer(table[:, GAIN] - 1, levels) + table[:, OFFSET, None])
         contrast = float(frame.thumbnails[0].std())
@@ -87,5 +93,6 @@ def relighting(window: Window[Frame], k: int) -> Plane:
         share = (2 - 2 * faint / (np.sqrt(changes.mean(axis=1)) + _TINY)).clip(0, 1)
         table[:, GAIN] = 1 + share * (table[:, GAIN] - 1)
         table[:, OFFSET] *= share
-    table[:, NOISE_RATIO] *= table[:, NOISE_RATIO].clip(1, 1e6)  # its estimate is the worse, too
+    ratios = table[:, NOISE_RATIO]
+    ratios *= np.minimum(np.maximum(ratios, 1), 1e6)  # its estimate is the worse, too
     return table

@@ -14,8 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from videodenoise.compute.jit import inlined, kernel, routine
+from videodenoise.compute.robust import TINY
 from videodenoise.compute.simd import (
     Pointer,
+    Vector,
     load,
     pixels,
     pointer,
@@ -66,6 +68,10 @@ NUDGES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0)], np.float32)
 BY_CHANCE = 0.75
 # A mismatch within this many times the least of its row so far is noise, which no shift can lessen.
 AS_QUIET = 1.5
+# Two frames' noise is compared on blocks of this size, if there are enough of them.
+NOISE_ROWS = 6
+NOISE_COLUMNS = 4
+MIN_NOISE_BLOCKS = 36
 SCRATCH_FLOATS = 3 * PIXELS
 
 Fit = tuple[float, float, float, float, float]  # cost, dy, dx, and the cost's slopes along them
@@ -279,7 +285,7 @@ def choose_shifts(
     pixel more or less, fits far better than chance would have it. So the noise does not choose.
     """
     height, width, stride, _ = extent
-    there = pointer(other), light[0], light[1]
+    there = pixels(other), light[0], light[1]
     for i in range(shifts.shape[0]):
         quietest = single(np.inf)
         for j in range(shifts.shape[1]):
@@ -294,7 +300,7 @@ def choose_shifts(
                     dy, dx = best_y + NUDGES[k - len(NODES), 0], best_x + NUDGES[k - len(NODES), 1]
                 if max(abs(dy - best_y), abs(dx - best_x)) > SAME_SHIFT:
                     shift = round(limited(dy, y, height)) * stride + round(limited(dx, x, width))
-                    cost = _whole_cost(pointer(own), there, corner(y, x, stride), shift, stride)
+                    cost = _whole_cost(pixels(own), there, corner(y, x, stride), shift, stride)
                     if cost < least or not k:
                         least, best_y, best_x = cost if k else cost * single(BY_CHANCE), dy, dx
                     if not k:
@@ -302,3 +308,40 @@ def choose_shifts(
                         if is_noise:
                             break
             shifts[i, j, DY], shifts[i, j, DX] = best_y, best_x
+
+
+@kernel
+def noise_excess(
+    first: int, second: int, extent: Extent, gain: float, shifts: Plane, pitch: int, skip: int
+) -> float:
+    """(b - a) / (b + a), for the noise variances a of `first` and b of `second` times `gain`.
+
+    On a block at every `skip`th node, A and B are the two planes' second differences d2/dxdy along
+    the motion. The picture is in both, so E[B^2 - A^2] = b - a and E[(B - A)^2] = b + a. Blocks are
+    weighted by |B - A|^2 / (|A|^2 + |B|^2)^2, which favours plain ones.
+    """
+    (height, width, stride, _), here, there = extent, pixels(first), pixels(second)
+    difference, both, blocks = 0.0, TINY, 0
+    for i in range(0, shifts.shape[0], skip):
+        for j in range(0, shifts.shape[1], skip):
+            y, x = i * pitch, j * pitch
+            to_y, to_x = y + round(shifts[i, j, DY]), x + round(shifts[i, j, DX])
+            is_inside = max(y, to_y) + NOISE_ROWS < height and max(x, to_x) + NOISE_COLUMNS < width
+            if is_inside and min(to_y, to_x) >= 0:
+                before = after = apart = 0.0
+                for row in range(NOISE_ROWS):
+                    a = _second_differences(here, (y + row) * stride + x, stride)
+                    b = _second_differences(there, (to_y + row) * stride + to_x, stride) * gain
+                    before, after = before + total(a * a), after + total(b * b)
+                    apart += total((b - a) * (b - a))
+                weight = apart / ((before + after) ** 2 + TINY)
+                difference, both = difference + weight * (after - before), both + weight * apart
+                blocks += 1
+    return difference / both if blocks >= MIN_NOISE_BLOCKS else np.nan
+
+
+@inlined
+def _second_differences(plane: Pointer, at: int, stride: int) -> Vector:
+    upper = load(plane, at + 1, NOISE_COLUMNS) - load(plane, at, NOISE_COLUMNS)
+    below = at + stride
+    return load(plane, below + 1, NOISE_COLUMNS) - load(plane, below, NOISE_COLUMNS) - upper

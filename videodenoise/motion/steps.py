@@ -7,17 +7,16 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from videodenoise.colour import to_working
-from videodenoise.compute.grid import Grid, address, as_floats, scratch
+from videodenoise.compute.grid import Grid, address, as_floats, row_stride, scratch, typed_address
 from videodenoise.compute.planes import shrink
+from videodenoise.compute.robust import median
 from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window, sliding
-from videodenoise.footage.bars import between_bars, picture_values
+from videodenoise.footage.bars import picture_values
 from videodenoise.frame import Frame, Plane, Step
 from videodenoise.motion import search
-from videodenoise.motion.light import OFFSET, fit_light, inverse, relit
+from videodenoise.motion.light import OFFSET, fit_light, inverse, keeps_light, relit
 from videodenoise.motion.patches import BORDER, ROWS, patch_counts
 from videodenoise.motion.search import COARSE_SIDE, Extent
 from videodenoise.motion.warp import dense, regularised, warped
@@ -39,8 +38,8 @@ _AS_NOISE = 15 / 7
 _ROUNDS = 3
 # There are bands if the rows' medians change by this many times what is left within them.
 _BANDS = 0.5
-# Light and noise are compared on about so many blocks of this side.
-_BLOCKS, _SIDE = 500, 6
+# Light and noise are compared on about so many blocks.
+_BLOCKS = 500
 # Under steady light, a change of the noise's variance by less than this factor is left out: a
 # codec's kinds of frame differ so much.
 _STEADY_NOISE = 1.6
@@ -60,6 +59,7 @@ class FindSteps(Stage):
     """Set each frame's `thumbnails`, `backward` and `forward`."""
 
     name, radius, float_frames, hands_over = "motion", 1, 3, True
+    gives = "thumbnails", "backward", "forward"
 
     def run(self, frames: Frames, workers: Workers) -> Frames:
         reduced = workers.in_order(_reduced, frames, workers.lead)
@@ -74,32 +74,38 @@ def _linked(found: Iterator[tuple[Frame, Step | None, Step | None]]) -> Frames:
         backward = back_from_next
 
 
-@functools.lru_cache(maxsize=6)
-def _grid(shape: tuple[int, int]) -> Grid:
-    return Grid(*shape, BORDER, slab=1)
+@functools.lru_cache(maxsize=8)
+def _grid(shape: tuple[int, int], dtype: type) -> Grid:
+    return Grid(*shape, BORDER, dtype, slab=1)
 
 
 def _reduction(frame: Frame) -> int:
     return _REDUCTION * (1 + (frame.stored[0].shape[1] > _WIDEST))
 
 
+def _halved(shape: tuple[int, ...]) -> tuple[int, int]:
+    return max(shape[0] // 2, 1), max(shape[1] // 2, 1)
+
+
 def _reduced(frame: Frame) -> _Reduced:
     import cv2
 
     planes, reduction = picture_values(frame), _reduction(frame)
-    luma = _grid(planes[0].shape).adopt(planes[0])
-    small = shrink(luma, tuple(max(size // reduction, 1) for size in luma.shape))
-    shape = tuple(max(size // 2, 1) for size in small.shape)
+    dtype = np.float16 if planes[0].dtype == np.uint8 else np.float32
+    small = luma = _grid(planes[0].shape, dtype).adopt(planes[0])
+    for _ in range(reduction // 2):
+        small = _grid(_halved(small.shape), np.float32).reduced(small)
+    shape = _halved(small.shape)
     thumbnails = tuple(shrink(as_floats(plane), shape) for plane in (small, *planes[1:]))
     detail = _without_row_means(thumbnails[0])
     detail -= cv2.blur(detail, (_SURROUND, _SURROUND))
-    detail = detail * np.float32(1 / (np.abs(detail).mean() + _TINY))
-    guide = _grid(small.shape).adopt(cv2.GaussianBlur(small, (3, 3), 0))
+    contrast = cv2.norm(detail, cv2.NORM_L1) / detail.size
+    guide = _grid(small.shape, np.float32).adopt(cv2.GaussianBlur(small, (3, 3), 0))
     variance = _AS_NOISE * white_sigma(small, 2000) ** 2 + 1e-10
     return _Reduced(
         replace(frame, thumbnails=thumbnails),
         luma,
-        _grid(shape).adopt(detail),
+        _grid(shape, np.float32).adopt(detail, 1 / (contrast + _TINY)),
         guide,
         variance,
         cv2.blur(cv2.merge(thumbnails), (3, 3)),
@@ -115,7 +121,7 @@ def _steps_to_next(window: Window[_Reduced]) -> tuple[Frame, Step | None, Step |
     coarse = np.zeros((*nodes, 2), np.float32)
     details, stride = (
         (address(first.detail), address(second.detail)),
-        _grid(first.detail.shape).stride,
+        row_stride(first.detail),
     )
     search.coarse_shifts(*details, stride, 0, len(coarse), coarse, scratch(search.SCRATCH_FLOATS))
     reduction = _reduction(first.frame)
@@ -128,14 +134,14 @@ def _steps_to_next(window: Window[_Reduced]) -> tuple[Frame, Step | None, Step |
         first, second, seen[OFFSET] = _without_bands(first), _without_bands(second), 0
         there = _followed(first, second, light[0] * seen, 2 * coarse, 2 * COARSE_SIDE)
     lights, pitch = (light, inverse(light)), _PITCH * reduction // 2
-    back = -warped(there, -there / _PITCH)
+    back = -warped(there, there, factor=-1 / _PITCH)
     forward, backward = (
         Step(_chosen(own, other, shifts * reduction, pitch, lit[0] * seen), pitch, lit)
         for own, other, shifts, lit in zip(
             (first, second), (second, first), (there, back), lights, strict=True
         )
     )
-    ratio = _noise_ratio(first.frame, second.frame, forward)
+    ratio = _noise_ratio(*pair, forward)
     return (
         first.frame,
         forward._replace(noise_ratio=ratio),
@@ -146,7 +152,7 @@ def _steps_to_next(window: Window[_Reduced]) -> tuple[Frame, Step | None, Step |
 def _first_light(first: _Reduced, second: _Reduced, shifts: Plane, pitch: int) -> Plane:
     """On a plain gradient a wrong shift passes for a change of light, so rest is tried as well."""
     moved = _aligned_levels(first, second, shifts, pitch)
-    if ((light := _light(moved)) == (1, 0)).all():
+    if keeps_light(light := _light(moved)):
         return light
     at_rest = _aligned_levels(first, second, 0 * shifts, pitch)
     fits = (moved, light), (at_rest, _light(at_rest))
@@ -156,9 +162,10 @@ def _first_light(first: _Reduced, second: _Reduced, shifts: Plane, pitch: int) -
 
 def _has_bands(levels: Plane, light: Plane) -> bool:
     """Whether whole rows differ. A sensor's bands would pass for motion up and down."""
-    changes = np.nan_to_num(levels[0] - relit(levels[1], light))
-    rows = np.sort(changes)[:, changes.shape[1] // 2, None]
-    return bool(np.median(np.abs(rows)) > _BANDS * np.median(np.abs(changes - rows)))
+    changes = levels[0] - relit(levels[1], light)
+    changes[np.isnan(changes)] = 0
+    rows = median(changes)[:, None]
+    return bool(median(np.abs(rows).ravel()) > _BANDS * median(np.abs(changes - rows).ravel()))
 
 
 def _without_row_means(plane: Plane) -> Plane:
@@ -167,13 +174,14 @@ def _without_row_means(plane: Plane) -> Plane:
 
 def _without_bands(reduced: _Reduced) -> _Reduced:
     luma, guide = (
-        _grid(p.shape).adopt(_without_row_means(p)) for p in (reduced.luma, reduced.guide)
+        _grid(plane.shape, plane.dtype.type).adopt(_without_row_means(as_floats(plane)))
+        for plane in (reduced.luma, reduced.guide)
     )
     return reduced._replace(luma=luma, guide=guide)
 
 
 def _followed(own: _Reduced, other: _Reduced, light: Plane, proposed: Plane, pitch: int) -> Plane:
-    grid = _grid(own.guide.shape)
+    grid = _grid(own.guide.shape, np.float32)
     fields = np.zeros((2, *patch_counts(grid.shape, _PITCH), 3), np.float32)
     search.follow_patches(
         np.array([address(own.guide), address(other.guide)], np.uintp),
@@ -184,29 +192,29 @@ def _followed(own: _Reduced, other: _Reduced, light: Plane, proposed: Plane, pit
         pitch, _PITCH, 0, fields.shape[1], fields, scratch(search.SCRATCH_FLOATS),
     )  # fmt: skip
     # A patch that overhangs the picture is mirrored, and so seems to stand still.
+    inside = _inner_nodes(grid.shape)
+    return regularised(fields[1, ..., :2].reshape(-1, 2).take(inside, 0), _ROUNDS)
+
+
+@functools.lru_cache(maxsize=4)
+def _inner_nodes(shape: tuple[int, int]) -> Plane:
+    """For each node, the flat index of the nearest one whose patch lies within the picture."""
     rows, columns = (
         np.arange(count).clip(1, max((size - ROWS // 2) // _PITCH, 1)).clip(max=count - 1)
-        for count, size in zip(fields.shape[1:3], grid.shape, strict=True)
+        for count, size in zip(patch_counts(shape, _PITCH), shape, strict=True)
     )
-    return regularised(fields[1, ..., :2][np.ix_(rows, columns)], _ROUNDS)
+    return rows[:, None] * len(columns) + columns
+
+
+def _luma_pair(first: _Reduced, second: _Reduced) -> tuple[int, int, Extent]:
+    extent = Extent(*first.luma.shape, row_stride(first.luma), 0)
+    return typed_address(first.luma), typed_address(second.luma), extent
 
 
 def _chosen(own: _Reduced, other: _Reduced, coarse: Plane, pitch: int, light: Plane) -> Plane:
-    grid = _grid(own.luma.shape)
-    shifts = np.empty((*(size // pitch + 1 for size in grid.shape), 2), np.float32)
-    planes, extent = (address(own.luma), address(other.luma)), Extent(*grid.shape, grid.stride, 0)
-    search.choose_shifts(*planes, extent, light, coarse, pitch, shifts)
+    shifts = np.empty((*(size // pitch + 1 for size in own.luma.shape), 2), np.float32)
+    search.choose_shifts(*_luma_pair(own, other), light, coarse, pitch, shifts)
     return shifts
-
-
-def _matched_places(shifts: Plane, pitch: int, room: tuple[int, ...]) -> tuple[Plane, Plane]:
-    """Some nodes and where they go, as (y x, node), if both lie within `room`."""
-    skip = max(int(math.sqrt(shifts.size / 2 / _BLOCKS)), 1)
-    moves = np.rint(shifts[::skip, ::skip]).astype(np.intp).transpose(2, 0, 1)
-    here = np.indices(moves.shape[1:]).reshape(2, -1) * (skip * pitch)
-    there = here + moves.reshape(2, -1)
-    inside = ((there >= 0) & (np.maximum(here, there) < np.array(room)[:, None])).all(axis=0)
-    return here[:, inside], there[:, inside]
 
 
 def _aligned_levels(first: _Reduced, second: _Reduced, shifts: Plane, pitch: int) -> Plane:
@@ -214,41 +222,23 @@ def _aligned_levels(first: _Reduced, second: _Reduced, shifts: Plane, pitch: int
     skip = max(int(math.sqrt(first.detail.size / _BLOCKS)), 1)
     shape = tuple(-(-size // skip) for size in first.detail.shape)
     # Each goes half the way, so that interpolation blurs them alike.
-    half = dense(shifts, pitch, first.luma.shape, shape) / 2
-    levels = np.array([warped(first.levels, -half, np.nan), warped(second.levels, half, np.nan)])
-    return levels.reshape(2, *shape, -1)
+    motion = dense(shifts, pitch, first.luma.shape, shape)
+    levels = warped(first.levels, motion, np.nan, -0.5), warped(second.levels, motion, np.nan, 0.5)
+    return np.array(levels).reshape(2, *shape, -1)
 
 
 def _light(levels: Plane) -> Plane:
     return fit_light(*levels[:, np.isfinite(levels[..., 0]).all(axis=0)].swapaxes(1, 2))
 
 
-def _noise_ratio(first: Frame, second: Frame, step: Step) -> float:
-    """The second frame's noise variance over the first's, from the finest detail of plain blocks.
-
-    The picture is the same in both, so it drops out of the difference between their powers.
-    """
-    pictures = [between_bars(f.stored, f.bars) for f in (first, second)]
-    room = tuple(size - _SIDE for size in pictures[0][0].shape)
-    places = _matched_places(step.shifts, step.pitch, room)
-    if places[0].shape[1] < _SIDE**2:
+def _noise_ratio(first: _Reduced, second: _Reduced, step: Step) -> float:
+    """The second frame's noise variance over the first's."""
+    gain, skip = float(step.light[0, 0]), max(int(math.sqrt(step.shifts.size / 2 / _BLOCKS)), 1)
+    excess = search.noise_excess(*_luma_pair(first, second), gain, step.shifts, step.pitch, skip)
+    if math.isnan(excess):
         return 1.0
-    layout = first.layout if first.layout.colour == "rgb" else replace(first.layout, colour="grey")
-    details = []
-    for planes, (y, x) in zip(pictures, places, strict=True):
-        stored = (
-            sliding_window_view(p, (_SIDE, _SIDE))[y, x] for p in planes[: layout.colour_planes]
-        )
-        blocks = to_working(tuple(stored), layout)[0]
-        details.append(np.diff(np.diff(blocks, axis=1), axis=2).reshape(len(y), -1))
-    gain = float(step.light[0, 0])
-    own, other = details[0], details[1] * np.float32(gain)
-    before, after, apart = (
-        np.square(d).mean(axis=1, dtype=float) for d in (own, other, own - other)
-    )
-    weights = apart / ((before + after) ** 2 + _TINY)
-    excess = (weights * (after - before)).sum() / ((weights * apart).sum() + _TINY)
-    ratio = (1 + min(max(excess, -0.95), 0.95)) / (1 - min(max(excess, -0.95), 0.95)) / gain**2
+    excess = min(max(excess, -0.95), 0.95)
+    ratio = (1 + excess) / (1 - excess) / gain**2
     # Noise that is as it was, or that has changed with the light as in a fade, is the likeliest.
     likely = min(1, gain**-2, key=lambda guess: abs(math.log(ratio / guess)))
-    return likely if abs(math.log(ratio / likely)) < math.log(_STEADY_NOISE) else float(ratio)
+    return likely if abs(math.log(ratio / likely)) < math.log(_STEADY_NOISE) else ratio

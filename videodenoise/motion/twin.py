@@ -158,3 +158,16 @@ def choose_shifts(own: Plane, other: Plane, coarse: Plane, pitch: int) -> Plane:
                 break
         shifts[i, j] = best
     return shifts
+
+
+def noise_excess(first: Plane, second: Plane, shifts: Plane, pitch: int) -> float:
+    """From a block at every node. `second` is relit."""
+    size = search.NOISE_ROWS, search.NOISE_COLUMNS
+    blocks = [sliding_window_view(np.diff(np.diff(p, axis=0)), size) for p in (first, second)]
+    here = np.indices(shifts.shape[:2]).reshape(2, -1).T * pitch
+    there = here + np.rint(shifts).astype(int).reshape(-1, 2)
+    inside = ((there >= 0) & (np.maximum(here, there) < blocks[0].shape[:2])).all(axis=1)
+    a, b = blocks[0][*here[inside].T], blocks[1][*there[inside].T]
+    before, after, apart = (np.square(values).sum(axis=(1, 2)) for values in (a, b, b - a))
+    weights = apart / (before + after) ** 2
+    return weights @ (after - before) / (weights @ apart)

@@ -1,10 +1,11 @@
 """Chaining the steps between frames, and moving planes along them."""
 
-import functools
 from collections.abc import Iterator
 
 import numpy as np
 
+from videodenoise.compute.jit import kernel
+from videodenoise.compute.simd import ROUNDER, single
 from videodenoise.compute.window import Window
 from videodenoise.frame import Frame, Plane, Step
 
@@ -28,15 +29,18 @@ def chained_shifts(window: Window[Frame]) -> tuple[Plane, int]:
     shifts = np.zeros((len(window.items), *nodes), np.float32)
     for index, before, step in outward_steps(window):
         is_first = before == window.position
-        onward = step.shifts if is_first else warped(step.shifts, shifts[before] / pitch)
+        onward = step.shifts if is_first else warped(step.shifts, shifts[before], factor=1 / pitch)
         np.add(shifts[before], onward, out=shifts[index])
     return shifts, pitch
 
 
 def rescaled(shifts: Plane, pitch: float, scale: Plane) -> tuple[Plane, Plane]:
     """Shifts and their pitch, in a plane that is `scale` (down, across) times as large."""
+    import cv2  # NumPy is slow on an axis of two, and holds the GIL
+
     scale = scale.astype(np.float32)
-    return shifts * np.tile(scale, (shifts.shape[-2], 1)), pitch * scale  # pairs broadcast slowly
+    pairs = cv2.transform(shifts.reshape(-1, *shifts.shape[-2:]), np.diag(scale))
+    return pairs.reshape(shifts.shape), pitch * scale
 
 
 def dense(shifts: Plane, pitch: int, luma: tuple[int, ...], shape: tuple[int, ...]) -> Plane:
@@ -50,28 +54,36 @@ def dense(shifts: Plane, pitch: int, luma: tuple[int, ...], shape: tuple[int, ..
     return cv2.warpAffine(scaled, matrix, (shape[1], shape[0]), flags=flags, borderMode=border)
 
 
-def warped(plane: Plane, motion: Plane, outside: float | None = None) -> Plane:
-    """The plane's values where a dense motion leads. Off the picture, `outside` if given.
+def warped(plane: Plane, motion: Plane, outside: float | None = None, factor: float = 1.0) -> Plane:
+    """The plane's values where `factor` times a dense motion leads. Off it, `outside` if given.
 
     A motion with fewer pixels than the plane samples it.
     """
     import cv2
 
-    rows, columns = _indices(motion.shape[:2])
-    ys, xs = motion[..., 0] + rows, motion[..., 1] + columns
-    if motion.shape[:2] != plane.shape[:2]:
-        ys = (ys + 0.5) * (len(plane) / len(motion)) - 0.5
-        xs = (xs + 0.5) * (plane.shape[1] / motion.shape[1]) - 0.5
-    xs, ys = (np.rint(places * _PHASES) / _PHASES for places in (xs, ys))
-    values = cv2.remap(plane, xs, ys, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+    positions, is_outside = np.empty(motion.shape, np.float32), np.empty(motion.shape[:2], bool)
+    motion = np.ascontiguousarray(motion, np.float32)
+    _source_positions(motion, single(factor), *plane.shape[:2], positions, is_outside)
+    values = cv2.remap(plane, positions, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
     if outside is not None:
-        values[(xs < -1) | (xs > plane.shape[1]) | (ys < -1) | (ys > len(plane))] = outside
+        values[is_outside] = outside
     return values
 
 
-@functools.lru_cache(maxsize=8)
-def _indices(shape: tuple[int, int]) -> tuple[Plane, ...]:
-    return np.indices(shape, np.float32, sparse=True)
+@kernel
+def _source_positions(
+    motion: Plane, factor: float, height: int, width: int, positions: Plane, is_outside: Plane
+) -> None:
+    """Fill `positions` with OpenCV's (x, y) map into a plane of this size."""
+    rows, columns = is_outside.shape
+    down, across, half = single(height / rows), single(width / columns), single(0.5)
+    rounder = single(ROUNDER / _PHASES)
+    for i in range(rows):
+        for j in range(columns):
+            y = (single(i) + half + motion[i, j, 0] * factor) * down - half + rounder - rounder
+            x = (single(j) + half + motion[i, j, 1] * factor) * across - half + rounder - rounder
+            positions[i, j, 0], positions[i, j, 1] = x, y
+            is_outside[i, j] = (x < -1) | (x > width) | (y < -1) | (y > height)
 
 
 def regularised(shifts: Plane, rounds: int = 1, reach: float = np.inf) -> Plane:

@@ -1,5 +1,6 @@
 """Where the reference blocks of a frame lie."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,9 +26,9 @@ class Lattice:
         shift = self.seed // self.step**axis % self.step
         return np.arange(shift - OVERHANG, self.shape[axis], self.step)
 
-    def tiles(self, axis: int) -> list[slice]:
+    def tiles(self, axis: int) -> list[Plane]:
         """The part of those that lies in each tile."""
         starts = self.starts(axis)
         edges = np.arange(-OVERHANG, starts[-1] + 1, TILE[axis])
-        cuts = [*np.searchsorted(starts, edges).tolist(), len(starts)]
-        return list(map(slice, cuts, cuts[1:]))
+        cuts = [*starts.searchsorted(edges).tolist(), len(starts)]
+        return [starts[first:last] for first, last in itertools.pairwise(cuts)]

@@ -80,12 +80,13 @@ def _limits(position: int, size: int) -> tuple[int, int]:
 
 
 @inlined
-def _fill_track(home: Home, shifts: Plane, pitch: Plane, track: Plane) -> None:
+def _fill_track(home: Home, shifts: Plane, pitch: int, scale: Plane, track: Plane) -> None:
     """The block's whole shift to each frame, from the motion at the node nearest to it."""
-    row = nearest_node(home.y + SIDE // 2, pitch[0], shifts.shape[1])
-    column = nearest_node(home.x + SIDE // 2, pitch[1], shifts.shape[2])
+    row = nearest_node(home.y + SIDE // 2, pitch * scale[0], shifts.shape[1])
+    column = nearest_node(home.x + SIDE // 2, pitch * scale[1], shifts.shape[2])
     for frame in range(len(shifts)):
-        y, x = round(shifts[frame, row, column, 0]), round(shifts[frame, row, column, 1])
+        y = round(shifts[frame, row, column, 0] * scale[0])
+        x = round(shifts[frame, row, column, 1] * scale[1])
         track[frame, 0] = min(max(home.y + y, home.top), home.bottom) - home.y
         track[frame, 1] = min(max(home.x + x, home.left), home.right) - home.x
 
@@ -187,7 +188,8 @@ def find_groups(
     columns: Plane,
     variance: Plane,
     shifts: Plane,
-    pitch: Plane,
+    pitch: int,
+    scale: Plane,
     light: Plane,
     track: Plane,
     groups: Plane,
@@ -197,7 +199,8 @@ def find_groups(
     """Fill `groups[g, :counts[g]]` with (frame, y, x) for each reference block of rows x columns.
 
     `guides[frame, layer]` holds the addresses of the planes on which blocks are compared.
-    `shifts` is the motion to each frame, and `light[layer]` relights the planes that are filtered.
+    `shifts` is the motion to each frame in luma's pixels, of which these planes have `scale` times
+    as many down and across. `light[layer]` relights the planes that are filtered.
     """
     layers, reference = guides.shape[1], pointer(scratch)
     first = min(search.centre, len(guides) - search.depth)
@@ -216,7 +219,7 @@ def find_groups(
         noise = block_noise(variance, search.height, search.width, y, x) * AREA
         (top, bottom), (left, right) = _limits(y, search.height), _limits(x, search.width)
         home = Home(y, x, top, bottom, left, right)
-        _fill_track(home, shifts, pitch, track)
+        _fill_track(home, shifts, pitch, scale, track)
         if search.keep_track:
             count = 0
             for frame in range(len(guides)):

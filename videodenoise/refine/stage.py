@@ -1,7 +1,6 @@
 """A pass of refinement as a streaming stage."""
 
 import functools
-import itertools
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -19,12 +18,12 @@ from videodenoise.frame import Frame, Plane
 from videodenoise.motion.fields import motion_fields
 from videodenoise.motion.light import relighting
 from videodenoise.motion.patches import PITCH
-from videodenoise.motion.warp import chained_shifts, rescaled
+from videodenoise.motion.warp import chained_shifts
 from videodenoise.noise.field import temporal_spectrum
 from videodenoise.profile import PlaneNoise
 from videodenoise.refine import bayes, wiener
 from videodenoise.refine.lattice import Lattice
-from videodenoise.refine.match import Search, find_groups
+from videodenoise.refine.match import BORDER, Search, find_groups
 from videodenoise.refine.settings import RefineSettings
 from videodenoise.refine.shrinkage import shrinkage_tables
 from videodenoise.stage import Frames, Stage, Summary
@@ -56,10 +55,11 @@ class _RefineSlot:
 
     def receive(self, workers: Workers) -> None:
         if not self.sums:
-            planes = workers.each(lambda k: self.frame.grids[k].zeros(), self.wanted * 2)
-            for n, k in enumerate(self.wanted):
-                self.sums[k] = planes[n :: len(self.wanted)]
-                self.addresses[k, [wiener.SUM, wiener.WEIGHT]] = list(map(address, self.sums[k]))
+            workers.each(self._clear_sums, self.wanted)
+
+    def _clear_sums(self, k: int) -> None:
+        self.sums[k] = [self.frame.grids[k].zeros() for _ in (wiener.SUM, wiener.WEIGHT)]
+        self.addresses[k, wiener.SUM :] = list(map(address, self.sums[k]))
 
     def finish(self, workers: Workers) -> Frame:
         estimate = list(self.frame.estimate)
@@ -70,17 +70,29 @@ class _RefineSlot:
             estimate[k] = grid.mirror(self.sums.pop(k)[0])
 
         workers.each(divide, self.wanted)
-        self.addresses[:, [wiener.SUM, wiener.WEIGHT]] = 0
+        self.addresses[:, wiener.SUM :] = 0
         return replace(self.frame, estimate=tuple(estimate))
 
 
 class BlockFilter(Stage):
     """Replace each frame's estimate, in the planes that have noise."""
 
+    border = BORDER
+    needs = "estimate", "forward"
+    gives = ("estimate",)
+
     def __init__(self, settings: RefineSettings) -> None:
         self.settings, self.name, self.radius = settings, settings.estimator, settings.radius
         # Pixels and estimates in the window, and sums and weights for the frames that receive.
         self.float_frames = 4 * settings.frames + (4 if settings.chroma else 2.7) * settings.spread
+
+    def within(self, radius: int) -> Stage:
+        settings = self.settings
+        frames = min(settings.frames, radius)
+        spread = min(settings.spread, radius - frames)
+        # With fewer frames' blocks to overlap, a frame's own have to.
+        step = SIDE // 2 if spread < settings.spread and settings.step == SIDE else settings.step
+        return BlockFilter(replace(settings, frames=frames, spread=spread, step=step))
 
     def summary(self) -> Summary:
         return {"refine": True, "refiner": "classical"}
@@ -107,10 +119,10 @@ def _filter_frame(window: Window[_RefineSlot], workers: Workers, settings: Refin
     if settings.fine_motion:
         shifts, pitch = motion_fields(frames, workers)[..., :2], PITCH
     else:
-        shifts, pitch = chained_shifts(frames)
-    tasks = []
+        shifts, pitch = workers.submit(chained_shifts, frames).result()
+    shifts, seed, tasks = np.ascontiguousarray(shifts), pixel_seed(slot.frame.noisy[0]), []
     for planes in filter(None, ([k for k in slot.wanted if bool(k) == c] for c in (False, True))):
-        tasks += _Groups(window, planes, settings, shifts, pitch).start(workers)
+        tasks += _Groups(window, planes, settings, seed, shifts, pitch).start(workers)
     workers.finish(tasks)
 
 
@@ -122,6 +134,7 @@ class _Groups:
         window: Window[_RefineSlot],
         planes: list[int],
         settings: RefineSettings,
+        seed: int,
         shifts: Plane,
         pitch: int,
     ) -> None:
@@ -129,8 +142,7 @@ class _Groups:
         grid, is_wiener = frame.grids[planes[0]], settings.estimator == "wiener"
         depth, threshold = min(settings.depth, len(slots)), float(settings.threshold)
         self.search = Search(*grid.shape, grid.stride, window.position, threshold, depth, is_wiener)
-        self.lattice = Lattice(grid.shape, pixel_seed(frame.noisy[0]), settings.step)
-        self.starts = self.lattice.starts(0), self.lattice.starts(1)
+        self.lattice = Lattice(grid.shape, seed, settings.step)
         frames = Window([slot.frame for slot in slots], window.position)
         lights = np.array([relighting(frames, k) for k in planes])
         seeks = planes[0] and (self.size > len(slots) or not is_wiener)
@@ -139,8 +151,8 @@ class _Groups:
             for slot in slots
         ]
         self.guides = grid.table([list(map(address, layers)) for layers in guides])
-        scale = np.divide(grid.shape, frame.grids[0].shape)
-        self.tracking = frame.noise_variance[planes[0]], *rescaled(shifts, pitch, scale), lights
+        scale = np.divide(grid.shape, frame.grids[0].shape, dtype=np.float32)
+        self.tracking = frame.noise_variance[planes[0]], shifts, pitch, scale, lights
         self.filter = _FILTERS[settings.estimator]
         self.floats = (3 * self.size + 8) * AREA if is_wiener else bayes.SCRATCH_FLOATS
         self.models: list[tuple[Any, ...]] = []
@@ -164,25 +176,32 @@ class _Groups:
         neighbours from earlier rounds.
         """
         rows, columns = self.lattice.tiles(0), self.lattice.tiles(1)
-        tiles = itertools.product(range(len(rows)), range(len(columns)))
-        started: dict[tuple[int, ...], Future[None]] = {}
-        for y, x in sorted(tiles, key=lambda tile: (tile[0] % 2, tile[1] % 2)):
-            around = itertools.product((y - 1, y, y + 1), (x - 1, x, x + 1))
-            before = [started[key] for key in around if key in started]
-            started[y, x] = workers.submit(self._filter_tile, rows[y], columns[x], before)
-        return list(started.values())
+        started: list[Future[None]] = []
+        for y, x, neighbours in _tile_order(len(rows), len(columns)):
+            before = [started[index] for index in neighbours]
+            started.append(workers.submit(self._filter_tile, rows[y], columns[x], before))
+        return started
 
-    def _filter_tile(self, down: slice, across: slice, before: "list[Future[None]]") -> None:
-        rows, columns = self.starts[0][down], self.starts[1][across]
+    def _filter_tile(self, rows: Plane, columns: Plane, before: "list[Future[None]]") -> None:
         groups = np.zeros((len(rows) * len(columns), self.size, 3), np.int32)
         counts, track = np.empty(len(groups), np.intp), np.empty((len(self.guides), 2), np.intp)
+        work = scratch(self.floats)
         find_groups(
-            self.guides, self.search, rows, columns, *self.tracking, track, groups, counts,
-            scratch(self.floats),
-        )  # fmt: skip
+            self.guides, self.search, rows, columns, *self.tracking, track, groups, counts, work
+        )
         Workers.finish(before)
         for addresses, *model in self.models:
-            self.filter(addresses, self.search, groups, counts, *model, scratch(self.floats))
+            self.filter(addresses, self.search, groups, counts, *model, work)
+
+
+@functools.cache
+def _tile_order(rows: int, columns: int) -> list[tuple[int, int, list[int]]]:
+    """Each tile's row and column, and where its earlier neighbours stand in this list."""
+    tiles = sorted(np.ndindex(rows, columns), key=lambda tile: (tile[0] % 2, tile[1] % 2))
+    return [
+        (y, x, [k for k, (i, j) in enumerate(tiles[:index]) if max(abs(i - y), abs(j - x)) == 1])
+        for index, (y, x) in enumerate(tiles)
+    ]
 
 
 def block_spectrum(noise: PlaneNoise, factor: float) -> Plane:

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -51,6 +51,15 @@ class OsaSettings:
     def bandwidth_for(self, planes: int) -> float:
         """The factor on lambda for this many planes that share their weights."""
         return self.chroma_bandwidth if planes > 1 and self.chroma_bandwidth else self.bandwidth
+
+    def within(self, radius: int) -> "OsaSettings":
+        """The settings with no window reaching over `radius` frames each way."""
+        luma, chroma = (
+            tuple(replace(window, time=min(window.time, radius)) for window in windows)
+            for windows in (self.windows, self.chroma_windows)
+        )
+        patch = self.patch if radius else Patch(self.patch.side)
+        return replace(self, windows=luma, chroma_windows=chroma, patch=patch)
 
     @property
     def iterations(self) -> int:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from videodenoise.compute.grid import Grid, address, as_floats, scratch
+from videodenoise.compute.grid import Grid, address, scratch
 from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window, sliding
 from videodenoise.frame import Frame, Plane, Planes
@@ -22,7 +22,7 @@ from videodenoise.methods.osa.kernel import (
 )
 from videodenoise.methods.osa.settings import OsaSettings, Radius, chi_square_quantile, ridges
 from videodenoise.methods.osa.weights import TILE_ROWS
-from videodenoise.motion.light import GAIN, NOISE_RATIO, is_steady, relighting, relit
+from videodenoise.motion.light import is_steady, keeps_light, relighting
 from videodenoise.noise.field import averaging_penalty
 from videodenoise.stage import Frames, Stage, Summary
 
@@ -40,13 +40,18 @@ class OsaIteration(Stage):
     """Take every frame through iteration `index`."""
 
     name = "OSA"
+    needs = "grids", "noisy", "noise_variance", "filtered_noise"
+    gives = "estimate", "precision", "confidence_interval"
 
     def __init__(self, settings: OsaSettings, index: int) -> None:
-        self.settings, self.index = settings, index
+        self.settings, self.index, self.border = settings, index, settings.border
         every = settings.windows[index : index + 1] + settings.chroma_windows[index : index + 1]
         self.radius = max(window.time for window in every) + settings.patch.frames // 2
         # The window holds estimates and precisions, and the frames ahead their pixels too.
         self.float_frames = _FLOATS_A_RADIUS * self.radius + 3
+
+    def within(self, radius: int) -> Stage:
+        return OsaIteration(self.settings.within(radius), self.index)
 
     def summary(self) -> Summary:
         settings = self.settings
@@ -58,7 +63,7 @@ class OsaIteration(Stage):
             frames = workers.in_order(_first_estimate, frames, workers.lead)
         slots = (_OsaSlot(frame) for frame in frames)
         for window in sliding(slots, self.radius, lambda slot: slot.frame.starts_shot):
-            frame = _advance(_relit(window), workers, settings, index)
+            frame = _advance(_relit(window, workers), workers, settings, index)
             if index + 1 == settings.iterations:
                 # A still waits for no other frame, so its remaining iterations need no stages.
                 for later in range(index + 1, len(settings.still_windows) * frame.is_still):
@@ -101,28 +106,28 @@ class _OsaSlot:
             self.luma_for_chroma = tuple(map(grid.reduced, luma))
 
 
-def _relit(window: Window[_OsaSlot]) -> Window[_OsaSlot]:
+def _relit(window: Window[_OsaSlot], workers: Workers) -> Window[_OsaSlot]:
     """The window with copies in the centre's light of any frames that have another."""
     frames = Window([slot.frame for slot in window.items], window.position)
     if all(is_steady(frame.backward) or not frame.backward for frame in frames.items[1:]):
         return window
     lights = np.array([relighting(frames, k) for k in range(len(frames.centre.grids))])
 
-    def copy(slot: _OsaSlot, light: Plane) -> _OsaSlot:
-        def lit(planes: Planes, lights: Plane) -> Planes:
-            every = zip(slot.frame.grids, planes, lights, strict=True)
-            return tuple(g.adopt(relit(as_floats(p), by)) if p.size else p for g, p, by in every)
+    def relit(index: int) -> _OsaSlot:
+        if keeps_light(lights[:, index]):
+            return window.items[index]
+        frame = frames.items[index]
+        noisy, estimate, precision = map(list, (frame.noisy, frame.estimate, frame.precision))
+        for k, (gain, offset, _) in enumerate(lights[:, index].tolist()):
+            if precision[k].size and (gain, offset) != (1, 0):  # else it is finished, or steady
+                grid, is_first = frame.grids[k], estimate[k] is noisy[k]
+                noisy[k] = grid.adopt(noisy[k], gain, offset)
+                estimate[k] = noisy[k] if is_first else grid.adopt(estimate[k], gain, offset)
+                precision[k] = grid.adopt(precision[k], gain**-2)
+        planes = {"noisy": noisy, "estimate": estimate, "precision": precision}
+        return _OsaSlot(replace(frame, **{name: tuple(p) for name, p in planes.items()}))
 
-        frame, on_precision = slot.frame, np.stack([light[:, GAIN] ** -2, 0 * light[:, GAIN]], 1)
-        noisy, estimate = lit(frame.noisy, light), lit(frame.estimate, light)
-        precision = lit(frame.precision, on_precision)
-        return _OsaSlot(replace(frame, noisy=noisy, estimate=estimate, precision=precision))
-
-    slots = [
-        copy(slot, light) if (light[:, :NOISE_RATIO] != (1, 0)).any() else slot
-        for slot, light in zip(window.items, lights.swapaxes(0, 1), strict=True)
-    ]
-    return Window(slots, window.position)
+    return Window(workers.each(relit, range(len(window.items))), window.position)
 
 
 def _advance(

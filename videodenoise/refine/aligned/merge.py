@@ -159,6 +159,14 @@ def _add_means(
             prefetch(pixels(outputs[output]), place + AHEAD)
 
 
+@inlined
+def _clear_row(outputs: Plane, start: int, width: int) -> None:
+    for at in range(start - COLUMNS // 2, start + width, COLUMNS):
+        store(pointer(outputs[WIENER]), at, splat(0, COLUMNS))
+        for output in range(NOISY_MEAN, len(outputs)):
+            store(pixels(outputs[output]), at, splat(0, COLUMNS))
+
+
 @routine
 def _transform_halves(patch: Pointer, out: Pointer) -> None:
     """`half_dct` of a row of blocks. Each block's lies `HALF` rows after the last one's."""
@@ -228,11 +236,13 @@ def merge_patches(
     faint: float,
     top: int,
     bottom: int,
+    fresh_rows: tuple[int, int],
     outputs: Plane,
     scratch: Plane,
 ) -> None:
     """Add the patches of rows `top` to `bottom` to the planes whose addresses are in `outputs`.
 
+    No earlier call has touched the range `fresh_rows` of those planes, so they are cleared first.
     For a stack of n patches, `basis[n]` is the DCT along it and `in_time[n]` the noise power by
     frequency along it. `spectrum` is the noise power within a block, transposed.
     """
@@ -243,7 +253,12 @@ def merge_patches(
     levels = local(BLOCKS)
     for at in range(0, PIXELS, AREA):
         store(stack, centre * _MEMBER + _WEIGHT + at, splat(1, AREA))
+    cleared, last_fresh = fresh_rows
     for i in range(top, bottom):
+        # Clearing no sooner than needed leaves the rows in cache.
+        while cleared < min(i * PITCH + ROWS // 2, last_fresh):
+            _clear_row(outputs, cleared * stride, motion.shape[2] * PITCH)
+            cleared += 1
         for j in range(motion.shape[2]):
             y, x = i * PITCH, j * PITCH
             at, noise, quietest = corner(y, x, stride), single(0), single(np.inf)

@@ -1,7 +1,7 @@
 """Merging a frame with its neighbours along the motion."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -35,6 +35,10 @@ class MergeSettings:
     @property
     def reach(self) -> int:
         return max(self.radius, self.still_radius)
+
+    def within(self, radius: int) -> "MergeSettings":
+        near, still = min(self.radius, radius), min(self.still_radius, radius)
+        return replace(self, radius=near, still_radius=still)
 
 
 class Merged(NamedTuple):
@@ -74,9 +78,7 @@ class Neighbourhood:
             first, last = top, bottom + ROWS - PITCH
             if index % 2:
                 first, last = top + ROWS - PITCH, bottom if index + 1 < len(rows) else last
-            for output in outputs:
-                grid.clear(output, first, last)
-            merge_band(rows[index])
+            merge_band(*rows[index], (first, last))
 
         workers.each(clear_and_merge, range(0, len(rows), 2))
         workers.each(clear_and_merge, range(1, len(rows), 2))
@@ -84,7 +86,7 @@ class Neighbourhood:
 
     def _merger(
         self, plane: int, settings: MergeSettings, outputs: list[Plane]
-    ) -> Callable[[tuple[int, int]], None]:
+    ) -> Callable[..., None]:
         grid, noise = self.frame.grids[plane], self.frame.filtered_noise.planes[plane]
         sources = [(address(f.noisy[plane]), address(f.estimate[plane])) for f in self.window.items]
         run = partial(
@@ -100,4 +102,4 @@ class Neighbourhood:
             single(settings.faint[plane > 0]),
         )
         targets = grid.table([address(output) for output in outputs])
-        return lambda band: run(*band, targets, scratch(merge.scratch_floats(len(sources))))
+        return lambda *band: run(*band, targets, scratch(merge.scratch_floats(len(sources))))

@@ -11,6 +11,7 @@ from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window
 from videodenoise.frame import Frame, Plane
 from videodenoise.motion.fields import fields_within
+from videodenoise.motion.patches import BORDER
 from videodenoise.refine.aligned.neighbourhood import MergeSettings, Neighbourhood
 from videodenoise.refine.learned.evidence import chroma_evidence, conditions, luma_evidence
 from videodenoise.refine.learned.network import shipped
@@ -30,6 +31,9 @@ class NetworkPass(Stage):
     """
 
     name = "merge and network"
+    border = BORDER
+    needs = "estimate", "forward"
+    gives = ("estimate",)
 
     def __init__(
         self,
@@ -41,6 +45,9 @@ class NetworkPass(Stage):
         self.merge, self.luma, self.chroma, self.restrained = merge, luma, chroma, restrained
         self.radius = merge.reach
         self.float_frames = 4 * self.radius + _MERGED_FRAMES
+
+    def within(self, radius: int) -> Stage:
+        return NetworkPass(self.merge.within(radius), self.luma, self.chroma, self.restrained)
 
     def summary(self) -> Summary:
         return {"refine": True, "refiner": "learned"}
