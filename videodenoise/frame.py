@@ -87,7 +87,7 @@ class CoarseNoise(NamedTuple):
     blotches: float = 0.0
 
 
-class Step(NamedTuple):
+class MotionField(NamedTuple):
     """What changes from a frame to an adjacent one."""
 
     shifts: Plane  # (row, column, y x): the motion in luma pixels, at nodes `pitch` pixels apart
@@ -119,8 +119,8 @@ class Frame:
     repairs: Repairs = NO_REPAIRS
 
     thumbnails: Planes = ()  # float planes, all of one small size; on the grids, smaller still
-    backward: Step | None = None  # None at the start of a shot
-    forward: Step | None = None  # and at its end
+    backward: MotionField | None = None  # None at the start of a shot
+    forward: MotionField | None = None  # and at its end
 
     coarse: tuple[CoarseNoise, ...] = ()  # by plane, if there is any
     noise: NoiseProfile = _UNKNOWN  # as measured or given, before any strength is applied

@@ -11,7 +11,7 @@ from train_dust.dirt import soil
 from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window
 from videodenoise.frame import Frame
-from videodenoise.motion.steps import FindSteps
+from videodenoise.motion.stage import FindMotion
 from videodenoise.restore.dust import twin
 from videodenoise.restore.dust.evidence import conditions, gather
 
@@ -47,7 +47,7 @@ def example(rng: Generator, footage: Footage) -> tuple[np.ndarray, np.ndarray, n
     planes = np.rint(dirty + (1 - under) * noise).clip(0, 255).astype(np.uint8)
     frames = (Frame((plane,)) for plane in (planes if one_sided else planes[[1, 0, 2]]))
     with Workers(1) as workers:
-        evidence = gather(Window(list(FindSteps().run(frames, workers)), 0 if one_sided else 1))
+        evidence = gather(Window(list(FindMotion().run(frames, workers)), 0 if one_sided else 1))
 
     harm = np.abs(dirty[0] - before[0])
     errors = [cv2.blur(np.abs(plane - clean[0]), (3, 3)) for plane in evidence.moved]

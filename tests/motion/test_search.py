@@ -10,7 +10,7 @@ from videodenoise.compute.window import Window
 from videodenoise.motion import search, twin
 from videodenoise.motion.fields import motion_fields
 from videodenoise.motion.patches import BORDER, PITCH, patch_counts
-from videodenoise.motion.steps import FindSteps
+from videodenoise.motion.stage import FindMotion
 from videodenoise.motion.warp import chained_shifts, regularised, warped
 from videodenoise.profile import PlaneNoise
 
@@ -95,7 +95,7 @@ def test_motion_is_found_to_a_fraction_of_a_pixel(speed):
 
 @pytest.mark.parametrize("speed", [(0, 0), (-2.5, 3.25), (4, 21)])
 def test_the_steps_between_noisy_frames_chain_to_within_a_pixel(speed):
-    frames = through([FindSteps()], [with_noise(panning(speed), 8)])
+    frames = through([FindMotion()], [with_noise(panning(speed), 8)])
     shifts, _ = chained_shifts(Window(frames, 2))
     errors = np.abs(shifts[:, 4:-4, 7:-7] - np.outer(range(-2, 3), speed)[:, None, None])
     assert np.quantile(errors, 0.8) < 1

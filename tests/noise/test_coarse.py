@@ -4,12 +4,12 @@ import pytest
 from tests.footage import error, noise, run, scene, through, to_bytes, with_noise
 from videodenoise.engine.stream import measure_noise
 from videodenoise.frame import Layout
-from videodenoise.motion.steps import FindSteps
+from videodenoise.motion.stage import FindMotion
 from videodenoise.noise.coarse.stage import FindCoarseNoise, measured_planes
 from videodenoise.profile import average
 from videodenoise.stage import margin_of
 
-STAGES = FindSteps(), FindCoarseNoise()
+STAGES = FindMotion(), FindCoarseNoise()
 COARSE_RADIUS = margin_of(STAGES)
 CLEAN = scene(10, 96, 128)
 COLOUR = [128 + sign * 0.2 * (CLEAN[:, ::2, ::2] - 125) for sign in (1, -1)]

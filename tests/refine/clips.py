@@ -7,7 +7,7 @@ import numpy as np
 from tests.footage import noise, scene, through
 from videodenoise.compute.grid import Grid
 from videodenoise.engine.floats import Conversion, ToFloats
-from videodenoise.motion.steps import FindSteps
+from videodenoise.motion.stage import FindMotion
 from videodenoise.noise.stage import StatedNoise
 from videodenoise.profile import NoiseProfile, PlaneNoise
 from videodenoise.refine.match import BORDER
@@ -29,7 +29,7 @@ def pair(frames, height, width, seed=0):
 def with_estimates(noisy, pilot, noise=NOISE):
     """From lists of (T, H, W) planes."""
     conversion = ToFloats(Conversion(Settings(), adaptive=False), BORDER)
-    frames = through([FindSteps(), StatedNoise(NoiseProfile((noise,))), conversion], noisy)
+    frames = through([FindMotion(), StatedNoise(NoiseProfile((noise,))), conversion], noisy)
     return [
         replace(frame, estimate=tuple(map(Grid.adopt, frame.grids, planes)))
         for frame, planes in zip(frames, zip(*pilot, strict=True), strict=True)

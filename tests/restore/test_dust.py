@@ -6,7 +6,7 @@ from tests.restore.faults import dusty, repaired, speck_cover
 from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window
 from videodenoise.frame import Frame, Layout
-from videodenoise.motion.steps import FindSteps
+from videodenoise.motion.stage import FindMotion
 from videodenoise.restore.dust import detector, flow, lookalikes, matching, twin
 from videodenoise.restore.dust.evidence import gather
 
@@ -111,7 +111,7 @@ def test_a_clip_without_dust_is_not_touched():
 def test_the_detector_equals_its_twin():
     clip = np.float32(dusty(CLEAN, speck_cover(CLEAN.shape)) + NOISE)[:3, :40, :104]
     with Workers(1) as workers:
-        frames = list(FindSteps().run((Frame((plane,)) for plane in clip), workers))
+        frames = list(FindMotion().run((Frame((plane,)) for plane in clip), workers))
     for centre in 0, 1:
         evidence = gather(Window(frames, centre))
         np.testing.assert_allclose(detector.logits(evidence), twin.logits(evidence), atol=0.01)

@@ -10,7 +10,7 @@ from videodenoise.footage.repeats import MergeRepeats, SplitRepeats
 from videodenoise.methods import method_plan
 from videodenoise.methods.interface import Plan
 from videodenoise.methods.osa.stage import osa_stages
-from videodenoise.motion.steps import FindSteps
+from videodenoise.motion.stage import FindMotion
 from videodenoise.noise.coarse.stage import FindCoarseNoise
 from videodenoise.noise.map.stage import MapNoise
 from videodenoise.noise.stage import MeasureNoise, StatedNoise, WhiteNoise
@@ -58,7 +58,7 @@ def plan(settings: Settings, *, map_steps: bool = False, keep_osa: bool = False)
         stages = [*(stages if settings.repairs else ()), stated]
     else:
         if refinement or (adaptive and (is_osa or not stated)):
-            stages.append(FindSteps())
+            stages.append(FindMotion())
         stages += _noise_stages(stated, preset, bool(refinement))
         stages += [ToFloats(conversion, border, map_steps), *method]
     check_order(stages)

@@ -8,7 +8,7 @@ import numpy as np
 from videodenoise.compute.threads import Workers
 from videodenoise.engine.floats import ToFloats
 from videodenoise.engine.plan import plan
-from videodenoise.frame import WHITE, Frame, Layout, Step
+from videodenoise.frame import WHITE, Frame, Layout, MotionField
 from videodenoise.profile import NoiseProfile, PlaneNoise
 from videodenoise.settings import Settings
 from videodenoise.stage import run_stages
@@ -21,7 +21,9 @@ def warm_up(settings: Settings, layout: Layout) -> None:
     planes = layout.colour_planes
     clip = np.random.default_rng(0).normal(128, _SIGMA, (_FRAMES, planes, _SIDE, _SIDE))
     clip = clip.astype(np.uint8) if layout.peak == WHITE else clip  # as it most likely is
-    step = Step(np.zeros((1, 1, 2), np.float32), _SIDE, np.array([(1, 0)] * planes, np.float32))
+    step = MotionField(
+        np.zeros((1, 1, 2), np.float32), _SIDE, np.array([(1, 0)] * planes, np.float32)
+    )
     noise = NoiseProfile((PlaneNoise(_SIGMA),) * planes)
     first = Frame(
         (), Layout("yuv" if planes > 1 else "grey"), noise=noise, backward=step, forward=step

@@ -1,5 +1,5 @@
 """Motion and changes of light between frames, found once and shared by every stage.
 
-`steps` is the stage that links adjacent frames before OSA. `fields` refines the same search on an
+`stage` is the stage that links adjacent frames before OSA. `fields` refines the same search on an
 estimate, out to further frames.
 """

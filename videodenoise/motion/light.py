@@ -5,7 +5,7 @@ import numpy as np
 from videodenoise.compute.robust import median
 from videodenoise.compute.window import Window
 from videodenoise.footage.cuts import MAX_GAIN
-from videodenoise.frame import Frame, Plane, Step
+from videodenoise.frame import Frame, MotionField, Plane
 from videodenoise.motion.warp import outward_steps
 
 # The columns of a table of lights. The last is the noise's variance, once relit, over the centre's.
@@ -62,7 +62,7 @@ def keeps_light(lights: Plane) -> bool:
     return all(row[:NOISE_RATIO] == [1, 0] for row in lights.tolist())
 
 
-def is_steady(step: Step | None) -> bool:
+def is_steady(step: MotionField | None) -> bool:
     """Whether a step leaves the light and the noise as they were."""
     return step is not None and step.noise_ratio == 1 and keeps_light(step.light)
 

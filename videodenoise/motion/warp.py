@@ -7,13 +7,13 @@ import numpy as np
 from videodenoise.compute.jit import kernel
 from videodenoise.compute.simd import ROUNDER, single
 from videodenoise.compute.window import Window
-from videodenoise.frame import Frame, Plane, Step
+from videodenoise.frame import Frame, MotionField, Plane
 
 # OpenCV 4 interpolates at so many places between two pixels, and 5 anywhere. On these they agree.
 _PHASES = 32
 
 
-def outward_steps(window: Window[Frame]) -> Iterator[tuple[int, int, Step]]:
+def outward_steps(window: Window[Frame]) -> Iterator[tuple[int, int, MotionField]]:
     """Going out from the centre: a frame's index, that of the one before it, and the step."""
     for index in *range(window.position + 1, len(window.items)), *range(window.position)[::-1]:
         before = index - 1 if index > window.position else index + 1

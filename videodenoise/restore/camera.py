@@ -9,7 +9,7 @@ Journal of Visual Communication and Image Representation, 1995.
 import cv2
 import numpy as np
 
-from videodenoise.frame import Plane, Step
+from videodenoise.frame import MotionField, Plane
 from videodenoise.restore.repair import deviation
 
 # The fit uses about so many pixels, blurred so that interpolation and gradients hold.
@@ -38,7 +38,7 @@ def _solved(basis: Plane, weights: Plane, values: Plane) -> Plane:
     return np.linalg.solve(normal + ridge * np.eye(len(basis)), weighted @ values)
 
 
-def camera_motion(own: Plane, other: Plane, step: Step) -> Plane | None:
+def camera_motion(own: Plane, other: Plane, step: MotionField) -> Plane | None:
     """The affine motion from one luma plane to the other, as (1 y x, dy dx). See `_terms`.
 
     None if they have too little in common: in noise alone, any motion fits as well as another.
@@ -76,7 +76,9 @@ def camera_motion(own: Plane, other: Plane, step: Step) -> Plane | None:
     return motion if deviation(errors[::7]) < _UNEXPLAINED * levels.std() else None
 
 
-def _fit_to_nodes(step: Step, shape: tuple[int, ...], nodes: Plane, gradients: Plane) -> Plane:
+def _fit_to_nodes(
+    step: MotionField, shape: tuple[int, ...], nodes: Plane, gradients: Plane
+) -> Plane:
     """Plain nodes count for less, since the search leaves them still."""
     lattice, shifts = step.shifts.shape[:2], step.shifts.reshape(-1, 2)
     numbers = np.ravel_multi_index(tuple(nodes), lattice)

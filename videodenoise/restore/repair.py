@@ -15,7 +15,7 @@ from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window, sliding
 from videodenoise.footage.bars import between_bars, picture_floats
 from videodenoise.footage.repeats import with_stored
-from videodenoise.frame import NO_BARS, Frame, Layout, Plane, Planes, Step
+from videodenoise.frame import NO_BARS, Frame, Layout, MotionField, Plane, Planes
 from videodenoise.motion.warp import chained_shifts
 from videodenoise.stage import Frames, Stage, map_windows
 
@@ -177,7 +177,7 @@ def shifts_to(window: Window[Frame], indices: Sequence[int]) -> tuple[list[Plane
     return [shifts[k - first] for k in indices], pitch
 
 
-def without_strays(step: Step | None) -> Step | None:
+def without_strays(step: MotionField | None) -> MotionField | None:
     """Each node as the median of those around it. Dirt or a change of light misleads a few."""
     if step is None:
         return None

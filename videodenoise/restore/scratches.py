@@ -12,7 +12,7 @@ import numpy as np
 from videodenoise.compute.planes import shrink
 from videodenoise.compute.window import Window
 from videodenoise.footage.bars import picture_floats
-from videodenoise.frame import WHITE, Frame, Plane, Step
+from videodenoise.frame import WHITE, Frame, MotionField, Plane
 from videodenoise.restore.repair import (
     Repair,
     deviation,
@@ -202,7 +202,7 @@ def _fitted(bands: Plane, line: Line, rounds: int) -> Line:
     return line
 
 
-def _drift(step: Step | None, line: Line) -> float:
+def _drift(step: MotionField | None, line: Line) -> float:
     """From the nodes on either side. Those on the line may have followed it."""
     if step is None:
         return 0.0

@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from videodenoise.motion.steps import FindSteps
+from videodenoise.motion.stage import FindMotion
 from videodenoise.settings import Settings
 from videodenoise.stage import Stage
 
@@ -34,4 +34,4 @@ def repair_stages(settings: Settings) -> list[Stage]:
         ]
         for table in (_WITHOUT_MOTION, _WITH_MOTION)
     )
-    return [*first, FindSteps(), *later] if later else first
+    return [*first, FindMotion(), *later] if later else first

@@ -14,7 +14,7 @@ from videodenoise.compute.robust import median
 from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window, sliding
 from videodenoise.footage.bars import picture_values
-from videodenoise.frame import Frame, Plane, Step
+from videodenoise.frame import Frame, MotionField, Plane
 from videodenoise.motion import search
 from videodenoise.motion.light import OFFSET, fit_light, inverse, keeps_light, relit
 from videodenoise.motion.patches import BORDER, ROWS, patch_counts
@@ -55,7 +55,7 @@ class _Reduced(NamedTuple):
     levels: Plane  # smoothed thumbnails, as (y, x, plane)
 
 
-class FindSteps(Stage):
+class FindMotion(Stage):
     """Set each frame's `thumbnails`, `backward` and `forward`."""
 
     name, radius, float_frames, hands_over = "motion", 1, 3, True
@@ -67,7 +67,7 @@ class FindSteps(Stage):
         return _linked(workers.in_order(_steps_to_next, pairs, workers.lead))
 
 
-def _linked(found: Iterator[tuple[Frame, Step | None, Step | None]]) -> Frames:
+def _linked(found: Iterator[tuple[Frame, MotionField | None, MotionField | None]]) -> Frames:
     backward = None
     for frame, forward, back_from_next in found:
         yield replace(frame, backward=backward, forward=forward)
@@ -112,7 +112,9 @@ def _reduced(frame: Frame) -> _Reduced:
     )
 
 
-def _steps_to_next(window: Window[_Reduced]) -> tuple[Frame, Step | None, Step | None]:
+def _steps_to_next(
+    window: Window[_Reduced],
+) -> tuple[Frame, MotionField | None, MotionField | None]:
     """The centre, its step to the next frame, and the step back."""
     first, second = window.centre, window.items[-1]
     if second is first:
@@ -136,7 +138,7 @@ def _steps_to_next(window: Window[_Reduced]) -> tuple[Frame, Step | None, Step |
     lights, pitch = (light, inverse(light)), _PITCH * reduction // 2
     back = -warped(there, there, factor=-1 / _PITCH)
     forward, backward = (
-        Step(_chosen(own, other, shifts * reduction, pitch, lit[0] * seen), pitch, lit)
+        MotionField(_chosen(own, other, shifts * reduction, pitch, lit[0] * seen), pitch, lit)
         for own, other, shifts, lit in zip(
             (first, second), (second, first), (there, back), lights, strict=True
         )
@@ -231,7 +233,7 @@ def _light(levels: Plane) -> Plane:
     return fit_light(*levels[:, np.isfinite(levels[..., 0]).all(axis=0)].swapaxes(1, 2))
 
 
-def _noise_ratio(first: _Reduced, second: _Reduced, step: Step) -> float:
+def _noise_ratio(first: _Reduced, second: _Reduced, step: MotionField) -> float:
     """The second frame's noise variance over the first's."""
     gain, skip = float(step.light[0, 0]), max(int(math.sqrt(step.shifts.size / 2 / _BLOCKS)), 1)
     excess = search.noise_excess(*_luma_pair(first, second), gain, step.shifts, step.pitch, skip)
