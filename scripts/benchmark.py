@@ -9,7 +9,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from bench import bursts, cost, pages, quality
+from bench import bursts, cost, encoding, jobs, pages, papers, quality, runtimes, tiff
 from bench.noise import NOISES
 from bench.peers import PEERS
 from bench.results import Results
@@ -28,6 +28,18 @@ SECTIONS = {
     "arithmetic": cost.arithmetic,
     "vectors": cost.vectors,
     "sample": quality.sample,
+    "patches": papers.patches,
+    "papers": papers.quality,
+    "methods": papers.times,
+    "runtimes": runtimes.compare,
+    "crf": encoding.crf,
+    "depth": encoding.depth,
+    "grain": encoding.grain,
+    "segments": jobs.segments,
+    "cluster": jobs.cluster,
+    "job-memory": jobs.memory,
+    "rates": jobs.rates,
+    "tiff": tiff.scaling,
 }
 
 
@@ -35,7 +47,7 @@ def parse() -> argparse.Namespace:
     sections = [f"  {name:11} {run.__doc__.splitlines()[0]}" for name, run in SECTIONS.items()]
     sections += [
         "  print       Print every table from the results file.",
-        "  write       Rewrite the README's and docs/benchmark.md's tables, and the plot, from it.",
+        "  write       Rewrite the tables of the README and docs/, and the plot, from it.",
     ]
     parser = argparse.ArgumentParser(
         description=__doc__,
@@ -46,6 +58,9 @@ def parse() -> argparse.Namespace:
     add("sections", nargs="+", choices=[*SECTIONS, "print", "write"], metavar="SECTION")
     add("--clips", type=Path, metavar="FOLDER", help="clean clips")
     add("--bursts", type=Path, metavar="FOLDER", help="videos of still scenes from a tripod")
+    add("--images", type=Path, metavar="FOLDER", help="lena, boat, barbara and house, as PNG")
+    add("--seed", type=int, default=0, help="of the noise on those images")
+    add("--measured", action="store_true", help="do not tell the methods that noise's sigma")
     add("--results", type=Path, default=ROOT / "docs/benchmark.json", metavar="FILE")
     add("--only", nargs="+", choices=rows, metavar="ROW", help=", ".join(rows))
     add("--noise", nargs="+", choices=NOISES, metavar="KIND", help=", ".join(NOISES))
@@ -55,8 +70,8 @@ def parse() -> argparse.Namespace:
     add("--shrink", type=int, default=1, help="divide the timed clips' sides, for a trial run")
     add("--clip-frames", type=int, default=20, help="read from each clean clip")
     options = parser.parse_args()
-    if not options.clips and set(options.sections) - {"print", "write", "sample", "bursts"}:
-        parser.error("name a folder of clean clips with --clips")
+    if {"papers", "methods"} & set(options.sections) and not options.images:
+        parser.error("name the folder of the papers' pictures with --images")
     if "bursts" in options.sections and not options.bursts:
         parser.error("name a folder of tripod bursts with --bursts")
     if min(options.shrink, options.clip_frames - 1, (options.frames or 2) - 1) < 1:

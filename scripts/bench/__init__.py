@@ -1,1 +1,1 @@
-"""The parts of benchmark.py and order_table.py."""
+"""The parts of benchmark.py."""

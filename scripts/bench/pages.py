@@ -1,4 +1,4 @@
-"""The results as the tables of the README and of docs/benchmark.md.
+"""The results as the tables of the README and of docs/.
 
 A page marks the place of a block with `<!-- benchmark: NAME -->` and `<!-- end -->`.
 """
@@ -13,10 +13,10 @@ from bench import table
 from bench.noise import NOISES
 from bench.peers import PEERS
 from bench.results import Results
-from bench.setup import OURS
+from bench.setup import OURS, ROOT
 
-PAGES = ("README.md", "docs/benchmark.md")
-PLACE = re.compile(r"(<!-- benchmark: (\w+) -->\n)(.*?)(<!-- end -->)", re.DOTALL)
+PAGES = ("README.md", *(f"docs/{page.name}" for page in sorted(ROOT.glob("docs/*.md"))))
+PLACE = re.compile(r"(<!-- benchmark: ([\w-]+) -->\n)(.*?)(<!-- end -->)", re.DOTALL)
 _PURPOSES = {
     "fast": "Previews and long footage",
     "balanced": "Most work; the default",
@@ -265,7 +265,8 @@ BLOCKS = {
 
 def blocks(results: Results) -> dict[str, str]:
     """Each block for which there are figures."""
-    return {name: text for name, make in BLOCKS.items() if (text := make(results))}
+    tables = {name: "\n".join(lines) for name, lines in results.get("tables").items()}
+    return {name: text for name, make in BLOCKS.items() if (text := make(results))} | tables
 
 
 def rewritten(page: str, made: dict[str, str]) -> str:

@@ -34,7 +34,7 @@ class Results:
             parent = parent.setdefault(key, {})
         parent[keys[-1]] = _rounded(value)
         text = json.dumps(self.data, indent=1)
-        text = re.sub(r"\{[^{}]*\}", lambda leaf: re.sub(r"\n *", " ", leaf[0]), text)
+        text = re.sub(r"\{[^{}[]*\}", lambda leaf: re.sub(r"\n *", " ", leaf[0]), text)
         unfinished = self.path.with_name(f"{self.path.name}.tmp")
         unfinished.write_text(f"{text}\n")
         unfinished.replace(self.path)

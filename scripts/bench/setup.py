@@ -6,11 +6,11 @@ import functools
 import os
 import platform
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 
 import videodenoise as vd
-from bench import clips, commands
+from bench import clips, commands, table
 from bench.results import Results
 
 ROOT = commands.SCRIPTS.parent
@@ -32,6 +32,8 @@ class Setup:
     @functools.cached_property
     def clean(self) -> dict[str, clips.Clip]:
         """The clean clips. One results file never mixes figures from different ones."""
+        if not self.options.clips:
+            raise SystemExit("name a folder of clean clips with --clips")
         found = clips.read_folder(self.options.clips, self.options.clip_frames)
         shapes = {name: "x".join(map(str, clip[0].shape[::-1])) for name, clip in found.items()}
         if self.results.get("clips") not in ({}, shapes):
@@ -53,11 +55,24 @@ class Setup:
             about = {"version": vd.__version__, "machine": machine()}
             self.results.put("measured", section, value=about)
 
+    def table(self, name: str, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+        """Print each row as it comes, and keep the whole as the pages' block of this name."""
+        print(f"\n{name}, with {vd.__version__} on {machine()}:")
+        table.header(*header)
+        kept = []
+        for cells in map(list, rows):
+            table.row(*cells)
+            kept.append(cells)
+        self.results.put("tables", name, value=table.whole(header, kept).splitlines())
+
+    def shrunk(self, size: tuple[int, int]) -> tuple[int, ...]:
+        return tuple(max(side // self.options.shrink // 2 * 2, 2) for side in size)
+
     def mosaic(
         self, size: tuple[int, int], frames: int, times: int = 1
     ) -> tuple[Path, dict[str, int]]:
         """A noisy colour clip to time, with its width, height and frames."""
-        width, height = (max(side // self.options.shrink // 2 * 2, 2) for side in size)
+        width, height = self.shrunk(size)
         frames = times * (self.options.frames or frames)
         made = clips.mosaic(list(self.clean.values()), height, width, frames, SIGMA)
         path = clips.write(self.work / "mosaic.y4m", made)

@@ -9,7 +9,7 @@ if sys.platform != "linux":
 from bench import bursts, pages, quality, stages
 from bench.noise import NOISES
 from bench.results import Results
-from bench.setup import ROOT
+from bench.setup import ROOT, Setup
 
 from tests.footage import noise, scene, to_bytes
 from videodenoise.compute.threads import Workers
@@ -21,9 +21,20 @@ from videodenoise.stage import Stage
 def test_the_pages_hold_what_the_results_file_gives():
     made = pages.blocks(Results(ROOT / "docs/benchmark.json"))
     texts = [(ROOT / name).read_text("utf-8") for name in pages.PAGES]
-    assert {place[2] for text in texts for place in pages.PLACE.finditer(text)} == {*pages.BLOCKS}
+    places = {place[2] for text in texts for place in pages.PLACE.finditer(text)}
+    sections = "".join(path.read_text("utf-8") for path in ROOT.glob("scripts/bench/*.py"))
+    assert places >= {*pages.BLOCKS}
+    assert not [name for name in places - {*pages.BLOCKS} if f'"{name}"' not in sections]
     for text in texts:
         assert pages.rewritten(text, made) == text, "run `python scripts/benchmark.py write`"
+
+
+def test_a_sections_table_goes_to_its_place_in_a_page(tmp_path):
+    setup = Setup(None, Results(tmp_path / "results.json"), tmp_path)
+    setup.table("two-rows", ["Kind", "dB"], (iter(row) for row in [("a", 1.234), ("b", 2)]))
+    page = "<!-- benchmark: two-rows -->\n{}<!-- end -->"
+    made = pages.rewritten(page.format("old\n"), pages.blocks(Results(setup.results.path)))
+    assert made == page.format("| Kind | dB |\n| --- | --- |\n| a | 1.23 |\n| b | 2 |\n")
 
 
 def test_a_speed_is_a_ratio_within_one_run(tmp_path):

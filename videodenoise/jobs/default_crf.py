@@ -2,7 +2,7 @@
 
 How far the result is from the clean picture cannot be known, but it follows from how coarsely the
 source was compressed and from how much noise came through that. The constants were fitted to clips
-with synthetic noise; `scripts/encoding_figures.py` measures how well they hold.
+with synthetic noise; `scripts/benchmark.py crf` measures how well they hold.
 """
 
 import math

@@ -1,22 +1,18 @@
-"""Time the shipped luma network in our kernels and in other runtimes, on one thread.
+"""The shipped luma network in our kernels and in other runtimes, which have to be installed:
 
     pip install onnx onnxruntime
     pip install --no-deps openvino    # without its telemetry package
-    python scripts/runtime_table.py
 
 Only our time includes making the inputs from planes, and the pixels from the outputs.
 """
 
 import os
-
-os.environ["ORT_DISABLE_TELEMETRY"] = "1"
-
 import timeit
 from collections.abc import Callable
 
 import numpy as np
-from bench import table
 
+from bench.setup import Setup
 from videodenoise.compute.grid import Grid
 from videodenoise.motion.patches import BORDER
 from videodenoise.noise.field import for_kernels, variance_map
@@ -37,7 +33,7 @@ def as_onnx(network: Network) -> bytes:
     nodes, constants, features = [], [], ["cells"]
 
     def node(kind: str, *inputs: str | np.ndarray, **attributes: object) -> str:
-        names = [own if isinstance(own, str) else constant(own) for own in inputs]
+        names = [each if isinstance(each, str) else constant(each) for each in inputs]
         nodes.append(helper.make_node(kind, names, [f"n{len(nodes)}"], **attributes))
         return nodes[-1].output[0]
 
@@ -68,6 +64,7 @@ def as_onnx(network: Network) -> bytes:
 
 
 def onnx_runtime(model: bytes) -> Run:
+    os.environ["ORT_DISABLE_TELEMETRY"] = "1"
     import onnxruntime
 
     options = onnxruntime.SessionOptions()
@@ -109,21 +106,18 @@ def nanoseconds(run: Callable[[], object]) -> float:
     return min(timeit.repeat(run, number=1, repeat=4)) * 1e9 / (HEIGHT * WIDTH)
 
 
-def main() -> None:
+def compare(setup: Setup) -> None:
+    """The luma network's time on one thread, in our kernels and in three other runtimes."""
     network = shipped("luma")
     cells = np.random.default_rng(0).standard_normal(CELLS, np.float32)
     corner = cells[0, :, :64, :64].transpose(1, 2, 0)
     expected = twin.outputs(network, corner, np.zeros(CONDITIONS, np.float32))[:16, :16]
-    own, model = nanoseconds(ours(network)), as_onnx(network)
-    table.header("Runtime", "ns a pixel", "Against ours")
-    table.row("Our kernels", round(own), 1.0)
+    our_time, model = nanoseconds(ours(network)), as_onnx(network)
+    rows = [["Our kernels", round(our_time), 1.0]]
     for name, make in ("ONNX Runtime", onnx_runtime), ("OpenCV", opencv), ("OpenVINO", openvino):
         run = make(model)
         if np.abs(run(cells)[0, :, :16, :16].transpose(1, 2, 0) - expected).max() > 0.01:
             raise SystemExit(f"{name} does not give what the twin gives")
         spent = nanoseconds(lambda run=run: run(cells))
-        table.row(name, round(spent), spent / own)
-
-
-if __name__ == "__main__":
-    main()
+        rows.append([name, round(spent), spent / our_time])
+    setup.table("runtimes", ["Runtime", "ns a pixel", "Against ours"], rows)

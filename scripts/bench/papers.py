@@ -1,25 +1,21 @@
-"""Print the papers' tables beside this project's figures.
+"""The papers' tables beside this project's figures, for docs/methods.md.
 
-    python scripts/paper_tables.py [TABLE...] [--images FOLDER] [--seed N] [--measured]
-
-The folder holds lena.png, boat.png, barbara.png and house.png from Set12. As in the papers, the
-noise is white and not clipped. The exit status is 1 if a figure in `targets` or `speed` is missed.
+As in the papers, the noise is white and not clipped. A missed target or time limit is a failure.
 """
 
-import argparse
 import itertools
 import math
-import sys
 import time
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Iterable
+from statistics import mean
 from typing import Any
 
 import numpy as np
 from PIL import Image
 
 import videodenoise as vd
+from bench import clips
+from bench.setup import SIGMA, Setup
 from videodenoise.engine.stream import denoise_planes
 from videodenoise.frame import Layout, Plane
 from videodenoise.settings import Settings
@@ -71,7 +67,7 @@ TARGETS = (
     ("bilateral", "lena", 29.03),
 )
 TOLERANCE = 0.2
-# The Yaroslavsky paper's own settings, with `range-h` in sigmas. Its window is 21 throughout.
+# The Yaroslavsky paper's params settings, with `range-h` in sigmas. Its window is 21 throughout.
 YAROSLAVSKY = {
     "yaroslavsky": {"range-h": math.sqrt(10)},
     "yaroslavsky-box": {"range-h": 0.2, "box": 7},
@@ -83,12 +79,17 @@ PUBLISHED_SECONDS = dict(zip(("nlm", *YAROSLAVSKY), (60.0, 0.72, 0.63, 1.28, 1.7
 MOST_TIMES_OSA = 20
 
 
-@dataclass
 class Bench:
-    folder: Path
-    seed: int
-    measured: bool
-    missed: bool = False
+    def __init__(self, setup: Setup) -> None:
+        self.folder, self.seed = setup.options.images, setup.options.seed
+        self.measured, self.table, self.failures = (
+            setup.options.measured,
+            setup.table,
+            setup.failures,
+        )
+        for name in PICTURES:
+            if not (self.folder / f"{name}.png").is_file():
+                raise SystemExit(f"{self.folder} has no {name}.png; name Set12's with --images")
 
     def picture(self, name: str) -> Plane:
         if name == "cartoon":
@@ -106,8 +107,9 @@ class Bench:
         (result,) = denoise_planes(frames, Layout(), settings, reference=[(clean,)])
         return vd.psnr(result.planes[0].clip(0, 255), clean, peak=255)
 
-    def verdict(self, met: bool) -> str:
-        self.missed |= not met
+    def verdict(self, target: str, met: bool) -> str:
+        if not met:
+            self.failures.append(f"the target of {target} is missed")
         return "met" if met else "MISSED"
 
 
@@ -118,14 +120,6 @@ def cartoon(size: int = 256) -> Plane:
     return np.where(inside, 210 - 30 * y, 45 + 25 * x).astype(np.float32)
 
 
-def show(title: str, heads: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Print a Markdown table, each row as soon as it is known."""
-    print(f"\n{title}\n")
-    for row in itertools.chain([heads, ["---"] * len(heads)], rows):
-        cells = (f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in row)
-        print(f"| {' | '.join(cells)} |", flush=True)
-
-
 def beside(ours: float, published: float) -> str:
     return f"{ours:.2f} ({published:.2f})"
 
@@ -133,10 +127,16 @@ def beside(ours: float, published: float) -> str:
 def targets(bench: Bench) -> None:
     def row(method: str, name: str, published: float) -> list[str | float]:
         ours = bench.psnr(name, 25, method)
-        return [method, name, ours, published, bench.verdict(ours >= published - TOLERANCE)]
+        return [
+            method,
+            name,
+            ours,
+            published,
+            bench.verdict(f"{method} on {name}", ours >= published - TOLERANCE),
+        ]
 
-    heads = ["Method", "Picture", "Ours", "Published", f"Within {TOLERANCE} dB"]
-    show("Defaults at sigma 25, PSNR in dB", heads, itertools.starmap(row, TARGETS))
+    header = ["Method", "Picture", "Ours", "Published", f"Within {TOLERANCE} dB"]
+    bench.table("paper-targets", header, itertools.starmap(row, TARGETS))
 
 
 def comparison(bench: Bench) -> None:
@@ -146,7 +146,7 @@ def comparison(bench: Bench) -> None:
         return beside(ours, COMPARISON[method][index])
 
     rows = ([sigma, *(cell(m, index) for m in COMPARISON)] for index, sigma in enumerate(SIGMAS))
-    show("The comparison's Table I, on Lena: ours (published)", ["Sigma", *COMPARISON], rows)
+    bench.table("comparison", ["Sigma", *COMPARISON], rows)
 
 
 def thesis(bench: Bench) -> None:
@@ -155,7 +155,7 @@ def thesis(bench: Bench) -> None:
         for name in PICTURES
         for i, sigma in enumerate(SIGMAS)
     )
-    show("The thesis's Table 4.2: ours (published)", ["Picture", "Sigma", *THESIS], rows)
+    bench.table("thesis", ["Picture", "Sigma", *THESIS], rows)
 
 
 def derivatives(bench: Bench) -> None:
@@ -167,8 +167,8 @@ def derivatives(bench: Bench) -> None:
         [*params.values(), *(bench.psnr(n, 25, "iskr", params=params) for n in ("lena", "house"))]
         for params in variants
     )
-    heads = ["Derivatives", "h", "Passes", "lena", "house"]
-    show("iskr at sigma 25, by what steers it", heads, rows)
+    header = ["Derivatives", "h", "Passes", "lena", "house"]
+    bench.table("derivatives", header, rows)
 
 
 def yaroslavsky(bench: Bench) -> None:
@@ -179,9 +179,11 @@ def yaroslavsky(bench: Bench) -> None:
         return [method + note, *(bench.psnr(*case, method, params=params) for case in cases)]
 
     def as_published(method: str) -> list[str | float]:
-        own = YAROSLAVSKY[method]
+        params = YAROSLAVSKY[method]
         figures = (
-            bench.psnr(n, s, method, params={**own, "window": 21, "range-h": own["range-h"] * s})
+            bench.psnr(
+                n, s, method, params={**params, "window": 21, "range-h": params["range-h"] * s}
+            )
             for n, s in cases
         )
         return [f"{method}, the paper's settings", *figures]
@@ -196,11 +198,13 @@ def yaroslavsky(bench: Bench) -> None:
         yield row("nlm")
         yield row("yaroslavsky", ", the weight oracle", weights="oracle")
 
-    heads = ["Method", *(f"{name} {sigma}" for name, sigma in cases)]
-    show("The Yaroslavsky filters, by picture and sigma", heads, rows())
+    header = ["Method", *(f"{name} {sigma}" for name, sigma in cases)]
+    bench.table("yaroslavsky", header, rows())
 
 
-def speed(bench: Bench) -> None:
+def times(setup: Setup) -> None:
+    """The time of each of the other methods on Lena, against OSA's `paper` or `nlm`."""
+    bench = Bench(setup)
     noisy = bench.noisy(bench.picture("lena"), 25)
     seconds = dict.fromkeys(("osa", "iskr", "laplacian-skr", *PUBLISHED_SECONDS), math.inf)
     # The methods take turns, so that a busy spell hits them all, and the best round counts.
@@ -216,47 +220,40 @@ def speed(bench: Bench) -> None:
             return [*start, "", "", ""]
         if method in YAROSLAVSKY:
             ratio, published = (s[method] / s["nlm"] for s in (seconds, PUBLISHED_SECONDS))
-            return [*start, f"{beside(ratio, published)} x nlm", "1", bench.verdict(ratio < 1)]
+            return [
+                *start,
+                f"{beside(ratio, published)} x nlm",
+                "1",
+                bench.verdict(method, ratio < 1),
+            ]
         ratio = seconds[method] / seconds["osa"]
         return [
             *start,
             f"{ratio:.1f} x osa",
             MOST_TIMES_OSA,
-            bench.verdict(ratio <= MOST_TIMES_OSA),
+            bench.verdict(method, ratio <= MOST_TIMES_OSA),
         ]
 
-    heads = ["Method", "ms", "Ratio (published)", "Limit", "Result"]
-    show("Time on Lena, 512x512; osa is the paper preset", heads, map(row, seconds))
+    header = ["Method", "ms", "Ratio (published)", "Limit", "Result"]
+    bench.table("method-times", header, map(row, seconds))
 
 
-TABLES: dict[str, Callable[[Bench], None]] = {
-    table.__name__: table
-    for table in (targets, comparison, thesis, derivatives, yaroslavsky, speed)
-}
+def quality(setup: Setup) -> None:
+    """The other methods' PSNR on the papers' pictures, beside the published figures."""
+    for make_table in targets, comparison, thesis, derivatives, yaroslavsky:
+        make_table(Bench(setup))
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"{', '.join(TABLES)}; or all")
-    default = Path(__file__).resolve().parents[2] / "shared" / "images"
-    parser.add_argument("--images", type=Path, default=default, metavar="FOLDER")
-    parser.add_argument("--seed", type=int, default=0, metavar="N", help="of the noise")
-    parser.add_argument("--measured", action="store_true", help="do not tell the methods sigma")
-    arguments = parser.parse_args()
-    names = TABLES if arguments.tables in ([], ["all"]) else arguments.tables
-    for name in names:
-        if name not in TABLES:
-            parser.error(f"there is no table {name!r}; use {', '.join(TABLES)}")
-    for name in PICTURES:
-        if not (arguments.images / f"{name}.png").is_file():
-            parser.error(f"{arguments.images} has no {name}.png; give its folder with --images")
-    bench = Bench(arguments.images, arguments.seed, arguments.measured)
-    for name in names:
-        TABLES[name](bench)
-    return int(bench.missed)
+def patches(setup: Setup) -> None:
+    """PSNR of `paper` by order and patch size, on luma with white noise whose sigma is given."""
 
+    def row(patch: int, order: int) -> list[object]:
+        scores = []
+        for luma, *_ in setup.clean.values():
+            noisy = clips.with_white_noise(luma, SIGMA)
+            result = vd.denoise(noisy, preset="paper", order=order, patch=patch, sigma=SIGMA)
+            scores.append(mean(map(vd.psnr, result, luma)))
+        return [patch, order, *scores, mean(scores)]
 
-if __name__ == "__main__":
-    sys.exit(main())
+    rows = itertools.starmap(row, itertools.product((5, 7), range(3)))
+    setup.table("patches", ["Patch", "Order", *setup.clean, "Mean"], rows)
