@@ -110,7 +110,7 @@ class Frame:
     lead_in: int = 0  # how many of the input frames that show it serve only as neighbours
     controls: Controls = Controls()  # noqa: RUF009 (it is a tuple)
     measured: Plane | None = None  # uint8, of luma's size: 0 where pixels must not be measured
-    noise_area: Rectangle | None = None  # of luma: it holds only noise and smooth shading
+    noise_area: Planes = ()  # stored colour planes of an area with only noise and smooth shading
     origin: tuple[int, int] = (0, 0)  # (y, x) of `stored` in the file's frame, if it is a region
 
     repeats: tuple["Frame", ...] = ()  # the later input frames that show the same picture

@@ -26,6 +26,13 @@ def stretch(plane: Plane, shape: tuple[int, ...]) -> Plane:
     return cv2.resize(plane, shape[::-1], interpolation=cv2.INTER_LINEAR)
 
 
+def local_mean(plane: Plane, height: int, width: int) -> Plane:
+    """A box filter, with the plane mirrored at its edges."""
+    import cv2
+
+    return cv2.blur(plane, (width, height))
+
+
 def alike(*planes: Plane) -> Planes:
     """Planes of bytes or floats as one type, so that a kernel is compiled for no mixture."""
     is_mixed = len({plane.dtype for plane in planes}) > 1

@@ -40,6 +40,14 @@ def minmod(values: Sequence[Plane] | Plane) -> Plane:
     return np.maximum(least, np.minimum(most, 0))
 
 
+def hat_sums(places: Plane, values: Plane, knots: int = 0) -> Plane:
+    """sum(values max(1 - |place - knot|, 0)) at the knots 0, 1, ...: linear binning."""
+    left = places.astype(np.intp)
+    size = max(knots, left.max() + 1) + 1
+    upper = np.bincount(left, values * (places - left), size)
+    return (np.bincount(left, values, size) - upper + np.roll(upper, 1))[: knots or size]
+
+
 def ridge_fit(basis: Plane, values: Plane, weights: Plane, ridge: float) -> Plane:
     """The c that minimises sum(weights (c @ basis - values)^2) + r |c|^2; `basis` is (term, point).
 
