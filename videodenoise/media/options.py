@@ -1,18 +1,17 @@
 """Which part of a file is wanted, and how it is to be encoded. Nothing here is slow to import."""
 
-import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import timedelta
 from fractions import Fraction
 from numbers import Integral, Real
 
 from videodenoise.engine.keywords import checked_depth
 from videodenoise.errors import UsageError
 from videodenoise.settings import check_options, option
+from videodenoise.settings.times import Time as Time
+from videodenoise.settings.times import parse_time as parse_time
 
-Time = str | float | Fraction | timedelta
 Rate = str | float | Fraction
 
 CODEC_NAMES = ("h264", "hevc", "av1", "vp9", "prores", "ffv1")
@@ -25,47 +24,11 @@ _CODEC_ALIASES = {
 }
 MAX_CRF = {"h264": 51, "hevc": 51, "av1": 63, "vp9": 63}
 
-# A comma before exactly three digits could group thousands, so it is a decimal mark there only
-# after a colon, as in subtitle files.
-_CLOCK = re.compile(r"(?:(?:(\d{1,6}):)?(\d{1,6}):)?(\d{1,9}(?:\.\d{0,18})?|\.\d{1,18})")
-_UNITS = re.compile(r"(?:{0}h)?(?:{0}m(?:in)?)?(?:{0}s)?(?:{0}ms)?".format(r"(\d{1,9}(?:\.\d+)?)"))
-_GROUPED = re.compile(r"[1-9]\d{0,2},\d{3}")
 _RATE = re.compile(r"(\d{1,9}(?:\.\d{0,18})?|\.\d{1,18})(?:[/:]([1-9]\d{0,8}))?(?:fps)?")
 # These rates are slowed by 1000/1001 for NTSC, and then written as 23.976, 23.98, 29.97 and so on.
 _NTSC_RATES = (24, 30, 48, 60, 120)
 # Matroska counts in milliseconds, and MP4's durations overflow on frames of many minutes.
 _SLOWEST, _FASTEST = Fraction(1, 100), 1000
-
-
-def parse_time(value: Time) -> Fraction:
-    """Seconds, from a number or from text such as 90, 1:30, 00:01:30.5 or 1m30s."""
-    if isinstance(value, timedelta):
-        value = value.total_seconds()
-    seconds: Fraction | None = None
-    if isinstance(value, Fraction):
-        seconds = value
-    elif isinstance(value, str):
-        seconds = _typed_time("".join(value.lower().split()))
-    elif isinstance(value, Real) and math.isfinite(value):
-        seconds = Fraction(f"{float(value):.9f}")
-    if seconds is None or seconds < 0:
-        raise UsageError(f"{value!r} is not a time; use one such as 90, 1:30 or 00:01:30.5")
-    return seconds
-
-
-def _typed_time(text: str) -> Fraction | None:
-    if not text or _GROUPED.fullmatch(text):
-        return None
-    text = text.replace(",", ".")
-    if match := _CLOCK.fullmatch(text):
-        hours, minutes, seconds = (Fraction(part or 0) for part in match.groups())
-        if (match[2] and seconds >= 60) or (match[1] and minutes >= 60):
-            return None
-        return 3600 * hours + 60 * minutes + seconds
-    if match := _UNITS.fullmatch(text):
-        hours, minutes, seconds, thousandths = (Fraction(part or 0) for part in match.groups())
-        return 3600 * hours + 60 * minutes + seconds + thousandths / 1000
-    return None
 
 
 def parse_rate(value: Rate) -> Fraction:
