@@ -1,6 +1,7 @@
 """Frames whose lines differ in length."""
 
 import io
+from pathlib import Path
 
 import pytest
 
@@ -50,3 +51,16 @@ def test_a_seek_in_a_pipe_reads_no_further_than_it_is_asked():
     assert (lead, next(pictures).pts) == (20, 5)
     assert stream.tell() < 8 * LUMAS[0].size
     assert [p.planes[0].tolist() for p in pictures] == LUMAS[6:].tolist()
+
+
+@pytest.mark.parametrize(("trim", "length"), [([], 30), (["--start", 0.2, "--frames", 9], 9)])
+def test_a_pipes_stated_length_is_the_total_and_is_passed_on(vdenoise, monkeypatch, trim, length):
+    data = tagged(lambda _: "").replace(b"Cmono", b"Cmono XLENGTH=30")
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(data)))
+    assert f"/{length} frames" in vdenoise("-", "-o", "out.y4m", "--sigma", 0, *trim).err
+    assert f" XLENGTH={length}\n".encode() in Path("out.y4m").read_bytes()[:99]
+
+
+def test_a_pipe_that_ends_before_its_stated_length_lacks_the_rest():
+    data = tagged(lambda _: "").replace(b"Cmono", b"Cmono XLENGTH=34")
+    assert sum(picture.missing for picture in Y4mPipe("pipe", io.BytesIO(data)).pictures()) == 4

@@ -106,6 +106,7 @@ class Y4mPipe(Source):
             number, line = number + 1, self._stream.readline(LONGEST_LINE)
         if not number:
             raise _no_whole_frame(self.name)
+        yield max(0, (self.clip.frames or 0) - number - bool(line))
 
     def close(self) -> None:
         if self._owned:
@@ -132,7 +133,7 @@ def _read_planes(stream: Any, clip: Clip) -> Planes | None:
 
 
 def _read_header(name: str, stream: IO[bytes]) -> tuple[Clip, list[str]]:
-    """The clip, and the header's extensions that say something of which the clip knows nothing."""
+    """The clip, and the header's extensions that an output has to pass on."""
     line = stream.readline(LONGEST_LINE)
     if not line.startswith(SIGNATURE):
         cause = "it is not YUV4MPEG2" if line else "it is empty"
@@ -157,9 +158,11 @@ def _read_header(name: str, stream: IO[bytes]) -> tuple[Clip, list[str]]:
     order: Any = {"t": "tff", "b": "bff"}.get(fields.get("I", "p"))
     colour = Colour(levels, siting=SITINGS.get(siting))
     clip = Clip(width, height, form, "rawvideo", rate, 1 / rate, colour=colour)
-    known = ("YSCSS=", "COLORRANGE=", "LENGTH=")
+    length = re.search(rb" XLENGTH=([1-9]\d{0,11})\s", line)  # as vspipe writes it
+    known = ("YSCSS=", "COLORRANGE=")
     others = [word for word in extensions if not word.startswith(known)]
-    return replace(clip, pixel_aspect=aspect, field_order=order), others
+    frames = int(length[1]) if length else None
+    return replace(clip, pixel_aspect=aspect, field_order=order, frames=frames), others
 
 
 def _ratio(text: str | None) -> Fraction | None:

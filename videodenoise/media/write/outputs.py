@@ -43,7 +43,7 @@ def plan_output(
     if name == PIPE:
         if sys.stdout is None or sys.stdout.isatty():
             raise UsageError("standard output is a terminal; pipe it somewhere, or name a file")
-        return _pictures_only(Y4mOutput(None, source), encoding)
+        return _pictures_only(Y4mOutput(None, source, trim), encoding)
     text = os.fspath(name)
     if not text or "\0" in text:
         raise UsageError(f"{text!r} is not the name of a file; name the output")
@@ -160,7 +160,7 @@ def _named(path: Path, source: Source, encoding: Encoding, trim: Trim) -> Target
     # Each writer is imported where it is needed: a Y4M job never loads FFmpeg.
     suffix, kind = path.suffix.lower(), picture_kind(path)
     if suffix == ".y4m" or (not suffix and is_pipe_or_device(path)):
-        return _pictures_only(Y4mOutput(path, source), encoding)
+        return _pictures_only(Y4mOutput(path, source, trim), encoding)
     if is_pipe_or_device(path):
         raise UsageError(f"{path}: a pipe or a device takes only YUV4MPEG2; end its name in .y4m")
     if suffix in CONTAINERS:

@@ -10,6 +10,7 @@ from videodenoise.errors import closed_pipe_errors
 from videodenoise.media.conversion import in_format
 from videodenoise.media.losses import format_losses, nearest_format, property_losses
 from videodenoise.media.names import is_pipe_or_device
+from videodenoise.media.options import Trim
 from videodenoise.media.pixels import PixelFormat
 from videodenoise.media.read.y4m import RANGES, SIGNATURE, SITINGS, Y4mFile, Y4mPipe
 from videodenoise.media.read.y4m_index import FRAME_MARK
@@ -33,8 +34,8 @@ _FORMATS = [
 class Y4mOutput(Target):
     codec = "YUV4MPEG2, lossless"
 
-    def __init__(self, path: Path | None, source: Source) -> None:
-        self.path, self.source = path, source
+    def __init__(self, path: Path | None, source: Source, trim: Trim) -> None:
+        self.path, self.source, self._trim = path, source, trim
         clip = source.clip
         self.stored = in_format(clip, nearest_format(clip.format, _FORMATS))
         losses = format_losses(clip.format, self.stored.format)
@@ -65,7 +66,11 @@ class Y4mOutput(Target):
         aspect = clip.pixel_aspect
         extensions = [word for word, levels in RANGES.items() if levels == clip.colour.range]
         if isinstance(self.source, Y4mFile | Y4mPipe):
-            extensions += self.source.extensions
+            for word in self.source.extensions:
+                if not word.startswith("LENGTH="):
+                    extensions.append(word)
+                elif clip.frames:
+                    extensions.append(f"LENGTH={self.source.clip.frames_in(self._trim)}")
         words = [
             f"W{clip.width} H{clip.height} F{clip.rate.numerator}:{clip.rate.denominator}",
             f"I{(clip.field_order or 'p')[0]}",

@@ -58,7 +58,8 @@ class Reference(AbstractContextManager["Reference"]):
     def check_length(self) -> None:
         """Refuse now, and not after the work, two files whose headers hint at other lengths."""
         ours, theirs = self.source, self._input
-        if None in (ours.clip.frames, theirs.clip.frames) or ours.clip.frames == theirs.clip.frames:
+        lengths = {ours.clip.frames, theirs.clip.frames}
+        if None in lengths or len(lengths) == 1 or not (ours.files and theirs.files):
             return
         span = theirs.clip.span(self._trim)
         if span.end is None and span.frames is None:
