@@ -101,6 +101,8 @@ class Clip:
     display_matrix: tuple[int, ...] | None = None
     field_order: Literal["tff", "bff"] | None = None
     field_code: int | None = None  # FFmpeg has two for each order, and this is the header's
+    fields_overruled: bool = False  # the user gave the field order, so frames' flags are ignored
+    field_coded: bool = False  # each field has a packet of its own, as in broadcast H.264
     profile: str | None = None
     variable_rate: bool = False
     pulldown_field: Fraction | None = None  # in seconds, where some or all of it is soft telecine

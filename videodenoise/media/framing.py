@@ -20,6 +20,16 @@ PROJECTIONS = {1: b"equi", 2: b"cbmp", 3: b"mshp"}
 CROP = "the container's crop (the whole stored picture is shown)"
 STEREO = "the stereo 3-D layout"
 PROJECTION = "the 360-degree projection"
+ICC_PROFILE = "the colour profile"
+AMBIENT_LIGHT = "the ambient viewing environment"
+# Boxes of a sample entry that say what the values mean, and that FFmpeg does not pass on.
+COLOUR_BOXES = {
+    b"gama": "QuickTime's gamma",
+    b"colr": ICC_PROFILE,  # unless it holds H.273's codes
+    b"logs": "the name of the log curve",
+    b"amve": AMBIENT_LIGHT,
+    b"cclv": "the content colour volume",
+}
 
 
 @dataclass(frozen=True)

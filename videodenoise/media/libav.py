@@ -98,6 +98,11 @@ def _open(path: Path, look: dict[str, str] | None = None) -> InputContainer:
     )
 
 
+def open_unedited(path: Path) -> InputContainer:
+    """An MP4 or MOV with every sample at its media time."""
+    return _open(path, {"ignore_editlist": "1"})
+
+
 def open_in_memory(data: bytes) -> InputContainer:
     return _container(io.BytesIO(data), "r")
 
@@ -156,7 +161,12 @@ def silenced_logs() -> Iterator[None]:
         yield
 
 
-def packets(container: InputContainer) -> Iterator[Any]:
+def packets(container: InputContainer, index: int | None = None) -> Iterator[Any]:
+    """Every readable packet that holds data, or those of the stream with this index."""
+    return (p for p in demux(container) if p is not None and index in (None, p.stream_index))
+
+
+def demux(container: InputContainer) -> Iterator[Any]:
     """Every packet that holds data, and None at each place that the demuxer could not read."""
     # Enough to get past a damaged stretch, and few enough to give up at once on a hopeless file.
     patience = failures = 100
@@ -172,6 +182,24 @@ def packets(container: InputContainer) -> Iterator[Any]:
         except av.FFmpegError:
             failures -= 1
             yield None
+
+
+def decode_packet(decoder: Any, packet: Any) -> tuple[list[Any], bool]:
+    """The frames that a packet releases, and whether it was damaged. None drains the decoder.
+
+    PyAV receives frames only after a send that succeeds. Two errors in a row can leave a packet
+    queued, and then every send fails with EAGAIN until the decoder is drained and flushed.
+    """
+    try:
+        return decoder.decode(packet), False
+    except BlockingIOError:
+        frames = decode_packet(decoder, None)[0]
+        decoder.flush_buffers()
+        with suppress(av.FFmpegError):
+            frames += decoder.decode(packet)
+        return frames, True
+    except av.FFmpegError:
+        return [], True
 
 
 def _listing(container: Any) -> str:

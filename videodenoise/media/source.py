@@ -10,6 +10,7 @@ from dataclasses import replace
 from fractions import Fraction
 from itertools import chain, groupby
 from pathlib import Path
+from typing import Literal
 
 from videodenoise.errors import DenoiseError, UsageError
 from videodenoise.frame import Layout, Planes
@@ -64,6 +65,11 @@ class Source(AbstractContextManager["Source"]):
                 "leave out --fps, which is for pictures, Y4M and bare streams"
             )
         self.clip = replace(self.clip, rate=rate, time_base=1 / rate)
+
+    def set_fields(self, order: Literal["tff", "bff"] | None) -> None:
+        """Overrule what the file says of interlacing. None is progressive."""
+        code = self.clip.field_code if order == self.clip.field_order else None
+        self.clip = replace(self.clip, field_order=order, field_code=code, fields_overruled=True)
 
     def no_frames(self, trim: Trim) -> DenoiseError:
         if trim.whole:

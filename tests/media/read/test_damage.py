@@ -10,7 +10,7 @@ import pytest
 import tifffile
 
 from tests.media import probing
-from tests.media.making import make_video, make_y4m, scene
+from tests.media.making import X265_QUIET, make_video, make_y4m, scene
 from videodenoise.media.read.opening import open_source
 
 SOUND = {"audio": [("aac", {})]}
@@ -201,3 +201,39 @@ def test_a_tiff_that_is_cut_between_two_pages_is_seen_to_be_cut_short(vdenoise, 
     source.write_bytes(source.read_bytes()[:end])
     assert "cut short" in vdenoise(source, "-o", "b.tif", "--sigma", 0).err
     assert np.array_equal(tifffile.imread(tmp_path / "b.tif", key=range(3)), scene(3))
+
+
+@pytest.mark.parametrize("number", [1, 2, 3])
+def test_a_vp9_superframe_that_fails_twice_costs_no_other_frame(tmp_path, number):
+    def superframe(*frames):
+        sizes = b"".join(len(frame).to_bytes(2, "little") for frame in frames)
+        marker = bytes([0xC8 + len(frames) - 1])
+        return b"".join(frames) + marker + sizes + marker
+
+    sound = make_video(tmp_path / "sound.webm", 12, **RECIPES["a.webm"])
+    with av.open(sound) as old, av.open(tmp_path / "a.webm", "w") as new:
+        stream = new.add_stream_from_template(old.streams.video[0])
+        for at, packet in enumerate(packet for packet in old.demux() if packet.size):
+            spoilt = av.Packet(superframe(*[b"\x86" + bytes(20)] * (number + 1)))
+            spoilt.pts, spoilt.dts, spoilt.time_base = packet.pts, packet.dts, packet.time_base
+            packet = spoilt if at == number else packet
+            packet.stream = stream
+            new.mux(packet)
+    with open_source(tmp_path / "a.webm") as source:
+        assert [p.pts for p in source.pictures()] == [40 * n for n in range(12) if n != number]
+
+
+@pytest.mark.parametrize("number", [0, 1, 8])
+@pytest.mark.parametrize("codec", ["libx264", "libx265", "libvpx", "libvpx-vp9", "libsvtav1"])
+def test_decoding_resumes_by_the_next_key_frame_and_the_loss_is_counted(tmp_path, codec, number):
+    options = {"x265-params": f"{X265_QUIET}:keyint=8:open-gop=0"} if codec == "libx265" else {}
+    recipe = {"codec": codec, "options": {"g": "8", **options}, "size": (64, 64), "sigma": 10}
+    path = make_video(tmp_path / "a.mkv", 24, **recipe)
+    spoil_packet(path, number, 0, 8)
+    with open_source(path) as source:
+        pictures = list(source.pictures())
+    assert [picture.pts for picture in pictures[-8:]] == list(range(640, 960, 40))
+    late = sum(picture.pts % 40 != 0 for picture in pictures)  # their slots were counted as lost
+    assert sum(picture.missing for picture in pictures) == 24 - len(pictures) + late
+    if codec == "libx265" and number == 1:  # its lost reference is concealed
+        assert len(pictures) == 23

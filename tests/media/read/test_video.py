@@ -180,3 +180,11 @@ def test_a_seek_holds_few_frames_however_many_lead_up_to_it(tmp_path):
         tracemalloc.stop()
     assert (lead, count) == (100, 110)
     assert peak < 12 * (160 * 120 * 3 // 2)
+
+
+@pytest.mark.parametrize(("flagged", "given"), [("tff", None), (None, "bff")])
+def test_the_field_order_can_be_overruled(tmp_path, flagged, given):
+    with open_source(make_video(tmp_path / "in.mkv", fields=flagged)) as source:
+        source.set_fields(given)
+        assert (source.clip.field_order, source.clip.field_code) == (given, None)
+        assert not any(picture.conformed for picture in source.pictures())

@@ -131,3 +131,23 @@ def test_framing_that_an_output_cannot_state_is_named(vdenoise, tmp_path, output
 def test_a_layout_that_mp4_lacks_is_named(vdenoise, tmp_path):
     source = make_video(tmp_path / "in.mkv", 3, track_tags={"stereo_mode": "anaglyph_cyan_red"})
     assert "keep: the stereo 3-D layout\n" in vdenoise(source, "-o", "o.mp4", "--sigma", 0).err
+
+
+@pytest.mark.parametrize(
+    ("added", "name"),
+    [
+        (box(b"gama", bytes.fromhex("00026666")), "QuickTime's gamma"),
+        (box(b"colr", b"prof" + bytes(128)), "the colour profile"),
+        (box(b"logs", b"com.apple.rec2020.apple-log"), "the name of the log curve"),
+        (box(b"amve", bytes.fromhex("002fe9a03d134042")), "the ambient viewing environment"),
+    ],
+    ids=["gama", "prof", "logs", "amve"],
+)
+def test_colour_boxes_are_kept_in_quicktime_and_named_elsewhere(vdenoise, tmp_path, added, name):
+    source = with_boxes(
+        tmp_path / "in.mov", added, context={"color_primaries": 1, "colorspace": 1, "color_trc": 1}
+    )
+    assert "warning" not in vdenoise(source, "-o", "out.mov", "--sigma", 0).err
+    data = (tmp_path / "out.mov").read_bytes()
+    assert (data.count(added), data.count(b"colrnclc")) == (1, 1)
+    assert vdenoise(source, "-o", "out.mkv", "--sigma", 0).err.count(name) == 1

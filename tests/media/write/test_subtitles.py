@@ -105,3 +105,20 @@ def test_converted_cues_are_trimmed(vdenoise, tmp_path):
     source = with_cues(tmp_path / "in.mp4", "mov_text", cues)
     vdenoise(source, "-o", "out.mkv", "--sigma", 0, "--start", 0.08, "--duration", 0.16)
     assert cues_of("out.mkv") == [(0, 60, CUES[0][2].encode()), (120, 40, b"Two\nlines")]
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        (b"Aside,,0,0,0,,a", b"<i>a</i>"),
+        (rb"*aside,,0,0,0,,a{\i0}b{\i}c", b"<i>a</i>b<i>c</i>"),
+        (rb"Aside,,0,0,0,,{\rLoud}a{\r}b", b"<b><u>a</u></b><i>b</i>"),
+        (rb"Unknown,,0,0,0,,{\b400}a{\b700}b", b"a<b>b</b>"),
+    ],
+)
+def test_emphasis_that_comes_from_a_style_is_kept(vdenoise, tmp_path, monkeypatch, line, expected):
+    styles = b"Fontsize, Italic, Bold, Underline\nStyle: Aside,A,9,-1,0,0\nStyle: Loud,A,9,0,-1,1"
+    monkeypatch.setitem(globals(), "ASS_HEADER", ASS_HEADER.replace(b"Fontsize", styles))
+    source = with_cues(tmp_path / "in.mkv", "ass", [(0, 50, b"0,0," + line)])
+    vdenoise(source, "-o", "out.webm", "--sigma", 0)
+    assert cues_of("out.webm") == [(0, 50, expected)]

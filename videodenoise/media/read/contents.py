@@ -1,6 +1,7 @@
 """What a file holds beside its main picture, and what a container can do with each part."""
 
 from dataclasses import dataclass, field
+from itertools import dropwhile
 from pathlib import Path
 from typing import Any, Literal
 
@@ -14,8 +15,18 @@ from videodenoise.media.clip import Clip
 from videodenoise.media.containers import Container
 from videodenoise.media.libav import discard, open_input, open_output
 from videodenoise.media.losses import CONTENT, DETAIL, METADATA, Loss
-from videodenoise.media.read.camera.boxes import OwnBoxes, own_boxes, sample_kinds
+from videodenoise.media.options import WHOLE, Trim
+from videodenoise.media.read import ebml
+from videodenoise.media.read.camera.boxes import (
+    OwnBoxes,
+    own_boxes,
+    sample_entry,
+    track_boxes,
+    within,
+)
 from videodenoise.media.read.camera.recording import Recording, has_later_takes, recording_at
+from videodenoise.media.read.chapters import MatroskaChapters
+from videodenoise.media.read.edit_list import edit_lists
 from videodenoise.media.read.probe import is_cover
 from videodenoise.media.subtitles.cues import STYLED_CODECS, TEXT_CODECS
 
@@ -37,6 +48,8 @@ class Contents:
     options: dict[str, str] = field(default_factory=dict)  # that the muxer needs for these
     recording: Recording | None = None  # what the first frame says of itself
     boxes: OwnBoxes = field(default_factory=OwnBoxes)
+    languages: dict[int, str] = field(default_factory=dict)  # by stream, where ISO 639-2 says less
+    chapters: MatroskaChapters = field(default_factory=MatroskaChapters)  # `editions` to be copied
     losses: list[Loss] = field(default_factory=list)
 
 
@@ -46,13 +59,14 @@ def survey(
     clip: Clip,
     container: Container | None,
     *,
-    trim_start: bool = False,
+    trim: Trim = WHOLE,
     keeps_packs: bool = False,
 ) -> Contents:
     """With no container, the output holds nothing but pictures.
 
     With `keeps_packs`, what a camera put into each frame goes into the new frame.
     """
+    trim_start = bool(trim.start)
     with open_input(path) as file:
         contents = Contents(tags=tags.worth_keeping(file.metadata))
         timecodes = [tags.worth_keeping(s.metadata).get("timecode") for s in file.streams]
@@ -63,20 +77,34 @@ def survey(
         chapters = bool(file.chapters())
         unkept: list[str] = []
         kinds: list[str] = []
+        languages: list[bytes] = []
         _note_recording(path, main, clip, container, contents, keeps_packs)
         if file.format.name.startswith("mov"):
-            kinds = sample_kinds(path)
+            tracks = track_boxes(path)
+            kinds = [sample_entry(track)[0] for track in tracks]
+            languages = [within(track, b"mdia", b"elng")[4:] for track in tracks]
+            _note_edits(path, contents)
             can_keep = container is not None and container.is_quicktime
             contents.boxes = own_boxes(path, can_keep=can_keep, trim_start=trim_start)
             contents.losses += [Loss(METADATA, what) for what in contents.boxes.unkept]
+        elif file.format.name.startswith("matroska"):
+            languages = [track.get(ebml.LANGUAGE_BCP47, b"") for track in ebml.tracks(path)]
+            _note_chapters(path, container, trim, contents)
+        chapter_tracks = 0
         for stream in file.streams:
             kind = kinds[stream.index] if stream.index < len(kinds) else ""
             if stream.index == main:
                 contents.fates[stream.index] = "main"
             elif not _is_rebuilt(stream, kind, chapters):
                 _settle(stream, kind, container, contents, trim_start)
+            elif kind in ("text", "tx3g"):
+                chapter_tracks += 1
             if container and stream.index in contents.fates:
                 unkept += tags.unkept_track_tags(stream.metadata, container)
+                stated_tag = b"".join(languages[stream.index :][:1])
+                _note_language(stream, stated_tag, container, contents)
+        if chapter_tracks > 1:
+            contents.losses.append(Loss(METADATA, "the chapters' translations"))
     if container is None or not container.has_tags:
         unkept += [*contents.tags, "timecode"] if contents.timecode else contents.tags
         if chapters:
@@ -90,6 +118,37 @@ def survey(
     if unkept:
         contents.losses.append(Loss(METADATA, f"the tags {', '.join(dict.fromkeys(unkept))}"))
     return contents
+
+
+def _note_edits(path: Path, contents: Contents) -> None:
+    """FFmpeg applies an edit list's cuts, but not its changes of speed."""
+    for index, edits in enumerate(edit_lists(path)):
+        if any(edit.speed != 1 for edit in edits):
+            what = f"the changes of speed in the edit list of track {index}"
+            contents.losses.append(Loss(METADATA, what))
+
+
+def _note_chapters(path: Path, container: Container | None, trim: Trim, contents: Contents) -> None:
+    contents.chapters = chapters = MatroskaChapters.of(path)
+    if chapters.is_hard_linked:
+        contents.losses.append(Loss(METADATA, "the links to the previous and the next file"))
+    if not (container and container.muxer == "matroska" and trim.whole):
+        chapters.editions = []
+        if chapters.features and container and container.has_tags:
+            contents.losses.append(Loss(METADATA, f"the chapters' {', '.join(chapters.features)}"))
+
+
+def _note_language(stream: Any, stated: bytes, container: Container, contents: Contents) -> None:
+    """FFmpeg neither reads nor writes a BCP 47 tag, such as es-419 or yue."""
+    code = stream.language or "und"
+    tag = stated.rstrip(b"\0").decode("ascii", "ignore") or code
+    # A tag of two letters has an equal in ISO 639-2, which is the code beside it.
+    if len(code) == 3 and (tag == code or (len(tag) == 2 and code != "und")):
+        return
+    if container.is_quicktime or container.muxer == "matroska":
+        contents.languages[stream.index] = tag
+    else:
+        contents.losses.append(Loss(METADATA, f"the language tag {tag} of track {stream.index}"))
 
 
 def _note_recording(
@@ -147,8 +206,16 @@ def _settle(
             contents.losses.append(_unplaced(stream, name))
     elif fate == "convert" and stream.codec_context.codec.canonical_name in STYLED_CODECS:
         contents.losses.append(Loss(METADATA, f"the fonts, colours and positions of {name}"))
+    elif fate == "copy" and stream.type == "video" and _has_cuts(stream):
+        contents.losses.append(Loss(METADATA, f"{name} between an edit and its next key frame"))
     elif fate == "copy" and stream.type == "video" and trim_start:
         contents.losses.append(Loss(METADATA, f"{name} before its first key frame in the cut"))
+
+
+def _has_cuts(stream: Any) -> bool:
+    """Whether an edit list hides frames after some that it shows."""
+    entries = dropwhile(lambda entry: entry.is_discard, stream.index_entries)
+    return any(entry.is_discard for entry in entries)
 
 
 def _unplaced(stream: Any, name: str) -> Loss:

@@ -20,6 +20,8 @@ _REORDERING = 17
 _MOST_FRAMING = 256
 # A header's duration may be out by this many seconds without anything being wrong.
 _DURATION_SLACK = 1
+# Their decoders drop a frame whose reference is lost, and report no error.
+_DROP_SILENTLY = ("h264", "hevc", "av1")
 _TS_PACKET_SIZES = (188, 192, 204)
 _TS_SYNC = b"G"
 _MOST_SCANNED = 16 << 20
@@ -31,6 +33,7 @@ class Damage:
     def __init__(self, path: Path, stream: Any, clip: Clip) -> None:
         self._path, self._stream, self._clip = path, stream, clip
         self._format = stream.container.format.name.split(",")[0]
+        self._packets_per_frame = 2 if clip.field_coded else 1
         self._suspicion = 0  # packets for which a sign of damage still holds
         self._failures = 0  # packets that would not decode, since the last frame
         self._sent: deque[int] = deque(maxlen=4096)  # timestamps that have not come out yet
@@ -39,6 +42,10 @@ class Damage:
         self._reached = 0.0  # seconds, by any stream
         self._end: int | None = None  # of the last frame
         self._tail: int | None = None
+
+    @property
+    def is_suspected(self) -> bool:
+        return self._suspicion > 0
 
     def sign(self) -> None:
         self._suspicion = _REORDERING
@@ -74,8 +81,13 @@ class Damage:
         """The frames lost just before this one."""
         if frame.is_corrupt:
             self.sign()
-        overtaken = sum(sent < (pts if frame.pts is None else frame.pts) for sent in self._sent)
-        self._sent = deque((sent for sent in self._sent if sent > pts), self._sent.maxlen)
+        clip, shown_at = self._clip, pts if frame.pts is None else frame.pts
+        overtaken = -(-sum(sent < shown_at for sent in self._sent) // self._packets_per_frame)
+        # A frame's second field may have had a packet, and so a timestamp, of its own.
+        covered = pts + (3 * duration // 4 if frame.interlaced_frame else 0)
+        self._sent = deque((sent for sent in self._sent if sent > covered), self._sent.maxlen)
+        if overtaken and self._end is not None and clip.codec in _DROP_SILENTLY:
+            self.sign()
         if frame.pts is None:
             lost = self._failures
         elif self._end is None:
@@ -97,7 +109,7 @@ class Damage:
 
     def after_last(self) -> int:
         """The frames that the header promised beyond the last one."""
-        undecoded = len(self._sent) if self._suspicion else 0
+        undecoded = len(self._sent) // self._packets_per_frame if self._suspicion else 0
         if self._format == "mov":
             return undecoded + self._unread()
         return max(undecoded, self._failures, self._unread())
@@ -128,7 +140,7 @@ class Damage:
             if (entry := index[number]).pos < size:
                 break
             unread += not entry.is_discard
-        return unread
+        return unread // self._packets_per_frame
 
 
 def _loses_sync(path: Path, start: int, end: int) -> bool:

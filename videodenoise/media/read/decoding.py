@@ -8,18 +8,20 @@ from pathlib import Path
 from typing import Any
 
 import av
+from av.codec.context import Flags
 
 from videodenoise.compute.threads import core_count
 from videodenoise.media.clip import Clip, Picture
-from videodenoise.media.clock import Clock, may_jump
 from videodenoise.media.conversion import convert, in_format
 from videodenoise.media.frames import side_data, to_planes
-from videodenoise.media.libav import DECODER_LIMIT, open_input, packets
+from videodenoise.media.libav import DECODER_LIMIT, decode_packet, demux, open_input
+from videodenoise.media.read.clock import Clock, may_jump
 from videodenoise.media.read.damage import Damage
 from videodenoise.media.read.probe import promised_duration
 from videodenoise.media.read.telecine import Timed, evened
 from videodenoise.media.source import check_size
 
+_LIBVPX = {"vp8": "libvpx", "vp9": "libvpx-vp9"}
 _CARRY_CAPTIONS = ("h264", "hevc", "mpeg2video")
 # Codecs whose frames stand alone, and are cut into slices that fail one by one.
 _SLICED = ("ffv1", "prores", "dnxhd", "dvvideo", "jpeg2000", "magicyuv", "v210")
@@ -28,6 +30,7 @@ _CORES_PER_DECODER_THREAD = 4
 _MOST_DECODER_THREADS = 8
 # More packets than a decoder holds back.
 _MOST_HELD = 64
+_MOST_REORDERED = 16
 # A frame this many seconds past the stated end has a damaged timestamp.
 _OVERRUN = 60
 
@@ -38,42 +41,61 @@ def open_decoder(stream: Any) -> Any:
     That rules out frame threads: they report an error late, and PyAV then drops the frames that
     are still inside. H.264's slice threads turn its concealment off.
     """
-    decoder = stream.codec_context
+    context = stream.codec_context
     tags = {key.lower(): value for key, value in stream.metadata.items()}
     # FFmpeg's own VP8 and VP9 decoders skip the alpha plane.
-    if tags.get("alpha_mode") == "1" and decoder.name in ("vp8", "vp9"):
-        decoder = av.CodecContext.create({"vp8": "libvpx", "vp9": "libvpx-vp9"}[decoder.name], "r")
-    decoder.options = dict(DECODER_LIMIT)
-    threads = core_count() // _CORES_PER_DECODER_THREAD if decoder.name in _SLICED else 1
-    decoder.thread_count = min(max(1, threads), _MOST_DECODER_THREADS)
-    decoder.thread_type = "SLICE"
-    return decoder
+    if tags.get("alpha_mode") == "1" and context.name in _LIBVPX:
+        context = av.CodecContext.create(_LIBVPX[context.name], "r")
+    context.options = dict(DECODER_LIMIT)
+    threads = core_count() // _CORES_PER_DECODER_THREAD if context.name in _SLICED else 1
+    context.thread_count = min(max(1, threads), _MOST_DECODER_THREADS)
+    context.thread_type = "SLICE"
+    return context
 
 
-class Aspects:
-    """Each frame's pixel aspect. PyAV gives only the decoder's, which runs some frames ahead."""
+class Decoder:
+    """Gives every frame that FFmpeg can decode of a damaged stream, and its pixel aspect."""
 
-    def __init__(self, decoder: Any) -> None:
-        self._decoder = decoder
-        self._by_packet: deque[tuple[int, Fraction]] = deque(maxlen=_MOST_HELD)
-        self._last: Fraction | None = None
+    def __init__(self, stream: Any) -> None:
+        self._context = context = open_decoder(stream)
+        # A superframe that fails halfway would jam the decoder, and a flush loses its references.
+        self._splitter: Any = None
+        if context.name == "vp9":
+            self._splitter = av.BitStreamFilterContext("vp9_superframe_split", stream)
+        self._aspects: deque[tuple[int, Fraction]] = deque(maxlen=_MOST_HELD)  # by packet's pts
+        self._last_aspect: Fraction | None = None
 
-    def decoded(self, packet: Any) -> None:
-        if packet is not None and packet.pts is not None:
-            self._by_packet.append((packet.pts, self._now()))
+    def decode(self, packet: Any) -> tuple[list[av.VideoFrame], bool]:
+        """As `decode_packet`. The packet is used up."""
+        pts, parts = None if packet is None else packet.pts, [packet]
+        # HEVC conceals a lost reference only on request. Before a key frame that would be grey.
+        if self._context.name == "hevc" and packet is not None and packet.is_keyframe:
+            self._context.flags |= Flags.output_corrupt
+        if self._splitter and packet is not None:
+            try:
+                parts = self._splitter.filter(packet)
+            except av.FFmpegError:
+                return [], True
+        results = [decode_packet(self._context, part) for part in parts]
+        if pts is not None:
+            self._aspects.append((pts, self._current_aspect()))
+        return [f for frames, _ in results for f in frames], any(failed for _, failed in results)
 
-    def of(self, frame: Any) -> Fraction:
-        """A frame without a timestamp has the aspect that came with the last key frame."""
-        own = None
+    def aspect_of(self, frame: av.VideoFrame) -> Fraction:
+        """PyAV gives only the decoder's pixel aspect, which runs some frames ahead.
+
+        A frame without a timestamp has the aspect that came with the last key frame.
+        """
+        aspect = None if frame.key_frame else self._last_aspect
         # Where recordings are joined, two frames can have one timestamp. Each uses up an entry.
-        if entry := next((entry for entry in self._by_packet if entry[0] == frame.pts), None):
-            self._by_packet.remove(entry)
-            own = entry[1]
-        self._last = own or (None if frame.key_frame else self._last) or self._now()
-        return self._last
+        if entry := next((entry for entry in self._aspects if entry[0] == frame.pts), None):
+            self._aspects.remove(entry)
+            aspect = entry[1]
+        self._last_aspect = aspect or self._current_aspect()
+        return self._last_aspect
 
-    def _now(self) -> Fraction:
-        return Fraction(self._decoder.sample_aspect_ratio or 1)
+    def _current_aspect(self) -> Fraction:
+        return Fraction(self._context.sample_aspect_ratio or 1)
 
 
 def has_only_slots(stream: Any) -> bool:
@@ -95,18 +117,16 @@ def decode(path: Path, index: int, clip: Clip, entry: int | None) -> Iterator[Pi
             except av.FFmpegError:
                 return
         damage, stamps = Damage(path, stream, clip), _Stamps(stream, clip)
-        decoder = open_decoder(stream)
-        aspects = Aspects(decoder)
+        decoder = Decoder(stream)
         held: Picture | None = None
 
         def timed(frame: av.VideoFrame) -> Timed:
             check_size(str(path), frame.width, frame.height)
-            pts, duration = stamps.of(frame)
-            return Timed(
-                frame, pts, duration, damage.before(frame, pts, duration), aspects.of(frame)
-            )
+            pts, duration = stamps.of(frame, near_damage=damage.is_suspected)
+            lost = damage.before(frame, pts, duration)
+            return Timed(frame, pts, duration, lost, decoder.aspect_of(frame))
 
-        frames = map(timed, _frames(stream, decoder, aspects, damage, from_key=entry is not None))
+        frames = map(timed, _frames(stream, decoder, damage, from_key=entry is not None))
         for frame in evened(frames, clip) if clip.pulldown_field else frames:
             if held is not None:
                 yield held
@@ -117,9 +137,7 @@ def decode(path: Path, index: int, clip: Clip, entry: int | None) -> Iterator[Pi
         yield damage.after_last()
 
 
-def _frames(
-    stream: Any, decoder: Any, aspects: Aspects, damage: Damage, from_key: bool
-) -> Iterator[Any]:
+def _frames(stream: Any, decoder: Decoder, damage: Damage, from_key: bool) -> Iterator[Any]:
     clock = Clock(stream.container, stream.index)
     earliest: int | None = None
     # A seek in a program stream can land inside a frame, whose rest then takes the next frame's
@@ -127,16 +145,13 @@ def _frames(
     positions, trusted_from = 0, 2 * (stream.container.format.name == "mpeg")
 
     def decoded(packet: Any) -> list[Any]:
-        try:
-            frames = decoder.decode(packet)
-        except av.FFmpegError:
+        frames, failed = decoder.decode(packet)
+        if failed:
             damage.failed()
-            return []
-        aspects.decoded(packet)
         # In an open GOP, frames shown before the key frame refer to ones that were not decoded.
         return [f for f in frames if earliest is None or f.pts is None or f.pts >= earliest]
 
-    for packet in packets(stream.container):
+    for packet in demux(stream.container):
         if packet is None:
             damage.sign()
             continue
@@ -163,7 +178,7 @@ def _picture(timed: Timed, clip: Clip) -> Picture:
     captioned = clip.codec in _CARRY_CAPTIONS and "A53_CC" in side_data(frame)
     carrier = frame if captioned else None
     # Some encoders mark every other frame of film as interlaced.
-    interlaced = frame.interlaced_frame and not timed.is_film
+    interlaced = frame.interlaced_frame and not (timed.is_film or clip.fields_overruled)
     differs = form != clip.format or (interlaced and clip.field_order is None)
     aspect = clip.pixel_aspect or Fraction(1) if timed.aspect == clip.coded_aspect else timed.aspect
     times = timed.pts, timed.duration
@@ -175,6 +190,7 @@ class _Stamps:
 
     def __init__(self, stream: Any, clip: Clip) -> None:
         self._usual = clip.frame_ticks
+        self._reordering = _MOST_REORDERED * clip.frame_ticks
         self._previous: tuple[int, int] | None = None
         self._slots = has_only_slots(stream)
         # FFmpeg times an MPEG stream's last frame by that frame's length, not the previous one's.
@@ -184,11 +200,13 @@ class _Stamps:
         self._overrun = int(_OVERRUN / clip.time_base)
         self._end = None if promised is None else clip.first_pts + int(promised / clip.time_base)
 
-    def of(self, frame: av.VideoFrame) -> tuple[int, int]:
+    def of(self, frame: av.VideoFrame, *, near_damage: bool) -> tuple[int, int]:
         pts = frame.best_effort_timestamp if frame.pts is None else frame.pts
         if self._slots:  # players show a frame in the slot of the packet that released it
             pts = frame.dts
         duration = frame.duration if 0 < frame.duration < 2**31 else self._usual
+        if frame.interlaced_frame and abs(2 * duration - self._usual) <= 2:
+            duration = self._usual  # a frame of two field packets has the duration of the first
         if self._previous is not None:
             start, end = self._previous
             if (
@@ -198,7 +216,8 @@ class _Stamps:
                 and abs(pts - end) < self._usual / 2
             ):
                 pts = end
-            elif pts == start:
+            # A lost key frame upsets the order. A slot for each late frame would delay the rest.
+            elif pts == start or (near_damage and pts and start - self._reordering < pts < start):
                 pts = start + 1
             elif pts is None or pts < start or self._is_wild(pts, end):
                 pts = end

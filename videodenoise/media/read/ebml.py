@@ -1,6 +1,8 @@
 """The elements of a Matroska or WebM file's header. Their numbers are those of RFC 9559."""
 
 from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
 from typing import IO
 
 Elements = list[tuple[int, bytes]]
@@ -10,18 +12,50 @@ STEREO_MODE = 0x53B8
 PROJECTION, PROJECTION_TYPE, PROJECTION_PRIVATE = 0x7670, 0x7671, 0x7672
 POSE = (0x7673, 0x7674, 0x7675)  # yaw, pitch and roll
 
-_SEGMENT, _TRACKS = 0x18538067, 0x1654AE6B
+INFO, TRACKS, CHAPTERS = 0x1549A966, 0x1654AE6B, 0x1043A770
+LANGUAGE_BCP47, CHECKSUM = 0x22B59D, 0xBF
+
+_SEGMENT, _CLUSTER = 0x18538067, 0x1F43B675
+_SEEK_HEAD, _SEEK_ID, _SEEK_POSITION = 0x114D9B74, 0x53AB, 0x53AC
 _LONGEST_HEAD = 12
+_LARGEST_ELEMENT = 16 << 20
 
 
-def seek_tracks(file: IO[bytes]) -> int:
-    """Go from the file's start to the list of tracks, and give its size. May raise IndexError."""
-    name = size = 0
-    while name != _TRACKS:
-        start = file.seek(0 if name == _SEGMENT else size, 1)
+def seek_element(file: IO[bytes], wanted: int) -> int | None:
+    """Go to the content of a top-level element, and give its size. May raise IndexError."""
+    at = segment = 0
+    listed = None  # where a SeekHead puts it, for when it follows the clusters
+    while True:
+        file.seek(at)
         name, size, head = _head(file.read(_LONGEST_HEAD), 0)
-        file.seek(start + head)
-    return size
+        start = file.seek(at + head)
+        if name == wanted:
+            return size
+        if name == _SEGMENT:
+            segment, size = start, 0
+        elif name == _SEEK_HEAD:
+            for kind, entry in elements(file.read(min(size, _LARGEST_ELEMENT))):
+                seek = {} if kind == CHECKSUM else dict(elements(entry))
+                if int.from_bytes(seek.get(_SEEK_ID, b"")) == wanted:
+                    listed = segment + int.from_bytes(seek.get(_SEEK_POSITION, b""))
+        at = start + size
+        if name == _CLUSTER:
+            if listed is None or listed < at:
+                return None
+            at, listed = listed, None
+
+
+def read_element(path: Path, wanted: int) -> Elements:
+    """The children of a top-level element. One that is absent or damaged has none."""
+    with path.open("rb") as file, suppress(IndexError, ValueError, OverflowError, OSError):
+        return list(elements(file.read(min(seek_element(file, wanted) or 0, _LARGEST_ELEMENT))))
+    return []
+
+
+def tracks(path: Path) -> list[dict[int, bytes]]:
+    with suppress(IndexError):
+        return [dict(elements(data)) for name, data in read_element(path, TRACKS) if name == TRACK]
+    return []
 
 
 def elements(data: bytes) -> Iterator[tuple[int, bytes]]:

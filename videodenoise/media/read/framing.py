@@ -18,7 +18,7 @@ from videodenoise.media.clip import Clip
 from videodenoise.media.framing import Framing, Projection
 from videodenoise.media.libav import stream_listing
 from videodenoise.media.read import ebml
-from videodenoise.media.read.camera.boxes import VIDEO_FIELDS, parts, track_parts
+from videodenoise.media.read.camera.boxes import VIDEO_FIELDS, parts, sample_entry, track_boxes
 
 _FRAMING_BOXES = (b"clap", b"st3d", b"sv3d")
 # Apple's, for spatial and immersive video. They are untrue of one layer out of two.
@@ -37,7 +37,6 @@ _LAYOUTS = {
 # By AVSphericalProjection: whole and half equirectangular, as its bounds at the left and right.
 _SIDE_BOUNDS = {0: 0, 3: 1 << 30}
 _RECTILINEAR = 4  # an ordinary picture
-_MOST_HEADER = 16 << 20
 
 
 def with_framing(clip: Clip, path: Path, stream: Any, side: Mapping[str, bytes]) -> Clip:
@@ -67,15 +66,21 @@ def with_framing(clip: Clip, path: Path, stream: Any, side: Mapping[str, bytes])
         framing.STEREO: found.stereo != "mono" and (found.stereo or "STEREO3D" in side),
         framing.PROJECTION: found.projection or mapping != _RECTILINEAR,
     }
+    names |= {name: kind in dict(found.entry_boxes) for kind, name in framing.COLOUR_BOXES.items()}
     unkept = (*clip.unkept, *(name for name, is_there in names.items() if is_there))
-    return replace(clip, framing=found, unkept=unkept)
+    return replace(clip, framing=found, unkept=tuple(dict.fromkeys(unkept)))
 
 
 def _in_quicktime(path: Path, stream: Any) -> Framing:
-    beside, entry = track_parts(path)[stream.index]
+    track = track_boxes(path)[stream.index]
+    beside = [content for kind, content in parts(track) if kind == b"uuid"]
     is_one_layer = not stream.disposition & Disposition.multilayer
     kinds = _FRAMING_BOXES + _APPLE_BOXES * is_one_layer
-    own = {kind: content for kind, content in parts(entry[8 + VIDEO_FIELDS :]) if kind in kinds}
+    own = {
+        kind: content
+        for kind, content in parts(sample_entry(track)[1][VIDEO_FIELDS:])
+        if kind in kinds or (kind in framing.COLOUR_BOXES and not content.startswith(b"ncl"))
+    }
     xml = next((content for content in beside if content.startswith(_SPHERICAL_UUID)), b"")
     layouts = dict(enumerate((*framing.BOXED_LAYOUTS, None, "right_left")))
     stereo = layouts.get(own[b"st3d"][4]) if b"st3d" in own else None
@@ -88,11 +93,7 @@ def _in_quicktime(path: Path, stream: Any) -> Framing:
 
 
 def _in_matroska(path: Path, stream: Any) -> Framing:
-    with path.open("rb") as file:
-        listed = file.read(min(ebml.seek_tracks(file), _MOST_HEADER))
-    tracks = (
-        dict(ebml.elements(data)) for name, data in ebml.elements(listed) if name == ebml.TRACK
-    )
+    tracks = ebml.tracks(path)
     videos = [track[ebml.VIDEO] for track in tracks if ebml.VIDEO in track]
     place = [video.index for video in stream.container.streams.video].index(stream.index)
     video = dict(ebml.elements(videos[place]))

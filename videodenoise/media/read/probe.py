@@ -16,19 +16,20 @@ from av.stream import Disposition
 from videodenoise.errors import DenoiseError
 from videodenoise.media.clip import DEFAULT_RATE, FULL_RANGE, UNKNOWN, Clip, Colour, Mastering
 from videodenoise.media.frames import side_data, to_planes
+from videodenoise.media.framing import AMBIENT_LIGHT, ICC_PROFILE
 from videodenoise.media.libav import captured_logs
+from videodenoise.media.read.clock import may_jump
 
 # FFmpeg's AVFieldOrder, named by the field that it shows first.
 _FIELD_ORDERS: dict[int, Any] = {2: "tff", 3: "bff", 4: "tff", 5: "bff"}
 _IDENTITY = (1 << 16, 0, 0, 0, 1 << 16, 0, 0, 0, 1 << 30)
 _RESERVED = (0, 3)
-ICC_PROFILE = "the ICC profile"
 # Side data that PyAV can read and has no way to write.
 _UNKEPT = {
     "DOVI_RPU_BUFFER": "Dolby Vision metadata",
     "DYNAMIC_HDR_PLUS": "HDR10+ metadata",
     "DYNAMIC_HDR_VIVID": "HDR Vivid metadata",
-    "AMBIENT_VIEWING_ENVIRONMENT": "the ambient viewing environment",
+    "AMBIENT_VIEWING_ENVIRONMENT": AMBIENT_LIGHT,
     "ICC_PROFILE": ICC_PROFILE,
     "AFD": "the active format description",
 }
@@ -91,18 +92,22 @@ def describe_frame(frame: av.VideoFrame, codec: str) -> Clip:
     )
 
 
-def describe_stream(stream: Any, frame: av.VideoFrame, stamps: Sequence[int]) -> Clip:
-    """`stamps` are the sorted timestamps of the stream's first packets."""
+def describe_stream(
+    stream: Any, frame: av.VideoFrame, stamps: Sequence[int], *, field_coded: bool
+) -> Clip:
+    """`stamps` are the sorted timestamps of the stream's first frames."""
     context = stream.codec_context
     clip = describe_frame(frame, context.codec.canonical_name)
     steps = [later - earlier for earlier, later in pairwise(stamps)]
-    rate = _rate(stream, steps)
+    rate = _rate(stream, steps, field_coded)
     unkept = list(clip.unkept)
     if stream.disposition & Disposition.multilayer:
         unkept.append("the second view or layer")
     index = stream.index_entries
-    listed = stream.container.format.name.startswith("mov") and len(index) > 0
+    listed = stream.container.format.name.startswith("mov") and len(index) > 0 and not field_coded
     duration = promised_duration(stream)
+    if duration and None not in (frame.pts, stream.start_time) and may_jump(stream.container):
+        duration -= (frame.pts - stream.start_time) * stream.time_base  # before the first key frame
     frames = None if duration is None else max(1, round(duration * rate))
     order = clip.field_order or _FIELD_ORDERS.get(context.field_order)
     agrees = order is not None and order == _FIELD_ORDERS.get(context.field_order)
@@ -115,6 +120,7 @@ def describe_stream(stream: Any, frame: av.VideoFrame, stamps: Sequence[int]) ->
         indexed=listed,
         field_order=order,
         field_code=context.field_order if agrees else None,
+        field_coded=field_coded,
         profile=context.profile,
         variable_rate=bool(steps) and max(steps) - min(steps) > max(1, min(steps) // 10),
         unkept=tuple(unkept),
@@ -133,14 +139,19 @@ def promised_duration(stream: Any) -> Fraction | None:
     return stream.duration * stream.time_base if (stream.duration or 0) > 0 else whole
 
 
-def _rate(stream: Any, steps: Sequence[int]) -> Fraction:
+def _rate(stream: Any, steps: Sequence[int], field_coded: bool) -> Fraction:
     """Headers state a field rate, a tick rate or nothing about as often as the frame rate."""
     stated = [rate for rate in (stream.guessed_rate, stream.average_rate) if rate]
     if len(stated) == 2 and abs(stated[0] / stated[1] - 1) > 0.01:
         stated = [stated[1] if stream.frames else min(stated)]
-    if steps and not stream.frames and (usual := sorted(steps)[len(steps) // 2]) > 0:
+    # The header's count of frames, and so its average rate, is one of packets.
+    is_counted = stream.frames and not field_coded
+    if steps and not is_counted and (usual := sorted(steps)[len(steps) // 2]) > 0:
         near = [step for step in steps if abs(step - usual) <= 1]
         seen = len(near) / (sum(near) * stream.time_base)
+        if field_coded:
+            rates = (stream.codec_context.framerate, *stated, *(rate / 2 for rate in stated))
+            stated = [rate for rate in rates if rate and abs(rate / seen - 1) < 0.01]
         if not stated or abs(stated[0] / seen - 1) > 0.2:
             return Fraction(seen).limit_denominator(1001) or DEFAULT_RATE
     return Fraction(stated[0]) if stated else DEFAULT_RATE

@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 import av
 
 from videodenoise.media.clip import Clip
-from videodenoise.media.clock import may_jump
 from videodenoise.media.libav import packets
+from videodenoise.media.read.clock import may_jump
 
 _NTSC_FIELD, _EXACT_FIELD = Fraction(1001, 60000), Fraction(1, 60)
 _FIELDS_OF_FILM = Fraction(5, 2)

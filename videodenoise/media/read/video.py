@@ -3,22 +3,22 @@
 from array import array
 from collections import deque
 from collections.abc import Iterator, Sequence
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import replace
 from fractions import Fraction
 from itertools import islice, pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import av
 
 from videodenoise.media.clip import Clip, Picture
-from videodenoise.media.clock import Clock, may_jump
 from videodenoise.media.frames import side_data
 from videodenoise.media.libav import open_input, packets, undecodable
 from videodenoise.media.options import Trim
+from videodenoise.media.read.clock import Clock, may_jump
 from videodenoise.media.read.contents import survey
-from videodenoise.media.read.decoding import Aspects, decode, has_only_slots, open_decoder
+from videodenoise.media.read.decoding import Decoder, decode, has_only_slots
 from videodenoise.media.read.framing import with_framing
 from videodenoise.media.read.probe import describe_stream, is_bare, main_stream
 from videodenoise.media.read.telecine import Stamp, with_pulldown
@@ -59,29 +59,30 @@ class VideoFile(Source):
                 self.clip = self._as_stored = replace(self.clip, white=unusual_white(frames, 1))
 
     def _describe(self, stream: Any) -> Clip:
-        decoder = open_decoder(stream)
-        aspects = Aspects(decoder)
+        decoder, is_h264 = Decoder(stream), stream.codec_context.name == "h264"
         frames: list[av.VideoFrame] = []
         stamps: list[int] = []
         both: list[Stamp] = []
-        size = 0
-        for packet in packets(stream.container):
-            if packet is None or packet.stream_index != self.index:
-                continue
+        shown: list[int | None] = []  # the timestamps of the frames that were decoded
+        size = fed = 0  # bytes read, and packets decoded since the first frame
+        for packet in packets(stream.container, self.index):
             both.append((packet.pts, packet.dts))
             size += packet.size
             if packet.pts is not None and not packet.is_discard:
                 stamps.append(packet.pts)
-            if not frames:
-                with suppress(av.FFmpegError):
-                    frames = decoder.decode(packet)
-                    aspects.decoded(packet)
-            if frames and (len(both) >= _SAMPLE_PACKETS or size >= _SAMPLE_BYTES):
+            # Only decoding shows whether a packet of interlaced H.264 is a frame or a field.
+            if not frames or (is_h264 and frames[0].interlaced_frame):
+                decoded = decoder.decode(packet)[0]
+                shown += [frame.pts for frame in decoded]
+                frames = frames or decoded
+                fed += bool(frames)
+            sampled = fed if frames and is_h264 and frames[0].interlaced_frame else len(both)
+            if frames and (sampled >= _SAMPLE_PACKETS or size >= _SAMPLE_BYTES):
                 # Frames that are shown between the last few may be yet to come.
                 stamps = sorted(stamps)[:-_MOST_REORDERED]
                 break
-        with suppress(av.FFmpegError):
-            frames = frames or decoder.decode(None)
+        drained = decoder.decode(None)[0]
+        frames, shown = frames or drained, shown + [frame.pts for frame in drained]
         if not frames:
             raise undecodable(self.path)
         first = frames[0]
@@ -89,8 +90,12 @@ class VideoFile(Source):
         slots = has_only_slots(stream)
         # Where timestamps have to be worked out, only decoding from the start gives them.
         self.can_seek = first.pts is not None and not slots
-        clip = describe_stream(stream, first, [] if slots else sorted(stamps))
-        clip = replace(clip, coded_aspect=aspects.of(first))
+        field_coded = is_h264 and first.interlaced_frame and len(shown) < 0.9 * fed
+        if field_coded:
+            stamps = [pts for pts in shown[: -len(drained) or None] if pts is not None]
+        stamps = [] if slots else sorted(stamps)
+        clip = describe_stream(stream, first, stamps, field_coded=field_coded)
+        clip = replace(clip, coded_aspect=decoder.aspect_of(first))
         # These state no aspect of their own, and FFmpeg gives the last that it saw in its look.
         if self._is_bare or stream.container.format.name in ("mpeg", "mpegts"):
             clip = replace(clip, pixel_aspect=clip.pixel_aspect and clip.coded_aspect)
@@ -159,6 +164,10 @@ class VideoFile(Source):
             self.clip, rate=rate, time_base=1 / rate, first_pts=0, variable_rate=False
         )
 
+    def set_fields(self, order: Literal["tff", "bff"] | None) -> None:
+        super().set_fields(order)
+        self._as_stored = replace(self._as_stored, field_order=order, fields_overruled=True)
+
     def timestamps(self, *, through: int | None = None, count: int | None = None) -> Sequence[int]:
         known = self._known
         self._counter = self._counter or self._decode(None)
@@ -183,8 +192,8 @@ class VideoFile(Source):
         stamps, untimed = array("q"), 0
         with open_input(self.path) as container:
             clock = Clock(container, self.index)
-            for packet in packets(container):
-                if packet is None or packet.stream_index != self.index or packet.is_discard:
+            for packet in packets(container, self.index):
+                if packet.is_discard:
                     continue
                 clock.correct(packet)
                 if packet.pts is None:
@@ -203,7 +212,11 @@ class VideoFile(Source):
         least = self.clip.first_pts - (
             self.clip.frame_ticks // 2 if self.clip.pulldown_field else 0
         )
-        self._landmarks = array("q", (pts for pts in ordered if pts >= least))
+        self._landmarks = landmarks = array("q")
+        spacing = 3 * self.clip.frame_ticks // 4 if self.clip.field_coded else 0
+        for pts in ordered:
+            if pts >= (landmarks[-1] + spacing if landmarks else least):
+                landmarks.append(pts)
 
     def close(self) -> None:
         if self._counter is not None:

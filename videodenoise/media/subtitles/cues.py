@@ -7,7 +7,7 @@ leave unescaped what WebVTT takes for markup.
 import html
 import re
 import struct
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 TEXT_CODECS = ("mov_text", "subrip", "srt", "text", "webvtt", "ass", "ssa")
@@ -15,6 +15,7 @@ TEXT_CODECS = ("mov_text", "subrip", "srt", "text", "webvtt", "ass", "ssa")
 STYLED_CODECS = ("ass", "ssa")
 
 _EMPHASES = "biu"  # bold, italic and underlined, in the order of 3GPP's flags
+_STYLE_FIELD = 2
 _FIELDS_BEFORE_TEXT = 8
 _ESCAPES = {
     "\\N": "\n",
@@ -36,15 +37,40 @@ class Phrase(NamedTuple):
     emphasis: str = ""  # letters of _EMPHASES
 
 
-def parse_dialogue(line: bytes, *, has_comments: bool) -> tuple[list[Phrase], bool]:
+def style_emphases(header: bytes) -> dict[str, set[str]]:
+    """The emphasis of each style in an ASS or SSA header, by its name in lower case."""
+    styles: dict[str, set[str]] = {}
+    columns: list[str] = []
+    for line in header.decode(errors="replace").lower().splitlines():
+        key, _, rest = line.partition(":")
+        values = [value.strip() for value in rest.split(",")]
+        if key.strip() == "format":
+            columns = values
+        elif key.strip() == "style":
+            style = dict(zip(columns, values, strict=False))
+            emphases = ("bold", "italic", "underline")
+            styles[values[0].lstrip("*")] = {n[0] for n in emphases if _is_on(style.get(n, "0"))}
+    return styles
+
+
+def _is_on(value: str) -> bool:
+    """ASS writes true as 1 or -1, and bold also as a font weight."""
+    return re.fullmatch(r"-?1|[6-9]\d\d", value) is not None
+
+
+def parse_dialogue(
+    line: bytes, styles: Mapping[str, set[str]], *, has_comments: bool
+) -> tuple[list[Phrase], bool]:
     """Its phrases, and whether it has more styling than they hold.
 
     Only a source that is itself ASS `has_comments`: in any other, braces without a tag are words.
     """
-    text = line.decode(errors="replace").split(",", _FIELDS_BEFORE_TEXT)[-1]
+    *fields, text = line.decode(errors="replace").split(",", _FIELDS_BEFORE_TEXT)
+    style_name = "".join(fields[_STYLE_FIELD:][:1]).strip().lstrip("*").lower()
+    line_style = base = styles.get(style_name, styles.get("default", set()))
     block = r"\{[^}]*\}" if has_comments else r"\{\\[^{}]*\}"
     phrases: list[Phrase] = []
-    emphasis: set[str] = set()
+    emphasis = set(base)
     has_more = is_drawing = False
     for odd, piece in enumerate(re.split(f"({_ESCAPE}|{block})", text)):
         if odd % 2 == 0 or piece in _ESCAPES:
@@ -56,9 +82,11 @@ def parse_dialogue(line: bytes, *, has_comments: bool) -> tuple[list[Phrase], bo
             continue
         for tag in piece[1:-1].split("\\")[1:]:
             if match := re.fullmatch(r"([biu])(\d*)", tag):
-                (emphasis.add if int(match[2] or 0) else emphasis.discard)(match[1])
+                is_on = _is_on(match[2]) if match[2] else match[1] in base
+                (emphasis.add if is_on else emphasis.discard)(match[1])
             elif tag.startswith("r"):
-                emphasis.clear()
+                base = styles.get(tag[1:].strip().lower(), line_style)
+                emphasis = set(base)
             else:
                 has_more = True
                 is_drawing = tag != "p0" if re.fullmatch(r"p\d+", tag) else is_drawing

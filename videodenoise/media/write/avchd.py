@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from videodenoise.media.clock import Clock
 from videodenoise.media.libav import packets
 from videodenoise.media.read.camera.recording import avchd_message
+from videodenoise.media.read.clock import Clock
 
 _SEI_OF_USER_DATA, _SEI_END = b"\x06\x05", b"\x80"
 _START = b"\0\0\1"

@@ -1,4 +1,4 @@
-"""Completing a finished Matroska file's tracks: framing, HDR10 data and the audio's lead-in.
+"""Completing a finished Matroska file: framing, HDR10 data, pre-roll, languages and chapters.
 
 PyAV has no way to hand these to the muxer, and FFV1, VP9 and ProRes have no other place for the
 display size and HDR10 data. So a track's title is written with padding, which is then traded for
@@ -15,30 +15,29 @@ from pathlib import Path
 from videodenoise.media import framing
 from videodenoise.media.clip import Clip
 from videodenoise.media.read import ebml
+from videodenoise.media.read.chapters import SEGMENT_UUID, MatroskaChapters
 from videodenoise.media.read.ebml import Elements, elements
 
 # Room for all that can be added but a mesh: thirteen floats, a dozen numbers and their heads.
 _ROOM = 320
+# For a CodecDelay, the head of a language tag, and a longer size of the track.
+_ROOM_PER_TRACK = 24
 
 _NAME = 0x536E
 _DISPLAY_WIDTH, _DISPLAY_HEIGHT, _DISPLAY_UNIT = 0x54B0, 0x54BA, 0x54B2
 _CROP = (0x54CC, 0x54DD, 0x54BB, 0x54AA)  # left, right, top and bottom
 _COLOUR, _MAX_CLL, _MAX_FALL, _MASTERING = 0x55B0, 0x55BC, 0x55BD, 0x55D0
-_NUMBER, _CODEC_DELAY, _CHECKSUM, _VOID = 0xD7, 0x56AA, 0xBF, 0xEC
+_NUMBER, _CODEC_DELAY, _VOID = 0xD7, 0x56AA, 0xEC
 _AS_RATIO = 3  # a display unit
 _LAYOUTS_OF_WEBM = ("mono", "left_right", "right_left", "top_bottom", "bottom_top")
 _EYES_ACROSS = ("left_right", "right_left", "col_interleaved_lr", "col_interleaved_rl")
 _EYES_DOWN = ("top_bottom", "bottom_top", "row_interleaved_lr", "row_interleaved_rl")
 
 
-def needs_completing(clip: Clip) -> bool:
-    light = clip.colour.mastering or clip.colour.light_level
-    return bool(clip.pixel_aspect or light or clip.framing != framing.UNFRAMED)
-
-
-def title_padding(clip: Clip) -> str:
+def title_padding(clip: Clip, streams: int, languages: Mapping[int, str]) -> str:
     projection = clip.framing.projection
-    return "~" * (_ROOM + (len(projection.content) if projection else 0))
+    size = _ROOM + _ROOM_PER_TRACK * streams + sum(len(tag.encode()) for tag in languages.values())
+    return "~" * (size + (len(projection.content) if projection else 0))
 
 
 def kept_framing(clip: Clip, *, webm: bool) -> set[str]:
@@ -51,37 +50,61 @@ def kept_framing(clip: Clip, *, webm: bool) -> set[str]:
     return {name for name, is_kept in kept.items() if is_kept}
 
 
-def complete_tracks(path: Path, clip: Clip, leads: Mapping[int, Fraction], *, webm: bool) -> None:
-    """Complete each track whose title ends in the clip's `title_padding`.
+def complete_tracks(
+    path: Path,
+    padding: str,
+    clip: Clip,
+    leads: Mapping[int, Fraction],
+    languages: Mapping[int, str],
+    *,
+    webm: bool,
+) -> None:
+    """The track whose title ends in `padding` describes `clip`.
 
-    The video track describes `clip`. `leads` gives, by track number, the seconds at the start of
-    an audio track that are to be decoded and not played.
+    By track number, `leads` gives the seconds of audio that are to be decoded and not played, and
+    `languages` gives BCP 47 tags.
     """
+
+    def completed(track: dict[int, bytes]) -> bytes:
+        number = int.from_bytes(track[_NUMBER])
+        if track.get(_NAME, b"").endswith(padding.encode()):
+            if title := track.pop(_NAME).removesuffix(padding.encode()):
+                track[_NAME] = title
+            track[ebml.VIDEO] = _video(track[ebml.VIDEO], clip, webm)
+        if lead := leads.get(number):
+            nanoseconds = int.from_bytes(track.get(_CODEC_DELAY, b"")) + round(lead * 10**9)
+            track[_CODEC_DELAY] = _number(nanoseconds)
+        if number in languages:
+            track[ebml.LANGUAGE_BCP47] = languages[number].encode()
+        return _joined(list(track.items()))
+
+    _overwrite(path, ebml.TRACKS, [(ebml.TRACK, completed(track)) for track in ebml.tracks(path)])
+
+
+def chapter_padding(chapters: MatroskaChapters) -> str:
+    return "~" * len(_joined(chapters.editions))
+
+
+def restore_chapters(path: Path, chapters: MatroskaChapters) -> None:
+    """The source's editions, in the place of FFmpeg's list with its `chapter_padding`."""
+    old, editions = chapters.segment_uuid, chapters.editions
+    new = dict(ebml.read_element(path, ebml.INFO)).get(SEGMENT_UUID, b"")
+    if len(old) == len(new):  # a chapter may name its own file
+        editions = [(name, data.replace(old, new)) for name, data in editions]
+    _overwrite(path, ebml.CHAPTERS, editions)
+
+
+def _overwrite(path: Path, element: int, children: Elements) -> None:
+    """Replace a top-level element's content. A Void takes up what is left of its size."""
     with path.open("r+b") as file:
-        size = ebml.seek_tracks(file)
-        start, old = file.tell(), list(elements(file.read(size)))
-        tracks = [(n, _track(data, clip, leads, webm)) for n, data in old if n == ebml.TRACK]
-        has_checksum = old[0][0] == _CHECKSUM
-        body = _joined(tracks)
-        spare = size - len(body) - (len(_joined(old[:1])) if has_checksum else 0) - 5
+        size = ebml.seek_element(file, element) or 0
+        start, has_checksum = file.tell(), file.read(1)[0] == ebml.CHECKSUM
+        body = _joined(children)
+        spare = size - len(body) - 6 * has_checksum - 5
         body += bytes([_VOID]) + (1 << 28 | spare).to_bytes(4) + bytes(spare)
-        checksum = [(_CHECKSUM, zlib.crc32(body).to_bytes(4, "little"))] if has_checksum else []
+        checksum = [(ebml.CHECKSUM, zlib.crc32(body).to_bytes(4, "little"))]
         file.seek(start)
-        file.write(_joined(checksum) + body)
-
-
-def _track(data: bytes, clip: Clip, leads: Mapping[int, Fraction], webm: bool) -> bytes:
-    parts, padding = dict(elements(data)), title_padding(clip).encode()
-    if not parts.get(_NAME, b"").endswith(padding):
-        return data
-    if title := parts.pop(_NAME).removesuffix(padding):
-        parts[_NAME] = title
-    if ebml.VIDEO in parts:
-        parts[ebml.VIDEO] = _video(parts[ebml.VIDEO], clip, webm)
-    elif lead := leads.get(int.from_bytes(parts[_NUMBER])):
-        nanoseconds = int.from_bytes(parts.get(_CODEC_DELAY, b"")) + round(lead * 10**9)
-        parts[_CODEC_DELAY] = _number(nanoseconds)
-    return _joined(list(parts.items()))
+        file.write(_joined(checksum) + body if has_checksum else body)
 
 
 def _video(data: bytes, clip: Clip, webm: bool) -> bytes:

@@ -6,7 +6,8 @@ the index keeps its size, and so none of the places that it lists moves.
 
 import os
 import struct
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from itertools import count
 from pathlib import Path
 
 from videodenoise.media import framing
@@ -21,9 +22,10 @@ _SIZE_IN_ENTRY = 24  # where a video sample entry's content states its width and
 _SQUARE = struct.pack(">2I", 1, 1)
 
 
-def title_padding(own: OwnBoxes, clip: Clip) -> str:
+def title_padding(own: OwnBoxes, clip: Clip, languages: Mapping[int, str]) -> str:
     """Room for the boxes, for one to hold them, and for one to take up what is left."""
     stated = [*_entry_boxes(clip).values(), clip.framing.spherical_xml, _SQUARE]
+    stated += map(_language, languages.values())
     size = sum(map(len, own.user_data + own.movie)) + sum(_HEAD + len(box) for box in stated)
     return "~" * (size + 2 * _HEAD)
 
@@ -36,6 +38,7 @@ def kept_framing(clip: Clip) -> set[str]:
         framing.STEREO: b"st3d" in stated or b"vexu" in stated,
         framing.PROJECTION: b"sv3d" in stated or b"vexu" in stated or has_xml,
     }
+    kept |= {name: kind in stated for kind, name in framing.COLOUR_BOXES.items()}
     return {name for name, is_kept in kept.items() if is_kept}
 
 
@@ -58,14 +61,22 @@ def _entry_boxes(clip: Clip) -> dict[bytes, bytes]:
 
 
 def add_boxes(
-    path: Path, source: Path, own: OwnBoxes, clip: Clip, later_sizes: Sequence[Size]
+    path: Path,
+    source: Path,
+    own: OwnBoxes,
+    clip: Clip,
+    later_sizes: Sequence[Size],
+    languages: Mapping[int, str],
 ) -> None:
-    """`later_sizes` are those of the video's sample entries after the first."""
+    """`later_sizes` are those of the video's sample entries after the first.
+
+    `languages` are BCP 47 tags, by the track's number from 1.
+    """
     with path.open("r+b") as file, source.open("rb") as original:
         top = boxes(file, 0, file.seek(0, os.SEEK_END))
         movie = next(box for box in top if box.kind == b"moov")
         old = read_box(file, movie, movie.end)
-        new = _box(b"moov", _completed(old[_HEAD:], own, clip, later_sizes))
+        new = _box(b"moov", _completed(old[_HEAD:], own, clip, later_sizes, languages))
         file.seek(movie.start)
         file.write(new + _box(b"free", bytes(len(old) - len(new) - _HEAD)))
         file.seek(0, os.SEEK_END)
@@ -76,10 +87,18 @@ def add_boxes(
                 file.write(original.read(min(_BLOCK, box.end - at)))
 
 
-def _completed(movie: bytes, own: OwnBoxes, clip: Clip, later_sizes: Sequence[Size]) -> bytes:
-    padding = title_padding(own, clip).encode()
+def _completed(
+    movie: bytes,
+    own: OwnBoxes,
+    clip: Clip,
+    later_sizes: Sequence[Size],
+    languages: Mapping[int, str],
+) -> bytes:
+    padding, numbers = title_padding(own, clip, languages).encode(), count(1)
 
     def track(content: bytes) -> bytes:
+        if tag := languages.get(next(numbers)):
+            content = _changed(content, (b"mdia",), lambda old: _with_language(old, tag))
         user_data = parts(dict(parts(content)).get(b"udta", b""))
         if not any(text.endswith(padding) for _, text in user_data):
             return content
@@ -100,6 +119,15 @@ def _completed(movie: bytes, own: OwnBoxes, clip: Clip, later_sizes: Sequence[Si
     return b"".join([*kept, _box(b"udta", b"".join(user_data)), *own.movie])
 
 
+def _language(tag: str) -> bytes:
+    return bytes(4) + tag.encode() + b"\0"
+
+
+def _with_language(media: bytes, tag: str) -> bytes:
+    *head, information = parts(media)
+    return b"".join(_box(*part) for part in (*head, (b"elng", _language(tag)), information))
+
+
 def _unpadded(track: bytes, padding: bytes) -> bytes:
     kept = []
     for kind, content in parts(track):
@@ -113,10 +141,14 @@ def _unpadded(track: bytes, padding: bytes) -> bytes:
 def _framed(track: bytes, clip: Clip, later_sizes: Sequence[Size]) -> bytes:
     def described(listed: bytes) -> bytes:
         (kind, first), *later = parts(listed[_HEAD:])
-        within = dict(parts(first[VIDEO_FIELDS:])) | _entry_boxes(clip)
-        if clip.framing.crop or later:  # or FFmpeg takes the track's other size for an aspect
-            within.setdefault(b"pasp", _SQUARE)
-        entries = [first[:VIDEO_FIELDS] + b"".join(_box(*part) for part in within.items())]
+        stated, written = _entry_boxes(clip), parts(first[VIDEO_FIELDS:])
+        # One colr box has H.273's codes, and a second the ICC profile.
+        inner = [part for part in written if part[0] not in stated or part[0] == b"colr"]
+        inner += stated.items()
+        # Without it FFmpeg takes the track's other size for an aspect.
+        if (clip.framing.crop or later) and b"pasp" not in dict(inner):
+            inner.append((b"pasp", _SQUARE))
+        entries = [first[:VIDEO_FIELDS] + b"".join(_box(*part) for part in inner)]
         # FFmpeg gives every entry the first one's size.
         for (_, entry), size in zip(later, later_sizes, strict=False):
             start, end = entry[:_SIZE_IN_ENTRY], entry[_SIZE_IN_ENTRY + 4 :]

@@ -12,13 +12,51 @@ from av.packet import PacketSideData, packet_sidedata_type_from_literal
 
 from videodenoise.media.audio.channels import PLAIN, layout_name, rearranged, speakers_of
 from videodenoise.media.audio.choice import AudioChoice, sample_bits
+from videodenoise.media.libav import decode_packet
 from videodenoise.media.read.contents import is_pcm
-from videodenoise.media.subtitles.cues import STYLED_CODECS, WRITERS, parse_dialogue
+from videodenoise.media.subtitles.cues import STYLED_CODECS, WRITERS, parse_dialogue, style_emphases
 from videodenoise.media.subtitles.timeline import Cue, Timeline
 
 # Seconds of hidden audio that let any decoder settle. An edit list may hide far more.
 _PRE_ROLL = Fraction(1, 4)
+# These settle within two packets. Old players play the pre-roll, so it is kept short.
+_SETTLE_QUICKLY = ("aac", "ac3", "eac3", "alac", "flac")
 _MILLISECOND = Fraction(1, 1000)
+
+
+class _Splicer:
+    """Leaves out what a QuickTime source's edit list hides, but for the pre-roll.
+
+    Edits fall within audio packets, and many players ignore audio's timestamps. So packets are laid
+    end to end, with one more or one fewer at a join, which keeps each within half of its time.
+    """
+
+    def __init__(self, stream: Any, *, keeps_pre_roll: bool) -> None:
+        self._is_active = stream.container.format.name.startswith("mov")
+        self._is_audio, self._keeps_pre_roll = stream.type == "audio", keeps_pre_roll
+        self._last: Any = None  # (dts, end) of the last packet that was kept
+        self._hidden: Any = None  # the last packet that was left out, until one is kept
+
+    def shown(self, packet: Any) -> list[Any]:
+        if not self._is_active:
+            return [packet]
+        duration = packet.duration or 0
+        is_pre_roll = packet.pts + duration <= 0 and (not self._last or packet.dts > self._last[0])
+        lacks_key = self._hidden is not None and not packet.is_keyframe and not self._is_audio
+        if lacks_key or (packet.is_discard and not (is_pre_roll and self._keeps_pre_roll)):
+            self._hidden = packet
+            return []
+        packets, hidden, self._hidden = [packet], self._hidden, None
+        if self._is_audio and self._last:
+            end = self._last[1]
+            if 2 * (end - packet.pts) > duration:
+                return []
+            if hidden is not None and duration < 2 * (packet.pts - end) <= 3 * duration:
+                packets.insert(0, _part(hidden, bytes(hidden), end, end := end + hidden.duration))
+            if 2 * (packet.pts - end) <= duration:  # a longer gap is an empty edit
+                packet.pts = packet.dts = end
+        self._last = packet.dts, packet.pts + duration
+        return packets
 
 
 class CopiedTrack:
@@ -44,6 +82,7 @@ class CopiedTrack:
         self.takes_lead = output.format.name in ("matroska", "webm") and stream.type == "audio"
         self.lead = Fraction(0)
         self._hides_start = self.takes_lead or output.format.name in ("mp4", "mov")
+        self._splicer = _Splicer(stream, keeps_pre_roll=self._hides_start or stream.type != "audio")
         self._least_step = 0 if output.format.flags & cast(int, Flags.ts_nonstrict.value) else 1
 
     def _add(self) -> Any:
@@ -64,11 +103,11 @@ class CopiedTrack:
         return Fraction((packet.pts if packet.dts is None else packet.dts) * packet.time_base)
 
     def write(self, packet: Any, end: Fraction | None) -> None:
-        packet = None if self._is_gap(packet) else self._within(packet, end)
-        if packet is not None:
-            packet.pts -= self._shift
-            packet.dts = None if packet.dts is None else packet.dts - self._shift
-            self._mux(packet)
+        for shown in self._splicer.shown(packet):
+            if (kept := self._within(shown, end)) is not None and not self._is_gap(kept):
+                kept.pts -= self._shift
+                kept.dts = None if kept.dts is None else kept.dts - self._shift
+                self._mux(kept)
 
     def finish(self) -> None:
         return
@@ -86,7 +125,7 @@ class CopiedTrack:
         if self._source.type == "video":
             self._waits_for_key &= not (packet.is_keyframe and start == first)
             return None if self._waits_for_key or start < first else packet
-        if self.takes_lead and (self._shift - stop) * packet.time_base > _PRE_ROLL:
+        if self.takes_lead and self._shift - stop >= self._pre_roll(packet):
             return None
         if (first, last) == (start, stop):
             return packet
@@ -99,6 +138,13 @@ class CopiedTrack:
             return self._samples(packet, first, last)
         return packet if first == start or self._hides_start else None
 
+    def _pre_roll(self, packet: Any) -> Fraction | int:
+        """In the packet's time base."""
+        if is_pcm(self._source):
+            return 0
+        is_quick = self._source.codec_context.name in _SETTLE_QUICKLY and packet.duration
+        return 2 * packet.duration if is_quick else _PRE_ROLL / packet.time_base
+
     def _samples(self, packet: Any, first: int, last: int) -> Any:
         """Uncompressed audio comes in packets of up to a second, and can be split anywhere."""
         context = self._source.codec_context
@@ -107,17 +153,18 @@ class CopiedTrack:
         begin, stop = (round((at - packet.pts) * packet.time_base * rate) for at in (first, last))
         if "planar" in context.name or not (data := bytes(packet)[begin * width : stop * width]):
             return packet
-        part = new_packet(data)
-        part.time_base, part.is_keyframe = packet.time_base, True
-        part.pts, part.dts, part.duration = first, first, last - first
-        return part
+        return _part(packet, data, first, last)
+
+    def _first_sample_time(self, first: Any) -> Fraction:
+        """Past the codec's delay, which the muxer states by itself."""
+        context = self.stream.codec_context
+        return Fraction(first.pts * first.time_base + Fraction(context.delay, context.rate or 1))
 
     def _mux(self, packet: Any) -> None:
         packet.stream = self.stream
         scale = packet.time_base / self.stream.time_base
         if self.takes_lead and self._last_dts is None:
-            context = self.stream.codec_context
-            early = -packet.pts * packet.time_base - Fraction(context.delay, context.rate or 1)
+            early = -self._first_sample_time(packet)
             self.lead = early if early > self.stream.time_base / 2 else Fraction(0)
         if packet.dts is not None:
             # Muxers refuse time that runs backwards, as it does in damaged files.
@@ -150,6 +197,7 @@ class EncodedTrack(CopiedTrack):
         self._choice = choice
         self._resampler: Any = None
         self._next_sample: int | None = None
+        self._start: Fraction | None = None
         super().__init__(stream, output, origin, trimmed)
 
     def _add(self) -> Any:
@@ -157,18 +205,18 @@ class EncodedTrack(CopiedTrack):
         return self._choice.add_stream(self._output, decoder.sample_rate, sample_bits(decoder))
 
     def write(self, packet: Any, end: Fraction | None) -> None:
-        try:
-            frames = packet.decode()
-        except av.FFmpegError:
-            self.refused += 1
-            return
-        for frame in frames:
-            time = (packet.pts if frame.pts is None else frame.pts) * packet.time_base
-            if time >= self._origin or not self._trimmed:
-                self._encode(frame, time - self._origin)
+        decoder, packets = self._source.codec_context, self._splicer.shown(packet)
+        for shown in packets or [packet]:  # a hidden packet still primes the decoder
+            frames, failed = decode_packet(decoder, shown)
+            self.refused += failed
+            for frame in frames if packets else ():
+                time = (shown.pts if frame.pts is None else frame.pts) * shown.time_base
+                if time >= self._origin or not self._trimmed:
+                    self._encode(frame, time - self._origin)
 
     def _encode(self, frame: Any, time: Fraction) -> None:
         context = self.stream.codec_context
+        self._start = time if self._start is None else self._start
         frame, fits = rearranged(frame, self._choice.speakers, self._choice.layout)
         self.lost_channels |= not fits
         kind = (frame.format.name, frame.sample_rate)
@@ -183,6 +231,9 @@ class EncodedTrack(CopiedTrack):
             self._next_sample += piece.samples
             for packet in self._packets(piece):
                 self._mux(packet)
+
+    def _first_sample_time(self, first: Any) -> Fraction:
+        return self._start or Fraction(0)
 
     def _packets(self, frame: Any) -> Iterator[Any]:
         return (packet for packet in self.stream.encode(frame) if packet.pts is not None)
@@ -203,6 +254,8 @@ class ConvertedTrack(CopiedTrack):
     ) -> None:
         self._codec = codec
         self._is_styled = stream.codec_context.codec.canonical_name in STYLED_CODECS
+        stream.codec_context.open(strict=False)
+        self._styles = style_emphases(stream.codec_context.subtitle_header or b"")
         self._timeline = Timeline() if codec == "mov_text" else None
         super().__init__(stream, output, origin, trimmed)
 
@@ -219,7 +272,7 @@ class ConvertedTrack(CopiedTrack):
         return stream
 
     def write(self, packet: Any, end: Fraction | None) -> None:
-        if (packet := self._within(packet, end)) is None:
+        if not self._splicer.shown(packet) or (packet := self._within(packet, end)) is None:
             return
         try:
             lines = [subtitle.ass for subtitle in packet.decode()]
@@ -230,7 +283,7 @@ class ConvertedTrack(CopiedTrack):
         start, stop = (_rounded(time * packet.time_base / _MILLISECOND) for time in times)
         is_placed = packet.has_sidedata("webvtt_settings")
         for line in lines:
-            phrases, has_more = parse_dialogue(line, has_comments=self._is_styled)
+            phrases, has_more = parse_dialogue(line, self._styles, has_comments=self._is_styled)
             self.lost_styles |= (has_more or is_placed) and not self._is_styled
             if phrases:  # QuickTime fills the time between cues with empty ones
                 cue = Cue(start, stop, phrases)
@@ -252,6 +305,13 @@ def new_packet(data: bytes) -> Any:
     packet: Any = av.Packet(len(data))
     packet.update(data)
     return packet
+
+
+def _part(packet: Any, data: bytes, start: int, end: int) -> Any:
+    part = new_packet(data)
+    part.time_base, part.is_keyframe = packet.time_base, True
+    part.pts, part.dts, part.duration = start, start, end - start
+    return part
 
 
 def add_side_data(packet: Any, kind: Any, data: bytes) -> None:

@@ -15,12 +15,12 @@ from videodenoise.errors import DenoiseError
 from videodenoise.media import framing, tags
 from videodenoise.media.audio.changes import choice_for_track
 from videodenoise.media.clip import Clip
-from videodenoise.media.clock import Clock
 from videodenoise.media.containers import Container
 from videodenoise.media.libav import discard, late_tracks, open_input, open_output, packets
 from videodenoise.media.losses import property_losses, total
 from videodenoise.media.options import Encoding, Trim
 from videodenoise.media.read.camera.recording import recording_at
+from videodenoise.media.read.clock import Clock
 from videodenoise.media.read.contents import Contents, Fate, survey
 from videodenoise.media.read.video import VideoFile
 from videodenoise.media.source import Source
@@ -79,7 +79,7 @@ class VideoOutput(Target):
                 source.index,
                 source.clip,
                 container,
-                trim_start=bool(trim.start),
+                trim=trim,
                 keeps_packs=self.keeps_packs,
             )
         losses = self.choice.losses + property_losses(source.clip, *container.unkept)
@@ -122,7 +122,8 @@ class _VideoMuxer(Muxer):
     ) -> None:
         self._target, self._clip = target, target.source.clip
         self._path, self._first_pts = path, first_pts
-        self._padded: list[Any] = []
+        self._padding = ""  # of the video's title, to be traded for what FFmpeg cannot write
+        self._numbers: dict[int, int] = {}  # of the output's tracks, by the source's stream
         self._tracks: dict[int, CopiedTrack] = {}
         self._others: Iterator[tuple[Fraction, Any]] = iter(())
         self._waiting: list[tuple[Fraction, Any]] = []
@@ -175,13 +176,15 @@ class _VideoMuxer(Muxer):
             else:
                 track = self._track_for(old, fate, source, origin)
                 self._tracks[index], new = track, track.stream
+            if fate != "cover" and old.type != "attachment":
+                self._numbers[index] = len(self._numbers) + 1
             new.metadata.update(tags.track_tags(old.metadata, target.container))
             new.disposition = int(old.disposition & ~Disposition.multilayer)
         self._add_tags(source)
         if target.keeps_packs and contents.recording:
             again = self._resources.enter_context(open_input(source.path))
             self._packs = CameraPacks(again, source.index)
-        output.set_chapters(tags.chapters_within(file.chapters(), origin, self._planned_end()))
+        output.set_chapters(self._chapters(file.chapters(), origin))
         self._write_header()
         for cover in covers.values():
             cover.pts = cover.dts = 0
@@ -220,18 +223,29 @@ class _VideoMuxer(Muxer):
                 metadata["timecode"] = timecode
         self._output.metadata.update(metadata)
 
+    def _chapters(self, flat: list[Any], origin: Fraction) -> list[Any]:
+        stated = self._target.contents.chapters
+        if stated.editions:  # FFmpeg's own list only reserves the room for them
+            title = {"title": matroska.chapter_padding(stated)}
+            room = {"start": 0, "end": 0, "time_base": Fraction(1), "metadata": title}
+            return [*flat, room | {"id": min({*range(1, len(flat) + 2)} - {c["id"] for c in flat})}]
+        unlisted = {uid % 2**32 for uid in stated.unlisted}
+        listed = [chapter for chapter in flat if chapter["id"] % 2**32 not in unlisted]
+        return tags.chapters_within(listed, origin, self._planned_end())
+
+    def _languages(self) -> dict[int, str]:
+        """By the output's track number."""
+        stated = self._target.contents.languages
+        return {number: stated[index] for index, number in self._numbers.items() if index in stated}
+
     def _write_header(self) -> None:
-        target = self._target
+        target, clip, languages = self._target, self._clip, self._languages()
         if target.container.is_quicktime and isinstance(target.source, VideoFile):
-            padding = quicktime.title_padding(target.contents.boxes, self._clip)
-            self._padded = [self._video]
+            self._padding = quicktime.title_padding(target.contents.boxes, clip, languages)
         elif target.container.is_matroska:
-            padding = matroska.title_padding(self._clip)
-            self._padded = [track.stream for track in self._tracks.values() if track.takes_lead]
-            if matroska.needs_completing(self._clip):
-                self._padded.append(self._video)
-        for stream in self._padded:
-            stream.metadata["title"] = stream.metadata.get("title", "") + padding
+            self._padding = matroska.title_padding(clip, len(self._numbers), languages)
+        if self._padding:
+            self._video.metadata["title"] = self._video.metadata.get("title", "") + self._padding
         self._output.start_encoding()
 
     def _add_video(self, template: Any) -> Any:
@@ -332,17 +346,23 @@ class _VideoMuxer(Muxer):
                 _log.warning(
                     f"{name}: {track.refused} damaged packets of track {index} are left out"
                 )
-        numbered = [stream.index for stream in self._output.streams if stream.type != "attachment"]
-        leads = {numbered.index(t.stream.index) + 1: t.lead for t in self._tracks.values()}
         with self._refusals():
             self._output.close()
-        if self._target.container.is_matroska and self._padded and self._path:
-            webm = self._target.container.muxer == "webm"
-            matroska.complete_tracks(self._path, self._clip, leads, webm=webm)
-        source = self._target.source
-        if self._target.container.is_quicktime and isinstance(source, VideoFile) and self._path:
-            own, sizes = self._target.contents.boxes, self._parameters.later_sizes
-            quicktime.add_boxes(self._path, source.path, own, self._clip, sizes)
+        if self._padding and self._path:
+            self._complete(self._path)
+
+    def _complete(self, path: Path) -> None:
+        """Add to the finished file what FFmpeg cannot write."""
+        target, clip, languages = self._target, self._clip, self._languages()
+        if target.container.is_quicktime:
+            boxes, sizes = target.contents.boxes, self._parameters.later_sizes
+            quicktime.add_boxes(path, target.source.files[0], boxes, clip, sizes, languages)
+            return
+        leads = {self._numbers[index]: track.lead for index, track in self._tracks.items()}
+        webm = target.container.muxer == "webm"
+        matroska.complete_tracks(path, self._padding, clip, leads, languages, webm=webm)
+        if target.contents.chapters.editions:
+            matroska.restore_chapters(path, target.contents.chapters)
 
     @contextmanager
     def _refusals(self) -> Iterator[None]:

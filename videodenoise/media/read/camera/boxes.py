@@ -38,6 +38,7 @@ _SAMSUNG_END = b"SEFT"
 _MOST_SEARCHED = 1 << 20
 # Boxes for the header are held in memory.
 _LARGEST_IN_HEADER = 16 << 20
+_LARGEST_MOVIE = 256 << 20
 _MAKERS = {
     **dict.fromkeys(_kinds("LENS CAME SETT AMBA MUID HMMT BCID GUMI GPMF FIRM"), "GoPro's"),
     **dict.fromkeys(_kinds("SDLN smrd smta sefd"), "Samsung's"),
@@ -145,23 +146,29 @@ def _name(box: Box, head: bytes) -> str:
     return box.name if box.name.isprintable() and box.name else box.kind.hex()
 
 
-def sample_kinds(path: Path) -> list[str]:
-    """The four letters that name each track's format. PyAV gives none for a data track."""
-    kinds = (entry[4:8].decode("latin-1") for _, entry in track_parts(path))
-    return [kind if kind.isprintable() else "" for kind in kinds]
+def within(data: bytes, *path: bytes) -> bytes:
+    """The content of the box at the end of a path of kinds, or nothing."""
+    for kind in path:
+        data = dict(parts(data)).get(kind, b"")
+    return data
 
 
-def track_parts(path: Path) -> list[tuple[list[bytes], bytes]]:
-    """For each track, the contents of its uuid boxes, and its first sample entry."""
-    found = []
+def movie_box(path: Path) -> bytes:
+    """The content of the moov box."""
     with path.open("rb") as file:
-        top = list(boxes(file, 0, file.seek(0, os.SEEK_END)))
-        movie = [child for box in top if box.kind == b"moov" for child in children(file, box)]
-        for track in (box for box in movie if box.kind == b"trak"):
-            level = [track]
-            for kind in (b"mdia", b"minf", b"stbl", b"stsd"):
-                level = [c for box in level for c in children(file, box) if c.kind == kind]
-            entries = read_box(file, level[0])[16:] if level else b""
-            uuids = [read_box(file, c)[8:] for c in children(file, track) if c.kind == b"uuid"]
-            found.append((uuids, entries[: max(8, int.from_bytes(entries[:4]))]))
-    return found
+        for box in boxes(file, 0, file.seek(0, os.SEEK_END)):
+            if box.kind == b"moov":
+                return read_box(file, box, _LARGEST_MOVIE)[box.content - box.start :]
+    return b""
+
+
+def track_boxes(path: Path) -> list[bytes]:
+    """The content of each trak box, in the order of FFmpeg's streams."""
+    return [content for kind, content in parts(movie_box(path)) if kind == b"trak"]
+
+
+def sample_entry(track: bytes) -> tuple[str, bytes]:
+    """The four letters that name a track's format, and the content of its first sample entry."""
+    entries = parts(within(track, b"mdia", b"minf", b"stbl", b"stsd")[8:])
+    kind, content = entries[0] if entries else (b"", b"")
+    return kind.decode("latin-1") if kind.decode("latin-1").isprintable() else "", content

@@ -15,9 +15,9 @@ from typing import Any
 import av
 
 from videodenoise.media.clip import Clip
-from videodenoise.media.clock import Clock, may_jump
 from videodenoise.media.containers import Container
 from videodenoise.media.libav import open_input, packets
+from videodenoise.media.read.clock import Clock, may_jump
 from videodenoise.media.tags import later_timecode
 
 # A tape can begin with blank frames, and AVCHD may date its key frames alone.

@@ -1,10 +1,13 @@
-"""Closing the jumps in a broadcast clock, as where recordings were joined end to end."""
+"""Correcting timestamps where recordings were joined: in a broadcast, or by an edit list."""
 
 from fractions import Fraction
+from pathlib import Path
 from typing import Any, cast
 
 from av.container import InputContainer
 from av.format import Flags
+
+from videodenoise.media.read.edit_list import EditTimes
 
 # In seconds. A shorter step forward is a gap in the recording, and is kept. FFmpeg's own
 # command line draws the line at the same place.
@@ -27,8 +30,12 @@ class Clock:
         self._offsets: dict[int, Fraction] = {}
         self._last: dict[int, tuple[Fraction, Fraction]] = {}  # a packet's start and its end
         self.jumped = False
+        path = Path(container.name.removeprefix("file:"))
+        self._edits = EditTimes(path) if container.format.name.startswith("mov") else None
 
     def correct(self, packet: Any) -> None:
+        if self._edits:
+            self._edits.correct(packet)
         if not self._active or packet.dts is None:
             return
         index, tick = packet.stream_index, packet.time_base
