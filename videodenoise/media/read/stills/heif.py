@@ -1,5 +1,7 @@
 """Reading HEIC and AVIF pictures. FFmpeg would give one tile of a phone's photograph."""
 
+import io
+import struct
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +11,7 @@ from videodenoise.errors import DenoiseError
 from videodenoise.frame import Plane, Planes
 from videodenoise.media.clip import FULL_RANGE, UNKNOWN, Clip, Colour
 from videodenoise.media.pixels import PixelFormat
+from videodenoise.media.read.camera.boxes import parts, within
 from videodenoise.media.source import check_size
 
 # The primaries and transfers that a picture without tags is taken to have.
@@ -25,7 +28,7 @@ def open_heif(path: Path) -> Any:
 def read_heif(path: Path, kind: str) -> tuple[Planes, Clip]:
     try:
         values, colour, unkept = _heic(path) if kind == "heif" else _avif(path)
-    except (ValueError, IndexError, RuntimeError, EOFError, SyntaxError) as error:
+    except (ValueError, IndexError, RuntimeError, EOFError, SyntaxError, struct.error) as error:
         raise DenoiseError(
             f"{path}: this {kind.upper()} picture is too damaged to decode; copy it again"
         ) from error
@@ -73,12 +76,48 @@ def _avif(path: Path) -> tuple[Plane, Colour, list[str]]:
     data = path.read_bytes()
     values = imagecodecs.avif_decode(data, index=0)
     check_size(str(path), values.shape[1], values.shape[0])
+    properties = _primary_properties(data)
     if values.itemsize > 1:
         twelve = data[data.index(b"av1C") + 6] & 0x20
         values = _on_full_scale(values, 12 if twelve else 10)
-    _, found, tags = data[: data.find(b"mdat")].partition(b"colrnclx")
-    codes = (int.from_bytes(tags[at : at + 2]) if found else UNKNOWN for at in (0, 2))
-    return values, _colour(*codes), []
+    colour = _colour(UNKNOWN, UNKNOWN)
+    for kind, content in properties:
+        if kind == b"colr" and content.startswith(b"nclx"):
+            colour = _colour(*struct.unpack_from(">2H", content, 4))
+        elif kind == b"clap":
+            values = _clean_aperture(values, content)
+        elif kind == b"irot":
+            values = np.rot90(values, content[0] & 3)
+        elif kind == b"imir":
+            values = np.flip(values, content[0] & 1)
+    return values, colour, []
+
+
+def _primary_properties(data: bytes) -> list[tuple[bytes, bytes]]:
+    """The boxes that ISO/IEC 23008-12 associates with the main picture, in the order of use."""
+    meta = within(data, b"meta")[4:]
+    primary, properties = within(meta, b"pitm")[4:], parts(within(meta, b"iprp", b"ipco"))
+    table = io.BytesIO(within(meta, b"iprp", b"ipma"))
+    version, flags, items = struct.unpack(">B2xBI", table.read(8))
+    index_bytes = 1 + (flags & 1)
+    for _ in range(items):
+        item, count = int.from_bytes(table.read(4 if version else 2)), table.read(1)[0]
+        marked = (int.from_bytes(table.read(index_bytes)) for _ in range(count))
+        indices = [index % (1 << 8 * index_bytes - 1) for index in marked]  # less "essential"
+        if item == int.from_bytes(primary):
+            return [properties[index - 1] for index in indices if index]
+    return []
+
+
+def _clean_aperture(values: Plane, clap: bytes) -> Plane:
+    terms = struct.unpack_from(">4IiIiI", clap)
+    width, height, across, down = (
+        a / (b or 1) for a, b in zip(terms[::2], terms[1::2], strict=True)
+    )
+    left = round((values.shape[1] - width) / 2 + across)
+    top = round((values.shape[0] - height) / 2 + down)
+    cropped = values[max(0, top) : top + round(height), max(0, left) : left + round(width)]
+    return cropped if cropped.size else values
 
 
 def _colour(primaries: int, transfer: int) -> Colour:

@@ -4,6 +4,7 @@ import math
 import struct
 from dataclasses import replace
 from fractions import Fraction
+from itertools import chain
 from pathlib import Path
 
 import av
@@ -12,11 +13,12 @@ from videodenoise.errors import DenoiseError
 from videodenoise.frame import Planes
 from videodenoise.media.clip import Clip
 from videodenoise.media.frames import to_planes
-from videodenoise.media.libav import open_input, undecodable
+from videodenoise.media.libav import open_input, packets, undecodable
 from videodenoise.media.options import parse_rate
-from videodenoise.media.read.decoding import open_decoder
+from videodenoise.media.read.decoding import Decoder
 from videodenoise.media.read.probe import describe_frame, main_stream
 from videodenoise.media.read.stills.exr_header import ExrLayer
+from videodenoise.media.read.stills.photo_tags import PhotoTags
 from videodenoise.media.source import check_size
 
 # Where DPX's film header and its television header state the rate, and where both end.
@@ -47,23 +49,24 @@ def read_picture(path: Path, kind: str, layer: ExrLayer | None = None) -> tuple[
 
 
 def tags_of_its_kind(path: Path, clip: Clip) -> list[str]:
-    """What only another file of the same kind can keep."""
+    """What the file holds beside its picture."""
     if clip.codec == "exr":
         from videodenoise.media.read.stills.exr import beside_the_main_layer
 
         return beside_the_main_layer(path)
-    return ["the DPX header"] if clip.codec == "dpx" else []
+    tags = PhotoTags.of(path, clip.codec)
+    return ["the DPX header"] if clip.codec == "dpx" else [*tags.by_name, *tags.unkept]
 
 
 def _decode(path: Path) -> tuple[av.VideoFrame, Fraction | None]:
     with open_input(path) as container:
         stream = main_stream(str(path), container)
         check_size(str(path), stream.codec_context.width, stream.codec_context.height)
-        open_decoder(stream)
-        try:
-            return next(container.decode(stream)), stream.sample_aspect_ratio or None
-        except (av.FFmpegError, StopIteration) as error:
-            raise undecodable(path) from error
+        decoder, ours = Decoder(stream), packets(container, stream.index)
+        for packet in chain(ours, [None]):
+            if frames := decoder.decode(packet)[0]:
+                return frames[0], stream.sample_aspect_ratio or None
+    raise undecodable(path)
 
 
 def _dpx_rate(path: Path) -> Fraction | None:

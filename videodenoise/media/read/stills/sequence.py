@@ -40,7 +40,8 @@ class Stills(SeriesSource):
         self.kind = str(kind or picture_kind(self.files[0]))
         self.series = [FileSeries(files) for files in series]
         first = self._described(self.files[0], self.series[0])
-        self.clip = replace(first, unkept=(*first.unkept, *tags_of_its_kind(self.files[0], first)))
+        unkept = dict.fromkeys((*tags_of_its_kind(self.files[0], first), *first.unkept))
+        self.clip = replace(first, unkept=tuple(unkept))
         self._clips = {0: first}
         self._count([len(files) for files in series])
         self.notes = self._without_time()

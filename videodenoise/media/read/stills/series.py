@@ -46,6 +46,7 @@ class SeriesSource(NumberedSource):
     def clip_at(self, pts: int) -> Clip:
         series = self.locate(max(pts, 0))[0]
         own = self.series_clip(series) if series else self.clip
+        own = replace(own, field_order=self.clip.field_order)
         return own.in_floats() if self.in_floats else own.at_depth(self.depth)
 
     def seek(self, start: int | None, before: int = 0) -> tuple[int, Pictures]:

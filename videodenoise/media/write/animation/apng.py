@@ -4,6 +4,7 @@ import struct
 from fractions import Fraction
 
 from videodenoise.media.write.animation.joiner import Joiner
+from videodenoise.media.write.stills.photo_tags import tagged_png
 from videodenoise.media.write.stills.tags import png_chunk, png_chunks
 
 _SIGNATURE_SIZE = 8
@@ -16,7 +17,7 @@ class ApngJoiner(Joiner):
 
     def add(self, picture: bytes, seconds: Fraction) -> Fraction:
         if not self.frames:
-            self._start(self.tags.in_png(picture, self.stored.colour))
+            self._start(tagged_png(picture, self.tags, self.stored.colour))
         seconds = min(max(seconds, Fraction(1, _LARGEST)), Fraction(_LARGEST))
         delay = seconds.limit_denominator(min(_LARGEST, _LARGEST // seconds))
         size = self.stored.width, self.stored.height

@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import IO
 
 from videodenoise.media.clip import Clip
-from videodenoise.media.write.stills.photo_tags import PhotoTags
+from videodenoise.media.read.stills.photo_tags import PhotoTags
 
 
 @dataclass

@@ -12,7 +12,7 @@ from videodenoise.media.conversion import convert, in_format
 from videodenoise.media.losses import Property, format_losses, property_losses
 from videodenoise.media.names import ANIMATION_CODECS
 from videodenoise.media.pixels import PixelFormat
-from videodenoise.media.read.probe import ICC_PROFILE
+from videodenoise.media.read.stills.photo_tags import PhotoTags
 from videodenoise.media.read.webp import TAG_CHUNKS
 from videodenoise.media.source import Source
 from videodenoise.media.write.animation.apng import ApngJoiner
@@ -20,7 +20,6 @@ from videodenoise.media.write.animation.gif import SHORTEST_DELAY, GifJoiner, si
 from videodenoise.media.write.animation.joiner import Joiner
 from videodenoise.media.write.animation.webp import WebpJoiner
 from videodenoise.media.write.stills.encoder import new_file, stored_as
-from videodenoise.media.write.stills.photo_tags import PhotoTags
 from videodenoise.media.write.target import Encoder, Muxer, Packet, Target
 
 _JOINERS: dict[str, type[Joiner]] = {"png": ApngJoiner, "webp": WebpJoiner, "gif": GifJoiner}
@@ -44,8 +43,8 @@ class AnimationOutput(Target):
         if kind != "png" or UNKNOWN in (clip.colour.primaries, clip.colour.transfer):
             unkept.append("colour")
         losses = format_losses(clip.format, self.stored.format) + property_losses(clip, *unkept)
-        has_tags = kind != "gif" and self.tags != PhotoTags()
-        kept = (*TAG_CHUNKS.values(), ICC_PROFILE) if has_tags else ()
+        has_tags = kind != "gif" and self.tags.by_name
+        kept = TAG_CHUNKS.values() if has_tags else ()
         self.losses = [loss.what for loss in losses]
         self.losses += [what for what in clip.unkept if what not in kept]
         if kind == "gif" and clip.codec != "gif":

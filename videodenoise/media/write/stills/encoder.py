@@ -13,15 +13,16 @@ import numpy as np
 
 from videodenoise.errors import DenoiseError
 from videodenoise.frame import Planes
-from videodenoise.media.clip import FULL_RANGE, Clip
+from videodenoise.media.clip import FULL_RANGE, Clip, Colour
 from videodenoise.media.conversion import BT601, convert, in_format
 from videodenoise.media.frames import fill
 from videodenoise.media.losses import nearest_format
 from videodenoise.media.pixels import PixelFormat
+from videodenoise.media.read.stills.photo_tags import PhotoTags
 from videodenoise.media.read.stills.picture import read_picture
 from videodenoise.media.write.encoding.codecs import encoder_formats
 from videodenoise.media.write.stills.dpx import with_pixels
-from videodenoise.media.write.stills.photo_tags import PhotoTags
+from videodenoise.media.write.stills.photo_tags import new_heif, new_webp, tagged_jpeg, tagged_png
 from videodenoise.media.write.stills.tags import with_tags_of
 
 _log = logging.getLogger("videodenoise")
@@ -30,11 +31,10 @@ _log = logging.getLogger("videodenoise")
 _ENCODERS: dict[str, tuple[str, dict[str, str]]] = {
     "png": ("png", {"pred": "paeth", "compression_level": "3"}),
     "jpeg": ("mjpeg", {"qmin": "1", "qmax": "1"}),
-    "webp": ("libwebp", {"lossless": "1"}),
     "tga": ("targa", {}),
     **{kind: (kind, {}) for kind in ("bmp", "dpx", "pgm", "ppm")},
 }
-WRITTEN = (*_ENCODERS, "tiff", "exr", "heif")
+WRITTEN = (*_ENCODERS, "tiff", "exr", "heif", "webp")
 LOSSY = ("jpeg", "heif")
 
 
@@ -55,9 +55,9 @@ def stored_as(kind: str, clip: Clip) -> Clip:
         return in_format(clip, replace(plain, bits=16 if half else 32, kind="f"))
     if kind == "heif":
         return in_format(clip, replace(plain, bits=8 if form.bits == 8 else 10, kind="u"))
+    if kind == "webp":
+        return in_format(clip, PixelFormat("rgb", alpha=form.alpha))
     formats: list[PixelFormat] = list(encoder_formats((_ENCODERS[kind][0],)))
-    if kind == "webp":  # its lossless mode is RGB
-        formats = [own for own in formats if own.colour == "rgb"]
     stored = in_format(clip, nearest_format(form, formats))
     if kind == "jpeg":
         return replace(stored, colour=replace(stored.colour, range=FULL_RANGE, matrix=BT601))
@@ -74,14 +74,17 @@ def new_file(kind: str, planes: Planes, clip: Clip, tags: PhotoTags, name: str) 
         return new_exr(planes, stored)
     try:
         if kind == "heif":
-            return tags.new_heif(planes, clip.colour)
+            return new_heif(planes, tags, clip.colour)
+        if kind == "webp":
+            return new_webp(planes, tags)
         data = _by_ffmpeg(kind, planes, stored.format)
-    except (av.FFmpegError, ValueError, RuntimeError) as error:
+    except (av.FFmpegError, ValueError, RuntimeError, OSError) as error:
         cause = "cannot hold a picture of {}x{}".format(*planes[0].shape[::-1])
         raise DenoiseError(f"{name}: {kind} {cause}; write a .png") from error
-    if kind == "png" and clip.codec in ("heif", "avif", "jpeg", "webp"):
-        return tags.in_png(data, clip.colour)
-    return tags.in_jpeg(data) if kind == "jpeg" else data
+    if kind == "png":
+        is_photo = clip.codec in ("heif", "avif", "jpeg", "webp")
+        return tagged_png(data, tags, clip.colour if is_photo else Colour())
+    return tagged_jpeg(data, tags) if kind == "jpeg" else data
 
 
 def file_like(

@@ -1,92 +1,81 @@
-"""Carrying a photograph's Exif, XMP and colour profile into a file of another kind."""
+"""Putting a photograph's Exif, XMP and colour profile into a file of another kind."""
 
 import io
 import struct
 import zlib
-from contextlib import suppress
-from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
-from warnings import catch_warnings
 
 import numpy as np
 
 from videodenoise.frame import Planes
 from videodenoise.media.clip import UNKNOWN, Colour
-from videodenoise.media.read.stills.heif import open_heif
+from videodenoise.media.framing import ICC_PROFILE
+from videodenoise.media.read.stills.photo_tags import EXIF_MARK, PhotoTags
 from videodenoise.media.write.stills.tags import png_chunk
 
-HOLD_TAGS = ("png", "jpeg", "heif")
-_EXIF, _XMP, _ICC = b"Exif\0\0", b"http://ns.adobe.com/xap/1.0/\0", b"ICC_PROFILE\0"
+_XMP_MARK, _ICC_MARK = b"http://ns.adobe.com/xap/1.0/\0", b"ICC_PROFILE\0"
 _PNG_HEADER_END = 33
-_JPEG_SEGMENT, _ICC_PIECE = 65533, 65519
+_JPEG_SEGMENT_BYTES = 65533
+_ICC_PIECE_BYTES = 65519
 # On libheif's scale, this is about x265's crf 7.
 _HEIF_QUALITY = 90
 
 
-@dataclass(frozen=True)
-class PhotoTags:
-    exif: bytes = b""  # from its TIFF header on
-    xmp: bytes = b""
-    icc: bytes = b""
+def kept_tags(tags: PhotoTags, kind: str) -> list[str]:
+    """The names of those that a file of this kind has room for."""
+    if kind != "jpeg":
+        return list(tags.by_name) if kind in ("png", "heif", "webp") else []
+    room = _JPEG_SEGMENT_BYTES - len(_XMP_MARK)
+    return [name for name, data in tags.by_name.items() if len(data) <= room or name == ICC_PROFILE]
 
-    @classmethod
-    def of(cls, path: Path, kind: str) -> "PhotoTags":
-        info: dict[str, Any] = {}
-        if kind == "heif":
-            from pillow_heif import set_orientation
 
-            info = dict(open_heif(path).info)
-            set_orientation(info)  # the decoder has turned the pixels
-        elif kind in ("png", "jpeg", "webp", "avif"):
-            from PIL import Image
+def tagged_png(data: bytes, tags: PhotoTags, colour: Colour) -> bytes:
+    chunks = {
+        b"iCCP": tags.icc and b"ICC profile\0\0" + zlib.compress(tags.icc),
+        b"eXIf": tags.exif,
+        b"iTXt": tags.xmp and b"XML:com.adobe.xmp\0\0\0\0\0" + tags.xmp,
+    }
+    if UNKNOWN not in (colour.primaries, colour.transfer) and not tags.icc:
+        chunks[b"cICP"] = bytes((colour.primaries, colour.transfer, 0, 1))
+    added = b"".join(png_chunk(name, body) for name, body in chunks.items() if body)
+    return data[:_PNG_HEADER_END] + added + data[_PNG_HEADER_END:]
 
-            with suppress(Exception), catch_warnings(action="ignore"), Image.open(path) as image:
-                info = dict(image.info)  # type: ignore[arg-type]
-        exif, xmp, icc = (info.get(key) or b"" for key in ("exif", "xmp", "icc_profile"))
-        return cls(exif.removeprefix(_EXIF), xmp.encode() if isinstance(xmp, str) else xmp, icc)
 
-    def unkept(self, kind: str) -> list[str]:
-        room = _JPEG_SEGMENT - len(_XMP) if kind == "jpeg" else 2**31 * (kind in HOLD_TAGS)
-        lost = [name for name, own in (("Exif", self.exif), ("XMP", self.xmp)) if len(own) > room]
-        return lost + ["the colour profile"] * bool(self.icc and not room)
+def tagged_jpeg(data: bytes, tags: PhotoTags) -> bytes:
+    bodies = {"Exif": EXIF_MARK + tags.exif, "XMP": _XMP_MARK + tags.xmp}
+    segments = [(0xE1, bodies[name]) for name in kept_tags(tags, "jpeg") if name in bodies]
+    pieces = [tags.icc[at:][:_ICC_PIECE_BYTES] for at in range(0, len(tags.icc), _ICC_PIECE_BYTES)]
+    segments += [(0xE2, _ICC_MARK + bytes((n, len(pieces))) + p) for n, p in enumerate(pieces, 1)]
+    added = b"".join(struct.pack(">2BH", 0xFF, m, len(body) + 2) + body for m, body in segments)
+    at = 4 + int.from_bytes(data[4:6]) if data[2:4] == b"\xff\xe0" else 2  # JFIF comes first
+    return data[:at] + added + data[at:]
 
-    def in_png(self, data: bytes, colour: Colour) -> bytes:
-        chunks = {
-            b"iCCP": self.icc and b"ICC profile\0\0" + zlib.compress(self.icc),
-            b"eXIf": self.exif,
-            b"iTXt": self.xmp and b"XML:com.adobe.xmp\0\0\0\0\0" + self.xmp,
-        }
-        if UNKNOWN not in (colour.primaries, colour.transfer) and not self.icc:
-            chunks[b"cICP"] = bytes((colour.primaries, colour.transfer, 0, 1))
-        added = b"".join(png_chunk(name, body) for name, body in chunks.items() if body)
-        return data[:_PNG_HEADER_END] + added + data[_PNG_HEADER_END:]
 
-    def in_jpeg(self, data: bytes) -> bytes:
-        lost = self.unkept("jpeg")
-        own = (("Exif", _EXIF, self.exif), ("XMP", _XMP, self.xmp))
-        segments = [(0xE1, mark + body) for name, mark, body in own if body and name not in lost]
-        pieces = [self.icc[at : at + _ICC_PIECE] for at in range(0, len(self.icc), _ICC_PIECE)]
-        segments += [(0xE2, _ICC + bytes((n, len(pieces))) + p) for n, p in enumerate(pieces, 1)]
-        added = b"".join(struct.pack(">2BH", 0xFF, m, len(body) + 2) + body for m, body in segments)
-        at = 4 + int.from_bytes(data[4:6]) if data[2:4] == b"\xff\xe0" else 2  # JFIF comes first
-        return data[:at] + added + data[at:]
+def new_webp(planes: Planes, tags: PhotoTags) -> bytes:
+    """Lossless. FFmpeg cannot have libwebp keep the colours under an alpha of 0."""
+    from PIL import Image
 
-    def new_heif(self, planes: Planes, colour: Colour) -> bytes:
-        """From planes of 8 or 10 bits."""
-        import pillow_heif
+    file, image = io.BytesIO(), Image.fromarray(np.stack(planes, -1))
+    image.save(file, "WEBP", lossless=True, exact=True, **_as_keywords(tags))
+    return file.getvalue()
 
-        values, file = np.stack(planes, -1), io.BytesIO()
-        mode = ("L", "LA", "RGB", "RGBA")[len(planes) - 1]
-        if values.itemsize > 1:  # the library stores the top 10 bits of 16
-            mode, values = f"{mode};16", values << 6
-        stated: dict[str, Any] = {"exif": self.exif and _EXIF + self.exif, "xmp": self.xmp}
-        stated = {
-            key: value for key, value in (stated | {"icc_profile": self.icc}).items() if value
-        }
-        if UNKNOWN not in (colour.primaries, colour.transfer):
-            stated |= {"color_primaries": colour.primaries}
-            stated |= {"transfer_characteristics": colour.transfer}
-        size = planes[0].shape[::-1]
-        pillow_heif.encode(mode, size, values.tobytes(), file, quality=_HEIF_QUALITY, **stated)
-        return file.getvalue()
+
+def new_heif(planes: Planes, tags: PhotoTags, colour: Colour) -> bytes:
+    """From planes of 8 or 10 bits."""
+    import pillow_heif
+
+    values, file = np.stack(planes, -1), io.BytesIO()
+    mode = ("L", "LA", "RGB", "RGBA")[len(planes) - 1]
+    if values.itemsize > 1:  # the library stores the top 10 bits of 16
+        mode, values = f"{mode};16", values << 6
+    stated = _as_keywords(tags)
+    if UNKNOWN not in (colour.primaries, colour.transfer):
+        stated |= {"color_primaries": colour.primaries, "transfer_characteristics": colour.transfer}
+    size = planes[0].shape[::-1]
+    pillow_heif.encode(mode, size, values.tobytes(), file, quality=_HEIF_QUALITY, **stated)
+    return file.getvalue()
+
+
+def _as_keywords(tags: PhotoTags) -> dict[str, Any]:
+    stated = {"exif": tags.exif and EXIF_MARK + tags.exif, "xmp": tags.xmp, "icc_profile": tags.icc}
+    return {key: value for key, value in stated.items() if value}

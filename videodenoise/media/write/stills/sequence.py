@@ -22,11 +22,13 @@ from videodenoise.media.conversion import convert
 from videodenoise.media.losses import Property, format_losses, listed, property_losses
 from videodenoise.media.names import Pattern, picture_kind
 from videodenoise.media.options import Trim
+from videodenoise.media.orientation import exif_orientation
+from videodenoise.media.read.stills.photo_tags import PhotoTags
 from videodenoise.media.read.stills.sequence import Stills
 from videodenoise.media.read.stills.series import SeriesSource
 from videodenoise.media.source import Source
 from videodenoise.media.write.stills import encoder
-from videodenoise.media.write.stills.photo_tags import HOLD_TAGS, PhotoTags
+from videodenoise.media.write.stills.photo_tags import kept_tags
 from videodenoise.media.write.stills.series import SERIES_ORDER, check_untrimmed
 from videodenoise.media.write.target import Encoder, Muxer, Packet, Target
 
@@ -110,16 +112,21 @@ class StillsOutput(Target):
         unkept: list[Property] = ["hdr", "aspect", "fields", "captions", "timing"]
         if not (clip.codec in ("heif", "avif") and self.kind in ("png", "heif")):
             unkept.append("colour")
-        if not (tags.exif and self.kind in HOLD_TAGS):
+        kept = kept_tags(tags, self.kind)
+        if not (exif_orientation(clip.display_matrix) and ("Exif" in kept or self.kind == "tiff")):
             unkept.append("rotation")
         # A deep HEIC is read as 16 bits, which it does not have.
         held = clip.format if self.kind == clip.codec == "heif" else self.stored.format
         losses = format_losses(clip.format, held) + property_losses(clip, *unkept)
-        return [*(loss.what for loss in losses), *clip.unkept, *tags.unkept(self.kind)]
+        return [
+            *(loss.what for loss in losses),
+            *(what for what in clip.unkept if what not in kept),
+        ]
 
     def tags_at(self, pts: int) -> PhotoTags:
         stills = self.stills
-        return PhotoTags.of(stills.file_at(pts), stills.kind) if stills else PhotoTags()
+        tags = PhotoTags.of(stills.file_at(pts), stills.kind) if stills else PhotoTags()
+        return tags.oriented(exif_orientation(self.source.clip.display_matrix))
 
     def prepared(self, picture: Picture) -> Picture:
         if self.alike:

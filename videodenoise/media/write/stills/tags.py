@@ -4,12 +4,13 @@ import struct
 import zlib
 from collections.abc import Iterator
 
+from videodenoise.media import jpeg
+
 _PNG_SIGNATURE = 8
 _PNG_TAGS = {
     *(b"iCCP", b"sRGB", b"gAMA", b"cHRM", b"cICP", b"mDCV", b"cLLI"),
     *(b"eXIf", b"pHYs", b"tEXt", b"zTXt", b"iTXt", b"tIME"),
 }
-_JFIF, _MULTI_PICTURE, _ADOBE, _COMMENT, _START_OF_SCAN = 0xE0, b"MPF\0", 0xEE, 0xFE, 0xDA
 
 
 def with_tags_of(old: bytes, new: bytes, kind: str | None) -> bytes:
@@ -19,10 +20,7 @@ def with_tags_of(old: bytes, new: bytes, kind: str | None) -> bytes:
         tags = (chunk for chunk in png_chunks(old) if chunk[0] in _PNG_TAGS)
         return new[:_PNG_SIGNATURE] + b"".join(png_chunk(*c) for c in (header, *tags, *rest))
     if kind == "jpeg" and old[:2] == new[:2]:
-        own = list(_jpeg_segments(new))
-        scan = new[2 + sum(map(len, own)) :]
-        kept = (segment for segment in _jpeg_segments(old) if _is_jpeg_tag(segment))
-        return b"".join((new[:2], *kept, *(s for s in own if not _is_jpeg_tag(s)), scan))
+        return jpeg.with_tags_of(old, new)
     return new
 
 
@@ -38,18 +36,3 @@ def png_chunks(data: bytes) -> Iterator[tuple[bytes, bytes]]:
         if at + 12 + length <= len(data):
             yield name, data[at + 8 : at + 8 + length]
         at += 12 + length
-
-
-def _jpeg_segments(data: bytes) -> Iterator[bytes]:
-    """Those ahead of the compressed picture."""
-    at = 2
-    while at + 4 <= len(data) and data[at] == 0xFF and data[at + 1] != _START_OF_SCAN:
-        end = at + 2 + int.from_bytes(data[at + 2 : at + 4])
-        yield data[at:end]
-        at = end
-
-
-def _is_jpeg_tag(segment: bytes) -> bool:
-    """Adobe's segment describes the old coding, and a multi-picture index points past the end."""
-    marker = segment[1]
-    return marker == _COMMENT or (_JFIF <= marker < _ADOBE and segment[4:8] != _MULTI_PICTURE)

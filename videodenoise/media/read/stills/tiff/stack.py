@@ -15,6 +15,7 @@ from tifffile import EXTRASAMPLE, PHOTOMETRIC
 from videodenoise.errors import DenoiseError
 from videodenoise.frame import Plane
 from videodenoise.media.clip import DEFAULT_RATE, Clip, Picture
+from videodenoise.media.orientation import ORIENTATION_TAG, display_matrix
 from videodenoise.media.read.stills.series import SeriesSource
 from videodenoise.media.read.stills.tiff.arrangement import arrange
 from videodenoise.media.read.stills.tiff.pages import PageSamples, open_tiff, page_at, pictures_in
@@ -68,6 +69,8 @@ class TiffStack(SeriesSource):
         samples, rate = series.samples, _rate(file)
         first = samples.planes(file, int(series.pages[0]), end_to_end=self.arrangement.end_to_end)
         clip = Clip(samples.shape[2], samples.shape[1], samples.format, "tiff", rate, 1 / rate)
+        orientation = file.pages.first.tags.valueof(ORIENTATION_TAG)
+        clip = replace(clip, display_matrix=display_matrix(orientation))
         if not self._clips:
             self.first_planes = first
         if file.pages.first.tags.valueof(262) == PHOTOMETRIC.MINISWHITE:
@@ -113,7 +116,6 @@ def _only_in_tiff(file: Any) -> tuple[str, ...]:
     described = page.description and not page.description.startswith('{"shape"')
     found = {
         "the TIFF description": described,
-        "the TIFF orientation": page.tags.valueof(274, 1) != 1,
         "the look-up table": page.colormap is not None,
         "the colour profile": 34675 in page.tags,
         "the mark of premultiplied alpha": EXTRASAMPLE.ASSOCALPHA in page.extrasamples,

@@ -12,13 +12,12 @@ from videodenoise.frame import Plane, Planes
 from videodenoise.media.clip import Clip, Picture
 from videodenoise.media.losses import format_losses, property_losses
 from videodenoise.media.options import Trim
-from videodenoise.media.read.stills.sequence import Stills
+from videodenoise.media.orientation import ORIENTATION_TAG, exif_orientation
 from videodenoise.media.read.stills.series import SeriesSource
 from videodenoise.media.read.stills.tiff.pages import open_tiff
 from videodenoise.media.read.stills.tiff.stack import TiffStack
 from videodenoise.media.source import Source
 from videodenoise.media.write.stills.encoder import stored_as
-from videodenoise.media.write.stills.photo_tags import PhotoTags
 from videodenoise.media.write.stills.series import SERIES_ORDER, check_untrimmed
 from videodenoise.media.write.stills.tiff import tags
 from videodenoise.media.write.stills.tiff.copy import LARGEST_PLAIN, TAGS_A_PAGE, TiffCopy
@@ -28,7 +27,8 @@ from videodenoise.media.write.target import Encoder, Muxer, Packet, RawEncoder, 
 def calibration(source: Source) -> dict[str, Any]:
     """What a TIFF source's first page says of any of its frames, as arguments for `write_tiff`."""
     if source.clip.codec != "tiff":
-        return {}
+        orientation = exif_orientation(source.clip.display_matrix)
+        return {"extratags": [(ORIENTATION_TAG, "H", 1, orientation, False)]} if orientation else {}
     with open_tiff(source.files[0]) as file:
         page, form = file.pages.first, source.clip.format
         of_the_whole = (tags.DESCRIPTION, tags.PAGE_NUMBER, *tags.IMAGEJ_TAGS)
@@ -80,9 +80,9 @@ class TiffOutput(Target):
             self.losses = self.copy.losses(whole=trim.whole)
             return
         losses = format_losses(clip.format, self.stored.format)
-        losses += property_losses(
-            clip, "colour", "hdr", "aspect", "rotation", "fields", "captions", "timing"
-        )
+        losses += property_losses(clip, "colour", "hdr", "aspect", "fields", "captions", "timing")
+        if not exif_orientation(clip.display_matrix):
+            losses += property_losses(clip, "rotation")
         # Series of one length become the channels of a hyperstack.
         self.channels, unkept = 1, clip.unkept
         if isinstance(source, SeriesSource):
@@ -90,11 +90,6 @@ class TiffOutput(Target):
             if len(lengths) == 1:
                 self.channels = clip.series
                 unkept = tuple(what for what in unkept if what != source.division)
-        unkept += tuple(
-            PhotoTags.of(source.files[0], clip.codec).unkept("tiff")
-            if isinstance(source, Stills)
-            else ()
-        )
         self.losses = [*(loss.what for loss in losses), *unkept]
 
     def prepared(self, picture: Picture) -> Picture:
