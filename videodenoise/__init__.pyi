@@ -1,8 +1,8 @@
 from .commands.analyze import analyze_file as analyze_file
-from .engine.arrays import denoise as denoise
-from .engine.arrays import denoise_frames as denoise_frames
-from .engine.arrays import estimate_noise as estimate_noise
-from .engine.arrays import noise_profile as noise_profile
+from .commands.arrays import denoise as denoise
+from .commands.arrays import denoise_frames as denoise_frames
+from .commands.arrays import estimate_noise as estimate_noise
+from .commands.arrays import noise_profile as noise_profile
 from .errors import DenoiseError as DenoiseError
 from .errors import UsageError as UsageError
 from .jobs.run import denoise_file as denoise_file

@@ -26,6 +26,11 @@ def to_working(stored: Planes, layout: Layout) -> Planes:
     return to_opponent(planes) if layout.colour == "rgb" else planes
 
 
+def in_floats(planes: Planes) -> Planes:
+    """With the same values. The engine gives floats back unrounded."""
+    return tuple(plane if plane.dtype.kind == "f" else plane.astype("f4") for plane in planes)
+
+
 def noise_gain(layout: Layout) -> float:
     """The sigma of a working plane over that of a stored one."""
     return RGB_NOISE_GAIN if layout.colour == "rgb" else 1

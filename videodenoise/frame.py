@@ -1,6 +1,6 @@
 """What flows between the stages."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
@@ -36,6 +36,15 @@ class Layout:
     def colour_planes(self) -> int:
         return 1 if self.colour == "grey" else 3
 
+    @property
+    def period(self) -> tuple[int, int]:
+        """The rows and columns from a pixel to the next of its field, or of its Bayer colour."""
+        return (2, 2) if self.mosaic else (1 + self.interlaced, 1)
+
+    def with_fields(self, fields: str | None) -> "Layout":
+        """As `--fields` corrects it."""
+        return replace(self, interlaced=fields != "progressive") if fields else self
+
 
 @dataclass(frozen=True)
 class Look:
@@ -46,6 +55,42 @@ class Look:
     full_range: bool = False
     pixel_aspect: float = 1.0
     display_matrix: tuple[int, ...] | None = None  # FFmpeg's nine values
+
+    @property
+    def is_on_its_side(self) -> bool:
+        matrix = self.display_matrix
+        return matrix is not None and abs(matrix[1]) > abs(matrix[0])
+
+    @property
+    def _directions(self) -> tuple[int, int]:
+        """Of the upright picture's rows and columns: -1 where they are mirrored."""
+        a, b, _, c, d = (self.display_matrix or (1, 0, 0, 0, 1))[:5]
+        down, across = (b, c) if self.is_on_its_side else (d, a)
+        return -1 if down < 0 else 1, -1 if across < 0 else 1
+
+    def upright(self, picture: Plane) -> Plane:
+        """A view of a stored picture, turned and mirrored as the matrix says, in quarter turns."""
+        down, across = self._directions
+        return (picture.swapaxes(0, 1) if self.is_on_its_side else picture)[::down, ::across]
+
+    def stored(self, upright: Plane) -> Plane:
+        """The inverse of `upright`."""
+        down, across = self._directions
+        picture = upright[::down, ::across]
+        return picture.swapaxes(0, 1) if self.is_on_its_side else picture
+
+    def upright_shape(self, stored_shape: tuple[int, ...]) -> tuple[int, ...]:
+        return stored_shape[::-1] if self.is_on_its_side else stored_shape
+
+    def stored_rectangle(self, upright: Rectangle, stored_shape: tuple[int, ...]) -> Rectangle:
+        (rows, columns), (down, across) = self.upright_shape(stored_shape), self._directions
+        x, y, width, height = upright
+        x, y = x if across > 0 else columns - x - width, y if down > 0 else rows - y - height
+        return (
+            Rectangle(y, x, height, width)
+            if self.is_on_its_side
+            else Rectangle(x, y, width, height)
+        )
 
 
 @dataclass(frozen=True)

@@ -62,9 +62,10 @@ def examples(rng: Generator, footage: Footage, scenes: Scenes, workers: Workers)
         strength = log_uniform(rng, 1 / _ERROR, _ERROR) if rng.random() < _MISMEASURED else 1
         # Users may set OSA as they like, so its order varies.
         order = int(rng.random() < 0.85)
-        stages = plan(Settings(preset=scenes.preset, strength=strength, order=order)).stages
+        settings = Settings(preset=scenes.preset, strength=strength, order=order)
+        stages, controls = plan(settings).stages, settings.controls()
         first = [stage.name for stage in stages].index("motion")
-        frames = (Frame(planes, Layout("yuv")) for planes in zip(*noisy, strict=True))
+        frames = (Frame(p, Layout("yuv"), controls=controls) for p in zip(*noisy, strict=True))
         guided = list(run_stages(stages[first:-1], frames, workers))
         wanted = rng.permutation(count)[: scenes.kept].tolist()
         if min(p.sigma for t in wanted for p in guided[t].noise.planes) > _FAINTEST:

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import videodenoise as vd
 from tests.footage import error, scene, with_noise
-from videodenoise.engine import arrays
+from videodenoise.commands import arrays
 from videodenoise.settings import PRESET_NAMES
 
 CLEAN = scene(6)

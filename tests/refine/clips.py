@@ -11,7 +11,6 @@ from videodenoise.motion.stage import FindMotion
 from videodenoise.noise.stage import StatedNoise
 from videodenoise.profile import NoiseProfile, PlaneNoise
 from videodenoise.refine.match import BORDER
-from videodenoise.settings import Settings
 
 FALLING = np.exp(-0.3 * np.arange(8)[:, None] - 0.1 * np.arange(8)).ravel()
 NOISE = PlaneNoise(12, ((60, 8), (190, 16)), tuple(FALLING / FALLING.mean()), 0.2)
@@ -28,7 +27,7 @@ def pair(frames, height, width, seed=0):
 
 def with_estimates(noisy, pilot, noise=NOISE):
     """From lists of (T, H, W) planes."""
-    conversion = ToFloats(Conversion(Settings(), adaptive=False), BORDER)
+    conversion = ToFloats(Conversion(adaptive=False), BORDER)
     frames = through([FindMotion(), StatedNoise(NoiseProfile((noise,))), conversion], noisy)
     return [
         replace(frame, estimate=tuple(map(Grid.adopt, frame.grids, planes)))

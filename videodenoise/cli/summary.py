@@ -98,6 +98,7 @@ def noise_text(noise: "NoiseProfile", settings: Settings, peak: float) -> str:
     if settings.sigma is not None:
         return f"sigma {settings.sigma:g}, as given{own}"
     origin = "measured" if settings.profile is None else "from the profile"
+    origin += f" in {settings.noise_area}" if settings.noise_area else ""
     luma, *others = (sigma_text(plane.sigma) for plane in noise.planes)
     chroma = ", ".join(map(" ".join, zip("UV", others, strict=False)))
     return f"sigma {luma}{f' ({chroma})' if chroma else ''}, {origin}{own}"

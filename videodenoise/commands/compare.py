@@ -1,5 +1,6 @@
 """Running several denoisers on one input, and scoring and timing each."""
 
+import functools
 import itertools
 import logging
 import time
@@ -56,20 +57,22 @@ def compare_file(
             check_memory(source, contender.settings)
             if plan(contender.settings).needs_reference and not truth:
                 raise UsageError(f"{contender.label} is an oracle; add --reference CLEAN")
+        jobs = [Job(name, None, each.settings, report=report, trim=trim) for each in contenders]
+        drivers = [Driver(job, source, truth) for job in jobs]
         inputs = [file for each in sources for file in each.files]
+        inputs += [file for driver in drivers for file in driver.steering.files]
         repairs = any(each.settings.repairs for each in contenders)
         path = claim_report(
             report, has_reference=bool(truth), overwrite=overwrite, others=inputs, repairs=repairs
         )
         if truth:
             truth.check_length()
-        warnings = (line for each in contenders for line in sigma_warning(source, each.settings))
-        for warning in dict.fromkeys(warnings):
-            _log.warning(warning)
-        runs = []
-        for contender in contenders:
-            job = Job(name, None, contender.settings, report=path, trim=trim)
-            runs.append(_timed_run(contender.label, Driver(job, source, truth), track))
+        warn_once, runs = functools.cache(_log.warning), []
+        for warning in (line for job in jobs for line in sigma_warning(source, job.settings)):
+            warn_once(warning)
+        for contender, driver in zip(contenders, drivers, strict=True):
+            driver.steering.warn = warn_once
+            runs.append(_timed_run(contender.label, driver, track))
     if path:
         write_report(path, Report(source.name, runs, truth.source.name if truth else None))
     return runs

@@ -16,7 +16,6 @@ from videodenoise.noise.coarse.stage import without_coarse_noise
 from videodenoise.noise.field import for_kernels, variance_map
 from videodenoise.noise.photons import with_same_light
 from videodenoise.profile import NoiseProfile
-from videodenoise.settings import Settings
 from videodenoise.stage import Frames, Stage, shot_windows
 
 # The share of sigma to filter for once blotches are out. Less is left, but that little lingers.
@@ -24,20 +23,19 @@ _AFTER_BLOTCHES = 0.6
 
 
 class Conversion:
-    """What the settings ask of the two conversions.
+    """The two conversions, with each frame's `controls`.
 
     In an `adaptive` preset 8-bit results are dithered. If its method `is_osa`, luma guides chroma:
     it is filtered at least as firmly, and keeps a share of the change.
     """
 
-    def __init__(self, settings: Settings, adaptive: bool, is_osa: bool = True) -> None:
-        luma, chroma = settings.strengths
-        guide = max(luma, min(chroma, 1)) if adaptive and is_osa else luma
+    def __init__(self, adaptive: bool, is_osa: bool = True) -> None:
+        self.dither, self.luma_guides = adaptive, adaptive and is_osa
         self.may_halve = adaptive and is_osa
-        self.strengths, self.luma_share = (guide, chroma, chroma), luma / guide if guide else 1
-        self.keep_grain, self.dither = settings.keep_grain, adaptive
-        # Of noise that is taken out whole, such as bands, a lower strength leaves a share.
-        self.shares = tuple(min(strength, 1) for strength in (luma, chroma, chroma))
+
+    def _filter_strengths(self, frame: Frame) -> list[float]:
+        luma, chroma = frame.controls.strengths
+        return [max(luma, min(chroma, 1)) if self.luma_guides else luma, chroma, chroma]
 
     def precision(self, dtype: np.dtype) -> type:
         """Half precision holds bytes exactly, and their estimates to a sixteenth of a code."""
@@ -45,8 +43,8 @@ class Conversion:
 
     def to_floats(self, frame: Frame, grids: tuple[Grid, ...]) -> Frame:
         is_plain = frame.noise_map and not frame.coarse
-        noisy = picture_values(frame) if is_plain else without_coarse_noise(frame, self.shares)
-        factors = list(self.strengths)
+        noisy = picture_values(frame) if is_plain else without_coarse_noise(frame, _shares(frame))
+        factors = self._filter_strengths(frame)
         for k, coarse in enumerate(frame.coarse):
             factors[k] *= _AFTER_BLOTCHES if coarse.blotches else 1
         noise = frame.noise.scaled(*factors)
@@ -68,7 +66,7 @@ class Conversion:
     def _still_needed(self, frame: Frame) -> Planes:
         """Mostly the result asks for no more of the stored colour planes than shape and type."""
         count, dtype = frame.layout.colour_planes, frame.stored[0].dtype
-        if self.keep_grain or frame.repeats or any(frame.bars) or needs_source(dtype):
+        if frame.controls.keep_grain or frame.repeats or any(frame.bars) or needs_source(dtype):
             return frame.stored
         blank = (np.broadcast_to(dtype.type(0), plane.shape) for plane in frame.stored[:count])
         return *blank, *frame.stored[count:]
@@ -79,22 +77,24 @@ class Conversion:
             return frame.stored
         pairs = zip(frame.estimate, frame.noisy, frame.filtered_noise.planes, strict=True)
         estimate = tuple(plane if noise.sigma else noisy for plane, noisy, noise in pairs)
-        if self.luma_share < 1:
+        guide, keep_grain = self._filter_strengths(frame)[0], frame.controls.keep_grain
+        luma_share = frame.controls.strengths[0] / guide if guide else 1
+        if luma_share < 1:
             luma = as_floats(frame.noisy[0])
             estimate = (
-                luma + (as_floats(estimate[0]) - luma) * np.float32(self.luma_share),
+                luma + (as_floats(estimate[0]) - luma) * np.float32(luma_share),
                 *estimate[1:],
             )
-        is_counted = bool(frame.filtered_noise.planes[0].photon and self.luma_share)
+        is_counted = bool(frame.filtered_noise.planes[0].photon and luma_share)
         result = to_stored(
             _with_light_kept(estimate, frame) if is_counted else estimate,
             between_bars(frame.stored, frame.bars),
             frame.layout,
-            keep_grain=self.keep_grain,
+            keep_grain=keep_grain,
             dither=self.dither,
             counted=is_counted,
         )
-        shares = tuple(share * (1 - self.keep_grain) for share in self.shares)
+        shares = tuple(share * (1 - keep_grain) for share in _shares(frame))
         return with_bars(result, frame.stored, frame.bars, frame.layout, shares)
 
     def results(self, frame: Frame) -> list[Denoised]:
@@ -118,6 +118,12 @@ class Conversion:
             )
             for by in (frame, *frame.repeats)[frame.lead_in :]
         ]
+
+
+def _shares(frame: Frame) -> tuple[float, ...]:
+    """By plane: of noise that is taken out whole, such as bands, a low strength takes a share."""
+    luma, chroma = frame.controls.strengths
+    return min(luma, 1), min(chroma, 1), min(chroma, 1)
 
 
 def reported_noise(frame: Frame) -> NoiseProfile:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from videodenoise.engine import presets
+from videodenoise.engine.breaks import CutAtZones, IsolateFrames
 from videodenoise.engine.floats import Conversion, KeepOsaEstimate, ToFloats
 from videodenoise.footage.bars import MarkBars
 from videodenoise.footage.cuts import MarkCuts
@@ -11,6 +12,7 @@ from videodenoise.methods import method_plan
 from videodenoise.methods.interface import Plan
 from videodenoise.methods.osa.stage import osa_stages
 from videodenoise.motion.stage import FindMotion
+from videodenoise.noise.area import AreaNoise
 from videodenoise.noise.coarse.stage import FindCoarseNoise
 from videodenoise.noise.map.stage import MapNoise
 from videodenoise.noise.stage import MeasureNoise, StatedNoise, WhiteNoise
@@ -33,7 +35,7 @@ def plan(settings: Settings, *, map_steps: bool = False, keep_osa: bool = False)
     is_osa, border, needs_reference = settings.method == "osa", 0, False
     preset = presets.PRESETS[settings.preset]
     adaptive = preset.adaptive
-    conversion = Conversion(settings, adaptive, is_osa)
+    conversion = Conversion(adaptive, is_osa)
     summary: Summary = {"method": settings.method}
     if is_osa:
         osa, refinement = presets.osa_settings(settings), presets.refinement(settings)
@@ -54,12 +56,18 @@ def plan(settings: Settings, *, map_steps: bool = False, keep_osa: bool = False)
             summary[option.dashed_name] = "an array" if getattr(value, "ndim", 0) else shown
 
     stated, stages = stated_noise(settings), _footage_stages(settings, adaptive)
-    if stated and not any(p.sigma for p in stated.profile.scaled(*settings.strengths).planes):
+    by_zone = [settings.in_zone(zone).strengths for zone in (None, *settings.zones)]
+    strongest = map(max, zip(*by_zone, strict=True))
+    if stated and not any(plane.sigma for plane in stated.profile.scaled(*strongest).planes):
         stages = [*(stages if settings.repairs else ()), stated]
     else:
         if refinement or (adaptive and (is_osa or not stated)):
             stages.append(FindMotion())
-        stages += _noise_stages(stated, preset, bool(refinement))
+        stages += _noise_stages(stated, preset, bool(refinement), settings)
+        if settings.radius == 0:
+            stages.append(IsolateFrames())
+        elif len(set(by_zone)) > 1:
+            stages.append(CutAtZones())
         stages += [ToFloats(conversion, border, map_steps), *method]
     check_order(stages)
     return EnginePlan(stages, summary, adaptive, needs_reference, conversion=conversion)
@@ -73,12 +81,19 @@ def stated_noise(settings: Settings) -> StatedNoise | None:
 
 def _footage_stages(settings: Settings, adaptive: bool) -> list[Stage]:
     """Repairs have to know of repeats and cuts, even where the method does not."""
+    if settings.radius == 0 and stated_noise(settings) and not settings.repairs:
+        return [IsolateFrames(), MarkBars()] if adaptive else []
     stages = [MergeRepeats(), MarkCuts(), MarkBars(), *repair_stages(settings)]
     return stages if adaptive else [*stages, SplitRepeats()] if settings.repairs else []
 
 
-def _noise_stages(stated: StatedNoise | None, preset: presets.Preset, refines: bool) -> list[Stage]:
-    removes_coarse = refines and preset.removes_coarse
+def _noise_stages(
+    stated: StatedNoise | None, preset: presets.Preset, refines: bool, settings: Settings
+) -> list[Stage]:
+    if settings.noise_area:
+        return [AreaNoise()]
+    removes_coarse, radius = refines and preset.removes_coarse, settings.radius
+    removes_coarse &= radius is None or radius >= FindCoarseNoise.averaged_frames
     if stated:
         has_coarse = any(plane.bands or plane.blotches for plane in stated.profile.planes)
         return [*[FindCoarseNoise(stated.of)] * (removes_coarse and has_coarse), stated]

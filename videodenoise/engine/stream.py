@@ -5,16 +5,16 @@ from collections.abc import Generator, Iterable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from videodenoise.compute.pairing import paired
 from videodenoise.compute.precompile import precompiling
 from videodenoise.compute.threads import Ahead, Workers, core_count
-from videodenoise.engine import mosaic
 from videodenoise.engine.floats import ToFloats, reported_noise
 from videodenoise.engine.plan import plan as plan
 from videodenoise.engine.warm_up import warm_up
 from videodenoise.errors import UsageError
-from videodenoise.footage import fields
+from videodenoise.footage import polyphase
 from videodenoise.footage.cuts import split_at_new_sizes
 from videodenoise.frame import Denoised, Frame, Layout, Planes
 from videodenoise.profile import NoiseProfile, average
@@ -32,28 +32,40 @@ def denoise_planes(
     layout: Layout,
     settings: Settings,
     *,
-    lead: int = 0,
     reference: Iterable[Planes] | None = None,
+    **options: Any,
+) -> Generator[Denoised, None, None]:
+    """`run_plan` on whole frames, all alike. `engine.steering` adds regions, masks and zones."""
+    layout, controls = layout.with_fields(settings.fields), settings.controls()
+    pairs = zip(frames, reference or itertools.repeat(()), strict=False)
+    inputs = (Frame(tuple(planes), layout, truth, controls=controls) for planes, truth in pairs)
+    return run_plan(inputs, layout, settings, **options)
+
+
+def run_plan(
+    frames: Iterable[Frame],
+    layout: Layout,
+    settings: Settings,
+    *,
+    lead: int = 0,
     map_steps: bool = False,
     keep_osa: bool = False,
 ) -> Generator[Denoised, None, None]:
     """Yield a result for each frame after the first `lead`, which serve only as neighbours.
 
     Nothing depends on a frame's number, so any part of a clip comes out as it does in the whole if
-    it is given `margin` frames on either side. `reference` is read only by an oracle method.
-    `frames` may be read on another thread.
+    it is given `margin` frames on either side. `frames` may be read on another thread.
     """
     planned = plan(settings, map_steps=map_steps, keep_osa=keep_osa)
-    if planned.needs_reference and reference is None:
-        raise UsageError(f"{settings.method} with these settings is an oracle; give a reference")
-    reference = reference if planned.needs_reference else None
-    if len(planned.stages) == 1:  # no noise and no repairs: the planes pass as they are
-        layout = replace(layout, mosaic=False, interlaced=False)
-    if layout.mosaic:
-        grey = partial(denoise_planes, layout=replace(layout, mosaic=False), settings=settings)
-        grey = partial(grey, lead=lead, map_steps=map_steps, keep_osa=keep_osa)
-        yield from mosaic.denoise(frames, reference, grey)
-        return
+
+    def prepared(index: int, frame: Frame) -> Frame:
+        if planned.needs_reference and not frame.reference:
+            raise UsageError(
+                f"{settings.method} with these settings is an oracle; give a reference"
+            )
+        reference = frame.reference if planned.needs_reference else ()
+        return replace(frame, reference=reference, lead_in=int(index < lead))
+
     with ExitStack() as stack:
         workers = stack.enter_context(Workers(settings.threads))
         cores = min(workers.threads, core_count())
@@ -69,47 +81,45 @@ def denoise_planes(
                 else stream
             )
 
-        def run(clip: Iterable[Planes], truth: Iterable[Planes] | None) -> Iterator[Denoised]:
-            done = run_stages(
-                planned.stages, _frames(clip, layout, truth, lead), workers, hand_over
-            )
+        def run(clip: Frames) -> Iterator[Denoised]:
+            done = run_stages(planned.stages, split_at_new_sizes(clip), workers, hand_over)
             for results in workers.in_order(planned.conversion.results, done, workers.lead):
                 yield from results
 
-        if not layout.interlaced:
-            yield from run(frames, reference)
+        def run_components(whole: Frames) -> Iterator[tuple[Denoised, ...]]:
+            return zip(*map(run, polyphase.split(whole, layout)), strict=True)
+
+        inputs = itertools.starmap(prepared, enumerate(frames))
+        # With one stage there is no noise and no repair, and the planes pass as they are.
+        if layout.period == (1, 1) or len(planned.stages) == 1:
+            yield from run(inputs)
             return
+        for shapes, parts in paired(inputs, run_components, lead, _shapes):
+            yield polyphase.weave(parts, shapes, layout)
 
-        def both_fields(whole: Iterator[Planes]) -> Iterator[tuple[Denoised, ...]]:
-            truths = fields.split(reference) if reference else (None, None)
-            return zip(*map(run, fields.split(whole), truths), strict=True)
 
-        for source, (upper, lower) in paired(frames, both_fields, lead):
-            yield fields.weave(upper, lower, source)
+def _shapes(frame: Frame) -> Any:
+    return [plane.shape for plane in frame.stored]
 
 
 def measure_noise(
     frames: Iterable[Planes], layout: Layout, settings: Settings | None = None
 ) -> Iterator[NoiseProfile]:
+    """`measure_frames` on whole frames."""
+    inputs = (Frame(tuple(planes), layout) for planes in frames)
+    return measure_frames(inputs, layout, settings or Settings())
+
+
+def measure_frames(
+    frames: Iterable[Frame], layout: Layout, settings: Settings
+) -> Iterator[NoiseProfile]:
     """Yield the profile that denoising would use for each frame."""
-    settings = settings or Settings()
     stages = list(itertools.takewhile(lambda s: not isinstance(s, ToFloats), plan(settings).stages))
 
-    def profiles(part: Iterable[Planes]) -> Iterator[NoiseProfile]:
+    def profiles(clip: Frames) -> Iterator[NoiseProfile]:
         with Workers(settings.threads) as workers:
-            for frame in run_stages(stages, _frames(part, layout), workers):
+            for frame in run_stages(stages, split_at_new_sizes(clip), workers):
                 yield from [reported_noise(frame)] * frame.repeat_count
 
-    if not (layout.interlaced or layout.mosaic):
-        return profiles(frames)
-    parts = mosaic.split(frames) if layout.mosaic else fields.split(frames)
-    return map(average, zip(*map(profiles, parts), strict=True))
-
-
-def _frames(
-    clip: Iterable[Planes], layout: Layout, reference: Iterable[Planes] | None = None, lead: int = 0
-) -> Frames:
-    pairs = enumerate(zip(clip, reference or itertools.repeat(()), strict=False))
-    return split_at_new_sizes(
-        Frame(tuple(planes), layout, truth, int(index < lead)) for index, (planes, truth) in pairs
-    )
+    by_component = [profiles(clip) for clip in polyphase.split(frames, layout)]
+    return map(average, zip(*by_component, strict=True)) if by_component[1:] else by_component[0]

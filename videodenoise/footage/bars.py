@@ -86,7 +86,7 @@ def _aligned(depths: Iterable[int], stored: Planes) -> Bars:
     top, bottom, left, right = depths
     if not (top or bottom or left or right):
         return NO_BARS
-    (height, width), (down, across) = stored[0].shape, _subsampling(stored[len(stored) > 2], stored)
+    (height, width), (down, across) = stored[0].shape, subsampling(stored[len(stored) > 2], stored)
     return Bars(
         top - top % down,
         max(bottom - (bottom - height) % down, 0),
@@ -95,7 +95,7 @@ def _aligned(depths: Iterable[int], stored: Planes) -> Bars:
     )
 
 
-def _subsampling(plane: Plane, stored: Planes) -> tuple[int, int]:
+def subsampling(plane: Plane, stored: Planes) -> tuple[int, int]:
     down, across = (round(a / b) for a, b in zip(stored[0].shape, plane.shape, strict=True))
     return down, across
 
@@ -197,13 +197,14 @@ def picture_values(frame: Frame) -> Planes:
 
 
 def corner(frame: Frame, k: int) -> tuple[int, int]:
-    """Where (y, x) the picture starts in plane `k`."""
+    """Where (y, x) the picture starts in plane `k` of the file's frame."""
+    down, across = subsampling(frame.stored[k], frame.stored)
     rows, columns = _picture_area(frame.stored[k], frame.stored, frame.bars)
-    return rows.start, columns.start
+    return rows.start + frame.origin[0] // down, columns.start + frame.origin[1] // across
 
 
 def _picture_area(plane: Plane, stored: Planes, bars: Bars) -> tuple[slice, slice]:
-    (height, width), (down, across) = stored[0].shape, _subsampling(plane, stored)
+    (height, width), (down, across) = stored[0].shape, subsampling(plane, stored)
     return (
         slice(bars.top // down, -(-(height - bars.bottom) // down)),
         slice(bars.left // across, -(-(width - bars.right) // across)),

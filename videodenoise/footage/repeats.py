@@ -65,10 +65,16 @@ class SplitRepeats(Stage):
 
     def run(self, frames: Frames, workers: Workers) -> Frames:
         return split_at_new_sizes(
-            Frame(f.stored, f.layout, f.reference, int(k < first.lead_in), repairs=first.repairs)
+            replace(_as_input(f), lead_in=int(k < first.lead_in), repairs=first.repairs)
             for first in frames
             for k, f in enumerate((first, *first.repeats))
         )
+
+
+def _as_input(frame: Frame) -> Frame:
+    """With only the fields that it had when it reached the engine."""
+    names = "layout", "reference", "controls", "measured", "noise_area", "origin"
+    return Frame(frame.stored, **{name: getattr(frame, name) for name in names})
 
 
 def with_stored(frame: Frame, stored: Planes) -> Frame:
@@ -116,15 +122,15 @@ def _with_changes(frames: Frames) -> Iterator[tuple[Frame, float, bool]]:
     they are equal, and whether most of their pixels are.
     """
     before: Planes = ()
-    rows_before = np.empty(0)
+    rows_before, controls = np.empty(0), None
     for frame in frames:
         now, rows, change = frame.stored[: frame.layout.colour_planes], sample_rows(frame), np.inf
         is_mostly_equal = False
-        if before and not frame.starts_shot:
+        if before and not frame.starts_shot and frame.controls == controls:
             difference = rows - rows_before
             change = float(np.mean(np.square(difference))) / 2
             is_mostly_equal = bool(2 * np.count_nonzero(difference) < difference.size)
             if change == 0 and not all(map(np.array_equal, now, before)):
                 change = np.inf
-        before, rows_before = now, rows
+        before, rows_before, controls = now, rows, frame.controls
         yield frame, change, is_mostly_equal

@@ -1,5 +1,6 @@
 """The one way that a frame takes from an open input to its score. Every command drives it."""
 
+import logging
 import math
 import threading
 from collections.abc import Callable, Generator, Iterator
@@ -8,13 +9,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from videodenoise.colour import in_floats
 from videodenoise.compute.pairing import paired
 from videodenoise.compute.threads import ahead
-from videodenoise.engine.arrays import in_floats
-from videodenoise.engine.stream import denoise_planes, margin
+from videodenoise.engine.stream import margin, plan
 from videodenoise.frame import Denoised, Planes
 from videodenoise.jobs.grain_table import GrainTable
 from videodenoise.jobs.spec import Job
+from videodenoise.jobs.steering import Steering
 from videodenoise.media.clip import Picture, Span
 from videodenoise.media.read.reference.reader import Reference
 from videodenoise.media.source import Pictures, Source, each_series
@@ -23,6 +25,8 @@ from videodenoise.profile import NoiseProfile, PlaneNoise
 from videodenoise.quality.scores import FrameScore, score_frame
 from videodenoise.report.formats import needs_snapshot
 from videodenoise.report.results import Snapshot
+
+_log = logging.getLogger("videodenoise")
 
 # Enough to ride out a key frame that is slow to decode or encode.
 _QUEUE = 2
@@ -57,6 +61,11 @@ class Driver:
         self.snapshot: Snapshot | None = None
         is_large = source.clip.width * source.clip.height > _MOST_QUEUED_PIXELS
         self._queue = 1 if is_large else _QUEUE
+        self._is_oracle = plan(job.settings).needs_reference
+        self.steering = Steering(source, job.settings, self.warn)
+
+    def warn(self, message: str) -> None:
+        _log.warning(message)
 
     def run(self, span: Span, first: int, position: int | None) -> Generator[Finished, None, None]:
         """A span's frames exactly as the whole job gives them, numbered from `first`.
@@ -84,7 +93,7 @@ class Driver:
         abandoned: threading.Event | None = None,
     ) -> Generator[tuple[Picture, Denoised], None, None]:
         """The filter gets `lead` pictures ahead of the span, and all that it asks for beyond."""
-        job, length = self.job, math.inf
+        job, source, reference, length = self.job, self.source, self.reference, math.inf
         needs_input = self.shows or self.reference or job.compose or self.grain_table
 
         def read() -> Iterator[Picture]:
@@ -98,22 +107,17 @@ class Driver:
                     yield picture
 
         def apply(fed: Iterator[Picture]) -> Iterator[Denoised]:
-            truth = self.reference.planes(position, lead) if self.reference else None
-            for passed, layout, frames in each_series(fed, self.source):
-                if job.encoding.as_float or self.depth:
-                    frames = map(in_floats, frames)
-                if job.transform:
-                    yield from (Denoised(p, _UNMEASURED) for p in job.transform(frames, layout))
-                    continue
-                yield from denoise_planes(
-                    frames,
-                    layout,
-                    job.settings,
-                    lead=max(0, lead - passed),
-                    reference=truth,
-                    map_steps=self.shows,
-                    keep_osa=self.reference is not None,
+            if job.encoding.as_float or self.depth:
+                fed = (replace(picture, planes=in_floats(picture.planes)) for picture in fed)
+            if transform := job.transform:
+                series = (
+                    transform(frames, layout) for _, layout, frames in each_series(fed, source)
                 )
+                return (Denoised(planes, _UNMEASURED) for each in series for planes in each)
+            truth = reference.planes(position, lead) if reference and self._is_oracle else None
+            return self.steering.denoise(
+                fed, lead, truth, map_steps=self.shows, keep_osa=reference is not None
+            )
 
         pairs = paired(read(), apply, lead, lambda p: p if needs_input else replace(p, planes=()))
         with closing(pairs):

@@ -20,10 +20,10 @@ from videodenoise.jobs.fingerprint import WatchedInput, stamp
 from videodenoise.jobs.grain_table import GrainTable
 from videodenoise.jobs.memory import check_memory
 from videodenoise.jobs.spec import Job, Listener, Outcome, Start
+from videodenoise.jobs.steering import open_input
 from videodenoise.jobs.tally import Tally
 from videodenoise.media.clip import Span
 from videodenoise.media.options import Encoding, Trim, parse_rate
-from videodenoise.media.read.opening import open_source
 from videodenoise.media.read.reference.reader import Reference
 from videodenoise.media.source import Source
 from videodenoise.media.write.encoding.depth import plan_at_depth
@@ -66,7 +66,7 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
                 f"{job.settings.method} with these settings is an oracle; add --reference"
             )
         with ExitStack() as stack:
-            source = stack.enter_context(open_source(job.input))
+            source = stack.enter_context(open_input(job.input, job.settings))
             self._inputs = [WatchedInput(source.name, source.files)]
             if job.encoding.fps:
                 source.set_rate(parse_rate(job.encoding.fps))
@@ -82,8 +82,9 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
             if job.reference is not None:
                 reference = stack.enter_context(Reference(job.reference, source, job.trim))
                 self._inputs.append(WatchedInput(reference.source.name, reference.source.files))
+            super().__init__(job, source, reference)
+            self._inputs.append(WatchedInput("the mask", self.steering.files))
             self._resources = stack.pop_all()
-        super().__init__(job, source, reference)
         self.span = source.clip.span(job.trim)
         self.asked_codec = self.target.codec  # as the options alone make it
         self.chosen_crf: float | None = None
@@ -130,8 +131,8 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
         self.target.check(overwrite=self.job.overwrite, others=self._check_other_places())
 
     def _check_other_places(self) -> list[Path]:
-        """Return the reference's files, which no output may replace either."""
-        others = list(self.reference.source.files) if self.reference else []
+        """Return the files of the reference and the mask, which no output may replace either."""
+        others = [*(self.reference.source.files if self.reference else ()), *self.steering.files]
         kept = [*self.source.files, *others, self.target.path]
         for path in self.sidecars:
             is_ours = (receipt := self._receipt(path)) is not None and receipt.exists()

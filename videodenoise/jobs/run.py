@@ -240,6 +240,8 @@ def _write_in_segments(
         cluster.size()  # a wrong address is an error before the work starts
     pipeline.announce(listener, resumed)
     if cluster:
+        with closing(source.pictures(pipeline.job.trim)) as pictures:
+            pipeline.steering.inspect(pictures)
         cluster.fill(pipeline, parts, store, listener)
         listener.joining()
         parts, unusable = store.parts(header)

@@ -141,6 +141,7 @@ def _digest(identity: dict[str, str]) -> str:
 def _identity(pipeline: Pipeline, *, chosen_crf: bool) -> dict[str, str]:
     """What the digest is taken of. Stored jobs depend on every letter, the keys' too."""
     job, reference, trim = pipeline.job, pipeline.reference, pipeline.job.trim
+    mask = pipeline.steering.mask
     cut = f"Cut(start={trim.start!r}, duration={trim.duration!r}, frames={trim.frames})"
     encoding = f"{pipeline.asked_codec} {sorted(job.encoding.options.items())}"
     encoding += " with a chosen crf" * chosen_crf
@@ -148,7 +149,7 @@ def _identity(pipeline: Pipeline, *, chosen_crf: bool) -> dict[str, str]:
     return {
         "input": fingerprint(pipeline.source.files),
         "reference": fingerprint(reference.source.files) if reference else "",
-        "settings": _stated(job.settings) or "{}",
+        "settings": (_stated(job.settings) or "{}") + (f" mask {mask.digest}" if mask else ""),
         "cut": cut + _stated(trim, "start", "duration", "frames"),
         "encoding": encoding + _stated(job.encoding, "codec", "crf", "lossless", "options"),
     }

@@ -74,6 +74,10 @@ class PlanewiseFilter(Stage):
         self.name, self.radius, self.float_frames = name, radius, 2 * radius + _WORKING_FRAMES
         self.parameters, self.filter_plane = parameters, filter_plane
 
+    def within(self, radius: int) -> Stage:
+        radius = min(radius, self.radius)
+        return PlanewiseFilter(self.name, radius, self.parameters, self.filter_plane)
+
     def summary(self) -> Summary:
         return describe(self.parameters)
 

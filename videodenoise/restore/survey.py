@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from videodenoise.compute.threads import Workers
-from videodenoise.footage import fields
+from videodenoise.footage import polyphase
 from videodenoise.footage.bars import MarkBars
 from videodenoise.footage.cuts import MarkCuts, split_at_new_sizes
 from videodenoise.footage.repeats import MergeRepeats
@@ -93,7 +93,7 @@ class Survey:
                 first.append(planes)
             yield planes
         if self._runs % _EVERY == 0 or not self._hot:
-            parts = fields.split(first)[0] if layout.interlaced else first
+            parts = (polyphase.component(Frame(planes, layout)).stored for planes in first)
             self._inspect(map(_middle, parts), layout)
         self._runs += 1
 

@@ -286,6 +286,11 @@ class Settings:
             asked = asked - {"restore"} | _FOR_FILM
         return frozenset(asked.union(*(self.in_zone(zone).asked_repairs for zone in self.zones)))
 
+    @property
+    def is_idle(self) -> bool:
+        """Whether they leave every pixel as it is."""
+        return not (any(self.strengths) or self.repairs)
+
     def in_zone(self, zone: Zone | None) -> "Settings":
         """The settings for a zone's frames, or with None for the frames outside every zone."""
         changes: dict[str, Any] = dict(zone.changes) if zone else {}
@@ -304,6 +309,15 @@ class Settings:
         skipped = self.asked_repairs - local.asked_repairs
         return Controls(local.strengths, local.keep_grain, local.dust_strength, skipped)
 
+    def check_rectangles(self, upright_shape: tuple[int, ...]) -> None:
+        height, width = upright_shape
+        for name, area in ("region", self.region), ("noise-area", self.noise_area):
+            if area and not area.is_inside(Rectangle(0, 0, width, height)):
+                raise UsageError(
+                    f"{name} {area} reaches outside the {width}x{height} frame; "
+                    "give X,Y,W,H within the upright picture"
+                )
+
     def __post_init__(self) -> None:
         from videodenoise.profile import NoiseProfile  # it imports NumPy
 
@@ -316,10 +330,4 @@ class Settings:
         if len(given := [name for name, value in sources.items() if value is not None]) > 1:
             raise UsageError(
                 f"{given[0]} and {given[1]} both describe the noise; give only one of them"
-            )
-        area = self.noise_area
-        if area and self.region and area.overlap(self.region) != area:
-            raise UsageError(
-                f"noise-area {area} is not inside region {self.region}, "
-                "and nothing outside that is measured; move it in"
             )

@@ -34,6 +34,24 @@ class Rectangle(NamedTuple):
     def moved(self, right: int, down: int) -> "Rectangle":
         return self._replace(x=self.x + right, y=self.y + down)
 
+    def cells(self, down: int, across: int) -> "Rectangle":
+        """The cells that it touches, in a grid of cells of `down` by `across` pixels."""
+        x, y = self.x // across, self.y // down
+        right, bottom = -(-(self.x + self.width) // across), -(-(self.y + self.height) // down)
+        return Rectangle(x, y, right - x, bottom - y)
+
+    def whole_cells(self, down: int, across: int) -> "Rectangle":
+        """The cells that lie wholly within it."""
+        x, y = -(-self.x // across), -(-self.y // down)
+        right, bottom = (self.x + self.width) // across, (self.y + self.height) // down
+        return Rectangle(x, y, right - x, bottom - y)
+
+    def times(self, down: int, across: int) -> "Rectangle":
+        return Rectangle(self.x * across, self.y * down, self.width * across, self.height * down)
+
+    def is_inside(self, other: "Rectangle") -> bool:
+        return self.overlap(other) == self
+
     def overlap(self, other: "Rectangle") -> "Rectangle | None":
         x, y = max(self.x, other.x), max(self.y, other.y)
         width = min(self.x + self.width, other.x + other.width) - x

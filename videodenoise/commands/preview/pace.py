@@ -4,11 +4,12 @@ import itertools
 import time
 from collections.abc import Generator, Iterable, Sequence
 from contextlib import closing
+from dataclasses import replace
 
 from videodenoise.compute.threads import core_count
-from videodenoise.engine.stream import denoise_planes
 from videodenoise.errors import DenoiseError
-from videodenoise.frame import Denoised, Layout, Planes
+from videodenoise.frame import Denoised, Planes
+from videodenoise.jobs.steering import Steering
 from videodenoise.media.clip import Picture
 from videodenoise.media.source import Source
 from videodenoise.media.write.outputs import plan_output
@@ -36,10 +37,11 @@ def job_pace(results: Results, source: Source) -> float | None:
     return seconds / len(frames) + _encoding_pace(frames, source) if frames else None
 
 
-def endless_results(sample: Iterable[Planes], layout: Layout, settings: Settings) -> Results:
+def endless_results(sample: Iterable[Picture], source: Source, settings: Settings) -> Results:
     """Results near a clip's end come faster, so there a sample is played back and forth."""
     frames = list(sample)
-    results = denoise_planes(itertools.cycle(frames + frames[-2:0:-1]), layout, settings)
+    steering = Steering(source, replace(settings, mask=None), warn=lambda _: None)
+    results = steering.denoise(itertools.cycle(frames + frames[-2:0:-1]))
     next(results)
     return results
 

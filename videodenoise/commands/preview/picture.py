@@ -1,5 +1,6 @@
 """One frame, denoised among its neighbours exactly as the full job does it."""
 
+import functools
 import itertools
 import logging
 from collections import deque
@@ -13,13 +14,12 @@ from videodenoise.atomic_write import check_destination, write_whole
 from videodenoise.commands.preview.pace import SAMPLE_FRAMES, Results, endless_results, job_pace
 from videodenoise.commands.preview.request import Preview, Request, clock_text
 from videodenoise.engine.floats import ToFloats
-from videodenoise.engine.stream import denoise_planes, margin, plan
+from videodenoise.engine.stream import margin, plan
 from videodenoise.errors import DenoiseError
-from videodenoise.frame import Planes
 from videodenoise.jobs.memory import check_memory
 from videodenoise.jobs.pipeline import sigma_warning
+from videodenoise.jobs.steering import Steering, open_input
 from videodenoise.media.clip import Clip, Picture
-from videodenoise.media.read.opening import open_source
 from videodenoise.media.source import Pictures, Source
 from videodenoise.progress import Track
 from videodenoise.quality.scores import FrameScore, repairs_text
@@ -37,9 +37,10 @@ def preview_picture(
 ) -> Preview:
     variants = {f"Strength {s:g}": replace(settings, strength=s) for s in request.strengths}
     variants = variants or {"After": settings}
-    with open_source(name) as source:
+    with open_input(name, settings) as source:
         clip = source.clip
-        check_destination(output, overwrite=overwrite, others=source.files)
+        others = [*source.files, *Steering(source, settings).files]
+        check_destination(output, overwrite=overwrite, others=others)
         request.check_view(clip)
         check_memory(source, settings)
         for warning in sigma_warning(source, settings):
@@ -90,14 +91,15 @@ class _Place:
             lead, pictures = self._seek()
             with closing(pictures):
                 self._held = lead, list(itertools.islice(pictures, lead + 1 + radius))
-        self.seconds = 0.0
+        self.seconds, self._warn_once = 0.0, functools.cache(_log.warning)
 
     def denoise(self, settings: Settings, timed: bool) -> tuple[Snapshot, float | None]:
         """The frame's result and, if `timed`, the seconds that each frame of a long job takes."""
         clip = self._source.clip
         feed = _Feed(*(self._held or self._seek()))
         layout = self._source.clip_at(clip.pts_at(self._start)).layout
-        with closing(denoise_planes(feed.planes(), layout, settings, lead=feed.lead)) as stream:
+        steering = Steering(self._source, settings, self._warn_once)
+        with closing(steering.denoise(feed.pictures(), feed.lead)) as stream:
             result = next(stream, None)
             pace = None
             if result and timed:
@@ -108,7 +110,7 @@ class _Place:
                 return self.denoise(settings, timed)
             raise _past_the_end(self._source.name, clip, self._start)
         if timed and pace is None and len(feed.latest) > 1:
-            pace = job_pace(endless_results(feed.latest, layout, settings), self._source)
+            pace = job_pace(endless_results(feed.latest, self._source, settings), self._source)
         self.seconds = clip.seconds(feed.chosen.pts)
         number = round(self.seconds * clip.rate)
         return Snapshot(number, feed.chosen.planes, result, layout, clip.look), pace
@@ -124,18 +126,18 @@ class _Feed:
     def __init__(self, lead: int, pictures: Iterable[Picture]) -> None:
         self.lead, self._pictures = lead, pictures
         self.chosen: Picture | None = None
-        self.latest: deque[Planes] = deque(maxlen=SAMPLE_FRAMES)
+        self.latest: deque[Picture] = deque(maxlen=SAMPLE_FRAMES)
         self._following, self._ended = 0, False
 
-    def planes(self) -> Iterator[Planes]:
+    def pictures(self) -> Iterator[Picture]:
         for index, picture in enumerate(self._pictures):
             if index == self.lead:
                 self.chosen = picture
             elif self.chosen and picture.series != self.chosen.series:
                 break
-            self.latest.append(picture.planes)
+            self.latest.append(picture)
             self._following = index - self.lead
-            yield picture.planes
+            yield picture
         self._ended = True
 
     def while_full(self, results: Results, settings: Settings) -> Results:

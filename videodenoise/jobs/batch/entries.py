@@ -18,8 +18,8 @@ from videodenoise.jobs.cluster.client import Cluster
 from videodenoise.jobs.pipeline import losses_warning
 from videodenoise.jobs.run import run_on
 from videodenoise.jobs.spec import Job, Listener
+from videodenoise.jobs.steering import Steering, open_input
 from videodenoise.media.names import is_footage
-from videodenoise.media.read.opening import open_source
 from videodenoise.media.write.encoding.depth import plan_at_depth
 from videodenoise.media.write.outputs import default_output
 from videodenoise.media.write.target import Target
@@ -96,7 +96,7 @@ def _planned(
     if os.path.exists(found.path) and not (found.path.is_file() or found.path.is_dir()):
         raise DenoiseError(f"{found.path}: it is a pipe or a device; save it to a file first")
     place, encoding, trim = folder / found.place, template.encoding, template.trim
-    with open_source(found.path) as source:
+    with open_input(found.path, template.settings) as source:
 
         def output_at(stem: Path) -> Target:
             planner = partial(default_output, encoding=encoding, trim=trim, stem=stem)
@@ -110,6 +110,7 @@ def _planned(
         taken[real] = f"is also that of {found.path}"
         entry = Entry(source.name, "planned", target.name, source.clip.frames_in(trim))
         if template.overwrite or not target.exists():
+            Steering(source, template.settings)  # refuses a rectangle or a mask that does not fit
             return replace(entry, note="; ".join(losses_warning(target)))
         note = "its output exists"
         if template.grain_table and not os.path.lexists(f"{target.name}{template.grain_table}"):

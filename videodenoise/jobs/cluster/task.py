@@ -36,8 +36,12 @@ class Order:
     def of(cls, pipeline: Pipeline, store: Store, threads: int | None) -> "Order":
         job, reference, target = pipeline.job, pipeline.reference, pipeline.target
         folder = os.sep if getattr(target, "folder", False) else ""
+        mask = job.settings.mask
         job = replace(
             job,
+            settings=replace(
+                job.settings, mask=os.path.abspath(mask) if type(mask) is str else mask
+            ),
             input=os.path.abspath(job.input),
             output=os.path.abspath(target.name) + folder,
             reference=job.reference and os.path.abspath(job.reference),
@@ -92,6 +96,7 @@ def work(piece: Piece, order: Order) -> None:
             raise DenoiseError(
                 f"{job.input}: a worker sees another file there; check the shared storage"
             )
+        pipeline.steering.warn = lambda _: None  # the client has looked, and has said it
         pipeline.source.can_seek = order.can_seek[0]
         if pipeline.reference:
             pipeline.reference.source.can_seek = order.can_seek[1]

@@ -48,6 +48,7 @@ class FindCoarseNoise(Stage):
     """Set each frame's `coarse`. A `given` profile says which kinds there are, and how much."""
 
     name, radius, float_frames = "coarse noise", _LAG + _VOTERS + _NEIGHBOURS, 0.5
+    averaged_frames = _NEIGHBOURS  # each way; a smaller --radius goes without this stage
 
     def __init__(self, given: Callable[[Frame], NoiseProfile] | None = None) -> None:
         self.given = given

@@ -117,7 +117,7 @@ class VideoEncoder(Encoder):
     def _flagged(self, frame: av.VideoFrame) -> av.VideoFrame:
         """Only the setparams filter can mark a frame as interlaced, or give it an aspect ratio."""
         stored = self._choice.stored
-        if stored.field_order is None and (stored.pixel_aspect or 1) == 1:
+        if not (stored.field_order or frame.interlaced_frame) and (stored.pixel_aspect or 1) == 1:
             return frame
         if self._fields is None:
             self._fields = graph = av.filter.Graph()

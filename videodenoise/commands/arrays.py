@@ -3,19 +3,24 @@
 import itertools
 import logging
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sized
 from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from videodenoise.colour import ordered_dither, quantised
+from videodenoise.colour import in_floats, ordered_dither, quantised
 from videodenoise.engine.keywords import checked_depth, read_keywords
 from videodenoise.engine.sigma_units import units_warning
-from videodenoise.engine.stream import denoise_planes, measure_noise, plan
+from videodenoise.engine.stream import plan
 from videodenoise.errors import UsageError
 from videodenoise.frame import Layout, Plane, Planes
+from videodenoise.jobs.steering import Steering
+from videodenoise.media.clip import DEFAULT_RATE, Clip, Picture
+from videodenoise.media.options import Rate, parse_rate
+from videodenoise.media.pixels import PixelFormat
+from videodenoise.media.source import Pictures, Source, accounted
 from videodenoise.noise.photons import rounding_warning
 from videodenoise.profile import NoiseProfile, average
 from videodenoise.quality.metrics import CHANNEL_COUNTS, default_peak
@@ -25,7 +30,12 @@ _log = logging.getLogger("videodenoise")
 
 
 def denoise(
-    video: Plane, *, peak: float | None = None, depth: int | None = None, **options: Any
+    video: Plane,
+    *,
+    peak: float | None = None,
+    depth: int | None = None,
+    fps: Rate | None = None,
+    **options: Any,
 ) -> Plane:
     """Denoise a clip and return an array of the same shape and, without `depth`, type.
 
@@ -39,10 +49,13 @@ def denoise(
         depth: The result's bits: 8 in uint8, or 10, 12 or 16 in uint16, with white at the largest
             value. More than the clip's keep the precision that denoising wins, and fewer are
             dithered.
+        fps: The frame rate by which `zones` are timed; by default 25. With 1 they count frames.
         options: The command line's denoising options. Start with none: the noise is measured.
             Then try `strength` between 0.7 and 1.5, or `preset="best"`. `sigma` states white
             noise, on a 0-255 scale, and `preset="paper"` is higher-order space-time optimal
-            spatial adaptation alone, with its paper's windows.
+            spatial adaptation alone, with its paper's windows. `region` and `noise_area` are
+            (x, y, width, height), `mask` is a file's name or an array of shape (H, W) or
+            (T, H, W), and `zones` is a list such as `[(2, 3.5, {"strength": 1.4})]`.
 
     Example:
         >>> rng = np.random.default_rng(0)
@@ -52,14 +65,19 @@ def denoise(
     """
     settings, clip = read_keywords(denoise, options), _as_clip(video)
     result = np.empty(clip.shape, clip.dtype if depth is None else _whole_type(depth))
-    frames = _denoised(clip, _peak(clip, peak), depth, settings)
+    frames = _denoised(clip, _peak(clip, peak), depth, fps, settings)
     for target, frame in zip(result, frames, strict=True):
         target[...] = frame
     return result.reshape(np.shape(video))
 
 
 def denoise_frames(
-    frames: Iterable[Plane], *, peak: float | None = None, depth: int | None = None, **options: Any
+    frames: Iterable[Plane],
+    *,
+    peak: float | None = None,
+    depth: int | None = None,
+    fps: Rate | None = None,
+    **options: Any,
 ) -> Iterator[Plane]:
     """Denoise frames of shape (H, W) or (H, W, 3 or 4) as they come, in bounded memory.
 
@@ -73,11 +91,15 @@ def denoise_frames(
     is_array = isinstance(frames, np.ndarray) and frames.ndim > 1 and frames.size > 0
     if is_array or isinstance(frames, str | os.PathLike):
         frames = _as_clip(frames)  # neither a picture's rows nor a name's letters are frames
-    return _denoised(frames, peak, depth, settings)
+    return _denoised(frames, peak, depth, fps, settings)
 
 
 def _denoised(
-    frames: Iterable[Plane], peak: float | None, depth: int | None, settings: Settings
+    frames: Iterable[Plane],
+    peak: float | None,
+    depth: int | None,
+    fps: Rate | None,
+    settings: Settings,
 ) -> Iterator[Plane]:
     source = iter(frames)
     for first in source:
@@ -90,7 +112,9 @@ def _denoised(
         new_depth = None if is_kept else depth
         if new_depth:
             planes = map(in_floats, planes)
-        with closing(denoise_planes(planes, layout, settings)) as stream:
+        length = len(frames) if isinstance(frames, Sized) else None
+        clip = _ArraySource(planes, first.shape, layout, length, fps)
+        with closing(Steering(clip, settings).denoise(clip.pictures())) as stream:
             is_settled = first.dtype.kind == "f" or bool(new_depth)
             for result in stream:
                 remedy = "pass floats, with `peak`, to get floats"
@@ -105,9 +129,26 @@ def _denoised(
         return
 
 
-def in_floats(planes: Planes) -> Planes:
-    """With the same values. The engine gives floats back unrounded."""
-    return tuple(plane if plane.dtype.kind == "f" else plane.astype("f4") for plane in planes)
+class _ArraySource(Source):
+    """Frames in memory as an input that, like a pipe, is read once."""
+
+    name = "the clip"
+
+    def __init__(
+        self,
+        frames: Iterator[Planes],
+        shape: tuple[int, ...],
+        layout: Layout,
+        length: int | None,
+        fps: Rate | None,
+    ) -> None:
+        rate = DEFAULT_RATE if fps is None else parse_rate(fps)
+        form = PixelFormat(layout.colour, alpha=layout.alpha)
+        clip = Clip(shape[1], shape[0], form, "array", rate, 1 / rate, white=layout.peak)
+        self.clip, self._frames = replace(clip, frames=length, indexed=bool(length)), frames
+
+    def seek(self, start: int | None, before: int = 0) -> tuple[int, Pictures]:
+        return 0, accounted(Picture(planes, n, 1) for n, planes in enumerate(self._frames))
 
 
 def _whole_type(depth: int) -> np.dtype:
@@ -127,11 +168,18 @@ def _at_depth(planes: Planes, source: np.dtype, layout: Layout, depth: int) -> P
     return tuple(result)
 
 
-def noise_profile(video: Plane, *, peak: float | None = None) -> NoiseProfile:
-    """Measure a clip's noise in full, for `denoise(other_clip, profile=...)`."""
+def noise_profile(
+    video: Plane, *, peak: float | None = None, noise_area: Any = None
+) -> NoiseProfile:
+    """Measure a clip's noise in full, for `denoise(other_clip, profile=...)`.
+
+    `noise_area` is a rectangle (x, y, width, height) of nothing but noise and smooth shading.
+    """
     clip = _as_clip(video)
     layout = _layout(clip[0], _peak(clip, peak))
-    return average(list(measure_noise(_planes(clip, clip[0]), layout)))
+    source = _ArraySource(_planes(clip, clip[0]), clip[0].shape, layout, len(clip), None)
+    steering = Steering(source, Settings(noise_area=noise_area))
+    return average(list(steering.measure(source.pictures())))
 
 
 def estimate_noise(video: Plane, *, peak: float | None = None) -> float:

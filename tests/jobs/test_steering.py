@@ -1,0 +1,312 @@
+"""The exact promise of each option that says where and when, in every way to run a job."""
+
+import io
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import videodenoise as vd
+from tests.jobs.running import Watcher, interrupt, job
+from tests.media.making import make_video
+from tests.small_clips import read_y4m, scene, with_noise, write_y4m, y4m_bytes
+from videodenoise.jobs.run import run_job
+from videodenoise.media.read.opening import open_source
+
+FAST = ("--preset", "fast", "--threads", 1)
+LENGTH = 8
+
+
+@pytest.fixture
+def noisy(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    planes = with_noise(scene(LENGTH))
+    write_y4m("in.y4m", planes)
+    return planes
+
+
+@pytest.fixture
+def denoised(vdenoise, noisy):
+    def run(*options, source="in.y4m"):
+        vdenoise(source, "-o", "out.y4m", "-y", *FAST, *options)
+        return read_y4m("out.y4m")
+
+    return run
+
+
+def same(planes, others):
+    return all(np.array_equal(a, b) for a, b in zip(planes, others, strict=True))
+
+
+def part(planes, frames=slice(None), box=(0, 0, 64, 48)):
+    x, y, width, height = box
+    return [
+        plane[frames, y // step : (y + height) // step, x // step : (x + width) // step]
+        for plane, step in zip(planes, (1, 2, 2), strict=True)
+    ]
+
+
+def write_moving_mask(name, length):
+    """White over 24 columns that move right, in limited range. Returns where it is white."""
+    white = np.zeros((length, 48, 64), bool)
+    for index, frame in enumerate(white):
+        frame[:, index % 20 * 2 :][:, :24] = True
+    grey = np.full((length, 24, 32), 128, np.uint8)
+    write_y4m(name, [np.where(white, 235, 16).astype(np.uint8), grey, grey])
+    return white
+
+
+def test_a_region_comes_out_as_a_clip_of_its_own_and_the_rest_as_it_was(denoised, noisy):
+    box = 16, 8, 40, 32
+    write_y4m("crop.y4m", part(noisy, box=box))
+    expected = [plane.copy() for plane in noisy]
+    for target, alone in zip(part(expected, box=box), denoised(source="crop.y4m"), strict=True):
+        target[...] = alone
+    assert same(denoised("--region", "16,8,40,32"), expected)
+    assert not same(expected, noisy)
+
+
+@pytest.mark.parametrize("fields", ["progressive", "tff"])
+def test_an_odd_region_changes_no_chroma_that_colours_a_pixel_outside(denoised, noisy, fields):
+    result = denoised("--region", "15,7,34,31", "--fields", fields)
+    bounds = [
+        [(index.min(), index.max()) for index in np.nonzero((after != before).any(axis=0))]
+        for after, before in zip(result, noisy, strict=True)
+    ]
+    chroma = [(4, 18 if fields == "progressive" else 17), (8, 23)]
+    assert bounds == [[(7, 37), (15, 48)], chroma, chroma]
+
+
+def test_nothing_outside_a_region_has_any_effect_inside():
+    clip = with_noise(scene(LENGTH))[0]
+    inside = np.s_[:, 7:38, 15:49]
+    other = np.random.default_rng(0).integers(0, 256, clip.shape, np.uint8)
+    other[inside] = clip[inside]
+    one, two = (vd.denoise(c, preset="fast", region=(15, 7, 34, 31)) for c in (clip, other))
+    assert np.array_equal(one[inside], two[inside])
+
+
+@pytest.mark.parametrize("turn", [(0, 1, -1, 0), (-1, 0, 0, -1), (0, -1, 1, 0), (0, 1, 1, 0)])
+def test_a_region_and_a_mask_lie_on_the_upright_frame(vdenoise, turn):
+    a, b, c, d = (65536 * value for value in turn)
+    matrix = a, b, 0, c, d, 0, 0, 0, 1 << 30
+    make_video(Path("turned.mp4"), 4, size=(64, 48), sigma=12, matrix=matrix)
+    mask = np.zeros((64, 48) if b else (48, 64), np.uint8)
+    mask[:20] = 255
+    Image.fromarray(mask).save("mask.png")
+    steering = "--region", "4,8,32,24", "--mask", "mask.png", "--sigma", 12, "--lift", 0
+    for view in "before", "after":
+        vdenoise("preview", "turned.mp4", "-o", f"{view}.png", "--only", view, *FAST, *steering)
+    before, after = (np.asarray(Image.open(f"{view}.png")) for view in ("before", "after"))
+    rows, columns = np.nonzero((before != after).any(axis=2))
+    # A view's chroma is interpolated, which spreads a change by a pixel or two.
+    assert np.allclose(
+        [rows.min(), rows.max(), columns.min(), columns.max()], [8, 19, 4, 35], atol=2
+    )
+
+
+def test_a_mask_changes_white_in_full_grey_in_part_and_black_not_at_all(denoised, noisy):
+    mask = np.zeros((48, 64), np.uint8)
+    mask[:, 20:], mask[:, 40:] = 51, 255
+    Image.fromarray(mask).save("mask.png")
+    full, masked = denoised("--sigma", 12), denoised("--sigma", 12, "--mask", "mask.png")
+    for before, after, result, step in zip(noisy, full, masked, (1, 2, 2), strict=True):
+        share = mask[::step, ::step] / 255
+        assert np.array_equal(result, np.rint(before + share * (after - before.astype(float))))
+    as_file, as_array = (vd.denoise(noisy[0], preset="fast", mask=m) for m in ("mask.png", mask))
+    assert np.array_equal(as_file, as_array)
+    assert np.array_equal(as_file[..., :20], noisy[0][..., :20])
+
+
+def test_a_video_mask_stays_in_step_with_a_trimmed_clip(denoised, noisy):
+    white = write_moving_mask("mask.y4m", LENGTH)
+    expected = np.where(white, denoised("--sigma", 12)[0], noisy[0])
+    result = denoised("--sigma", 12, "--mask", "mask.y4m", "--start", 3 / 25)
+    assert np.array_equal(result[0], expected[3:])
+
+
+def test_a_zone_of_strength_0_leaves_its_frames_from_start_up_to_end(denoised, noisy):
+    result = denoised("--zone", "0.08-0.2,strength=0", "--chroma-strength", 1.2, "--deflicker")
+    kept = [n for n in range(LENGTH) if same(part(result, n), part(noisy, n))]
+    assert kept == [2, 3, 4]
+    errors = (result[0] - scene(LENGTH)[0].astype(float)).std(axis=(1, 2))
+    assert np.delete(errors, kept).max() < 4
+
+
+def test_a_zone_can_be_all_that_is_denoised():
+    clip = with_noise(scene(LENGTH))[0]
+    zones = [(3, 5, {"strength": 1})]
+    result = vd.denoise(clip, preset="fast", sigma=12, strength=0, zones=zones, fps=1)
+    assert np.flatnonzero((result != clip).any(axis=(1, 2))).tolist() == [3, 4]
+
+
+@pytest.mark.parametrize("setting", ["strength=1.4", "chroma-strength=0", "keep-grain=0.5"])
+def test_well_inside_a_zone_frames_are_those_of_its_settings(denoised, setting):
+    write_y4m("in.y4m", with_noise(scene(20)))
+    name, value = setting.split("=")
+    zoned, usual, other = (
+        denoised("--zone", f"0.4-,{setting}"),
+        denoised(),
+        denoised(f"--{name}", value),
+    )
+    assert same(part(zoned, np.s_[:5]), part(usual, np.s_[:5]))
+    assert same(part(zoned, np.s_[15:]), part(other, np.s_[15:]))
+    assert not same(usual, other)
+
+
+@pytest.mark.parametrize("options", [{"preset": "fast"}, {"preset": "paper", "deflicker": True}])
+def test_a_zone_that_starts_on_a_repeated_frame_takes_that_frame(options):
+    clip = with_noise(scene(6))[0].repeat(2, axis=0)
+    zones = "5-8,keep-grain=1,deflicker=false"
+    result = vd.denoise(clip, sigma=12, zones=zones, fps=1, **options)
+    assert np.flatnonzero((result == clip).all(axis=(1, 2))).tolist() == [5, 6, 7]
+
+
+@pytest.mark.parametrize(
+    "options", [{"preset": "fast"}, {"preset": "balanced"}, {"preset": "paper"}, {"method": "nlm"}]
+)
+def test_with_radius_0_and_a_sigma_each_frame_comes_out_as_it_does_alone(options):
+    clip = with_noise(scene(4))[0][[0, 1, 1, 2, 3]]
+    clip[2, 20, 20] += 9  # all but a repeat
+    clip[3, :8] = clip[3, -8:] = 16  # and bars that last one frame
+    result = vd.denoise(clip, radius=0, sigma=12, **options)
+    assert np.array_equal(result, [vd.denoise(frame, sigma=12, **options) for frame in clip])
+
+
+@pytest.mark.parametrize(("fields", "flag"), [("tff", b"It"), ("bff", b"Ib")])
+def test_stated_fields_give_what_a_flagged_file_gives(vdenoise, noisy, monkeypatch, fields, flag):
+    Path("flagged.y4m").write_bytes(y4m_bytes(noisy).replace(b"Ip", flag, 1))
+    vdenoise("flagged.y4m", "-o", "expected.y4m", *FAST)
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(y4m_bytes(noisy))))
+    vdenoise("-", "-o", "piped.y4m", "--fields", fields, *FAST)
+    assert Path("piped.y4m").read_bytes() == Path("expected.y4m").read_bytes()
+    vdenoise("in.y4m", "-o", "plain.y4m", *FAST)
+    vdenoise("flagged.y4m", "-o", "corrected.y4m", "--fields", "progressive", *FAST)
+    assert Path("corrected.y4m").read_bytes() == Path("plain.y4m").read_bytes()
+
+
+@pytest.mark.parametrize("ending", ["mp4", "mkv", "mov"])
+def test_a_video_is_flagged_as_stated(vdenoise, noisy, ending):
+    source = "in.y4m"
+    for fields, order in ("tff", "tff"), ("bff", "bff"), ("progressive", None):
+        ran = vdenoise(
+            source, "-o", source := f"{fields}.{ending}", "--fields", fields, "--sigma", 0
+        )
+        with open_source(source) as written:
+            assert written.clip.field_order == order
+            assert "warning" not in ran.err
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (("--region", "40,0,32,32"), "region 40,0,32,32 reaches outside the 64x48 frame"),
+        (("--noise-area", "0,40,16,16"), "noise-area 0,40,16,16 reaches outside"),
+        (("--mask", "small.png"), "the mask is 32x48, but in.y4m is 64x48"),
+        (("--mask", "short.y4m"), "the mask has 5 frames, but in.y4m has 8"),
+        (("--mask", "absent.png"), "absent.png: no such file"),
+        (("--zone", "0-2,strength=0", "--zone", "1-3,dust=true"), "zones 0-2 and 1-3 overlap"),
+    ],
+)
+@pytest.mark.parametrize("command", ["denoise", "preview", "compare"])
+def test_what_does_not_fit_is_refused_before_any_work(vdenoise, noisy, command, options, cause):
+    Image.new("L", (32, 48)).save("small.png")
+    write_moving_mask("short.y4m", 5)
+    files = set(Path().iterdir())
+    ran = vdenoise(command, "in.y4m", *options, check=False)
+    assert cause in ran.refusal(ran.status or 1)
+    assert set(Path().iterdir()) == files
+
+
+def test_no_output_replaces_the_mask(vdenoise, noisy):
+    Image.new("L", (64, 48), 255).save("mask.png")
+    before = Path("mask.png").read_bytes()
+    for command in "denoise", "preview":
+        ran = vdenoise(command, "in.y4m", "--mask", "mask.png", "-o", "mask.png", "-y", check=False)
+        assert ran.status
+        assert Path("mask.png").read_bytes() == before
+
+
+@pytest.mark.parametrize("length", [5, 12])
+def test_a_mask_of_another_length_than_a_stream_is_an_error(noisy, length):
+    with pytest.raises(vd.DenoiseError, match=f"the mask has {length} frames"):
+        list(vd.denoise_frames(iter(noisy[0]), sigma=0, mask=np.ones((length, 48, 64))))
+
+
+STEERED = {
+    "region": "8,4,48,40",
+    "mask": "mask.y4m",
+    "noise_area": "16,26,32,16",
+    "radius": 1,
+    "fields": "bff",
+    "dust_strength": 2,
+    "zones": ["0.6-1,strength=1.4,dust=true", "1.4-1.8,strength=0"],
+}
+FLAGS = [
+    word
+    for name, values in STEERED.items()
+    for value in (values if name == "zones" else [values])
+    for word in ("--" + name.replace("_", "-").replace("zones", "zone"), value)
+]
+
+
+@pytest.fixture(scope="module")
+def steered_run(tmp_path_factory):
+    """A folder with a clip, its mask, and what one run with every option makes of them."""
+    folder = tmp_path_factory.mktemp("steered")
+    write_y4m(folder / "in.y4m", with_noise(scene(104)))
+    write_moving_mask(folder / "mask.y4m", 104)
+    options = STEERED | {"mask": folder / "mask.y4m"}
+    vd.denoise_file(folder / "in.y4m", folder / "whole.y4m", preset="fast", **options)
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+@pytest.fixture
+def whole(steered_run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, content in steered_run.items():
+        Path(name).write_bytes(content)
+    return steered_run["whole.y4m"]
+
+
+def test_a_resumed_job_gives_the_same_frames(whole, short_segments):
+    steered = job("in.y4m", "out.y4m", preset="fast", **STEERED)
+    interrupt(steered, 45)
+    assert run_job(steered).resumed == 40
+    assert Path("out.y4m").read_bytes() == whole
+
+
+def test_segments_that_were_made_with_another_mask_are_not_used(noisy, short_segments):
+    write_y4m("in.y4m", with_noise(scene(30)))
+    masked = job("in.y4m", "out.y4m", sigma=0, mask="mask.png")
+    Image.new("L", (64, 48), 255).save("mask.png")
+    interrupt(masked, 25)
+    Image.new("L", (64, 48), 128).save("mask.png")
+    assert run_job(masked, Watcher()).resumed == 0
+
+
+def test_a_cluster_gives_the_same_frames(vdenoise, whole):
+    pytest.importorskip("distributed")
+    vdenoise("in.y4m", "-o", "out.y4m", *FAST, *FLAGS, "--workers", 2)
+    assert Path("out.y4m").read_bytes() == whole
+
+
+def test_a_batch_gives_the_same_frames_and_names_a_file_that_does_not_fit(vdenoise, whole):
+    write_y4m("small.y4m", scene(2, 32, 32))
+    ran = vdenoise("batch", "in.y4m", "small.y4m", "-o", "out", *FAST, *FLAGS, check=False)
+    assert Path("out/in.y4m").read_bytes() == whole
+    assert ran.status == 1
+    assert "reaches outside" in " ".join((ran.out + ran.err).split())
+
+
+def test_preview_and_compare_show_the_frames_of_the_job(vdenoise, whole):
+    view = "--frame", 20, "--lift", 0, "--only"
+    vdenoise("preview", "in.y4m", "-o", "after.png", *view, "after", *FAST, *FLAGS)
+    vdenoise("preview", "whole.y4m", "-o", "job.png", *view, "before", "--sigma", 0)
+    assert np.array_equal(Image.open("after.png"), Image.open("job.png"))
+    ran = vdenoise(
+        "compare", "in.y4m", "--reference", "whole.y4m", "--methods", "osa", *FAST, *FLAGS
+    )
+    assert "inf" in ran.out.splitlines()[-1]
