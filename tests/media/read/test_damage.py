@@ -237,3 +237,13 @@ def test_decoding_resumes_by_the_next_key_frame_and_the_loss_is_counted(tmp_path
     assert sum(picture.missing for picture in pictures) == 24 - len(pictures) + late
     if codec == "libx265" and number == 1:  # its lost reference is concealed
         assert len(pictures) == 23
+
+
+@pytest.mark.parametrize(("codec", "pixel_format"), [("gif", "rgb8"), ("apng", "rgb24")])
+def test_the_frames_that_damage_hides_in_an_animation_are_counted(tmp_path, codec, pixel_format):
+    path = make_video(tmp_path / f"a.{codec}", 20, codec=codec, pixel_format=pixel_format)
+    with open_source(path) as source:
+        assert not any(picture.missing for picture in source.pictures())
+    spoil_packet(path, 5, 0, 12)
+    with open_source(path) as source:
+        assert sum(1 + picture.missing for picture in source.pictures()) >= 19

@@ -5,6 +5,7 @@ without an error. A gap in the timestamps proves nothing either, since frame rat
 counts as lost frames only where there is some other sign of damage beside it.
 """
 
+import re
 from collections import deque
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,8 @@ _MOST_FRAMING = 256
 _DURATION_SLACK = 1
 # Their decoders drop a frame whose reference is lost, and report no error.
 _DROP_SILENTLY = ("h264", "hevc", "av1")
+# These demuxers stop at damage, and state no length. Each frame starts with such a header.
+_FRAME_HEADERS = {"gif": rb"(?s)!\xf9\x04....\0[,!]", "apng": rb"\0\0\0\x1afcTL"}
 _TS_PACKET_SIZES = (188, 192, 204)
 _TS_SYNC = b"G"
 _MOST_SCANNED = 16 << 20
@@ -66,6 +69,8 @@ class Damage:
         if packet.stream_index != self._stream.index:
             return
         self._suspicion = _REORDERING if packet.is_corrupt else max(0, self._suspicion - 1)
+        if self._format in _FRAME_HEADERS:
+            self._position = packet.pos
         if packet.pts is not None and not packet.is_discard:
             self._sent.append(packet.pts)
         if self._format == "mpegts" and None not in (packet.dts, packet.pos):
@@ -125,6 +130,10 @@ class Damage:
             if self._tail is None:
                 self._tail = self._unread_entries()
             return self._tail
+        if header := _FRAME_HEADERS.get(self._format):
+            with self._path.open("rb") as file:
+                file.seek(self._position or 0)  # to the last packet
+                return max(0, len(re.findall(header, file.read())) - 1)
         promised = promised_duration(stream)
         if self._format not in ("matroska", "avi", "flv") or not promised or self._end is None:
             return 0
