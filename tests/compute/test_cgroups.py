@@ -80,6 +80,15 @@ def test_threads_follow_the_tightest_processor_limit(container, layout, files, r
             },
         ),
         (VERSION_2, {"pod/job/memory.max": 70 * MB}),
+        (VERSION_2, {"pod/job/memory.max": 90 * MB, "pod/memory.high": 70 * MB}),
+        (
+            VERSION_1,
+            {
+                "memory/pod/job/memory.limit_in_bytes": 9223372036854771712,
+                "memory/pod/job/memory.usage_in_bytes": 30 * MB,
+                "memory/pod/job/memory.stat": f"hierarchical_memory_limit {100 * MB}",
+            },
+        ),
     ],
 )
 def test_memory_is_the_limit_less_what_is_used_beside_the_page_cache(container, layout, files):

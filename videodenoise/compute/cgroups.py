@@ -10,12 +10,10 @@ from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
 _PROCESS = Path("/proc/self")
-# The files of the limit and of the use, and what the page cache's names in memory.stat start
-# with: in version 2, then in version 1.
-_MEMORY_FILES = (
-    ("memory.max", "memory.current", ""),
-    ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
-)
+# Past version 2's memory.high a group is throttled almost to a halt.
+_MEMORY_LIMIT_FILES = ("memory.max", "memory.high", "memory.limit_in_bytes")
+# The file of the usage, and the prefix of the page cache's keys in memory.stat: versions 2 and 1.
+_MEMORY_USAGE = (("memory.current", ""), ("memory.usage_in_bytes", "total_"))
 _CPU_FILES = (("cpu.max",), ("cpu.cfs_quota_us", "cpu.cfs_period_us"))
 
 
@@ -36,18 +34,24 @@ def memory_left() -> int | None:
     """The bytes that this process may still take. The page cache gives way, so it is not in use."""
     left = []
     for group in _groups("memory"):
-        for limit_file, use_file, prefix in _MEMORY_FILES:
-            with suppress(OSError, ValueError):
-                limit = int((group / limit_file).read_text())
-                left.append(max(0, limit - _memory_in_use(group, use_file, prefix)))
+        stat: dict[str, str] = {}
+        with suppress(OSError, ValueError):
+            stat = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
+        limits = [_number_in(group / name) for name in _MEMORY_LIMIT_FILES]
+        # In version 1 this is the tightest limit above, which a container cannot see otherwise.
+        limits.append(int(stat.get("hierarchical_memory_limit", 0)))
+        used = 0
+        for usage_file, prefix in _MEMORY_USAGE:
+            cache = sum(int(stat.get(f"{prefix}{age}_file", 0)) for age in ("active", "inactive"))
+            used = max(used, _number_in(group / usage_file) - cache)
+        left += (max(0, limit - used) for limit in limits if limit)
     return min(left, default=None)
 
 
-def _memory_in_use(group: Path, use_file: str, prefix: str) -> int:
+def _number_in(path: Path) -> int:
+    """0 if the file is absent, or says "max"."""
     with suppress(OSError, ValueError):
-        counts = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
-        cache = sum(int(counts.get(f"{prefix}{age}_file", 0)) for age in ("active", "inactive"))
-        return max(0, int((group / use_file).read_text()) - cache)
+        return int(path.read_text())
     return 0
 
 
@@ -62,10 +66,10 @@ def _groups(controller: str) -> Iterator[Path]:
             kind, *_, options = system.split()
             if kind == "cgroup2" or (kind == "cgroup" and controller in options.split(",")):
                 root, point = map(_unescaped, mount.split()[3:5])
-                own = PurePosixPath(paths.get("" if kind == "cgroup2" else controller, root))
+                path = PurePosixPath(paths.get("" if kind == "cgroup2" else controller, root))
                 # A container often mounts just its own group, and may not see the path to it.
-                is_below = own.is_relative_to(root) and ".." not in own.parts
-                below = own.relative_to(root) if is_below else PurePosixPath()
+                is_below = path.is_relative_to(root) and ".." not in path.parts
+                below = path.relative_to(root) if is_below else PurePosixPath()
                 yield from (Path(point, part) for part in (below, *below.parents))
 
 
