@@ -14,7 +14,6 @@ _TICKS_A_SECOND, _END_OF_TIME = 10**7, 2**63 - 1
 _SEED = 1009  # any but 0
 # Multiplier of chroma, multiplier of luma and offset, such that chroma is scaled by luma alone.
 _BY_LUMA = "128 192 256"
-_NO_GRAIN = FilmGrain(((), (), ()), ((), (0,), (0,)), 0, 8)
 
 
 @dataclass(frozen=True)
@@ -63,15 +62,17 @@ def table_text(entries: Sequence[GrainEntry]) -> str:
 
 
 def _entry_text(start: int, end: int, grain: FilmGrain | None) -> str:
-    shown = grain or _NO_GRAIN
-    shifts = f"{AR_COEFF_SHIFT} {shown.grain_scale_shift} {shown.scaling_shift}"
+    """After the times come `apply`, the seed and `update`."""
+    if grain is None:  # rav1e's parser stops at parameters that are not applied
+        return f"E {start} {end} 0 {_SEED} 0\n"
+    shifts = f"{AR_COEFF_SHIFT} {grain.grain_scale_shift} {grain.scaling_shift}"
     lines = [
-        f"E {start} {end} {int(grain is not None)} {_SEED} 1",
+        f"E {start} {end} 1 {_SEED} 1",
         # The 0 and 1 say that chroma has points of its own, and that blocks overlap.
-        f"\tp {LAG if grain else 0} {shifts} 0 1 {_BY_LUMA} {_BY_LUMA}",
+        f"\tp {LAG} {shifts} 0 1 {_BY_LUMA} {_BY_LUMA}",
     ]
-    for name, points in zip(("sY", "sCb", "sCr"), shown.points, strict=True):
+    for name, points in zip(("sY", "sCb", "sCr"), grain.points, strict=True):
         lines.append(" ".join(map(str, (f"\t{name}", len(points), *chain(*points)))))
-    for name, values in zip(("cY", "cCb", "cCr"), shown.coefficients, strict=True):
+    for name, values in zip(("cY", "cCb", "cCr"), grain.coefficients, strict=True):
         lines.append(" ".join(map(str, (f"\t{name}", *values))))
     return "".join(f"{line}\n" for line in lines)
