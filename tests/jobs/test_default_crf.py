@@ -10,8 +10,8 @@ from tests.jobs.running import SEGMENT, interrupt, job, x264_crfs
 from tests.media import probing
 from tests.media.making import X265_QUIET, make_video
 from tests.small_clips import psnr_by_frame
-from videodenoise.cli.terminal import bytes_text
 from videodenoise.jobs import default_crf
+from videodenoise.jobs.memory import bytes_text
 from videodenoise.jobs.run import run_job
 from videodenoise.media.options import AUTOMATIC, Encoding, Trim
 
@@ -33,16 +33,32 @@ def crf_for(source, encoding=AUTOMATIC, trim=None, suffix=".mkv"):
 
 @pytest.mark.parametrize("codec", ["libx264", "libx265"])
 @pytest.mark.parametrize(
-    ("sigma", "crf", "most"), [(10, 23, 1.5), (12, 28, 1.5), (0, 26, None), (0, 33, None)]
+    ("sigma", "crf", "most"), [(10, 23, 1.5), (12, 28, 1.5), (0, 26, 3), (0, 33, 3)]
 )
 def test_the_default_keeps_the_picture_and_where_it_can_the_size(tmp_path, codec, sigma, crf, most):
     source = compressed(tmp_path / "in.mp4", with_noise(CLEAN, sigma), codec, crf=str(crf))
     default, lossless = tmp_path / "default.mp4", tmp_path / "lossless.mkv"
-    run_job(job(source, default, AUTOMATIC, preset="fast"))
+    picture_crf = run_job(job(source, default, AUTOMATIC, preset="fast")).picture_crf
+    assert default.stat().st_size <= most * source.stat().st_size
+    if picture_crf is not None:
+        assert most == 3
+        default.unlink()
+        run_job(job(source, default, Encoding(crf=picture_crf), preset="fast"))
     run_job(job(source, lossless, preset="fast"))
     kept, best = (psnr_by_frame(probing.lumas(path), CLEAN).mean() for path in (default, lossless))
     assert best - kept <= 0.3
-    assert most is None or default.stat().st_size <= most * source.stat().st_size
+
+
+@pytest.mark.usefixtures("short_segments")
+def test_the_size_is_held_to_three_times_and_a_resumed_job_names_the_better_crf(vdenoise, tmp_path):
+    source = compressed(tmp_path / "in.mp4", to_bytes(scene(30, 192, 256, seed=2)), crf="44")
+    output = tmp_path / "out.mp4"
+    interrupt(job(source, output, AUTOMATIC, sigma=0), SEGMENT + 5)
+    said = vdenoise(source, "-o", output, "--sigma", 0).err
+    assert "Resuming" in said
+    assert 1.5 < output.stat().st_size / source.stat().st_size <= 3
+    better = float(re.search(r"costs some picture; --crf (\d+) would not", said)[1])
+    assert better < min(x264_crfs(output))
 
 
 @pytest.mark.parametrize("codec", ["h264", "av1", "vp9"])
@@ -94,7 +110,7 @@ def test_a_resumed_job_keeps_its_crf_and_a_given_one_starts_afresh(tmp_path, mon
     source = compressed(tmp_path / "in.mp4", to_bytes(scene(2 * SEGMENT)), crf="36")
     chosen, crf = job(source, tmp_path / "out.mp4", AUTOMATIC, sigma=0), crf_for(source)
     interrupt(chosen, SEGMENT + 5)
-    monkeypatch.setattr(default_crf, "default_crf", lambda *_: 15)
+    monkeypatch.setattr(default_crf, "default_crf", lambda *_: (15, None))
     assert run_job(chosen).resumed == SEGMENT
     assert x264_crfs(chosen.output) == {crf} != {15}
     chosen.output.unlink()

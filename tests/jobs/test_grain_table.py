@@ -1,7 +1,13 @@
+import re
+import shlex
 import shutil
+import subprocess
+import sys
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
+import av
 import numpy as np
 import pytest
 import tifffile
@@ -9,10 +15,15 @@ from PIL import Image
 
 from tests.footage import noise, scene, to_bytes
 from tests.jobs.running import SEGMENT, interrupt, job
+from tests.media import probing
+from tests.media.making import make_video
 from tests.noise.grain.av1 import coarseness, needs_aomenc, synthesised_grain
 from tests.small_clips import CHEAP, write_pair, write_y4m
 from videodenoise import denoise_file
+from videodenoise.jobs import pipeline
 from videodenoise.jobs.run import run_job
+
+FILM_COLOUR = 200, 120, 50
 
 
 def grainy_clip(path, blur):
@@ -55,8 +66,94 @@ def test_the_grain_of_rgb_pictures_is_given_in_the_videos_own_colours(tmp_path):
 def test_clean_footage_gets_no_grain_and_the_summary_says_so(vdenoise, tmp_path):
     write_y4m("in.y4m", [to_bytes(scene(6)), *[np.full((6, 24, 32), 128, np.uint8)] * 2])
     assert "too little was removed" in vdenoise("in.y4m", "--grain-table", "out.tbl").err
-    (entry,) = (line for line in Path("out.tbl").read_text().splitlines() if line[0] == "E")
-    assert entry.split()[3] == "0"
+    _, entry = Path("out.tbl").read_text().splitlines()  # rav1e's parser stops at any more
+    assert entry.split()[3::2] == ["0", "0"]
+
+
+@pytest.mark.parametrize(("output", "seconds"), [("out.y4m", 0.38), ("out.mkv", 1.1)])
+def test_the_table_has_the_times_of_the_output(tmp_path, output, seconds):
+    levels = np.repeat([4, 14], 10)[:, None, None]
+    lumas = to_bytes(128 + levels * noise((20, 64, 64), 1))
+    frames = [av.VideoFrame.from_ndarray(luma, "gray") for luma in lumas]
+    stamps = [*range(0, 200, 40), *range(200, 1400, 200), *range(1240, 1600, 40)]
+    source = make_video(
+        tmp_path / "in.mkv", frames, codec="ffv1", pixel_format="gray", stamps=stamps
+    )
+    asked = job(source, tmp_path / output, sigma=14, preset="fast")
+    change = run_job(replace(asked, grain_table=tmp_path / "a.tbl")).grain[1].start / 1e7
+    assert change == pytest.approx(seconds, abs=0.002)
+    assert np.mean(probing.times(asked.output)[9:11]) == pytest.approx(1000 * seconds, abs=2)
+
+
+def grainy_film(path, pixel_format, full_range):
+    """Grain of sigma 8 in each of R, G and B, on a colour that a wrong matrix or range shifts."""
+    grain = np.stack([noise((4, 64, 96), 8, seed) for seed in range(3)], -1)
+    levels, is_yuv = "JPEG" if full_range else "MPEG", pixel_format != "bgr0"
+    conversion = {"dst_colorspace": "ITU709", "dst_color_range": levels} if is_yuv else {}
+    frames = [
+        av.VideoFrame.from_ndarray(frame, "rgb24").reformat(format=pixel_format, **conversion)
+        for frame in to_bytes(FILM_COLOUR + grain)
+    ]
+    tags = {"color_range": 1 + full_range, "colorspace": int(is_yuv), "color_primaries": 1}
+    return make_video(path, frames, codec="ffv1", context=tags)
+
+
+def test_the_grain_of_rgb_is_as_strong_in_each_of_the_tables_planes(tmp_path):
+    asked = job(grainy_film(tmp_path / "in.mkv", "bgr0", True), tmp_path / "out.mkv", sigma=8)
+    (entry,) = run_job(replace(asked, grain_table=tmp_path / "a.tbl")).grain
+    green, blue, red = (np.median([y for _, y in points]) for points in entry.grain.points)
+    assert [blue, red] == pytest.approx([green, green], rel=0.15)
+
+
+def can_run(program, option):
+    return shutil.which(program) and option in subprocess.getoutput(f"{program} --help")
+
+
+@pytest.mark.skipif(not shutil.which("ffmpeg") or sys.platform == "win32", reason="needs FFmpeg")
+@pytest.mark.parametrize("encoder", ["libaom-av1", "SvtAv1EncApp"])
+@pytest.mark.parametrize(
+    ("pixel_format", "full_range"), [("bgr0", True), ("yuv420p", True), ("yuv420p", False)]
+)
+def test_the_documented_commands_give_back_grain_and_colour(
+    tmp_path, encoder, pixel_format, full_range
+):
+    if encoder == "SvtAv1EncApp" and not can_run(encoder, "--fgs-table"):
+        pytest.skip("needs an SvtAv1EncApp that takes a table")
+    source = grainy_film(tmp_path / "film.mkv", pixel_format, full_range)
+    page = (Path(__file__).parents[2] / "docs" / "encoding.md").read_text(encoding="utf-8")
+    script = next(b for b in re.findall(r"```sh\n(.*?)```", page, re.DOTALL) if encoder in b)
+    script = script.replace("vdenoise", f"{shlex.quote(sys.executable)} -m videodenoise")
+    subprocess.run(["sh", "-ec", script], cwd=tmp_path, stdin=subprocess.DEVNULL, check=True)
+    before, after = map(probing.decoded, (source, tmp_path / script.split()[-1]))
+    assert after[0].color_primaries == 1
+    before, after = (
+        np.stack([frame.to_ndarray(format="rgb24") for frame in frames]).reshape(-1, 3)
+        for frames in (before, after)
+    )
+    assert after.mean(axis=0) == pytest.approx(FILM_COLOUR, abs=3)
+    if (encoder, pixel_format) != ("SvtAv1EncApp", "bgr0"):  # 4:2:0 halves chroma's grain
+        assert after.std(axis=0) == pytest.approx(before.std(axis=0), rel=0.15)
+
+
+def test_the_summary_has_the_colour_tags_that_svt_av1s_pipe_would_drop(vdenoise, tmp_path):
+    tags = {"color_range": 2, "colorspace": 9, "color_primaries": 9, "color_trc": 14}
+    make_video(tmp_path / "in.mkv", 2, codec="ffv1", context=tags)
+    said = vdenoise("in.mkv", "--sigma", 0, "--grain-table", "a.tbl").err
+    assert (
+        "--color-range 1 --matrix-coefficients 9 --color-primaries 9 --transfer-characteristics 14"
+    ) in said
+
+
+@pytest.mark.usefixtures("short_segments")
+def test_an_rgb_job_of_an_earlier_release_goes_on_in_420(tmp_path, monkeypatch):
+    source = make_video(tmp_path / "in.mkv", SEGMENT + 5, codec="ffv1", pixel_format="bgr0")
+    asked = replace(job(source, tmp_path / "out.mkv", sigma=0), grain_table=tmp_path / "a.tbl")
+    with monkeypatch.context() as patch:
+        patch.setattr(pipeline, "GrainTable", partial(pipeline.GrainTable, in_420=True))
+        interrupt(asked, SEGMENT + 2)
+    outcome = run_job(asked)
+    assert outcome.resumed == SEGMENT
+    assert "describes 4:2:0" in outcome.warnings[0]
 
 
 @pytest.mark.usefixtures("short_segments")

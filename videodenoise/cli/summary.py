@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from videodenoise.cli.progress import Display
-from videodenoise.cli.terminal import bytes_text, columns, count_text, duration_text
+from videodenoise.cli.terminal import columns, count_text, duration_text
 from videodenoise.jobs.spec import Job, Listener, Outcome, Start
 from videodenoise.settings import Settings
 
@@ -55,19 +55,25 @@ def job_summary(outcome: Outcome, job: Job) -> list[str]:
         rows.append(("Report", str(job.report)))
     if job.grain_table:
         rows.append(("Grain", f"{job.grain_table} ({_grain_text(outcome.grain)})"))
+    if outcome.svt_av1_options:
+        rows.append(("SVT-AV1", outcome.svt_av1_options))
     if outcome.input_bytes and outcome.output_bytes:
         rows.append(("Size", _size_text(outcome.input_bytes, outcome.output_bytes, job.trim.whole)))
+    if outcome.size_limit_note:
+        rows.append(("Quality", outcome.size_limit_note))
     return outcome_lines("Denoised", outcome, rows)
 
 
 def plan_lines(start: Start, job: Job) -> list[str]:
     """What a job would do."""
+    from videodenoise.jobs.memory import bytes_text
     from videodenoise.report.results import settings_text
 
     length = "" if start.frames is None else f"{count_text(start.frames, 'frame')} of "
     rows = [("Input", start.description), ("Settings", settings_text(start.in_effect))]
     files = {"Report": job.report, "Grain": job.grain_table}
     rows += [(role, str(name)) for role, name in files.items() if name]
+    rows.append(("Memory", f"at most {bytes_text(start.peak_bytes)} in each process"))
     rows.append(("Output", f"{start.output} ({start.codec})"))
     return [f"Would denoise {length}{start.input}", *indented(rows)]
 
@@ -105,6 +111,8 @@ def noise_text(noise: "NoiseProfile", settings: Settings, peak: float) -> str:
 
 
 def _size_text(before: int, after: int, is_whole: bool) -> str:
+    from videodenoise.jobs.memory import bytes_text
+
     if not is_whole:
         return f"{bytes_text(after)}, from a part of the input's {bytes_text(before)}"
     return f"{bytes_text(before)} -> {bytes_text(after)} ({after / before:.0%})"

@@ -108,13 +108,6 @@ def duration_text(seconds: float) -> str:
     return f"{minutes // 60} h {minutes % 60} min"
 
 
-def bytes_text(size: int) -> str:
-    """To three figures."""
-    value = float(f"{size:.3g}")
-    power = min((len(f"{value:.0f}") - 1) // 3, 4)
-    return f"{value / 1000**power:g} {('bytes', 'kB', 'MB', 'GB', 'TB')[power]}"
-
-
 def count_text(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 

@@ -1,31 +1,41 @@
-"""The memory that a plan's stages hold."""
+"""The memory that a plan's stages hold. The benchmark's section `memory` holds it to real peaks."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from videodenoise.compute.grid import Grid
 from videodenoise.compute.threads import core_count, lead_for
 from videodenoise.engine.floats import ToFloats
 from videodenoise.engine.plan import plan
+from videodenoise.footage.repeats import MergeRepeats
 from videodenoise.settings import Settings
 
 # Each thread has scratch planes for the part of the picture that it works on.
-_SCRATCH_PLANES, _SAMPLES_A_THREAD = 16, 180_000
+_SCRATCH_PLANES = 16
+_SAMPLES_PER_THREAD = 180_000
+_FLOAT_BYTES = 4
 
 
-def memory_needed(
-    shapes: Sequence[tuple[int, int]], settings: Settings, dtype: DTypeLike = np.float32
-) -> int:
-    """About how many bytes it takes to denoise a long clip of such stored planes."""
+def working_bytes(shapes: Sequence[tuple[int, int]], settings: Settings, dtype: np.dtype) -> int:
+    """The float planes that a long clip of such stored planes takes."""
     samples, threads = sum(map(math.prod, shapes)), settings.threads or core_count()
-    stored, frame = samples * np.dtype(dtype).itemsize, 4.0 * samples
-    total = 4.0 * _SCRATCH_PLANES * min(samples, _SAMPLES_A_THREAD) * threads
+    frame_bytes = _FLOAT_BYTES * samples
+    total: float = _FLOAT_BYTES * _SCRATCH_PLANES * min(samples, _SAMPLES_PER_THREAD) * threads
     for stage in plan(settings).stages:
         if isinstance(stage, ToFloats):  # from here on, planes have borders
-            size = np.dtype(stage.conversion.precision(np.dtype(dtype))).itemsize
-            frame = size * sum(Grid(*shape, stage.border).size for shape in shapes)
-        total += (stage.float_frames + lead_for(threads)) * frame + stage.radius * stored
+            sample_bytes = np.dtype(stage.conversion.precision(dtype)).itemsize
+            frame_bytes = sample_bytes * sum(Grid(*shape, stage.border).size for shape in shapes)
+        total += (stage.float_frames + lead_for(threads)) * frame_bytes
     return int(total)
+
+
+def frames_held(settings: Settings, repeat_count: float = 1) -> int:
+    """The input frames that wait in the stages, where a picture is shown `repeat_count` times."""
+    lead, total, frames_per_picture = lead_for(settings.threads or core_count()), 0.0, 1.0
+    for stage in plan(settings).stages:
+        total += (stage.radius + lead) * frames_per_picture
+        if isinstance(stage, MergeRepeats):
+            frames_per_picture = repeat_count
+    return math.ceil(total)

@@ -1,4 +1,5 @@
-"""A crf that suits a compressed source: as high as costs no more than 0.3 dB of the result.
+"""A crf that suits a compressed source: as high as costs no more than 0.3 dB of the result, or
+higher where the output would be more than three times the source's size.
 
 How far the result is from the clean picture cannot be known, but it follows from how coarsely the
 source was compressed and from how much noise came through that. The constants were fitted to clips
@@ -7,13 +8,16 @@ with synthetic noise; `scripts/benchmark.py crf` measures how well they hold.
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
 from videodenoise.engine.stream import denoise_planes
+from videodenoise.errors import DenoiseError
 from videodenoise.frame import Planes
 from videodenoise.jobs.driver import Driver
+from videodenoise.media.options import MAX_CRF, Encoding
 from videodenoise.media.read.video import VideoFile
 from videodenoise.media.write.encoding.codecs import CODECS, Codec
 from videodenoise.media.write.encoding.trials import (
@@ -22,77 +26,149 @@ from videodenoise.media.write.encoding.trials import (
     cropped,
     equivalent_crf,
     excerpts,
+    packet_sizes,
     trial_size,
 )
 
-_FRAMES_AN_EXCERPT, _MOST_EXCERPTS = 150, 8
-# Only so many rows and columns of an excerpt are denoised, starting on the codec's grid.
-_CROP, _GRID = (192, 256), 16
-# By the denoised picture's size over the source's at one crf: the steps of crf to stay under the
-# source's own. The less noise there is to remove, the more a second encoding shows.
-_SIZE_RATIOS, _STEPS_IF_CLEAN = (0.5, 0.85), 15
-# The steps for a noisy source, by its own crf. Part of what a second encoding takes from a coarse
-# one is the first encoding's artefacts.
-_OWN_CRFS, _STEPS_IF_NOISY = (22, 28), (10, 8)
-# A key frame that loses more than the rest, by the first of these natural logarithms, kept noise
-# that the source's encoder crushed elsewhere. What that leaves is no loss to smooth.
-_KEY_FRAME_EXCESS, _STEPS_SPARED = (0.5, 1.5), (0, 5)
-# By the root mean square of what was removed: the lowest crf that is of any use beside the
-# denoiser's own error.
-_REMOVED, _LOWEST_CRF = (3, 9.5, 19), (2, 9, 15)
+_FRAMES_PER_EXCERPT = 150
+_MAX_EXCERPTS = 8
+# Only a crop of each excerpt is denoised, and it starts on the codec's grid.
+_CROP_SHAPE = (192, 256)
+_MACROBLOCK = 16
+
+# The next three are piecewise linear, as (x, y). A margin is steps of crf under the source's.
+# The margin of a noisy source, by its crf. Part of what a second encoding takes from a coarse one
+# is the first encoding's artefacts.
+_NOISY_MARGIN_BY_CRF = (22, 28), (10, 8)
+# How much less margin is needed, by ln(power removed from the key frame / from the mean frame).
+# A key frame may keep noise that the source's encoder crushed elsewhere, and smoothing is no loss.
+_RELIEF_BY_KEY_FRAME_NOISE = (0.5, 1.5), (0, 5)
+# The lowest crf that is of any use beside the denoiser's error, by the RMS of what was removed.
+_LOWEST_CRF_BY_RESIDUAL = (3, 9.5, 19), (2, 9, 15)
+# The less noise there is to remove, the more a second encoding shows. Between these ratios of the
+# denoised size to the noisy one, the margin grows from a noisy source's to a clean one's.
+_NOISY_TO_CLEAN_SIZE_RATIOS = (0.5, 0.85)
+_CLEAN_MARGIN = 15
 # A source that is finer than this is a master, and gets the usual crf as an uncompressed one does.
 _MASTER_CRF = 5
 # Beyond what was measured, a misleading excerpt could ruin the picture.
 _HIGHEST_CRF = 27
 # Other codecs take more bytes for the same picture, so that their size overstates their quality.
-_EFFICIENT = ("h264", "hevc", "vp9", "av1")
+_EFFICIENT_CODECS = ("h264", "hevc", "vp9", "av1")
+
+# The predicted size over the source's that is allowed: three, less the prediction's usual error.
+_MAX_SIZE_RATIO = 2.6
+# Where a trial's size is well within that, it is taken to follow H.264's usual slope.
+_CRF_STEPS_TO_HALVE = 6
+_MAX_SIZE_TRIALS = 4
 
 
-def default_crf(driver: Driver, codec: Codec) -> float:
-    """For a job that reads a `VideoFile`. It depends on nothing but the source and the options."""
-    source, usual = driver.source, CODECS["h264"].crf
+@dataclass(frozen=True)
+class _Trial:
+    """What an excerpt says. Both kinds of crf are on H.264's scale."""
+
+    excerpt_bytes: float
+    picture_crf: float
+    size_ratios: dict[float, float]  # the predicted size over the source's, by rising crf
+    source_bytes_per_frame: float
+
+    def bytes_per_frame(self, crf: float) -> float:
+        """The logarithm of the size is interpolated, and goes on at the usual slope."""
+        crfs, halvings = list(self.size_ratios), np.log2(list(self.size_ratios.values()))
+        beyond = (crf - np.clip(crf, crfs[0], crfs[-1])) / _CRF_STEPS_TO_HALVE
+        return float(self.source_bytes_per_frame * 2 ** (np.interp(crf, crfs, halvings) - beyond))
+
+
+def default_crf(driver: Driver, codec: Codec) -> tuple[float, float | None]:
+    """The crf, and if the size limit raised it, the one that the picture asks for.
+
+    The job reads a `VideoFile`. The result depends on nothing but the source and the options.
+    """
+    source = driver.source
     assert isinstance(source, VideoFile)
-    assert usual is not None
     assert codec.crf is not None
     clip, frames = source.clip, driver.frames or 0
-    count = min(max(frames // _FRAMES_AN_EXCERPT, 1), _MOST_EXCERPTS)
+    count = min(max(frames // _FRAMES_PER_EXCERPT, 1), _MAX_EXCERPTS)
     places = (Fraction(2 * number + 1, 2 * count) for number in range(count))
     times = [driver.job.trim.start + place * frames / clip.rate for place in places]
-    crfs, sizes = [], []
-    for number, excerpt in enumerate(excerpts(source, times)):
-        if (own := equivalent_crf(excerpt)) and own >= _MASTER_CRF:
-            crfs.append(_crf_for(excerpt, own, number, driver))
-            sizes.append(excerpt.size)
-    if not crfs:
-        return codec.crf
-    crf = float(np.average(crfs, weights=sizes))  # a black frame or a title says little
-    crf = min(crf, _HIGHEST_CRF)
-    return codec.crf_like(crf if clip.codec in _EFFICIENT else max(crf, usual))
+    found = (_trial(e, number, driver, codec) for number, e in enumerate(excerpts(source, times)))
+    if not (trials := list(filter(None, found))):
+        return codec.crf, None
+    weights = [trial.excerpt_bytes for trial in trials]  # a black frame or a title says little
+    crf = float(np.average([trial.picture_crf for trial in trials], weights=weights))
+    crf = _within_bounds(crf, clip.codec)
+    picture_crf = codec.crf_like(crf)
+    allowed = _MAX_SIZE_RATIO * sum(trial.source_bytes_per_frame for trial in trials)
+    while crf < MAX_CRF["h264"] and sum(trial.bytes_per_frame(crf) for trial in trials) > allowed:
+        crf += 0.25
+    chosen = codec.crf_like(crf)
+    return chosen, picture_crf if picture_crf < chosen else None
 
 
-def _crf_for(excerpt: Excerpt, own_crf: float, number: int, driver: Driver) -> float:
-    """On H.264's scale, where the excerpt's source has `own_crf`."""
-    noisy = _crop(excerpt.frames, number)
-    layout = TRIAL_FORMAT.layout(driver.source.clip.layout.interlaced)
+def _within_bounds(crf: float, source_codec: str) -> float:
+    lowest = 0 if source_codec in _EFFICIENT_CODECS else CODECS["h264"].crf or 0
+    return max(min(crf, _HIGHEST_CRF), lowest)
+
+
+def _trial(excerpt: Excerpt, number: int, driver: Driver, codec: Codec) -> _Trial | None:
+    """None for a blank picture or a master."""
+    source_crf, clip = equivalent_crf(excerpt), driver.source.clip
+    if not source_crf or source_crf < _MASTER_CRF:
+        return None
+    noisy, layout = _crop(excerpt.frames, number), TRIAL_FORMAT.layout(clip.layout.interlaced)
     # An oracle takes the source for its reference here.
     results = denoise_planes(noisy, layout, driver.job.settings, reference=noisy)
     denoised = [result.planes for result in results]
-    removed = np.array(
-        [np.mean((a[0] - b[0].astype(float)) ** 2) for a, b in zip(noisy, denoised, strict=True)]
-    )
-    before, after = (trial_size(frames, excerpt.rate, own_crf) for frames in (noisy, denoised))
-    excess = math.log((removed[0] + 1) / (removed.mean() + 1))
-    spared = np.interp(excess, _KEY_FRAME_EXCESS, _STEPS_SPARED)
-    steps = np.interp(own_crf, _OWN_CRFS, _STEPS_IF_NOISY), _STEPS_IF_CLEAN
-    crf = own_crf - np.interp(after / before, _SIZE_RATIOS, steps) + spared
-    return float(max(crf, np.interp(math.sqrt(removed.mean()), _REMOVED, _LOWEST_CRF)))
+    picture_crf = _picture_crf(noisy, denoised, excerpt.rate, source_crf)
+    source_sizes = excerpt.source_packet_sizes[: driver.frames]
+
+    def size_ratio(crf: float) -> float:
+        """size = that of the noisy frames * that of the denoised crop / that of the noisy crop"""
+        whole, before, after = (
+            _interval_bytes(frames, excerpt.rate, codec, crf, len(source_sizes))
+            for frames in (excerpt.frames, noisy, denoised)
+        )
+        return whole * after / before / sum(source_sizes)
+
+    crf, ratios = _within_bounds(picture_crf, clip.codec), dict[float, float]()
+    for _ in range(_MAX_SIZE_TRIALS):
+        ratios[crf] = size_ratio(crf)
+        if ratios[crf] <= _MAX_SIZE_RATIO or crf >= MAX_CRF["h264"]:
+            break
+        steps = _CRF_STEPS_TO_HALVE * math.log2(ratios[crf] / _MAX_SIZE_RATIO)
+        crf = min(crf + max(steps, 2), MAX_CRF["h264"])
+    return _Trial(excerpt.size, picture_crf, ratios, float(np.mean(source_sizes)))
+
+
+def _interval_bytes(
+    frames: Sequence[Planes], rate: Fraction, codec: Codec, crf: float, length: int
+) -> float:
+    """Of a key frame and `length` - 1 predicted frames like these."""
+    try:
+        key, *predicted = packet_sizes(frames, rate, Encoding(codec.name, codec.crf_like(crf)))
+    except DenoiseError:  # the codec does not take so small a crop
+        key, *predicted = packet_sizes(frames, rate, Encoding("h264", crf))
+    return key + (length - 1) * sum(predicted) / max(len(predicted), 1)
+
+
+def _picture_crf(
+    noisy: Sequence[Planes], denoised: Sequence[Planes], rate: Fraction, source_crf: float
+) -> float:
+    pairs = zip(noisy, denoised, strict=True)
+    removed_power = np.array([np.mean((a[0] - b[0].astype(float)) ** 2) for a, b in pairs])
+    before, after = (trial_size(frames, rate, source_crf) for frames in (noisy, denoised))
+    key_frame_noise = math.log((removed_power[0] + 1) / (removed_power.mean() + 1))
+    margins = np.interp(source_crf, *_NOISY_MARGIN_BY_CRF), _CLEAN_MARGIN
+    crf = source_crf - np.interp(after / before, _NOISY_TO_CLEAN_SIZE_RATIOS, margins)
+    crf += np.interp(key_frame_noise, *_RELIEF_BY_KEY_FRAME_NOISE)
+    return float(max(crf, np.interp(math.sqrt(removed_power.mean()), *_LOWEST_CRF_BY_RESIDUAL)))
 
 
 def _crop(frames: Sequence[Planes], number: int) -> list[Planes]:
     """The first excerpt's is in the middle, and the others' are spread around it."""
-    shares = ((0.5 + 0.38 * number) % 1, (0.5 + 0.27 * number) % 1)
+    places = ((0.5 + 0.38 * number) % 1, (0.5 + 0.27 * number) % 1)
     top, left = (
-        int(share * max(side - wanted, 0)) // _GRID * _GRID
-        for share, side, wanted in zip(shares, frames[0][0].shape, _CROP, strict=True)
+        int(place * max(side - wanted, 0)) // _MACROBLOCK * _MACROBLOCK
+        for place, side, wanted in zip(places, frames[0][0].shape, _CROP_SHAPE, strict=True)
     )
-    return [cropped(planes, top, left, *_CROP) for planes in frames]
+    return [cropped(planes, top, left, *_CROP_SHAPE) for planes in frames]

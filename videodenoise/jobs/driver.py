@@ -93,7 +93,8 @@ class Driver:
         abandoned: threading.Event | None = None,
     ) -> Generator[tuple[Picture, Denoised], None, None]:
         """The filter gets `lead` pictures ahead of the span, and all that it asks for beyond."""
-        job, source, reference, length = self.job, self.source, self.reference, math.inf
+        job, source, reference = self.job, self.source, self.reference
+        length, taken = math.inf, 0
         needs_input = self.shows or self.reference or job.compose or self.grain_table
 
         def read() -> Iterator[Picture]:
@@ -104,6 +105,7 @@ class Driver:
                         raise _Abandoned
                     if index >= 0 and span.is_over(picture, index):
                         length = min(length, index)
+                    self.note_read(picture, lead + index + 1, index + 1 - taken)
                     yield picture
 
         def apply(fed: Iterator[Picture]) -> Iterator[Denoised]:
@@ -126,6 +128,9 @@ class Driver:
                     yield pair
                 if taken >= length:
                     return
+
+    def note_read(self, picture: Picture, frames_read: int, frames_waiting: int) -> None:
+        """Called before the filter gets a picture. Those that wait have no result yet."""
 
     def scored(self, number: int, picture: Picture, result: Denoised, truth: Planes) -> Finished:
         clip, noisy, planes = self.source.clip_at(picture.pts), picture.planes, result.planes

@@ -20,10 +20,14 @@ _FINE_BITS = 16
 
 
 class GrainTable:
-    """It describes the output's own planes, or 4:2:0 where AV1 is not given such as they are."""
+    """It describes the output's planes, or 4:2:0 where AV1 has no such sampling.
 
-    def __init__(self, path: Path, source: Source, target: Target) -> None:
-        self.path, self._clip = path, source.clip
+    AV1 codes RGB as G, B and R in the places of Y, U and V.
+    """
+
+    def __init__(self, path: Path, source: Source, target: Target, in_420: bool = False) -> None:
+        self.in_420 = in_420
+        self.path, self._clip, self._target = path, source.clip, target
         clip, stored, form = source.clip, target.stored, target.stored.format
         if clip.series > 1 or clip.mosaic or clip.white_is_zero:
             raise UsageError(
@@ -35,21 +39,36 @@ class GrainTable:
                 f"{source.name}: grain cannot be measured in frames under {SMALLEST_SIDE} pixels "
                 "a side; leave out --grain-table"
             )
-        chroma = form.chroma if form.colour == "yuv" and form.chroma in _AV1_CHROMA else "420"
-        seen = PixelFormat("yuv", _FINE_BITS, chroma)
-        seen = PixelFormat("grey", _FINE_BITS) if form.colour == "grey" else seen
+        chroma = form.chroma if form.chroma in _AV1_CHROMA else "420"
+        seen = PixelFormat(form.colour, _FINE_BITS, chroma)
+        seen = PixelFormat("yuv", _FINE_BITS, "420") if in_420 else seen
         self._seen = in_format(stored, seen)
         as_stored = replace(clip.format, bits=_FINE_BITS, alpha=False) == seen
         if as_stored and clip.full_range == stored.full_range:
             self._seen = clip
 
     def measure(self, before: Planes, after: Planes) -> bytes:
-        seen, count = self._seen, self._seen.layout.colour_planes
-        before, after = (convert(planes, self._clip, seen)[:count] for planes in (before, after))
-        return measure_grain(before, after, 2.0 ** (seen.format.bits - 8))
+        code = 2.0 ** (self._seen.format.bits - 8)
+        return measure_grain(self._as_coded(before), self._as_coded(after), code)
+
+    def _as_coded(self, planes: Planes) -> Planes:
+        planes, layout = convert(planes, self._clip, self._seen), self._seen.layout
+        return (*planes[1:3], planes[0]) if self.is_rgb else planes[: layout.colour_planes]
+
+    @property
+    def is_rgb(self) -> bool:
+        return self._seen.format.colour == "rgb"
+
+    @property
+    def svt_av1_options(self) -> str:
+        from videodenoise.media.write.encoding.codecs import svt_av1_colour_options  # loads FFmpeg
+
+        return svt_av1_colour_options(self._target.stored)
 
     def write(self, tally: Tally) -> Sequence[GrainEntry]:
         times = [score.time or 0 for score in tally.scores]
+        if not self._target.keeps_timestamps:
+            times = [float(number / self._target.stored.rate) for number in range(tally.frames)]
         entries = grain_entries(tally.grain, times, SUBSAMPLING[self._seen.format.chroma])
         write_whole(self.path, table_text(entries).encode())
         return entries

@@ -1,71 +1,188 @@
-"""Refusing a job that would not fit in memory, before any of it is allocated."""
+"""Forecasting a job's memory, and refusing one that would not fit before it is allocated."""
 
+import functools
+import math
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
 
 from videodenoise.compute.cgroups import memory_left
-from videodenoise.engine.forecast import memory_needed
+from videodenoise.compute.threads import Workers
+from videodenoise.engine.forecast import frames_held, working_bytes
 from videodenoise.errors import DenoiseError
-from videodenoise.media.clip import Clip
+from videodenoise.footage.cuts import split_at_new_sizes
+from videodenoise.footage.repeats import MergeRepeats
+from videodenoise.frame import Frame
+from videodenoise.media.clip import Picture, Span
 from videodenoise.media.source import Source
 from videodenoise.settings import Settings
 
-# Any container that runs Python has this much, and asking takes time.
-_ALWAYS_FITS = 64 << 20
-# A process with Numba and its kernels loaded, and a worker that has had no task.
-_PROCESS, _IDLE_PROCESS = 240_000_000, 50_000_000
+# A process with Numba and its kernels loaded.
+PROCESS_BYTES = 240_000_000
+# A worker that has had no task.
+_IDLE_WORKER_BYTES = 50_000_000
+# Any container that runs Python has room for such a job, and asking takes time.
+_ALWAYS_FITS_BYTES = PROCESS_BYTES + (64 << 20)
 # Stored frames in the decoder and the queues.
-_FRAMES_IN_FILES = 16
-# A clip shorter than the denoiser's windows never fills them: float planes for each of its frames.
-_PLANES_A_FRAME, _PLANES_BESIDES = 8, 12
+_FRAMES_IN_QUEUES = 16
+# A clip shorter than the denoiser's windows never fills them. Its float planes are at most these.
+_PLANES_PER_FRAME = 8
+_PLANES_BESIDES = 12
+# Footage is sampled for repeats and changes of size in a few runs of frames.
+_SAMPLE_RUNS = 8
+_FRAMES_PER_RUN = 24
 _SMALLER_JOB = "use --preset fast, or a larger machine or container"
 
-
-def check_memory(source: Source, settings: Settings, encoder: int = 0) -> None:
-    """Refuse a job that this process has no room for. Its `encoder` takes so many bytes."""
-    needed = peak_memory(source.clip, settings) + encoder
-    if needed > _PROCESS + _ALWAYS_FITS or settings.max_memory:
-        free = int(settings.max_memory or available_memory())
-        if needed > free:
-            raise _too_large(source, settings, needed, free, "", _SMALLER_JOB)
+Size = tuple[int, int]
 
 
-def check_workers_memory(
-    source: Source, settings: Settings, encoder: int, workers: int, busy: int, free: int
-) -> None:
-    """Refuse a job that `workers` local processes have no room for, when `busy` of them work."""
-    each, free = peak_memory(source.clip, settings) + encoder, int(settings.max_memory or free)
-    needed = busy * each + (workers - busy) * _IDLE_PROCESS
+@dataclass(frozen=True)
+class Forecast:
+    """The peak memory of a process that reads, denoises and encodes the source."""
+
+    source: Source
+    settings: Settings
+    encoder_bytes: int = 0  # at the size of the first frame
+    in_floats: bool = False  # the result is wanted unrounded, for --depth or --float
+    has_reference: bool = False
+    # What only the footage itself shows.
+    later_sizes: frozenset[Size] = frozenset()
+    repeat_count: float = 1  # the frames that show one picture
+    frames_seen: int = 0  # where there are more than the header said
+    frames_seen_waiting: int = 0
+
+    @functools.cached_property
+    def frames_waiting(self) -> int:
+        expected = frames_held(self.settings, self.repeat_count) + _FRAMES_IN_QUEUES
+        return max(expected, self.frames_seen_waiting)
+
+    @functools.cached_property
+    def sizes(self) -> list[Size]:
+        """Width and height, largest first."""
+        first = self.source.clip.width, self.source.clip.height
+        return sorted({first, *self.later_sizes}, key=math.prod, reverse=True)
+
+    @functools.cached_property
+    def peak_bytes(self) -> int:
+        """Rounded up to the three figures that are shown."""
+        # At a change of size, the planes of the new one fill while those of the old one drain.
+        peak = PROCESS_BYTES + sum(map(self._bytes_at, self.sizes[:2]))
+        return peak + -peak % int(10 ** (len(str(peak)) - 3))
+
+    def _bytes_at(self, size: Size) -> int:
+        clip = self.source.clip
+        shapes, frames = clip.format.shapes(*size), clip.frames or sys.maxsize
+        frames = frames if self.frames_seen <= frames else sys.maxsize
+        dtype = np.dtype(np.float32) if self.in_floats else clip.format.dtype
+        filtered = shapes[: clip.layout.colour_planes]
+        working = working_bytes(filtered, self.settings, dtype)
+        if not self.settings.repairs:
+            planes = _PLANES_BESIDES + _PLANES_PER_FRAME * frames
+            working = min(working, 4 * planes * sum(map(math.prod, filtered)))
+        waiting = min(frames, self.frames_waiting + _FRAMES_IN_QUEUES * self.has_reference)
+        stored = waiting * sum(map(math.prod, shapes)) * dtype.itemsize
+        return working + stored + self.encoder_bytes * math.prod(size) // (clip.width * clip.height)
+
+    def sampled(self, span: Span, frames: int | None) -> "Forecast":
+        """With the sizes and repeats that show in runs spread over a span of about `frames`."""
+        source, clip, sizes = self.source, self.source.clip, set(self.later_sizes)
+        starts, length = [span.start], _SAMPLE_RUNS * _FRAMES_PER_RUN
+        if frames and frames > length and source.can_seek:
+            first = 0 if span.start is None else clip.seconds(span.start)
+            numbers = np.linspace(0, frames - _FRAMES_PER_RUN, _SAMPLE_RUNS)
+            starts = [clip.pts_at(first + number / clip.rate) for number in numbers]
+            length = _FRAMES_PER_RUN
+
+        def lumas(start: int | None) -> Iterator[Frame]:
+            layout = replace(clip.layout, colour="grey", alpha=False)
+            with closing(source.seek(start)[1]) as pictures:
+                for taken, picture in enumerate(islice(pictures, length)):
+                    if span.is_over(picture, taken):
+                        return
+                    sizes.add(picture.size)
+                    yield Frame((picture.planes[0].copy(),), layout)
+
+        repeat_count = 1.0
+        with Workers(1) as workers:
+            for start in starts if source.files else ():
+                merged = MergeRepeats().run(split_at_new_sizes(lumas(start)), workers)
+                counts = [frame.repeat_count for frame in merged]
+                # The upper quartile, since a run's ends may cut repeats short.
+                repeat_count = max(repeat_count, float(np.percentile(counts or [1], 75)))
+        return replace(self, later_sizes=frozenset(sizes), repeat_count=repeat_count)
+
+    def after(self, picture: Picture, frames_read: int, frames_waiting: int) -> "Forecast":
+        """The forecast, or a higher one if the running job has met what it did not foresee."""
+        forecast = self
+        if picture.size not in self.sizes:
+            forecast = replace(forecast, later_sizes=self.later_sizes | {picture.size})
+        if frames_waiting > self.frames_waiting:
+            forecast = replace(forecast, frames_seen_waiting=frames_waiting)
+        if frames_read - 1 == self.source.clip.frames:
+            forecast = replace(forecast, frames_seen=frames_read)
+        return forecast
+
+    def refusal(self, needed: int, room: str, when: str = "") -> DenoiseError:
+        repeats = self.repeat_count > 1 or self.frames_seen_waiting
+        frames = "{}frames of {}x{}".format("repeated " * bool(repeats), *self.sizes[0])
+        return DenoiseError(
+            f"{self.source.name}: {frames} need about {bytes_text(needed)} of memory{when}, "
+            f"and {room}"
+        )
+
+
+# Raises DenoiseError where there is no room.
+MemoryCheck = Callable[[Forecast], object]
+
+
+def process_check() -> MemoryCheck:
+    """For one job in this process. The free memory is read once, before the job takes it."""
+    available = functools.cache(available_memory)
+
+    def check(forecast: Forecast) -> None:
+        needed, limit = forecast.peak_bytes, forecast.settings.max_memory
+        if (limit or needed > _ALWAYS_FITS_BYTES) and needed > (free := int(limit or available())):
+            raise forecast.refusal(needed, _room_text(forecast.settings, free, _SMALLER_JOB))
+
+    return check
+
+
+def check_memory(source: Source, settings: Settings) -> None:
+    """Refuse to denoise a source that this process has no room for."""
+    process_check()(Forecast(source, settings))
+
+
+def check_workers_memory(forecast: Forecast, workers: int, busy: int, free: int) -> int:
+    """Refuse a job that this process and its local workers have no room for.
+
+    Returns the bytes that each busy worker may take.
+    """
+    each, free = forecast.peak_bytes, int(forecast.settings.max_memory or free)
+    needed = PROCESS_BYTES + busy * each + (workers - busy) * _IDLE_WORKER_BYTES
     if needed > free:
-        advice = f"use --workers {free // each}" if free >= each else _SMALLER_JOB
-        raise _too_large(source, settings, needed, free, f" with --workers {workers}", advice)
+        fitting = (free - PROCESS_BYTES) // each
+        remedy = "leave out --workers" if free >= each else _SMALLER_JOB
+        remedy = f"use --workers {fitting}" if fitting > 0 else remedy
+        room = _room_text(forecast.settings, free, remedy)
+        raise forecast.refusal(needed, room, f" with --workers {workers}")
+    return each + (free - needed) // busy
 
 
-def peak_memory(clip: Clip, settings: Settings) -> int:
-    """The most bytes that a process takes to read and denoise the clip."""
-    shapes, dtype = clip.shapes[: clip.layout.colour_planes], clip.format.dtype
-    samples = sum(rows * columns for rows, columns in shapes)
-    frames = clip.frames or sys.maxsize
-    in_short_clip = 4 * samples * (_PLANES_BESIDES + _PLANES_A_FRAME * frames)
-    working = min(memory_needed(shapes, settings, dtype), in_short_clip)
-    return _PROCESS + working + samples * dtype.itemsize * min(frames, _FRAMES_IN_FILES)
-
-
-def _too_large(
-    source: Source, settings: Settings, needed: int, free: int, when: str, advice: str
-) -> DenoiseError:
-    clip = source.clip
+def _room_text(settings: Settings, free: int, remedy: str) -> str:
     if settings.max_memory:
-        room = f"--max-memory allows {_size_text(free)}; {advice}"
-    else:
-        room = f"{_size_text(free)} is free; {advice}; --max-memory overrides what is free"
-    return DenoiseError(
-        f"{source.name}: frames of {clip.width}x{clip.height} need about {_size_text(needed)} "
-        f"of memory{when}, and {room}"
-    )
+        return f"--max-memory allows {bytes_text(free)}; {remedy}"
+    return f"{bytes_text(free)} is free; {remedy}; --max-memory overrides what is free"
 
 
-def _size_text(size: int) -> str:
-    return f"{size / 1e9:.1f} GB" if size >= 1e8 else f"{size / 1e6:.2g} MB"
+def bytes_text(size: int) -> str:
+    """To three figures."""
+    value = float(f"{size:.3g}")
+    power = min((len(f"{value:.0f}") - 1) // 3, 4)
+    return f"{value / 1000**power:g} {('bytes', 'kB', 'MB', 'GB', 'TB')[power]}"
 
 
 def shared_memory() -> int:

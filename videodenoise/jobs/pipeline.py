@@ -3,7 +3,7 @@
 import logging
 import os
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, ExitStack, closing, suppress
 from dataclasses import replace
 from functools import partial
@@ -18,11 +18,11 @@ from videodenoise.frame import WHITE
 from videodenoise.jobs.driver import Driver
 from videodenoise.jobs.fingerprint import WatchedInput, stamp
 from videodenoise.jobs.grain_table import GrainTable
-from videodenoise.jobs.memory import check_memory
+from videodenoise.jobs.memory import Forecast, MemoryCheck, process_check
 from videodenoise.jobs.spec import Job, Listener, Outcome, Start
 from videodenoise.jobs.steering import open_input
 from videodenoise.jobs.tally import Tally
-from videodenoise.media.clip import Span
+from videodenoise.media.clip import Picture, Span
 from videodenoise.media.options import Encoding, Trim, parse_rate
 from videodenoise.media.read.reference.reader import Reference
 from videodenoise.media.source import Source
@@ -43,16 +43,13 @@ if TYPE_CHECKING:
 
 _log = logging.getLogger("videodenoise")
 
-# The encoder's options that set its quality themselves.
-_RATES = {"b", "qp", "crf"}
-
 
 class Pipeline(Driver, AbstractContextManager["Pipeline"]):
     """A job with its files open and its output's format settled. Nothing is written yet."""
 
-    def __init__(
-        self, job: Job, check_room: Callable[[Source, Settings, int], None] = check_memory
-    ) -> None:
+    def __init__(self, job: Job, check_memory: MemoryCheck | None = None) -> None:
+        self.job = job
+        self._check_memory = check_memory or process_check()
         self.plan = Plan((), {}) if job.transform else plan(job.settings)
         self.report = None if job.report is None else Path(job.report)
         self.warnings: list[str] = []
@@ -71,8 +68,11 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
             if job.encoding.fps:
                 source.set_rate(parse_rate(job.encoding.fps))
             self.target = _planned(job.output, source, job.encoding, job.trim)
-            if not job.transform:
-                check_room(source, job.settings, self.target.encoder_memory)
+            in_floats = bool(job.encoding.as_float or self.target.source.depth)
+            self.forecast = Forecast(
+                source, job.settings, self.target.encoder_memory, in_floats, bool(job.reference)
+            )
+            self._expect(self.forecast)
             plain = job.reference is None and not (job.transform or job.compose)
             self.target.take_layers(denoised=plain and job.trim.whole)
             self.depth = self.target.source.depth
@@ -86,9 +86,27 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
             self._inputs.append(WatchedInput("the mask", self.steering.files))
             self._resources = stack.pop_all()
         self.span = source.clip.span(job.trim)
-        self.asked_codec = self.target.codec  # as the options alone make it
+        self.asked_codec = self.target.codec  # as the options make it, but for the encoder's
+        if job.encoding.options and (choice := getattr(self.target, "choice", None)):
+            self.asked_codec = choice.codec.quality(replace(job.encoding, options={}))
         self.chosen_crf: float | None = None
+        self.picture_crf: float | None = None  # the lower one, where the size limit raised it
         self._grain: Sequence[GrainEntry] = ()
+
+    def _expect(self, forecast: Forecast) -> None:
+        self.forecast = forecast
+        if not self.job.transform:
+            self._check_memory(forecast)
+
+    def sample_memory_needs(self) -> None:
+        """Look through the footage for what the first frame does not show."""
+        self._expect(self.forecast.sampled(self.span, self.frames))
+
+    def note_read(self, picture: Picture, frames_read: int, frames_waiting: int) -> None:
+        """A job stops before it outgrows its memory, where footage asks for more than foreseen."""
+        forecast = self.forecast.after(picture, frames_read, frames_waiting)
+        if forecast is not self.forecast:
+            self._expect(forecast)
 
     @property
     def sidecars(self) -> list[Path]:
@@ -108,17 +126,23 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
         if choice is None or job.transform or job.compose or self.chosen_crf is not None:
             return None
         from videodenoise.media.read.video import VideoFile  # a Y4M job never loads FFmpeg
+        from videodenoise.media.write.encoding.codecs import rate_options
 
-        is_set = encoding.lossless or encoding.crf is not None or _RATES & encoding.options.keys()
+        is_set = encoding.lossless or encoding.crf is not None or rate_options(encoding)
         is_open = not is_set and choice.codec.crf is not None
         return choice.codec if is_open and isinstance(self.source, VideoFile) else None
 
-    def use_crf(self, crf: float) -> None:
+    def resume_grain_in_420(self) -> None:
+        """Up to release 0.3.0 the grain of an RGB output was measured as that of 4:2:0."""
+        assert self.grain_table is not None
+        self.grain_table = GrainTable(self.grain_table.path, self.source, self.target, in_420=True)
+
+    def use_crf(self, crf: float, picture_crf: float | None = None) -> None:
         codec = self.codec_without_crf
         assert codec is not None
         encoding = replace(self.job.encoding, codec=codec.name, crf=crf)
         self.target = _planned(self.target.path, self.source, encoding, self.job.trim)
-        self.chosen_crf = crf
+        self.chosen_crf, self.picture_crf = crf, picture_crf
 
     def writer(self) -> Writer:
         """Check the other files' places, and give what will write the output."""
@@ -163,7 +187,9 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
             codec = f"{pending.label}, at a crf to suit the source"
         codec += f", {self.depth}-bit" if self.depth else ""
         what = self.frames, source.clip.description, codec, in_effect, resumed
-        self._start = Start(source.name, target.name, *what, source.clip.layout.peak)
+        self._start = Start(
+            source.name, target.name, *what, source.clip.layout.peak, self.forecast.peak_bytes
+        )
         listener.started(self._start)
         return self._start
 
@@ -204,6 +230,8 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
             noise=tally.noise,
             warnings=tuple(self.warnings),
             grain=self._grain,
+            picture_crf=self.picture_crf,
+            svt_av1_options=self.grain_table.svt_av1_options if self.grain_table else "",
             input_bytes=_bytes_in(self.source.files),
             output_bytes=_bytes_in([self.target.path] if self.target.path else []),
         )

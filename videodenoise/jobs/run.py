@@ -11,7 +11,6 @@ from videodenoise.engine.keywords import read_keywords
 from videodenoise.errors import DenoiseError, UsageError
 from videodenoise.jobs import segmenter
 from videodenoise.jobs.cluster.client import Cluster, choose_cluster
-from videodenoise.jobs.memory import check_memory
 from videodenoise.jobs.pipeline import Pipeline, ready_to_seek
 from videodenoise.jobs.segment import Segment
 from videodenoise.jobs.segmenter import Piece, fill
@@ -126,7 +125,9 @@ def run_job(
 
 def run_on(cluster: Cluster | None, job: Job, listener: Listener) -> Outcome:
     try:
-        with Pipeline(job, cluster.check_memory if cluster else check_memory) as pipeline:
+        with Pipeline(job, cluster.check_memory if cluster else None) as pipeline:
+            if job.settings.max_memory:
+                pipeline.sample_memory_needs()
             _choose_crf(pipeline)
             with pipeline.writer() as writer, write_errors(pipeline.target):
                 tally = _write(pipeline, writer, cluster, listener)
@@ -140,9 +141,10 @@ def run_on(cluster: Cluster | None, job: Job, listener: Listener) -> Outcome:
 def dry_run(job: Job, *, workers: int | None = None, scheduler: str | None = None) -> Start:
     """Make every check and give every warning that comes before the work, and write nothing."""
     cluster = choose_cluster(workers, scheduler)
-    with Pipeline(job, cluster.check_memory if cluster else check_memory) as pipeline:
+    with Pipeline(job, cluster.check_memory if cluster else None) as pipeline:
         pipeline.check_places()
         _check_inputs(pipeline, cluster)
+        pipeline.sample_memory_needs()
         return pipeline.announce(Listener())
 
 
@@ -154,8 +156,8 @@ def _choose_crf(pipeline: Pipeline) -> None:
 
     pipeline.check_places()
     assert pipeline.target.path is not None
-    crf = stored_crf(pipeline, folder_beside(pipeline.target.path))
-    pipeline.use_crf(default_crf(pipeline, codec) if crf is None else crf)
+    stored = stored_crf(pipeline, folder_beside(pipeline.target.path))
+    pipeline.use_crf(*stored or default_crf(pipeline, codec))
 
 
 def _check_inputs(pipeline: Pipeline, cluster: Cluster | None) -> bool:

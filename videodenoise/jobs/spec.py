@@ -46,6 +46,7 @@ class Start:
     in_effect: Mapping[str, str | float | bool] = field(default_factory=dict)
     resumed: int = 0  # frames that an earlier run finished; they are not scored again
     peak: float = 255.0  # the value of white in the source's pixels
+    peak_bytes: int = 0  # the forecast memory of each process
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,6 +62,17 @@ class Outcome(Start):
     grain: Sequence["GrainEntry"] = ()  # the scenes of its grain table
     input_bytes: int | None = None  # of the whole input, whatever part was taken
     output_bytes: int | None = None
+    picture_crf: float | None = None  # what the picture asked for, where the size limit raised it
+    svt_av1_options: str = ""  # the colour tags for an encoder that reads a Y4M pipe
+
+    @property
+    def size_limit_note(self) -> str | None:
+        if self.picture_crf is None:
+            return None
+        return (
+            "holding the size to three times the input's costs some picture; "
+            f"--crf {self.picture_crf:g} would not"
+        )
 
 
 class Listener:

@@ -17,6 +17,8 @@ from videodenoise.jobs.segment import STATE_VERSION, SUFFIX, UNFINISHED, Segment
 from videodenoise.settings import changed
 
 _STATE = "job.json"
+_GRAIN = " with grain"
+_RGB_GRAIN = " with grain in RGB"
 _CHANGES = {
     "input": "the input has changed",
     "reference": "the reference has changed",
@@ -71,7 +73,15 @@ class Store:
 def open_store(pipeline: Pipeline, workspace: Path) -> Store:
     """This job's store in the workspace. A warning says why any other there is not used."""
     is_chosen = pipeline.chosen_crf is not None and not _has_fixed_crf_segments(pipeline, workspace)
+    if pipeline.chosen_crf is None and pipeline.asked_codec != pipeline.target.codec:
+        # Up to release 0.3.0 a crf was chosen even where x265-params or its like set the rate.
+        is_chosen = (workspace / _digest(_identity(pipeline, chosen_crf=True))).exists()
     identity = _identity(pipeline, chosen_crf=is_chosen)
+    earlier = identity | {"encoding": identity["encoding"].replace(_RGB_GRAIN, _GRAIN)}
+    if earlier != identity and (workspace / _digest(earlier)).exists():
+        identity = earlier
+        pipeline.resume_grain_in_420()
+        pipeline.warn(f"{pipeline.job.grain_table}: it describes 4:2:0, as when this job began")
     digest = _digest(identity)
     store = Store(workspace / digest, digest)
     for other in workspace.iterdir():
@@ -88,19 +98,23 @@ def open_store(pipeline: Pipeline, workspace: Path) -> Store:
         )
     state: dict[str, object] = {"version": STATE_VERSION, "release": maker, **identity}
     if is_chosen or pipeline.chosen_crf is None:  # an old job's state stays known as such
-        state["crf"] = pipeline.chosen_crf
+        state |= {"crf": pipeline.chosen_crf, "picture_crf": pipeline.picture_crf}
     write_whole(store.folder / _STATE, json.dumps(state, indent=1).encode())
     return store
 
 
-def stored_crf(pipeline: Pipeline, workspace: Path) -> float | None:
-    """The crf with which an earlier run began this job, if it left the choice to us too."""
+def stored_crf(pipeline: Pipeline, workspace: Path) -> tuple[float, float | None] | None:
+    """What `default_crf` gave the run that began this job, if it left the choice to us too."""
     if not has_segments(workspace):
         return None
     if _has_fixed_crf_segments(pipeline, workspace) and (codec := pipeline.codec_without_crf):
-        return codec.crf
-    crf = _read_state(workspace / _digest(_identity(pipeline, chosen_crf=True))).get("crf")
-    return crf if isinstance(crf, int | float) else None
+        return None if codec.crf is None else (codec.crf, None)
+    state = _read_state(workspace / _digest(_identity(pipeline, chosen_crf=True)))
+    crf, picture_crf = (
+        value if isinstance(value, int | float) else None
+        for value in map(state.get, ("crf", "picture_crf"))
+    )
+    return None if crf is None else (crf, picture_crf)
 
 
 def _has_fixed_crf_segments(pipeline: Pipeline, workspace: Path) -> bool:
@@ -145,7 +159,8 @@ def _identity(pipeline: Pipeline, *, chosen_crf: bool) -> dict[str, str]:
     cut = f"Cut(start={trim.start!r}, duration={trim.duration!r}, frames={trim.frames})"
     encoding = f"{pipeline.asked_codec} {sorted(job.encoding.options.items())}"
     encoding += " with a chosen crf" * chosen_crf
-    encoding += " with grain" * bool(pipeline.grain_table)  # only then do segments hold it
+    if pipeline.grain_table:  # only then do segments hold it
+        encoding += _RGB_GRAIN if pipeline.grain_table.is_rgb else _GRAIN
     return {
         "input": fingerprint(pipeline.source.files),
         "reference": fingerprint(reference.source.files) if reference else "",

@@ -1,14 +1,17 @@
 """Faulty workers. They are threads of this process, on loopback, so that a test can break them."""
 
 import errno
+import shutil
 import threading
 
 import numpy as np
 import pytest
 
+from tests.jobs.running import wait_until
 from tests.media import probing
 from tests.media.making import make_y4m, scene
 from videodenoise.jobs.cluster import retries, task
+from videodenoise.jobs.memory import PROCESS_BYTES
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.usefixtures("short_segments")
@@ -28,6 +31,8 @@ def batch(vdenoise, tmp_path, cluster, monkeypatch):
     for name in "ab":
         make_y4m(tmp_path / f"{name}.y4m", FRAMES)
     fill = task.fill
+    # The tasks of a job that failed in an earlier test would meet this test's fault.
+    wait_until(lambda: not any(worker.state.tasks for worker in cluster.workers.values()))
 
     def run(fault):
         def faulty_fill(*arguments):
@@ -85,3 +90,41 @@ def test_a_retry_goes_to_another_machine_before_another_worker_of_the_same():
     assert retries._untried({a1, a2, b1, c1}, {a1}, {c1}) == {b1}
     assert retries._untried({a1, a2}, {a1}, set()) == {a2}
     assert retries._untried({a1}, {a1}, set()) == set()
+
+
+def limit_memory(monkeypatch, worker, limit):
+    """Its monitor is kept from acting on the size of the process that runs the tests."""
+    monkeypatch.setattr(worker.monitor, "get_process_memory", lambda: 0)
+    monkeypatch.setattr(worker.memory_manager, "memory_limit", limit)
+
+
+def test_a_worker_that_dask_would_pause_gets_no_segment(batch, cluster, monkeypatch):
+    used = set()
+    for number in (0, 1):
+        limit_memory(monkeypatch, cluster.workers[number], PROCESS_BYTES * 1.1)
+    ran = batch(used.add)
+    assert (ran.status, used) == (0, {2})
+    assert f"worker {cluster.workers[0].address} is left out" in ran.err
+    limit_memory(monkeypatch, cluster.workers[2], PROCESS_BYTES * 1.1)
+    shutil.rmtree("out")
+    ran = batch(pytest.fail)
+    assert ran.status == 1
+    assert "higher --memory-limit" in ran.err
+
+
+def test_a_wait_for_paused_workers_is_not_silent(batch, cluster, monkeypatch):
+    monkeypatch.setattr(retries, "_ROLL_CALL_SECONDS", 0.1)
+    said = []
+
+    def set_memory_use(share):
+        for worker in cluster.workers.values():
+            used = share * worker.memory_manager.memory_limit
+            monkeypatch.setattr(worker.monitor, "get_process_memory", lambda used=used: used)
+
+    set_memory_use(0.9)
+    wait_until(lambda: all(w.status.name == "paused" for w in cluster.workers.values()))
+    monkeypatch.setattr(
+        retries._log, "warning", lambda text: (said.append(text), set_memory_use(0))
+    )
+    assert batch(lambda _: None).status == 0
+    assert "paused every worker" in said[0]

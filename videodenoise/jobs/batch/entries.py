@@ -179,7 +179,8 @@ def _run(
         return Entry(entry.input, "failed", seconds=seconds, note=note)
     sigma = outcome.noise.sigma if outcome.noise else None
     figures = outcome.frames, outcome.missing, outcome.seconds, sigma
-    return Entry(entry.input, "done", entry.output, *figures, "; ".join(outcome.warnings))
+    notes = filter(None, [*outcome.warnings, outcome.size_limit_note])
+    return Entry(entry.input, "done", entry.output, *figures, "; ".join(notes))
 
 
 def _make_folder(folder: Path, made: list[Path]) -> None:

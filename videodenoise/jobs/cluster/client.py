@@ -6,6 +6,7 @@ import threading
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing, suppress
+from functools import partial
 from itertools import pairwise
 from numbers import Integral
 from typing import Any
@@ -15,17 +16,15 @@ from videodenoise.errors import DenoiseError, UsageError
 from videodenoise.jobs import segmenter
 from videodenoise.jobs.cluster.connection import connect, one_line
 from videodenoise.jobs.cluster.local import local_cluster
-from videodenoise.jobs.cluster.retries import Tasks
-from videodenoise.jobs.cluster.task import Order
-from videodenoise.jobs.memory import check_workers_memory, shared_memory
+from videodenoise.jobs.cluster.retries import Tasks, ask_workers
+from videodenoise.jobs.cluster.task import Order, no_room_on_worker, room_per_task
+from videodenoise.jobs.memory import Forecast, check_workers_memory, shared_memory
 from videodenoise.jobs.pipeline import Pipeline
 from videodenoise.jobs.segment import Segment, segment_path
 from videodenoise.jobs.segmenter import Piece
 from videodenoise.jobs.spec import Listener
 from videodenoise.jobs.state import Gap, Store
 from videodenoise.media.clip import Span
-from videodenoise.media.source import Source
-from videodenoise.settings import Settings
 
 _log = logging.getLogger("videodenoise")
 
@@ -64,13 +63,27 @@ class Cluster(AbstractContextManager["Cluster"]):
         self.stopping.set()
         self._resources.close()
 
-    def check_memory(self, source: Source, settings: Settings, encoder: int) -> None:
-        """Refuse a job that local workers have no room for. Others check their own machines."""
-        if workers := self._workers:
-            frames, busy = source.clip.frames, workers
-            if frames is not None:
-                busy = min(workers, self.sharers * max(1, frames // _FEWEST_FRAMES))
-            check_workers_memory(source, settings, encoder, workers, busy, self._memory)
+    def check_memory(self, forecast: Forecast) -> int | None:
+        """Refuse a job that local workers have no room for, or return the bytes that each has."""
+        if not (workers := self._workers):
+            return None
+        frames, busy = forecast.source.clip.frames, workers
+        if frames is not None:
+            busy = min(workers, self.sharers * max(1, frames // _FEWEST_FRAMES))
+        return check_workers_memory(forecast, workers, busy, self._memory)
+
+    def _workers_with_room(self, forecast: Forecast, tasks: int) -> set[str]:
+        """Empty if any will do. A worker that cannot answer will show its fault in a task."""
+        rooms = ask_workers(self._client, partial(room_per_task, tasks))
+        small = {worker for worker, room in rooms.items() if room < forecast.peak_bytes}
+        roomy = set(self._client.nthreads()) - small
+        if small and not roomy:
+            raise no_room_on_worker(forecast, max(rooms.values()))
+        for worker in sorted(small):
+            _log.warning(
+                f"worker {worker} is left out: {no_room_on_worker(forecast, rooms[worker])}"
+            )
+        return roomy if small else set()
 
     def size(self) -> int:
         """How many segments it works on at once."""
@@ -103,9 +116,14 @@ class Cluster(AbstractContextManager["Cluster"]):
         gaps = [part for part in parts if isinstance(part, Gap)]
         pieces = list(divide(pipeline, gaps, max(1, size // self.sharers)))
         threads = self._workers and max(1, core_count() // self._workers)
-        order = Order.of(pipeline, store, threads)
+        order = Order.of(
+            pipeline, store, threads, self.check_memory(pipeline.forecast), len(pieces)
+        )
+        workers = (
+            set() if self._workers else self._workers_with_room(pipeline.forecast, len(pieces))
+        )
         with closing(Tasks(self._client, order, self._faulty, self.stopping)) as tasks:
-            for piece in tasks.run(pieces, pipeline.source.name):
+            for piece in tasks.run(pieces, pipeline.source.name, workers):
                 path = segment_path(order.store.folder, piece.gap.start)
                 segment = None
                 with suppress(DenoiseError):  # it is read here only to show progress

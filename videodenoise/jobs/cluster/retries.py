@@ -7,15 +7,17 @@ import logging
 import threading
 import time
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 from videodenoise.errors import DenoiseError
 from videodenoise.jobs.cluster.connection import one_line
-from videodenoise.jobs.cluster.task import Order, work
+from videodenoise.jobs.cluster.task import Order, is_stalled, work
 from videodenoise.jobs.segmenter import Piece
+
+T = TypeVar("T")
 
 _log = logging.getLogger("videodenoise")
 
@@ -42,13 +44,21 @@ class Tasks:
     ) -> None:
         self._client, self._order, self._faulty, self._stopping = client, order, faulty, stopping
         self._waiting: dict[Any, _Assignment] = {}
+        self._allowed: set[str] = set()
+        self._told_of_pause = False
 
-    def run(self, pieces: Sequence[Piece], name: str) -> Iterator[Piece]:
-        """Yield each piece when its segment is saved. `name` is the input's."""
+    def run(self, pieces: Sequence[Piece], name: str, workers: set[str]) -> Iterator[Piece]:
+        """Yield each piece when its segment is saved. `name` is the input's.
+
+        `workers` are those that may take a piece, or empty for any.
+        """
+        self._allowed = workers
         key = _new_key()
         keys = [f"{key}-{number:06}" for number in range(len(pieces))]
-        futures = self._client.map(work, pieces, key=keys, order=self._order)
-        self._waiting = dict(zip(futures, map(_Assignment, pieces), strict=True))
+        allowed = sorted(workers) or None
+        futures = self._client.map(work, pieces, key=keys, workers=allowed, order=self._order)
+        tasks = (_Assignment(piece, confined_to=workers) for piece in pieces)
+        self._waiting = dict(zip(futures, tasks, strict=True))
         while self._waiting:
             for future in self._some_done():
                 task = self._waiting[future]
@@ -75,6 +85,7 @@ class Tasks:
             if time.monotonic() > roll_call:
                 with suppress(Exception):  # the futures tell of a scheduler that has gone
                     self._move_stranded()
+                    self._tell_of_pause()
                 roll_call = time.monotonic() + _ROLL_CALL_SECONDS
         return done
 
@@ -85,6 +96,15 @@ class Tasks:
         for future, task in confined.items():
             if not task.confined_to & present:
                 self._submit_again(future)
+
+    def _tell_of_pause(self) -> None:
+        stalled = {} if self._told_of_pause else ask_workers(self._client, is_stalled)
+        if stalled and all(stalled[worker] for worker in self._allowed or stalled):
+            self._told_of_pause = True
+            _log.warning(
+                "Dask has paused every worker, for want of memory; the job waits until one is "
+                "started again, best with --memory-limit 0"
+            )
 
     def _retry(self, future: Any, error: Exception) -> bool:
         from distributed import KilledWorker
@@ -104,7 +124,9 @@ class Tasks:
 
     def _submit_again(self, future: Any) -> None:
         task = self._waiting[future]
-        task.confined_to = _untried(set(self._client.nthreads()), set(task.causes), self._faulty)
+        present = set(self._client.nthreads())
+        present = present & self._allowed or present
+        task.confined_to = _untried(present, set(task.causes), self._faulty)
         workers = sorted(task.confined_to) or None
         again = self._client.submit(
             work, task.piece, order=self._order, key=_new_key(), workers=workers
@@ -117,6 +139,17 @@ class Tasks:
             if worker not in self._faulty:
                 self._faulty.add(worker)
                 _log.warning(f"worker {worker} failed ({cause}); its segments are done again")
+
+
+def ask_workers(client: Any, question: Callable[[Any], T]) -> dict[str, T]:
+    """The answers, by address, of the workers that can give one."""
+
+    def ask(dask_worker: Any) -> T:
+        return question(dask_worker)
+
+    with suppress(Exception):  # the tasks will tell what is wrong with the cluster
+        return dict(client.run(ask, on_error="ignore"))
+    return {}
 
 
 def _untried(present: set[str], failed: set[str], faulty: set[str]) -> set[str]:

@@ -1,14 +1,17 @@
 """What a worker of a cluster does: one segment, from the shared storage and back to it."""
 
 import ctypes
+import math
 import os
 import sys
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any
 
 from videodenoise.compute.threads import core_count
 from videodenoise.errors import DenoiseError
 from videodenoise.jobs.fingerprint import total_size
+from videodenoise.jobs.memory import PROCESS_BYTES, Forecast, bytes_text, process_check
 from videodenoise.jobs.pipeline import Pipeline
 from videodenoise.jobs.segment import Segment, segment_path
 from videodenoise.jobs.segmenter import Piece, fill
@@ -18,6 +21,7 @@ from videodenoise.media.write.writer import write_errors
 
 # glibc's M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, at the values that it would reach by itself.
 _ALLOCATOR = {-1: 64 << 20, -3: 32 << 20}
+_TERMINATE_FRACTION = "distributed.worker.memory.terminate"
 
 
 @dataclass(frozen=True)
@@ -31,21 +35,29 @@ class Order:
     input_bytes: int
     release: str
     crf: float | None  # where the client chose it
+    grain_in_420: bool
+    tasks: int  # in the whole job
 
     @classmethod
-    def of(cls, pipeline: Pipeline, store: Store, threads: int | None) -> "Order":
+    def of(
+        cls,
+        pipeline: Pipeline,
+        store: Store,
+        threads: int | None,
+        max_memory: float | None,
+        tasks: int,
+    ) -> "Order":
         job, reference, target = pipeline.job, pipeline.reference, pipeline.target
         folder = os.sep if getattr(target, "folder", False) else ""
-        mask = job.settings.mask
+        mask, max_memory = job.settings.mask, max_memory or job.settings.max_memory
+        mask = os.path.abspath(mask) if isinstance(mask, str) else mask
         job = replace(
             job,
-            settings=replace(
-                job.settings, mask=os.path.abspath(mask) if type(mask) is str else mask
-            ),
             input=os.path.abspath(job.input),
             output=os.path.abspath(target.name) + folder,
             reference=job.reference and os.path.abspath(job.reference),
             report=None,
+            settings=replace(job.settings, mask=mask, max_memory=max_memory),
         )
         can_seek = pipeline.source.can_seek, reference is None or reference.source.can_seek
         store = replace(store, folder=store.folder.absolute())
@@ -57,7 +69,35 @@ class Order:
             total_size(pipeline.source.files),
             release(),
             pipeline.chosen_crf,
+            bool(pipeline.grain_table and pipeline.grain_table.in_420),
+            tasks,
         )
+
+
+def room_per_task(tasks: int, worker: Any) -> float:
+    """The bytes that each of a job's `tasks` may take before Dask pauses or kills the worker."""
+    import dask
+
+    manager = worker.memory_manager
+    fractions = manager.memory_pause_fraction, dask.config.get(_TERMINATE_FRACTION)
+    if not manager.memory_limit:
+        return math.inf
+    limit = manager.memory_limit * min(filter(None, fractions), default=math.inf)
+    return float(
+        min(limit, PROCESS_BYTES + (limit - PROCESS_BYTES) / min(tasks, worker.state.nthreads))
+    )
+
+
+def no_room_on_worker(forecast: Forecast, room: float) -> DenoiseError:
+    return forecast.refusal(
+        forecast.peak_bytes,
+        f"Dask's limit leaves a worker's task {bytes_text(int(room))}; start fewer workers on "
+        "each machine, or give them a higher --memory-limit",
+    )
+
+
+def is_stalled(worker: Any) -> bool:
+    return bool(worker.status.name == "paused" and not worker.state.executing_count)
 
 
 def _reuse_freed_memory() -> None:
@@ -89,7 +129,16 @@ def work(piece: Piece, order: Order) -> None:
     _reuse_freed_memory()
     threads = order.threads or max(1, core_count() // get_worker().state.nthreads)
     job = replace(job, settings=replace(job.settings, threads=threads))
-    with Pipeline(job) as pipeline, write_errors(pipeline.target):
+    check_machine, room = process_check(), room_per_task(order.tasks, get_worker())
+
+    def check_memory(forecast: Forecast) -> None:
+        if forecast.peak_bytes > room:
+            raise no_room_on_worker(forecast, room)
+        check_machine(forecast)
+
+    with Pipeline(job, check_memory) as pipeline, write_errors(pipeline.target):
+        if order.grain_in_420:
+            pipeline.resume_grain_in_420()
         if order.crf is not None:
             pipeline.use_crf(order.crf)
         if total_size(pipeline.source.files) != order.input_bytes:

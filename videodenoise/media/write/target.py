@@ -81,6 +81,7 @@ class Target(ABC):
     losses: Sequence[str] = ()  # what the source has and this output will not
     keeps_sizes = False  # whether frames may differ in size
     keeps_aspects = False  # and in the aspect of their pixels
+    keeps_timestamps = False  # or else it has one frame rate, or none
     encoder_memory = 0  # in bytes, beyond a frame or two
 
     @property

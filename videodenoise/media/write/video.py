@@ -51,6 +51,8 @@ _WIDEST_INTERLEAVE = 10
 
 
 class VideoOutput(Target):
+    keeps_timestamps = True
+
     def __init__(
         self, path: Path, source: Source, container: Container, encoding: Encoding, trim: Trim
     ) -> None:

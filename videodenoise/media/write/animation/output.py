@@ -28,6 +28,8 @@ _WIDEST_WEBP = 16383
 
 
 class AnimationOutput(Target):
+    keeps_timestamps = True
+
     def __init__(self, path: Path, source: Source, kind: str) -> None:
         """`kind` is "png", "webp" or "gif"."""
         self.path, self.source, self.kind, self.codec = path, source, kind, _LABELS[kind]

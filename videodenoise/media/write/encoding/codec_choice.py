@@ -10,7 +10,6 @@ from videodenoise.errors import DenoiseError, UsageError
 from videodenoise.media.clip import Clip
 from videodenoise.media.containers import Container
 from videodenoise.media.conversion import in_format
-from videodenoise.media.frames import storage_of
 from videodenoise.media.libav import captured_logs, silenced_logs
 from videodenoise.media.losses import (
     FORM,
@@ -23,7 +22,13 @@ from videodenoise.media.losses import (
 )
 from videodenoise.media.options import MAX_CRF, Encoding
 from videodenoise.media.pixels import PixelFormat
-from videodenoise.media.write.encoding.codecs import CODECS, Codec, Options, encoder_formats
+from videodenoise.media.write.encoding.codecs import (
+    CODECS,
+    Codec,
+    encoder_formats,
+    forced_format,
+    rate_options,
+)
 from videodenoise.media.write.encoding.encoder import Choice, VideoEncoder
 from videodenoise.media.write.encoding.playable import playable_format, tagged_for_players
 
@@ -36,9 +41,7 @@ _LOSSLESS_SOURCES = {
 
 def choose(name: str, clip: Clip, container: Container, encoding: Encoding) -> Choice:
     """The first codec that keeps everything, or else the one that loses least. It is tried out."""
-    wanted = dict(encoding.options)
     forced = forced_format(encoding)
-    wanted.pop("pix_fmt", None)
     codecs = _candidates(name, clip, container, encoding)
     choices = [c for codec in codecs for c in _choices(codec, clip, container, encoding, forced)]
     stays_prores = clip.codec == "prores" and choices and choices[0].codec.name == "prores"
@@ -50,7 +53,7 @@ def choose(name: str, clip: Clip, container: Container, encoding: Encoding) -> C
         if _opens(clip, container, choice):
             if encoding.lossless and forced is None:
                 _refuse_if_lossy(name, clip, choice)
-            return _with_options(name, clip, container, choice, wanted)
+            return _with_options(name, clip, container, choice, encoding)
     what = " or ".join(codec.label for codec in codecs)
     raise DenoiseError(
         f"{name}: {what} cannot hold {clip.width}x{clip.height} {forced or clip.format} here; "
@@ -98,6 +101,8 @@ def _choices(
             for form, how in formats.items()
             if not form.alpha or (alpha_fits and form.chroma == "420")
         }
+    if not formats:
+        return
     form = forced or playable or nearest_format(clip.format, list(formats))
     if form not in formats:
         return
@@ -117,21 +122,6 @@ def _choices(
         yield Choice(codec, stored, *formats[form], options, losses)
 
 
-def forced_format(encoding: Encoding) -> PixelFormat | None:
-    """The one that the encoder's option `pix_fmt` names."""
-    if (name := encoding.options.get("pix_fmt")) is None:
-        return None
-    try:
-        storage = storage_of(av.VideoFormat(name).name)
-    except ValueError:
-        storage = None
-    if storage is None:
-        raise UsageError(f"unknown pix_fmt {name!r}; use a planar one such as yuv420p")
-    if encoding.depth not in (None, storage.format.bits):
-        raise UsageError(f"--depth {encoding.depth} contradicts pix_fmt={name}; give only one")
-    return storage.format
-
-
 def _refuse_if_lossy(name: str, clip: Clip, choice: Choice) -> None:
     if lost := [
         loss for loss in format_losses(clip.format, choice.stored.format) if loss.weight > FORM
@@ -144,14 +134,20 @@ def _refuse_if_lossy(name: str, clip: Clip, choice: Choice) -> None:
 
 
 def _with_options(
-    name: str, clip: Clip, container: Container, choice: Choice, wanted: Options
+    name: str, clip: Clip, container: Container, choice: Choice, encoding: Encoding
 ) -> Choice:
     """Add the user's own options, and make sure that the encoder takes each."""
+    wanted = {key: value for key, value in encoding.options.items() if key != "pix_fmt"}
     if not wanted:
         return choice
     options = dict(choice.options)
-    if {"b", "qp"} & set(wanted):
-        options.pop("crf", None)
+    if (rate := rate_options(encoding)) and choice.codec.crf is not None:
+        if encoding.lossless and rate.items() - {("lossless", "1"), ("qp", "0")}:
+            raise UsageError(
+                f"--lossless and the encoder option {next(iter(rate))} both set the quality; "
+                "give only one of them"
+            )
+        options.pop("crf", None)  # FFmpeg would set x264's back to it at the first frame
     for key, value in wanted.items():
         adds = key.endswith("-params") and key in options
         options[key] = f"{options[key]}:{value}" if adds else value

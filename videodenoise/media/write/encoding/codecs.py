@@ -7,7 +7,8 @@ from functools import cache
 import av
 import numpy as np
 
-from videodenoise.media.clip import Clip, Mastering
+from videodenoise.errors import UsageError
+from videodenoise.media.clip import UNKNOWN, Clip, Mastering
 from videodenoise.media.frames import storage_of
 from videodenoise.media.losses import Property
 from videodenoise.media.options import Encoding
@@ -27,6 +28,9 @@ _FEW_FRAMES = ("frame-threads=1", "rc-lookahead=2", "bframes=1", "ref=2")
 _INTRA_MEMORY, _INTER_MEMORY = (25_000_000, 25), (45_000_000, 85)
 _SMALLEST_UNIT, _USUAL_UNIT = 16, 64  # HEVC's coding tree units, in pixels
 _H264_CRFS = (0, 10, 15, 25, 30, 51)
+# Options that take the place of our crf. Those of the second set do so unless they are 0.
+_QUANTISER_OPTIONS = {"crf", "qp", "qp_constant", "cqp"}
+_RATE_OPTIONS = {"b", "bitrate", "tbr", "rc", "lossless"}
 
 
 @dataclass(frozen=True)
@@ -67,7 +71,8 @@ class Codec:
 
     def quality(self, encoding: Encoding) -> str:
         if self.crf is not None and not encoding.lossless:
-            return f"{self.label}, crf {_crf(self.name, encoding):g}"
+            rate = rate_options(encoding) or {"crf": f"{_crf(self.name, encoding):g}"}
+            return ", ".join([self.label, *map(" ".join, rate.items())])
         return f"{self.label}, lossless" if self.can_be_lossless else self.label
 
 
@@ -79,6 +84,34 @@ def encoder_formats(encoders: tuple[str, ...]) -> dict[PixelFormat, tuple[str, s
             if storage := storage_of(description.name):
                 found.setdefault(storage.format, (encoder, description.name))
     return found
+
+
+def forced_format(encoding: Encoding) -> PixelFormat | None:
+    """The one that the encoder's option `pix_fmt` names."""
+    if (name := encoding.options.get("pix_fmt")) is None:
+        return None
+    try:
+        storage = storage_of(av.VideoFormat(name).name)
+    except ValueError:
+        storage = None
+    if storage is None:
+        raise UsageError(f"unknown pix_fmt {name!r}; use a planar one such as yuv420p")
+    if encoding.depth not in (None, storage.format.bits):
+        raise UsageError(f"--depth {encoding.depth} contradicts pix_fmt={name}; give only one")
+    return storage.format
+
+
+def rate_options(encoding: Encoding) -> Options:
+    """The user's encoder options that set the quality or the bit rate, those in lists included."""
+    entries = dict(encoding.options)
+    for name, value in encoding.options.items():
+        if name.endswith(("-params", "opts")):
+            entries |= dict(entry.partition("=")[::2] for entry in value.split(":"))
+    return {
+        name: value
+        for name, value in entries.items()
+        if name in _QUANTISER_OPTIONS or (name in _RATE_OPTIONS and value != "0")
+    }
 
 
 def _crf(name: str, encoding: Encoding) -> float:
@@ -115,13 +148,33 @@ def _av1(clip: Clip, encoding: Encoding) -> list[Options]:
     own = ["lp=2", "lookahead=0", "hierarchical-levels=3"]
     if encoding.lossless:
         own.append("lossless=1")
-    if mastering := clip.colour.mastering:
-        own.append(f"mastering-display={_display(mastering, '{:.5f}'.format, '{:.4f}'.format)}")
-    if light := clip.colour.light_level:
-        own.append("content-light={},{}".format(*light))
+    own += map("=".join, _svt_av1_hdr10(clip).items())
     # FFmpeg takes a crf of 0 to mean that none was given.
     crf = str(max(1, round(_crf("av1", encoding))))
     return [{"preset": "9", "crf": crf, "svtav1-params": ":".join(own)}]
+
+
+def _svt_av1_hdr10(clip: Clip) -> Options:
+    options = {}
+    if mastering := clip.colour.mastering:
+        options["mastering-display"] = _display(mastering, "{:.5f}".format, "{:.4f}".format)
+    if levels := clip.colour.light_level:
+        options["content-light"] = "{},{}".format(*levels)
+    return options
+
+
+def svt_av1_colour_options(clip: Clip) -> str:
+    """SvtAv1EncApp's options for the tags that a Y4M pipe drops. It takes only 4:2:0."""
+    if clip.format.chroma != "420" or clip.format.bits not in (8, 10):
+        return ""
+    codes = {
+        "matrix-coefficients": clip.colour.matrix or UNKNOWN,
+        "color-primaries": clip.colour.primaries,
+        "transfer-characteristics": clip.colour.transfer,
+    }
+    options = {"color-range": str(int(clip.full_range))}
+    options |= {name: str(code) for name, code in codes.items() if code != UNKNOWN}
+    return " ".join(f"--{name} {value}" for name, value in (options | _svt_av1_hdr10(clip)).items())
 
 
 def _vp9(clip: Clip, encoding: Encoding) -> list[Options]:

@@ -51,7 +51,7 @@ def _deeper_pix_fmt(clip: Clip, encoding: Encoding) -> int | None:
     """Where it has fewer bits, the encoder dithers after it has converted the colours."""
     if "pix_fmt" not in encoding.options:
         return None
-    from videodenoise.media.write.encoding.codec_choice import forced_format  # it loads FFmpeg
+    from videodenoise.media.write.encoding.codecs import forced_format  # it loads FFmpeg
 
     form = forced_format(encoding)
     return form.bits if form and form.kind == "u" and form.bits > clip.format.bits else None

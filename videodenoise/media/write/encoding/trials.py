@@ -2,11 +2,11 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import dropwhile, islice
+from itertools import chain, dropwhile, islice
 from typing import Any
 
 import av
@@ -25,6 +25,7 @@ from videodenoise.media.write.encoding.encoder import VideoEncoder
 
 TRIAL_FORMAT = PixelFormat("yuv", 8, "420")
 _FRAMES = 12
+_KEY_FRAME_INTERVAL = 250
 # On the source's own grid of blocks an encoder would meet the values that were already rounded.
 _SHIFT = 2
 _SMALLEST_SIDE = 32
@@ -43,6 +44,7 @@ class Excerpt:
     frames: Sequence[Planes]
     size: float  # the bytes that they take in the source
     rate: Fraction
+    source_packet_sizes: Sequence[int]  # from the key frame on, for one of our key frame intervals
 
 
 def excerpts(source: VideoFile, times: Sequence[Fraction]) -> Iterator[Excerpt]:
@@ -60,16 +62,19 @@ def excerpts(source: VideoFile, times: Sequence[Fraction]) -> Iterator[Excerpt]:
             stream: Any = container.streams[source.index]
             if time:
                 container.seek(source.clip.pts_at(time), stream=stream)
-            own = (p for p in packets(container) if p and p.stream_index == source.index)
-            coded = list(islice(dropwhile(lambda packet: not packet.is_keyframe, own), _FRAMES))
+            video = (p for p in packets(container) if p and p.stream_index == source.index)
+            from_key_frame = dropwhile(lambda packet: not packet.is_keyframe, video)
+            coded = list(islice(from_key_frame, _FRAMES))
             if all(packet.is_keyframe for packet in coded) or coded[0].pos in seen:
                 continue
             decoder = open_decoder(stream)
             decoded = (frame for packet in (*coded, None) for frame in decoder.decode(packet))
             if frames := [_for_trial(frame, source.clip) for frame in decoded]:
                 seen.add(coded[0].pos)
-                size = _size(map(bytes, coded)) * len(frames) / len(coded)
-                yield Excerpt(frames, size, source.clip.rate)
+                sizes = [_size(bytes(packet)) for packet in coded]
+                size = sum(sizes) * len(frames) / len(coded)
+                sizes += (p.size for p in islice(from_key_frame, _KEY_FRAME_INTERVAL - _FRAMES))
+                yield Excerpt(frames, size, source.clip.rate, sizes)
 
 
 def _for_trial(frame: av.VideoFrame, clip: Clip) -> Planes:
@@ -85,19 +90,24 @@ def cropped(planes: Planes, top: int, left: int, rows: int, columns: int) -> Pla
     )
 
 
-def trial_size(frames: Sequence[Planes], rate: Fraction, crf: float) -> int:
-    """The bytes that our H.264 makes of the frames."""
-    height, width = (side - _SHIFT for side in frames[0][0].shape)
-    shifted = (cropped(planes, _SHIFT, _SHIFT, height, width) for planes in frames)
+def packet_sizes(frames: Sequence[Planes], rate: Fraction, encoding: Encoding) -> list[int]:
+    """The bytes that our encoder makes of each frame, in coding order."""
+    height, width = frames[0][0].shape
     clip = Clip(width, height, TRIAL_FORMAT, "h264", rate, 1 / rate)
-    choice = choose("a trial", clip, MKV, Encoding("h264", crf))
-    with closing(VideoEncoder(clip, MKV, choice)) as encoder:
-        coded = [encoder.encode(Picture(planes, pts, 1)) for pts, planes in enumerate(shifted)]
-        return _size(packet.data for some in (*coded, encoder.flush()) for packet in some)
+    with closing(VideoEncoder(clip, MKV, choose("a trial", clip, MKV, encoding))) as encoder:
+        coded = [encoder.encode(Picture(planes, pts, 1)) for pts, planes in enumerate(frames)]
+        return [_size(packet.data) for packet in chain(*coded, encoder.flush())]
 
 
-def _size(coded: Iterable[bytes]) -> int:
-    return sum(len(_SETTINGS_NOTE.sub(b"", data)) for data in coded)
+def trial_size(frames: Sequence[Planes], rate: Fraction, crf: float) -> int:
+    """The bytes that our H.264 makes of the frames, off the source's grid of blocks."""
+    height, width = (side - _SHIFT for side in frames[0][0].shape)
+    shifted = [cropped(planes, _SHIFT, _SHIFT, height, width) for planes in frames]
+    return sum(packet_sizes(shifted, rate, Encoding("h264", crf)))
+
+
+def _size(packet: bytes) -> int:
+    return len(_SETTINGS_NOTE.sub(b"", packet))
 
 
 def equivalent_crf(excerpt: Excerpt) -> float | None:
