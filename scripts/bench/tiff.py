@@ -38,7 +38,9 @@ def measure(folder: Path, pages: int, arguments: dict) -> tuple[float, float]:
     rng, source = np.random.default_rng(0), folder / "in.tif"
     shape = (pages // 2, 2, SIDE, SIDE) if arguments["metadata"] else (pages, SIDE, SIDE)
     frames = (rng.normal(300, 40, (SIDE, SIDE)).astype(np.uint16) for _ in range(pages))
-    tifffile.imwrite(source, frames, shape=shape, dtype=np.uint16, **arguments)
+    tifffile.imwrite(
+        source, frames, shape=shape, dtype=np.uint16, photometric="minisblack", **arguments
+    )
     command = [sys.executable, "-c", JOB, str(source), "--overwrite", "--quiet", "--sigma", "0"]
     output = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
     seconds, memory = map(float, output.split()[-2:])
