@@ -9,7 +9,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from bench import bursts, cost, encoding, jobs, pages, papers, quality, runtimes, tiff
+from bench import bursts, cost, encoding, jobs, pages, papers, quality, runtimes, tiff, tune
 from bench.noise import NOISES
 from bench.peers import PEERS
 from bench.results import Results
@@ -40,6 +40,7 @@ SECTIONS = {
     "job-memory": jobs.memory,
     "rates": jobs.rates,
     "tiff": tiff.scaling,
+    "tune": tune.latency,
 }
 
 

@@ -37,6 +37,8 @@ TOOL_EXTRAS = {"all", "lint", "test", "train"}
 # CI has no time for every test twice. These are slow, and try our own arithmetic and logic, with
 # no library that the other tests do not use. Paths are under tests/.
 NEWEST_ONLY = (
+    "cli/tune/test_page.py",
+    "commands/tune/test_result_view.py",
     "compute/test_cache.py",
     "compute/test_jit.py",
     "compute/test_precompile.py",

@@ -1,5 +1,7 @@
-"""What every test may use: seeded property tests, and the command line in this process."""
+"""What every test may use: seeded property tests, the command line in this process, a browser."""
 
+import os
+import shutil
 import signal
 from dataclasses import dataclass
 
@@ -48,3 +50,15 @@ def vdenoise(tmp_path, monkeypatch, capfd):
         return ran
 
     return run
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    names = ("chromium", "chromium-browser", "google-chrome")
+    program = next(filter(None, map(shutil.which, names)), None)
+    if program is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)

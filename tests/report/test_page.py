@@ -3,12 +3,10 @@
 import base64
 import io
 import os
-import shutil
 
 import numpy as np
 import pytest
 from PIL import Image
-from playwright.sync_api import sync_playwright
 
 from tests.small_clips import CHEAP, psnr_by_frame, read_y4m, write_pair
 from videodenoise.quality.scores import FrameScore
@@ -16,16 +14,6 @@ from videodenoise.report.formats import write_report
 from videodenoise.report.results import Report, Run
 
 MARKUP = """<img src=x onerror="document.title='ran'"> &amp; 東京"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    names = ("chromium", "chromium-browser", "google-chrome")
-    program = next(filter(None, map(shutil.which, names)), None)
-    if program is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not installed")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
 
 
 @pytest.fixture

@@ -45,11 +45,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except Exception as error:
         if os.environ.get("VDENOISE_DEBUG"):
             raise
-        terminal.say(" ".join([f"error: {_explain(error)}", *getattr(error, "__notes__", ())]))
+        terminal.say(" ".join([f"error: {explain(error)}", *getattr(error, "__notes__", ())]))
         return WRONG_USAGE if isinstance(error, UsageError) else FAILURE
 
 
-def _explain(error: Exception) -> str:
+def explain(error: Exception) -> str:
     if isinstance(error, DenoiseError):
         return str(error)
     if isinstance(error, MemoryError):

@@ -15,6 +15,7 @@ from videodenoise.report.hdr import tone_mapped
 from videodenoise.report.lift import lifted, suggested_stops
 from videodenoise.report.outlines import MAGENTA, outlines
 from videodenoise.report.results import Snapshot
+from videodenoise.settings.rectangle import Rectangle
 
 Rgb = NDArray[np.uint8]
 
@@ -26,7 +27,7 @@ _TALLEST_SD = 576
 _DIM = 0.25
 # What was removed is amplified until its standard deviation is about this, of 255.
 _VISIBLE_SPREAD = 32
-_GAINS = (1, 2, 4, 8, 16, 32)
+GAINS = (1, 2, 4, 8, 16, 32)
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,68 @@ class Views:
     gain: int
 
 
+class Screen:
+    """How a clip's stored planes are shown. Black and white are those of the `first` frame."""
+
+    def __init__(self, first: Planes, layout: Layout, look: Look) -> None:
+        self._layout, self._look = layout, look
+        self._black, self._white = used_range(first, layout)
+        is_sd = len(first[0]) <= _TALLEST_SD
+        self._luma_weights = _MATRICES.get(look.matrix, _BT601 if is_sd else _BT709)
+        height, width = upright(first[0], look).shape
+        self.whole = Rectangle(0, 0, width, height)
+
+    def floats(
+        self, planes: Planes, box: Rectangle | None = None, size: tuple[int, int] | None = None
+    ) -> Plane:
+        """A box of the upright frame as (H, W, 3) values from 0 to 1, resampled to `size`."""
+        layout, box = self._layout, box or self.whole
+        colour = [upright(plane, self._look) for plane in planes[: layout.colour_planes]]
+        colour = [_resampled(plane, colour[0].shape, box, size or box[2:]) for plane in colour]
+        if layout.colour == "yuv":
+            rgb = self._from_yuv(*colour)
+        else:
+            rgb = np.dstack(colour if len(colour) == 3 else colour * 3) / np.float32(layout.peak)
+        rgb = tone_mapped(rgb, self._look.transfer)
+        return (rgb - self._black) / np.float32(self._white - self._black)
+
+    def _from_yuv(self, y: Plane, u: Plane, v: Plane) -> Plane:
+        peak, (kr, kb) = self._layout.peak, self._luma_weights
+        step = (peak + 1) / 256 if peak >= 255 else peak / 255
+        black, luma_span, chroma_span = (
+            (0, peak, peak) if self._look.full_range else (16 * step, 219 * step, 224 * step)
+        )
+        y = (y - black) / luma_span
+        u, v = ((plane - 128 * step) / chroma_span for plane in (u, v))
+        red, blue = y + 2 * (1 - kr) * v, y + 2 * (1 - kb) * u
+        return np.dstack([red, (y - kr * red - kb * blue) / (1 - kr - kb), blue])
+
+    def views(
+        self,
+        noisy: Planes,
+        results: Sequence[Planes],
+        lift: float = 0,
+        box: Rectangle | None = None,
+        gain: int | None = None,
+    ) -> list[Views]:
+        """`lift` raises the shadows, in stops. The default `gain` suits the strongest result."""
+        before, *afters = (self.floats(planes, box) for planes in (noisy, *results))
+        removed = [before - after for after in afters]
+        if gain is None:
+            spread = 255 * max(float(difference.std()) for difference in removed)
+            gain = max([1, *(g for g in GAINS if g * spread <= _VISIBLE_SPREAD)])
+        first = to_bytes(before, lift)
+        return [
+            Views(first, to_bytes(after, lift), to_bytes(128 / 255 + gain * difference), gain)
+            for after, difference in zip(afters, removed, strict=True)
+        ]
+
+
+def to_bytes(picture: Plane, lift: float = 0) -> Rgb:
+    """From values of 0 to 1, with the shadows raised by `lift` stops."""
+    return np.rint(255 * lifted(picture, lift)).clip(0, 255).astype(np.uint8)
+
+
 def views(snapshot: Snapshot, mark: bool = False, lift: float = 0) -> Views:
     """Upright pictures with one pixel for each stored one."""
     return matched_views([snapshot], mark, lift)[0]
@@ -47,39 +110,19 @@ def views(snapshot: Snapshot, mark: bool = False, lift: float = 0) -> Views:
 def matched_views(
     snapshots: Sequence[Snapshot], mark: bool = False, lift: float = 0
 ) -> list[Views]:
-    """The views of several results for one frame, all at the gain that suits the strongest.
-
-    With `mark`, repairs are outlined before and after, and `lift` raises their shadows, in stops.
-    """
-    noisy, layout, look = snapshots[0].noisy, snapshots[0].layout, snapshots[0].look
-    before, *afters = _on_screen([noisy, *(s.denoised.planes for s in snapshots)], layout, look)
-
-    def shown(picture: Plane) -> Rgb:
-        return upright(np.rint(255 * picture).clip(0, 255).astype(np.uint8), look)
-
-    spread = 255 * max(float((before - after).std()) for after in afters)
-    gain = max([1, *(g for g in _GAINS if g * spread <= _VISIBLE_SPREAD)])
-    first = shown(lifted(before, lift))
-    made = [
-        Views(first, shown(lifted(after, lift)), shown(128 / 255 + gain * (before - after)), gain)
-        for after in afters
-    ]
-    if mark and (repaired := snapshots[0].denoised.repairs.pixels) is not None:
-        for picture in first, *(view.after for view in made):
-            picture[upright(outlines(repaired), look)] = MAGENTA
+    """The views of several results for one frame. With `mark`, repairs are outlined."""
+    first = snapshots[0]
+    screen = Screen(first.noisy, first.layout, first.look)
+    made = screen.views(first.noisy, [snapshot.denoised.planes for snapshot in snapshots], lift)
+    if mark and (repaired := first.denoised.repairs.pixels) is not None:
+        for picture in made[0].before, *(view.after for view in made):
+            picture[upright(outlines(repaired), first.look)] = MAGENTA
     return made
 
 
 def automatic_lift(planes: Planes, layout: Layout, look: Look) -> float:
     """The stops by which a frame has to be lifted for its noise to be seen."""
-    return suggested_stops(*_on_screen([planes], layout, look))
-
-
-def _on_screen(frames: Sequence[Planes], layout: Layout, look: Look) -> list[Plane]:
-    """(H, W, 3) floats from 0 to 1, on the range that the first frame uses."""
-    black, white = used_range(frames[0], layout)
-    pictures = (tone_mapped(_rgb(planes, layout, look), look.transfer) for planes in frames)
-    return [(rgb - black) / np.float32(white - black) for rgb in pictures]
+    return suggested_stops(Screen(planes, layout, look).floats(planes))
 
 
 def upright(picture: Plane, look: Look) -> Plane:
@@ -113,29 +156,22 @@ def png(picture: Rgb | Image.Image, software: str | None = None) -> bytes:
     return file.getvalue()
 
 
-def _rgb(planes: Planes, layout: Layout, look: Look) -> Plane:
-    """(H, W, 3) floats on which black is 0 and white is 1."""
-    colour = [_finite(plane) for plane in planes[: layout.colour_planes]]
-    if layout.colour != "yuv":
-        return np.dstack(colour if len(colour) == 3 else colour * 3) / np.float32(layout.peak)
-    height, width = colour[0].shape
-    step = (layout.peak + 1) / 256 if layout.peak >= 255 else layout.peak / 255
-    black, y_span, c_span = (
-        (0, layout.peak, layout.peak) if look.full_range else (16 * step, 219 * step, 224 * step)
-    )
-    y = (colour[0] - black) / y_span
-    u, v = ((_enlarged(plane, width, height) - 128 * step) / c_span for plane in colour[1:])
-    kr, kb = _MATRICES.get(look.matrix, _BT601 if height <= _TALLEST_SD else _BT709)
-    red, blue = y + 2 * (1 - kr) * v, y + 2 * (1 - kb) * u
-    return np.dstack([red, (y - kr * red - kb * blue) / (1 - kr - kb), blue])
-
-
 def _finite(plane: Plane) -> Plane:
-    return np.nan_to_num(plane.astype(np.float32), posinf=0, neginf=0)
+    floats = plane.astype(np.float32)
+    return np.nan_to_num(floats, posinf=0, neginf=0) if plane.dtype.kind == "f" else floats
 
 
-def _enlarged(plane: Plane, width: int, height: int) -> Plane:
-    return np.asarray(Image.fromarray(plane).resize((width, height), Image.Resampling.BILINEAR))
+def _resampled(
+    plane: Plane, luma_shape: tuple[int, ...], box: Rectangle, size: tuple[int, ...]
+) -> Plane:
+    """The part of a plane under a box of luma pixels, at a size of (width, height)."""
+    if plane.shape == luma_shape and size == box[2:]:
+        return _finite(plane[box.slices])
+    down, across = (side / whole for side, whole in zip(plane.shape, luma_shape, strict=True))
+    x, y, width, height = box
+    edges = x * across, y * down, (x + width) * across, (y + height) * down
+    image = Image.fromarray(np.ascontiguousarray(_finite(plane)))
+    return np.asarray(image.resize((size[0], size[1]), Image.Resampling.BILINEAR, edges))
 
 
 def used_range(planes: Planes, layout: Layout) -> tuple[float, float]:

@@ -5,6 +5,7 @@ DEFAULT = "denoise"
 COMMANDS = {
     DEFAULT: "Denoise one clip. This is what runs when no command is named.",
     "preview": "See what the settings do to one frame, in seconds.",
+    "tune": "Find the settings by eye, on a page in the browser.",
     "batch": "Denoise many files and whole folders.",
     "analyze": "Describe a clip's noise, and save it as a profile.",
     "compare": "Run several methods, orders or presets on one clip.",

@@ -1,0 +1,1 @@
+"""What `vdenoise tune` shows: any frame, a view of its result, and the timeline."""
