@@ -1,4 +1,4 @@
-"""Make docs/tune.png: the page of `vdenoise tune` on the sample clip, with a zone on its timeline."""
+"""Make docs/tune.png: the page of `vdenoise tune` on the sample clip, with a zone."""
 
 from bench.setup import ROOT
 from bench.tune import browser_page, tuning, wait_for
