@@ -22,7 +22,7 @@ from tests.restore.faults import (
     weaving,
 )
 from videodenoise import denoise
-from videodenoise.engine.stream import margin
+from videodenoise.engine.stream import denoise_planes, margin
 from videodenoise.errors import UsageError
 from videodenoise.frame import Layout
 from videodenoise.restore.stages import repair_stages
@@ -181,3 +181,14 @@ def test_analyze_names_the_option_for_the_fault_that_is_there(vdenoise, film, op
     said = vdenoise("analyze", film(with_noise(FAULTS.get(option, np.copy)(PAN), 4))).out
     named = [each for each in FAULTS if f"--{each.replace('_', '-')}" in said]
     assert named == ([option] if option else [])
+
+
+@pytest.mark.parametrize("layout", [Layout(mosaic=True), Layout(interlaced=True)])
+def test_a_mosaic_and_fields_keep_their_record_of_repairs(layout):
+    clip = with_noise(scene(12, 96, 128), 3)
+    hot = [20, 21, 50, 71], [30, 61, 91, 100]  # one in each place of the 2x2 cell
+    clip[:, *hot] = 255
+    settings = Settings(sigma=0, hot_pixels=True, deflicker=True)
+    for result in denoise_planes(zip(clip), layout, settings):
+        assert np.array_equal(np.nonzero(result.repairs.pixels), hot)
+        assert result.repairs.gain == pytest.approx(1, abs=0.02)

@@ -1,6 +1,7 @@
 """The exact promise of each option that says where and when, in every way to run a job."""
 
 import io
+import re
 import sys
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import pytest
 from PIL import Image
 
 import videodenoise as vd
+from tests import footage
 from tests.jobs.running import Watcher, interrupt, job
 from tests.media.making import make_video
 from tests.small_clips import read_y4m, scene, with_noise, write_y4m, y4m_bytes
@@ -235,6 +237,79 @@ def test_a_mask_of_another_length_than_a_stream_is_an_error(noisy, length):
         list(vd.denoise_frames(iter(noisy[0]), sigma=0, mask=np.ones((length, 48, 64))))
 
 
+def half_noisy(name="in.y4m"):
+    """Sigma is 4 left of column 32, and 16 from there."""
+    pairs = zip(with_noise(scene(LENGTH), 4), with_noise(scene(LENGTH), 16), strict=True)
+    write_y4m(name, [np.dstack([np.dsplit(a, 2)[0], np.dsplit(b, 2)[1]]) for a, b in pairs])
+
+
+@pytest.mark.parametrize(("area", "sigma"), [("0,26,32,22", 4), ("33,27,31,21", 16)])
+def test_the_noise_is_measured_in_the_noise_area_and_reported(vdenoise, area, sigma):
+    half_noisy()
+    ran = vdenoise("in.y4m", "--noise-area", area, *FAST)
+    found = re.search(rf"Noise +sigma ([\d.]+) .*, measured in {area}\n", ran.err)
+    assert float(found[1]) == pytest.approx(sigma, rel=0.1)
+    assert "warning" not in ran.err
+    assert (
+        f"measured in {area}"
+        in vdenoise("analyze", "in.y4m", "--noise-area", area, "-o", "p.json").out
+    )
+    profiles = (
+        vd.load_profile("p.json"),
+        vd.analyze_file("in.y4m", noise_area=area, fields="tff"),
+        vd.noise_profile(read_y4m("in.y4m")[0], noise_area=area),
+    )
+    assert [profile.sigma for profile in profiles] == pytest.approx([sigma] * 3, rel=0.1)
+
+
+@pytest.mark.parametrize("command", ["denoise", "preview", "compare"])
+def test_a_noise_area_that_holds_picture_gets_one_warning(vdenoise, command):
+    write_y4m("in.y4m", with_noise(scene(LENGTH), 4))
+    runs = {"compare": ("--methods", "fast,mean"), "preview": ("--strengths", "1,2")}
+    ran = vdenoise(command, "in.y4m", "--noise-area", "0,4,40,28", *FAST, *runs.get(command, ()))
+    assert ran.err.count("noise-area 0,4,40,28 holds picture") == 1
+
+
+def test_a_profiles_map_by_place_spans_the_frame_and_not_the_region():
+    clip, box = with_noise(scene(LENGTH))[0], (48, 0, 16, 48)
+    mapped = vd.NoiseProfile((vd.PlaneNoise(12, by_place=((0.1, 0.1, 1, 1, 1, 1),)),))
+    ours, even = (
+        vd.denoise(clip, preset="fast", region=box, **noise)
+        for noise in ({"profile": mapped}, {"sigma": 12})
+    )
+    assert np.abs(ours - even.astype(float)).max() <= 1
+
+
+@pytest.mark.parametrize(
+    ("first_row", "options", "advice"),
+    [(0, (), "--fields tff"), (1, (), "--fields bff"), (0, ("--fields", "progressive"), None)],
+)
+def test_combed_footage_that_is_flagged_progressive_gets_a_warning(
+    vdenoise, first_row, options, advice
+):
+    fields = footage.scene(2 * LENGTH, 96, 128, speed=3)
+    woven = fields[1::2].copy()
+    woven[:, first_row::2] = fields[::2, first_row::2]
+    grey = np.full((LENGTH, 48, 64), 128, np.uint8)
+    write_y4m("in.y4m", [footage.with_noise(woven, 4), grey, grey])
+    lines = vdenoise("in.y4m", "--sigma", 0, "-q", *options).err.splitlines()
+    assert [advice in line for line in lines] == ([True] if advice else [])
+
+
+@pytest.mark.parametrize("lookalike", ["white noise", "row noise", "blinds", "scan lines"])
+def test_what_only_looks_combed_gets_no_warning(caplog, lookalike):
+    clip = footage.scene(60, 96, 128, speed=3)
+    lines = 30 * (np.arange(96)[:, None] % 2)
+    clip += {
+        "white noise": footage.noise(clip.shape, 30),
+        "row noise": footage.noise((60, 96, 1), 15),
+        "blinds": lines * (np.arange(128) < 64),
+        "scan lines": -clip * lines / 60,
+    }[lookalike]
+    vd.denoise(footage.with_noise(clip, 3), sigma=0)
+    assert not caplog.records
+
+
 STEERED = {
     "region": "8,4,48,40",
     "mask": "mask.y4m",
@@ -285,6 +360,13 @@ def test_segments_that_were_made_with_another_mask_are_not_used(noisy, short_seg
     interrupt(masked, 25)
     Image.new("L", (64, 48), 128).save("mask.png")
     assert run_job(masked, Watcher()).resumed == 0
+
+
+def test_a_compressed_source_takes_every_option(vdenoise):
+    """Its crf is chosen by a trial on a crop, to which no rectangle applies."""
+    make_video(Path("in.mp4"), 12, size=(64, 48), sigma=12, options={"crf": "26"})
+    write_moving_mask("mask.y4m", 12)
+    assert "Denoised 12 frames" in vdenoise("in.mp4", *FAST, *FLAGS).err
 
 
 def test_a_cluster_gives_the_same_frames(vdenoise, whole):

@@ -127,6 +127,12 @@ def with_shared_options(command: Callable[..., Any]) -> Callable[..., Any]:
     return run
 
 
+def settings_flag(name: str) -> Any:
+    """One option of `Settings`, for a command that does not take them all."""
+    (each,) = (each for each in options_of(Settings) if each.name == name)
+    return option(_flag(each), each.metavar, each.about, each.section, each.choices)
+
+
 def _flag(each: Option) -> str:
     return each.flag or f"--{each.dashed_name}"
 

@@ -8,15 +8,17 @@ from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 from statistics import mode
+from typing import Any
 
 from videodenoise.atomic_write import check_destination, write_whole
-from videodenoise.engine.stream import measure_noise
+from videodenoise.compute.pairing import paired
 from videodenoise.errors import UsageError
 from videodenoise.footage.bars import BAR_RADIUS, find_bars
-from videodenoise.frame import Bars
+from videodenoise.frame import Bars, Layout
+from videodenoise.jobs.steering import Steering, open_input
+from videodenoise.media.clip import Picture
 from videodenoise.media.options import WHOLE, Time, Trim
-from videodenoise.media.read.opening import open_source
-from videodenoise.media.source import Source, each_series
+from videodenoise.media.source import Source
 from videodenoise.noise.profile_file import save_profile
 from videodenoise.profile import NoiseProfile, average
 from videodenoise.progress import Track, tracked, untracked
@@ -49,14 +51,18 @@ def analyze_file(
     duration: Time | None = None,
     frames: int | None = None,
     threads: int | None = None,
+    noise_area: Any = None,
+    fields: str | None = None,
 ) -> NoiseProfile:
     """Measure the noise of a file, or of a part of it, as `vdenoise analyze` does.
 
     Pass the result as `profile=` to denoise other clips from the same camera, or keep it with
     `save_profile`. A long clip is sampled, so the time does not grow with its length.
+    `noise_area` and `fields` are as for `denoise`.
     """
     trim = Trim(start, duration, frames)
-    return analyze(os.fspath(input), trim=trim, threads=threads, find_faults=False).profile
+    options: dict[str, Any] = {"threads": threads, "noise_area": noise_area, "fields": fields}
+    return analyze(os.fspath(input), trim=trim, **options, find_faults=False).profile
 
 
 def analyze(
@@ -67,16 +73,18 @@ def analyze(
     plot: str | None = None,
     overwrite: bool = False,
     threads: int | None = None,
+    noise_area: Any = None,
+    fields: str | None = None,
     track: Track = untracked,
     find_faults: bool = True,
 ) -> Analysis:
     """Measure the noise, save it as a profile in `output`, and plot it in `plot`."""
-    settings = Settings(threads=threads)
+    settings = Settings(threads=threads, noise_area=noise_area, fields=fields)
     if output is not None and Path(output).suffix.lower() != ".json":
         raise UsageError(f"{output}: a profile's name ends in .json; for a picture use --plot")
     if plot is not None and Path(plot).suffix.lower() != ".png":
         raise UsageError(f"{plot}: the plot is a PNG picture; end its name in .png")
-    with open_source(name) as source:
+    with open_input(name, settings) as source:
         for path in filter(None, (output, plot)):
             check_destination(Path(path), overwrite=overwrite, others=source.files)
         length = source.clip.frames_in(trim)
@@ -117,20 +125,26 @@ def _measure(
         offsets = [room * (2 * place + 1) // (2 * _PLACES) for place in range(_PLACES)]
     else:
         count, offsets = _MOST_FRAMES, [0]
-    span, found = clip.span(trim), 0
+    span, found, steering = clip.span(trim), 0, Steering(source, settings)
     for offset in offsets:
         start = trim.start + Fraction(offset) / clip.rate
+        numbers = itertools.count(round(start * clip.rate))
         with closing(source.seek(clip.pts_at(start) if start else None)[1]) as pictures:
             numbered = enumerate(itertools.islice(pictures, count), offset)
             wanted = itertools.takewhile(lambda n: not span.is_over(n[1], n[0]), numbered)
-            for passed, layout, frames in each_series((picture for _, picture in wanted), source):
-                frames = survey.watched(frames, layout) if survey else frames
-                first = list(itertools.islice(frames, BAR_RADIUS))
-                black, white = used_range(first[0], layout)
-                places.append((white - black, find_bars(first, layout)))
-                profiles = measure_noise(itertools.chain(first, frames), layout, settings)
-                for frame, profile in enumerate(profiles, round(start * clip.rate) + passed):
+            for _, series in itertools.groupby((p for _, p in wanted), lambda p: p.series):
+                first = list(itertools.islice(series, BAR_RADIUS))
+                layout = source.clip_at(first[0].pts).layout
+                black, white = used_range(first[0].planes, layout)
+                places.append((white - black, find_bars([p.planes for p in first], layout)))
+                run = itertools.chain(first, series)  # noqa: B031 (the rest of it)
+                for profile in steering.measure(_surveyed(run, layout, survey) if survey else run):
                     found += 1
-                    yield frame, profile
+                    yield next(numbers), profile
     if not found:
         raise source.no_frames(trim)
+
+
+def _surveyed(pictures: Iterator[Picture], layout: Layout, survey: Survey) -> Iterator[Picture]:
+    pairs = paired(pictures, lambda run: survey.watched((p.planes for p in run), layout))
+    return (picture for picture, _ in pairs)

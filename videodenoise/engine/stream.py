@@ -35,11 +35,11 @@ def denoise_planes(
     reference: Iterable[Planes] | None = None,
     **options: Any,
 ) -> Generator[Denoised, None, None]:
-    """`run_plan` on whole frames, all alike. `engine.steering` adds regions, masks and zones."""
+    """`run_plan` without the options that name a place or a time, which `engine.steering` adds."""
     layout, controls = layout.with_fields(settings.fields), settings.controls()
     pairs = zip(frames, reference or itertools.repeat(()), strict=False)
     inputs = (Frame(tuple(planes), layout, truth, controls=controls) for planes, truth in pairs)
-    return run_plan(inputs, layout, settings, **options)
+    return run_plan(inputs, layout, replace(settings, noise_area=None), **options)
 
 
 def run_plan(

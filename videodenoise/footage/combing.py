@@ -6,17 +6,19 @@ import numpy as np
 
 from videodenoise.frame import Plane
 
-# Blocks are judged on the means of this many runs of columns, which thins the noise out.
-_RUNS, _RUN_PIXELS = 48, 4
+# A frame is sampled in narrow strips, whose pixels are summed across to thin the noise out.
+_STRIP_COUNT = 48
+_STRIP_PIXELS = 4
 _BLOCK_ROWS = 16
-# In a combed block, the one energy is at least this many times the other; see `_vote`.
-_MIN_COMB_RATIO = 3.0
-_MIN_ORDER_RATIO = 2.0
-# A frame is combed if this share of its blocks are, nearly all in one field order.
-_MIN_COMBED_SHARE = 0.015
-_MIN_MAJORITY = 4
-# Footage is plainly combed once so many frames are.
-_MIN_COMBED_FRAMES = 4
+# Of the energies in `_vote`. Both ratios are 1 for white noise; the first is under 0.5 for scenes.
+_MIN_ENERGY_RATIO = 1.5
+# Fainter teeth, against the picture's standard deviation, do not show.
+_MIN_TEETH_TO_CONTRAST = 0.05
+# A frame votes if one order leads by this share of its blocks, and by this z-score of a sign test.
+_MIN_LEAD_SHARE = 0.01
+_MIN_LEAD_Z = 3.5
+# Footage is plainly combed once one order has this many times the other's votes, counting from 1.
+_MIN_VOTE_RATIO = 4
 
 
 class CombDetector:
@@ -27,17 +29,19 @@ class CombDetector:
         self._votes: Counter[str | None] = Counter()
 
     def field_order(self, luma: Plane) -> str | None:
-        """ "tff" or "bff" if the frames so far are plainly combed."""
-        run_count = min(_RUNS, luma.shape[1] // _RUN_PIXELS)
-        if not run_count or len(luma) < _BLOCK_ROWS + 4:
+        """The order, as `--fields` takes it, if the frames so far are plainly combed."""
+        count = min(_STRIP_COUNT, luma.shape[1] // _STRIP_PIXELS)
+        if not count or len(luma) < _BLOCK_ROWS + 4:
             return None
-        runs = luma[:, : luma.shape[1] // run_count * run_count].reshape(len(luma), run_count, -1)
-        current = np.nan_to_num(runs[..., :_RUN_PIXELS].astype(np.float64), posinf=0, neginf=0)
-        current = current.sum(axis=2)
+        strips = luma[:, : luma.shape[1] // count * count].reshape(len(luma), count, -1)
+        current = np.add.reduce([strips[..., k] for k in range(_STRIP_PIXELS)], dtype=np.float64)
+        current = np.nan_to_num(current, posinf=0, neginf=0).clip(-1e100, 1e100)
+        current -= current.mean(axis=1, keepdims=True)  # a sensor's row noise would comb too
         if current.shape == self._previous.shape:
             self._votes[_vote(current, self._previous)] += 1
         self._previous = current
-        return _winner(self._votes["tff"], self._votes["bff"], _MIN_COMBED_FRAMES)
+        fewer, more = sorted(("tff", "bff"), key=self._votes.__getitem__)
+        return more if self._votes[more] >= _MIN_VOTE_RATIO * max(self._votes[fewer], 1) else None
 
 
 def _vote(current: Plane, previous: Plane) -> str | None:
@@ -52,23 +56,21 @@ def _vote(current: Plane, previous: Plane) -> str | None:
     end = 2 + (len(current) - 4) // _BLOCK_ROWS * _BLOCK_ROWS
 
     def energy(rows: Plane, distance: int) -> Plane:
-        """By block row, field and run."""
+        """By block row, field and strip."""
         between = (
             current[2 - distance : end - distance] + current[2 + distance : end + distance]
         ) / 2
         squares = np.square(rows[2:end] - between)
         return squares.reshape(-1, _BLOCK_ROWS // 2, 2, squares.shape[1]).sum(axis=1)
 
-    is_combed = energy(current, 1).sum(axis=1) > _MIN_COMB_RATIO * energy(current, 2).sum(axis=1)
+    teeth, within_field = (energy(current, distance).sum(axis=1) for distance in (1, 2))
+    is_combed = teeth > _MIN_ENERGY_RATIO * within_field
+    is_combed &= teeth > _BLOCK_ROWS * _MIN_TEETH_TO_CONTRAST**2 * current.var()
     upper, lower = energy(previous, 1).swapaxes(0, 1)
     tff, bff = (
-        int(np.count_nonzero(is_combed & (far > _MIN_ORDER_RATIO * near)))
+        int(np.count_nonzero(is_combed & (far > _MIN_ENERGY_RATIO * near)))
         for far, near in ((upper, lower), (lower, upper))
     )
-    return _winner(tff, bff, max(_MIN_COMBED_SHARE * is_combed.size, 2))
-
-
-def _winner(tff: int, bff: int, least: float) -> str | None:
-    if max(tff, bff) < max(least, _MIN_MAJORITY * min(tff, bff)):
+    if abs(tff - bff) <= max(_MIN_LEAD_SHARE * is_combed.size, _MIN_LEAD_Z * (tff + bff) ** 0.5):
         return None
     return "tff" if tff > bff else "bff"

@@ -4,7 +4,7 @@ import textwrap
 from typing import TYPE_CHECKING, Annotated
 
 from videodenoise.cli import options
-from videodenoise.cli.options import option, with_shared_options
+from videodenoise.cli.options import option, settings_flag, with_shared_options
 from videodenoise.cli.progress import Display
 from videodenoise.cli.terminal import columns, count_text, show
 from videodenoise.media.options import Trim
@@ -28,9 +28,9 @@ def analyze(
         option("--plot", "FILE.png", "Plot the noise by brightness, frequency, time and place."),
     ] = None,
     trim: Trim,
-    threads: Annotated[
-        int | None, option("--threads", "N", "Default: one for each core.", "Running")
-    ] = None,
+    noise_area: Annotated[str | None, settings_flag("noise_area")] = None,
+    fields: Annotated[str | None, settings_flag("fields")] = None,
+    threads: Annotated[int | None, settings_flag("threads")] = None,
     overwrite: options.Overwrite = False,
     quiet: options.Quiet = False,
 ) -> None:
@@ -54,10 +54,15 @@ def analyze(
             plot=plot,
             overwrite=overwrite,
             threads=threads,
+            noise_area=noise_area,
+            fields=fields and fields.lower(),
             track=display.track,
         )
     sigmas = [sigma for _, sigma in found.by_frame]
-    show(f"{found.name}: {found.description}; {count_text(len(sigmas), 'frame')} measured")
+    measured = f"{count_text(len(sigmas), 'frame')} measured"
+    show(
+        f"{found.name}: {found.description}; {measured}{f' in {noise_area}' if noise_area else ''}"
+    )
     show("")
     sentences = describe(found.profile, sigmas, found.used) + describe_bars(found.bars._asdict())
     if found.profile.sigma and found.peak != WHITE:
