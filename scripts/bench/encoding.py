@@ -1,7 +1,6 @@
 """The default quality, --depth and --grain-table, for docs/encoding.md."""
 
 import itertools
-import math
 import subprocess
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,7 +18,7 @@ from videodenoise.jobs.spec import Job
 from videodenoise.noise.synthetic import NoiseRecipe, add_noise
 from videodenoise.settings import Settings
 
-MOST_SIZE, MOST_LOSS = 1.5, 0.3
+MAX_SIZE_RATIO, MAX_LOSS_DB = 3, 0.3
 QUIET = {"libx264": {}, "libx265": {"x265-params": "log-level=none"}}
 
 
@@ -57,32 +56,30 @@ def crf(setup: Setup) -> None:
         for encoder, (kind, clean) in zip(QUIET, turns, strict=False):
             noisy = degraded(clean, NoiseRecipe(sigma, kind, crf)) if sigma else clean
             source = compress(setup.work / "source.mp4", noisy, encoder, crf)
-            by_encoder.append(size_and_losses(source, clean, encoder))
+            by_encoder.append(size_and_losses(source, clean))
         results.extend(by_encoder)
         return [sigma, crf, *(f"{a:.2f}, {b:.2f}" for a, b in zip(*by_encoder, strict=True))]
 
-    header = ["Noise", "Source's crf", "Size", "Loss, dB", f"Loss at {MOST_SIZE} times the size"]
+    header = ["Noise", "Source's crf", "Size", "Loss, dB", "Loss at the crf that is named"]
     cases = itertools.product((0, 5, 10, 20), (18, 23, 28, 33))
     setup.table("crf", header, itertools.starmap(row, cases))
-    kept = [(size, forced) for size, loss, forced in results if loss <= MOST_LOSS]
-    larger = [forced for size, forced in kept if size > MOST_SIZE]
+    sizes, losses, named_losses = np.transpose(results)
     print(
-        f"\n{len(kept)} of {len(results)} lose at most {MOST_LOSS} dB. {len(larger)} of those are "
-        f"over {MOST_SIZE} times the source, and {sum(loss <= MOST_LOSS for loss in larger)} of "
-        "these need not be."
+        f"\nOf {len(results)}, {sum(sizes <= MAX_SIZE_RATIO)} are at most {MAX_SIZE_RATIO} times "
+        f"the source. {sum(losses <= MAX_LOSS_DB)} lose at most {MAX_LOSS_DB} dB, and "
+        f"{sum(named_losses <= MAX_LOSS_DB)} at the crf that is named."
     )
 
 
-def size_and_losses(source: Path, clean: Clip, encoder: str) -> tuple[float, float, float]:
-    """The default output's size and loss, and the loss once its crf is raised until it is small."""
+def size_and_losses(source: Path, clean: Clip) -> tuple[float, float, float]:
+    """The default output's size and loss, and the loss at the crf that its summary names."""
     lossless, output = source.with_name("lossless.y4m"), source.with_name("output.mp4")
     denoise_file(source, lossless, overwrite=True)
-    crf = float(run_job(Job(source, output, Settings(), overwrite=True)).codec.split()[-1])
+    outcome = run_job(Job(source, output, Settings(), overwrite=True))
     best = luma_psnr(lossless, clean)
     size, loss = output.stat().st_size / source.stat().st_size, best - luma_psnr(output, clean)
-    while (excess := output.stat().st_size / source.stat().st_size / MOST_SIZE) > 1:
-        crf += max(round(5 * math.log2(excess)), 1)  # a little less than is needed
-        denoise_file(lossless, output, codec=encoder, crf=crf, sigma=0, overwrite=True)
+    if outcome.picture_crf is not None:
+        denoise_file(source, output, crf=outcome.picture_crf, overwrite=True)
     return size, loss, best - luma_psnr(output, clean)
 
 

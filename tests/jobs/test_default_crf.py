@@ -61,6 +61,14 @@ def test_the_size_is_held_to_three_times_and_a_resumed_job_names_the_better_crf(
     assert better < min(x264_crfs(output))
 
 
+def test_the_size_holds_where_the_first_frames_are_the_calmest(tmp_path):
+    moving = to_bytes(scene(40, 96, 128, seed=2))
+    lumas = np.concatenate([moving[:1].repeat(13, 0), moving[::3], moving[::-2]])
+    source, output = compressed(tmp_path / "in.mp4", lumas, crf="40"), tmp_path / "out.mp4"
+    assert run_job(job(source, output, AUTOMATIC, sigma=0)).picture_crf is not None
+    assert output.stat().st_size <= 3 * source.stat().st_size
+
+
 @pytest.mark.parametrize("codec", ["h264", "av1", "vp9"])
 def test_a_coarser_source_gets_a_higher_crf(tmp_path, codec):
     sources = (compressed(tmp_path / f"{n}.mp4", to_bytes(CLEAN), crf=n) for n in ("22", "34"))

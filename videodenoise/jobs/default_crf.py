@@ -7,8 +7,8 @@ with synthetic noise; `scripts/benchmark.py crf` measures how well they hold.
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -21,13 +21,14 @@ from videodenoise.media.options import MAX_CRF, Encoding
 from videodenoise.media.read.video import VideoFile
 from videodenoise.media.write.encoding.codecs import CODECS, Codec
 from videodenoise.media.write.encoding.trials import (
+    CRF_STEPS_TO_HALVE,
     TRIAL_FORMAT,
     Excerpt,
     cropped,
     equivalent_crf,
     excerpts,
+    h264_size,
     packet_sizes,
-    trial_size,
 )
 
 _FRAMES_PER_EXCERPT = 150
@@ -58,8 +59,6 @@ _EFFICIENT_CODECS = ("h264", "hevc", "vp9", "av1")
 
 # The predicted size over the source's that is allowed: three, less the prediction's usual error.
 _MAX_SIZE_RATIO = 2.6
-# Where a trial's size is well within that, it is taken to follow H.264's usual slope.
-_CRF_STEPS_TO_HALVE = 6
 _MAX_SIZE_TRIALS = 4
 
 
@@ -75,7 +74,7 @@ class _Trial:
     def bytes_per_frame(self, crf: float) -> float:
         """The logarithm of the size is interpolated, and goes on at the usual slope."""
         crfs, halvings = list(self.size_ratios), np.log2(list(self.size_ratios.values()))
-        beyond = (crf - np.clip(crf, crfs[0], crfs[-1])) / _CRF_STEPS_TO_HALVE
+        beyond = (crf - np.clip(crf, crfs[0], crfs[-1])) / CRF_STEPS_TO_HALVE
         return float(self.source_bytes_per_frame * 2 ** (np.interp(crf, crfs, halvings) - beyond))
 
 
@@ -96,11 +95,11 @@ def default_crf(driver: Driver, codec: Codec) -> tuple[float, float | None]:
         return codec.crf, None
     weights = [trial.excerpt_bytes for trial in trials]  # a black frame or a title says little
     crf = float(np.average([trial.picture_crf for trial in trials], weights=weights))
-    crf = _within_bounds(crf, clip.codec)
-    picture_crf = codec.crf_like(crf)
+    picture_crf = codec.crf_like(_within_bounds(crf, clip.codec))
+    crf = round(_within_bounds(crf, clip.codec))
     allowed = _MAX_SIZE_RATIO * sum(trial.source_bytes_per_frame for trial in trials)
     while crf < MAX_CRF["h264"] and sum(trial.bytes_per_frame(crf) for trial in trials) > allowed:
-        crf += 0.25
+        crf += 1
     chosen = codec.crf_like(crf)
     return chosen, picture_crf if picture_crf < chosen else None
 
@@ -117,38 +116,46 @@ def _trial(excerpt: Excerpt, number: int, driver: Driver, codec: Codec) -> _Tria
         return None
     noisy, layout = _crop(excerpt.frames, number), TRIAL_FORMAT.layout(clip.layout.interlaced)
     # An oracle takes the source for its reference here.
-    results = denoise_planes(noisy, layout, driver.job.settings, reference=noisy)
+    settings = driver.job.settings
+    everywhere = replace(settings, region=None, mask=None, noise_area=None, zones=())
+    results = denoise_planes(noisy, layout, everywhere, reference=noisy)
     denoised = [result.planes for result in results]
     picture_crf = _picture_crf(noisy, denoised, excerpt.rate, source_crf)
     source_sizes = excerpt.source_packet_sizes[: driver.frames]
 
-    def size_ratio(crf: float) -> float:
-        """size = that of the noisy frames * that of the denoised crop / that of the noisy crop"""
-        whole, before, after = (
-            _interval_bytes(frames, excerpt.rate, codec, crf, len(source_sizes))
-            for frames in (excerpt.frames, noisy, denoised)
-        )
-        return whole * after / before / sum(source_sizes)
+    is_steered = settings.region or settings.mask is not None or settings.zones
 
-    crf, ratios = _within_bounds(picture_crf, clip.codec), dict[float, float]()
+    def size_ratio(crf: float) -> float:
+        """(key + predicted * source's interval / source's run) * denoised crop / noisy crop"""
+        key, *predicted = _packet_sizes(excerpt.decode_run, excerpt.rate, codec, crf)
+        runs = sum(source_sizes[1:]) / max(
+            sum(excerpt.source_packet_sizes[1:][: len(predicted)]), 1
+        )
+        before, after = (
+            _packet_sizes(crop.__iter__, excerpt.rate, codec, crf) for crop in (noisy, denoised)
+        )
+        repeats = runs * len(predicted) / max(len(noisy) - 1, 1)
+        gain = (after[0] + repeats * sum(after[1:])) / (before[0] + repeats * sum(before[1:]))
+        gain = max(gain, 1) if is_steered else gain  # the rest of the frame keeps its noise
+        return gain * (key + runs * sum(predicted)) / sum(source_sizes)
+
+    crf, ratios = round(_within_bounds(picture_crf, clip.codec)), dict[float, float]()
     for _ in range(_MAX_SIZE_TRIALS):
         ratios[crf] = size_ratio(crf)
         if ratios[crf] <= _MAX_SIZE_RATIO or crf >= MAX_CRF["h264"]:
             break
-        steps = _CRF_STEPS_TO_HALVE * math.log2(ratios[crf] / _MAX_SIZE_RATIO)
+        steps = round(CRF_STEPS_TO_HALVE * math.log2(ratios[crf] / _MAX_SIZE_RATIO))
         crf = min(crf + max(steps, 2), MAX_CRF["h264"])
     return _Trial(excerpt.size, picture_crf, ratios, float(np.mean(source_sizes)))
 
 
-def _interval_bytes(
-    frames: Sequence[Planes], rate: Fraction, codec: Codec, crf: float, length: int
-) -> float:
-    """Of a key frame and `length` - 1 predicted frames like these."""
+def _packet_sizes(
+    frames: Callable[[], Iterable[Planes]], rate: Fraction, codec: Codec, crf: float
+) -> list[int]:
     try:
-        key, *predicted = packet_sizes(frames, rate, Encoding(codec.name, codec.crf_like(crf)))
-    except DenoiseError:  # the codec does not take so small a crop
-        key, *predicted = packet_sizes(frames, rate, Encoding("h264", crf))
-    return key + (length - 1) * sum(predicted) / max(len(predicted), 1)
+        return packet_sizes(frames(), rate, Encoding(codec.name, codec.crf_like(crf)))
+    except DenoiseError:  # the codec does not take so small a picture
+        return packet_sizes(frames(), rate, Encoding("h264", crf))
 
 
 def _picture_crf(
@@ -156,7 +163,7 @@ def _picture_crf(
 ) -> float:
     pairs = zip(noisy, denoised, strict=True)
     removed_power = np.array([np.mean((a[0] - b[0].astype(float)) ** 2) for a, b in pairs])
-    before, after = (trial_size(frames, rate, source_crf) for frames in (noisy, denoised))
+    before, after = (h264_size(frames, rate, source_crf) for frames in (noisy, denoised))
     key_frame_noise = math.log((removed_power[0] + 1) / (removed_power.mean() + 1))
     margins = np.interp(source_crf, *_NOISY_MARGIN_BY_CRF), _CLEAN_MARGIN
     crf = source_crf - np.interp(after / before, _NOISY_TO_CLEAN_SIZE_RATIOS, margins)

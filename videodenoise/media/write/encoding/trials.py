@@ -2,10 +2,11 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from itertools import chain, dropwhile, islice
 from typing import Any
 
@@ -24,15 +25,16 @@ from videodenoise.media.write.encoding.codec_choice import choose
 from videodenoise.media.write.encoding.encoder import VideoEncoder
 
 TRIAL_FORMAT = PixelFormat("yuv", 8, "420")
-_FRAMES = 12
+_EXCERPT_FRAMES = 12
+# A size is predicted from a longer run: the source's bits within one group of pictures are uneven.
+_RUN_FRAMES = 36
 _KEY_FRAME_INTERVAL = 250
 # On the source's own grid of blocks an encoder would meet the values that were already rounded.
-_SHIFT = 2
-_SMALLEST_SIDE = 32
-# x264's size halves about every so many steps of crf.
-_STEPS_TO_HALVE = 6
-_FIRST_GUESS = 24
-_LEAST_SLOPE = 0.25 / _STEPS_TO_HALVE
+_SHIFT_PIXELS = 2
+_MIN_SIDE_PIXELS = 32
+CRF_STEPS_TO_HALVE = 6  # x264's size, roughly
+_FIRST_GUESS_CRF = 24
+_MIN_HALVINGS_PER_STEP = 0.25 / CRF_STEPS_TO_HALVE
 # x264's and x265's note of their settings, which weighs as much as several small frames.
 _SETTINGS_NOTE = re.compile(rb"x26[45] (?:- core|\(build)[ -~]*")
 
@@ -45,6 +47,7 @@ class Excerpt:
     size: float  # the bytes that they take in the source
     rate: Fraction
     source_packet_sizes: Sequence[int]  # from the key frame on, for one of our key frame intervals
+    decode_run: Callable[[], Iterator[Planes]]  # the frames again, and more; they are not held
 
 
 def excerpts(source: VideoFile, times: Sequence[Fraction]) -> Iterator[Excerpt]:
@@ -52,7 +55,7 @@ def excerpts(source: VideoFile, times: Sequence[Fraction]) -> Iterator[Excerpt]:
 
     There is none where the source is damaged, tiny, or has only key frames.
     """
-    if min(source.clip.width, source.clip.height) < _SMALLEST_SIDE:
+    if min(source.clip.width, source.clip.height) < _MIN_SIDE_PIXELS:
         return
     seen: set[int | None] = set()
     for time in (*times, None):
@@ -64,22 +67,27 @@ def excerpts(source: VideoFile, times: Sequence[Fraction]) -> Iterator[Excerpt]:
                 container.seek(source.clip.pts_at(time), stream=stream)
             video = (p for p in packets(container) if p and p.stream_index == source.index)
             from_key_frame = dropwhile(lambda packet: not packet.is_keyframe, video)
-            coded = list(islice(from_key_frame, _FRAMES))
+            run = list(islice(from_key_frame, _RUN_FRAMES))
+            coded = run[:_EXCERPT_FRAMES]
             if all(packet.is_keyframe for packet in coded) or coded[0].pos in seen:
                 continue
             decoder = open_decoder(stream)
-            decoded = (frame for packet in (*coded, None) for frame in decoder.decode(packet))
-            if frames := [_for_trial(frame, source.clip) for frame in decoded]:
+            if frames := list(_decoded(decoder, coded, source.clip)):
                 seen.add(coded[0].pos)
-                sizes = [_size(bytes(packet)) for packet in coded]
-                size = sum(sizes) * len(frames) / len(coded)
-                sizes += (p.size for p in islice(from_key_frame, _KEY_FRAME_INTERVAL - _FRAMES))
-                yield Excerpt(frames, size, source.clip.rate, sizes)
+                sizes = [_size(bytes(packet)) for packet in run]
+                size = sum(sizes[: len(coded)]) * len(frames) / len(coded)
+                sizes += (p.size for p in islice(from_key_frame, _KEY_FRAME_INTERVAL - len(run)))
+                decode_run = partial(_decoded, decoder, run, source.clip)
+                yield Excerpt(frames, size, source.clip.rate, sizes, decode_run)
 
 
-def _for_trial(frame: av.VideoFrame, clip: Clip) -> Planes:
+def _decoded(decoder: Any, coded: Sequence[av.Packet], clip: Clip) -> Iterator[Planes]:
+    """In `TRIAL_FORMAT`, up to any damage."""
     width, height = clip.width // 2 * 2, clip.height // 2 * 2
-    return to_planes(frame.reformat(width, height, "yuv420p", threads=1))[0]
+    decoder.flush_buffers()
+    with suppress(av.FFmpegError):
+        for frame in chain.from_iterable(map(decoder.decode, (*coded, None))):
+            yield to_planes(frame.reformat(width, height, "yuv420p", threads=1))[0]
 
 
 def cropped(planes: Planes, top: int, left: int, rows: int, columns: int) -> Planes:
@@ -90,20 +98,20 @@ def cropped(planes: Planes, top: int, left: int, rows: int, columns: int) -> Pla
     )
 
 
-def packet_sizes(frames: Sequence[Planes], rate: Fraction, encoding: Encoding) -> list[int]:
-    """The bytes that our encoder makes of each frame, in coding order."""
-    height, width = frames[0][0].shape
+def packet_sizes(frames: Iterable[Planes], rate: Fraction, encoding: Encoding) -> list[int]:
+    """The bytes that our encoder makes of each frame, off the source's grid, in coding order."""
+    shifted = (cropped(planes, _SHIFT_PIXELS, _SHIFT_PIXELS, *planes[0].shape) for planes in frames)
+    first = next(shifted)
+    height, width = first[0].shape
     clip = Clip(width, height, TRIAL_FORMAT, "h264", rate, 1 / rate)
     with closing(VideoEncoder(clip, MKV, choose("a trial", clip, MKV, encoding))) as encoder:
-        coded = [encoder.encode(Picture(planes, pts, 1)) for pts, planes in enumerate(frames)]
+        pictures = (Picture(planes, pts, 1) for pts, planes in enumerate(chain([first], shifted)))
+        coded = list(map(encoder.encode, pictures))
         return [_size(packet.data) for packet in chain(*coded, encoder.flush())]
 
 
-def trial_size(frames: Sequence[Planes], rate: Fraction, crf: float) -> int:
-    """The bytes that our H.264 makes of the frames, off the source's grid of blocks."""
-    height, width = (side - _SHIFT for side in frames[0][0].shape)
-    shifted = [cropped(planes, _SHIFT, _SHIFT, height, width) for planes in frames]
-    return sum(packet_sizes(shifted, rate, Encoding("h264", crf)))
+def h264_size(frames: Sequence[Planes], rate: Fraction, crf: float) -> int:
+    return sum(packet_sizes(frames, rate, Encoding("h264", crf)))
 
 
 def _size(packet: bytes) -> int:
@@ -117,14 +125,14 @@ def equivalent_crf(excerpt: Excerpt) -> float | None:
     """
 
     def halvings(crf: float) -> float:
-        return math.log2(trial_size(excerpt.frames, excerpt.rate, crf) / excerpt.size)
+        return math.log2(h264_size(excerpt.frames, excerpt.rate, crf) / excerpt.size)
 
-    first = halvings(_FIRST_GUESS)
-    step = math.copysign(max(abs(first), 0.5), first) * _STEPS_TO_HALVE
-    guess = _within_range(_FIRST_GUESS + step)
+    first = halvings(_FIRST_GUESS_CRF)
+    step = math.copysign(max(abs(first), 0.5), first) * CRF_STEPS_TO_HALVE
+    guess = _within_range(_FIRST_GUESS_CRF + step)
     second = halvings(guess)
-    slope = (first - second) / (guess - _FIRST_GUESS)
-    return None if slope < _LEAST_SLOPE else _within_range(guess + second / slope)
+    slope = (first - second) / (guess - _FIRST_GUESS_CRF)
+    return None if slope < _MIN_HALVINGS_PER_STEP else _within_range(guess + second / slope)
 
 
 def _within_range(crf: float) -> float:
