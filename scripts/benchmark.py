@@ -20,6 +20,7 @@ SECTIONS = {
     "peers": quality.peers,
     "bursts": bursts.measure,
     "time": cost.whole_commands,
+    "long": cost.long_clip,
     "stages": cost.stages,
     "sizes": cost.sizes,
     "length": cost.length,

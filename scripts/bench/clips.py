@@ -8,6 +8,9 @@ import numpy as np
 
 Clip = list[np.ndarray]
 SUFFIXES = (".mkv", ".mp4", ".mov", ".avi", ".y4m")
+_FLICKER_SIGMA = 0.05
+_SPECKS_PER_FRAME = 20
+_SCRATCH_CODES = 40
 
 
 def read(path: Path, frames: int | None = None) -> Clip:
@@ -52,10 +55,21 @@ def with_white_noise(plane: np.ndarray, sigma: float | np.ndarray, seed: int = 0
     return rounded(np.random.default_rng(seed).normal(plane, sigma))
 
 
+def _damaged(luma: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    lit = luma * np.float32(rng.normal(1, _FLICKER_SIGMA))
+    for y, x, side in rng.integers((0, 0, 2), (*lit.shape, 8), (_SPECKS_PER_FRAME, 3)):
+        lit[y : y + side, x : x + side] = rng.choice([0, 255])
+    lit[:, lit.shape[1] // 3] += _SCRATCH_CODES
+    return lit
+
+
 def mosaic(
-    clips: Sequence[Clip], height: int, width: int, frames: int, sigma: float
+    clips: Sequence[Clip], height: int, width: int, frames: int, sigma: float, film: bool = False
 ) -> Iterable[list[np.ndarray]]:
-    """Noisy 4:2:0 frames of any size, tiled from the clips as they play forwards and back."""
+    """Noisy 4:2:0 frames of any size, tiled from the clips as they play forwards and back.
+
+    As `film`, luma flickers and has dust and a scratch.
+    """
     tile = [min(clip[0].shape[axis] for clip in clips) // 2 * 2 for axis in (1, 2)]
     for t in range(frames):
         planes = []
@@ -70,6 +84,8 @@ def mosaic(
             down, across = range(height // tile[0] + 1), range(width // tile[1] + 1)
             whole = np.block([[tiles[(x + 2 * y) % len(tiles)] for x in across] for y in down])
             whole = whole[: height // shrink, : width // shrink]
-            noise = np.random.default_rng(3 * t + k).standard_normal(whole.shape, np.float32)
+            rng = np.random.default_rng(3 * t + k)
+            noise = rng.standard_normal(whole.shape, np.float32)
+            whole = _damaged(whole, rng) if film and not k else whole
             planes.append(rounded(whole + sigma * noise))
         yield planes

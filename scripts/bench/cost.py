@@ -23,29 +23,41 @@ _AVX_512 = {
 
 def whole_commands(setup: Setup) -> None:
     """Time and peak memory of each preset and peer, on 60 frames of 720p."""
-    source, shape = setup.mosaic(SIZES["720p"], 60)
+    _side_by_side(setup, "time", [*USUAL_PEERS, *PRESETS], 60)
+
+
+def long_clip(setup: Setup) -> None:
+    """The same for `fast` and Degrain on 240 frames, where starting up counts for less."""
+    _side_by_side(setup, "long", ["Degrain", "fast"], 240)
+
+
+def _side_by_side(setup: Setup, section: str, rows: list[str], frames: int) -> None:
+    source, shape = setup.mosaic(SIZES["720p"], frames)
     run = uuid.uuid4().hex[:8]  # times are compared only within a run
-    for row in setup.rows([*USUAL_PEERS, *PRESETS], {*OURS, *PEERS}):
-        with setup.measuring("time", row):
+    for row in setup.rows(rows, {*OURS, *PEERS}):
+        with setup.measuring(section, row):
             if row in OURS:
                 cost = setup.run(row, source)
             else:
                 tuned = setup.results.get("peers", row, "white20").values()
-                strengths = [own["strength"] for own in tuned] or [SIGMA * PEERS[row].start]
+                strengths = [score["strength"] for score in tuned] or [SIGMA * PEERS[row].start]
                 cost = commands.run(
                     commands.peer(row, geometric_mean(strengths), source, setup.out)
                 )
-            setup.results.note("time", row, value=cost._asdict() | shape | {"run": run})
+            setup.results.note(section, row, value=cost._asdict() | shape | {"run": run})
 
 
 def sizes(setup: Setup) -> None:
-    """Time for each pixel and peak memory of `balanced` at 720p, 1080p and 4K."""
+    """Time for each pixel and peak memory of `balanced` at 720p, 1080p and 4K, and with --depth."""
     for name in setup.options.sizes:
         source, shape = setup.mosaic(SIZES[name], 30)
         for row in setup.rows(["balanced"]):
             with setup.measuring("sizes", row):
                 cost = setup.run(row, source)
                 setup.results.note("sizes", row, name, value=cost._asdict() | shape)
+                if name == "1080p":
+                    cost = setup.run(row, source, depth=10)._asdict() | shape
+                    setup.results.note("sizes", f"{row} --depth 10", name, value=cost)
 
 
 def length(setup: Setup) -> None:
@@ -85,6 +97,11 @@ def stages(setup: Setup) -> None:
         with setup.measuring("stages", row):
             found = _ask(setup, "stages", source, json.dumps(OURS[row]))
             setup.results.note("stages", row, value=found | shape)
+    source, shape = setup.mosaic(SIZES["720p"], _STAGE_FRAMES, film=True)
+    for row in set(setup.rows(PRESETS)) & {"balanced"}:
+        with setup.measuring("stages", f"{row} --restore"):
+            found = _ask(setup, "stages", source, json.dumps(OURS[row] | {"restore": True}))
+            setup.results.note("stages", f"{row} --restore", value=found | shape)
 
 
 def arithmetic(setup: Setup) -> None:

@@ -38,16 +38,16 @@ def _mean(results: Results, row: str, noise: str, figure: str = "psnr") -> Any:
 
 
 def _name(row: str) -> str:
-    return f"`{row.replace('-classical', ' --refiner classical')}`" if row in OURS else row
+    return row if row in PEERS else f"`{row.replace('-classical', ' --refiner classical')}`"
 
 
 def _clip(shape: dict[str, int]) -> str:
     return f"{shape['frames']} frames of {shape['width']}x{shape['height']}"
 
 
-def _speed(results: Results, row: str, peer: str) -> str:
+def _speed(results: Results, row: str, peer: str, section: str = "time") -> str:
     """A multiple of the peer's speed, if the two were timed in one run."""
-    own, other = results.get("time", row), results.get("time", peer)
+    own, other = results.get(section, row), results.get(section, peer)
     if not (own and other and own["run"] == other["run"]):
         return ""
     ratio = other["seconds"] / own["seconds"]
@@ -112,6 +112,14 @@ def _time(results: Results) -> str:
     if len({own["run"] for own in times.values()}) > 1:
         note += ", in several runs; a speed is given only for rows from V-BM3D's run"
     return f"{table.whole(['Denoiser', *names, 'Settings'], rows)}\n\n{note}."
+
+
+def _long(results: Results) -> str:
+    rows = (
+        [_name(row), _clip(cost), f"{cost['seconds']:.1f}", _speed(results, row, "Degrain", "long")]
+        for row, cost in results.get("long").items()
+    )
+    return table.whole(["Denoiser", "Clip", "Seconds", "Speed against Degrain"], rows)
 
 
 def _wins(results: Results) -> str:
@@ -249,6 +257,7 @@ BLOCKS = {
     "headline": _headline,
     "setup": _setup,
     "time": _time,
+    "long": _long,
     "wins": _wins,
     "noise": lambda results: _by_noise(results, "psnr"),
     "flicker": lambda results: _by_noise(results, "flicker"),

@@ -69,12 +69,12 @@ class Setup:
         return tuple(max(side // self.options.shrink // 2 * 2, 2) for side in size)
 
     def mosaic(
-        self, size: tuple[int, int], frames: int, times: int = 1
+        self, size: tuple[int, int], frames: int, times: int = 1, film: bool = False
     ) -> tuple[Path, dict[str, int]]:
         """A noisy colour clip to time, with its width, height and frames."""
         width, height = self.shrunk(size)
         frames = times * (self.options.frames or frames)
-        made = clips.mosaic(list(self.clean.values()), height, width, frames, SIGMA)
+        made = clips.mosaic(list(self.clean.values()), height, width, frames, SIGMA, film)
         path = clips.write(self.work / "mosaic.y4m", made)
         return path, {"width": width, "height": height, "frames": frames}
 
