@@ -33,7 +33,7 @@ def test_the_thread_count_changes_no_pixel(preset, monkeypatch):
     planes = [plane.astype(np.float32) for plane in colour(4, 140, 720)[1]]
     # Several tiles each way in luma, two across in chroma, and several bands of each kind.
     assert np.all(np.array([140, 360]) > lattice.TILE)
-    monkeypatch.setattr(runtime, "BAND_ROWS", 48)
+    monkeypatch.setattr(runtime, "MIN_BAND_ROWS", 24)
     one, many = (run(planes, preset=preset, threads=threads) for threads in (1, 5))
     assert all(map(np.array_equal, one, many))
 
@@ -50,7 +50,7 @@ def test_a_part_of_a_clip_with_its_margins_comes_out_as_in_the_whole(preset):
 
 @pytest.mark.parametrize("preset", ["fast", "balanced"])
 def test_a_part_comes_out_as_in_the_whole_on_frames_of_several_tiles_and_bands(preset, monkeypatch):
-    monkeypatch.setattr(runtime, "BAND_ROWS", 48)
+    monkeypatch.setattr(runtime, "MIN_BAND_ROWS", 24)
     radius = margin_of(plan(Settings(preset=preset)).stages[1:]) + 1  # there are no repeats
     clip = with_noise(scene(2 * radius + 6, 140, 350))
     (whole,), (part,) = run([clip], preset=preset), run([clip[2:-2]], lead=radius, preset=preset)

@@ -35,10 +35,10 @@ def seen(planes, height, width):
 @pytest.mark.parametrize("shape", [(1, 1), (13, 17), (150, 41), (24, 410)])
 @pytest.mark.parametrize("name", NETWORKS)
 def test_the_runtime_equals_the_twin_across_bands(name, shape, monkeypatch):
-    monkeypatch.setattr(runtime, "BAND_ROWS", 64)
+    monkeypatch.setattr(runtime, "MIN_BAND_ROWS", 48)
     network = shipped(name)
     grid, planes = seen(network.planes, *shape)
-    conditions, results = evidence.conditions((NOISE,), 3), [grid.new() for _ in planes]
+    conditions, results = evidence.conditions((NOISE,), 3), [grid.new(np.float32) for _ in planes]
     runner = runtime.Runner(network, grid)
     for band in 2 * runner.bands(planes, conditions, results):  # the second time in used memory
         band()

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from videodenoise.colour import in_floats, ordered_dither, quantised
+from videodenoise.colour import ordered_dither, quantised
 from videodenoise.engine.keywords import checked_depth, read_keywords
 from videodenoise.engine.sigma_units import units_warning
 from videodenoise.engine.stream import plan
@@ -110,11 +110,10 @@ def _denoised(
         planes = _planes(itertools.chain([first], source), first)
         is_kept = depth is None or (first.dtype, layout.peak) == (_whole_type(depth), 2**depth - 1)
         new_depth = None if is_kept else depth
-        if new_depth:
-            planes = map(in_floats, planes)
         length = len(frames) if isinstance(frames, Sized) else None
         clip = _ArraySource(planes, first.shape, layout, length, fps)
-        with closing(Steering(clip, settings).denoise(clip.pictures())) as stream:
+        stream = Steering(clip, settings).denoise(clip.pictures(), unrounded=bool(new_depth))
+        with closing(stream):
             is_settled = first.dtype.kind == "f" or bool(new_depth)
             for result in stream:
                 remedy = "pass floats, with `peak`, to get floats"

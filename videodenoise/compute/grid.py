@@ -109,6 +109,12 @@ def aligned(count: int) -> Plane:
     return floats[-address(floats) // 4 % unit :][:count]
 
 
+def cleared(array: Plane) -> Plane:
+    """Zero a contiguous array. NumPy's `fill` would hold the GIL."""
+    ctypes.memset(address(array), 0, array.nbytes)
+    return array
+
+
 def _slab(count: int, most: int) -> list[memoryview]:
     """Room for up to `most` planes. NumPy asks for huge pages for an array as large as a slab,
     without which a block's eight rows lie in eight pages.
@@ -120,8 +126,7 @@ def _slab(count: int, most: int) -> list[memoryview]:
 def scratch(count: int) -> Plane:
     """This thread's working memory, kept between calls so that it stays in cache."""
     if len(getattr(_thread_state, "scratch", ())) < count:
-        _thread_state.scratch = aligned(count)
-        _thread_state.scratch.fill(0)
+        _thread_state.scratch = cleared(aligned(count))
     return _thread_state.scratch
 
 
@@ -180,8 +185,7 @@ class Grid:
 
     def zeros(self) -> Plane:
         plane = self.new()
-        whole = np.asarray(plane.base)
-        ctypes.memset(address(whole), 0, whole.nbytes)  # NumPy's `fill` would hold the GIL
+        cleared(np.asarray(plane.base))
         return plane
 
     def adopt(self, values: Plane, gain: float = 1.0, offset: float = 0.0) -> Plane:

@@ -6,7 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from videodenoise.colour import needs_source, noise_gain, to_channels, to_opponent, to_stored
+from videodenoise.colour import (
+    in_floats,
+    needs_source,
+    noise_gain,
+    to_channels,
+    to_opponent,
+    to_stored,
+)
 from videodenoise.compute.grid import Grid, as_floats
 from videodenoise.compute.threads import Workers
 from videodenoise.footage.bars import between_bars, picture_values, with_bars
@@ -26,10 +33,12 @@ class Conversion:
     """The two conversions, with each frame's `controls`.
 
     In an `adaptive` preset 8-bit results are dithered. If its method `is_osa`, luma guides chroma:
-    it is filtered at least as firmly, and keeps a share of the change.
+    it is filtered at least as firmly, and keeps a share of the change. `unrounded` results are
+    floats on the stored planes' scale.
     """
 
-    def __init__(self, adaptive: bool, is_osa: bool = True) -> None:
+    def __init__(self, adaptive: bool, is_osa: bool = True, unrounded: bool = False) -> None:
+        self.unrounded = unrounded
         self.dither, self.luma_guides = adaptive, adaptive and is_osa
         self.may_halve = adaptive and is_osa
 
@@ -66,15 +75,21 @@ class Conversion:
     def _still_needed(self, frame: Frame) -> Planes:
         """Mostly the result asks for no more of the stored colour planes than shape and type."""
         count, dtype = frame.layout.colour_planes, frame.stored[0].dtype
-        if frame.controls.keep_grain or frame.repeats or any(frame.bars) or needs_source(dtype):
+        is_inexact = needs_source(dtype) or (self.unrounded and dtype != np.uint8)
+        if frame.controls.keep_grain or frame.repeats or any(frame.bars) or is_inexact:
             return frame.stored
         blank = (np.broadcast_to(dtype.type(0), plane.shape) for plane in frame.stored[:count])
         return *blank, *frame.stored[count:]
 
+    def _source(self, frame: Frame) -> Planes:
+        """The stored planes, in the type of the result."""
+        return in_floats(frame.stored) if self.unrounded else frame.stored
+
     def to_stored(self, frame: Frame) -> Planes:
         """The frame's estimate as planes like those that were read."""
+        source = self._source(frame)
         if not frame.estimate:  # there is no noise, so the repairs are all
-            return frame.stored
+            return source
         pairs = zip(frame.estimate, frame.noisy, frame.filtered_noise.planes, strict=True)
         estimate = tuple(plane if noise.sigma else noisy for plane, noisy, noise in pairs)
         guide, keep_grain = self._filter_strengths(frame)[0], frame.controls.keep_grain
@@ -88,14 +103,14 @@ class Conversion:
         is_counted = bool(frame.filtered_noise.planes[0].photon and luma_share)
         result = to_stored(
             _with_light_kept(estimate, frame) if is_counted else estimate,
-            between_bars(frame.stored, frame.bars),
+            between_bars(source, frame.bars),
             frame.layout,
             keep_grain=keep_grain,
             dither=self.dither,
             counted=is_counted,
         )
         shares = tuple(share * (1 - keep_grain) for share in _shares(frame))
-        return with_bars(result, frame.stored, frame.bars, frame.layout, shares)
+        return with_bars(result, source, frame.bars, frame.layout, shares)
 
     def results(self, frame: Frame) -> list[Denoised]:
         """One for each input frame that shows the picture, but for those of the lead-in."""
@@ -104,9 +119,9 @@ class Conversion:
         steps = steps if steps is None else np.pad(steps, ((top, bottom), (left, right)))
 
         def shown(planes: Planes, by: Frame) -> Planes:
-            return (
-                planes if by is frame else changed_alike(planes, frame.stored, by.stored, by.layout)
-            )
+            if by is frame:
+                return planes
+            return changed_alike(planes, self._source(frame), self._source(by), by.layout)
 
         return [
             Denoised(

@@ -18,6 +18,7 @@ from videodenoise.noise.map.stage import MapNoise
 from videodenoise.noise.stage import MeasureNoise, StatedNoise, WhiteNoise
 from videodenoise.profile import NoiseProfile, PlaneNoise
 from videodenoise.refine.match import BORDER
+from videodenoise.refine.stage import RefinementPass
 from videodenoise.restore.stages import repair_stages
 from videodenoise.settings import Settings, changed
 from videodenoise.stage import Stage, Summary, check_order
@@ -30,12 +31,14 @@ class EnginePlan(Plan):
     conversion: Conversion
 
 
-def plan(settings: Settings, *, map_steps: bool = False, keep_osa: bool = False) -> EnginePlan:
+def plan(
+    settings: Settings, *, map_steps: bool = False, keep_osa: bool = False, unrounded: bool = False
+) -> EnginePlan:
     """Raises UsageError if the method cannot follow the settings."""
     is_osa, border, needs_reference = settings.method == "osa", 0, False
     preset = presets.PRESETS[settings.preset]
     adaptive = preset.adaptive
-    conversion = Conversion(adaptive, is_osa)
+    conversion = Conversion(adaptive, is_osa, unrounded)
     summary: Summary = {"method": settings.method}
     if is_osa:
         osa, refinement = presets.osa_settings(settings), presets.refinement(settings)
@@ -47,6 +50,8 @@ def plan(settings: Settings, *, map_steps: bool = False, keep_osa: bool = False)
         method, needs_reference = list(chosen.stages), chosen.needs_reference
     if settings.radius is not None:
         method = [stage.within(settings.radius) for stage in method]
+    if isinstance(last := method[-1], RefinementPass):
+        method[-1] = last.as_last()
     border = max(border, *(stage.border for stage in method))
     for stage in method:  # a network anywhere makes the refinement a learned one
         summary |= {k: v for k, v in stage.summary().items() if summary.get(k) != "learned"}
@@ -71,6 +76,13 @@ def plan(settings: Settings, *, map_steps: bool = False, keep_osa: bool = False)
         stages += [ToFloats(conversion, border, map_steps), *method]
     check_order(stages)
     return EnginePlan(stages, summary, adaptive, needs_reference, conversion=conversion)
+
+
+def rounds_early(settings: Settings) -> bool:
+    """Whether integer input loses precision ahead of the last step, and so has to come as floats
+    for an unrounded result: repairs round to its codes, and OSA alone ends in half precision.
+    """
+    return bool(settings.repairs) or settings.method != "osa" or not presets.refinement(settings)
 
 
 def stated_noise(settings: Settings) -> StatedNoise | None:

@@ -171,7 +171,7 @@ class Selection:
         weights = weights[self._widened.slices]
 
         def blended(planes: Planes) -> Planes:
-            wholes = tuple(plane.copy() for plane in self._source)
+            wholes = tuple(plane.astype(planes[0].dtype) for plane in self._source)
             for whole, plane, steps in zip(wholes, planes, self._steps, strict=True):
                 target = whole[self._widened.cells(*steps).slices]
                 _blend(target, plane, _least_weights(weights, steps, self._period[0]))

@@ -7,11 +7,13 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from videodenoise.colour import in_floats
 from videodenoise.compute.pairing import paired
 from videodenoise.compute.precompile import precompiling
 from videodenoise.compute.threads import Ahead, Workers, core_count
 from videodenoise.engine.floats import ToFloats, reported_noise
 from videodenoise.engine.plan import plan as plan
+from videodenoise.engine.plan import rounds_early
 from videodenoise.engine.warm_up import warm_up
 from videodenoise.errors import UsageError
 from videodenoise.footage import polyphase
@@ -50,13 +52,16 @@ def run_plan(
     lead: int = 0,
     map_steps: bool = False,
     keep_osa: bool = False,
+    unrounded: bool = False,
 ) -> Generator[Denoised, None, None]:
     """Yield a result for each frame after the first `lead`, which serve only as neighbours.
 
     Nothing depends on a frame's number, so any part of a clip comes out as it does in the whole if
     it is given `margin` frames on either side. `frames` may be read on another thread.
+    `unrounded` results are floats on the input's scale.
     """
-    planned = plan(settings, map_steps=map_steps, keep_osa=keep_osa)
+    planned = plan(settings, map_steps=map_steps, keep_osa=keep_osa, unrounded=unrounded)
+    widens_input = unrounded and rounds_early(settings)
 
     def prepared(index: int, frame: Frame) -> Frame:
         if planned.needs_reference and not frame.reference:
@@ -64,7 +69,8 @@ def run_plan(
                 f"{settings.method} with these settings is an oracle; give a reference"
             )
         reference = frame.reference if planned.needs_reference else ()
-        return replace(frame, reference=reference, lead_in=int(index < lead))
+        stored = in_floats(frame.stored) if widens_input else frame.stored
+        return replace(frame, stored=stored, reference=reference, lead_in=int(index < lead))
 
     with ExitStack() as stack:
         workers = stack.enter_context(Workers(settings.threads))

@@ -109,16 +109,21 @@ class Driver:
                     yield picture
 
         def apply(fed: Iterator[Picture]) -> Iterator[Denoised]:
-            if job.encoding.as_float or self.depth:
-                fed = (replace(picture, planes=in_floats(picture.planes)) for picture in fed)
+            unrounded = bool(job.encoding.as_float or self.depth)
             if transform := job.transform:
                 series = (
-                    transform(frames, layout) for _, layout, frames in each_series(fed, source)
+                    transform(map(in_floats, frames) if unrounded else frames, layout)
+                    for _, layout, frames in each_series(fed, source)
                 )
                 return (Denoised(planes, _UNMEASURED) for each in series for planes in each)
             truth = reference.planes(position, lead) if reference and self._is_oracle else None
             return self.steering.denoise(
-                fed, lead, truth, map_steps=self.shows, keep_osa=reference is not None
+                fed,
+                lead,
+                truth,
+                map_steps=self.shows,
+                keep_osa=reference is not None,
+                unrounded=unrounded,
             )
 
         pairs = paired(read(), apply, lead, lambda p: p if needs_input else replace(p, planes=()))

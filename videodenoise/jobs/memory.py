@@ -13,6 +13,7 @@ import numpy as np
 from videodenoise.compute.cgroups import memory_left
 from videodenoise.compute.threads import Workers
 from videodenoise.engine.forecast import frames_held, working_bytes
+from videodenoise.engine.plan import rounds_early
 from videodenoise.errors import DenoiseError
 from videodenoise.footage.cuts import split_at_new_sizes
 from videodenoise.footage.repeats import MergeRepeats
@@ -77,7 +78,8 @@ class Forecast:
         clip = self.source.clip
         shapes, frames = clip.format.shapes(*size), clip.frames or sys.maxsize
         frames = frames if self.frames_seen <= frames else sys.maxsize
-        dtype = np.dtype(np.float32) if self.in_floats else clip.format.dtype
+        widens = self.in_floats and rounds_early(self.settings)
+        dtype = np.dtype(np.float32) if widens else clip.format.dtype
         filtered = shapes[: clip.layout.colour_planes]
         working = working_bytes(filtered, self.settings, dtype)
         if not self.settings.repairs:

@@ -1,16 +1,17 @@
 """A pass of refinement as a streaming stage."""
 
+import copy
 import functools
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from videodenoise.compute.dct import AREA, SIDE, dct_matrix
-from videodenoise.compute.grid import address, scratch
+from videodenoise.compute.grid import address, scratch, typed_address
 from videodenoise.compute.seed import pixel_seed
 from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window, sliding
@@ -34,6 +35,20 @@ _FILTERS: dict[str, Callable[..., None]] = {
 }
 # No frequency counts as free of noise, so that no gain is 0 / 0.
 MIN_POWER = 1e-4
+
+
+class RefinementPass(Stage):
+    """Filters the noisy frames along the motion, with the estimate so far as its pilot."""
+
+    needs = "estimate", "forward"
+    gives = ("estimate",)
+    # The last pass's estimate is float32 on any grid, and has no border: the output is made of it.
+    is_last = False
+
+    def as_last(self) -> Self:
+        last = copy.copy(self)
+        last.is_last = True
+        return last
 
 
 class _RefineSlot:
@@ -61,25 +76,25 @@ class _RefineSlot:
         self.sums[k] = [self.frame.grids[k].zeros() for _ in (wiener.SUM, wiener.WEIGHT)]
         self.addresses[k, wiener.SUM :] = list(map(address, self.sums[k]))
 
-    def finish(self, workers: Workers) -> Frame:
+    def finish(self, workers: Workers, is_last: bool) -> Frame:
         estimate = list(self.frame.estimate)
 
         def divide(k: int) -> None:
             grid = self.frame.grids[k]
-            wiener.apply_changes(self.addresses[k], *grid.shape, grid.stride)
-            estimate[k] = grid.mirror(self.sums.pop(k)[0])
+            result = grid.new(np.float32) if is_last else self.sums[k][0]
+            wiener.apply_changes(self.addresses[k], typed_address(result), *grid.shape, grid.stride)
+            estimate[k] = result if is_last else grid.mirror(result)
+            del self.sums[k]
 
         workers.each(divide, self.wanted)
         self.addresses[:, wiener.SUM :] = 0
         return replace(self.frame, estimate=tuple(estimate))
 
 
-class BlockFilter(Stage):
+class BlockFilter(RefinementPass):
     """Replace each frame's estimate, in the planes that have noise."""
 
     border = BORDER
-    needs = "estimate", "forward"
-    gives = ("estimate",)
 
     def __init__(self, settings: RefineSettings) -> None:
         self.settings, self.name, self.radius = settings, settings.estimator, settings.radius
@@ -110,7 +125,7 @@ class BlockFilter(Stage):
             still_open = settings.spread if window.centre is not window.items[-1] else 0
             window.items.clear()
             while len(unfinished) > still_open:
-                yield unfinished.popleft().finish(workers)
+                yield unfinished.popleft().finish(workers, self.is_last)
 
 
 def _filter_frame(window: Window[_RefineSlot], workers: Workers, settings: RefineSettings) -> None:

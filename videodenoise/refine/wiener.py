@@ -58,13 +58,13 @@ def blend_member(
 
 
 @kernel
-def apply_changes(planes: Plane, height: int, width: int, stride: int) -> None:
-    """Turn the sums into the new estimate."""
+def apply_changes(planes: Plane, result: int, height: int, width: int, stride: int) -> None:
+    """result = pilot + sums / weights."""
     sums, weights, pilot = pixels(planes[SUM]), pixels(planes[WEIGHT]), pixels(planes[PILOT])
     for y in range(height):
         for at in range(y * stride, y * stride + width, LANES):
             change = load(sums, at, LANES) / load(weights, at, LANES)
-            store(sums, at, load(pilot, at, LANES) + change)
+            store(pixels(result), at, load(pilot, at, LANES) + change)
 
 
 @inlined

@@ -154,7 +154,7 @@ def correct(
     planes: Plane, stride: int, variance: Plane, y: int, width: int, count: int, outputs: Pointer
 ) -> None:
     """Fill rows y and y + 1 of one plane's result."""
-    wiener, result, step = pointer(planes[WIENER]), pixels(planes[RESULT]), count * OUTPUTS
+    wiener, result, step = pointer(planes[WIENER]), pointer(planes[RESULT]), count * OUTPUTS
     for x in range(0, width, 8):
         own, sigma = advance(outputs, x // 2 * step), _sigma(variance, y, x)
         shares = transpose(

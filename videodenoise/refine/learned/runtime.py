@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from videodenoise.compute.grid import Grid, address, aligned
+from videodenoise.compute.grid import Grid, address, aligned, cleared
 from videodenoise.compute.jit import kernel, routine
 from videodenoise.compute.simd import Pointer, advance, pointer, single, splat, store
 from videodenoise.frame import Plane
@@ -26,8 +26,8 @@ from videodenoise.refine.learned.schedule import (
     schedule,
 )
 
-# A taller picture is cut into bands. Each cut repeats the work of about 60 rows.
-BAND_ROWS = 1152
+# A picture is cut into bands of at least this height. Each cut repeats about 60 rows' work.
+MIN_BAND_ROWS = 384
 _POINTWISE, _WINOGRAD, _SHRINK, _GROW = range(4)
 _KIND, _LEVEL, _INPUTS, _OUTPUTS, _WEIGHTS, _BIAS, _RELU_BEFORE, _RELU_AFTER = range(8)
 
@@ -37,13 +37,17 @@ class _Packed(NamedTuple):
     weights: Plane
 
 
+def band_count(height: int) -> int:
+    return max(height // MIN_BAND_ROWS, 1)
+
+
 class Runner:
     """A network prepared for the planes of one grid."""
 
     def __init__(self, network: Network, grid: Grid) -> None:
         self.network, self.grid, self.packed = network, grid, packed_network(network)
         height, self.width = (-(-n // network.multiple) * network.multiple for n in grid.shape)
-        count = -(-height // BAND_ROWS)
+        count = band_count(height)
         edges = [height // 2 * k // count for k in range(count + 1)]
         self.schedules = [
             schedule(network, height // 2, self.width // 2, *band)
@@ -56,7 +60,7 @@ class Runner:
     def bands(
         self, evidence: Sequence[Evidence], conditions: Plane, results: Sequence[Plane]
     ) -> list[Callable[[], None]]:
-        """Tasks that together fill `results`, which are planes of the grid."""
+        """Tasks that together fill `results`, which are float32 planes of the grid."""
         count = len(self.schedules)
         return [
             functools.partial(self._run, k, evidence, conditions, results) for k in range(count)
@@ -69,8 +73,7 @@ class Runner:
         try:
             memory = self._spare[band].pop()
         except IndexError:
-            memory = aligned(floats + self._work)
-            memory.fill(0)
+            memory = cleared(aligned(floats + self._work))
         planes = [
             [address(plane) for plane in (*own.planes, result)]
             for own, result in zip(evidence, results, strict=True)

@@ -6,7 +6,10 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import replace
 
+import numpy as np
+
 from videodenoise.compute.dct import SIDE
+from videodenoise.compute.grid import Grid
 from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window
 from videodenoise.frame import Frame, Plane
@@ -16,14 +19,15 @@ from videodenoise.refine.aligned.neighbourhood import MergeSettings, Neighbourho
 from videodenoise.refine.learned.evidence import chroma_evidence, conditions, luma_evidence
 from videodenoise.refine.learned.network import shipped
 from videodenoise.refine.learned.restraint import restrain
-from videodenoise.refine.learned.runtime import BAND_ROWS, Runner
+from videodenoise.refine.learned.runtime import Runner, band_count
+from videodenoise.refine.stage import RefinementPass
 from videodenoise.stage import Frames, Stage, Summary, shot_windows
 
 # Float frames that hold what is merged and corrected, for two frames at a time.
 _MERGED_FRAMES = 12
 
 
-class NetworkPass(Stage):
+class NetworkPass(RefinementPass):
     """Merge each frame's neighbours along the motion, and have networks correct the result.
 
     `luma` and `chroma` name the networks' files. Without the second, chroma's estimate stays.
@@ -32,8 +36,6 @@ class NetworkPass(Stage):
 
     name = "merge and network"
     border = BORDER
-    needs = "estimate", "forward"
-    gives = ("estimate",)
 
     def __init__(
         self,
@@ -58,12 +60,12 @@ class NetworkPass(Stage):
         runner = functools.lru_cache(2)(Runner)
         for window in shot_windows(frames, self.radius):
             # The networks take under half of the time, so they need at most half of the threads.
-            most = workers.threads // 2 // -(-window.centre.grids[0].height // BAND_ROWS)
+            most = workers.threads // 2 // band_count(window.centre.grids[0].height)
             running.append(self._start(window, runner, workers))
             while len(running) > max(most, min(workers.threads - 1, 1)):
-                yield _finished(*running.popleft())
+                yield self._finished(*running.popleft(), workers)
         while running:
-            yield _finished(*running.popleft())
+            yield self._finished(*running.popleft(), workers)
 
     def _start(
         self, window: Window[Frame], runner: Callable[..., Runner], workers: Workers
@@ -76,7 +78,7 @@ class NetworkPass(Stage):
         tasks: list[Future[None]] = []
         luma = luma_evidence(around, self.merge, workers)
         if noises[0].sigma:
-            results[0] = frame.grids[0].new()
+            results[0] = frame.grids[0].new(np.float32)
             own = runner(shipped(self.luma), frame.grids[0])
             bands = own.bands([luma], conditions(noises[:1], count), results[:1])
             tasks += map(workers.submit, bands)
@@ -84,21 +86,21 @@ class NetworkPass(Stage):
                 tasks.append(workers.submit(_restrain_after, tasks.copy(), results[0], frame))
         if self.chroma and any(noise.sigma for noise in noises[1:]):
             chroma = chroma_evidence(around, luma.wiener, self.merge, workers)
-            results[1:] = (grid.new() for grid in frame.grids[1:])
+            results[1:] = (grid.new(np.float32) for grid in frame.grids[1:])
             own = runner(shipped(self.chroma), frame.grids[1])
             tasks += map(
                 workers.submit, own.bands(chroma, conditions(noises[1:], count), results[1:])
             )
         return replace(frame, estimate=tuple(results)), tasks
 
+    def _finished(self, frame: Frame, tasks: "list[Future[None]]", workers: Workers) -> Frame:
+        workers.finish(tasks)
+        if self.is_last:
+            return frame
+        pairs = zip(frame.grids, frame.estimate, strict=True)
+        return replace(frame, estimate=tuple(workers.each(lambda pair: Grid.adopt(*pair), pairs)))
+
 
 def _restrain_after(bands: "list[Future[None]]", result: Plane, frame: Frame) -> None:
     Workers.finish(bands)  # they were submitted earlier, so they have started
     restrain(result, frame.estimate[0], frame.noisy[0])
-
-
-def _finished(frame: Frame, tasks: "list[Future[None]]") -> Frame:
-    Workers.finish(tasks)
-    for grid, plane in zip(frame.grids, frame.estimate, strict=True):
-        grid.mirror(plane)
-    return frame
