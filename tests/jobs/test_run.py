@@ -31,8 +31,10 @@ from tests.media.making import HDR10, X265_QUIET, make_video, make_y4m, scene
 from tests.media.write.test_video import TAGS, TURNED, TWO_TRACKS, WIDE, matroska_extras
 from videodenoise import __version__
 from videodenoise.errors import DenoiseError
+from videodenoise.jobs.pipeline import Pipeline
 from videodenoise.jobs.run import run_job
 from videodenoise.jobs.spec import Listener
+from videodenoise.jobs.state import open_store
 from videodenoise.media.options import Encoding, Trim
 from videodenoise.settings import Settings
 
@@ -200,3 +202,26 @@ def test_a_frame_leaves_only_its_score_in_memory(tmp_path):
 
     peak(301)  # loads every module
     assert (peak(2000) - peak(500)) / 1500 < 64 * 64 / 8
+
+
+@pytest.mark.parametrize(
+    "option",
+    [
+        {"region": (0, 0, 32, 32)},
+        {"noise_area": (0, 0, 32, 32)},
+        {"mask": np.ones((32, 48))},
+        {"zones": ["0-1,strength=1.4"]},
+        {"radius": 0},
+        {"fields": "tff"},
+        {"dust_strength": 2, "dust": True},
+    ],
+)
+def test_an_option_that_changes_pixels_gives_a_job_other_segments(tmp_path, option):
+    source = make_video(tmp_path / "in.mkv", 2)
+
+    def digest(**options):
+        with Pipeline(job(source, tmp_path / "out.mkv", **options)) as pipeline:
+            return open_store(pipeline, tmp_path).digest
+
+    assert digest(**option) == digest(**option, threads=1, max_memory="8G")
+    assert digest(**option) != digest(dust="dust" in option)
