@@ -74,7 +74,8 @@ def run_plan(
 
     with ExitStack() as stack:
         workers = stack.enter_context(Workers(settings.threads))
-        cores = min(workers.threads, core_count())
+        # Processes that help to compile would take memory that no forecast has counted.
+        cores = 1 if settings.max_memory else min(workers.threads, core_count())
         stack.enter_context(precompiling(partial(warm_up, settings, layout), cores))
 
         def hand_over(stage: Stage, stream: Frames) -> Frames:

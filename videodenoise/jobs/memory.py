@@ -3,7 +3,7 @@
 import functools
 import math
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -22,8 +22,10 @@ from videodenoise.media.clip import Picture, Span
 from videodenoise.media.source import Source
 from videodenoise.settings import Settings
 
-# A process with Numba and its kernels loaded.
+# scripts/fit_memory.py fits these to real peaks: a process with Numba and its kernels loaded, and a
+# factor on what each part of a job declares.
 PROCESS_BYTES = 240_000_000
+_WEIGHTS = {"scratch": 1, "repairs": 1, "analysis": 1, "method": 1, "stored": 1, "encoder": 1}
 # A worker that has had no task.
 _IDLE_WORKER_BYTES = 50_000_000
 # Any container that runs Python has room for such a job, and asking takes time.
@@ -49,7 +51,7 @@ class Forecast:
     settings: Settings
     encoder_bytes: int = 0  # at the size of the first frame
     in_floats: bool = False  # the result is wanted unrounded, for --depth or --float
-    has_reference: bool = False
+    holds_input: bool = False  # an input frame is kept until its result comes
     # What only the footage itself shows.
     later_sizes: frozenset[Size] = frozenset()
     repeat_count: float = 1  # the frames that show one picture
@@ -70,24 +72,35 @@ class Forecast:
     @functools.cached_property
     def peak_bytes(self) -> int:
         """Rounded up to the three figures that are shown."""
-        # At a change of size, the planes of the new one fill while those of the old one drain.
-        peak = PROCESS_BYTES + sum(map(self._bytes_at, self.sizes[:2]))
+        weighted = (_WEIGHTS[part] * size for part, size in self.declared_bytes().items())
+        peak = PROCESS_BYTES + round(sum(weighted))
         return peak + -peak % int(10 ** (len(str(peak)) - 3))
 
-    def _bytes_at(self, size: Size) -> int:
-        clip = self.source.clip
-        shapes, frames = clip.format.shapes(*size), clip.frames or sys.maxsize
-        frames = frames if self.frames_seen <= frames else sys.maxsize
-        widens = self.in_floats and rounds_early(self.settings)
+    def declared_bytes(self) -> dict[str, float]:
+        """By part. At a change of size, the new planes fill while the old ones drain."""
+        by_size = list(map(self._declared_at, self.sizes[:2]))
+        return {part: sum(declared[part] for declared in by_size) for part in _WEIGHTS}
+
+    def _declared_at(self, size: Size) -> dict[str, float]:
+        clip, settings, frames = self.source.clip, self.settings, self.source.clip.frames
+        frames = frames if frames and self.frames_seen <= frames else sys.maxsize
+        region = settings.region
+        shapes = clip.format.shapes(*((region.width, region.height) if region else size))
+        widens = self.in_floats and rounds_early(settings)
         dtype = np.dtype(np.float32) if widens else clip.format.dtype
         filtered = shapes[: clip.layout.colour_planes]
-        working = working_bytes(filtered, self.settings, dtype)
-        if not self.settings.repairs:
-            planes = _PLANES_BESIDES + _PLANES_PER_FRAME * frames
-            working = min(working, 4 * planes * sum(map(math.prod, filtered)))
-        waiting = min(frames, self.frames_waiting + _FRAMES_IN_QUEUES * self.has_reference)
-        stored = waiting * sum(map(math.prod, shapes)) * dtype.itemsize
-        return working + stored + self.encoder_bytes * math.prod(size) // (clip.width * clip.height)
+        working = working_bytes(filtered, settings, dtype)
+        in_short_clip = 4 * _samples(filtered) * (_PLANES_BESIDES + _PLANES_PER_FRAME * frames)
+        filled = 1 if settings.repairs else min(in_short_clip / sum(working.values()), 1)
+        whole_frame = _samples(clip.format.shapes(*size))
+        frame_bytes = whole_frame * clip.format.dtype.itemsize * self.holds_input
+        frame_bytes += (_samples(shapes) + whole_frame * bool(region)) * dtype.itemsize
+        frame_bytes += math.prod(size) * (settings.mask is not None)
+        results = min(frames, _FRAMES_IN_QUEUES // 2) * whole_frame * 4 * self.in_floats
+        return {part: filled * planes for part, planes in working.items()} | {
+            "stored": min(frames, self.frames_waiting) * frame_bytes + results,
+            "encoder": self.encoder_bytes * math.prod(size) / (clip.width * clip.height),
+        }
 
     def sampled(self, span: Span, frames: int | None) -> "Forecast":
         """With the sizes and repeats that show in runs spread over a span of about `frames`."""
@@ -135,6 +148,10 @@ class Forecast:
             f"{self.source.name}: {frames} need about {bytes_text(needed)} of memory{when}, "
             f"and {room}"
         )
+
+
+def _samples(shapes: Sequence[tuple[int, int]]) -> int:
+    return sum(map(math.prod, shapes))
 
 
 # Raises DenoiseError where there is no room.

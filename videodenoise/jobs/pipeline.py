@@ -69,10 +69,9 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
                 source.set_rate(parse_rate(job.encoding.fps))
             self.target = _planned(job.output, source, job.encoding, job.trim)
             in_floats = bool(job.encoding.as_float or self.target.source.depth)
-            self.forecast = Forecast(
-                source, job.settings, self.target.encoder_memory, in_floats, bool(job.reference)
-            )
-            self._expect(self.forecast)
+            holds_input = any((job.reference, job.report, job.compose, job.grain_table))
+            encoder_bytes = self.target.encoder_memory
+            self._expect(Forecast(source, job.settings, encoder_bytes, in_floats, holds_input))
             plain = job.reference is None and not (job.transform or job.compose)
             self.target.take_layers(denoised=plain and job.trim.whole)
             self.depth = self.target.source.depth
