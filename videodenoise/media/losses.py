@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Literal
+from typing import Literal, get_args
 
 from videodenoise.media.clip import UNKNOWN, Clip
 from videodenoise.media.pixels import SUBSAMPLING, PixelFormat
@@ -12,6 +12,7 @@ from videodenoise.media.pixels import SUBSAMPLING, PixelFormat
 FORM, METADATA, DETAIL, CONTENT = 1, 10, 100, 1000
 
 Property = Literal["colour", "hdr", "aspect", "rotation", "fields", "captions", "timing"]
+PROPERTIES: tuple[Property, ...] = get_args(Property)
 
 
 @dataclass(frozen=True)

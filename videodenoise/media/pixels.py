@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from videodenoise.frame import Layout
+from videodenoise.frame import Layout, Plane, Planes
 
 # How often chroma is halved, across and down.
 SUBSAMPLING = {
@@ -27,6 +27,13 @@ class PixelFormat:
     chroma: str = "444"  # a key of SUBSAMPLING
     alpha: bool = False
     kind: Literal["u", "i", "f"] = "u"  # unsigned, signed or float, as NumPy has it
+
+    @classmethod
+    def of_channels(
+        cls, count: int, bits: int, kind: Literal["u", "i", "f"] = "u"
+    ) -> "PixelFormat":
+        """Grey or RGB, and with an even count alpha too."""
+        return cls("rgb" if count > 2 else "grey", bits, alpha=count % 2 == 0, kind=kind)
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -60,3 +67,9 @@ class PixelFormat:
 
     def __str__(self) -> str:
         return f"{self.depth} {self.sampling}" + (" with alpha" if self.alpha else "")
+
+
+def deinterleaved(values: Plane) -> Planes:
+    """Copies of the channels of (rows, columns, channels), in native byte order."""
+    native = values.dtype.newbyteorder("=")
+    return tuple(np.array(v, native, order="C") for v in np.moveaxis(np.atleast_3d(values), -1, 0))

@@ -71,6 +71,14 @@ class Source(AbstractContextManager["Source"]):
         code = self.clip.field_code if order == self.clip.field_order else None
         self.clip = replace(self.clip, field_order=order, field_code=code, fields_overruled=True)
 
+    def check_untrimmed(self, trim: Trim) -> None:
+        """For an output that keeps the series apart."""
+        if self.clip.series > 1 and not trim.whole:
+            raise UsageError(
+                f"{self.name}: several channels, slices or positions cannot be trimmed; "
+                "leave out --start, --duration and --frames"
+            )
+
     def no_frames(self, trim: Trim) -> DenoiseError:
         if trim.whole:
             return DenoiseError(f"{self.name}: no frame of it decodes; check that it plays")

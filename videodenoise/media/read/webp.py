@@ -12,7 +12,7 @@ import numpy as np
 
 from videodenoise.errors import DenoiseError
 from videodenoise.media.clip import FULL_RANGE, RGB_MATRIX, Clip, Colour, Picture
-from videodenoise.media.pixels import PixelFormat
+from videodenoise.media.pixels import PixelFormat, deinterleaved
 from videodenoise.media.source import Pictures, Source, accounted, check_size, from_timestamp
 
 ANIMATED, ALPHA = 0x02, 0x10  # flags of the VP8X chunk
@@ -103,5 +103,5 @@ class AnimatedWebp(Source):
             except (OSError, EOFError, ValueError, SyntaxError):
                 yield len(self._starts) - number
                 return
-            yield Picture(tuple(np.array(p, order="C") for p in np.moveaxis(values, -1, 0)), *times)
+            yield Picture(deinterleaved(values), *times)
         yield int(self._is_cut)

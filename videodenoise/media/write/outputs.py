@@ -20,12 +20,13 @@ from videodenoise.media.options import AUTOMATIC, WHOLE, Encoding, Trim
 from videodenoise.media.read.webp import AnimatedWebp
 from videodenoise.media.read.y4m import Y4mFile
 from videodenoise.media.source import Source
-from videodenoise.media.write.target import Target
+from videodenoise.media.write.target import IntraTarget, Target
 from videodenoise.media.write.y4m import Y4mOutput
 
 # Codecs that nobody would choose today. Their files go into a container that holds everything.
 _DATED = {"dvvideo", "mpeg1video", "mpeg2video", "flv1", "theora"}
 _KINDS_OF_MP4 = (".3gp", ".3g2", ".f4v")
+_LOSSLESS_INSTEAD = {"jpeg": ".png", "heif": ".png", "gif": ".webp"}
 
 
 def plan_output(
@@ -48,19 +49,20 @@ def plan_output(
     if not text or "\0" in text:
         raise UsageError(f"{text!r} is not the name of a file; name the output")
     path = Path(text)
-    from_folder = source.folder is not None
-    known = path.suffix.lower() in (*CONTAINERS, ".y4m", ".ser", ".gif", ".apng") or picture_kind(
-        path
+    known = picture_kind(path) or path.suffix.lower() in (
+        *CONTAINERS,
+        ".y4m",
+        ".ser",
+        ".gif",
+        ".apng",
     )
-    if text.endswith(("/", os.sep)) or (from_folder and not known):
-        return _stills(
-            Path(os.path.abspath(path)) if path.name in ("", "..") else path,
-            source,
-            encoding,
-            trim,
-            folder=True,
-        )
+    if text.endswith(("/", os.sep)) or (source.folder is not None and not known):
+        return _stills(_with_a_name(path), source, encoding, trim, folder=True)
     return _named(path, source, encoding, trim)
+
+
+def _with_a_name(folder: Path) -> Path:
+    return Path(os.path.abspath(folder)) if folder.name in ("", "..") else folder
 
 
 def _in_floats(
@@ -88,7 +90,7 @@ def default_output(
     source, path = source.as_shown(trim), Path(source.name)
     compresses = encoding.codec is not None or encoding.crf is not None or bool(encoding.options)
     if source.folder is not None:
-        path = Path(os.path.abspath(path)) if path.name in ("", "..") else path
+        path = _with_a_name(path)
         stem = stem or path.with_name(path.name + OUTPUT_MARK)
         if encoding.as_float and source.clip.codec == "tiff":
             return _in_floats(f"{stem}{os.sep}", source, encoding, trim)
@@ -107,9 +109,8 @@ def default_output(
         return _named(ending(".webp"), source, encoding, trim)
     if source.clip.counted and not compresses:
         return _named(ending(_picture_suffix(source, encoding)), source, encoding, trim)
-    return _video_losing_least(
-        source, encoding, trim, [ending(s) for s in _suffixes(source, encoding)]
-    )
+    paths = [ending(suffix) for suffix in _suffixes(source, encoding)]
+    return _video_losing_least(source, encoding, trim, paths)
 
 
 def _picture_suffix(source: Source, encoding: Encoding) -> str:
@@ -126,8 +127,8 @@ def _suffixes(source: Source, encoding: Encoding) -> list[str]:
     suffix = ".mp4" if suffix.lower() in _KINDS_OF_MP4 else suffix
     if encoding.codec == "prores" != source.clip.codec:
         return [".mov", ".mkv"]
-    own = CONTAINERS.get(suffix.lower())
-    if own is None or encoding.codec not in (None, *own.codecs, source.clip.codec):
+    container = CONTAINERS.get(suffix.lower())
+    if container is None or encoding.codec not in (None, *container.codecs, source.clip.codec):
         return [".mkv", ".mov"]
     # Even a poor target is better than losing what only it can hold, such as teletext.
     return [".mkv", ".mov", suffix] if source.clip.codec in _DATED else [suffix, ".mkv"]
@@ -172,8 +173,8 @@ def _named(path: Path, source: Source, encoding: Encoding, trim: Trim) -> Target
 
         return _pictures_only(SerOutput(path, source), encoding)
     # Where the input's own name has such a percent sign, the output's is no pattern either.
-    own = Path(source.name)
-    literal = Pattern.of(own) is not None and own in source.files
+    original = Path(source.name)
+    literal = Pattern.of(original) is not None and original in source.files
     pattern = None if literal else Pattern.of(path)
     if kind == "tiff" and pattern is None:
         from videodenoise.media.write.stills.tiff.stack import TiffOutput
@@ -182,10 +183,6 @@ def _named(path: Path, source: Source, encoding: Encoding, trim: Trim) -> Target
     if pattern is None and (animated := _animation_kind(suffix, source, trim)):
         from videodenoise.media.write.animation.output import AnimationOutput
 
-        if encoding.lossless and animated == "gif":
-            raise UsageError(
-                f"{path}: GIF is never lossless; write a .webp, or leave out --lossless"
-            )
         return _pictures_only(AnimationOutput(path, source, animated), encoding)
     if kind is not None:
         return _stills(path, source, encoding, trim, pattern=pattern)
@@ -219,14 +216,16 @@ def _stills(
     target = StillsOutput(path, source, trim, pattern, folder=folder)
     if target.is_single and (source.clip.frames_in(trim) or 1) > 1:
         raise several_frames(target)
-    if encoding.lossless and target.is_lossy:
-        cause = f"{target.kind.upper()} is never lossless"
-        raise UsageError(f"{path}: {cause}; write a .png, or leave out --lossless")
     return _pictures_only(target, encoding)
 
 
-def _pictures_only(target: Target, encoding: Encoding) -> Target:
-    """Complete an output that has a codec of its own, and no place for audio or tags."""
+def _pictures_only(target: IntraTarget, encoding: Encoding) -> Target:
+    """Complete an output whose codec is fixed, and that has no place for audio or tags."""
+    if encoding.lossless and target.kind in _LOSSLESS_INSTEAD:
+        raise UsageError(
+            f"{target.name}: {target.kind.upper()} is never lossless; "
+            f"write a {_LOSSLESS_INSTEAD[target.kind]}, or leave out --lossless"
+        )
     if encoding.codec is not None or encoding.crf is not None or encoding.options:
         raise UsageError(
             f"{target.name}: this kind of output takes no codec, crf or encoder option; "

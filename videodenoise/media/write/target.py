@@ -4,18 +4,24 @@ The two are apart so that a job can keep encoded segments and join them later.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
+from typing import IO
 
 from videodenoise.atomic_write import check_destination, move
+from videodenoise.frame import Planes
 from videodenoise.media.clip import Clip, Picture
 from videodenoise.media.conversion import convert
+from videodenoise.media.losses import PROPERTIES, format_losses, property_losses
 from videodenoise.media.source import Source
 
 # Sizes such as 854x480 and 426x240 are the same shape to within this.
 _UNSEEN_STRETCH = 0.005
+# As an encoder's header, it keeps out stored segments that were made with the series mixed.
+SERIES_ORDER = b"series"
 
 
 @dataclass(frozen=True)
@@ -45,20 +51,9 @@ class Encoder(ABC):
         return
 
 
-class RawEncoder(Encoder):
-    """The planes one after another, in little-endian samples."""
-
-    def __init__(self, clip: Clip, stored: Clip) -> None:
-        self._clip, self._stored = clip, stored
-
-    def encode(self, picture: Picture) -> Sequence[Packet]:
-        planes = convert(picture.planes, self._clip, self._stored, resize=True)
-        sample = self._stored.format.dtype.newbyteorder("<")
-        data = b"".join(plane.astype(sample, order="C", copy=False).data for plane in planes)
-        return [Packet(data, picture.pts, picture.pts, picture.duration)]
-
-
 class Muxer(ABC):
+    _file: IO[bytes] | None = None  # to be closed
+
     @abstractmethod
     def write(self, packet: Packet) -> None: ...
 
@@ -66,9 +61,11 @@ class Muxer(ABC):
     def finish(self, reached_end: bool) -> None:
         """Complete the file. `reached_end` says that its last frame was the source's last."""
 
-    @abstractmethod
     def close(self) -> None:
-        """Let go of everything, finished or not. Never raises."""
+        """Release everything, finished or not. Never raises."""
+        if self._file:
+            with suppress(OSError):
+                self._file.close()
 
 
 class Target(ABC):
@@ -111,7 +108,7 @@ class Target(ABC):
     def encoder(self) -> Encoder: ...
 
     @abstractmethod
-    def muxer(self, scratch: Path | None, first_pts: int, encoder: Encoder) -> Muxer:
+    def muxer(self, scratch: Path, first_pts: int, encoder: Encoder) -> Muxer:
         """Start writing at `scratch`, for packets such as `encoder` gives."""
 
     def exists(self) -> bool:
@@ -126,3 +123,37 @@ class Target(ABC):
         """Give the finished output its name. If that fails, nothing has changed."""
         assert self.path is not None
         move(scratch, self.path)
+
+
+class IntraTarget(Target):
+    """An output of bare pictures, each of which is coded alone into one packet."""
+
+    kind = ""  # of picture file, as `picture_kind` names it
+    header = b""  # see `Encoder`
+
+    def coded(self, picture: Picture) -> bytes:
+        """By default the raw planes."""
+        return raw_planes(convert(picture.planes, self.source.clip, self.stored, resize=True))
+
+    def encoder(self) -> Encoder:
+        return _IntraEncoder(self)
+
+    def _losses_but(self, kept: Collection[str] = (), stored: Clip | None = None) -> list[str]:
+        """All that the source has, but for the properties and names that are `kept`."""
+        clip = self.source.clip
+        losses = format_losses(clip.format, (stored or self.stored).format)
+        losses += property_losses(clip, *(name for name in PROPERTIES if name not in kept))
+        return [loss.what for loss in losses] + [what for what in clip.unkept if what not in kept]
+
+
+class _IntraEncoder(Encoder):
+    def __init__(self, target: IntraTarget) -> None:
+        self._coded, self.header = target.coded, target.header
+
+    def encode(self, picture: Picture) -> Sequence[Packet]:
+        return [Packet(self._coded(picture), picture.pts, picture.pts, picture.duration)]
+
+
+def raw_planes(planes: Planes) -> bytes:
+    """One after another, in little-endian samples."""
+    return b"".join(p.astype(p.dtype.newbyteorder("<"), order="C", copy=False).data for p in planes)

@@ -96,7 +96,7 @@ class VideoOutput(Target):
             return ReshapingEncoder(self.name, clip, self.container, self._encoding, self.choice)
         return VideoEncoder(clip, self.container, self.choice)
 
-    def muxer(self, scratch: Path | None, first_pts: int, encoder: Encoder) -> Muxer:
+    def muxer(self, scratch: Path, first_pts: int, encoder: Encoder) -> Muxer:
         first = encoder.first if isinstance(encoder, ReshapingEncoder) else encoder
         assert isinstance(first, VideoEncoder)
         return _VideoMuxer(self, scratch, first_pts, first.stream)
@@ -119,9 +119,7 @@ def _frame_packing(clip: Clip, codec: str, kept: set[str]) -> str | None:
 class _VideoMuxer(Muxer):
     """Reads the source a second time, without decoding, in step with the packets."""
 
-    def __init__(
-        self, target: VideoOutput, path: Path | None, first_pts: int, template: Any
-    ) -> None:
+    def __init__(self, target: VideoOutput, path: Path, first_pts: int, template: Any) -> None:
         self._target, self._clip = target, target.source.clip
         self._path, self._first_pts = path, first_pts
         self._padding = ""  # of the video's title, to be traded for what FFmpeg cannot write
@@ -350,7 +348,7 @@ class _VideoMuxer(Muxer):
                 )
         with self._refusals():
             self._output.close()
-        if self._padding and self._path:
+        if self._padding:
             self._complete(self._path)
 
     def _complete(self, path: Path) -> None:

@@ -65,7 +65,7 @@ class Writer:
             self._muxer.write(packet)
 
     def _start(self, first_pts: int, encoder: Encoder | None) -> Muxer:
-        scratch = self.workspace.scratch if self.workspace else None
+        scratch = self.workspace.scratch if self.workspace else Path(self.target.name)
         with nullcontext(encoder) if encoder else closing(self.target.encoder()) as template:
             muxer = self.target.muxer(scratch, first_pts, template)
         self._resources.callback(muxer.close)

@@ -2,20 +2,19 @@
 
 import logging
 import sys
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from videodenoise.errors import closed_pipe_errors
 from videodenoise.media.conversion import in_format
-from videodenoise.media.losses import format_losses, nearest_format, property_losses
+from videodenoise.media.losses import nearest_format
 from videodenoise.media.names import is_pipe_or_device
 from videodenoise.media.options import Trim
 from videodenoise.media.pixels import PixelFormat
 from videodenoise.media.read.y4m import RANGES, SIGNATURE, SITINGS, Y4mFile, Y4mPipe
 from videodenoise.media.read.y4m_index import FRAME_MARK
 from videodenoise.media.source import Source
-from videodenoise.media.write.target import Encoder, Muxer, Packet, RawEncoder, Target
+from videodenoise.media.write.target import Encoder, IntraTarget, Muxer, Packet
 from videodenoise.media.write.workspace import start_saving
 
 _log = logging.getLogger("videodenoise")
@@ -31,26 +30,21 @@ _FORMATS = [
 ]
 
 
-class Y4mOutput(Target):
+class Y4mOutput(IntraTarget):
     codec = "YUV4MPEG2, lossless"
 
     def __init__(self, path: Path | None, source: Source, trim: Trim) -> None:
         self.path, self.source, self._trim = path, source, trim
         clip = source.clip
         self.stored = in_format(clip, nearest_format(clip.format, _FORMATS))
-        losses = format_losses(clip.format, self.stored.format)
-        losses += property_losses(clip, "colour", "hdr", "rotation", "captions", "timing")
-        self.losses = [*(loss.what for loss in losses), *clip.unkept]
+        self.losses = self._losses_but(("aspect", "fields"))
 
     @property
     def is_stream(self) -> bool:
         return self.path is None or is_pipe_or_device(self.path)
 
-    def encoder(self) -> Encoder:
-        return RawEncoder(self.source.clip, self.stored)
-
-    def muxer(self, scratch: Path | None, first_pts: int, encoder: Encoder) -> Muxer:
-        return _Y4mMuxer(scratch or self.path, self._header(), self)
+    def muxer(self, scratch: Path, first_pts: int, encoder: Encoder) -> Muxer:
+        return _Y4mMuxer(self.path and scratch, self._header(), self)
 
     def _header(self) -> bytes:
         clip, form = self.stored, self.stored.format
@@ -87,23 +81,19 @@ class _Y4mMuxer(Muxer):
     def __init__(self, path: Path | None, header: bytes, target: Y4mOutput) -> None:
         self._target, self._frames, self._drift = target, 0, 0.0
         self._start: float | None = None
-        self._owned = path is not None
-        self._file: Any = (
-            path.open("wb", buffering=0)
-            if path
-            else getattr(sys.stdout.buffer, "raw", sys.stdout.buffer)
-        )
+        self._file = path and path.open("wb", buffering=0)
+        self._stream: Any = self._file or getattr(sys.stdout.buffer, "raw", sys.stdout.buffer)
         self._header = header
 
     def write(self, packet: Packet) -> None:
         for data in (self._header + FRAME_MARK + b"\n", packet.data):
             rest = memoryview(data)
             while rest:
-                with closed_pipe_errors(self._file):
-                    rest = rest[self._file.write(rest) or 0 :]
+                with closed_pipe_errors(self._stream):
+                    rest = rest[self._stream.write(rest) or 0 :]
         self._header = b""
         self._note_drift(packet.pts)
-        if self._owned:
+        if self._file:
             start_saving(self._file, len(packet.data))
 
     def _note_drift(self, pts: int) -> None:
@@ -120,10 +110,5 @@ class _Y4mMuxer(Muxer):
                 f"{self._target.name} has one frame rate, so its frames are up to "
                 f"{self._drift:.2g} s from their times; a .mkv keeps them in step with audio"
             )
-        if self._owned:
+        if self._file:
             self._file.close()
-
-    def close(self) -> None:
-        with suppress(OSError):
-            if self._owned:
-                self._file.close()

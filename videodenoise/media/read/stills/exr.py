@@ -36,7 +36,7 @@ def opened(path: Path) -> Iterator[ExrFile]:
 
 
 def decoded(file: ExrFile) -> Any:
-    """The package's own object, with every part and channel."""
+    """OpenEXR's object, with every part and channel."""
     data = io.BytesIO(bytes(file.bare()))
     with library_silenced():
         pixels = OpenEXR.File(data, separate_channels=True)
@@ -55,8 +55,7 @@ def read_exr(path: Path, layer: ExrLayer | None = None) -> tuple[Planes, Clip]:
         layer = layer or file.main_layer()
         channels = decoded(file).parts[layer.part].channels
         planes = tuple(np.array(channels[name].pixels, np.float32) for name in layer.channels)
-        colour: Any = "rgb" if len(planes) > 2 else "grey"
-        form = PixelFormat(colour, 16 if layer.half else 32, alpha=len(planes) % 2 == 0, kind="f")
+        form = PixelFormat.of_channels(len(planes), 16 if layer.half else 32, "f")
         rate, (height, width) = file.rate or DEFAULT_RATE, planes[0].shape
         (aspect,) = struct.unpack("<f", file.parts[layer.part][b"pixelAspectRatio"][1])
         tags = Colour(FULL_RANGE, RGB_MATRIX, transfer=_LINEAR)
@@ -96,7 +95,7 @@ def beside_the_main_layer(path: Path) -> list[str]:
             for name in file.channels(part, subsampled=True)
             if part != main.part or name not in main.channels
         ]
-        own = zip(file.parts, file.bare().parts, strict=True)
-        attributes = {name.decode("latin") for part, bare in own for name in part.keys() - bare}
+        pairs = zip(file.parts, file.bare().parts, strict=True)
+        attributes = {name.decode("latin") for part, bare in pairs for name in part.keys() - bare}
     found = {"channels": others, "attributes": sorted(attributes)}
     return [f"the EXR {what} {listed(names)}" for what, names in found.items() if names]

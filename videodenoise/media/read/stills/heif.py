@@ -10,7 +10,7 @@ import numpy as np
 from videodenoise.errors import DenoiseError
 from videodenoise.frame import Plane, Planes
 from videodenoise.media.clip import FULL_RANGE, UNKNOWN, Clip, Colour
-from videodenoise.media.pixels import PixelFormat
+from videodenoise.media.pixels import PixelFormat, deinterleaved
 from videodenoise.media.read.camera.boxes import parts, within
 from videodenoise.media.source import check_size
 
@@ -32,10 +32,8 @@ def read_heif(path: Path, kind: str) -> tuple[Planes, Clip]:
         raise DenoiseError(
             f"{path}: this {kind.upper()} picture is too damaged to decode; copy it again"
         ) from error
-    planes = tuple(np.array(p, order="C") for p in np.moveaxis(np.atleast_3d(values), -1, 0))
-    form = PixelFormat(
-        "rgb" if len(planes) > 2 else "grey", 8 * values.itemsize, alpha=len(planes) % 2 == 0
-    )
+    planes = deinterleaved(values)
+    form = PixelFormat.of_channels(len(planes), 8 * values.itemsize)
     height, width = planes[0].shape
     return planes, Clip(width, height, form, kind, colour=colour, unkept=tuple(unkept))
 

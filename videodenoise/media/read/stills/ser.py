@@ -1,7 +1,6 @@
 """Reading SER, the raw video of astronomy cameras: a header, bare frames, and a time for each."""
 
 import math
-import struct
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
@@ -13,12 +12,19 @@ from videodenoise.errors import DenoiseError
 from videodenoise.frame import Plane
 from videodenoise.media.clip import DEFAULT_RATE, Clip, Picture
 from videodenoise.media.options import Trim
-from videodenoise.media.pixels import PixelFormat
+from videodenoise.media.pixels import PixelFormat, deinterleaved
 from videodenoise.media.source import NumberedSource, check_size
 
 SIGNATURE = b"LUCAM-RECORDER"
-# Signature, camera, colour, byte order, width, height, bits, frames; three names; two start times.
-HEADER = struct.Struct("<14s7i120s2q")
+HEADER = np.dtype(
+    [
+        ("signature", "S14"),
+        *((name, "<i4") for name in ("camera", "colour", "order", "width", "height", "bits")),
+        ("frames", "<i4"),
+        ("names", "S120"),
+        ("starts", "<i8", 2),  # in local time and in UTC
+    ]
+)
 MONO, RGB, BGR = 0, 100, 101
 _TICKS_A_SECOND = 10**7
 # By colour code: OpenCV's name for a Bayer pattern, and the mosaics that it does not know.
@@ -30,9 +36,10 @@ class SerFile(NumberedSource):
     def __init__(self, path: Path) -> None:
         self.name, self.files = str(path), [path]
         with path.open("rb") as file:
-            self.header = file.read(HEADER.size)
-        fields = HEADER.unpack(self.header.ljust(HEADER.size, b"\0"))
-        self.colour, _, width, height, self.bits, stated = fields[2:8]
+            self.header = file.read(HEADER.itemsize).ljust(HEADER.itemsize, b"\0")
+        self.colour, _, width, height, self.bits, stated = np.frombuffer(
+            self.header, HEADER
+        ).item()[2:8]
         known = (MONO, RGB, BGR, *_BAYER, *_OTHER_MOSAICS)
         if self.colour not in known or min(width, height, self.bits) < 1 or self.bits > 16:
             raise DenoiseError(f"{path}: its SER header is damaged; copy it again")
@@ -41,13 +48,13 @@ class SerFile(NumberedSource):
         form = PixelFormat("rgb" if rgb else "grey", 8 if self.bits <= 8 else 16)
         self._shape = height, width, 3 if rgb else 1
         self._frame_bytes = height * width * self._shape[2] * form.dtype.itemsize
-        present = (path.stat().st_size - HEADER.size) // self._frame_bytes
+        present = (path.stat().st_size - HEADER.itemsize) // self._frame_bytes
         if present < 1:
             raise DenoiseError(f"{path}: it ends before its first frame; copy it again")
         # A capture that crashed has not written its count.
         count = min(present, stated) if stated > 0 else present
         self._missing = max(0, stated - present)
-        end = HEADER.size + count * self._frame_bytes
+        end = HEADER.itemsize + count * self._frame_bytes
         times = np.fromfile(path, "<i8", count, offset=end) if stated == count else np.empty(0)
         self.times = times if len(times) == count else None
         self.sample = self._byte_order(form.dtype)
@@ -65,26 +72,24 @@ class SerFile(NumberedSource):
 
     def _byte_order(self, dtype: np.dtype) -> np.dtype:
         """Programs disagree on what the header's flag means. The true order is the smoother."""
-        values = np.fromfile(
-            self.files[0], dtype, min(self._frame_bytes // dtype.itemsize, 1 << 20), "", HEADER.size
-        )
+        count = min(self._frame_bytes // dtype.itemsize, 1 << 20)
+        values = np.fromfile(self.files[0], dtype, count, offset=HEADER.itemsize)
 
         def roughness(sample: np.dtype) -> float:
-            own = values.view(sample).astype(np.int32)
-            return float(np.abs(own[6:] - own[:-6]).sum())  # six apart, the colour is the same
+            read = values.view(sample).astype(np.int32)
+            return float(np.abs(read[6:] - read[:-6]).sum())  # six apart, the colour is the same
 
         little, big = dtype.newbyteorder("<"), dtype.newbyteorder(">")
         return big if roughness(big) < 0.8 * roughness(little) else little
 
     def _read(self, first: int) -> Iterator[Picture | int]:
         with self.files[0].open("rb") as file:
-            file.seek(HEADER.size + first * self._frame_bytes)
+            file.seek(HEADER.itemsize + first * self._frame_bytes)
             for number in range(first, self.clip.frames or 0):
                 if len(data := file.read(self._frame_bytes)) < self._frame_bytes:
                     yield 1
                     continue
-                values = np.moveaxis(np.frombuffer(data, self.sample).reshape(self._shape), -1, 0)
-                planes = tuple(np.array(v, self.clip.format.dtype, order="C") for v in values)
+                planes = deinterleaved(np.frombuffer(data, self.sample).reshape(self._shape))
                 yield Picture(planes[::-1] if self.colour == BGR else planes, number, 1)
         yield self._missing
 
@@ -103,7 +108,7 @@ class SerFile(NumberedSource):
         full, stated = int(self.clip.format.peak), 2**self.bits - 1
         if stated == full:
             return full
-        start, count = HEADER.size + number * self._frame_bytes, math.prod(self._shape)
+        start, count = HEADER.itemsize + number * self._frame_bytes, math.prod(self._shape)
         values = np.fromfile(self.files[0], self.sample, count, offset=start)
         return stated if values.max(initial=0) <= stated else full
 

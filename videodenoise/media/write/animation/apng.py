@@ -3,47 +3,45 @@
 import struct
 from fractions import Fraction
 
-from videodenoise.media.write.animation.joiner import Joiner
-from videodenoise.media.write.stills.photo_tags import tagged_png
-from videodenoise.media.write.stills.tags import png_chunk, png_chunks
+from videodenoise.media.write.animation.muxer import AnimationMuxer
+from videodenoise.media.write.stills import png
 
-_SIGNATURE_SIZE = 8
 _LARGEST = 0xFFFF  # of a delay's numerator and denominator
 
 
-class ApngJoiner(Joiner):
+class ApngMuxer(AnimationMuxer):
     _count_at = 0  # where the number of frames is stated
     _sequence = 0
 
-    def add(self, picture: bytes, seconds: Fraction) -> Fraction:
-        if not self.frames:
-            self._start(tagged_png(picture, self.tags, self.stored.colour))
+    def _add(self, picture: bytes, seconds: Fraction) -> Fraction:
+        if not self._frames:
+            self._start(png.tagged(picture, self._tags, self._clip.colour))
         seconds = min(max(seconds, Fraction(1, _LARGEST)), Fraction(_LARGEST))
         delay = seconds.limit_denominator(min(_LARGEST, _LARGEST // seconds))
-        size = self.stored.width, self.stored.height
+        size = self._clip.width, self._clip.height
         self._numbered(b"fcTL", struct.pack(">2I8x2H2x", *size, *delay.as_integer_ratio()))
-        pixels = b"".join(body for kind, body in png_chunks(picture) if kind == b"IDAT")
-        if self.frames:
+        pixels = b"".join(body for kind, body in png.chunks(picture) if kind == b"IDAT")
+        if self._frames:
             self._numbered(b"fdAT", pixels)
         else:
-            self.file.write(png_chunk(b"IDAT", pixels))
+            self._file.write(png.chunk(b"IDAT", pixels))
         return delay
 
     def _start(self, picture: bytes) -> None:
-        header, *others = png_chunks(picture)
-        self.file.write(picture[:_SIGNATURE_SIZE] + png_chunk(*header))
-        self._count_at = self.file.tell()
+        header, *others = png.chunks(picture)
+        self._file.write(png.SIGNATURE + png.chunk(*header))
+        self._count_at = self._file.tell()
         self._write_count()
-        self.file.writelines(png_chunk(*c) for c in others if c[0] not in (b"IDAT", b"IEND"))
+        self._file.writelines(png.chunk(*c) for c in others if c[0] not in (b"IDAT", b"IEND"))
 
     def _numbered(self, kind: bytes, body: bytes) -> None:
-        self.file.write(png_chunk(kind, self._sequence.to_bytes(4) + body))
+        self._file.write(png.chunk(kind, self._sequence.to_bytes(4) + body))
         self._sequence += 1
 
     def _write_count(self) -> None:
-        self.file.write(png_chunk(b"acTL", struct.pack(">2I", self.frames, self.plays)))
+        self._file.write(png.chunk(b"acTL", struct.pack(">2I", self._frames, self._plays)))
 
-    def finish(self) -> None:
-        self.file.write(png_chunk(b"IEND", b""))
-        self.file.seek(self._count_at)
+    def _end(self) -> None:
+        self._file.write(png.chunk(b"IEND", b""))
+        self._file.seek(self._count_at)
         self._write_count()

@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from videodenoise.frame import Planes
-from videodenoise.media.write.animation.joiner import Joiner
+from videodenoise.media.write.animation.muxer import AnimationMuxer
 
 # In hundredths of a second. Browsers show a frame that states less for ten.
 SHORTEST_DELAY = 2
@@ -36,9 +36,9 @@ def single_gif(planes: Planes) -> bytes:
     return file.getvalue()
 
 
-class GifJoiner(Joiner):
-    def add(self, picture: bytes, seconds: Fraction) -> Fraction:
-        if not self.frames:
+class GifMuxer(AnimationMuxer):
+    def _add(self, picture: bytes, seconds: Fraction) -> Fraction:
+        if not self._frames:
             self._start()
         table_size = picture[10] & _TABLE_SIZE
         at = _SCREEN_END + (3 << table_size + 1)
@@ -49,22 +49,22 @@ class GifJoiner(Joiner):
                 at += 1 + picture[at]
             at += 1
         delay = min(max(SHORTEST_DELAY, round(100 * seconds)), _LARGEST)
-        disposal = _CLEARED_AFTERWARDS if self.stored.format.alpha else _LEFT_IN_PLACE
-        self.file.write(
+        disposal = _CLEARED_AFTERWARDS if self._clip.format.alpha else _LEFT_IN_PLACE
+        self._file.write(
             b"!\xf9\x04" + struct.pack("<BHBx", disposal | is_transparent, delay, _CLEAR)
         )
         end = at + _DESCRIPTOR_SIZE
         flags = _HAS_TABLE | picture[end - 1] & _INTERLACED | table_size
-        self.file.write(picture[at : end - 1] + bytes([flags]) + table + picture[end:-1])
+        self._file.write(picture[at : end - 1] + bytes([flags]) + table + picture[end:-1])
         return Fraction(delay, 100)
 
     def _start(self) -> None:
-        self.file.write(
-            b"GIF89a" + struct.pack("<2HB2x", self.stored.width, self.stored.height, 0x70)
+        self._file.write(
+            b"GIF89a" + struct.pack("<2HB2x", self._clip.width, self._clip.height, 0x70)
         )
-        if self.plays != 1:  # it counts the repeats
-            repeats = min(max(0, self.plays - 1), _LARGEST)
-            self.file.write(b"!\xff\x0bNETSCAPE2.0\x03\x01" + struct.pack("<Hx", repeats))
+        if self._plays != 1:  # it counts the repeats
+            repeats = min(max(0, self._plays - 1), _LARGEST)
+            self._file.write(b"!\xff\x0bNETSCAPE2.0\x03\x01" + struct.pack("<Hx", repeats))
 
-    def finish(self) -> None:
-        self.file.write(b";")
+    def _end(self) -> None:
+        self._file.write(b";")

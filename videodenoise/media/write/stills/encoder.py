@@ -1,15 +1,11 @@
 """One picture as the bytes of a whole file."""
 
-import io
-import logging
-from collections.abc import Collection
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import av
-import numpy as np
 
 from videodenoise.errors import DenoiseError
 from videodenoise.frame import Planes
@@ -21,11 +17,9 @@ from videodenoise.media.pixels import PixelFormat
 from videodenoise.media.read.stills.photo_tags import PhotoTags
 from videodenoise.media.read.stills.picture import read_picture
 from videodenoise.media.write.encoding.codecs import encoder_formats
+from videodenoise.media.write.stills import png
 from videodenoise.media.write.stills.dpx import with_pixels
-from videodenoise.media.write.stills.photo_tags import new_heif, new_webp, tagged_jpeg, tagged_png
-from videodenoise.media.write.stills.tags import with_tags_of
-
-_log = logging.getLogger("videodenoise")
+from videodenoise.media.write.stills.photo_tags import new_heif, new_webp, tagged_jpeg
 
 # FFmpeg's encoder and its options, by kind. Every one but JPEG is lossless.
 _ENCODERS: dict[str, tuple[str, dict[str, str]]] = {
@@ -40,8 +34,8 @@ LOSSY = ("jpeg", "heif")
 
 def default_kind(codec: str, *, lossless: bool = False) -> str:
     """A HEIC becomes a PNG, which opens anywhere and adds no second loss."""
-    own = codec in (*WRITTEN, "ser") and codec != "heif" and not (lossless and codec in LOSSY)
-    return codec if own else "png"
+    is_kept = codec in (*WRITTEN, "ser") and codec != "heif" and not (lossless and codec in LOSSY)
+    return codec if is_kept else "png"
 
 
 def stored_as(kind: str, clip: Clip) -> Clip:
@@ -83,39 +77,8 @@ def new_file(kind: str, planes: Planes, clip: Clip, tags: PhotoTags, name: str) 
         raise DenoiseError(f"{name}: {kind} {cause}; write a .png") from error
     if kind == "png":
         is_photo = clip.codec in ("heif", "avif", "jpeg", "webp")
-        return tagged_png(data, tags, clip.colour if is_photo else Colour())
+        return png.tagged(data, tags, clip.colour if is_photo else Colour())
     return tagged_jpeg(data, tags) if kind == "jpeg" else data
-
-
-def file_like(
-    old: Path,
-    kind: str,
-    planes: Planes,
-    clip: Clip,
-    name: str,
-    beside: Collection[str],
-    depth: int | None,
-) -> bytes:
-    """The file `old` with other pixels, to be called `name`, `beside` others of those names."""
-    if kind == "tiff":
-        from videodenoise.media.read.stills.tiff.stack import TiffStack
-        from videodenoise.media.write.stills.tiff.copy import TiffCopy
-
-        stack, file = TiffStack(old), io.BytesIO()
-        stack.in_floats, stack.depth = clip.format.kind == "f", depth
-        own = convert(planes, clip, in_format(clip, stack.clip_at(0).format))
-        TiffCopy(stack, name, beside).write(file, np.ones(1, bool), lambda _: own)
-        return file.getvalue()
-    if kind == "exr":
-        from videodenoise.media.write.stills.exr import with_layer
-
-        return with_layer(old, planes)
-    if kind == "dpx":
-        if data := with_pixels(old.read_bytes(), planes):
-            return data
-        _log.warning(f"{name} will not keep the DPX header: {old} is packed unlike the first")
-    data = new_file(kind, planes, clip, PhotoTags(), name)
-    return with_tags_of(old.read_bytes(), data, kind)
 
 
 def can_repack(dpx: Path) -> bool:

@@ -2,7 +2,6 @@
 
 import io
 import struct
-import zlib
 from typing import Any
 
 import numpy as np
@@ -11,10 +10,9 @@ from videodenoise.frame import Planes
 from videodenoise.media.clip import UNKNOWN, Colour
 from videodenoise.media.framing import ICC_PROFILE
 from videodenoise.media.read.stills.photo_tags import EXIF_MARK, PhotoTags
-from videodenoise.media.write.stills.tags import png_chunk
 
-_XMP_MARK, _ICC_MARK = b"http://ns.adobe.com/xap/1.0/\0", b"ICC_PROFILE\0"
-_PNG_HEADER_END = 33
+_XMP_MARK = b"http://ns.adobe.com/xap/1.0/\0"
+_ICC_MARK = b"ICC_PROFILE\0"
 _JPEG_SEGMENT_BYTES = 65533
 _ICC_PIECE_BYTES = 65519
 # On libheif's scale, this is about x265's crf 7.
@@ -27,18 +25,6 @@ def kept_tags(tags: PhotoTags, kind: str) -> list[str]:
         return list(tags.by_name) if kind in ("png", "heif", "webp") else []
     room = _JPEG_SEGMENT_BYTES - len(_XMP_MARK)
     return [name for name, data in tags.by_name.items() if len(data) <= room or name == ICC_PROFILE]
-
-
-def tagged_png(data: bytes, tags: PhotoTags, colour: Colour) -> bytes:
-    chunks = {
-        b"iCCP": tags.icc and b"ICC profile\0\0" + zlib.compress(tags.icc),
-        b"eXIf": tags.exif,
-        b"iTXt": tags.xmp and b"XML:com.adobe.xmp\0\0\0\0\0" + tags.xmp,
-    }
-    if UNKNOWN not in (colour.primaries, colour.transfer) and not tags.icc:
-        chunks[b"cICP"] = bytes((colour.primaries, colour.transfer, 0, 1))
-    added = b"".join(png_chunk(name, body) for name, body in chunks.items() if body)
-    return data[:_PNG_HEADER_END] + added + data[_PNG_HEADER_END:]
 
 
 def tagged_jpeg(data: bytes, tags: PhotoTags) -> bytes:

@@ -1,9 +1,11 @@
 """Writing one picture, a numbered pattern or a folder of pictures."""
 
 import io
+import logging
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +19,11 @@ from videodenoise.atomic_write import (
     move,
 )
 from videodenoise.errors import UsageError
+from videodenoise.frame import Planes
+from videodenoise.media import jpeg
 from videodenoise.media.clip import Picture
-from videodenoise.media.conversion import convert
-from videodenoise.media.losses import Property, format_losses, listed, property_losses
+from videodenoise.media.conversion import convert, in_format
+from videodenoise.media.losses import format_losses, listed
 from videodenoise.media.names import Pattern, picture_kind
 from videodenoise.media.options import Trim
 from videodenoise.media.orientation import exif_orientation
@@ -27,17 +31,26 @@ from videodenoise.media.read.stills.photo_tags import PhotoTags
 from videodenoise.media.read.stills.sequence import Stills
 from videodenoise.media.read.stills.series import SeriesSource
 from videodenoise.media.source import Source
-from videodenoise.media.write.stills import encoder
+from videodenoise.media.write.stills import encoder, png
+from videodenoise.media.write.stills.dpx import with_pixels
 from videodenoise.media.write.stills.photo_tags import kept_tags
-from videodenoise.media.write.stills.series import SERIES_ORDER, check_untrimmed
-from videodenoise.media.write.target import Encoder, Muxer, Packet, Target
+from videodenoise.media.write.target import (
+    SERIES_ORDER,
+    Encoder,
+    IntraTarget,
+    Muxer,
+    Packet,
+    Target,
+)
+
+_log = logging.getLogger("videodenoise")
 
 # Kinds whose files are written as the source's with other pixels.
 _COPIED = ("png", "jpeg", "tiff", "exr", "dpx")
 _OME_COMPANION = ".companion.ome"
 
 
-class StillsOutput(Target):
+class StillsOutput(IntraTarget):
     """`path` is one picture, unless a `pattern` is given or it is a `folder`."""
 
     keeps_sizes = True
@@ -57,14 +70,14 @@ class StillsOutput(Target):
         self.kind = str(picture_kind(path))
         if folder and stills:
             self.kind = encoder.default_kind(stills.kind)
-            check_untrimmed(source, trim)
+            source.check_untrimmed(trim)
         elif folder:
             self.kind = "tiff" if source.clip.codec == "tiff" else "png"
             self.pattern = Pattern.of(path / f"frame%06d.{self.kind[:3]}")
         if self.kind not in encoder.WRITTEN:
             raise UsageError(f"{path}: {self.kind.upper()} cannot be written; write a .png")
-        self.is_lossy = self.kind in encoder.LOSSY
-        self.codec = f"{self.kind.upper()}, {'top quality' if self.is_lossy else 'lossless'}"
+        is_lossy = self.kind in encoder.LOSSY
+        self.codec = f"{self.kind.upper()}, {'top quality' if is_lossy else 'lossless'}"
         self.alike = stills is not None and stills.kind == self.kind and self.kind in _COPIED
         if self.alike and self.kind == "dpx":
             self.alike = not source.depth and encoder.can_repack(source.files[0])
@@ -78,7 +91,8 @@ class StillsOutput(Target):
         # The files that keep their names, so that others may go on referring to them.
         named_alike = (*source.files, *self.companions) if folder and trim.whole else ()
         self.beside = {file.name for file in named_alike}
-        self.losses = self._own_losses() if self.alike else self._losses_to_another_kind()
+        self.losses = self._losses_to_same_kind() if self.alike else self._losses_to_another_kind()
+        self.header = SERIES_ORDER if stills and stills.division else b""
         if stills and folder:
             self.losses = [what for what in self.losses if what != stills.division]
         if left := [file.name for file in others if file not in self.companions]:
@@ -90,17 +104,14 @@ class StillsOutput(Target):
         visible = (p for p in sorted(self.source.folder.iterdir()) if not p.name.startswith("."))
         return [path for path in visible if not picture_kind(path) and path.is_file()]
 
-    def _own_losses(self) -> list[str]:
+    def _losses_to_same_kind(self) -> list[str]:
         assert self.stills
         clip, first = self.source.clip, self.source.files[0]
         lost = [self.stills.division] if self.stills.division else []
         if self.kind == "tiff":
-            from videodenoise.media.read.stills.tiff.stack import TiffStack
-            from videodenoise.media.write.stills.tiff.copy import TiffCopy
-
-            stack = TiffStack(first)
-            stack.in_floats, stack.depth = self.source.in_floats, self.source.depth
-            return lost + TiffCopy(stack, first.name, self.beside).losses(whole=True)
+            return lost + self._tiff_copy(first, first.name, self.source.in_floats).losses(
+                whole=True
+            )
         if self.kind == "exr":
             from videodenoise.media.write.stills.exr import exr_losses
 
@@ -108,20 +119,21 @@ class StillsOutput(Target):
         return lost + [loss.what for loss in format_losses(clip.format, self.stored.format)]
 
     def _losses_to_another_kind(self) -> list[str]:
-        clip, tags = self.source.clip, self.tags_at(0)
-        unkept: list[Property] = ["hdr", "aspect", "fields", "captions", "timing"]
-        if not (clip.codec in ("heif", "avif") and self.kind in ("png", "heif")):
-            unkept.append("colour")
-        kept = kept_tags(tags, self.kind)
-        if not (exif_orientation(clip.display_matrix) and ("Exif" in kept or self.kind == "tiff")):
-            unkept.append("rotation")
+        clip, kept = self.source.clip, kept_tags(self.tags_at(0), self.kind)
+        if clip.codec in ("heif", "avif") and self.kind in ("png", "heif"):
+            kept.append("colour")
+        if exif_orientation(clip.display_matrix) and ("Exif" in kept or self.kind == "tiff"):
+            kept.append("rotation")
         # A deep HEIC is read as 16 bits, which it does not have.
-        held = clip.format if self.kind == clip.codec == "heif" else self.stored.format
-        losses = format_losses(clip.format, held) + property_losses(clip, *unkept)
-        return [
-            *(loss.what for loss in losses),
-            *(what for what in clip.unkept if what not in kept),
-        ]
+        return self._losses_but(kept, clip if self.kind == clip.codec == "heif" else None)
+
+    def _tiff_copy(self, old: Path, name: str, in_floats: bool) -> Any:
+        from videodenoise.media.read.stills.tiff.stack import TiffStack
+        from videodenoise.media.write.stills.tiff.copy import TiffCopy
+
+        stack = TiffStack(old)
+        stack.in_floats, stack.depth = in_floats, self.source.depth
+        return TiffCopy(stack, name, self.beside)
 
     def tags_at(self, pts: int) -> PhotoTags:
         stills = self.stills
@@ -159,9 +171,8 @@ class StillsOutput(Target):
 
     def _in_the_way(self) -> list[Path]:
         if self.pattern is not None:
-            return (
-                list(self.pattern.existing().values()) if self.pattern.path.parent.is_dir() else []
-            )
+            has_folder = self.pattern.path.parent.is_dir()
+            return list(self.pattern.existing().values()) if has_folder else []
         names = [*map(self._name_for, self.source.files), *(f.name for f in self.companions)]
         files = (self.path / name for name in names)
         return [file for file in files if os.path.lexists(file)]
@@ -185,11 +196,52 @@ class StillsOutput(Target):
                 raise UsageError(f"{path}: this is a folder; move it, or choose another name")
             check_replaceable(path, overwrite=overwrite)
 
-    def encoder(self) -> Encoder:
-        return _StillEncoder(self)
+    def coded(self, picture: Picture) -> bytes:
+        """A whole file, or for a further layer of a file its planes as float32."""
+        stills, clip, planes = self.stills, self.source.clip, picture.planes
+        if stills and self.alike:
+            series, old = stills.series[picture.series], stills.file_at(picture.pts)
+            if series.layer:
+                return np.array(planes, "<f4").tobytes()
+            return old.read_bytes() if series.is_data else self._copy_of(old, planes, picture.pts)
+        if self.kind != "tiff":
+            return encoder.new_file(self.kind, planes, clip, self.tags_at(picture.pts), self.name)
+        from videodenoise.media.write.stills.tiff.stack import write_tiff
 
-    def muxer(self, scratch: Path | None, first_pts: int, encoder: Encoder) -> Muxer:
-        assert scratch is not None
+        (width, height), file = picture.size, io.BytesIO()
+        stored = replace(self.stored, width=width, height=height)
+        write_tiff(file, iter([convert(planes, clip, stored)]), (1,), stored, self._calibration)
+        return file.getvalue()
+
+    @cached_property
+    def _calibration(self) -> dict[str, Any]:
+        from videodenoise.media.write.stills.tiff.stack import calibration
+
+        return calibration(self.source)
+
+    def _copy_of(self, old: Path, planes: Planes, pts: int) -> bytes:
+        """The source's file, with other pixels."""
+        clip, name = self.source.clip_at(pts), self.file_name(pts, pts)
+        if self.kind == "tiff":
+            copy, file = self._tiff_copy(old, name, clip.format.kind == "f"), io.BytesIO()
+            stored = convert(planes, clip, in_format(clip, copy.stack.clip_at(0).format))
+            copy.write(file, np.ones(1, bool), lambda _: stored)
+            return file.getvalue()
+        if self.kind == "exr":
+            from videodenoise.media.write.stills.exr import with_layer
+
+            return with_layer(old, planes)
+        data = old.read_bytes()
+        if self.kind == "dpx":
+            if repacked := with_pixels(data, planes):
+                return repacked
+            _log.warning(f"{name} will not keep the DPX header: {old} is packed unlike the first")
+        new = encoder.new_file(self.kind, planes, clip, PhotoTags(), name)
+        if self.kind == "dpx" or data[:2] != new[:2]:  # a file's name may belie its kind
+            return new
+        return (png.with_tags_of if self.kind == "png" else jpeg.with_tags_of)(data, new)
+
+    def muxer(self, scratch: Path, first_pts: int, encoder: Encoder) -> Muxer:
         return _StillsMuxer(self, scratch)
 
     def publish(self, scratch: Path) -> None:
@@ -206,44 +258,6 @@ def several_frames(target: Target) -> UsageError:
         f"{target.name}: one picture cannot hold all the frames of {target.source.name}; "
         "use a pattern such as frame%04d.png or an animation such as .apng, or add --frames 1"
     )
-
-
-class _StillEncoder(Encoder):
-    """Each packet is a whole file, or for a further layer of a file its planes as float32."""
-
-    def __init__(self, target: StillsOutput) -> None:
-        self._target = target
-        self._calibration: dict[str, Any] | None = None
-        self.header = SERIES_ORDER if target.stills and target.stills.division else b""
-
-    def encode(self, picture: Picture) -> Sequence[Packet]:
-        return [Packet(self._data(picture), picture.pts, picture.pts, picture.duration)]
-
-    def _data(self, picture: Picture) -> bytes:
-        target, stills, planes = self._target, self._target.stills, picture.planes
-        if stills and target.alike:
-            if stills.series[picture.series].layer:
-                return np.array(planes, "<f4").tobytes()
-            old, name = stills.file_at(picture.pts), target.file_name(picture.pts, picture.pts)
-            if stills.series[picture.series].is_data:
-                return old.read_bytes()
-            clip, depth = stills.clip_at(picture.pts), stills.depth
-            return encoder.file_like(old, target.kind, planes, clip, name, target.beside, depth)
-        if target.kind == "tiff":
-            return self._tiff(picture)
-        tags = target.tags_at(picture.pts)
-        return encoder.new_file(target.kind, planes, target.source.clip, tags, target.name)
-
-    def _tiff(self, picture: Picture) -> bytes:
-        from videodenoise.media.write.stills.tiff.stack import calibration, write_tiff
-
-        source, (width, height), file = self._target.source, picture.size, io.BytesIO()
-        if self._calibration is None:
-            self._calibration = calibration(source)
-        stored = replace(encoder.stored_as("tiff", source.clip), width=width, height=height)
-        planes = convert(picture.planes, source.clip, stored)
-        write_tiff(file, iter([planes]), (1,), stored, self._calibration)
-        return file.getvalue()
 
 
 class _StillsMuxer(Muxer):
@@ -278,6 +292,3 @@ class _StillsMuxer(Muxer):
             if self._target.source.in_floats or self._target.source.depth:
                 text = with_pixel_type(text, self._target.stored.format.dtype)
             (self._scratch / companion.name).write_bytes(text)
-
-    def close(self) -> None:
-        return

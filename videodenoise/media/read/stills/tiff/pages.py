@@ -54,10 +54,10 @@ def stored_samples(file: Any, index: int, *, end_to_end: bool = False) -> Plane:
         values = np.frombuffer(file.filehandle.read(page.nbytes), file.byteorder + page.dtype.char)
     else:
         # LSM's offsets and lengths are wrong until tifffile has been through the whole file.
-        own = file.pages[index] if file.is_lsm else page_at(file, index)
-        page = own.keyframe
+        entry = file.pages[index] if file.is_lsm else page_at(file, index)
+        page = entry.keyframe
         check_size(file.filename, page.imagewidth, page.imagelength)
-        values = _decoded_whole(own, file.filehandle.size)
+        values = _decoded_whole(entry, file.filehandle.size)
     planes, _, rows, columns, interleaved = page.shaped
     values = values.reshape(planes, rows, columns, interleaved)
     return np.moveaxis(values, -1, 0).reshape(-1, rows, columns)
@@ -90,11 +90,8 @@ class PageSamples:
     @property
     def nbytes(self) -> int:
         """Of the picture, uncompressed."""
-        return (
-            math.prod(self.shape[1:])
-            * self.dtype.itemsize
-            * (3 if self.palette else len(self.places))
-        )
+        channels = 3 if self.palette else len(self.places)
+        return math.prod(self.shape[1:]) * channels * self.dtype.itemsize
 
     def planes(self, file: Any, index: int, *, end_to_end: bool = False) -> Planes:
         values = stored_samples(file, index, end_to_end=end_to_end)
@@ -125,13 +122,10 @@ def pictures_in(path: Path, page: Any, *, channels: bool, intensities: bool) -> 
         return [PageSamples((0,), PixelFormat("rgb"), *stored, palette=True)]
     bits, depth = 8 * page.dtype.itemsize, page.bitspersample
     gain = 255 // (2**depth - 1) if depth in (1, 2, 4) else 1
-    if rgb and count >= 3 and not channels:
-        form = PixelFormat("rgb", bits, alpha=count > 3, kind=kind)
+    is_grey_alpha = count == 2 and page.extrasamples and page.extrasamples[0] in _ALPHA
+    if ((rgb and count >= 3) or is_grey_alpha) and not channels:
+        form = PixelFormat.of_channels(min(count, 4), bits, kind)
         return [PageSamples(tuple(range(min(count, 4))), form, *stored, gain)]
-    if count == 2 and page.extrasamples and page.extrasamples[0] in _ALPHA and not channels:
-        return [
-            PageSamples((0, 1), PixelFormat("grey", bits, alpha=True, kind=kind), *stored, gain)
-        ]
     form = PixelFormat("grey", bits, kind=kind)
     return [PageSamples((place,), form, *stored, gain) for place in range(count)]
 

@@ -37,7 +37,7 @@ class TiffCopy:
     """Of `stack`, to be called `name`. Other files of its set may be written `beside` it."""
 
     def __init__(self, stack: TiffStack, name: str, beside: Collection[str] = ()) -> None:
-        self._stack, self._found = stack, stack.arrangement
+        self.stack, self._found = stack, stack.arrangement
         self._name, self._beside = name, beside
         floats = stack.in_floats and any(s.samples.format.kind != "f" for s in stack.series)
         # The samples' type, where it is not their own.
@@ -45,12 +45,12 @@ class TiffCopy:
 
     def losses(self, *, whole: bool) -> list[str]:
         found, ome = self._found, self._found.ome
-        with open_tiff(self._stack.files[0]) as file:
+        with open_tiff(self.stack.files[0]) as file:
             page = file.pages.first
             lost = [] if whole and self._may_patch(page) else _lost_in_rewriting(page)
-            if (bits := page.bitspersample) not in (1, 8, 16, 32, 64) and not self._stack.depth:
+            if (bits := page.bitspersample) not in (1, 8, 16, 32, 64) and not self.stack.depth:
                 lost.append(f"{bits}-bit samples (they become {8 * page.dtype.itemsize}-bit)")
-        if any(series.samples.palette for series in self._stack.series):
+        if any(series.samples.palette for series in self.stack.series):
             lost.append("the palette (it becomes RGB)")
         if self._new_type is not None and page.photometric == PHOTOMETRIC.PALETTE:
             lost.append("the look-up table")
@@ -67,14 +67,14 @@ class TiffCopy:
         """`present` says for each of the stack's frames whether `frame` can give it."""
         self._frame = frame
         # For each page, the frames that it holds; only a page of several channels has several.
-        widest = max(series.samples.places[0] for series in self._stack.series) + 1
+        widest = max(series.samples.places[0] for series in self.stack.series) + 1
         self._frames = np.full((self._found.pages, widest), -1)
-        for start, series in zip(self._stack.starts, self._stack.series, strict=True):
+        for start, series in zip(self.stack.starts, self.stack.series, strict=True):
             numbers = np.arange(start, start + len(series.pages))
             column = np.where(present[numbers], numbers, -1)
             self._frames[series.pages, series.samples.places[0]] = column
         whole = bool(present.all()) and not self._found.missing
-        with open_tiff(self._stack.files[0]) as file:
+        with open_tiff(self.stack.files[0]) as file:
             if whole and self._may_patch(file.pages.first) and self._patch(file, output):
                 return
             output.seek(0)
@@ -84,12 +84,12 @@ class TiffCopy:
             self._rewrite(file, output, None if whole else self._kept())
 
     def _may_patch(self, page: Any) -> bool:
-        palette = any(series.samples.palette for series in self._stack.series)
+        palette = any(series.samples.palette for series in self.stack.series)
         return _is_plain(page) and not palette and self._new_type is None
 
     def _patch(self, file: Any, output: IO[bytes]) -> bool:
         """False if some page turns out not to be plain."""
-        with self._stack.files[0].open("rb") as original:
+        with self.stack.files[0].open("rb") as original:
             shutil.copyfileobj(original, output)
         for index in map(int, np.flatnonzero(self._frames.max(axis=1) >= 0)):
             page = page_at(file, 0 if self._found.end_to_end else index)
@@ -118,7 +118,7 @@ class TiffCopy:
 
     def _values(self, file: Any, index: int) -> Plane:
         """(sample, row, column) of a page in the output."""
-        stack, values = self._stack, None
+        stack, values = self.stack, None
         for number in map(int, self._frames[index][self._frames[index] >= 0]):
             samples, planes = stack.series[stack.locate(number)[0]].samples, self._frame(number)
             new = np.array(planes)
@@ -138,7 +138,7 @@ class TiffCopy:
     def _kept(self) -> list[int]:
         """The pages of a stack that was trimmed or damaged."""
         held = np.flatnonzero(self._frames.max(axis=1) >= 0).tolist()
-        if len(self._stack.series) == 1 or self._found.ome:
+        if len(self.stack.series) == 1 or self._found.ome:
             return list(held)
         # Here a page's place gives its channel, so a black page stands for one that is lost.
         block = self._found.block
@@ -152,26 +152,26 @@ class TiffCopy:
             if text and self._new_type is not None:
                 return with_pixel_type(text, self._new_type)
             return text
-        if text and self._stack.depth and file.pages.first.is_imagej:
+        if text and self.stack.depth and file.pages.first.is_imagej:
             text = tags.without_display_range(text)
         return tags.recounted(text, len(kept), found.block) if text and kept else text
 
     def _rewrite(self, file: Any, output: IO[bytes], kept: Sequence[int] | None) -> None:
         found, first = self._found, file.pages.first
         pages = range(found.pages) if kept is None else kept
-        size = sum(len(series.pages) * series.samples.nbytes for series in self._stack.series)
+        size = sum(len(series.pages) * series.samples.nbytes for series in self.stack.series)
         size *= 1 if self._new_type is None else self._new_type.itemsize
         large = file.is_bigtiff or size + len(pages) * TAGS_A_PAGE > LARGEST_PLAIN
         # ImageJ reads a plain stack's pixels in one run, without looking at the other pages.
         one_run = first.is_imagej and _is_plain(first) and _MICRO_MANAGER_TAG not in first.tags
-        trimmed = kept is not None and len(self._stack.series) == 1
+        trimmed = kept is not None and len(self.stack.series) == 1
         count = len(pages) if trimmed and scanimage.settings(file) else None
         with tifffile.TiffWriter(
             output, bigtiff=large, byteorder=file.byteorder, ome=False, shaped=False
         ) as writer:
             writer.filehandle.write(tags.scanimage_header(file, count))
             dtype = first.dtype if self._new_type is None else self._new_type
-            black = np.zeros(self._stack.series[0].samples.shape, dtype)
+            black = np.zeros(self.stack.series[0].samples.shape, dtype)
             for place, index in enumerate(pages):
                 try:
                     page = page_at(file, 0 if found.end_to_end else index)
@@ -209,10 +209,10 @@ class TiffCopy:
         # Micro-Manager has a second description, for ImageJ.
         second = [tag for tag in own if tag[0] == tags.DESCRIPTION][1:] if kept is None else []
         own = [tag for tag in own if tag[0] != tags.DESCRIPTION]
-        if kept is not None or self._stack.depth:
+        if kept is not None or self.stack.depth:
             own = [tag for tag in own if tag[0] not in tags.IMAGEJ_TAGS]
             pages = range(self._found.pages) if kept is None else kept
-            own += tags.imagej_tags(file, pages, ranges=not self._stack.depth)
+            own += tags.imagej_tags(file, pages, ranges=not self.stack.depth)
         text = self._description(file, kept)
         return [*([tags.text_tag(tags.DESCRIPTION, text)] if text else []), *second, *own]
 

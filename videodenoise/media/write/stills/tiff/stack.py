@@ -1,6 +1,6 @@
 """A TIFF file as an output: a copy of a TIFF source, or a new stack of any other's frames."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
@@ -10,7 +10,6 @@ import tifffile
 
 from videodenoise.frame import Plane, Planes
 from videodenoise.media.clip import Clip, Picture
-from videodenoise.media.losses import format_losses, property_losses
 from videodenoise.media.options import Trim
 from videodenoise.media.orientation import ORIENTATION_TAG, exif_orientation
 from videodenoise.media.read.stills.series import SeriesSource
@@ -18,10 +17,16 @@ from videodenoise.media.read.stills.tiff.pages import open_tiff
 from videodenoise.media.read.stills.tiff.stack import TiffStack
 from videodenoise.media.source import Source
 from videodenoise.media.write.stills.encoder import stored_as
-from videodenoise.media.write.stills.series import SERIES_ORDER, check_untrimmed
 from videodenoise.media.write.stills.tiff import tags
 from videodenoise.media.write.stills.tiff.copy import LARGEST_PLAIN, TAGS_A_PAGE, TiffCopy
-from videodenoise.media.write.target import Encoder, Muxer, Packet, RawEncoder, Target
+from videodenoise.media.write.target import (
+    SERIES_ORDER,
+    Encoder,
+    IntraTarget,
+    Muxer,
+    Packet,
+    raw_planes,
+)
 
 
 def calibration(source: Source) -> dict[str, Any]:
@@ -66,7 +71,7 @@ def write_tiff(
         writer.write(pages, shape=(*shape, *page), dtype=form.dtype, metadata=axes, **arguments)
 
 
-class TiffOutput(Target):
+class TiffOutput(IntraTarget):
     codec = "TIFF, lossless"
 
     def __init__(self, path: Path, source: Source, trim: Trim) -> None:
@@ -74,23 +79,23 @@ class TiffOutput(Target):
         self.source, clip = source, source.clip
         self.copy = TiffCopy(source, path.name) if isinstance(source, TiffStack) else None
         self.stored = stored_as("tiff", clip)
-        check_untrimmed(source, trim)
+        source.check_untrimmed(trim)
+        # Release 0.1.0 gave a hyperstack's frames the same numbers.
+        is_grid = isinstance(source, TiffStack) and source.arrangement.is_imagej
+        self.header = SERIES_ORDER if clip.series > 1 and not is_grid else b""
         if self.copy:
             self.keeps_sizes = True
             self.losses = self.copy.losses(whole=trim.whole)
             return
-        losses = format_losses(clip.format, self.stored.format)
-        losses += property_losses(clip, "colour", "hdr", "aspect", "fields", "captions", "timing")
-        if not exif_orientation(clip.display_matrix):
-            losses += property_losses(clip, "rotation")
+        kept = ["rotation"] if exif_orientation(clip.display_matrix) else []
+        self.channels = 1
         # Series of one length become the channels of a hyperstack.
-        self.channels, unkept = 1, clip.unkept
-        if isinstance(source, SeriesSource):
-            lengths = set(np.diff([*source.starts, clip.frames or 0]))
-            if len(lengths) == 1:
-                self.channels = clip.series
-                unkept = tuple(what for what in unkept if what != source.division)
-        self.losses = [*(loss.what for loss in losses), *unkept]
+        if (
+            isinstance(source, SeriesSource)
+            and not np.diff([*source.starts, clip.frames or 0], 2).any()
+        ):
+            self.channels, kept = clip.series, [*kept, source.division]
+        self.losses = self._losses_but(kept)
 
     def prepared(self, picture: Picture) -> Picture:
         if self.copy:
@@ -99,26 +104,12 @@ class TiffOutput(Target):
             return self.source.in_first_format(picture)
         return super().prepared(picture)
 
-    def encoder(self) -> Encoder:
-        source = self.source
-        encoder = _PageEncoder() if self.copy else RawEncoder(source.clip, self.stored)
-        # Release 0.1.0 gave a hyperstack's frames the same numbers.
-        is_grid = isinstance(source, TiffStack) and source.arrangement.is_imagej
-        encoder.header = SERIES_ORDER if source.clip.series > 1 and not is_grid else b""
-        return encoder
+    def coded(self, picture: Picture) -> bytes:
+        """In a copy, each series keeps its size and type."""
+        return raw_planes(picture.planes) if self.copy else super().coded(picture)
 
-    def muxer(self, scratch: Path | None, first_pts: int, encoder: Encoder) -> Muxer:
-        assert scratch is not None
+    def muxer(self, scratch: Path, first_pts: int, encoder: Encoder) -> Muxer:
         return _StackMuxer(scratch, self)
-
-
-class _PageEncoder(Encoder):
-    """Like `RawEncoder`, but each series keeps its own size and type."""
-
-    def encode(self, picture: Picture) -> Sequence[Packet]:
-        values = np.array(picture.planes)
-        data = values.astype(values.dtype.newbyteorder("<"), copy=False).tobytes()
-        return [Packet(data, picture.pts, picture.pts, picture.duration)]
 
 
 class _StackMuxer(Muxer):
@@ -126,7 +117,7 @@ class _StackMuxer(Muxer):
 
     def __init__(self, path: Path, target: TiffOutput) -> None:
         self._path, self._target, self._count = path, target, 0
-        self._frames = path.with_suffix(".frames").open("w+b")
+        self._file = self._frames = path.with_suffix(".frames").open("w+b")
         numbered = isinstance(target.source, SeriesSource)
         self._offsets = np.full((target.source.clip.frames or 0) * numbered, -1)
 
@@ -164,7 +155,6 @@ class _StackMuxer(Muxer):
         return tuple(planes)
 
     def close(self) -> None:
-        with suppress(OSError):
-            self._frames.close()
+        super().close()
         with suppress(OSError):
             Path(self._frames.name).unlink()
