@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from videodenoise.media.losses import Property
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Container:
     muxer: str
     codecs: tuple[str, ...]  # that most players take in it

@@ -75,9 +75,7 @@ def convert(planes: Planes, source: Clip, wanted: Clip, *, resize: bool = False)
 
 
 def _matrix(clip: Clip) -> int:
-    if clip.colour.matrix in _SHARES:
-        return clip.colour.matrix
-    return usual_matrix(clip)
+    return clip.colour.matrix if clip.colour.matrix in _SHARES else usual_matrix(clip)
 
 
 def usual_matrix(clip: Clip) -> int:

@@ -84,9 +84,9 @@ def to_planes(frame: av.VideoFrame) -> tuple[Planes, PixelFormat]:
     return tuple(np.array(v, dtype, order="C") for v in _views(frame, storage)), storage.format
 
 
-def side_data(frame: av.VideoFrame) -> Any:
-    """`frame.side_data` would tie the frame into a cycle, which only the collector frees."""
-    return cast(Any, SideDataContainer)(frame)
+def side_data(frame: av.VideoFrame) -> dict[str, bytes]:
+    """By FFmpeg's names. `frame.side_data` would tie the frame into a reference cycle."""
+    return {kind.name: bytes(data) for kind, data in cast(Any, SideDataContainer)(frame).items()}
 
 
 def fill(frame: av.VideoFrame, planes: Planes) -> None:
@@ -108,10 +108,8 @@ def _views(frame: av.VideoFrame, storage: Storage) -> list[Plane]:
 
 def _rows(plane: Any, sample: np.dtype[Any], per_pixel: int = 1) -> Plane:
     """Rows are padded to `line_size`, which is negative where they run from the bottom up."""
-    shape, strides = (
-        (plane.height, plane.width * per_pixel),
-        (abs(plane.line_size), sample.itemsize),
-    )
+    shape = plane.height, plane.width * per_pixel
+    strides = abs(plane.line_size), sample.itemsize
     rows: Plane = np.ndarray(shape, sample, memoryview(plane), strides=strides)
     return rows[::-1] if plane.line_size < 0 else rows
 

@@ -6,7 +6,7 @@ import os
 import re
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
@@ -14,6 +14,7 @@ from typing import Any
 
 import av
 from av.container import InputContainer, OutputContainer
+from av.stream import Discard
 
 from videodenoise.errors import DenoiseError
 from videodenoise.media.source import MAX_PIXELS, check_size, unreadable
@@ -32,6 +33,8 @@ _TAG_ERRORS: Any = (
 _HEADERLESS = ("mpeg", "mpegts", "flv")
 # What FFmpeg looks at it also holds in memory, so this is as far as is reasonable.
 _LONG_LOOK = {"probesize": str(64 << 20), "analyzeduration": str(3600 * av.time_base)}
+# H.264 and HEVC hold back no more frames for reordering.
+MAX_REORDERED_FRAMES = 16
 _STANDARD_ERROR = 2
 _log_lock = threading.RLock()
 
@@ -85,17 +88,8 @@ def _begins_like_quicktime(path: Path) -> bool:
 
 
 def _open(path: Path, look: dict[str, str] | None = None) -> InputContainer:
-    return _container(
-        path,
-        "r",
-        options=DECODER_LIMIT,
-        container_options={
-            "protocol_whitelist": "file",
-            "format_whitelist": _readers(),
-            "pattern_type": "none",
-            **(look or {}),
-        },
-    )
+    limits = {"protocol_whitelist": "file", "format_whitelist": _readers(), "pattern_type": "none"}
+    return _container(path, "r", options=DECODER_LIMIT, container_options=limits | (look or {}))
 
 
 def open_unedited(path: Path) -> InputContainer:
@@ -161,6 +155,14 @@ def silenced_logs() -> Iterator[None]:
         yield
 
 
+def only_streams(container: InputContainer, indices: Collection[int]) -> InputContainer:
+    """Have the demuxer skip the others, where it can."""
+    for stream in container.streams:
+        if stream.index not in indices:
+            stream.discard = Discard.all
+    return container
+
+
 def packets(container: InputContainer, index: int | None = None) -> Iterator[Any]:
     """Every readable packet that holds data, or those of the stream with this index."""
     return (p for p in demux(container) if p is not None and index in (None, p.stream_index))
@@ -200,6 +202,21 @@ def decode_packet(decoder: Any, packet: Any) -> tuple[list[Any], bool]:
         return frames, True
     except av.FFmpegError:
         return [], True
+
+
+def new_packet(data: bytes) -> Any:
+    """A copy, since FFmpeg wants padding after a packet's data."""
+    packet: Any = av.Packet(len(data))
+    packet.update(data)
+    return packet
+
+
+def decode_key_frame(codec: str, data: bytes) -> Any:
+    """None if it does not decode."""
+    decoder = av.CodecContext.create(codec, "r")
+    decoder.thread_count = 1
+    frames = decode_packet(decoder, new_packet(data))[0] or decode_packet(decoder, None)[0]
+    return frames[0] if frames else None
 
 
 def _listing(container: Any) -> str:

@@ -5,12 +5,11 @@ from pathlib import Path
 from typing import Any
 
 import av
-from av.stream import Discard
 
 from videodenoise.media.audio.channels import Speakers, speakers_of, widest
-from videodenoise.media.audio.choice import AudioChoice, choose_audio, sample_bits
+from videodenoise.media.audio.choice import AudioChoice, choose_audio
 from videodenoise.media.containers import Container
-from videodenoise.media.libav import open_input, packets
+from videodenoise.media.libav import only_streams, open_input, packets
 
 # Their every packet states its own layout.
 _CHANGEABLE = ("ac3", "eac3", "aac", "aac_latm", "dts", "mp2", "mp3", "pcm_bluray", "pcm_dvd")
@@ -21,11 +20,10 @@ _EVERY = 8
 def choice_for_track(path: Path, track: Any, container: Container) -> AudioChoice:
     """For all the channels that the track ever has, or failing that for those at its start."""
     decoder = track.codec_context
-    bits = sample_bits(decoder)
-    chosen = choose_audio(container, _all_speakers(path, track), bits)
-    chosen = chosen or choose_audio(container, speakers_of(decoder.layout), bits)
-    assert chosen is not None
-    return chosen[0]
+    choice = choose_audio(container, decoder, _all_speakers(path, track))
+    choice = choice or choose_audio(container, decoder)
+    assert choice is not None
+    return choice
 
 
 def _all_speakers(path: Path, track: Any) -> Speakers:
@@ -33,11 +31,9 @@ def _all_speakers(path: Path, track: Any) -> Speakers:
     seen = {speakers_of(track.codec_context.layout): None}
     if track.codec_context.codec.canonical_name in _CHANGEABLE:
         with open_input(path) as file:
-            for stream in file.streams:
-                if stream.index != track.index:
-                    stream.discard = Discard.all
-            ours = (p for p in packets(file) if p and p.stream_index == track.index)
-            for number, packet in enumerate(ours):
+            for number, packet in enumerate(
+                packets(only_streams(file, [track.index]), track.index)
+            ):
                 with suppress(av.FFmpegError):
                     for frame in packet.decode() if number % _EVERY == 0 else ():
                         seen[speakers_of(frame.layout)] = None

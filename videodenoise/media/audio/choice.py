@@ -6,7 +6,7 @@ a tone in every channel, and read back.
 
 import io
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache
 from typing import Any
@@ -32,15 +32,7 @@ _MOST_OF_AC3 = 640_000
 _USUAL_SAMPLE_RATE = 48_000
 _PCM = "pcm"
 # Layouts without a low-frequency channel, which lossy codecs cut off at about 120 Hz.
-_FULL_RANGE = {
-    3: "3.0",
-    4: "4.0",
-    5: "5.0",
-    6: "6.0",
-    7: "7.0",
-    8: "octagonal",
-    16: "hexadecagonal",
-}
+_FULL_RANGE = {count: f"{count}.0" for count in range(3, 8)} | {8: "octagonal", 16: "hexadecagonal"}
 # AAC describes any other layout in a way that decoders disagree on.
 _COMMON_AAC = ("3.0", "4.0", "5.0", "5.1", "7.1")
 _TRIAL_SAMPLES = 9600
@@ -55,6 +47,7 @@ class AudioChoice:
     speakers: Speakers  # what each channel holds
     layout: str  # what the encoder is told
     options: tuple[tuple[str, str], ...] = ()
+    keeps_layout: bool = True  # a reader finds each channel at its speaker
 
     @property
     def codec(self) -> str:
@@ -72,35 +65,27 @@ class AudioChoice:
         return stream
 
 
-def choose_audio(
-    container: Container, speakers: Speakers, bits: int
-) -> tuple[AudioChoice, bool] | None:
-    """The choice, and whether it keeps the speakers' places. None if all would mix the channels."""
+def choose_audio(container: Container, decoder: Any, speakers: Speakers = ()) -> AudioChoice | None:
+    """For the decoder's layout, unless `speakers` are given. None if all would mix the channels."""
+    speakers = speakers or speakers_of(decoder.layout)
     if speakers in PLAIN.values():
-        return AudioChoice(container.audio[0], speakers, layout_name(speakers)), True
-    options = tuple(container.options.items())
-    return _tried(container.muxer, options, container.audio, speakers, bits)
+        return AudioChoice(container.audio[0], speakers, layout_name(speakers))
+    return _best_in_trials(container, speakers, sample_bits(decoder))
 
 
 @cache
-def _tried(
-    muxer: str,
-    options: tuple[tuple[str, str], ...],
-    encoders: tuple[str, ...],
-    speakers: Speakers,
-    bits: int,
-) -> tuple[AudioChoice, bool] | None:
+def _best_in_trials(container: Container, speakers: Speakers, bits: int) -> AudioChoice | None:
     apart = None
-    for choice in _choices(encoders, in_order(speakers), bits):
-        heard = _read_back(choice, muxer, dict(options), bits)
+    for choice in _choices(container.audio, in_order(speakers), bits):
+        heard = _read_back(choice, container, bits)
         if heard is None:
             continue
         if at_the_back(heard) == at_the_back(choice.speakers) or not are_placed(speakers):
-            return choice, True
+            return choice
         # No labels are better than wrong ones.
         if apart is None or (are_placed(apart[1]) and not are_placed(heard)):
             apart = choice, heard
-    return apart and (apart[0], False)
+    return apart and replace(apart[0], keeps_layout=False)
 
 
 def sample_bits(decoder: Any) -> int:
@@ -112,7 +97,7 @@ def holds_pcm(container: Container, encoder: str, layout: Any) -> bool:
     speakers = speakers_of(layout)
     if container.muxer != "mp4" or speakers in PLAIN.values():
         return True
-    return _read_back(AudioChoice(encoder, speakers, layout.name), "mp4", {}, 16) is not None
+    return _read_back(AudioChoice(encoder, speakers, layout.name), container, 16) is not None
 
 
 def _choices(encoders: tuple[str, ...], speakers: Speakers, bits: int) -> Iterator[AudioChoice]:
@@ -134,15 +119,13 @@ def _choices(encoders: tuple[str, ...], speakers: Speakers, bits: int) -> Iterat
         yield AudioChoice(name, speakers, f"{count}c")
 
 
-def _read_back(
-    choice: AudioChoice, muxer: str, options: dict[str, str], bits: int
-) -> Speakers | None:
+def _read_back(choice: AudioChoice, container: Container, bits: int) -> Speakers | None:
     """The speakers that a reader finds, if each channel comes back as it went in."""
     tones = [
         _LOW_TONE if name == "LFE" else _TONE_STEP * n for n, name in enumerate(choice.speakers, 2)
     ]
     try:
-        with open_in_memory(_trial(choice, muxer, options, bits, tones)) as file:
+        with open_in_memory(_trial(choice, container, bits, tones)) as file:
             resampler = av.AudioResampler("fltp", threads=1)
             frames = list(file.decode(audio=0))
             speakers = speakers_of(frames[0].layout)
@@ -159,13 +142,11 @@ def _read_back(
     return speakers if (error < 0.03 + 0.2 * np.eye(len(tones))).all() else None
 
 
-def _trial(
-    choice: AudioChoice, muxer: str, options: dict[str, str], bits: int, tones: list[int]
-) -> bytes:
+def _trial(choice: AudioChoice, container: Container, bits: int, tones: list[int]) -> bytes:
     time = np.arange(_TRIAL_SAMPLES) / _USUAL_SAMPLE_RATE
     waves = (_TONE_LEVEL * np.sin(2 * np.pi * np.outer(tones, time))).astype(np.float32)
     memory = io.BytesIO()
-    with open_output(memory, muxer, options) as file:
+    with open_output(memory, container.muxer, container.options) as file:
         stream = choice.add_stream(file, _USUAL_SAMPLE_RATE, bits)
         frame = av.AudioFrame.from_ndarray(waves, "fltp", choice.layout)
         frame.sample_rate, frame.pts = _USUAL_SAMPLE_RATE, 0

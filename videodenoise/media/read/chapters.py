@@ -4,12 +4,12 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from videodenoise.media.read import ebml
+from videodenoise.media import ebml
 
-SEGMENT_UUID = 0x73A4
 _HARD_LINKS = (0x3CB923, 0x3EB923)  # to the previous file and the next
 _EDITION, _ORDERED, _EDITION_HIDDEN = 0x45B9, 0x45DD, 0x45BD
-_ATOM, _UID, _HIDDEN, _ENABLED, _LINK, _DISPLAY = 0xB6, 0x73C4, 0x98, 0x4598, 0x6E67, 0x80
+_ATOM, _UID, _DISPLAY = 0xB6, 0x73C4, 0x80
+_HIDDEN, _ENABLED, _LINK = 0x98, 0x4598, 0x6E67
 
 
 @dataclass
@@ -24,7 +24,7 @@ class MatroskaChapters:
     def of(cls, path: Path) -> "MatroskaChapters":
         info = dict(ebml.read_element(path, ebml.INFO))
         editions = [part for part in ebml.read_element(path, ebml.CHAPTERS) if part[0] == _EDITION]
-        found = cls(editions, info.get(SEGMENT_UUID, b""), any(n in info for n in _HARD_LINKS))
+        found = cls(editions, info.get(ebml.SEGMENT_UUID, b""), any(n in info for n in _HARD_LINKS))
         found._note(len(editions) > 1, "editions")
         with suppress(IndexError, RecursionError):
             for _, edition in editions:

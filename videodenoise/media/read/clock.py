@@ -1,5 +1,6 @@
 """Correcting timestamps where recordings were joined: in a broadcast, or by an edit list."""
 
+from collections.abc import Iterator
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, cast
@@ -7,6 +8,7 @@ from typing import Any, cast
 from av.container import InputContainer
 from av.format import Flags
 
+from videodenoise.media.libav import packets
 from videodenoise.media.read.edit_list import EditTimes
 
 # In seconds. A shorter step forward is a gap in the recording, and is kept. FFmpeg's own
@@ -26,12 +28,18 @@ class Clock:
 
     def __init__(self, container: InputContainer, main: int) -> None:
         self._active = may_jump(container)
-        self._main = main
+        self._container, self._main = container, main
         self._offsets: dict[int, Fraction] = {}
         self._last: dict[int, tuple[Fraction, Fraction]] = {}  # a packet's start and its end
         self.jumped = False
         path = Path(container.name.removeprefix("file:"))
         self._edits = EditTimes(path) if container.format.name.startswith("mov") else None
+
+    def packets(self) -> Iterator[Any]:
+        """Those of the main stream, corrected."""
+        for packet in packets(self._container, self._main):
+            self.correct(packet)
+            yield packet
 
     def correct(self, packet: Any) -> None:
         if self._edits:

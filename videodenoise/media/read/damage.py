@@ -12,11 +12,13 @@ from typing import Any
 
 import av
 
+from videodenoise.media import ebml
 from videodenoise.media.clip import Clip
+from videodenoise.media.libav import MAX_REORDERED_FRAMES
 from videodenoise.media.read.probe import promised_duration
 
-# H.264 and HEVC hold back up to 16 frames, so a gap shows this long after its sign.
-_REORDERING = 17
+# A gap shows only after the frames that the decoder holds back.
+_SUSPECT_PACKETS = MAX_REORDERED_FRAMES + 1
 # Matroska puts less than this between two blocks; more was skipped as unreadable.
 _MOST_FRAMING = 256
 # A header's duration may be out by this many seconds without anything being wrong.
@@ -51,7 +53,7 @@ class Damage:
         return self._suspicion > 0
 
     def sign(self) -> None:
-        self._suspicion = _REORDERING
+        self._suspicion = _SUSPECT_PACKETS
 
     def failed(self) -> None:
         self._failures += 1
@@ -68,7 +70,7 @@ class Damage:
             self._position = max(self._position or 0, packet.pos) + size
         if packet.stream_index != self._stream.index:
             return
-        self._suspicion = _REORDERING if packet.is_corrupt else max(0, self._suspicion - 1)
+        self._suspicion = _SUSPECT_PACKETS if packet.is_corrupt else max(0, self._suspicion - 1)
         if self._format in _FRAME_HEADERS:
             self._position = packet.pos
         if packet.pts is not None and not packet.is_discard:
@@ -168,11 +170,4 @@ def _shorter_than_stated(path: Path) -> bool:
         head = file.read(128)
     if head.startswith(b"RIFF"):
         return path.stat().st_size < 8 + int.from_bytes(head[4:8], "little") < 2**32
-    segment = head.find(b"\x18\x53\x80\x67") + 4
-    if not 4 <= segment < len(head):
-        return False
-    # An EBML number's leading zeros give its length, and all ones mean "unknown".
-    length = 9 - head[segment].bit_length()
-    unknown = (1 << 7 * length) - 1
-    stated = int.from_bytes(head[segment : segment + length]) & unknown
-    return stated != unknown and path.stat().st_size < segment + length + stated
+    return ebml.is_cut_short(head, path.stat().st_size)

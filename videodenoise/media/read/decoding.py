@@ -11,10 +11,11 @@ import av
 from av.codec.context import Flags
 
 from videodenoise.compute.threads import core_count
+from videodenoise.media import libav
 from videodenoise.media.clip import Clip, Picture
 from videodenoise.media.conversion import convert, in_format
 from videodenoise.media.frames import side_data, to_planes
-from videodenoise.media.libav import DECODER_LIMIT, decode_packet, demux, open_input
+from videodenoise.media.libav import MAX_REORDERED_FRAMES, decode_packet, demux, open_input
 from videodenoise.media.read.clock import Clock, may_jump
 from videodenoise.media.read.damage import Damage
 from videodenoise.media.read.probe import promised_duration
@@ -28,9 +29,6 @@ _SLICED = ("ffv1", "prores", "dnxhd", "dvvideo", "jpeg2000", "magicyuv", "v210")
 # One thread decodes faster than this many denoise.
 _CORES_PER_DECODER_THREAD = 4
 _MOST_DECODER_THREADS = 8
-# More packets than a decoder holds back.
-_MOST_HELD = 64
-_MOST_REORDERED = 16
 # A frame this many seconds past the stated end has a damaged timestamp.
 _OVERRUN = 60
 
@@ -46,7 +44,7 @@ def open_decoder(stream: Any) -> Any:
     # FFmpeg's own VP8 and VP9 decoders skip the alpha plane.
     if tags.get("alpha_mode") == "1" and context.name in _LIBVPX:
         context = av.CodecContext.create(_LIBVPX[context.name], "r")
-    context.options = dict(DECODER_LIMIT)
+    context.options = dict(libav.DECODER_LIMIT)
     threads = core_count() // _CORES_PER_DECODER_THREAD if context.name in _SLICED else 1
     context.thread_count = min(max(1, threads), _MOST_DECODER_THREADS)
     context.thread_type = "SLICE"
@@ -62,7 +60,7 @@ class Decoder:
         self._splitter: Any = None
         if context.name == "vp9":
             self._splitter = av.BitStreamFilterContext("vp9_superframe_split", stream)
-        self._aspects: deque[tuple[int, Fraction]] = deque(maxlen=_MOST_HELD)  # by packet's pts
+        self._aspects: deque[tuple[int, Fraction]] = deque(maxlen=4 * MAX_REORDERED_FRAMES)
         self._last_aspect: Fraction | None = None
 
     def decode(self, packet: Any) -> tuple[list[av.VideoFrame], bool]:
@@ -190,7 +188,7 @@ class _Stamps:
 
     def __init__(self, stream: Any, clip: Clip) -> None:
         self._usual = clip.frame_ticks
-        self._reordering = _MOST_REORDERED * clip.frame_ticks
+        self._reordering = MAX_REORDERED_FRAMES * clip.frame_ticks
         self._previous: tuple[int, int] | None = None
         self._slots = has_only_slots(stream)
         # FFmpeg times an MPEG stream's last frame by that frame's length, not the previous one's.

@@ -9,8 +9,8 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from videodenoise.media.isobmff import box_at, movie_box, track_boxes
 from videodenoise.media.libav import open_unedited
-from videodenoise.media.read.camera.boxes import movie_box, parts, within
 
 
 class Edit(NamedTuple):
@@ -22,11 +22,10 @@ class Edit(NamedTuple):
     speed: float
 
 
-def edit_lists(path: Path) -> list[list[Edit]]:
+def edit_lists(movie: bytes) -> list[list[Edit]]:
     """For each track, the edits that are not empty."""
-    movie = movie_box(path)
-    scale = _timescale(within(movie, b"mvhd"))
-    return [_edits(track, scale) for kind, track in parts(movie) if kind == b"trak"]
+    scale = _timescale(box_at(movie, b"mvhd"))
+    return [_edits(track, scale) for track in track_boxes(movie)]
 
 
 def _timescale(header: bytes) -> int:
@@ -34,8 +33,8 @@ def _timescale(header: bytes) -> int:
 
 
 def _edits(track: bytes, movie_timescale: int) -> list[Edit]:
-    scale = Fraction(_timescale(within(track, b"mdia", b"mdhd")), movie_timescale)
-    data = within(track, b"edts", b"elst")
+    scale = Fraction(_timescale(box_at(track, b"mdia", b"mdhd")), movie_timescale)
+    data = box_at(track, b"edts", b"elst")
     entry = struct.Struct(">Qqi" if data[:1] == b"\1" else ">Iii")
     edits, start = [], 0
     for at in range(8, len(data) - entry.size + 1, entry.size):
@@ -52,7 +51,7 @@ class EditTimes:
     def __init__(self, path: Path) -> None:
         self._edits = {
             index: edits
-            for index, edits in enumerate(edit_lists(path))
+            for index, edits in enumerate(edit_lists(movie_box(path)))
             if len(edits) > 1 and all(edit.speed == 1 for edit in edits)
         }
         self._samples: dict[int, tuple[int, int]] = {}  # media dts and duration, by file position

@@ -5,7 +5,6 @@ PyAV shows little of them, and FFmpeg passes over a mesh, so the header is read 
 
 import re
 import struct
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -13,12 +12,12 @@ from typing import Any
 
 from av.stream import Disposition
 
-from videodenoise.media import framing
+from videodenoise.media import ebml, framing, isobmff
 from videodenoise.media.clip import Clip
+from videodenoise.media.frames import side_data
 from videodenoise.media.framing import Framing, Projection
+from videodenoise.media.isobmff import children
 from videodenoise.media.libav import stream_listing
-from videodenoise.media.read import ebml
-from videodenoise.media.read.camera.boxes import VIDEO_FIELDS, parts, sample_entry, track_boxes
 
 _FRAMING_BOXES = (b"clap", b"st3d", b"sv3d")
 # Apple's, for spatial and immersive video. They are untrue of one layer out of two.
@@ -39,9 +38,9 @@ _SIDE_BOUNDS = {0: 0, 3: 1 << 30}
 _RECTILINEAR = 4  # an ordinary picture
 
 
-def with_framing(clip: Clip, path: Path, stream: Any, side: Mapping[str, bytes]) -> Clip:
-    """`side` is the first frame's side data. `unkept` gains the name of each thing found."""
-    found = framing.UNFRAMED
+def with_framing(clip: Clip, path: Path, stream: Any, first_frame: Any) -> Clip:
+    """`unkept` gains the name of each thing found."""
+    found, side = framing.UNFRAMED, side_data(first_frame)
     with suppress(IndexError, KeyError, ValueError, struct.error):  # a damaged header
         if stream.container.format.name.startswith("mov"):
             found = _in_quicktime(path, stream)
@@ -72,24 +71,24 @@ def with_framing(clip: Clip, path: Path, stream: Any, side: Mapping[str, bytes])
 
 
 def _in_quicktime(path: Path, stream: Any) -> Framing:
-    track = track_boxes(path)[stream.index]
-    beside = [content for kind, content in parts(track) if kind == b"uuid"]
+    track = isobmff.track_boxes(isobmff.movie_box(path))[stream.index]
+    beside = [content for kind, content in children(track) if kind == b"uuid"]
     is_one_layer = not stream.disposition & Disposition.multilayer
     kinds = _FRAMING_BOXES + _APPLE_BOXES * is_one_layer
-    own = {
+    entry = {
         kind: content
-        for kind, content in parts(sample_entry(track)[1][VIDEO_FIELDS:])
+        for kind, content in children(isobmff.sample_entry(track)[1][isobmff.VIDEO_ENTRY_BYTES :])
         if kind in kinds or (kind in framing.COLOUR_BOXES and not content.startswith(b"ncl"))
     }
     xml = next((content for content in beside if content.startswith(_SPHERICAL_UUID)), b"")
     layouts = dict(enumerate((*framing.BOXED_LAYOUTS, None, "right_left")))
-    stereo = layouts.get(own[b"st3d"][4]) if b"st3d" in own else None
-    projection, stated = None, dict(parts(dict(parts(own.get(b"sv3d", b""))).get(b"proj", b"")))
+    stereo = layouts.get(entry[b"st3d"][4]) if b"st3d" in entry else None
+    projection, stated = None, dict(children(entry.get(b"sv3d", b""), b"proj"))
     for number, kind in framing.PROJECTIONS.items():
         if kind in stated:
             pose = struct.unpack_from(">3i", stated[b"prhd"], 4)
             projection = Projection(number, stated[kind], _degrees(pose))
-    return Framing(None, stereo, False, projection, tuple(own.items()), xml)
+    return Framing(None, stereo, False, projection, tuple(entry.items()), xml)
 
 
 def _in_matroska(path: Path, stream: Any) -> Framing:

@@ -65,7 +65,7 @@ def main_stream(name: str, container: InputContainer) -> Any:
 
 def describe_frame(frame: av.VideoFrame, codec: str) -> Clip:
     """What one frame tells of its clip."""
-    side = {kind.name: bytes(data) for kind, data in side_data(frame).items()}
+    side = side_data(frame)
     matrix = struct.unpack_from("9i", side["DISPLAYMATRIX"]) if "DISPLAYMATRIX" in side else None
     light = side.get("CONTENT_LIGHT_LEVEL")
     shown = _shown(frame)

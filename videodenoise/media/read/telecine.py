@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
-from itertools import islice, pairwise
+from itertools import chain, islice, pairwise
 from typing import Any, NamedTuple
 
 import av
@@ -78,8 +78,9 @@ def evened(frames: Iterable[Timed], clip: Clip) -> Iterator[Timed]:
     assert field is not None
     ticks = round(_FIELDS_OF_FILM * field / clip.time_base)
     before = 0  # the fields of the previous frame
-    for frame, following in _with_next(frames):
-        end = frame.pts + frame.duration if following is None else following
+    for frame, following in pairwise(chain(frames, [None])):
+        assert frame is not None
+        end = frame.pts + frame.duration if following is None else following.pts
         fields = _fields((end - frame.pts) * clip.time_base, field)
         if following is None and before and ticks == clip.frame_ticks:
             # The last frame's duration is often a guess, so the cadence is carried on.
@@ -92,16 +93,6 @@ def evened(frames: Iterable[Timed], clip: Clip) -> Iterator[Timed]:
         else:
             yield frame._replace(duration=min(frame.duration, end - frame.pts))
         before = fields
-
-
-def _with_next(frames: Iterable[Timed]) -> Iterator[tuple[Timed, int | None]]:
-    held = None
-    for frame in frames:
-        if held is not None:
-            yield held, frame.pts
-        held = frame
-    if held is not None:
-        yield held, None
 
 
 def _fields(seconds: Fraction, field: Fraction) -> int:
@@ -136,9 +127,8 @@ def _further_samples(stream: Any, clip: Clip) -> Iterator[list[int]]:
         target = (stream.start_time or 0) + clip.frames * clip.frame_ticks * place // places
         with suppress(av.FFmpegError):
             stream.container.seek(target, stream=stream)
-            ours = (p for p in packets(stream.container) if p and p.stream_index == stream.index)
-            stamps = [(packet.pts, packet.dts) for packet in islice(ours, _PACKETS_A_PLACE)]
-            yield _in_order(stamps)
+            sample = islice(packets(stream.container, stream.index), _PACKETS_A_PLACE)
+            yield _in_order([(packet.pts, packet.dts) for packet in sample])
 
 
 def _in_order(stamps: Sequence[Stamp]) -> list[int]:

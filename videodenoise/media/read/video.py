@@ -13,11 +13,10 @@ from typing import Any, Literal
 import av
 
 from videodenoise.media.clip import Clip, Picture
-from videodenoise.media.frames import side_data
-from videodenoise.media.libav import open_input, packets, undecodable
+from videodenoise.media.libav import MAX_REORDERED_FRAMES, open_input, packets, undecodable
 from videodenoise.media.options import Trim
 from videodenoise.media.read.clock import Clock, may_jump
-from videodenoise.media.read.contents import survey
+from videodenoise.media.read.contents import Contents
 from videodenoise.media.read.decoding import Decoder, decode, has_only_slots
 from videodenoise.media.read.framing import with_framing
 from videodenoise.media.read.probe import describe_stream, is_bare, main_stream
@@ -35,7 +34,6 @@ from videodenoise.quality.float_scale import unusual_white
 # The first packets show the frame rate. Lossless ones are large, hence the second bound.
 _SAMPLE_PACKETS = 48
 _SAMPLE_BYTES = 32 << 20
-_MOST_REORDERED = 16
 # Pictures ahead of a seek's target are held if there are no more than this, and else decoded again.
 _MOST_HELD = 4
 
@@ -79,7 +77,7 @@ class VideoFile(Source):
             sampled = fed if frames and is_h264 and frames[0].interlaced_frame else len(both)
             if frames and (sampled >= _SAMPLE_PACKETS or size >= _SAMPLE_BYTES):
                 # Frames that are shown between the last few may be yet to come.
-                stamps = sorted(stamps)[:-_MOST_REORDERED]
+                stamps = sorted(stamps)[:-MAX_REORDERED_FRAMES]
                 break
         drained = decoder.decode(None)[0]
         frames, shown = frames or drained, shown + [frame.pts for frame in drained]
@@ -99,8 +97,7 @@ class VideoFile(Source):
         # These state no aspect of their own, and FFmpeg gives the last that it saw in its look.
         if self._is_bare or stream.container.format.name in ("mpeg", "mpegts"):
             clip = replace(clip, pixel_aspect=clip.pixel_aspect and clip.coded_aspect)
-        side = {kind.name: bytes(data) for kind, data in side_data(first).items()}
-        clip = with_framing(clip, self.path, stream, side)
+        clip = with_framing(clip, self.path, stream, first)
         clip = clip if slots else with_pulldown(clip, stream, both)
         if slots or clip.pulldown_field:
             clip = replace(clip, first_pts=0 if slots else first.pts or 0)
@@ -179,7 +176,7 @@ class VideoFile(Source):
         return known
 
     def beside_the_picture(self) -> list[str]:
-        return [loss.what for loss in survey(self.path, self.index, self.clip, None).losses]
+        return [loss.what for loss in Contents().survey(self.path, self.index, self.clip).losses]
 
     def landmarks(self) -> Sequence[int]:
         self.check_clock()
@@ -192,10 +189,7 @@ class VideoFile(Source):
         stamps, untimed = array("q"), 0
         with open_input(self.path) as container:
             clock = Clock(container, self.index)
-            for packet in packets(container, self.index):
-                if packet.is_discard:
-                    continue
-                clock.correct(packet)
+            for packet in (packet for packet in clock.packets() if not packet.is_discard):
                 if packet.pts is None:
                     untimed += 1
                 else:
@@ -206,7 +200,7 @@ class VideoFile(Source):
             clock.jumped
             or untimed > len(stamps)
             or any(earlier == later for earlier, later in pairwise(ordered))
-            or any(a > b for a, b in zip(stamps, stamps[4 * _MOST_REORDERED :], strict=False))
+            or any(a > b for a, b in zip(stamps, stamps[4 * MAX_REORDERED_FRAMES :], strict=False))
         )
         # Film's first frame may be shown a little later than its packet says.
         least = self.clip.first_pts - (

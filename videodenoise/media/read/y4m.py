@@ -17,13 +17,8 @@ from videodenoise.errors import DenoiseError
 from videodenoise.frame import Planes
 from videodenoise.media.clip import DEFAULT_RATE, FULL_RANGE, LIMITED_RANGE, Clip, Colour, Picture
 from videodenoise.media.pixels import PixelFormat
-from videodenoise.media.read.y4m_index import (
-    FRAME_MARK,
-    LONGEST_LINE,
-    frame_line,
-    has_tags,
-    index_frames,
-)
+from videodenoise.media.read import y4m_index
+from videodenoise.media.read.y4m_index import FRAME_MARK, LONGEST_LINE, frame_line, has_tags
 from videodenoise.media.source import (
     NumberedSource,
     Pictures,
@@ -46,7 +41,7 @@ class Y4mFile(NumberedSource):
         self.name, self.files = str(path), [path]
         with path.open("rb") as file:
             self.clip, self.extensions = _read_header(self.name, file)
-            self._index = index_frames(file, frame_bytes(self.clip))
+            self._index = y4m_index.index_frames(file, frame_bytes(self.clip))
         if not self._index.offsets:
             raise _no_whole_frame(self.name)
         unkept = _FRAME_TAGS if self._index.tagged else ()

@@ -1,10 +1,9 @@
 """Carrying an AVCHD camera's packs (date, timecode, settings, GPS) from frame to frame."""
 
 import re
-from collections.abc import Iterator
 from typing import Any
 
-from videodenoise.media.libav import packets
+from videodenoise.media.libav import MAX_REORDERED_FRAMES
 from videodenoise.media.read.camera.recording import avchd_message
 from videodenoise.media.read.clock import Clock
 
@@ -13,32 +12,22 @@ _START = b"\0\0\1"
 # A start code and a unit of type 1 or 5, at any level of importance.
 _SLICE = re.compile(rb"\0?\0\0\x01[\x01\x21\x41\x61\x25\x45\x65]")
 _LIKE_A_START = re.compile(rb"\0\0(?=[\0-\3])")
-# H.264 reorders no more than 16 frames, in the source and in the output.
-_MOST_WAITING = 64
 
 
 class CameraPacks:
     """Reads the source, without decoding, in step with the output's H.264 packets."""
 
     def __init__(self, file: Any, index: int) -> None:
-        self._source = self._packets(file, index)
+        self._source = Clock(file, index).packets()
         self._messages: dict[int, bytes] = {}
         self._reached: int | None = None
-
-    @staticmethod
-    def _packets(file: Any, index: int) -> Iterator[Any]:
-        clock = Clock(file, index)
-        for packet in packets(file):
-            if packet and packet.stream_index == index:
-                clock.correct(packet)
-                yield packet
 
     def added_to(self, data: bytes, pts: int) -> bytes:
         while (self._reached is None or self._reached <= pts) and (old := next(self._source, None)):
             self._reached = self._reached if old.dts is None else old.dts
             if old.pts is not None and (message := avchd_message(bytes(old))):
                 self._messages[old.pts] = message
-            if len(self._messages) > _MOST_WAITING:
+            if len(self._messages) > 4 * MAX_REORDERED_FRAMES:  # in the source, and in the output
                 del self._messages[min(self._messages)]
         message, first_slice = self._messages.pop(pts, b""), _SLICE.search(data)
         if not (message and first_slice):

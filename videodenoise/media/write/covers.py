@@ -5,9 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from videodenoise.media import tags
-from videodenoise.media.libav import open_input, packets
+from videodenoise.media.libav import new_packet, open_input, packets
 from videodenoise.media.read.contents import COVER_TYPES
-from videodenoise.media.write.tracks import new_packet
 
 
 def cover_packets(path: Path, indices: list[int]) -> dict[int, Any]:
@@ -15,9 +14,8 @@ def cover_packets(path: Path, indices: list[int]) -> dict[int, Any]:
     if not indices:
         return {}
     with open_input(path) as file:
-        first = filter(None, islice(packets(file), len(file.streams)))
-        found = {p.stream_index: new_packet(bytes(p)) for p in first if p.stream_index in indices}
-    return found
+        first = islice(packets(file), len(file.streams))
+        return {p.stream_index: new_packet(bytes(p)) for p in first if p.stream_index in indices}
 
 
 def attach_cover(output: Any, stream: Any, cover: Any) -> None:

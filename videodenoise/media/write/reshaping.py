@@ -10,18 +10,15 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
-
-import av
 
 from videodenoise.errors import DenoiseError
 from videodenoise.media.clip import Clip, Picture
 from videodenoise.media.containers import Container
+from videodenoise.media.libav import decode_key_frame
 from videodenoise.media.options import Encoding
 from videodenoise.media.write.encoding.codec_choice import choose
 from videodenoise.media.write.encoding.encoder import Choice, VideoEncoder
 from videodenoise.media.write.target import Encoder, Packet
-from videodenoise.media.write.tracks import new_packet
 
 _log = logging.getLogger("videodenoise")
 
@@ -125,9 +122,7 @@ class ParameterSets:
             return (data if own else self._first + data), b""
         previous, self._current = self._current, own or self._first
         if self._current != self._first and own not in self._sizes:
-            decoder: Any = av.CodecContext.create(self._codec, "r")
-            decoder.thread_count = 1
-            frame = (decoder.decode(new_packet(data)) or decoder.decode(None))[0]
+            frame = decode_key_frame(self._codec, data)
             self._sizes[own] = frame.width, frame.height
         return data, self._current if self._current != previous else b""
 

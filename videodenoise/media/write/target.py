@@ -16,6 +16,7 @@ from videodenoise.frame import Planes
 from videodenoise.media.clip import Clip, Picture
 from videodenoise.media.conversion import convert
 from videodenoise.media.losses import PROPERTIES, format_losses, property_losses
+from videodenoise.media.read.stills.series import SeriesSource
 from videodenoise.media.source import Source
 
 # Sizes such as 854x480 and 426x240 are the same shape to within this.
@@ -129,7 +130,15 @@ class IntraTarget(Target):
     """An output of bare pictures, each of which is coded alone into one packet."""
 
     kind = ""  # of picture file, as `picture_kind` names it
+    is_copy = False  # it is the source's file, with other pixels
     header = b""  # see `Encoder`
+
+    def prepared(self, picture: Picture) -> Picture:
+        if self.is_copy:
+            return picture
+        if isinstance(self.source, SeriesSource) and self.kind == self.source.clip.codec == "tiff":
+            return self.source.in_first_format(picture)  # and white may stay zero
+        return super().prepared(picture)
 
     def coded(self, picture: Picture) -> bytes:
         """By default the raw planes."""

@@ -1,6 +1,5 @@
 """Carrying one track of audio, subtitles or other video into the output, trimmed to match."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 from fractions import Fraction
 from typing import Any, cast
@@ -12,7 +11,7 @@ from av.packet import PacketSideData, packet_sidedata_type_from_literal
 
 from videodenoise.media.audio.channels import PLAIN, layout_name, rearranged, speakers_of
 from videodenoise.media.audio.choice import AudioChoice, sample_bits
-from videodenoise.media.libav import decode_packet
+from videodenoise.media.libav import decode_packet, new_packet
 from videodenoise.media.read.contents import is_pcm
 from videodenoise.media.subtitles.cues import STYLED_CODECS, WRITERS, parse_dialogue, style_emphases
 from videodenoise.media.subtitles.timeline import Cue, Timeline
@@ -52,7 +51,8 @@ class _Splicer:
             if 2 * (end - packet.pts) > duration:
                 return []
             if hidden is not None and duration < 2 * (packet.pts - end) <= 3 * duration:
-                packets.insert(0, _part(hidden, bytes(hidden), end, end := end + hidden.duration))
+                start, end = end, end + hidden.duration
+                packets.insert(0, _timed_packet(bytes(hidden), hidden.time_base, start, end))
             if 2 * (packet.pts - end) <= duration:  # a longer gap is an empty edit
                 packet.pts = packet.dts = end
         self._last = packet.dts, packet.pts + duration
@@ -71,8 +71,7 @@ class CopiedTrack:
         self._source, self._output, self._origin, self._trimmed = stream, output, origin, trimmed
         self.stream: Any = self._add()
         self.refused = 0  # damaged packets
-        self.lost_channels = False  # that it gained midway
-        self.lost_styles = False  # that only its cues showed it to have
+        self.late_losses: set[str] = set()  # that only its packets showed
         self._shift = round(origin / stream.time_base) if stream.time_base else 0
         self._waits_for_key = trimmed and stream.type == "video"
         self._expected: int | None = None
@@ -153,7 +152,7 @@ class CopiedTrack:
         begin, stop = (round((at - packet.pts) * packet.time_base * rate) for at in (first, last))
         if "planar" in context.name or not (data := bytes(packet)[begin * width : stop * width]):
             return packet
-        return _part(packet, data, first, last)
+        return _timed_packet(data, packet.time_base, first, last)
 
     def _first_sample_time(self, first: Any) -> Fraction:
         """Past the codec's delay, which the muxer states by itself."""
@@ -186,19 +185,12 @@ class CopiedTrack:
 class EncodedTrack(CopiedTrack):
     """Audio that the container cannot hold as it is. No channel is mixed into another."""
 
-    def __init__(
-        self,
-        stream: Any,
-        output: OutputContainer,
-        origin: Fraction,
-        trimmed: bool,
-        choice: AudioChoice,
-    ) -> None:
+    def __init__(self, choice: AudioChoice, *track: Any) -> None:
         self._choice = choice
         self._resampler: Any = None
         self._next_sample: int | None = None
         self._start: Fraction | None = None
-        super().__init__(stream, output, origin, trimmed)
+        super().__init__(*track)
 
     def _add(self) -> Any:
         decoder = self._source.codec_context
@@ -218,7 +210,8 @@ class EncodedTrack(CopiedTrack):
         context = self.stream.codec_context
         self._start = time if self._start is None else self._start
         frame, fits = rearranged(frame, self._choice.speakers, self._choice.layout)
-        self.lost_channels |= not fits
+        if not fits:
+            self.late_losses.add(f"channels that track {self._source.index} gains midway")
         kind = (frame.format.name, frame.sample_rate)
         if self._resampler is None or kind != self._resampler[0]:
             self._resampler = kind, av.AudioResampler(context.format, context.layout, context.rate)
@@ -229,35 +222,33 @@ class EncodedTrack(CopiedTrack):
         for piece in self._resampler[1].resample(frame):
             piece.pts, piece.time_base = self._next_sample, context.time_base
             self._next_sample += piece.samples
-            for packet in self._packets(piece):
-                self._mux(packet)
+            self._mux_encoded(piece)
 
     def _first_sample_time(self, first: Any) -> Fraction:
         return self._start or Fraction(0)
 
-    def _packets(self, frame: Any) -> Iterator[Any]:
-        return (packet for packet in self.stream.encode(frame) if packet.pts is not None)
+    def _mux_encoded(self, frame: Any) -> None:
+        for packet in self.stream.encode(frame):
+            if packet.pts is not None:
+                self._mux(packet)
 
     def finish(self) -> None:
         with suppress(av.FFmpegError):
             for frame in self._source.codec_context.decode(None):
                 self._encode(frame, Fraction(0))
-        for packet in self._packets(None):
-            self._mux(packet)
+        self._mux_encoded(None)
 
 
 class ConvertedTrack(CopiedTrack):
     """Text subtitles in the container's own format, with their words, emphasis and times."""
 
-    def __init__(
-        self, stream: Any, output: OutputContainer, origin: Fraction, trimmed: bool, codec: str
-    ) -> None:
+    def __init__(self, codec: str, stream: Any, *track: Any) -> None:
         self._codec = codec
         self._is_styled = stream.codec_context.codec.canonical_name in STYLED_CODECS
         stream.codec_context.open(strict=False)
         self._styles = style_emphases(stream.codec_context.subtitle_header or b"")
         self._timeline = Timeline() if codec == "mov_text" else None
-        super().__init__(stream, output, origin, trimmed)
+        super().__init__(stream, *track)
 
     def _add(self) -> Any:
         stream: Any
@@ -284,7 +275,11 @@ class ConvertedTrack(CopiedTrack):
         is_placed = packet.has_sidedata("webvtt_settings")
         for line in lines:
             phrases, has_more = parse_dialogue(line, self._styles, has_comments=self._is_styled)
-            self.lost_styles |= (has_more or is_placed) and not self._is_styled
+            if (has_more or is_placed) and not self._is_styled:
+                track = f"track {self._source.index}"
+                self.late_losses.add(
+                    f"the colours, fonts or positions that some cues of {track} have"
+                )
             if phrases:  # QuickTime fills the time between cues with empty ones
                 cue = Cue(start, stop, phrases)
                 self._put(self._timeline.add(cue) if self._timeline else [cue])
@@ -294,24 +289,15 @@ class ConvertedTrack(CopiedTrack):
 
     def _put(self, cues: list[Cue]) -> None:
         for cue in cues:
-            packet = new_packet(WRITERS[self._codec](cue.phrases))
-            packet.time_base, packet.is_keyframe = _MILLISECOND, True
-            packet.pts, packet.dts, packet.duration = cue.start, cue.start, cue.end - cue.start
-            self._mux(packet)
+            data = WRITERS[self._codec](cue.phrases)
+            self._mux(_timed_packet(data, _MILLISECOND, cue.start, cue.end))
 
 
-def new_packet(data: bytes) -> Any:
-    """A copy, since FFmpeg wants padding after a packet's data."""
-    packet: Any = av.Packet(len(data))
-    packet.update(data)
+def _timed_packet(data: bytes, time_base: Fraction, start: int, end: int) -> Any:
+    packet = new_packet(data)
+    packet.time_base, packet.is_keyframe = time_base, True
+    packet.pts, packet.dts, packet.duration = start, start, end - start
     return packet
-
-
-def _part(packet: Any, data: bytes, start: int, end: int) -> Any:
-    part = new_packet(data)
-    part.time_base, part.is_keyframe = packet.time_base, True
-    part.pts, part.dts, part.duration = start, start, end - start
-    return part
 
 
 def add_side_data(packet: Any, kind: Any, data: bytes) -> None:

@@ -9,19 +9,18 @@ from pathlib import Path
 from typing import Any
 
 import av
-from av.stream import Discard, Disposition
+from av.stream import Disposition
 
 from videodenoise.errors import DenoiseError
-from videodenoise.media import framing, tags
+from videodenoise.media import ebml, framing, libav, tags
 from videodenoise.media.audio.changes import choice_for_track
 from videodenoise.media.clip import Clip
 from videodenoise.media.containers import Container
-from videodenoise.media.libav import discard, late_tracks, open_input, open_output, packets
 from videodenoise.media.losses import property_losses, total
 from videodenoise.media.options import Encoding, Trim
 from videodenoise.media.read.camera.recording import recording_at
 from videodenoise.media.read.clock import Clock
-from videodenoise.media.read.contents import Contents, Fate, survey
+from videodenoise.media.read.contents import Contents, Fate
 from videodenoise.media.read.video import VideoFile
 from videodenoise.media.source import Source
 from videodenoise.media.write import matroska, quicktime
@@ -31,13 +30,7 @@ from videodenoise.media.write.encoding.codec_choice import choose
 from videodenoise.media.write.encoding.encoder import ALPHA_DATA, VideoEncoder
 from videodenoise.media.write.reshaping import RESIZABLE, ParameterSets, ReshapingEncoder
 from videodenoise.media.write.target import Encoder, Muxer, Packet, Target
-from videodenoise.media.write.tracks import (
-    ConvertedTrack,
-    CopiedTrack,
-    EncodedTrack,
-    add_side_data,
-    new_packet,
-)
+from videodenoise.media.write.tracks import ConvertedTrack, CopiedTrack, EncodedTrack, add_side_data
 
 _log = logging.getLogger("videodenoise")
 
@@ -71,19 +64,13 @@ class VideoOutput(Target):
         self.keeps_aspects = self.keeps_sizes and container.muxer == "mpegts"
         self.stored, self.codec = self.choice.stored, self.choice.codec.quality(encoding)
         self.encoder_memory = self.choice.codec.memory(self.stored)
-        self.contents, self.keeps_packs = Contents(), False
+        self.contents = Contents(container, trim)
         if isinstance(source, VideoFile):
             # Packs find their frames by timestamp, so those have to be the packets' own.
             is_timed = source.can_seek and not source.clip.pulldown_field
-            self.keeps_packs = is_timed and source.clip.codec == self.choice.codec.name == "h264"
-            self.contents = survey(
-                source.path,
-                source.index,
-                source.clip,
-                container,
-                trim=trim,
-                keeps_packs=self.keeps_packs,
-            )
+            is_h264 = source.clip.codec == self.choice.codec.name == "h264"
+            self.contents.keeps_packs = is_timed and is_h264
+            self.contents.survey(source.path, source.index, source.clip)
         losses = self.choice.losses + property_losses(source.clip, *container.unkept)
         losses += self.contents.losses
         self.weight_lost = total(losses)
@@ -122,7 +109,7 @@ class _VideoMuxer(Muxer):
     def __init__(self, target: VideoOutput, path: Path, first_pts: int, template: Any) -> None:
         self._target, self._clip = target, target.source.clip
         self._path, self._first_pts = path, first_pts
-        self._padding = ""  # of the video's title, to be traded for what FFmpeg cannot write
+        self._patch: matroska.MatroskaPatch | quicktime.QuickTimePatch | None = None
         self._numbers: dict[int, int] = {}  # of the output's tracks, by the source's stream
         self._tracks: dict[int, CopiedTrack] = {}
         self._others: Iterator[tuple[Fraction, Any]] = iter(())
@@ -139,8 +126,8 @@ class _VideoMuxer(Muxer):
             options["movflags"] = options.get("movflags", "") + "+faststart"
         with self._refusals(), ExitStack() as on_failure:
             on_failure.callback(self.close)
-            self._output = open_output(path, target.container.muxer, options)
-            self._resources.callback(discard, self._output)
+            self._output = libav.open_output(path, target.container.muxer, options)
+            self._resources.callback(libav.discard, self._output)
             if isinstance(target.source, VideoFile):
                 self._start_from(target.source, template)
             else:
@@ -151,7 +138,7 @@ class _VideoMuxer(Muxer):
 
     def _start_from(self, source: VideoFile, template: Any) -> None:
         target, output, contents = self._target, self._output, self._target.contents
-        file = self._resources.enter_context(open_input(source.path))
+        file = self._resources.enter_context(libav.open_input(source.path))
         begins = Fraction(file.start_time or 0, av.time_base)
         if target.trim.start:
             self._shift = self._first_pts
@@ -181,8 +168,8 @@ class _VideoMuxer(Muxer):
             new.metadata.update(tags.track_tags(old.metadata, target.container))
             new.disposition = int(old.disposition & ~Disposition.multilayer)
         self._add_tags(source)
-        if target.keeps_packs and contents.recording:
-            again = self._resources.enter_context(open_input(source.path))
+        if contents.keeps_packs and contents.recording:
+            again = self._resources.enter_context(libav.open_input(source.path))
             self._packs = CameraPacks(again, source.index)
         output.set_chapters(self._chapters(file.chapters(), origin))
         self._write_header()
@@ -197,9 +184,9 @@ class _VideoMuxer(Muxer):
         container = self._target.container
         arguments = old, self._output, origin, bool(self._target.trim.start)
         if fate == "encode":
-            return EncodedTrack(*arguments, choice_for_track(source.path, old, container))
+            return EncodedTrack(choice_for_track(source.path, old, container), *arguments)
         if fate == "convert":
-            return ConvertedTrack(*arguments, str(container.subtitles))
+            return ConvertedTrack(str(container.subtitles), *arguments)
         return CopiedTrack(*arguments)
 
     def _add_tags(self, source: VideoFile) -> None:
@@ -210,13 +197,11 @@ class _VideoMuxer(Muxer):
         # A tape holds many takes, so a trim takes from its own first frame what came from frames.
         if (first := contents.recording) and skipped:
             place = source.path, source.index, clip, self._first_pts
-            own = recording_at(*place, seek=source.can_seek) or first.at(self._first_pts, clip)
-            was = first.tags(container)
-            metadata |= {
-                k: v for k, v in own.tags(container).items() if metadata.get(k) == was.get(k)
-            }
+            take = recording_at(*place, seek=source.can_seek) or first.at(self._first_pts, clip)
+            was, now = first.tags(container), take.tags(container)
+            metadata |= {key: now[key] for key in now if metadata.get(key) == was.get(key)}
             if contents.timecode == first.timecode:
-                timecode = own.timecode or timecode
+                timecode = take.timecode or timecode
         if timecode:
             self._video.metadata["timecode"] = timecode
             if "timecode" in metadata:
@@ -226,26 +211,26 @@ class _VideoMuxer(Muxer):
     def _chapters(self, flat: list[Any], origin: Fraction) -> list[Any]:
         stated = self._target.contents.chapters
         if stated.editions:  # FFmpeg's own list only reserves the room for them
-            title = {"title": matroska.chapter_padding(stated)}
+            title = {"title": "~" * len(ebml.packed(stated.editions))}
             room = {"start": 0, "end": 0, "time_base": Fraction(1), "metadata": title}
             return [*flat, room | {"id": min({*range(1, len(flat) + 2)} - {c["id"] for c in flat})}]
         unlisted = {uid % 2**32 for uid in stated.unlisted}
         listed = [chapter for chapter in flat if chapter["id"] % 2**32 not in unlisted]
         return tags.chapters_within(listed, origin, self._planned_end())
 
-    def _languages(self) -> dict[int, str]:
-        """By the output's track number."""
-        stated = self._target.contents.languages
-        return {number: stated[index] for index, number in self._numbers.items() if index in stated}
-
     def _write_header(self) -> None:
-        target, clip, languages = self._target, self._clip, self._languages()
+        target, clip, numbers = self._target, self._clip, self._numbers
+        languages = {
+            numbers[i]: tag for i, tag in target.contents.languages.items() if i in numbers
+        }
         if target.container.is_quicktime and isinstance(target.source, VideoFile):
-            self._padding = quicktime.title_padding(target.contents.boxes, clip, languages)
+            self._patch = quicktime.QuickTimePatch(clip, target.contents.boxes, languages)
         elif target.container.is_matroska:
-            self._padding = matroska.title_padding(clip, len(self._numbers), languages)
-        if self._padding:
-            self._video.metadata["title"] = self._video.metadata.get("title", "") + self._padding
+            webm = target.container.muxer == "webm"
+            self._patch = matroska.MatroskaPatch(clip, len(numbers), languages, webm)
+        if self._patch:
+            metadata = self._video.metadata
+            metadata["title"] = metadata.get("title", "") + self._patch.padding
         self._output.start_encoding()
 
     def _add_video(self, template: Any) -> Any:
@@ -272,15 +257,12 @@ class _VideoMuxer(Muxer):
 
     def _read_others(self, file: Any, source: VideoFile) -> Iterator[tuple[Fraction, Any]]:
         clock = Clock(file, source.index)
-        for stream in file.streams:
-            sets_clock = source.clock_may_jump and stream.index == source.index
-            if stream.index not in self._tracks and not sets_clock:
-                stream.discard = Discard.all
-        for packet in filter(None, packets(file)):
+        needed = [*self._tracks, source.index] if source.clock_may_jump else [*self._tracks]
+        for packet in libav.packets(libav.only_streams(file, needed)):
             clock.correct(packet)
             if track := self._tracks.get(packet.stream_index):
                 yield track.time_of(packet), packet
-        if late := late_tracks(file):
+        if late := libav.late_tracks(file):
             _log.warning(
                 f"{self._target.name} does not keep what starts midway through {source.name}: "
                 f"{', '.join(late)}; remux that with ffmpeg -probesize and -analyzeduration first"
@@ -293,7 +275,7 @@ class _VideoMuxer(Muxer):
         self._write_others_until(dts * self._clip.time_base)
         data = self._packs.added_to(packet.data, packet.pts) if self._packs else packet.data
         data, description = self._parameters.of_key_frame(data) if packet.key else (data, b"")
-        muxed = new_packet(data)
+        muxed = libav.new_packet(data)
         muxed.stream, muxed.time_base = self._video, self._clip.time_base
         muxed.pts, muxed.dts = packet.pts - self._shift, dts - self._shift
         muxed.duration, muxed.is_keyframe = packet.duration, packet.key
@@ -330,39 +312,21 @@ class _VideoMuxer(Muxer):
                 break
             if end is None or time < end:
                 self._tracks[packet.stream_index].write(packet, end)
+        target = self._target
         for index, track in self._tracks.items():
             track.finish()
-            if track.lost_channels:
-                _log.warning(
-                    f"{self._target.name} does not keep channels that track {index} gains midway"
-                )
-            if track.lost_styles:
-                _log.warning(
-                    f"{self._target.name} does not keep the colours, fonts or positions that some "
-                    f"cues of track {index} have"
-                )
+            for what in track.late_losses:
+                _log.warning(f"{target.name} does not keep {what}")
             if track.refused:
-                name = self._target.source.name
-                _log.warning(
-                    f"{name}: {track.refused} damaged packets of track {index} are left out"
-                )
+                damaged = f"{track.refused} damaged packets of track {index}"
+                _log.warning(f"{target.source.name}: {damaged} are left out")
         with self._refusals():
             self._output.close()
-        if self._padding:
-            self._complete(self._path)
-
-    def _complete(self, path: Path) -> None:
-        """Add to the finished file what FFmpeg cannot write."""
-        target, clip, languages = self._target, self._clip, self._languages()
-        if target.container.is_quicktime:
-            boxes, sizes = target.contents.boxes, self._parameters.later_sizes
-            quicktime.add_boxes(path, target.source.files[0], boxes, clip, sizes, languages)
-            return
-        leads = {self._numbers[index]: track.lead for index, track in self._tracks.items()}
-        webm = target.container.muxer == "webm"
-        matroska.complete_tracks(path, self._padding, clip, leads, languages, webm=webm)
-        if target.contents.chapters.editions:
-            matroska.restore_chapters(path, target.contents.chapters)
+        if isinstance(self._patch, quicktime.QuickTimePatch):
+            self._patch.apply(self._path, target.source.files[0], self._parameters.later_sizes)
+        elif self._patch:
+            delays = {self._numbers[index]: track.lead for index, track in self._tracks.items()}
+            self._patch.apply(self._path, delays, target.contents.chapters)
 
     @contextmanager
     def _refusals(self) -> Iterator[None]:

@@ -81,7 +81,7 @@ class _Y4mMuxer(Muxer):
     def __init__(self, path: Path | None, header: bytes, target: Y4mOutput) -> None:
         self._target, self._frames, self._drift = target, 0, 0.0
         self._start: float | None = None
-        self._file = path and path.open("wb", buffering=0)
+        self._file = path.open("wb", buffering=0) if path else None
         self._stream: Any = self._file or getattr(sys.stdout.buffer, "raw", sys.stdout.buffer)
         self._header = header
 

@@ -16,7 +16,7 @@ import av
 
 from videodenoise.media.clip import Clip
 from videodenoise.media.containers import Container
-from videodenoise.media.libav import open_input, packets
+from videodenoise.media.libav import open_input
 from videodenoise.media.read.clock import Clock, may_jump
 from videodenoise.media.tags import later_timecode
 
@@ -99,10 +99,8 @@ def has_later_takes(path: Path, index: int, clip: Clip, first: Recording) -> boo
         return False
     with open_input(path) as file, suppress(av.FFmpegError):
         near_end = max(0, clip.frames - _MOST_SEARCHED // 3)
-        file.seek(
-            clip.first_pts + round(near_end / clip.rate / clip.time_base),
-            stream=file.streams[index],
-        )
+        pts = clip.first_pts + round(near_end / clip.rate / clip.time_base)
+        file.seek(pts, stream=file.streams[index])
         tail = islice(_timed_packets(file, index, clip, near_end), _MOST_SEARCHED)
         found = [take for time, packet in tail if (take := _read(packet, time, clip))]
         if found:
@@ -123,14 +121,9 @@ def _completed(found: Recording, nearer: Recording | None, clip: Clip) -> Record
 
 
 def _timed_packets(file: Any, index: int, clip: Clip, first: int = 0) -> Iterator[tuple[int, Any]]:
-    clock = Clock(file, index)
-    ours = (packet for packet in packets(file) if packet and packet.stream_index == index)
-    for number, packet in enumerate(ours, first):
-        clock.correct(packet)
-        yield (
-            clip.first_pts + number * clip.frame_ticks if packet.pts is None else packet.pts,
-            packet,
-        )
+    for number, packet in enumerate(Clock(file, index).packets(), first):
+        counted = clip.first_pts + number * clip.frame_ticks
+        yield counted if packet.pts is None else packet.pts, packet
 
 
 def _read(packet: Any, pts: int, clip: Clip) -> Recording | None:

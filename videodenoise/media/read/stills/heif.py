@@ -10,8 +10,8 @@ import numpy as np
 from videodenoise.errors import DenoiseError
 from videodenoise.frame import Plane, Planes
 from videodenoise.media.clip import FULL_RANGE, UNKNOWN, Clip, Colour
+from videodenoise.media.isobmff import box_at, children
 from videodenoise.media.pixels import PixelFormat, deinterleaved
-from videodenoise.media.read.camera.boxes import parts, within
 from videodenoise.media.source import check_size
 
 # The primaries and transfers that a picture without tags is taken to have.
@@ -93,9 +93,9 @@ def _avif(path: Path) -> tuple[Plane, Colour, list[str]]:
 
 def _primary_properties(data: bytes) -> list[tuple[bytes, bytes]]:
     """The boxes that ISO/IEC 23008-12 associates with the main picture, in the order of use."""
-    meta = within(data, b"meta")[4:]
-    primary, properties = within(meta, b"pitm")[4:], parts(within(meta, b"iprp", b"ipco"))
-    table = io.BytesIO(within(meta, b"iprp", b"ipma"))
+    meta = box_at(data, b"meta")[4:]
+    primary, properties = box_at(meta, b"pitm")[4:], children(meta, b"iprp", b"ipco")
+    table = io.BytesIO(box_at(meta, b"iprp", b"ipma"))
     version, flags, items = struct.unpack(">B2xBI", table.read(8))
     index_bytes = 1 + (flags & 1)
     for _ in range(items):

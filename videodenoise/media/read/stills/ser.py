@@ -37,9 +37,8 @@ class SerFile(NumberedSource):
         self.name, self.files = str(path), [path]
         with path.open("rb") as file:
             self.header = file.read(HEADER.itemsize).ljust(HEADER.itemsize, b"\0")
-        self.colour, _, width, height, self.bits, stated = np.frombuffer(
-            self.header, HEADER
-        ).item()[2:8]
+        fields: tuple[int, ...] = np.frombuffer(self.header, HEADER).item()
+        self.colour, _, width, height, self.bits, stated = fields[2:8]
         known = (MONO, RGB, BGR, *_BAYER, *_OTHER_MOSAICS)
         if self.colour not in known or min(width, height, self.bits) < 1 or self.bits > 16:
             raise DenoiseError(f"{path}: its SER header is damaged; copy it again")

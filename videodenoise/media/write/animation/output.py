@@ -13,11 +13,12 @@ from videodenoise.media.read.webp import TAG_CHUNKS
 from videodenoise.media.source import Source
 from videodenoise.media.write.animation.apng import ApngMuxer
 from videodenoise.media.write.animation.gif import SHORTEST_DELAY, GifMuxer, single_gif
+from videodenoise.media.write.animation.muxer import AnimationMuxer
 from videodenoise.media.write.animation.webp import WebpMuxer
 from videodenoise.media.write.stills.encoder import new_file, stored_as
 from videodenoise.media.write.target import Encoder, IntraTarget, Muxer
 
-_MUXERS = {"png": ApngMuxer, "webp": WebpMuxer, "gif": GifMuxer}
+_MUXERS: dict[str, type[AnimationMuxer]] = {"png": ApngMuxer, "webp": WebpMuxer, "gif": GifMuxer}
 _LABELS = {"png": "APNG, lossless", "webp": "animated WebP, lossless", "gif": "GIF, 256 colours"}
 _WIDEST_WEBP = 16383
 

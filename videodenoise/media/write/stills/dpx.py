@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
-import av
 import numpy as np
 
 from videodenoise.frame import Plane, Planes
 from videodenoise.media.frames import to_planes
+from videodenoise.media.libav import decode_key_frame
 
 # The first element's descriptor, transfer, colorimetry, bit depth and packing (SMPTE 268M).
 _ELEMENT, _ELEMENT_AT = "4BH", 800
@@ -68,10 +68,7 @@ def _padded(rows: Plane, multiple: int) -> Plane:
 
 
 def _decodes_to(data: bytes, planes: Planes) -> bool:
-    decoder: Any = av.CodecContext.create("dpx", "r")
-    decoder.thread_count = 1
-    with suppress(av.FFmpegError):
-        for frame in decoder.decode(av.Packet(data)):
-            pairs = zip(to_planes(frame)[0], planes, strict=True)
-            return all(np.array_equal(a, b, equal_nan=a.dtype.kind == "f") for a, b in pairs)
-    return False
+    if (frame := decode_key_frame("dpx", data)) is None:
+        return False
+    pairs = zip(to_planes(frame)[0], planes, strict=True)
+    return all(np.array_equal(a, b, equal_nan=a.dtype.kind == "f") for a, b in pairs)

@@ -29,7 +29,6 @@ from videodenoise.media.options import Trim
 from videodenoise.media.orientation import exif_orientation
 from videodenoise.media.read.stills.photo_tags import PhotoTags
 from videodenoise.media.read.stills.sequence import Stills
-from videodenoise.media.read.stills.series import SeriesSource
 from videodenoise.media.source import Source
 from videodenoise.media.write.stills import encoder, png
 from videodenoise.media.write.stills.dpx import with_pixels
@@ -78,20 +77,22 @@ class StillsOutput(IntraTarget):
             raise UsageError(f"{path}: {self.kind.upper()} cannot be written; write a .png")
         is_lossy = self.kind in encoder.LOSSY
         self.codec = f"{self.kind.upper()}, {'top quality' if is_lossy else 'lossless'}"
-        self.alike = stills is not None and stills.kind == self.kind and self.kind in _COPIED
-        if self.alike and self.kind == "dpx":
-            self.alike = not source.depth and encoder.can_repack(source.files[0])
-        self.source = source.stored if self.alike else source
+        self.is_copy = stills is not None and stills.kind == self.kind and self.kind in _COPIED
+        if self.is_copy and self.kind == "dpx":
+            self.is_copy = not source.depth and encoder.can_repack(source.files[0])
+        self.source = source.stored if self.is_copy else source
         self.stored = self.source.clip
-        if not (self.alike and self.kind == "dpx"):
+        if not (self.is_copy and self.kind == "dpx"):
             self.stored = encoder.stored_as(self.kind, self.stored)
         others = self._other_files()
-        copies_set = self.alike and self.kind == "tiff" and trim.whole
+        copies_set = self.is_copy and self.kind == "tiff" and trim.whole
         self.companions = [p for p in others if copies_set and p.name.endswith(_OME_COMPANION)]
         # The files that keep their names, so that others may go on referring to them.
         named_alike = (*source.files, *self.companions) if folder and trim.whole else ()
         self.beside = {file.name for file in named_alike}
-        self.losses = self._losses_to_same_kind() if self.alike else self._losses_to_another_kind()
+        self.losses = (
+            self._losses_to_same_kind() if self.is_copy else self._losses_to_another_kind()
+        )
         self.header = SERIES_ORDER if stills and stills.division else b""
         if stills and folder:
             self.losses = [what for what in self.losses if what != stills.division]
@@ -140,15 +141,8 @@ class StillsOutput(IntraTarget):
         tags = PhotoTags.of(stills.file_at(pts), stills.kind) if stills else PhotoTags()
         return tags.oriented(exif_orientation(self.source.clip.display_matrix))
 
-    def prepared(self, picture: Picture) -> Picture:
-        if self.alike:
-            return picture
-        if isinstance(self.source, SeriesSource) and self.kind == self.source.clip.codec == "tiff":
-            return self.source.in_first_format(picture)
-        return super().prepared(picture)
-
     def take_layers(self, *, denoised: bool) -> None:
-        if self.stills and self.alike and self.kind == "exr":
+        if self.stills and self.is_copy and self.kind == "exr":
             from videodenoise.media.write.stills.exr import take_layers
 
             take_layers(self.stills, denoised=denoised)
@@ -199,7 +193,7 @@ class StillsOutput(IntraTarget):
     def coded(self, picture: Picture) -> bytes:
         """A whole file, or for a further layer of a file its planes as float32."""
         stills, clip, planes = self.stills, self.source.clip, picture.planes
-        if stills and self.alike:
+        if stills and self.is_copy:
             series, old = stills.series[picture.series], stills.file_at(picture.pts)
             if series.layer:
                 return np.array(planes, "<f4").tobytes()

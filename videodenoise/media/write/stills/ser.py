@@ -21,21 +21,19 @@ class SerOutput(IntraTarget):
     codec = "SER, lossless"
 
     def __init__(self, path: Path, source: Source) -> None:
-        self.alike = source.stored if isinstance(source.stored, SerFile) else None
-        self.path, self.source = path, self.alike or source
+        self.original = source.stored if isinstance(source.stored, SerFile) else None
+        self.path, self.source = path, self.original or source
         clip = self.source.clip
         self.stored = in_format(clip, nearest_format(clip.format, _FORMATS))
-        if not self.alike:
+        self.is_copy = self.original is not None
+        if not self.is_copy:
             self.losses = [*self._losses_but(), "the frame rate"]
-
-    def prepared(self, picture: Picture) -> Picture:
-        return picture if self.alike else super().prepared(picture)
 
     def muxer(self, scratch: Path, first_pts: int, encoder: Encoder) -> Muxer:
         return _SerMuxer(self, scratch)
 
     def coded(self, picture: Picture) -> bytes:
-        old = self.alike
+        old = self.original
         planes = convert(picture.planes, self.source.clip, self.stored, resize=True)
         values = np.stack(planes[::-1] if old and old.colour == BGR else planes, -1)
         sample = values.dtype.newbyteorder("<")
@@ -57,7 +55,7 @@ class _SerMuxer(Muxer):
         self._numbers.append(packet.pts)
 
     def finish(self, reached_end: bool) -> None:
-        old, clip = self._target.alike, self._target.stored
+        old, clip = self._target.original, self._target.stored
         header = np.frombuffer(bytearray(old.header if old else HEADER.itemsize), HEADER)[0]
         if not old:
             header["signature"], header["width"], header["height"] = (

@@ -26,7 +26,7 @@ from videodenoise.media.read.stills.tiff.pages import description, page_at
 # Axes by tifffile's letters: those of unknown meaning, and those that are never time.
 _UNNAMED, _NOT_TIME = "QI", "CZRMPAHELVS"
 _VENDORS = ("lsm", "fluoview", "stk", "sis", "qpi")
-_MICRO_MANAGER_TAG = 51123
+MICRO_MANAGER_TAG = 51123
 _MICRO_MANAGER = re.compile(r"(Channel|Slice|Position)Index")
 _METAMORPH = re.compile(r'id="(?:_IllumSetting_|stage-label)"[^>]*value="([^"]*)"')
 
@@ -51,7 +51,7 @@ def arrange(file: Any, path: Path) -> Arrangement:
     if text and is_ome(text):
         with suppress(ValueError):
             return _ome(file, OmeDescription(text, path), pages)
-    if first.is_imagej and _MICRO_MANAGER_TAG not in first.tags:
+    if first.is_imagej and MICRO_MANAGER_TAG not in first.tags:
         return replace(_imagej(file, pages), is_imagej=True)
     if stated := scanimage.settings(file):
         return Arrangement(_grouped(scanimage.page_series(stated, pages)), pages)
@@ -218,7 +218,7 @@ def _stated_array(page: Any) -> tuple[tuple[int, ...], str, bool] | None:
 
 def _stated_place(page: Any) -> Hashable:
     """The channel and position that Micro-Manager and MetaMorph write on each page."""
-    stated = page.tags.valueof(_MICRO_MANAGER_TAG)
+    stated = page.tags.valueof(MICRO_MANAGER_TAG)
     if isinstance(stated, dict):
         return tuple(
             sorted((key, str(stated[key])) for key in filter(_MICRO_MANAGER.fullmatch, stated))

@@ -16,6 +16,7 @@ from tifffile import COMPRESSION, PHOTOMETRIC, PLANARCONFIG
 
 from videodenoise.frame import Plane, Planes
 from videodenoise.media.read.stills.tiff import scanimage
+from videodenoise.media.read.stills.tiff.arrangement import MICRO_MANAGER_TAG
 from videodenoise.media.read.stills.tiff.pages import (
     description,
     open_tiff,
@@ -30,7 +31,6 @@ _log = logging.getLogger("videodenoise")
 
 # Plain TIFF addresses 4 GB, and each page's tags take some of that.
 LARGEST_PLAIN, TAGS_A_PAGE = 2**32 - 2**25, 512
-_MICRO_MANAGER_TAG = 51123
 
 
 class TiffCopy:
@@ -163,7 +163,7 @@ class TiffCopy:
         size *= 1 if self._new_type is None else self._new_type.itemsize
         large = file.is_bigtiff or size + len(pages) * TAGS_A_PAGE > LARGEST_PLAIN
         # ImageJ reads a plain stack's pixels in one run, without looking at the other pages.
-        one_run = first.is_imagej and _is_plain(first) and _MICRO_MANAGER_TAG not in first.tags
+        one_run = first.is_imagej and _is_plain(first) and MICRO_MANAGER_TAG not in first.tags
         trimmed = kept is not None and len(self.stack.series) == 1
         count = len(pages) if trimmed and scanimage.settings(file) else None
         with tifffile.TiffWriter(
@@ -279,4 +279,4 @@ def _is_plain(page: Any) -> bool:
 
 def _lost_in_rewriting(page: Any) -> list[str]:
     lost = [f"the {tag.name.removesuffix('Tag')} tag" for tag in tags.pointer_tags(page)]
-    return lost + ["Micro-Manager's header and index"] * (_MICRO_MANAGER_TAG in page.tags)
+    return lost + ["Micro-Manager's header and index"] * (MICRO_MANAGER_TAG in page.tags)

@@ -72,7 +72,7 @@ def write_tiff(
 
 
 class TiffOutput(IntraTarget):
-    codec = "TIFF, lossless"
+    kind, codec = "tiff", "TIFF, lossless"
 
     def __init__(self, path: Path, source: Source, trim: Trim) -> None:
         self.path: Path = path
@@ -84,7 +84,7 @@ class TiffOutput(IntraTarget):
         is_grid = isinstance(source, TiffStack) and source.arrangement.is_imagej
         self.header = SERIES_ORDER if clip.series > 1 and not is_grid else b""
         if self.copy:
-            self.keeps_sizes = True
+            self.is_copy = self.keeps_sizes = True
             self.losses = self.copy.losses(whole=trim.whole)
             return
         kept = ["rotation"] if exif_orientation(clip.display_matrix) else []
@@ -96,13 +96,6 @@ class TiffOutput(IntraTarget):
         ):
             self.channels, kept = clip.series, [*kept, source.division]
         self.losses = self._losses_but(kept)
-
-    def prepared(self, picture: Picture) -> Picture:
-        if self.copy:
-            return picture
-        if isinstance(self.source, SeriesSource) and self.source.clip.codec == "tiff":
-            return self.source.in_first_format(picture)
-        return super().prepared(picture)
 
     def coded(self, picture: Picture) -> bytes:
         """In a copy, each series keeps its size and type."""

@@ -14,23 +14,11 @@ from videodenoise.media.read.stills.tiff.pages import tag_bytes
 TagTuple = tuple[int, int, int, Any, bool]
 
 # Tags that say how one file's bytes are laid out, or that tifffile takes as arguments.
-_OWN_TAGS = {
+_LAYOUT_TAGS = {
     *(254, 255, 256, 257, 258, 259, 262, 266, 273, 277, 278, 279, 282, 283, 284, 292, 293, 296),
-    *(
-        317,
-        322,
-        323,
-        324,
-        325,
-        330,
-        338,
-        339,
-        347,
-        *range(512, 522),
-        *range(529, 533),
-        32997,
-        32998,
-    ),
+    *(317, 322, 323, 324, 325, 330, 338, 339, 347, 32997, 32998),
+    *range(512, 522),  # old-style JPEG
+    *range(529, 533),  # YCbCr
 }
 # Tags that hold positions in the file, which a new layout would make wrong: Exif, GPS, and the
 # headers of MetaMorph, LSM, FluoView and Olympus SIS.
@@ -48,12 +36,12 @@ def pointer_tags(page: Any) -> list[Any]:
         tag
         for tag in page.tags
         if tag.code in _POINTERS
-        or (tag.dtype in (DATATYPE.IFD, DATATYPE.IFD8) and tag.code not in _OWN_TAGS)
+        or (tag.dtype in (DATATYPE.IFD, DATATYPE.IFD8) and tag.code not in _LAYOUT_TAGS)
     ]
 
 
 def extra_tags(page: Any) -> list[TagTuple]:
-    skipped = _OWN_TAGS | {tag.code for tag in pointer_tags(page)}
+    skipped = _LAYOUT_TAGS | {tag.code for tag in pointer_tags(page)}
     if page.photometric == PHOTOMETRIC.PALETTE:  # ImageJ also has a table for deeper grey
         skipped.add(COLOUR_MAP)
     own = (tag for tag in page.tags if tag.code not in skipped and tag.count)
