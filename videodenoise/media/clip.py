@@ -13,7 +13,7 @@ from videodenoise.media.pixels import PixelFormat
 # Pictures and bare streams state no rate. This is the one that FFmpeg gives them.
 DEFAULT_RATE = Fraction(25)
 # Matroska rounds timestamps to milliseconds, and so do people who type them.
-_TIME_SLACK = Fraction(1, 2000)
+_TIME_SLACK_SECONDS = Fraction(1, 2000)
 
 # Codes of H.273, as FFmpeg has them.
 UNKNOWN = 2
@@ -54,7 +54,7 @@ class Picture:
     pts: int  # in the clip's time base, like the duration
     duration: int
     missing: int = 0  # frames that damage took from just before this one, or after the last
-    damaged: bool = False  # the decoder had to patch it, or it is the last of a file cut short
+    damaged: bool = False  # the decoder concealed errors in it, or it ends a truncated file
     conformed: bool = False  # it was interlaced or in another format, unlike the first
     last: bool = False  # of the whole source
     carrier: Any = None  # the decoded frame, where closed captions ride on it
@@ -96,22 +96,22 @@ class Clip:
     indexed: bool = False  # the file lists its frames, so there are no more than `frames`
     colour: Colour = Colour()
     pixel_aspect: Fraction | None = None
-    coded_aspect: Fraction | None = None  # the first frame's own, which a container may overrule
+    coded_aspect: Fraction | None = None  # as the first frame states it; a container may differ
     framing: Framing = UNFRAMED
     display_matrix: tuple[int, ...] | None = None
     field_order: Literal["tff", "bff"] | None = None
     field_code: int | None = None  # FFmpeg has two for each order, and this is the header's
     fields_overruled: bool = False  # the user gave the field order, so frames' flags are ignored
-    field_coded: bool = False  # each field has a packet of its own, as in broadcast H.264
+    field_coded: bool = False  # one packet for each field (PAFF), as in broadcast H.264
     profile: str | None = None
     variable_rate: bool = False
     pulldown_field: Fraction | None = None  # in seconds, where some or all of it is soft telecine
     captions: bool = False
-    unkept: tuple[str, ...] = ()  # what is there, and few outputs or none can be given
+    unkept: tuple[str, ...] = ()  # names of metadata that few outputs or none can hold
     white: float | None = None  # of float pictures that are not on a 0-1 scale
     white_is_zero: bool = False
     mosaic: bool = False  # see `Layout`
-    series: int = 1  # how many follow one another in its frames
+    series: int = 1  # channels, positions or layers, whose frames follow one another
 
     @property
     def layout(self) -> Layout:
@@ -159,7 +159,7 @@ class Clip:
         return replace(self, format=replace(self.format, bits=32, kind="f"), white=self.layout.peak)
 
     def at_depth(self, bits: int | None) -> "Clip":
-        """With whole values of this many bits, on which black and white mean what they did."""
+        """As unsigned integers of `bits`, with the same black and white."""
         if bits is None:
             return self
         return replace(self, format=replace(self.format, bits=bits, kind="u"), white=None)
@@ -170,7 +170,7 @@ class Clip:
 
     def pts_at(self, seconds: Fraction | float) -> int:
         """The least timestamp that a frame at or after this time can have."""
-        slack = min(_TIME_SLACK, 1 / (4 * self.rate))
+        slack = min(_TIME_SLACK_SECONDS, 1 / (4 * self.rate))
         return self.first_pts + math.ceil((Fraction(seconds) - slack) / self.time_base)
 
     def span(self, trim: Trim) -> Span:

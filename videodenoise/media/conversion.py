@@ -9,8 +9,8 @@ from videodenoise.media.clip import FULL_RANGE, LIMITED_RANGE, RGB_MATRIX, UNKNO
 from videodenoise.media.pixels import PixelFormat
 
 BT709, BT601 = 1, 6
-# The shares of red and blue in luma, by H.273's matrix code.
-_SHARES = {
+# The luma coefficients Kr and Kb, by H.273's matrix code.
+_LUMA_WEIGHTS = {
     BT709: (0.2126, 0.0722),
     4: (0.30, 0.11),
     **dict.fromkeys((5, BT601), (0.299, 0.114)),
@@ -18,9 +18,9 @@ _SHARES = {
     **dict.fromkeys((9, 10), (0.2627, 0.0593)),
 }
 # Players take untagged video for BT.709 above the height of PAL.
-_TALLEST_BT601 = 576
-# In units of white: far beyond any whole value, and far within float32.
-_FARTHEST = 1e6
+_MAX_BT601_ROWS = 576
+# Far beyond any integer format's range, and far within float32's.
+_MAX_NORMALISED = 1e6
 
 
 def in_format(clip: Clip, form: PixelFormat) -> Clip:
@@ -44,46 +44,47 @@ def convert(planes: Planes, source: Clip, wanted: Clip, *, resize: bool = False)
     old, new = source.format, wanted.format
     height, width = (wanted.height, wanted.width) if resize else planes[0].shape
     shapes = new.shapes(width, height)
-    remix = (old.colour == "rgb") != (new.colour == "rgb") or (
-        old.colour == new.colour == "yuv" and _SHARES[_matrix(source)] != _SHARES[_matrix(wanted)]
-    )
+    to_rgb, stays_yuv = old.colour != "rgb", old.colour == new.colour == "yuv"
+    weights_differ = _LUMA_WEIGHTS[_matrix(source)] != _LUMA_WEIGHTS[_matrix(wanted)]
+    needs_matrix = (old.colour == "rgb") != (new.colour == "rgb") or (stays_yuv and weights_differ)
     levels_agree = source.full_range == wanted.full_range and source.white == wanted.white
-    if old == new and levels_agree and not remix and planes[0].shape == shapes[0]:
+    if old == new and levels_agree and not needs_matrix and planes[0].shape == shapes[0]:
         return planes
     fields = source.field_order is not None
     count = source.layout.colour_planes
-    values = [_to_unit(plane, source, index) for index, plane in enumerate(planes[:count])]
-    if old.kind == "f" != new.kind:  # mixing and scaling would spread what is no number
-        values = [np.nan_to_num(value).clip(-_FARTHEST, _FARTHEST) for value in values]
+    values = [_normalised(plane, source, index) for index, plane in enumerate(planes[:count])]
+    if old.kind == "f" != new.kind:  # mixing and scaling would spread NaN and infinity
+        values = [np.nan_to_num(v).clip(-_MAX_NORMALISED, _MAX_NORMALISED) for v in values]
     if count == 1 and new.colour != "grey":
         values += [np.zeros(shapes[1], np.float32)] * 2
-    if remix:
-        mixer = _mixer(source if old.colour != "rgb" else wanted, to_rgb=old.colour != "rgb")
+    if needs_matrix:
+        matrix = _colour_matrix(source if to_rgb else wanted, to_rgb=to_rgb)
         if old.colour == new.colour:
-            mixer = _mixer(wanted, to_rgb=False) @ mixer
+            matrix = _colour_matrix(wanted, to_rgb=False) @ matrix
         full = [_resized(value, (height, width), fields) for value in values]
-        values = [a * full[0] + b * full[1] + c * full[2] for a, b, c in mixer]
+        values = [a * full[0] + b * full[1] + c * full[2] for a, b, c in matrix]
     values = values[: wanted.layout.colour_planes]
     result = [
-        _from_unit(_resized(value, shapes[index], fields), wanted, index)
+        _denormalised(_resized(value, shapes[index], fields), wanted, index)
         for index, value in enumerate(values)
     ]
     if new.alpha:
         opacity = planes[-1] / np.float32(old.peak) if old.alpha else np.ones(shapes[0], np.float32)
-        result.append(_stored(_resized(opacity, shapes[0], fields) * new.peak, new))
+        result.append(_quantised(_resized(opacity, shapes[0], fields) * new.peak, new))
     return tuple(result)
 
 
 def _matrix(clip: Clip) -> int:
-    return clip.colour.matrix if clip.colour.matrix in _SHARES else usual_matrix(clip)
+    return clip.colour.matrix if clip.colour.matrix in _LUMA_WEIGHTS else usual_matrix(clip)
 
 
 def usual_matrix(clip: Clip) -> int:
-    return BT709 if clip.height > _TALLEST_BT601 else BT601
+    return BT709 if clip.height > _MAX_BT601_ROWS else BT601
 
 
-def _mixer(clip: Clip, *, to_rgb: bool) -> Plane:
-    red, blue = _SHARES[_matrix(clip)]
+def _colour_matrix(clip: Clip, *, to_rgb: bool) -> Plane:
+    """Y = Kr R + Kg G + Kb B, Cb = (B - Y) / (2 - 2 Kb), Cr = (R - Y) / (2 - 2 Kr) (H.273)."""
+    red, blue = _LUMA_WEIGHTS[_matrix(clip)]
     luma = np.array([red, 1 - red - blue, blue])
     rows = [luma, ([0, 0, 1] - luma) / (2 - 2 * blue), ([1, 0, 0] - luma) / (2 - 2 * red)]
     return (np.linalg.inv(rows) if to_rgb else np.array(rows)).astype(np.float32)
@@ -102,20 +103,20 @@ def _levels(clip: Clip, plane: int) -> tuple[float, float]:
     return (0.0, form.peak) if clip.full_range else (16 * step, 219 * step)
 
 
-def _to_unit(plane: Plane, clip: Clip, index: int) -> Plane:
+def _normalised(plane: Plane, clip: Clip, index: int) -> Plane:
     zero, span = _levels(clip, index)
     if clip.format.kind == "f":  # whose scale may be beyond float32
         return (plane / np.float64(span)).astype(np.float32)
     return (plane.astype(np.float32) - zero) / span
 
 
-def _from_unit(values: Plane, clip: Clip, index: int) -> Plane:
+def _denormalised(values: Plane, clip: Clip, index: int) -> Plane:
     zero, span = _levels(clip, index)
     scale = np.float64(span) if clip.format.kind == "f" else span
-    return _stored(values * scale + zero, clip.format)
+    return _quantised(values * scale + zero, clip.format)
 
 
-def _stored(values: Plane, form: PixelFormat) -> Plane:
+def _quantised(values: Plane, form: PixelFormat) -> Plane:
     if form.kind == "f":
         return values.astype(form.dtype)
     lowest = -(2 ** (form.bits - 1)) if form.kind == "i" else 0

@@ -19,8 +19,8 @@ LANGUAGE_BCP47, SEGMENT_UUID = 0x22B59D, 0x73A4
 _CHECKSUM, _VOID = 0xBF, 0xEC
 _SEGMENT, _CLUSTER = 0x18538067, 0x1F43B675
 _SEEK_HEAD, _SEEK_ID, _SEEK_POSITION = 0x114D9B74, 0x53AB, 0x53AC
-_LONGEST_HEAD = 12
-_LARGEST_ELEMENT = 16 << 20
+_MAX_HEADER_BYTES = 12
+_MAX_ELEMENT_BYTES = 16 << 20
 
 
 def seek_element(file: IO[bytes], wanted: int) -> int | None:
@@ -29,14 +29,14 @@ def seek_element(file: IO[bytes], wanted: int) -> int | None:
     listed = None  # where a SeekHead puts it, for when it follows the clusters
     while True:
         file.seek(at)
-        name, size, head = _head(file.read(_LONGEST_HEAD), 0)
+        name, size, head = _head(file.read(_MAX_HEADER_BYTES), 0)
         start = file.seek(at + head)
         if name == wanted:
             return size
         if name == _SEGMENT:
             segment, size = start, 0
         elif name == _SEEK_HEAD:
-            for kind, entry in elements(file.read(min(size, _LARGEST_ELEMENT))):
+            for kind, entry in elements(file.read(min(size, _MAX_ELEMENT_BYTES))):
                 seek = {} if kind == _CHECKSUM else dict(elements(entry))
                 if int.from_bytes(seek.get(_SEEK_ID, b"")) == wanted:
                     listed = segment + int.from_bytes(seek.get(_SEEK_POSITION, b""))
@@ -50,7 +50,7 @@ def seek_element(file: IO[bytes], wanted: int) -> int | None:
 def read_element(path: Path, wanted: int) -> Elements:
     """The children of a top-level element. One that is absent or damaged has none."""
     with path.open("rb") as file, suppress(IndexError, ValueError, OverflowError, OSError):
-        return list(elements(file.read(min(seek_element(file, wanted) or 0, _LARGEST_ELEMENT))))
+        return list(elements(file.read(min(seek_element(file, wanted) or 0, _MAX_ELEMENT_BYTES))))
     return []
 
 

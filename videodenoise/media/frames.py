@@ -115,7 +115,7 @@ def _rows(plane: Any, sample: np.dtype[Any], per_pixel: int = 1) -> Plane:
 
 
 def _from_few_bits(frame: av.VideoFrame, order: str, endian: str | None) -> Planes:
-    """Each value's bits are repeated to fill a byte. FFmpeg appends zeros, which dims white."""
+    """Widened by bit replication. FFmpeg appends zeros, which dims white."""
     words = _rows(frame.planes[0], np.dtype({None: "u1", "le": "<u2", "be": ">u2"}[endian]))
     depths = dict(zip("rgb", (c.bits for c in frame.format.components), strict=True))
     planes, shift = {}, 0

@@ -47,7 +47,7 @@ class Framing:
     stereo: str | None = None  # one of STEREO_LAYOUTS
     is_packed: bool = False  # the frames state that layout, and the container does not
     projection: Projection | None = None
-    # A QuickTime source's own statements, which can say more: in its sample entry, by their kind,
+    # A QuickTime source's boxes, which can say more: those of its sample entry, by their kind,
     entry_boxes: tuple[tuple[bytes, bytes], ...] = ()
     spherical_xml: bytes = b""  # and the content of Spherical Video V1's box in its track
 

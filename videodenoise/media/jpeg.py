@@ -5,7 +5,8 @@ import struct
 from collections.abc import Iterator
 from contextlib import suppress
 
-_JFIF, _ADOBE, _COMMENT, _START_OF_SCAN, _END_OF_IMAGE = 0xE0, 0xEE, 0xFE, 0xDA, 0xD9
+_JFIF, _ADOBE, _COMMENT = 0xE0, 0xEE, 0xFE
+_START_OF_SCAN, _END_OF_IMAGE = 0xDA, 0xD9
 # Within a scan, 0xFF is followed by a stuffed zero or a restart marker.
 _MARKER = re.compile(rb"\xff[^\x00\xd0-\xd7\xff]")
 # The index of CIPA DC-007, which lists such pictures as an HDR gain map.

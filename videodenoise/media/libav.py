@@ -1,4 +1,4 @@
-"""Opening local files with FFmpeg, and hearing what it has to say."""
+"""Opening local files with FFmpeg, reading their packets, and capturing its log."""
 
 import ctypes
 import io
@@ -31,8 +31,8 @@ _TAG_ERRORS: Any = (
     {"metadata_errors": "surrogateescape"} if av.__version__.startswith("18.") else {}
 )
 _HEADERLESS = ("mpeg", "mpegts", "flv")
-# What FFmpeg looks at it also holds in memory, so this is as far as is reasonable.
-_LONG_LOOK = {"probesize": str(64 << 20), "analyzeduration": str(3600 * av.time_base)}
+# What FFmpeg probes it also holds in memory, so this is as far as is reasonable.
+_LONG_PROBE = {"probesize": str(64 << 20), "analyzeduration": str(3600 * av.time_base)}
 # H.264 and HEVC hold back no more frames for reordering.
 MAX_REORDERED_FRAMES = 16
 _STANDARD_ERROR = 2
@@ -49,9 +49,9 @@ def open_input(path: Path) -> InputContainer:
     """A path is a local file, whatever colons or percent signs it holds."""
     try:
         container = _open(path)
-        if container.format.name in _HEADERLESS and any(map(_is_silent, container.streams.audio)):
+        if container.format.name in _HEADERLESS and any(map(_is_unprobed, container.streams.audio)):
             container.close()
-            return _open(path, _LONG_LOOK)
+            return _open(path, **_LONG_PROBE)
         return container
     except av.FFmpegError as error:
         if isinstance(error, FileNotFoundError | PermissionError):
@@ -59,8 +59,8 @@ def open_input(path: Path) -> InputContainer:
         raise undecodable(path) from error
 
 
-def _is_silent(stream: Any) -> bool:
-    """Whether no packet of an audio track came within FFmpeg's first look of a few seconds."""
+def _is_unprobed(stream: Any) -> bool:
+    """Whether no packet of an audio track came within FFmpeg's first probe of a few seconds."""
     return stream.codec_context is not None and not stream.codec_context.sample_rate
 
 
@@ -68,15 +68,15 @@ def undecodable(path: Path) -> DenoiseError:
     """Why a file gives no picture. FFmpeg's errors are bare codes, so its log is consulted."""
     with captured_logs(av.logging.ERROR) as log, suppress(av.FFmpegError), _open(path):
         pass
-    said = "".join(log)
-    if size := re.search(r"Picture size (\d+)x(\d+)", said):
+    logged = "".join(log)
+    if size := re.search(r"Picture size (\d+)x(\d+)", logged):
         check_size(str(path), int(size[1]), int(size[2]))
-    if "moov atom not found" in said and _begins_like_quicktime(path):
+    if "moov atom not found" in logged and _begins_like_quicktime(path):
         return DenoiseError(
             f"{path}: it has no index (moov atom), as when a recording or a copy is cut short; "
             "copy it again, or rebuild it with a tool such as untrunc"
         )
-    if "not on whitelist" in said:
+    if "not on whitelist" in logged:
         return DenoiseError(f"{path}: it is text or a playlist, not a video; name the video itself")
     return DenoiseError(f"{path}: it is not a video, or too damaged to decode; check that it plays")
 
@@ -87,14 +87,14 @@ def _begins_like_quicktime(path: Path) -> bool:
         return file.read(8)[4:] in (b"ftyp", b"mdat", b"wide", b"free", b"skip")
 
 
-def _open(path: Path, look: dict[str, str] | None = None) -> InputContainer:
+def _open(path: Path, **demuxer_options: str) -> InputContainer:
     limits = {"protocol_whitelist": "file", "format_whitelist": _readers(), "pattern_type": "none"}
-    return _container(path, "r", options=DECODER_LIMIT, container_options=limits | (look or {}))
+    return _container(path, "r", options=DECODER_LIMIT, container_options=limits | demuxer_options)
 
 
 def open_unedited(path: Path) -> InputContainer:
     """An MP4 or MOV with every sample at its media time."""
-    return _open(path, {"ignore_editlist": "1"})
+    return _open(path, ignore_editlist="1")
 
 
 def open_in_memory(data: bytes) -> InputContainer:
@@ -145,7 +145,7 @@ def captured_logs(level: int) -> Iterator[list[str]]:
 
 @contextmanager
 def silenced_logs() -> Iterator[None]:
-    """x264 prints its objections to standard error itself, past FFmpeg's log."""
+    """x264 prints its errors to standard error itself, past FFmpeg's log."""
     with ExitStack() as stack:
         with suppress(OSError), open(os.devnull, "wb") as nothing:
             usual = os.dup(_STANDARD_ERROR)

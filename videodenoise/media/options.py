@@ -28,16 +28,17 @@ _RATE = re.compile(r"(\d{1,9}(?:\.\d{0,18})?|\.\d{1,18})(?:[/:]([1-9]\d{0,8}))?(
 # These rates are slowed by 1000/1001 for NTSC, and then written as 23.976, 23.98, 29.97 and so on.
 _NTSC_RATES = (24, 30, 48, 60, 120)
 # Matroska counts in milliseconds, and MP4's durations overflow on frames of many minutes.
-_SLOWEST, _FASTEST = Fraction(1, 100), 1000
+_MIN_FPS = Fraction(1, 100)
+_MAX_FPS = 1000
 
 
 def parse_rate(value: Rate) -> Fraction:
     """Frames a second, from a number or from text such as 24, 23.976 or 24000/1001."""
     match = _RATE.fullmatch("".join(str(value).lower().split()).replace(",", "."))
     rate = Fraction(match[1]) / int(match[2] or 1) if match else Fraction(0)
-    if not _SLOWEST <= rate <= _FASTEST:
+    if not _MIN_FPS <= rate <= _MAX_FPS:
         raise UsageError(
-            f"fps cannot be {value!r}; use a rate from {float(_SLOWEST)} to {_FASTEST}, "
+            f"fps cannot be {value!r}; use a rate from {float(_MIN_FPS)} to {_MAX_FPS}, "
             "such as 24, 29.97 or 30000/1001"
         )
     slowed = (Fraction(1000 * whole, 1001) for whole in _NTSC_RATES)
@@ -53,7 +54,7 @@ class Trim:
 
     start: Fraction = option(None, "T", "Start here: 90, 1:30 or 00:01:30.5.")
     duration: Fraction | None = option(None, "T", "Take this long.")
-    frames: int | None = option(None, "N", "Take this many frames.")
+    frames: int | None = option(None, "N", "Take N frames.")
 
     def __init__(
         self, start: Time | None = None, duration: Time | None = None, frames: int | None = None

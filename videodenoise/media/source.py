@@ -35,7 +35,7 @@ class Source(AbstractContextManager["Source"]):
     folder: Path | None = None  # if it is a folder of pictures
     notes: Sequence[str] = ()  # warnings about it, whatever the output
     in_floats = False  # its pictures reach the output as floats of the same values
-    depth: int | None = None  # its pictures reach the output with this many bits, not their own
+    depth: int | None = None  # the bit depth at which its pictures reach the output, if another
     _stored: "Source | None" = None
 
     @abstractmethod
@@ -58,7 +58,7 @@ class Source(AbstractContextManager["Source"]):
             raise self.no_frames(trim)
 
     def set_rate(self, rate: Fraction) -> None:
-        """Show the same frames at another rate. Only frames without times of their own can be."""
+        """Show the same frames at another rate. Only frames without timestamps can be."""
         if not self.clip.counted:
             raise UsageError(
                 f"{self.name}: its frames have their own times, which are kept; "
@@ -171,7 +171,7 @@ def unreadable(name: object, error: OSError) -> DenoiseError:
 
 
 def accounted(pictures: Iterable[Picture | int]) -> Pictures:
-    """Book each number of lost frames on the next picture, or on the last, and mark the last."""
+    """Attach each count of lost frames to the next picture, or to the last, and mark the last."""
     held: Picture | None = None
     lost = 0
     try:
@@ -197,7 +197,7 @@ class NumberedSource(Source):
 
     def seek(self, start: int | None, before: int = 0) -> tuple[int, Pictures]:
         start = min(max(start or 0, 0), self.clip.frames or 0)
-        # One more is read than is wanted, so that frames lost just before `start` are booked.
+        # One more is read than is wanted, so that frames lost just before `start` are counted.
         lookback = before + 1
         while True:
             first = max(0, start - lookback)

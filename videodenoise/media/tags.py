@@ -8,7 +8,7 @@ from typing import Any
 from videodenoise.media.containers import Container
 
 # These describe the old file's bytes, not what it shows.
-_OF_THE_OLD_FILE = re.compile(
+_STALE_TAGS = re.compile(
     r"encoder|major_brand|minor_version|compatible_brands|vendor_id|alpha_mode|stereo_mode"
     r"|(duration|bps|number_of_frames|number_of_bytes|_statistics_\w+)(-\w+)?"
 )
@@ -36,7 +36,7 @@ def worth_keeping(tags: Mapping[str, str]) -> dict[str, str]:
         key: value
         for key, value in named.items()
         # FFmpeg lists a tag again under its language.
-        if not _OF_THE_OLD_FILE.fullmatch(key.lower())
+        if not _STALE_TAGS.fullmatch(key.lower())
         and not (key[-4:-3] == "-" and named.get(key[:-4]) == value)
     }
 

@@ -22,9 +22,9 @@ KINDS = [
 def joined(path, *runs, overlap=0, **recipe):
     """From (frames, how they are made). The clock goes back by `overlap` frames at each join."""
     data, start = b"", 0
-    for count, own in runs:
+    for count, changes in runs:
         clock = {"output_ts_offset": f"{1000 + 40 * start}ms"}
-        data += make_video(path, count, muxer_options=clock, **recipe, **own).read_bytes()
+        data += make_video(path, count, muxer_options=clock, **recipe, **changes).read_bytes()
         start += count - overlap
     path.write_bytes(data)
     return path
@@ -90,7 +90,7 @@ def test_a_size_may_last_one_frame_on_a_clock_that_counts_frames(vdenoise, tmp_p
     runs = (8, SMALL), (1, LARGE), (2, SMALL), (8, LARGE)
     source = joined(tmp_path / "in.h264", *runs, options={"bf": "0"})
     vdenoise(source, "-o", "out.mp4", "--sigma", 0, "--fps", 25)
-    assert sizes("out.mp4") == [(own["size"], count) for count, own in runs]
+    assert sizes("out.mp4") == [(changes["size"], count) for count, changes in runs]
     assert probing.times("out.mp4") == list(range(0, 760, 40))
 
 

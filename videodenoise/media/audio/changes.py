@@ -11,10 +11,10 @@ from videodenoise.media.audio.choice import AudioChoice, choose_audio
 from videodenoise.media.containers import Container
 from videodenoise.media.libav import only_streams, open_input, packets
 
-# Their every packet states its own layout.
+# Each of their packets states a layout.
 _CHANGEABLE = ("ac3", "eac3", "aac", "aac_latm", "dts", "mp2", "mp3", "pcm_bluray", "pcm_dvd")
 # About four packets a second are decoded.
-_EVERY = 8
+_PACKET_STRIDE = 8
 
 
 def choice_for_track(path: Path, track: Any, container: Container) -> AudioChoice:
@@ -35,6 +35,6 @@ def _all_speakers(path: Path, track: Any) -> Speakers:
                 packets(only_streams(file, [track.index]), track.index)
             ):
                 with suppress(av.FFmpegError):
-                    for frame in packet.decode() if number % _EVERY == 0 else ():
+                    for frame in packet.decode() if number % _PACKET_STRIDE == 0 else ():
                         seen[speakers_of(frame.layout)] = None
     return widest(list(seen))

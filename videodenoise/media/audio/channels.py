@@ -61,16 +61,15 @@ def widest(layouts: Sequence[Speakers]) -> Speakers:
 
 
 def rearranged(frame: Any, track: Speakers, layout: str) -> tuple[Any, bool]:
-    """The frame with the track's channels, labelled as `layout`, and whether all of its own fit.
+    """The frame with the track's channels, labelled as `layout`, and whether none was left out.
 
     A channel that the frame lacks is silent.
     """
-    own, samples = speakers_of(frame.layout), frame.to_ndarray()
-    rows = samples if frame.format.is_planar else samples.reshape(-1, len(own)).T
-    by_name = are_placed(own) and are_placed(track)
-    places = (
-        [track.index(n) if n in track else len(track) for n in own] if by_name else range(len(own))
-    )
+    speakers, samples = speakers_of(frame.layout), frame.to_ndarray()
+    rows = samples if frame.format.is_planar else samples.reshape(-1, len(speakers)).T
+    by_name = are_placed(speakers) and are_placed(track)
+    named = [track.index(name) if name in track else len(track) for name in speakers]
+    places = named if by_name else range(len(speakers))
     silence = 128 if rows.dtype == np.uint8 else 0
     result = np.full((len(track), rows.shape[1]), silence, rows.dtype)
     for row, place in zip(rows, places, strict=True):

@@ -27,18 +27,18 @@ from videodenoise.media.containers import Container
 from videodenoise.media.libav import open_in_memory, open_output
 
 # Enough for any of the lossy codecs to be transparent.
-_BITS_A_SECOND_A_CHANNEL = 96_000
-_MOST_OF_AC3 = 640_000
+_BIT_RATE_PER_CHANNEL = 96_000
+_MAX_AC3_BIT_RATE = 640_000
 _USUAL_SAMPLE_RATE = 48_000
 _PCM = "pcm"
 # Layouts without a low-frequency channel, which lossy codecs cut off at about 120 Hz.
-_FULL_RANGE = {count: f"{count}.0" for count in range(3, 8)} | {8: "octagonal", 16: "hexadecagonal"}
+_WITHOUT_LFE = {n: f"{n}.0" for n in range(3, 8)} | {8: "octagonal", 16: "hexadecagonal"}
 # AAC describes any other layout in a way that decoders disagree on.
 _COMMON_AAC = ("3.0", "4.0", "5.0", "5.1", "7.1")
 _TRIAL_SAMPLES = 9600
-# In hertz: the tone of a low-frequency channel, and the step between those of the others.
-_LOW_TONE, _TONE_STEP = 60, 200
-_TONE_LEVEL = 0.25
+_LFE_TONE_HZ = 60
+_TONE_STEP_HZ = 200  # between the tones of the other channels
+_TONE_AMPLITUDE = 0.25
 
 
 @dataclass(frozen=True)
@@ -60,8 +60,8 @@ class AudioChoice:
         context, formats = stream.codec_context, codec.audio_formats or []
         context.layout, context.time_base = self.layout, Fraction(1, rate)
         context.format = next((f for f in formats if f.bits >= bits), formats[-1])
-        bit_rate = _BITS_A_SECOND_A_CHANNEL * len(self.speakers)
-        context.bit_rate = min(bit_rate, _MOST_OF_AC3) if self.encoder == "ac3" else bit_rate
+        bit_rate = _BIT_RATE_PER_CHANNEL * len(self.speakers)
+        context.bit_rate = min(bit_rate, _MAX_AC3_BIT_RATE) if self.encoder == "ac3" else bit_rate
         return stream
 
 
@@ -112,8 +112,8 @@ def _choices(encoders: tuple[str, ...], speakers: Speakers, bits: int) -> Iterat
     for name in names:
         if name == "libopus":  # this mapping codes each channel alone, and labels none
             yield AudioChoice(name, speakers, f"{count} channels", (("mapping_family", "255"),))
-        if count in _FULL_RANGE:
-            yield AudioChoice(name, speakers, _FULL_RANGE[count])
+        if count in _WITHOUT_LFE:
+            yield AudioChoice(name, speakers, _WITHOUT_LFE[count])
         if name == "aac" and are_placed(speakers):
             yield AudioChoice(name, speakers, layout_name(speakers))
         yield AudioChoice(name, speakers, f"{count}c")
@@ -121,9 +121,8 @@ def _choices(encoders: tuple[str, ...], speakers: Speakers, bits: int) -> Iterat
 
 def _read_back(choice: AudioChoice, container: Container, bits: int) -> Speakers | None:
     """The speakers that a reader finds, if each channel comes back as it went in."""
-    tones = [
-        _LOW_TONE if name == "LFE" else _TONE_STEP * n for n, name in enumerate(choice.speakers, 2)
-    ]
+    channels = enumerate(choice.speakers, 2)
+    tones = [_LFE_TONE_HZ if name == "LFE" else _TONE_STEP_HZ * n for n, name in channels]
     try:
         with open_in_memory(_trial(choice, container, bits, tones)) as file:
             resampler = av.AudioResampler("fltp", threads=1)
@@ -136,7 +135,7 @@ def _read_back(choice: AudioChoice, container: Container, bits: int) -> Speakers
     if len(middle) != len(tones):
         return None
     waves = np.exp(2j * np.pi * np.outer(np.arange(middle.shape[1]), tones) / _USUAL_SAMPLE_RATE)
-    levels = 2 * np.abs(middle @ waves) / middle.shape[1] / _TONE_LEVEL
+    levels = 2 * np.abs(middle @ waves) / middle.shape[1] / _TONE_AMPLITUDE
     error = np.abs(levels - np.eye(len(tones)))
     # A lossy codec may change a tone's level a little, but may not let it into another channel.
     return speakers if (error < 0.03 + 0.2 * np.eye(len(tones))).all() else None
@@ -144,7 +143,7 @@ def _read_back(choice: AudioChoice, container: Container, bits: int) -> Speakers
 
 def _trial(choice: AudioChoice, container: Container, bits: int, tones: list[int]) -> bytes:
     time = np.arange(_TRIAL_SAMPLES) / _USUAL_SAMPLE_RATE
-    waves = (_TONE_LEVEL * np.sin(2 * np.pi * np.outer(tones, time))).astype(np.float32)
+    waves = (_TONE_AMPLITUDE * np.sin(2 * np.pi * np.outer(tones, time))).astype(np.float32)
     memory = io.BytesIO()
     with open_output(memory, container.muxer, container.options) as file:
         stream = choice.add_stream(file, _USUAL_SAMPLE_RATE, bits)

@@ -11,12 +11,11 @@ from av.format import Flags
 from videodenoise.media.libav import packets
 from videodenoise.media.read.edit_list import EditTimes
 
-# In seconds. A shorter step forward is a gap in the recording, and is kept. FFmpeg's own
-# command line draws the line at the same place.
-_LONGEST_GAP = 10
-_LONGEST_STEP_BACK = Fraction(1, 10)
-# Audio follows the picture's correction if that leaves it this near to where it was going.
-_SAME_JUMP = 1
+# A shorter step forward is a gap in the recording, and is kept, as by FFmpeg's dts_delta_threshold.
+_MAX_GAP_SECONDS = 10
+_MAX_STEP_BACK_SECONDS = Fraction(1, 10)
+# Audio follows the picture's correction if that leaves it this near to its expected time.
+_SAME_JUMP_SECONDS = 1
 
 
 def may_jump(container: InputContainer) -> bool:
@@ -54,8 +53,8 @@ class Clock:
             offset = of_main
         elif index in self._last:
             start, end = self._last[index]
-            if not -_LONGEST_STEP_BACK <= stated + offset - start <= _LONGEST_GAP:
-                follows = index != self._main and abs(stated + of_main - end) <= _SAME_JUMP
+            if not -_MAX_STEP_BACK_SECONDS <= stated + offset - start <= _MAX_GAP_SECONDS:
+                follows = index != self._main and abs(stated + of_main - end) <= _SAME_JUMP_SECONDS
                 offset = of_main if follows else end - stated
                 self.jumped |= index == self._main
         self._offsets[index] = offset

@@ -23,7 +23,7 @@ from videodenoise.media.read.edit_list import edit_lists
 from videodenoise.media.read.probe import is_cover
 from videodenoise.media.subtitles.cues import STYLED_CODECS, TEXT_CODECS
 
-Fate = Literal["main", "copy", "cover", "attach", "encode", "convert"]
+Handling = Literal["main", "copy", "cover", "attach", "encode", "convert"]
 COVER_TYPES = {
     "mjpeg": ("jpg", "image/jpeg"),
     "png": ("png", "image/png"),
@@ -39,7 +39,7 @@ class Contents:
     container: Container | None = None  # with none, the output holds nothing but pictures
     trim: Trim = WHOLE
     keeps_packs: bool = False  # what a camera put into each frame goes into the new frame
-    fates: dict[int, Fate] = field(default_factory=dict)  # by stream; the others are left out
+    handling: dict[int, Handling] = field(default_factory=dict)  # by stream, of those kept
     tags: dict[str, str] = field(default_factory=dict)
     timecode: str | None = None  # of the main picture
     options: dict[str, str] = field(default_factory=dict)  # that the muxer needs for these
@@ -64,12 +64,12 @@ class Contents:
             for stream in file.streams:
                 fourcc, language = headers.get(stream.index, ("", b""))
                 if stream.index == main:
-                    self.fates[main] = "main"
+                    self.handling[main] = "main"
                 elif _is_rebuilt(stream, fourcc):
                     chapter_tracks += fourcc in _TEXT_TRACKS
                 else:
                     self._plan_stream(stream, fourcc)
-                if self.container and stream.index in self.fates:
+                if self.container and stream.index in self.handling:
                     self._plan_language(stream, language, self.container)
             if chapter_tracks > 1:
                 self._lose("the chapters' translations")
@@ -119,20 +119,20 @@ class Contents:
 
     def _plan_stream(self, stream: Any, fourcc: str) -> None:
         container, name = self.container, _name(stream, fourcc)
-        if not container or not (fate := _fate(stream, fourcc, container)):
+        if not container or not (action := _handling(stream, fourcc, container)):
             is_metadata = stream.type in ("data", "attachment") or is_cover(stream)
             return self._lose(name, weight=METADATA if is_metadata else CONTENT)
-        self.fates[stream.index], decoder, keeps_layout = fate, stream.codec_context, True
-        if fate == "encode" and (choice := choose_audio(container, decoder)):
+        self.handling[stream.index], decoder, keeps_layout = action, stream.codec_context, True
+        if action == "encode" and (choice := choose_audio(container, decoder)):
             self._lose(f"{name} bit for bit (it becomes {choice.codec})", weight=DETAIL)
             keeps_layout = choice.keeps_layout
         elif container.is_matroska and is_pcm(stream):
             keeps_layout = is_usual(speakers_of(decoder.layout))
-        elif fate == "convert" and decoder.codec.canonical_name in STYLED_CODECS:
+        elif action == "convert" and decoder.codec.canonical_name in STYLED_CODECS:
             self._lose(f"the fonts, colours and positions of {name}")
-        elif fate == "copy" and stream.type == "video" and _has_cuts(stream):
+        elif action == "copy" and stream.type == "video" and _has_cuts(stream):
             self._lose(f"{name} between an edit and its next key frame")
-        elif fate == "copy" and stream.type == "video" and self.trim.start:
+        elif action == "copy" and stream.type == "video" and self.trim.start:
             self._lose(f"{name} before its first key frame in the cut")
         if not keeps_layout:
             layout = decoder.layout.name
@@ -153,7 +153,7 @@ class Contents:
     def _plan_tags(self, file: Any) -> None:
         container, unkept = self.container, []
         if container:
-            for index in self.fates:
+            for index in self.handling:
                 unkept += tags.unkept_track_tags(file.streams[index].metadata, container)
         if container is None or not container.has_tags:
             unkept += [*self.tags, "timecode"] if self.timecode else self.tags
@@ -161,7 +161,7 @@ class Contents:
                 self._lose("the chapters")
         elif unusual := tags.without_atoms(self.tags, container):
             # FFmpeg writes either QuickTime's keys or iTunes' atoms, and cover art is one of those.
-            if "cover" in self.fates.values():
+            if "cover" in self.handling.values():
                 unkept += unusual
             else:
                 self.options["movflags"] = "use_metadata_tags"
@@ -190,7 +190,7 @@ def is_pcm(stream: Any) -> bool:
     return stream.type == "audio" and stream.codec_context.name[:5] in ("pcm_s", "pcm_u", "pcm_f")
 
 
-def _fate(stream: Any, fourcc: str, container: Container) -> Fate | None:
+def _handling(stream: Any, fourcc: str, container: Container) -> Handling | None:
     if fourcc == _GOPRO_TELEMETRY and container.is_quicktime:
         return "copy"
     if stream.type == "attachment":
@@ -201,8 +201,8 @@ def _fate(stream: Any, fourcc: str, container: Container) -> Fate | None:
     if is_cover(stream):
         if codec not in COVER_TYPES or stream.disposition & Disposition.timed_thumbnails:
             return None
-        fates: dict[str, Fate] = {"matroska": "attach", "mp4": "cover"}
-        return fates.get(container.muxer)
+        handling: dict[str, Handling] = {"matroska": "attach", "mp4": "cover"}
+        return handling.get(container.muxer)
     if (container.tracks is None or codec in container.tracks) and _accepts(container, stream):
         return "copy"
     if container.subtitles and codec in TEXT_CODECS:

@@ -20,16 +20,16 @@ from videodenoise.media.read.probe import promised_duration
 # A gap shows only after the frames that the decoder holds back.
 _SUSPECT_PACKETS = MAX_REORDERED_FRAMES + 1
 # Matroska puts less than this between two blocks; more was skipped as unreadable.
-_MOST_FRAMING = 256
-# A header's duration may be out by this many seconds without anything being wrong.
-_DURATION_SLACK = 1
+_MAX_BLOCK_GAP_BYTES = 256
+# The error that a sound file's stated duration may have.
+_DURATION_SLACK_SECONDS = 1
 # Their decoders drop a frame whose reference is lost, and report no error.
 _DROP_SILENTLY = ("h264", "hevc", "av1")
 # These demuxers stop at damage, and state no length. Each frame starts with such a header.
 _FRAME_HEADERS = {"gif": rb"(?s)!\xf9\x04....\0[,!]", "apng": rb"\0\0\0\x1afcTL"}
 _TS_PACKET_SIZES = (188, 192, 204)
 _TS_SYNC = b"G"
-_MOST_SCANNED = 16 << 20
+_MAX_SCANNED_BYTES = 16 << 20
 
 
 class Damage:
@@ -52,20 +52,20 @@ class Damage:
     def is_suspected(self) -> bool:
         return self._suspicion > 0
 
-    def sign(self) -> None:
+    def suspect(self) -> None:
         self._suspicion = _SUSPECT_PACKETS
 
-    def failed(self) -> None:
+    def on_decode_error(self) -> None:
         self._failures += 1
-        self.sign()
+        self.suspect()
 
-    def read(self, packet: Any) -> None:
+    def on_packet(self, packet: Any) -> None:
         if packet.pts is not None:
             end = (packet.pts + (packet.duration or 0)) * packet.time_base
             self._reached = max(self._reached, float(end))
         if self._format == "matroska" and packet.pos is not None:
-            if self._position is not None and packet.pos - self._position > _MOST_FRAMING:
-                self.sign()
+            if self._position is not None and packet.pos - self._position > _MAX_BLOCK_GAP_BYTES:
+                self.suspect()
             size = packet.size + sum(side.data_size for side in packet.iter_sidedata())
             self._position = max(self._position or 0, packet.pos) + size
         if packet.stream_index != self._stream.index:
@@ -81,20 +81,20 @@ class Damage:
                 self._dts is not None and packet.dts - self._dts > 1.5 * self._clip.frame_ticks
             )
             if is_late and _loses_sync(self._path, self._position or 0, packet.pos):
-                self.sign()
+                self.suspect()
             self._dts, self._position = packet.dts, packet.pos
 
-    def before(self, frame: av.VideoFrame, pts: int, duration: int) -> int:
+    def lost_before(self, frame: av.VideoFrame, pts: int, duration: int) -> int:
         """The frames lost just before this one."""
         if frame.is_corrupt:
-            self.sign()
+            self.suspect()
         clip, shown_at = self._clip, pts if frame.pts is None else frame.pts
         overtaken = -(-sum(sent < shown_at for sent in self._sent) // self._packets_per_frame)
-        # A frame's second field may have had a packet, and so a timestamp, of its own.
+        # A frame's second field may have had a separate packet and timestamp.
         covered = pts + (3 * duration // 4 if frame.interlaced_frame else 0)
         self._sent = deque((sent for sent in self._sent if sent > covered), self._sent.maxlen)
         if overtaken and self._end is not None and clip.codec in _DROP_SILENTLY:
-            self.sign()
+            self.suspect()
         if frame.pts is None:
             lost = self._failures
         elif self._end is None:
@@ -109,12 +109,12 @@ class Damage:
         self._end = pts + max(duration, self._clip.frame_ticks)
         return lost
 
-    def ended(self) -> None:
+    def on_end(self) -> None:
         """The last packet was read; the decoder still holds some frames."""
         if self._unread():
-            self.sign()
+            self.suspect()
 
-    def after_last(self) -> int:
+    def lost_at_end(self) -> int:
         """The frames that the header promised beyond the last one."""
         undecoded = len(self._sent) // self._packets_per_frame if self._suspicion else 0
         if self._format == "mov":
@@ -140,7 +140,7 @@ class Damage:
         if self._format not in ("matroska", "avi", "flv") or not promised or self._end is None:
             return 0
         whole = max(promised, (stream.container.duration or 0) / av.time_base)
-        if not (_shorter_than_stated(self._path) or whole - self._reached > _DURATION_SLACK):
+        if whole - self._reached <= _DURATION_SLACK_SECONDS and not _is_cut_short(self._path):
             return 0
         return max(0, round((promised / clip.time_base - self._end) / clip.frame_ticks))
 
@@ -158,14 +158,14 @@ def _loses_sync(path: Path, start: int, end: int) -> bool:
     """Whether a stretch of a transport stream is other than a row of whole packets."""
     with path.open("rb") as file:
         file.seek(start)
-        data = file.read(min(max(0, end - start), _MOST_SCANNED))
+        data = file.read(min(max(0, end - start), _MAX_SCANNED_BYTES))
     # Blu-ray puts four bytes ahead of each packet.
     rows = (data[first::size] for size in _TS_PACKET_SIZES for first in (0, 4))
     return all(row.strip(_TS_SYNC) for row in rows)
 
 
-def _shorter_than_stated(path: Path) -> bool:
-    """Matroska and AVI state their own size in their first bytes."""
+def _is_cut_short(path: Path) -> bool:
+    """Matroska and AVI state the file's size in their first bytes."""
     with path.open("rb") as file:
         head = file.read(128)
     if head.startswith(b"RIFF"):

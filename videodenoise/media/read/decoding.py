@@ -19,18 +19,18 @@ from videodenoise.media.libav import MAX_REORDERED_FRAMES, decode_packet, demux,
 from videodenoise.media.read.clock import Clock, may_jump
 from videodenoise.media.read.damage import Damage
 from videodenoise.media.read.probe import promised_duration
-from videodenoise.media.read.telecine import Timed, evened
+from videodenoise.media.read.telecine import TimedFrame, without_pulldown
 from videodenoise.media.source import check_size
 
 _LIBVPX = {"vp8": "libvpx", "vp9": "libvpx-vp9"}
 _CARRY_CAPTIONS = ("h264", "hevc", "mpeg2video")
 # Codecs whose frames stand alone, and are cut into slices that fail one by one.
 _SLICED = ("ffv1", "prores", "dnxhd", "dvvideo", "jpeg2000", "magicyuv", "v210")
-# One thread decodes faster than this many denoise.
+# Decoding is far cheaper than denoising.
 _CORES_PER_DECODER_THREAD = 4
-_MOST_DECODER_THREADS = 8
-# A frame this many seconds past the stated end has a damaged timestamp.
-_OVERRUN = 60
+_MAX_DECODER_THREADS = 8
+# A frame further past the stated end has a damaged timestamp.
+_MAX_OVERRUN_SECONDS = 60
 
 
 def open_decoder(stream: Any) -> Any:
@@ -41,12 +41,12 @@ def open_decoder(stream: Any) -> Any:
     """
     context = stream.codec_context
     tags = {key.lower(): value for key, value in stream.metadata.items()}
-    # FFmpeg's own VP8 and VP9 decoders skip the alpha plane.
+    # FFmpeg's native VP8 and VP9 decoders skip the alpha plane.
     if tags.get("alpha_mode") == "1" and context.name in _LIBVPX:
         context = av.CodecContext.create(_LIBVPX[context.name], "r")
     context.options = dict(libav.DECODER_LIMIT)
     threads = core_count() // _CORES_PER_DECODER_THREAD if context.name in _SLICED else 1
-    context.thread_count = min(max(1, threads), _MOST_DECODER_THREADS)
+    context.thread_count = min(max(1, threads), _MAX_DECODER_THREADS)
     context.thread_type = "SLICE"
     return context
 
@@ -96,8 +96,8 @@ class Decoder:
         return Fraction(self._context.sample_aspect_ratio or 1)
 
 
-def has_only_slots(stream: Any) -> bool:
-    """AVI and ASF time a frame's place in the file, which with B-frames is not when it is shown."""
+def has_only_dts(stream: Any) -> bool:
+    """AVI and ASF store decoding times, which with B-frames are not presentation times."""
     return stream.container.format.name in ("avi", "asf") and stream.codec_context.has_b_frames
 
 
@@ -114,25 +114,25 @@ def decode(path: Path, index: int, clip: Clip, entry: int | None) -> Iterator[Pi
                 container.seek(entry, stream=stream)
             except av.FFmpegError:
                 return
-        damage, stamps = Damage(path, stream, clip), _Stamps(stream, clip)
+        damage, timestamps = Damage(path, stream, clip), _Timestamps(stream, clip)
         decoder = Decoder(stream)
         held: Picture | None = None
 
-        def timed(frame: av.VideoFrame) -> Timed:
+        def timed(frame: av.VideoFrame) -> TimedFrame:
             check_size(str(path), frame.width, frame.height)
-            pts, duration = stamps.of(frame, near_damage=damage.is_suspected)
-            lost = damage.before(frame, pts, duration)
-            return Timed(frame, pts, duration, lost, decoder.aspect_of(frame))
+            pts, duration = timestamps.of(frame, near_damage=damage.is_suspected)
+            lost = damage.lost_before(frame, pts, duration)
+            return TimedFrame(frame, pts, duration, lost, decoder.aspect_of(frame))
 
         frames = map(timed, _frames(stream, decoder, damage, from_key=entry is not None))
-        for frame in evened(frames, clip) if clip.pulldown_field else frames:
+        for frame in without_pulldown(frames, clip) if clip.pulldown_field else frames:
             if held is not None:
                 yield held
             yield frame.lost
             held = _picture(frame, clip)
         if held is not None:
             yield replace(held, damaged=True) if damage.ends_abruptly() else held
-        yield damage.after_last()
+        yield damage.lost_at_end()
 
 
 def _frames(stream: Any, decoder: Decoder, damage: Damage, from_key: bool) -> Iterator[Any]:
@@ -145,13 +145,13 @@ def _frames(stream: Any, decoder: Decoder, damage: Damage, from_key: bool) -> It
     def decoded(packet: Any) -> list[Any]:
         frames, failed = decoder.decode(packet)
         if failed:
-            damage.failed()
+            damage.on_decode_error()
         # In an open GOP, frames shown before the key frame refer to ones that were not decoded.
         return [f for f in frames if earliest is None or f.pts is None or f.pts >= earliest]
 
     for packet in demux(stream.container):
         if packet is None:
-            damage.sign()
+            damage.suspect()
             continue
         ours = packet.stream_index == stream.index
         if ours and from_key and earliest is None:
@@ -161,14 +161,14 @@ def _frames(stream: Any, decoder: Decoder, damage: Damage, from_key: bool) -> It
             earliest = packet.pts
         if ours:
             clock.correct(packet)
-        damage.read(packet)
+        damage.on_packet(packet)
         if ours:
             yield from decoded(packet)
-    damage.ended()
+    damage.on_end()
     yield from decoded(None)
 
 
-def _picture(timed: Timed, clip: Clip) -> Picture:
+def _picture(timed: TimedFrame, clip: Clip) -> Picture:
     frame = timed.frame
     planes, form = to_planes(frame)
     if form != clip.format:
@@ -183,24 +183,24 @@ def _picture(timed: Timed, clip: Clip) -> Picture:
     return Picture(planes, *times, 0, frame.is_corrupt, differs, carrier=carrier, aspect=aspect)
 
 
-class _Stamps:
-    """A frame's own timestamp, or where that is absent or impossible, the one that follows on."""
+class _Timestamps:
+    """A frame's timestamp, or where that is absent or impossible, the end of the previous one."""
 
     def __init__(self, stream: Any, clip: Clip) -> None:
         self._usual = clip.frame_ticks
         self._reordering = MAX_REORDERED_FRAMES * clip.frame_ticks
         self._previous: tuple[int, int] | None = None
-        self._slots = has_only_slots(stream)
+        self._dts_only = has_only_dts(stream)
         # FFmpeg times an MPEG stream's last frame by that frame's length, not the previous one's.
         untimed = stream.container.format.name in ("mpeg", "mpegvideo")
         self._guesses_last = untimed and clip.pulldown_field is not None
         promised = None if may_jump(stream.container) else promised_duration(stream)
-        self._overrun = int(_OVERRUN / clip.time_base)
+        self._overrun = int(_MAX_OVERRUN_SECONDS / clip.time_base)
         self._end = None if promised is None else clip.first_pts + int(promised / clip.time_base)
 
     def of(self, frame: av.VideoFrame, *, near_damage: bool) -> tuple[int, int]:
         pts = frame.best_effort_timestamp if frame.pts is None else frame.pts
-        if self._slots:  # players show a frame in the slot of the packet that released it
+        if self._dts_only:  # players show a frame in the slot of the packet that released it
             pts = frame.dts
         duration = frame.duration if 0 < frame.duration < 2**31 else self._usual
         if frame.interlaced_frame and abs(2 * duration - self._usual) <= 2:
@@ -217,11 +217,11 @@ class _Stamps:
             # A lost key frame upsets the order. A slot for each late frame would delay the rest.
             elif pts == start or (near_damage and pts and start - self._reordering < pts < start):
                 pts = start + 1
-            elif pts is None or pts < start or self._is_wild(pts, end):
+            elif pts is None or pts < start or self._is_past_the_end(pts, end):
                 pts = end
         pts = pts or 0
         self._previous = (pts, pts + duration)
         return pts, duration
 
-    def _is_wild(self, pts: int, expected: int) -> bool:
+    def _is_past_the_end(self, pts: int, expected: int) -> bool:
         return self._end is not None and pts > max(self._end, expected) + self._overrun

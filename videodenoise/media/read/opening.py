@@ -33,16 +33,12 @@ def open_source(name: str | os.PathLike[str]) -> Source:
 
 def _open_path(path: Path) -> Source:
     # Each reader is imported where it is needed: a Y4M job never loads FFmpeg.
-    if not path.exists() and (pattern := Pattern.of(path)):
+    pattern = None if path.exists() else Pattern.of(path)
+    if pattern or path.is_dir():
         from videodenoise.media.read.stills.sequence import Stills
 
-        return Stills.numbered(pattern)
-    status = path.stat()
-    if stat.S_ISDIR(status.st_mode):
-        from videodenoise.media.read.stills.sequence import Stills
-
-        return Stills.in_folder(path)
-    if not stat.S_ISREG(status.st_mode):
+        return Stills.numbered(pattern) if pattern else Stills.in_folder(path)
+    if not stat.S_ISREG(path.stat().st_mode):
         return Y4mPipe(str(path), path.open("rb", buffering=0), owned=True)
     with path.open("rb") as file:
         head = file.read(256)

@@ -68,17 +68,17 @@ def describe_frame(frame: av.VideoFrame, codec: str) -> Clip:
     side = side_data(frame)
     matrix = struct.unpack_from("9i", side["DISPLAYMATRIX"]) if "DISPLAYMATRIX" in side else None
     light = side.get("CONTENT_LIGHT_LEVEL")
-    shown = _shown(frame)
+    info = _showinfo(frame)
     colour = Colour(
         range=FULL_RANGE if frame.format.name.startswith("yuvj") else frame.color_range,
         matrix=UNKNOWN if frame.colorspace == _RESERVED[1] else frame.colorspace,
         primaries=UNKNOWN if frame.color_primaries in _RESERVED else frame.color_primaries,
         transfer=UNKNOWN if frame.color_trc in _RESERVED else frame.color_trc,
-        siting=None if shown.get("cl") == "unspecified" else shown.get("cl"),
+        siting=None if info.get("cl") == "unspecified" else info.get("cl"),
         mastering=_mastering(side.get("MASTERING_DISPLAY_METADATA")),
         light_level=struct.unpack_from("2I", light) if light else None,
     )
-    order: Any = {"T": "tff", "B": "bff"}.get(shown.get("i", "P"))
+    order: Any = {"T": "tff", "B": "bff"}.get(info.get("i", "P"))
     return Clip(
         frame.width,
         frame.height,
@@ -157,7 +157,7 @@ def _rate(stream: Any, steps: Sequence[int], field_coded: bool) -> Fraction:
     return Fraction(stated[0]) if stated else DEFAULT_RATE
 
 
-def _shown(frame: av.VideoFrame) -> dict[str, str]:
+def _showinfo(frame: av.VideoFrame) -> dict[str, str]:
     """PyAV has no attribute for chroma siting or the first field. The showinfo filter logs both."""
     graph = av.filter.Graph()
     graph.threads = 1

@@ -1,8 +1,8 @@
 """Soft telecine: film whose frames are flagged to show for three fields and for two in turn.
 
-The header states the video's rate, and the timestamps limp. Starting each three-field frame half a
-field later makes them even at the film's rate. No frame moves further than that, so the audio stays
-in step, and stretches of true video on the same disc keep their times.
+The header states the video's rate, and the timestamps are uneven. Starting each three-field frame
+half a field later makes them even at the film's rate. No frame moves further than that, so the
+audio stays in step, and stretches of true video on the same disc keep their times.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -18,21 +18,23 @@ from videodenoise.media.clip import Clip
 from videodenoise.media.libav import packets
 from videodenoise.media.read.clock import may_jump
 
-_NTSC_FIELD, _EXACT_FIELD = Fraction(1001, 60000), Fraction(1, 60)
-_FIELDS_OF_FILM = Fraction(5, 2)
-# In seconds. Matroska rounds to milliseconds, and FFmpeg's guesses for untimed packets drift.
-_SLACK = Fraction(3, 2000)
-_OF_DISCS = ("mpeg2video", "vc1")
-_CAN_REPEAT_FIELDS = (*_OF_DISCS, "h264", "hevc")
+_NTSC_FIELD_SECONDS = Fraction(1001, 60000)
+_EXACT_FIELD_SECONDS = Fraction(1, 60)
+_FIELDS_PER_FILM_FRAME = Fraction(5, 2)
+# Matroska rounds to milliseconds, and FFmpeg's guesses for untimed packets drift.
+_SLACK_SECONDS = Fraction(3, 2000)
+_DISC_CODECS = ("mpeg2video", "vc1")
+_CAN_REPEAT_FIELDS = (*_DISC_CODECS, "h264", "hevc")
 # A disc often opens with a logo in true video, so it is looked at in several places.
-_PLACES, _PACKETS_A_PLACE = 8, 32
-_MOST_REORDERED = 8
-_FEWEST_STEPS = 4
+_MAX_PROBES = 8
+_PROBE_PACKETS = 32
+_REORDERED_FRAMES = 8
+_MIN_STEPS = 4
 
 Stamp = tuple[int | None, int | None]  # a packet's pts and dts
 
 
-class Timed(NamedTuple):
+class TimedFrame(NamedTuple):
     frame: Any
     pts: int
     duration: int
@@ -50,33 +52,34 @@ def with_pulldown(clip: Clip, stream: Any, stamps: Sequence[Stamp]) -> Clip:
     is_ntsc = any(round(rate) in (24, 30, 60, 120) for rate in stated)
     if clip.codec not in _CAN_REPEAT_FIELDS or not is_ntsc:
         return clip
-    field = _EXACT_FIELD if stated[0].denominator == 1 else _NTSC_FIELD
+    field = _EXACT_FIELD_SECONDS if stated[0].denominator == 1 else _NTSC_FIELD_SECONDS
     samples = [_in_order(stamps)]
-    if clip.codec in _OF_DISCS or may_jump(stream.container):
+    if clip.codec in _DISC_CODECS or may_jump(stream.container):
         samples += _further_samples(stream, clip)
     runs = [[_fields((b - a) * clip.time_base, field) for a, b in pairwise(s)] for s in samples]
     # Dropped frames and jitter give other lengths too.
     flagged = [
         run
         for run in runs
-        if len(run) >= _FEWEST_STEPS and run.count(3) >= 2 and run.count(0) <= len(run) // 10
+        if len(run) >= _MIN_STEPS and run.count(3) >= 2 and run.count(0) <= len(run) // 10
     ]
     film = [run for run in flagged if _alternations(run) >= 0.9 * (len(run) - 1)]
-    others = [run for run in runs if run not in film and len(run) >= _FEWEST_STEPS]
+    others = [run for run in runs if run not in film and len(run) >= _MIN_STEPS]
     if not film:
-        has_cadence = clip.codec in _OF_DISCS and len(flagged) > len(others) / 2
+        has_cadence = clip.codec in _DISC_CODECS and len(flagged) > len(others) / 2
         return _at_mean_rate(clip, flagged, field) if has_cadence else clip
     clip = replace(clip, pulldown_field=field, variable_rate=bool(others))
     if len(film) < len(others):
         return _at_rate(clip, 1 / (2 * field))
-    return replace(_at_rate(clip, 1 / (_FIELDS_OF_FILM * field)), field_order=None, field_code=None)
+    film_rate = 1 / (_FIELDS_PER_FILM_FRAME * field)
+    return replace(_at_rate(clip, film_rate), field_order=None, field_code=None)
 
 
-def evened(frames: Iterable[Timed], clip: Clip) -> Iterator[Timed]:
+def without_pulldown(frames: Iterable[TimedFrame], clip: Clip) -> Iterator[TimedFrame]:
     """A frame's new time depends on its two neighbours alone, so a seek does not change it."""
     field = clip.pulldown_field
     assert field is not None
-    ticks = round(_FIELDS_OF_FILM * field / clip.time_base)
+    ticks = round(_FIELDS_PER_FILM_FRAME * field / clip.time_base)
     before = 0  # the fields of the previous frame
     for frame, following in pairwise(chain(frames, [None])):
         assert frame is not None
@@ -97,7 +100,7 @@ def evened(frames: Iterable[Timed], clip: Clip) -> Iterator[Timed]:
 
 def _fields(seconds: Fraction, field: Fraction) -> int:
     """2 or 3, or 0 for any other length."""
-    return next((count for count in (2, 3) if abs(seconds - count * field) <= _SLACK), 0)
+    return next((count for count in (2, 3) if abs(seconds - count * field) <= _SLACK_SECONDS), 0)
 
 
 def _alternations(run: Sequence[int]) -> int:
@@ -120,14 +123,14 @@ def _at_rate(clip: Clip, rate: Fraction) -> Clip:
 
 
 def _further_samples(stream: Any, clip: Clip) -> Iterator[list[int]]:
-    if not clip.frames or clip.frames < 2 * _PACKETS_A_PLACE:
+    if not clip.frames or clip.frames < 2 * _PROBE_PACKETS:
         return
-    places = min(_PLACES, clip.frames // _PACKETS_A_PLACE)
+    places = min(_MAX_PROBES, clip.frames // _PROBE_PACKETS)
     for place in range(1, places):
         target = (stream.start_time or 0) + clip.frames * clip.frame_ticks * place // places
         with suppress(av.FFmpegError):
             stream.container.seek(target, stream=stream)
-            sample = islice(packets(stream.container, stream.index), _PACKETS_A_PLACE)
+            sample = islice(packets(stream.container, stream.index), _PROBE_PACKETS)
             yield _in_order([(packet.pts, packet.dts) for packet in sample])
 
 
@@ -137,5 +140,6 @@ def _in_order(stamps: Sequence[Stamp]) -> list[int]:
     if all(pts is not None for pts, _ in timed):
         ordered = sorted(pts for pts, _ in timed if pts is not None)
         # Frames that are shown among the first or the last few may lie outside the sample.
-        return ordered[2:-_MOST_REORDERED] if len(ordered) >= 3 * _MOST_REORDERED else ordered[:-1]
+        is_long = len(ordered) >= 3 * _REORDERED_FRAMES
+        return ordered[2:-_REORDERED_FRAMES] if is_long else ordered[:-1]
     return [dts for _, dts in timed if dts is not None][2:]

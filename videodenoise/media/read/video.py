@@ -17,7 +17,7 @@ from videodenoise.media.libav import MAX_REORDERED_FRAMES, open_input, packets, 
 from videodenoise.media.options import Trim
 from videodenoise.media.read.clock import Clock, may_jump
 from videodenoise.media.read.contents import Contents
-from videodenoise.media.read.decoding import Decoder, decode, has_only_slots
+from videodenoise.media.read.decoding import Decoder, decode, has_only_dts
 from videodenoise.media.read.framing import with_framing
 from videodenoise.media.read.probe import describe_stream, is_bare, main_stream
 from videodenoise.media.read.telecine import Stamp, with_pulldown
@@ -32,10 +32,10 @@ from videodenoise.media.source import (
 from videodenoise.quality.float_scale import unusual_white
 
 # The first packets show the frame rate. Lossless ones are large, hence the second bound.
-_SAMPLE_PACKETS = 48
-_SAMPLE_BYTES = 32 << 20
-# Pictures ahead of a seek's target are held if there are no more than this, and else decoded again.
-_MOST_HELD = 4
+_PROBE_PACKETS = 48
+_PROBE_BYTES = 32 << 20
+# A seek holds the pictures ahead of its target, and decodes a longer lead again.
+_MAX_HELD_PICTURES = 4
 
 
 class VideoFile(Source):
@@ -53,29 +53,30 @@ class VideoFile(Source):
             self.clip = self._as_stored = self._describe(stream)
         if self.clip.format.kind == "f":
             with closing(self._decode(None)) as pictures:
-                frames = (picture.planes[0] for picture in islice(pictures, _SAMPLE_PACKETS))
+                frames = (picture.planes[0] for picture in islice(pictures, _PROBE_PACKETS))
                 self.clip = self._as_stored = replace(self.clip, white=unusual_white(frames, 1))
 
     def _describe(self, stream: Any) -> Clip:
         decoder, is_h264 = Decoder(stream), stream.codec_context.name == "h264"
         frames: list[av.VideoFrame] = []
         stamps: list[int] = []
-        both: list[Stamp] = []
+        packet_times: list[Stamp] = []
         shown: list[int | None] = []  # the timestamps of the frames that were decoded
         size = fed = 0  # bytes read, and packets decoded since the first frame
+        is_ambiguous = False  # only decoding tells if interlaced H.264 has a packet for each field
         for packet in packets(stream.container, self.index):
-            both.append((packet.pts, packet.dts))
+            packet_times.append((packet.pts, packet.dts))
             size += packet.size
             if packet.pts is not None and not packet.is_discard:
                 stamps.append(packet.pts)
-            # Only decoding shows whether a packet of interlaced H.264 is a frame or a field.
-            if not frames or (is_h264 and frames[0].interlaced_frame):
+            if not frames or is_ambiguous:
                 decoded = decoder.decode(packet)[0]
                 shown += [frame.pts for frame in decoded]
                 frames = frames or decoded
                 fed += bool(frames)
-            sampled = fed if frames and is_h264 and frames[0].interlaced_frame else len(both)
-            if frames and (sampled >= _SAMPLE_PACKETS or size >= _SAMPLE_BYTES):
+                is_ambiguous = is_h264 and bool(frames) and frames[0].interlaced_frame
+            sampled = fed if is_ambiguous else len(packet_times)
+            if frames and (sampled >= _PROBE_PACKETS or size >= _PROBE_BYTES):
                 # Frames that are shown between the last few may be yet to come.
                 stamps = sorted(stamps)[:-MAX_REORDERED_FRAMES]
                 break
@@ -85,22 +86,22 @@ class VideoFile(Source):
             raise undecodable(self.path)
         first = frames[0]
         check_size(self.name, first.width, first.height)
-        slots = has_only_slots(stream)
+        dts_only = has_only_dts(stream)
         # Where timestamps have to be worked out, only decoding from the start gives them.
-        self.can_seek = first.pts is not None and not slots
+        self.can_seek = first.pts is not None and not dts_only
         field_coded = is_h264 and first.interlaced_frame and len(shown) < 0.9 * fed
         if field_coded:
             stamps = [pts for pts in shown[: -len(drained) or None] if pts is not None]
-        stamps = [] if slots else sorted(stamps)
+        stamps = [] if dts_only else sorted(stamps)
         clip = describe_stream(stream, first, stamps, field_coded=field_coded)
         clip = replace(clip, coded_aspect=decoder.aspect_of(first))
-        # These state no aspect of their own, and FFmpeg gives the last that it saw in its look.
+        # These containers state no aspect, and FFmpeg gives the last that it probed.
         if self._is_bare or stream.container.format.name in ("mpeg", "mpegts"):
             clip = replace(clip, pixel_aspect=clip.pixel_aspect and clip.coded_aspect)
         clip = with_framing(clip, self.path, stream, first)
-        clip = clip if slots else with_pulldown(clip, stream, both)
-        if slots or clip.pulldown_field:
-            clip = replace(clip, first_pts=0 if slots else first.pts or 0)
+        clip = clip if dts_only else with_pulldown(clip, stream, packet_times)
+        if dts_only or clip.pulldown_field:
+            clip = replace(clip, first_pts=0 if dts_only else first.pts or 0)
             with closing(accounted(decode(self.path, self.index, clip, None))) as pictures:
                 return replace(clip, first_pts=next((p.pts for p in pictures), 0))
         pts = first.best_effort_timestamp if first.pts is None else first.pts
@@ -109,7 +110,7 @@ class VideoFile(Source):
     def seek(self, start: int | None, before: int = 0) -> tuple[int, Pictures]:
         if start is None or start <= self.clip.first_pts:
             return 0, self._decode(None)
-        holds = before <= _MOST_HELD
+        holds = before <= _MAX_HELD_PICTURES
         for entry in self._entries(start, before):
             pictures = self._decode(entry)
             held: deque[Picture] = deque(maxlen=before if holds else 0)
@@ -142,7 +143,7 @@ class VideoFile(Source):
         return pictures if self.clip.time_base == self._as_stored.time_base else _numbered(pictures)
 
     def shown_clip(self, trim: Trim) -> Clip:
-        """A part has the size and aspect of its own first frame."""
+        """A part has the size and aspect of the frame that it starts with."""
         clip = self.clip
         if not trim.start:
             return clip

@@ -17,19 +17,20 @@ from videodenoise.media.source import Pictures, Source, accounted, check_size, f
 
 ANIMATED, ALPHA = 0x02, 0x10  # flags of the VP8X chunk
 TAG_CHUNKS = {b"ICCP": "the colour profile", b"EXIF": "Exif", b"XMP ": "XMP"}
-_FIRST_CHUNK, _FLAGS = 12, 20
-# Browsers show a frame that states no duration for this many milliseconds.
-_UNSTATED = 100
+_FIRST_CHUNK_OFFSET = 12
+_FLAGS_OFFSET = 20
+# What browsers give a frame that states none.
+_DEFAULT_DURATION_MS = 100
 
 
 def is_animated_webp(head: bytes) -> bool:
-    is_extended = head[:4] == b"RIFF" and head[8:16] == b"WEBPVP8X" and len(head) > _FLAGS
-    return is_extended and bool(head[_FLAGS] & ANIMATED)
+    is_extended = head[:4] == b"RIFF" and head[8:16] == b"WEBPVP8X" and len(head) > _FLAGS_OFFSET
+    return is_extended and bool(head[_FLAGS_OFFSET] & ANIMATED)
 
 
 def chunks(data: bytes) -> Iterator[tuple[bytes, bytes]]:
     """The kind and content of each of a file's whole chunks."""
-    at = _FIRST_CHUNK
+    at = _FIRST_CHUNK_OFFSET
     while (end := at + 8 + int.from_bytes(data[at + 4 : at + 8], "little")) <= len(data):
         yield data[at : at + 4], data[at + 8 : end]
         at = end + end % 2
@@ -56,7 +57,8 @@ class AnimatedWebp(Source):
         # The decoder refuses a file that is cut short, so it is given the whole chunks alone.
         self._data = chunk(b"RIFF", b"WEBP" + b"".join(chunk(*each) for each in found))
         self._is_cut = len(data) < stated_size
-        self._durations = [int.from_bytes(frame[12:15], "little") or _UNSTATED for frame in frames]
+        stated = (int.from_bytes(frame[12:15], "little") for frame in frames)
+        self._durations = [duration or _DEFAULT_DURATION_MS for duration in stated]
         *self._starts, _ = accumulate(self._durations, initial=0)
         header = by_kind[b"VP8X"]
         width, height = (1 + int.from_bytes(header[at : at + 3], "little") for at in (4, 7))

@@ -18,7 +18,7 @@ from videodenoise.frame import Planes
 from videodenoise.media.clip import DEFAULT_RATE, FULL_RANGE, LIMITED_RANGE, Clip, Colour, Picture
 from videodenoise.media.pixels import PixelFormat
 from videodenoise.media.read import y4m_index
-from videodenoise.media.read.y4m_index import FRAME_MARK, LONGEST_LINE, frame_line, has_tags
+from videodenoise.media.read.y4m_index import FRAME_MARK, MAX_LINE_BYTES, frame_line, has_tags
 from videodenoise.media.source import (
     NumberedSource,
     Pictures,
@@ -71,7 +71,7 @@ class Y4mPipe(Source):
     def __init__(self, name: str, stream: IO[bytes], *, owned: bool = False) -> None:
         self.name, self._stream, self._owned = name, stream, owned
         self.clip, self.extensions = _read_header(name, stream)
-        self._first_line = stream.readline(LONGEST_LINE)
+        self._first_line = stream.readline(MAX_LINE_BYTES)
         if has_tags(self._first_line):
             self.clip = replace(self.clip, unkept=_FRAME_TAGS)
         self._was_read = False
@@ -98,7 +98,7 @@ class Y4mPipe(Source):
                 yield 1
                 break
             yield Picture(planes, number, 1)
-            number, line = number + 1, self._stream.readline(LONGEST_LINE)
+            number, line = number + 1, self._stream.readline(MAX_LINE_BYTES)
         if not number:
             raise _no_whole_frame(self.name)
         yield max(0, (self.clip.frames or 0) - number - bool(line))
@@ -129,7 +129,7 @@ def _read_planes(stream: Any, clip: Clip) -> Planes | None:
 
 def _read_header(name: str, stream: IO[bytes]) -> tuple[Clip, list[str]]:
     """The clip, and the header's extensions that an output has to pass on."""
-    line = stream.readline(LONGEST_LINE)
+    line = stream.readline(MAX_LINE_BYTES)
     if not line.startswith(SIGNATURE):
         cause = "it is not YUV4MPEG2" if line else "it is empty"
         raise DenoiseError(f"{name}: {cause}; send it the output of ffmpeg -f yuv4mpegpipe -")

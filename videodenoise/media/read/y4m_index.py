@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from typing import IO
 
 FRAME_MARK = b"FRAME"
-LONGEST_LINE = 1 << 16
+MAX_LINE_BYTES = 1 << 16
 _LINE_START = re.compile(FRAME_MARK + rb"[ \r\n]")
-# A file is taken to be evenly spaced if its size and this many frames, spread through it, agree.
-_SPOT_CHECKS = 16
-_BLOCK = 1 << 20
+# A file is taken to be evenly spaced if its size and frames spread through it agree.
+_CHECKED_FRAMES = 16
+_BLOCK_BYTES = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ def frame_line(file: IO[bytes], offset: int) -> bytes:
     line = file.read(len(FRAME_MARK) + 1)
     if not _LINE_START.match(line):
         return b""
-    line += b"" if line.endswith(b"\n") else file.readline(LONGEST_LINE)
+    line += b"" if line.endswith(b"\n") else file.readline(MAX_LINE_BYTES)
     return line if line.endswith(b"\n") else b""
 
 
@@ -41,7 +41,7 @@ def index_frames(file: IO[bytes], frame_bytes: int) -> FrameIndex:
     first, size = file.tell(), file.seek(0, os.SEEK_END)
     line = frame_line(file, first)
     even = range(first, size, len(line) + frame_bytes)
-    spots = [*even[:: 1 + len(even) // _SPOT_CHECKS], *even[-1:]]
+    spots = [*even[:: 1 + len(even) // _CHECKED_FRAMES], *even[-1:]]
     fits = line and (size - first) % even.step == 0
     if fits and all(len(frame_line(file, spot)) == len(line) for spot in spots):
         return FrameIndex(even, False, has_tags(line))
@@ -69,9 +69,9 @@ def _walk(file: IO[bytes], at: int, size: int, frame_bytes: int) -> FrameIndex:
 
 def _next_line(file: IO[bytes], start: int, size: int, frame_bytes: int) -> int:
     """Past damage. Pixels can spell the mark, so another or the end must follow a frame later."""
-    for block in range(start, size, _BLOCK):
+    for block in range(start, size, _BLOCK_BYTES):
         file.seek(block)
-        for match in _LINE_START.finditer(file.read(_BLOCK + len(FRAME_MARK))):
+        for match in _LINE_START.finditer(file.read(_BLOCK_BYTES + len(FRAME_MARK))):
             at = block + match.start()
             line = frame_line(file, at)
             after = at + len(line) + frame_bytes

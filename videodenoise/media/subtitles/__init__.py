@@ -1,1 +1,1 @@
-"""Text subtitles, for a container that does not take their own format."""
+"""Text subtitles, for a container that does not take their format."""

@@ -28,8 +28,11 @@ _ESCAPES = {
 }
 _ESCAPE = "|".join(map(re.escape, _ESCAPES))
 # What FFmpeg's default header gives a 3GPP track: font 1 at 16 points, in opaque white.
-_FONT, _FONT_SIZE, _WHITE = 1, 16, 0xFFFFFFFF
-_MOST_BYTES = 0xFFFF
+_FONT_ID = 1
+_FONT_POINTS = 16
+_WHITE_RGBA = 0xFFFFFFFF
+_MAX_TEXT_BYTES = 0xFFFF
+_STYLE = struct.Struct(">3H2BI")
 
 
 class Phrase(NamedTuple):
@@ -99,19 +102,20 @@ def _tagged(phrases: Sequence[Phrase], escape: Callable[[str], str]) -> bytes:
         closing = "".join(f"</{letter}>" for letter in reversed(phrase.emphasis))
         return opening + escape(phrase.text) + closing
 
-    # An empty line would end the cue in a file of its own.
+    # An empty line would end the cue in an .srt or .vtt file.
     return re.sub(r"\n{2,}", "\n", "".join(map(tagged, phrases))).encode()
 
 
 def _timed_text(phrases: Sequence[Phrase]) -> bytes:
     """A sample of 3GPP TS 26.245: the words, then a record for each emphasised stretch."""
-    text = "".join(phrase.text for phrase in phrases).encode()[:_MOST_BYTES].decode(errors="ignore")
+    text = "".join(phrase.text for phrase in phrases)
+    text = text.encode()[:_MAX_TEXT_BYTES].decode(errors="ignore")
     records, start = [], 0
     for phrase in phrases:
         end = min(len(text), start + len(phrase.text))
         if phrase.emphasis and start < end:
             flags = sum(1 << _EMPHASES.index(letter) for letter in phrase.emphasis)
-            records.append(struct.pack(">3H2BI", start, end, _FONT, flags, _FONT_SIZE, _WHITE))
+            records.append(_STYLE.pack(start, end, _FONT_ID, flags, _FONT_POINTS, _WHITE_RGBA))
         start = end
     styles = b"styl" + len(records).to_bytes(2) + b"".join(records)
     words = len(text.encode()).to_bytes(2) + text.encode()

@@ -8,10 +8,10 @@ from videodenoise.media.read.camera.recording import avchd_message
 from videodenoise.media.read.clock import Clock
 
 _SEI_OF_USER_DATA, _SEI_END = b"\x06\x05", b"\x80"
-_START = b"\0\0\1"
-# A start code and a unit of type 1 or 5, at any level of importance.
+_START_CODE = b"\0\0\1"
+# A start code and a NAL unit of type 1 or 5, with any nal_ref_idc.
 _SLICE = re.compile(rb"\0?\0\0\x01[\x01\x21\x41\x61\x25\x45\x65]")
-_LIKE_A_START = re.compile(rb"\0\0(?=[\0-\3])")
+_EMULATED_START_CODE = re.compile(rb"\0\0(?=[\0-\3])")
 
 
 class CameraPacks:
@@ -33,6 +33,6 @@ class CameraPacks:
         if not (message and first_slice):
             return data
         size = b"\xff" * (len(message) // 255) + bytes([len(message) % 255])
-        unit = _LIKE_A_START.sub(b"\0\0\3", _SEI_OF_USER_DATA + size + message + _SEI_END)
+        unit = _EMULATED_START_CODE.sub(b"\0\0\3", _SEI_OF_USER_DATA + size + message + _SEI_END)
         at = first_slice.start()
-        return data[:at] + b"\0" + _START + unit + data[at:]
+        return data[:at] + b"\0" + _START_CODE + unit + data[at:]

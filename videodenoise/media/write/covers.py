@@ -6,11 +6,12 @@ from typing import Any
 
 from videodenoise.media import tags
 from videodenoise.media.libav import new_packet, open_input, packets
-from videodenoise.media.read.contents import COVER_TYPES
+from videodenoise.media.read.contents import COVER_TYPES, Handling
 
 
-def cover_packets(path: Path, indices: list[int]) -> dict[int, Any]:
+def cover_packets(path: Path, handling: dict[int, Handling]) -> dict[int, Any]:
     """The packet of each cover picture. Demuxers give these before any other."""
+    indices = [index for index, action in handling.items() if action in ("cover", "attach")]
     if not indices:
         return {}
     with open_input(path) as file:

@@ -17,12 +17,12 @@ from videodenoise.media.ebml import Elements, elements, packed, uint
 from videodenoise.media.read.chapters import MatroskaChapters
 
 # Room for all that can be added but a mesh: thirteen floats, a dozen numbers and their heads.
-_ROOM = 320
+_PADDING_BYTES = 320
 # For a CodecDelay, the head of a language tag, and a longer size of the track.
-_ROOM_PER_TRACK = 24
+_PADDING_BYTES_PER_TRACK = 24
 
 _NAME = 0x536E
-_DISPLAY_WIDTH, _DISPLAY_HEIGHT, _DISPLAY_UNIT = 0x54B0, 0x54BA, 0x54B2
+_DISPLAY = (0x54B0, 0x54BA, 0x54B2)  # width, height and unit
 _CROP = (0x54CC, 0x54DD, 0x54BB, 0x54AA)  # left, right, top and bottom
 _COLOUR, _MAX_CLL, _MAX_FALL, _MASTERING = 0x55B0, 0x55BC, 0x55BD, 0x55D0
 _NUMBER, _CODEC_DELAY = 0xD7, 0x56AA
@@ -48,8 +48,8 @@ class MatroskaPatch:
     def __init__(self, clip: Clip, tracks: int, languages: Mapping[int, str], webm: bool) -> None:
         self._clip, self._languages, self._webm = clip, languages, webm
         mesh = clip.framing.projection.content if clip.framing.projection else b""
-        size = _ROOM + _ROOM_PER_TRACK * tracks + len("".join(languages.values()).encode() + mesh)
-        self.padding = "~" * size
+        size = _PADDING_BYTES + _PADDING_BYTES_PER_TRACK * tracks + len(mesh)
+        self.padding = "~" * (size + sum(len(tag.encode()) for tag in languages.values()))
 
     def apply(self, path: Path, delays: Mapping[int, Fraction], chapters: MatroskaChapters) -> None:
         """`delays` are the seconds of audio to be decoded and not played, by track number."""
@@ -90,7 +90,7 @@ def _video(data: bytes, clip: Clip, webm: bool) -> bytes:
         stated = {ebml.PROJECTION_TYPE: uint(shown.projection.kind)}
         stated[ebml.PROJECTION_PRIVATE] = shown.projection.content
         video[ebml.PROJECTION] = packed([*stated.items(), *zip(ebml.POSE, pose, strict=True)])
-    if light := _light(clip):
+    if light := _hdr_metadata(clip):
         video[_COLOUR] = packed(dict([*elements(video.get(_COLOUR, b"")), *light]).items())
     return packed(video.items())
 
@@ -105,11 +105,10 @@ def _display_size(clip: Clip, stereo: str | None, webm: bool) -> Elements:
         values = max(1, round(width)), max(1, round(height)), 0
     else:
         values = *(width / height).as_integer_ratio(), _AS_RATIO
-    names = _DISPLAY_WIDTH, _DISPLAY_HEIGHT, _DISPLAY_UNIT
-    return list(zip(names, map(uint, values), strict=True))
+    return list(zip(_DISPLAY, map(uint, values), strict=True))
 
 
-def _light(clip: Clip) -> Elements:
+def _hdr_metadata(clip: Clip) -> Elements:
     found = []
     if levels := clip.colour.light_level:
         found += [(_MAX_CLL, uint(levels[0])), (_MAX_FALL, uint(levels[1]))]

@@ -149,7 +149,7 @@ def _video_losing_least(
         except DenoiseError as refusal:
             refusals.append(refusal)
             continue
-        # ProRes belongs in its own container, though another codec elsewhere might keep more.
+        # ProRes belongs in MOV, though another codec elsewhere might keep more.
         if not targets[-1].weight_lost or source.clip.codec == "prores":
             break
     if not targets:
@@ -172,7 +172,7 @@ def _named(path: Path, source: Source, encoding: Encoding, trim: Trim) -> Target
         from videodenoise.media.write.stills.ser import SerOutput
 
         return _pictures_only(SerOutput(path, source), encoding)
-    # Where the input's own name has such a percent sign, the output's is no pattern either.
+    # Where the input's name has such a percent sign, the output's is no pattern either.
     original = Path(source.name)
     literal = Pattern.of(original) is not None and original in source.files
     pattern = None if literal else Pattern.of(path)

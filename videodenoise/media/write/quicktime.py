@@ -17,8 +17,8 @@ from videodenoise.media.read.camera.boxes import VendorBoxes
 
 Size = tuple[int, int]
 
-_BLOCK = 1 << 20
-_SIZE_IN_ENTRY = 24  # where a video sample entry's content states its width and height
+_BLOCK_BYTES = 1 << 20
+_SIZE_OFFSET = 24  # where a video sample entry's content states its width and height
 _SQUARE = struct.pack(">2I", 1, 1)
 
 
@@ -78,8 +78,8 @@ class QuickTimePatch:
             for box in self._vendor.top:
                 file.write(isobmff.box_header(box.kind, box.end - box.content))
                 original.seek(box.content)
-                for at in range(box.content, box.end, _BLOCK):
-                    file.write(original.read(min(_BLOCK, box.end - at)))
+                for at in range(box.content, box.end, _BLOCK_BYTES):
+                    file.write(original.read(min(_BLOCK_BYTES, box.end - at)))
 
     def _movie(self, movie: bytes, later_sizes: Sequence[Size]) -> bytes:
         numbers, user_data = count(1), box_at(movie, b"udta")
@@ -123,7 +123,7 @@ def _framed(track: bytes, clip: Clip, later_sizes: Sequence[Size]) -> bytes:
         entries = [first[: isobmff.VIDEO_ENTRY_BYTES] + packed(inner)]
         # FFmpeg gives every entry the first one's size.
         for (_, entry), size in zip(later, later_sizes, strict=False):
-            start, end = entry[:_SIZE_IN_ENTRY], entry[_SIZE_IN_ENTRY + 4 :]
+            start, end = entry[:_SIZE_OFFSET], entry[_SIZE_OFFSET + 4 :]
             entries.append(start + struct.pack(">2H", *size) + end)
         entries += [entry for _, entry in later[len(later_sizes) :]]
         return listed[:HEADER_BYTES] + packed((kind, entry) for entry in entries)

@@ -25,16 +25,16 @@ _log = logging.getLogger("videodenoise")
 RESIZABLE = ("h264", "hevc", "vp9", "av1")
 # By codec: the bits of a unit's first byte that give its type, and the types of parameter sets.
 _UNIT_TYPES = {"h264": (0x1F, (7, 8)), "hevc": (0x7E, (32 << 1, 33 << 1, 34 << 1))}
-# Parameter sets lie within this many bytes of a packet's start.
-_LONGEST_HEAD = 1 << 14
-# H.264 and HEVC decode a frame this many frames before it is shown.
-_DELAY = 2
+# Parameter sets lie near a packet's start.
+_MAX_SEARCHED_BYTES = 1 << 14
+# Between the dts and the pts that x264 and x265 give a key frame.
+_DELAY_FRAMES = 2
 # A size that the encoder refuses grows to a multiple of the first of these that it takes.
 _SIZE_STEPS = (1, 2, 4, 64)
 
 
 class ReshapingEncoder(Encoder):
-    """`first` encodes the clip's own size and aspect, and gives the file its header."""
+    """`first` encodes the clip's first size and aspect, and gives the file its header."""
 
     def __init__(
         self, name: str, clip: Clip, container: Container, encoding: Encoding, choice: Choice
@@ -59,10 +59,10 @@ class ReshapingEncoder(Encoder):
         packets = self.flush() if self._given else ()
         if self._current is not self.first:
             self._current.close()
-        if self._given > _DELAY or self._choice.codec.name not in _UNIT_TYPES:
+        if self._given > _DELAY_FRAMES or self._choice.codec.name not in _UNIT_TYPES:
             return packets
         # So few frames are given no delay, which would leave the next run none either.
-        return [replace(p, dts=p.pts - _DELAY * self._clip.frame_ticks) for p in packets]
+        return [replace(p, dts=p.pts - _DELAY_FRAMES * self._clip.frame_ticks) for p in packets]
 
     def _encoder_for(self, width: int, height: int, aspect: Fraction) -> VideoEncoder:
         clip = replace(self._clip, width=width, height=height)
@@ -101,7 +101,7 @@ class ReshapingEncoder(Encoder):
 
 
 class ParameterSets:
-    """Sees that each key frame of a file is decoded with its own, wherever a player seeks to."""
+    """Sees that each key frame of a file is decoded with the right SPS and PPS, after any seek."""
 
     def __init__(self, codec: str, header: bytes, container: Container) -> None:
         self._codec, self._is_quicktime = codec, container.is_quicktime
@@ -117,16 +117,16 @@ class ParameterSets:
         """Its data as it is to be stored, and in QuickTime any new description that it needs."""
         if not self._first:
             return data, b""
-        own = self._found_in(data)
+        in_band = self._found_in(data)
         if not self._is_quicktime:  # Matroska has one header, which a later one overwrites
-            return (data if own else self._first + data), b""
-        previous, self._current = self._current, own or self._first
-        if self._current != self._first and own not in self._sizes:
+            return (data if in_band else self._first + data), b""
+        previous, self._current = self._current, in_band or self._first
+        if self._current != self._first and in_band not in self._sizes:
             frame = decode_key_frame(self._codec, data)
-            self._sizes[own] = frame.width, frame.height
+            self._sizes[in_band] = frame.width, frame.height
         return data, self._current if self._current != previous else b""
 
     def _found_in(self, data: bytes) -> bytes:
         mask, types = _UNIT_TYPES.get(self._codec, (0, ()))
-        units = re.split(rb"\0?\0\0\x01", data[:_LONGEST_HEAD])[1:]
+        units = re.split(rb"\0?\0\0\x01", data[:_MAX_SEARCHED_BYTES])[1:]
         return b"".join(b"\0\0\0\1" + unit for unit in units if unit and unit[0] & mask in types)

@@ -19,8 +19,8 @@ from videodenoise.media.losses import PROPERTIES, format_losses, property_losses
 from videodenoise.media.read.stills.series import SeriesSource
 from videodenoise.media.source import Source
 
-# Sizes such as 854x480 and 426x240 are the same shape to within this.
-_UNSEEN_STRETCH = 0.005
+# Sizes such as 854x480 and 426x240 have the same aspect to within this.
+_ASPECT_TOLERANCE = 0.005
 # As an encoder's header, it keeps out stored segments that were made with the series mixed.
 SERIES_ORDER = b"series"
 
@@ -99,7 +99,7 @@ class Target(ABC):
         stretch = picture.aspect / (clip.pixel_aspect or 1)
         if not self.keeps_sizes:
             stretch *= Fraction(picture.size[0] * clip.height, picture.size[1] * clip.width)
-        return replace(picture, distorted=abs(stretch - 1) > _UNSEEN_STRETCH)
+        return replace(picture, distorted=abs(stretch - 1) > _ASPECT_TOLERANCE)
 
     def take_layers(self, *, denoised: bool) -> None:
         """If the output keeps further pictures of each frame, have the source give those too."""

@@ -16,8 +16,8 @@ from videodenoise.media.read.contents import is_pcm
 from videodenoise.media.subtitles.cues import STYLED_CODECS, WRITERS, parse_dialogue, style_emphases
 from videodenoise.media.subtitles.timeline import Cue, Timeline
 
-# Seconds of hidden audio that let any decoder settle. An edit list may hide far more.
-_PRE_ROLL = Fraction(1, 4)
+# Hidden audio that lets any decoder settle. An edit list may hide far more.
+_PRE_ROLL_SECONDS = Fraction(1, 4)
 # These settle within two packets. Old players play the pre-roll, so it is kept short.
 _SETTLE_QUICKLY = ("aac", "ac3", "eac3", "alac", "flac")
 _MILLISECOND = Fraction(1, 1000)
@@ -74,13 +74,13 @@ class CopiedTrack:
         self.late_losses: set[str] = set()  # that only its packets showed
         self._shift = round(origin / stream.time_base) if stream.time_base else 0
         self._waits_for_key = trimmed and stream.type == "video"
-        self._expected: int | None = None
+        self._next_pts: int | None = None
         self._last_dts: int | None = None
         # Audio that lies before the start is hidden by an edit list in QuickTime. Matroska has no
-        # negative times: its packets go later by `lead` seconds, and the track is given that delay.
-        self.takes_lead = output.format.name in ("matroska", "webm") and stream.type == "audio"
-        self.lead = Fraction(0)
-        self._hides_start = self.takes_lead or output.format.name in ("mp4", "mov")
+        # negative times: its packets go later by `codec_delay` seconds, which the track states.
+        self._takes_delay = output.format.name in ("matroska", "webm") and stream.type == "audio"
+        self.codec_delay = Fraction(0)
+        self._hides_start = self._takes_delay or output.format.name in ("mp4", "mov")
         self._splicer = _Splicer(stream, keeps_pre_roll=self._hides_start or stream.type != "audio")
         self._least_step = 0 if output.format.flags & cast(int, Flags.ts_nonstrict.value) else 1
 
@@ -96,14 +96,14 @@ class CopiedTrack:
     def time_of(self, packet: Any) -> Fraction:
         """In the source. A packet that states none follows the one before it."""
         if packet.pts is None:
-            follows = self._expected if packet.dts is None else packet.dts
+            follows = self._next_pts if packet.dts is None else packet.dts
             packet.pts = (self._source.start_time or 0) if follows is None else follows
-        self._expected = packet.pts + (packet.duration or 0)
+        self._next_pts = packet.pts + (packet.duration or 0)
         return Fraction((packet.pts if packet.dts is None else packet.dts) * packet.time_base)
 
     def write(self, packet: Any, end: Fraction | None) -> None:
         for shown in self._splicer.shown(packet):
-            if (kept := self._within(shown, end)) is not None and not self._is_gap(kept):
+            if (kept := self._within(shown, end)) is not None and not self._is_empty_cue(kept):
                 kept.pts -= self._shift
                 kept.dts = None if kept.dts is None else kept.dts - self._shift
                 self._mux(kept)
@@ -111,7 +111,7 @@ class CopiedTrack:
     def finish(self) -> None:
         return
 
-    def _is_gap(self, packet: Any) -> bool:
+    def _is_empty_cue(self, packet: Any) -> bool:
         """The muxer puts in empty cues itself, and each second one would delay the next words."""
         is_text = self._source.type == "subtitle" and self._source.name == "mov_text"
         return is_text and bytes(packet) == bytes(2)
@@ -124,7 +124,7 @@ class CopiedTrack:
         if self._source.type == "video":
             self._waits_for_key &= not (packet.is_keyframe and start == first)
             return None if self._waits_for_key or start < first else packet
-        if self.takes_lead and self._shift - stop >= self._pre_roll(packet):
+        if self._takes_delay and self._shift - stop >= self._pre_roll(packet):
             return None
         if (first, last) == (start, stop):
             return packet
@@ -134,7 +134,7 @@ class CopiedTrack:
             packet.pts, packet.dts, packet.duration = first, first, last - first
             return packet
         if is_pcm(self._source):
-            return self._samples(packet, first, last)
+            return self._cut_pcm(packet, first, last)
         return packet if first == start or self._hides_start else None
 
     def _pre_roll(self, packet: Any) -> Fraction | int:
@@ -142,9 +142,9 @@ class CopiedTrack:
         if is_pcm(self._source):
             return 0
         is_quick = self._source.codec_context.name in _SETTLE_QUICKLY and packet.duration
-        return 2 * packet.duration if is_quick else _PRE_ROLL / packet.time_base
+        return 2 * packet.duration if is_quick else _PRE_ROLL_SECONDS / packet.time_base
 
-    def _samples(self, packet: Any, first: int, last: int) -> Any:
+    def _cut_pcm(self, packet: Any, first: int, last: int) -> Any:
         """Uncompressed audio comes in packets of up to a second, and can be split anywhere."""
         context = self._source.codec_context
         bits = int("".join(filter(str.isdigit, context.name)))
@@ -162,12 +162,12 @@ class CopiedTrack:
     def _mux(self, packet: Any) -> None:
         packet.stream = self.stream
         scale = packet.time_base / self.stream.time_base
-        if self.takes_lead and self._last_dts is None:
+        if self._takes_delay and self._last_dts is None:
             early = -self._first_sample_time(packet)
-            self.lead = early if early > self.stream.time_base / 2 else Fraction(0)
+            self.codec_delay = early if early > self.stream.time_base / 2 else Fraction(0)
         if packet.dts is not None:
             # Muxers refuse time that runs backwards, as it does in damaged files.
-            later = _rounded(self.lead / self.stream.time_base)
+            later = _rounded(self.codec_delay / self.stream.time_base)
             dts, pts = (_rounded(stamp * scale) + later for stamp in (packet.dts, packet.pts))
             if self._last_dts is not None:
                 dts = max(dts, self._last_dts + self._least_step)
@@ -240,7 +240,7 @@ class EncodedTrack(CopiedTrack):
 
 
 class ConvertedTrack(CopiedTrack):
-    """Text subtitles in the container's own format, with their words, emphasis and times."""
+    """Text subtitles in the container's format, with their words, emphasis and times."""
 
     def __init__(self, codec: str, stream: Any, *track: Any) -> None:
         self._codec = codec

@@ -20,7 +20,7 @@ from videodenoise.media.losses import property_losses, total
 from videodenoise.media.options import Encoding, Trim
 from videodenoise.media.read.camera.recording import recording_at
 from videodenoise.media.read.clock import Clock
-from videodenoise.media.read.contents import Contents, Fate
+from videodenoise.media.read.contents import Contents, Handling
 from videodenoise.media.read.video import VideoFile
 from videodenoise.media.source import Source
 from videodenoise.media.write import matroska, quicktime
@@ -38,9 +38,9 @@ _log = logging.getLogger("videodenoise")
 # while it waits for the next subtitle.
 _INTERLEAVING = {"max_interleave_delta": "500000"}
 # A broadcast clock can start at any time of day, which in a file would play as hours of nothing.
-_LATEST_START = 10
-# No file keeps one track this many seconds ahead of another.
-_WIDEST_INTERLEAVE = 10
+_MAX_START_SECONDS = 10
+# No file stores one track further ahead of another.
+_MAX_INTERLEAVE_SECONDS = 10
 
 
 class VideoOutput(Target):
@@ -66,7 +66,7 @@ class VideoOutput(Target):
         self.encoder_memory = self.choice.codec.memory(self.stored)
         self.contents = Contents(container, trim)
         if isinstance(source, VideoFile):
-            # Packs find their frames by timestamp, so those have to be the packets' own.
+            # Packs find their frames by timestamp, so the packets have to state those.
             is_timed = source.can_seek and not source.clip.pulldown_field
             is_h264 = source.clip.codec == self.choice.codec.name == "h264"
             self.contents.keeps_packs = is_timed and is_h264
@@ -142,28 +142,26 @@ class _VideoMuxer(Muxer):
         begins = Fraction(file.start_time or 0, av.time_base)
         if target.trim.start:
             self._shift = self._first_pts
-        elif source.clock_may_jump and not 0 <= begins <= _LATEST_START:
+        elif source.clock_may_jump and not 0 <= begins <= _MAX_START_SECONDS:
             self._shift = int(begins / self._clip.time_base)
         origin = self._shift * self._clip.time_base
-        covers = cover_packets(
-            source.path, [i for i, fate in contents.fates.items() if fate in ("cover", "attach")]
-        )
+        covers = cover_packets(source.path, contents.handling)
         # Matroska numbers its tracks as if attachments came last.
-        for index, fate in sorted(contents.fates.items(), key=lambda item: item[1] == "attach"):
+        for index, action in sorted(contents.handling.items(), key=lambda x: x[1] == "attach"):
             old: Any = file.streams[index]
-            if fate == "attach":
+            if action == "attach":
                 attach_cover(output, old, covers.pop(index, None))
                 continue
-            if fate == "main":
+            if action == "main":
                 new = self._video = self._add_video(template)
-            elif fate == "cover" or old.type == "attachment":
+            elif action == "cover" or old.type == "attachment":
                 new = output.add_stream_from_template(old, opaque=True)
                 if index in covers:
                     covers[index].stream = new
             else:
-                track = self._track_for(old, fate, source, origin)
+                track = self._track_for(old, action, origin)
                 self._tracks[index], new = track, track.stream
-            if fate != "cover" and old.type != "attachment":
+            if action != "cover" and old.type != "attachment":
                 self._numbers[index] = len(self._numbers) + 1
             new.metadata.update(tags.track_tags(old.metadata, target.container))
             new.disposition = int(old.disposition & ~Disposition.multilayer)
@@ -180,12 +178,12 @@ class _VideoMuxer(Muxer):
         if self._tracks or (source.clock_may_jump and target.trim.whole):
             self._others = self._read_others(file, source)
 
-    def _track_for(self, old: Any, fate: Fate, source: VideoFile, origin: Fraction) -> CopiedTrack:
-        container = self._target.container
+    def _track_for(self, old: Any, action: Handling, origin: Fraction) -> CopiedTrack:
+        container, path = self._target.container, self._target.source.files[0]
         arguments = old, self._output, origin, bool(self._target.trim.start)
-        if fate == "encode":
-            return EncodedTrack(choice_for_track(source.path, old, container), *arguments)
-        if fate == "convert":
+        if action == "encode":
+            return EncodedTrack(choice_for_track(path, old, container), *arguments)
+        if action == "convert":
             return ConvertedTrack(str(container.subtitles), *arguments)
         return CopiedTrack(*arguments)
 
@@ -194,7 +192,7 @@ class _VideoMuxer(Muxer):
         skipped = round(clip.seconds(self._first_pts) * clip.rate)
         timecode = contents.timecode and tags.later_timecode(contents.timecode, skipped, clip.rate)
         metadata = dict(contents.tags)
-        # A tape holds many takes, so a trim takes from its own first frame what came from frames.
+        # A tape holds many takes, so a trim has its first frame's date and timecode.
         if (first := contents.recording) and skipped:
             place = source.path, source.index, clip, self._first_pts
             take = recording_at(*place, seek=source.can_seek) or first.at(self._first_pts, clip)
@@ -210,7 +208,7 @@ class _VideoMuxer(Muxer):
 
     def _chapters(self, flat: list[Any], origin: Fraction) -> list[Any]:
         stated = self._target.contents.chapters
-        if stated.editions:  # FFmpeg's own list only reserves the room for them
+        if stated.editions:  # FFmpeg's flat list only reserves the room for them
             title = {"title": "~" * len(ebml.packed(stated.editions))}
             room = {"start": 0, "end": 0, "time_base": Fraction(1), "metadata": title}
             return [*flat, room | {"id": min({*range(1, len(flat) + 2)} - {c["id"] for c in flat})}]
@@ -308,7 +306,7 @@ class _VideoMuxer(Muxer):
             is_timed = self._target.trim.duration is not None
             end = max(shown, self._planned_end() or shown) if is_timed else None
         for time, packet in (item for items in (self._waiting, self._others) for item in items):
-            if end is not None and time > end + _WIDEST_INTERLEAVE:
+            if end is not None and time > end + _MAX_INTERLEAVE_SECONDS:
                 break
             if end is None or time < end:
                 self._tracks[packet.stream_index].write(packet, end)
@@ -325,7 +323,7 @@ class _VideoMuxer(Muxer):
         if isinstance(self._patch, quicktime.QuickTimePatch):
             self._patch.apply(self._path, target.source.files[0], self._parameters.later_sizes)
         elif self._patch:
-            delays = {self._numbers[index]: track.lead for index, track in self._tracks.items()}
+            delays = {self._numbers[i]: track.codec_delay for i, track in self._tracks.items()}
             self._patch.apply(self._path, delays, target.contents.chapters)
 
     @contextmanager

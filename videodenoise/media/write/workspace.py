@@ -14,12 +14,12 @@ from videodenoise.media.names import WORK_MARK
 
 _LOCK, _SCRATCH = "lock", "output.tmp"
 # Most file systems allow 255 bytes in a name.
-_LONGEST_NAME = 200
+_MAX_NAME_BYTES = 200
 
 
 def folder_beside(output: Path) -> Path:
     name = os.fsencode(output.name)
-    if len(name) > _LONGEST_NAME:
+    if len(name) > _MAX_NAME_BYTES:
         return output.with_name(hashlib.sha256(name).hexdigest()[:16] + WORK_MARK)
     return output.with_name(output.name + WORK_MARK)
 

@@ -19,8 +19,8 @@ from videodenoise.media.write.workspace import start_saving
 
 _log = logging.getLogger("videodenoise")
 
-# In seconds. Speech that is further from the lips than this is noticed.
-_MOST_DRIFT = 0.1
+# Speech that is further from the lips than this is noticed.
+_MAX_DRIFT_SECONDS = 0.1
 # Those that FFmpeg reads.
 _FORMATS = [
     *(PixelFormat("grey", bits) for bits in (8, 9, 10, 12, 16)),
@@ -105,7 +105,7 @@ class _Y4mMuxer(Muxer):
 
     def finish(self, reached_end: bool) -> None:
         clip = self._target.source.clip
-        if self._drift > _MOST_DRIFT and not (clip.variable_rate or clip.counted):
+        if self._drift > _MAX_DRIFT_SECONDS and not (clip.variable_rate or clip.counted):
             _log.warning(
                 f"{self._target.name} has one frame rate, so its frames are up to "
                 f"{self._drift:.2g} s from their times; a .mkv keeps them in step with audio"

@@ -1,4 +1,4 @@
-"""GoPro's and Samsung's own boxes and tracks are kept or named."""
+"""GoPro's and Samsung's boxes and tracks are kept or named."""
 
 from fractions import Fraction
 
@@ -51,7 +51,7 @@ def test_gopros_boxes_and_telemetry_are_kept(vdenoise, tmp_path, output):
     assert "fdsc" in ran.err
     assert "gpmd" not in ran.err
     data = (tmp_path / output).read_bytes()
-    assert all(data.index(b"udta") < data.index(own) < data.index(b"mdat") for own in GOPRO)
+    assert all(data.index(b"udta") < data.index(added) < data.index(b"mdat") for added in GOPRO)
     assert b"gpmd" in data
     assert b"~~~~" not in data
     assert probing.packets(output, "data")[:4] == probing.packets(source, "data")[:4]
@@ -64,7 +64,7 @@ def test_samsungs_boxes_and_trailer_are_kept(vdenoise, tmp_path, trailer):
     source = filmed(tmp_path / "in.mp4", SAMSUNG, trailer)
     assert "warning" not in vdenoise(source, "-o", "out.mp4", "--sigma", 0).err
     data = (tmp_path / "out.mp4").read_bytes()
-    assert all(own in data for own in SAMSUNG)
+    assert all(added in data for added in SAMSUNG)
     assert data.endswith(box(b"sefd", TRAILER))
     assert probing.describe("out.mp4") == probing.describe(source)
 

@@ -118,9 +118,9 @@ def write_scanimage(path, pages, settings, *, modern=True, **arguments):
             header = struct.pack("<4I", 0x07030301, 3, len(text), len(regions))
             file.filehandle.write(header + text + regions)
         for number, page in enumerate(pages):
-            own = f"frameNumbers = {number}" if modern else f"{settings}\rframe={number}"
+            text = f"frameNumbers = {number}" if modern else f"{settings}\rframe={number}"
             software = settings if modern else False
-            file.write(page, description=own, software=software, metadata=None, **arguments)
+            file.write(page, description=text, software=software, metadata=None, **arguments)
 
 
 TWO = "SI.hChannels.channelSave = [1;2]\n"
@@ -199,8 +199,8 @@ def test_micro_manager_s_pages_state_their_own_channels(vdenoise, alone):
     stack = channels(2)
     with tifffile.TiffWriter("a.tif") as file:
         for t, c in np.ndindex(3, 2):
-            own = json.dumps({"ChannelIndex": c, "FrameIndex": t})
-            file.write(stack[c, t], metadata=None, extratags=[(51123, "s", 0, own, True)])
+            text = json.dumps({"ChannelIndex": c, "FrameIndex": t})
+            file.write(stack[c, t], metadata=None, extratags=[(51123, "s", 0, text, True)])
     vdenoise("a.tif", "-o", "b.tif", *QUICK)
     result = tifffile.imread("b.tif", key=range(6)).reshape(3, 2, 16, 24)
     assert np.array_equal(result.swapaxes(0, 1), alone(stack))

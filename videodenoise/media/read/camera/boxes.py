@@ -13,7 +13,7 @@ def _kinds(names: str) -> frozenset[bytes]:
 
 # What a muxer makes anew in the movie's header, and in its user data.
 _MOVIE_STRUCTURE = PADDING | _kinds("mvhd trak udta meta mvex iods ctab cmov")
-_OF_THE_OLD_FILE = PADDING | _kinds("meta chpl hnti hinf ©swr ©too ©enc WLOC LOOP SelO AllF")
+_STALE_USER_DATA = PADDING | _kinds("meta chpl hnti hinf ©swr ©too ©enc WLOC LOOP SelO AllF")
 # FFmpeg makes tags or chapters of these, and so they reach any container.
 _READ_AS_TAGS = _kinds(
     "FIRM HMMT loci cprt manu modl keyw desc @PRM @PRQ ©ART ©PRD ©alb ©aut ©chp ©cmt ©com ©cpy "
@@ -26,9 +26,9 @@ _XMP_UUID = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
 # Highlights, slow-motion stretches and Adobe's start timecode, which count from the first frame.
 _TIMED_MARKS = (b"HMMT", b"HLMT", b"SlowMotion", b"\xa9TIM")
 _SAMSUNG_END = b"SEFT"
-_MOST_SEARCHED = 1 << 20
+_MAX_SEARCHED_BYTES = 1 << 20
 # Boxes for the header are held in memory.
-_LARGEST_IN_HEADER = 16 << 20
+_MAX_HEADER_BOX_BYTES = 16 << 20
 _MAKERS = {
     **dict.fromkeys(_kinds("LENS CAME SETT AMBA MUID HMMT BCID GUMI GPMF FIRM"), "GoPro's"),
     **dict.fromkeys(_kinds("SDLN smrd smta sefd"), "Samsung's"),
@@ -52,7 +52,7 @@ def vendor_boxes(path: Path, *, can_keep: bool, trim_start: bool) -> VendorBoxes
         size = file.seek(0, os.SEEK_END)
         top = list(boxes(file))
         rest = top[-1].end if top else size
-        file.seek(max(rest, size - _MOST_SEARCHED))
+        file.seek(max(rest, size - _MAX_SEARCHED_BYTES))
         if (trailer := file.read()).endswith(_SAMSUNG_END):
             top.append(Box(b"sefd", rest, rest, size))  # older phones give it no box
         elif len(trailer.strip(b"\0")) >= 8:
@@ -62,12 +62,12 @@ def vendor_boxes(path: Path, *, can_keep: bool, trim_start: bool) -> VendorBoxes
         places = (
             (top, STRUCTURE, None),
             (movie, _MOVIE_STRUCTURE, found.movie),
-            (user, _OF_THE_OLD_FILE, found.user_data),
+            (user, _STALE_USER_DATA, found.user_data),
         )
         for candidates, rebuilt, held in places:
             for box in (box for box in candidates if box.kind not in rebuilt):
-                head = box.read(file, _MOST_SEARCHED)
-                fits = held is None or box.end - box.start <= _LARGEST_IN_HEADER
+                head = box.read(file, _MAX_SEARCHED_BYTES)
+                fits = held is None or box.end - box.start <= _MAX_HEADER_BOX_BYTES
                 if can_keep and fits and _stays_true(box, head, trim_start):
                     found.top.append(box) if held is None else held.append(box.read(file, size))
                 elif box.kind not in _READ_AS_TAGS:

@@ -21,20 +21,21 @@ from videodenoise.media.read.clock import Clock, may_jump
 from videodenoise.media.tags import later_timecode
 
 # A tape can begin with blank frames, and AVCHD may date its key frames alone.
-_MOST_SEARCHED = 75
+_MAX_SEARCHED_FRAMES = 75
 _TIMECODE = 0x13
 # DV repeats the date and the time among the video's packs and among the audio's.
 _DV_DATES = ((0x62, 0x63), (0x52, 0x53))
-_DV_BLOCK, _DV_SEQUENCE = 80, 12_000
+_DIF_BLOCK_BYTES = 80
+_DIF_SEQUENCE_BYTES = 12_000
 # Where a block holds packs, by its kind: subcode, video auxiliary data and audio.
 _DV_PACKS = {1: range(6, 54, 8), 2: range(3, 78, 5), 3: (3,)}
 _FIRST_DV_YEAR = 1975
 # AVCHD's SEI message of unregistered user data, and the types of its packs.
 _MDPM = bytes.fromhex("17ee8c60f84d11d98cd60800200c9a66") + b"MDPM"
 _MDPM_DATE, _MDPM_TIME, _MDPM_GPS = 0x18, 0x19, range(0xB0, 0xCB)
-_MDPM_LONGEST = 2048
-# In seconds. Over a tape, a camcorder's clock and its frames drift apart by less than this.
-_CLOCK_SLACK = 5
+_MAX_MDPM_BYTES = 2048
+# Over a tape, a camcorder's clock and its frames drift apart by less than this.
+_MAX_DRIFT_SECONDS = 5
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,8 @@ def recording_at(
             if found := _read(packet, time, clip):
                 nearest = _completed(found if time == pts else earlier or found, nearest, clip)
             later += 1
-            if later == _MOST_SEARCHED or (nearest and (nearest.date or clip.codec == "h264")):
+            is_complete = nearest and (nearest.date or clip.codec == "h264")
+            if is_complete or later == _MAX_SEARCHED_FRAMES:
                 break
     nearest = nearest or earlier
     return nearest and nearest.at(pts, clip)
@@ -98,16 +100,16 @@ def has_later_takes(path: Path, index: int, clip: Clip, first: Recording) -> boo
     if not clip.frames or clip.frames < 2:
         return False
     with open_input(path) as file, suppress(av.FFmpegError):
-        near_end = max(0, clip.frames - _MOST_SEARCHED // 3)
+        near_end = max(0, clip.frames - _MAX_SEARCHED_FRAMES // 3)
         pts = clip.first_pts + round(near_end / clip.rate / clip.time_base)
         file.seek(pts, stream=file.streams[index])
-        tail = islice(_timed_packets(file, index, clip, near_end), _MOST_SEARCHED)
+        tail = islice(_timed_packets(file, index, clip, near_end), _MAX_SEARCHED_FRAMES)
         found = [take for time, packet in tail if (take := _read(packet, time, clip))]
         if found:
             last, due = found[-1], first.at(found[-1].pts, clip)
             if last.date and due.date:
                 gap = last.date.replace(tzinfo=None) - due.date.replace(tzinfo=None)
-                return abs(gap.total_seconds()) > _CLOCK_SLACK
+                return abs(gap.total_seconds()) > _MAX_DRIFT_SECONDS
             return bool(last.timecode and due.timecode and last.timecode[:5] != due.timecode[:5])
     return False
 
@@ -135,7 +137,8 @@ def _read(packet: Any, pts: int, clip: Clip) -> Recording | None:
 def _from_dv(frame: bytes, pts: int, rate: Fraction) -> Recording:
     packs: dict[int, list[bytes]] = {}
     # Dropouts spoil single blocks, and each sequence of blocks repeats the packs.
-    for block in range(0, min(len(frame), 10 * _DV_SEQUENCE) - _DV_BLOCK + 1, _DV_BLOCK):
+    searched = min(len(frame), 10 * _DIF_SEQUENCE_BYTES)
+    for block in range(0, searched - _DIF_BLOCK_BYTES + 1, _DIF_BLOCK_BYTES):
         for place in _DV_PACKS.get(frame[block] >> 5, ()):
             at = block + place
             if frame[at] != 0xFF:
@@ -151,8 +154,8 @@ def _from_dv(frame: bytes, pts: int, rate: Fraction) -> Recording:
 
 def _dv_date(date: bytes, time: bytes) -> datetime | None:
     try:
-        day, month, year = _decimals(date[1:], 0x3F, 0x1F, 0xFF)
-        second, minute, hour = _decimals(time[1:], 0x7F, 0x7F, 0x3F)
+        day, month, year = _from_bcd(date[1:], 0x3F, 0x1F, 0xFF)
+        second, minute, hour = _from_bcd(time[1:], 0x7F, 0x7F, 0x3F)
         if (year, month, day) == (70, 1, 1):  # what FFmpeg writes when it has no date
             return None
         year = _FIRST_DV_YEAR + (year - _FIRST_DV_YEAR) % 100
@@ -166,8 +169,8 @@ def avchd_message(packet: bytes) -> bytes:
     start = packet.find(_MDPM)
     if start < 0:
         return b""
-    # H.264 puts a 3 after two zeros, so that nothing looks like the start of a unit.
-    message = packet[start : start + _MDPM_LONGEST].replace(b"\0\0\3", b"\0\0")
+    # Less H.264's emulation prevention bytes.
+    message = packet[start : start + _MAX_MDPM_BYTES].replace(b"\0\0\3", b"\0\0")
     count = int.from_bytes(message[len(_MDPM) :][:1])
     return message[: len(_MDPM) + 1 + 5 * count]
 
@@ -183,7 +186,7 @@ def _from_avchd(data: bytes, pts: int, rate: Fraction) -> Recording:
 
 def _avchd_date(date: bytes, time: bytes) -> datetime | None:
     try:
-        century, year, month, day, hour, minute, second = _decimals(date[1:] + time, *[0xFF] * 7)
+        century, year, month, day, hour, minute, second = _from_bcd(date[1:] + time, *[0xFF] * 7)
         # A sign bit, four bits of hours and one for a half hour. All ones mean that none is set.
         offset = timedelta(minutes=30 * (date[0] & 0x1F)) * (-1 if date[0] & 0x20 else 1)
         zone = None if date[0] & 0x3F == 0x3F else timezone(offset)
@@ -195,7 +198,7 @@ def _avchd_date(date: bytes, time: bytes) -> datetime | None:
 
 def _timecode(pack: bytes, rate: Fraction) -> str | None:
     try:
-        frame, second, minute, hour = _decimals(pack, 0x3F, 0x7F, 0x7F, 0x3F)
+        frame, second, minute, hour = _from_bcd(pack, 0x3F, 0x7F, 0x7F, 0x3F)
     except ValueError:
         return None
     # Above 30 frames a second it counts pairs of frames.
@@ -207,6 +210,6 @@ def _timecode(pack: bytes, rate: Fraction) -> str | None:
     return f"{hour:02}:{minute:02}:{second:02}{';' if drops else ':'}{frame:02}"
 
 
-def _decimals(data: bytes, *masks: int) -> list[int]:
+def _from_bcd(data: bytes, *masks: int) -> list[int]:
     """Raises ValueError for a digit above 9, which is how a pack says that it has no value."""
     return [int(f"{byte & mask:x}") for byte, mask in zip(data, masks, strict=True)]

@@ -134,13 +134,13 @@ class ExrFile:
         """The type of each channel that has a value at every pixel, or of `subsampled` ones too."""
         listed = re.findall(rb"([^\0]+)\0(.{16})", self.parts[part][b"channels"][1], re.DOTALL)
         fields = {name.decode(): struct.unpack("<I4x2i", rest) for name, rest in listed}
-        return {name: own[0] for name, own in fields.items() if subsampled or own[1:] == (1, 1)}
+        return {name: kind for name, (kind, x, y) in fields.items() if subsampled or x == y == 1}
 
     def layers(self) -> tuple[list[ExrLayer], list[ExrLayer]]:
         """Those to denoise, the main one first; and pictures that may be light or data."""
         found = [layer for part in range(len(self.parts)) for layer in self._pictures(part)]
         found = [layer for layer in found if not layer.is_data]
-        light = [layer for layer in found if not layer.name or _LIGHT.search(_last(layer.name))]
+        light = [x for x in found if not x.name or _LIGHT.search(_pass_name(x.name))]
         light.sort(key=lambda x: (bool(x.name), not re.search("combined|beauty", x.name.lower())))
         light = light or found[:1]
         return light, [layer for layer in found if layer not in light]
@@ -161,29 +161,30 @@ class ExrFile:
                 groups[prefix][(last[0] if last.lower() in words else last).upper()] = channel
         part_name = self.parts[part].get(b"name", (b"", b""))[1].decode(errors="replace")
         layers = []
-        for prefix, own in groups.items():
+        for prefix, by_letter in groups.items():
             name = prefix or (part_name if len(self.parts) > 1 else "")
-            if own.keys() >= set("RGB"):
-                colours = [own[letter] for letter in "RGB"]
-            elif "Y" in own and "X" not in own:
-                colours = [own["Y"]]
-            elif len(types) == 1 and not _DATA.search(_last(*types)):
+            if by_letter.keys() >= set("RGB"):
+                colours = [by_letter[letter] for letter in "RGB"]
+            elif "Y" in by_letter and "X" not in by_letter:
+                colours = [by_letter["Y"]]
+            elif len(types) == 1 and not _DATA.search(_pass_name(*types)):
                 colours = list(types)
             else:
                 continue
-            channels = (*colours, own["A"]) if "A" in own else tuple(colours)
+            channels = (*colours, by_letter["A"]) if "A" in by_letter else tuple(colours)
             half = all(types[channel] == HALF for channel in channels)
-            layers.append(ExrLayer(part, channels, name, half, bool(_DATA.search(_last(name)))))
+            is_data = bool(_DATA.search(_pass_name(name)))
+            layers.append(ExrLayer(part, channels, name, half, is_data))
         return layers
 
 
 def is_named_for_data(path: Path) -> bool:
-    """Renderers also write each pass as RGB in a file of its own, such as shot.depth.0001.exr."""
+    """Renderers also write each pass as RGB in a separate file, such as shot.depth.0001.exr."""
     words = re.sub(r"[\W\d]+", "_", path.stem.lower()).strip("_")
     return bool(_DATA.search(words.rpartition("_")[2]))
 
 
-def _last(name: str) -> str:
-    """A pass's own name, without its render layer or its eye."""
+def _pass_name(name: str) -> str:
+    """A pass's name, without its render layer or its eye."""
     words = name.lower().split(".")
     return words[-2] if len(words) > 1 and words[-1] in ("left", "right") else words[-1]

@@ -15,11 +15,12 @@ from videodenoise.media.pixels import PixelFormat, deinterleaved
 from videodenoise.media.source import check_size
 
 # The primaries and transfers that a picture without tags is taken to have.
-_SRGB_PRIMARIES, _SRGB_TRANSFERS = (1, UNKNOWN), (1, 6, 13, UNKNOWN)
+_SRGB_PRIMARIES = (1, UNKNOWN)
+_SRGB_TRANSFERS = (1, 6, 13, UNKNOWN)
 
 
 def open_heif(path: Path) -> Any:
-    """Deep samples keep their own bits. The picture is turned upright, as its boxes say."""
+    """Deep samples keep their bit depth. The picture is turned upright, as its boxes say."""
     import pillow_heif
 
     return pillow_heif.open_heif(path.read_bytes(), convert_hdr_to_8bit=False, hdr_to_16bit=False)
@@ -51,7 +52,7 @@ def _heic(path: Path) -> tuple[Plane, Colour, list[str]]:
     codes = (stated.get(key, UNKNOWN) for key in ("color_primaries", "transfer_characteristics"))
     # A copy, since older releases of pillow-heif free the pixels with the file, under any view.
     values = _on_full_scale(np.array(file), info["bit_depth"])
-    return _straight(values) if file.premultiplied_alpha else values, _colour(*codes), unkept
+    return _unpremultiplied(values) if file.premultiplied_alpha else values, _colour(*codes), unkept
 
 
 def _on_full_scale(values: Plane, bits: int) -> Plane:
@@ -61,8 +62,8 @@ def _on_full_scale(values: Plane, bits: int) -> Plane:
     return np.rint(values * (65535 / (2**bits - 1))).astype(np.uint16)
 
 
-def _straight(values: Plane) -> Plane:
-    """The colours of a picture that stores them multiplied by its alpha."""
+def _unpremultiplied(values: Plane) -> Plane:
+    """Straight alpha from premultiplied."""
     white, alpha = np.iinfo(values.dtype).max, values[..., -1:]
     colours = values[..., :-1] * (np.float32(white) / np.maximum(alpha, 1))
     return np.dstack([np.rint(colours.clip(0, white)).astype(values.dtype), alpha])

@@ -8,7 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from videodenoise.media.losses import listed
-from videodenoise.media.read.stills.series import MOST_CHANNELS
+from videodenoise.media.read.stills.series import MAX_CHANNELS
 
 _CLOCK = r"\d\d[-.:h]\d\d[-.:m]\d\d(?:[-._]\d{3,6}(?!\d))?"
 # A date, a time of day and a decimal each count as one number.
@@ -30,8 +30,8 @@ _DYES = re.compile(
 )
 # Micro-Manager 1.4 puts the time first and the slice last, with no label on either.
 _MICRO_MANAGER = re.compile(r"img_(\d{9})_(.*)_(\d{3})")
-# Two numbers are axes of one grid if the files fill this share of it.
-_GRID_SHARE = 0.6
+# Two numbers are axes of one grid if the files fill most of it.
+_MIN_GRID_FILL = 0.6
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ def _series_fields(names: Sequence[_Name]) -> list[int]:
     labels = {field: names[0].label(field) for field in columns if counts[field] > 1}
     if len(labels) == 1:
         ((field, label),) = labels.items()
-        is_channel = label in ("c", "w") and counts[field] <= MOST_CHANNELS
+        is_channel = label in ("c", "w") and counts[field] <= MAX_CHANNELS
         return [field] if label in _NOT_TIME or is_channel else []
     stated = [field for field, label in labels.items() if label in _NOT_TIME | _SHORT]
     rest = [field for field in labels if field not in stated]
@@ -96,7 +96,7 @@ def _series_fields(names: Sequence[_Name]) -> list[int]:
 
     def crosses(field: int, time: int) -> bool:
         pairs = len(set(zip(columns[field], columns[time], strict=True)))
-        return pairs > counts[time] and pairs >= _GRID_SHARE * counts[field] * counts[time]
+        return pairs > counts[time] and pairs >= _MIN_GRID_FILL * counts[field] * counts[time]
 
     return stated + [
         field

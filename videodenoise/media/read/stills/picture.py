@@ -18,11 +18,13 @@ from videodenoise.media.options import parse_rate
 from videodenoise.media.read.decoding import Decoder
 from videodenoise.media.read.probe import describe_frame, main_stream
 from videodenoise.media.read.stills.exr_header import ExrLayer
+from videodenoise.media.read.stills.heif import read_heif
 from videodenoise.media.read.stills.photo_tags import PhotoTags
 from videodenoise.media.source import check_size
 
-# Where DPX's film header and its television header state the rate, and where both end.
-_DPX_RATES, _DPX_HEADER = (1724, 1940), 2048
+# Where DPX's film header and its television header state the rate.
+_DPX_RATE_OFFSETS = (1724, 1940)
+_DPX_HEADER_BYTES = 2048
 
 
 def read_picture(path: Path, kind: str, layer: ExrLayer | None = None) -> tuple[Planes, Clip]:
@@ -38,8 +40,6 @@ def read_picture(path: Path, kind: str, layer: ExrLayer | None = None) -> tuple[
 
         return read_exr(path, layer)
     if kind in ("heif", "avif"):
-        from videodenoise.media.read.stills.heif import read_heif
-
         return read_heif(path, kind)
     frame, aspect = _decode(path)
     clip = replace(describe_frame(frame, kind), pixel_aspect=aspect, field_order=None)
@@ -71,10 +71,10 @@ def _decode(path: Path) -> tuple[av.VideoFrame, Fraction | None]:
 
 def _dpx_rate(path: Path) -> Fraction | None:
     with path.open("rb") as file:
-        header = file.read(_DPX_HEADER)
+        header = file.read(_DPX_HEADER_BYTES)
     order = ">" if header.startswith(b"SDPX") else "<"
-    if len(header) == _DPX_HEADER <= struct.unpack_from(f"{order}I", header, 4)[0]:
-        for at in _DPX_RATES:
+    if len(header) == _DPX_HEADER_BYTES <= struct.unpack_from(f"{order}I", header, 4)[0]:
+        for at in _DPX_RATE_OFFSETS:
             (rate,) = struct.unpack_from(f"{order}f", header, at)
             if math.isfinite(rate) and 1 <= rate <= 1000:
                 return parse_rate(f"{rate:.3f}")

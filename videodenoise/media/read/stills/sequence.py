@@ -73,8 +73,8 @@ class Stills(SeriesSource):
         series = split_series([path for path in files if picture_kind(path) == kind])
         stills = cls(str(folder), *series)
         stills.folder = folder
-        for own in series:
-            stills._note_gaps(frame_numbers(own), f" after {own[0].name}")
+        for paths in series:
+            stills._note_gaps(frame_numbers(paths), f" after {paths[0].name}")
         return stills
 
     def _note_gaps(self, numbers: Sequence[int], where: str) -> None:
@@ -87,12 +87,12 @@ class Stills(SeriesSource):
         self._count([len(series.files) for series in self.series])
 
     def series_clip(self, series: int) -> Clip:
-        own = self.series[series]
-        for path in own.files:
+        entry = self.series[series]
+        for path in entry.files:
             if series in self._clips:
                 break
             with suppress(DenoiseError, OSError):
-                self._clips[series] = self._described(path, own)
+                self._clips[series] = self._described(path, entry)
         return self._clips.get(series, self.clip)
 
     def _described(self, first: Path, series: FileSeries) -> Clip:
@@ -120,14 +120,14 @@ class Stills(SeriesSource):
         for number in range(first, self.clip.frames or 0):
             series, path = self.locate(number)[0], self.file_at(number)
             try:
-                planes, own = read_picture(path, self.kind, self.series[series].layer)
+                planes, found = read_picture(path, self.kind, self.series[series].layer)
             except (DenoiseError, OSError):
                 yield 1
                 continue
             clip = self.series_clip(series)
-            if own.format != clip.format:
-                _log.warning(f"{path}: {own.format} becomes {clip.format}, as the first")
-                planes = convert(planes, in_format(clip, own.format), clip)
+            if found.format != clip.format:
+                _log.warning(f"{path}: {found.format} becomes {clip.format}, as the first")
+                planes = convert(planes, in_format(clip, found.format), clip)
             yield Picture(planes, number, 1, series=series)
 
     def shown_clip(self, trim: Trim) -> Clip:

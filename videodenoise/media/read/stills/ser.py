@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -26,7 +27,7 @@ HEADER = np.dtype(
     ]
 )
 MONO, RGB, BGR = 0, 100, 101
-_TICKS_A_SECOND = 10**7
+_TICKS_PER_SECOND = 10**7
 # By colour code: OpenCV's name for a Bayer pattern, and the mosaics that it does not know.
 _BAYER = {8: "RGGB", 9: "GRBG", 10: "GBRG", 11: "BGGR"}
 _OTHER_MOSAICS = range(16, 20)
@@ -37,7 +38,7 @@ class SerFile(NumberedSource):
         self.name, self.files = str(path), [path]
         with path.open("rb") as file:
             self.header = file.read(HEADER.itemsize).ljust(HEADER.itemsize, b"\0")
-        fields: tuple[int, ...] = np.frombuffer(self.header, HEADER).item()
+        fields: Any = np.frombuffer(self.header, HEADER).item()
         self.colour, _, width, height, self.bits, stated = fields[2:8]
         known = (MONO, RGB, BGR, *_BAYER, *_OTHER_MOSAICS)
         if self.colour not in known or min(width, height, self.bits) < 1 or self.bits > 16:
@@ -66,7 +67,7 @@ class SerFile(NumberedSource):
     def _rate(self) -> Fraction:
         if self.times is None or (ticks := int(self.times[-1]) - int(self.times[0])) <= 0:
             return DEFAULT_RATE
-        rate = Fraction((len(self.times) - 1) * _TICKS_A_SECOND, ticks).limit_denominator(1001)
+        rate = Fraction((len(self.times) - 1) * _TICKS_PER_SECOND, ticks).limit_denominator(1001)
         return rate if Fraction(1, 100) <= rate <= 1000 else DEFAULT_RATE
 
     def _byte_order(self, dtype: np.dtype) -> np.dtype:
@@ -74,12 +75,12 @@ class SerFile(NumberedSource):
         count = min(self._frame_bytes // dtype.itemsize, 1 << 20)
         values = np.fromfile(self.files[0], dtype, count, offset=HEADER.itemsize)
 
-        def roughness(sample: np.dtype) -> float:
+        def total_variation(sample: np.dtype) -> float:
             read = values.view(sample).astype(np.int32)
             return float(np.abs(read[6:] - read[:-6]).sum())  # six apart, the colour is the same
 
         little, big = dtype.newbyteorder("<"), dtype.newbyteorder(">")
-        return big if roughness(big) < 0.8 * roughness(little) else little
+        return big if total_variation(big) < 0.8 * total_variation(little) else little
 
     def _read(self, first: int) -> Iterator[Picture | int]:
         with self.files[0].open("rb") as file:

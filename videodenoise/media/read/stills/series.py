@@ -11,7 +11,7 @@ from videodenoise.media.conversion import convert
 from videodenoise.media.source import NumberedSource, Pictures
 
 # More single pictures than a sample has dyes may be a time series under the wrong label.
-MOST_CHANNELS = 8
+MAX_CHANNELS = 8
 
 
 class SeriesSource(NumberedSource):
@@ -31,7 +31,7 @@ class SeriesSource(NumberedSource):
             self.clip = replace(self.clip, unkept=(*self.clip.unkept, self.division))
 
     def _without_time(self) -> list[str]:
-        if not self.clip.frames == self.clip.series > MOST_CHANNELS:
+        if not self.clip.frames == self.clip.series > MAX_CHANNELS:
             return []
         return [
             f"{self.name}: its {self.clip.frames} pictures are marked as channels, slices or "
@@ -45,18 +45,18 @@ class SeriesSource(NumberedSource):
 
     def clip_at(self, pts: int) -> Clip:
         series = self.locate(max(pts, 0))[0]
-        own = self.series_clip(series) if series else self.clip
-        own = replace(own, field_order=self.clip.field_order)
-        return own.in_floats() if self.in_floats else own.at_depth(self.depth)
+        clip = self.series_clip(series) if series else self.clip
+        clip = replace(clip, field_order=self.clip.field_order)
+        return clip.in_floats() if self.in_floats else clip.at_depth(self.depth)
 
     def seek(self, start: int | None, before: int = 0) -> tuple[int, Pictures]:
         return super().seek(start, min(before, self.locate(max(start or 0, 0))[1]))
 
     def in_first_format(self, picture: Picture) -> Picture:
-        own = self.clip_at(picture.pts)
-        if own.format == self.clip.format:
+        clip = self.clip_at(picture.pts)
+        if clip.format == self.clip.format:
             return picture
-        return replace(picture, planes=convert(picture.planes, own, self.clip), conformed=True)
+        return replace(picture, planes=convert(picture.planes, clip, self.clip), conformed=True)
 
     def shown(self, picture: Picture) -> Picture:
         picture = self.in_first_format(picture)

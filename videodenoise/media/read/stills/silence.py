@@ -1,4 +1,4 @@
-"""Keeping OpenEXR's own complaints about a damaged file from the user, who gets ours.
+"""Keeping OpenEXR's messages about a damaged file from the user, who gets ours.
 
 It prints to Python's standard output, where a video may be going, and to C's standard error.
 Other threads are printing meanwhile, so neither descriptor is redirected.

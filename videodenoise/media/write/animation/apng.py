@@ -6,7 +6,7 @@ from fractions import Fraction
 from videodenoise.media.write.animation.muxer import AnimationMuxer
 from videodenoise.media.write.stills import png
 
-_LARGEST = 0xFFFF  # of a delay's numerator and denominator
+_MAX_DELAY_TERM = 0xFFFF  # numerator or denominator
 
 
 class ApngMuxer(AnimationMuxer):
@@ -16,8 +16,8 @@ class ApngMuxer(AnimationMuxer):
     def _add(self, picture: bytes, seconds: Fraction) -> Fraction:
         if not self._frames:
             self._start(png.tagged(picture, self._tags, self._clip.colour))
-        seconds = min(max(seconds, Fraction(1, _LARGEST)), Fraction(_LARGEST))
-        delay = seconds.limit_denominator(min(_LARGEST, _LARGEST // seconds))
+        seconds = min(max(seconds, Fraction(1, _MAX_DELAY_TERM)), Fraction(_MAX_DELAY_TERM))
+        delay = seconds.limit_denominator(min(_MAX_DELAY_TERM, _MAX_DELAY_TERM // seconds))
         size = self._clip.width, self._clip.height
         self._numbered(b"fcTL", struct.pack(">2I8x2H2x", *size, *delay.as_integer_ratio()))
         pixels = b"".join(body for kind, body in png.chunks(picture) if kind == b"IDAT")

@@ -1,4 +1,4 @@
-"""Writing an animation: every frame whole, at its own time."""
+"""Writing an animation: every frame whole, with its duration."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -12,7 +12,7 @@ from videodenoise.media.read.stills.photo_tags import PhotoTags
 from videodenoise.media.read.webp import TAG_CHUNKS
 from videodenoise.media.source import Source
 from videodenoise.media.write.animation.apng import ApngMuxer
-from videodenoise.media.write.animation.gif import SHORTEST_DELAY, GifMuxer, single_gif
+from videodenoise.media.write.animation.gif import MIN_DELAY_CENTISECONDS, GifMuxer, single_gif
 from videodenoise.media.write.animation.muxer import AnimationMuxer
 from videodenoise.media.write.animation.webp import WebpMuxer
 from videodenoise.media.write.stills.encoder import new_file, stored_as
@@ -20,7 +20,7 @@ from videodenoise.media.write.target import Encoder, IntraTarget, Muxer
 
 _MUXERS: dict[str, type[AnimationMuxer]] = {"png": ApngMuxer, "webp": WebpMuxer, "gif": GifMuxer}
 _LABELS = {"png": "APNG, lossless", "webp": "animated WebP, lossless", "gif": "GIF, 256 colours"}
-_WIDEST_WEBP = 16383
+_MAX_SIDE = 16383
 
 
 class AnimationOutput(IntraTarget):
@@ -30,8 +30,8 @@ class AnimationOutput(IntraTarget):
         """`kind` is "png", "webp" or "gif"."""
         self.path, self.source, self.kind, self.codec = path, source, kind, _LABELS[kind]
         clip = source.clip
-        if kind == "webp" and max(clip.width, clip.height) > _WIDEST_WEBP:
-            raise DenoiseError(f"{path}: a WebP is at most {_WIDEST_WEBP} pixels a side; use .apng")
+        if kind == "webp" and max(clip.width, clip.height) > _MAX_SIDE:
+            raise DenoiseError(f"{path}: a WebP is at most {_MAX_SIDE} pixels a side; use .apng")
         self.stored = stored_as("png" if kind == "png" else "webp", clip)
         self.plays, self.tags = _of_animation(source)
         kept = ["timing", *(TAG_CHUNKS.values() if kind != "gif" and self.tags.by_name else ())]
@@ -44,7 +44,7 @@ class AnimationOutput(IntraTarget):
     def _lost_in_gif(self) -> list[str]:
         clip = self.source.clip
         step = 100 * (clip.time_base if clip.variable_rate else 1 / clip.rate)
-        is_fast = 100 / clip.rate < SHORTEST_DELAY
+        is_fast = 100 / clip.rate < MIN_DELAY_CENTISECONDS
         lost = {
             "more than 256 colours in a frame": clip.format.colour != "grey",
             "partial transparency": clip.format.alpha,

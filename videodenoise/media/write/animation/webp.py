@@ -8,8 +8,8 @@ from videodenoise.media.write.animation.muxer import AnimationMuxer
 
 _HAS_ICC, _HAS_EXIF, _HAS_XMP = 0x20, 0x08, 0x04
 _NOT_BLENDED = b"\x02"
-_LONGEST = 0xFFFFFF  # in milliseconds
-_MOST_BYTES = 2**32 - 2
+_MAX_DURATION_MS = 0xFFFFFF
+_MAX_FILE_BYTES = 2**32 - 2
 
 
 class WebpMuxer(AnimationMuxer):
@@ -18,7 +18,7 @@ class WebpMuxer(AnimationMuxer):
         size = b"".join((side - 1).to_bytes(3, "little") for side in sides)
         if not self._frames:
             self._start(size)
-        duration = min(max(1, round(1000 * seconds)), _LONGEST)
+        duration = min(max(1, round(1000 * seconds)), _MAX_DURATION_MS)
         head = bytes(6) + size + duration.to_bytes(3, "little") + _NOT_BLENDED
         self._write(b"ANMF", head + chunk(b"VP8L", dict(chunks(picture))[b"VP8L"]))
         return Fraction(duration, 1000)
@@ -35,7 +35,7 @@ class WebpMuxer(AnimationMuxer):
     def _write(self, kind: bytes, content: bytes) -> None:
         if content:
             self._file.write(chunk(kind, content))
-        if self._file.tell() > _MOST_BYTES:
+        if self._file.tell() > _MAX_FILE_BYTES:
             raise DenoiseError("a WebP holds no more than 4 GB; write a .mkv, or a shorter part")
 
     def _end(self) -> None:

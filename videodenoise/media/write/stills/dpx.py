@@ -1,4 +1,4 @@
-"""A DPX file with new pixels in the place of its own, so that all of its header stays."""
+"""A DPX file with new pixels in place of the old, so that all of its header stays."""
 
 import struct
 from collections.abc import Iterator
@@ -12,7 +12,8 @@ from videodenoise.media.frames import to_planes
 from videodenoise.media.libav import decode_key_frame
 
 # The first element's descriptor, transfer, colorimetry, bit depth and packing (SMPTE 268M).
-_ELEMENT, _ELEMENT_AT = "4BH", 800
+_ELEMENT = "4BH"
+_ELEMENT_OFFSET = 800
 _CBYCRY = 100
 # By descriptor, the planes in the order of a pixel's samples: ABGR, CbYCr and CbYCrA.
 _ORDERS = {52: (3, 2, 1, 0), 102: (1, 0, 2), 103: (1, 0, 2, 3)}
@@ -28,7 +29,7 @@ def with_pixels(old: bytes, planes: Planes) -> bytes | None:
     order: Any = ">" if old.startswith(b"SDPX") else "<"
     with suppress(struct.error, ValueError, IndexError):
         (start,) = struct.unpack_from(f"{order}I", old, 4)
-        descriptor, _, _, bits, packing = struct.unpack_from(order + _ELEMENT, old, _ELEMENT_AT)
+        descriptor, _, _, bits, packing = struct.unpack_from(order + _ELEMENT, old, _ELEMENT_OFFSET)
         for words in _packings(_rows(planes, descriptor), bits, packing):
             data = words.astype(words.dtype.newbyteorder(order)).tobytes()
             new = old[:start] + data + old[start + len(data) :]

@@ -22,7 +22,7 @@ _LOSSLESS = {
     *range(5),
     *(int(getattr(OpenEXR, n)) for n in dir(OpenEXR) if n.startswith(("HTJ2K", "ZSTD"))),
 }
-_LEVEL_MODE = 8  # its place in the description of tiles
+_LEVEL_MODE_OFFSET = 8  # in the description of tiles
 
 
 def new_exr(planes: Planes, clip: Clip) -> bytes:
@@ -58,7 +58,7 @@ def with_layer(path: Path, planes: Planes | bytes, layer: ExrLayer | None = None
 def exr_losses(path: Path) -> list[str]:
     with opened(path) as file:
         lossy = any(part[b"compression"][1][0] not in _LOSSLESS for part in file.parts)
-        levels = any(b"tiles" in p and p[b"tiles"][1][_LEVEL_MODE] & 0xF for p in file.parts)
+        levels = any(b"tiles" in p and p[b"tiles"][1][_LEVEL_MODE_OFFSET] & 0xF for p in file.parts)
     return ["the lossy compression (it becomes ZIP)"] * lossy + ["the mipmap levels"] * levels
 
 

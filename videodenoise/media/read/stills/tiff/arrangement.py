@@ -1,6 +1,6 @@
 """Which pages of a TIFF follow one another in time, by each program's way of saying so.
 
-tifffile's own `series` holds an object for every page, opens the other files of a set, and takes
+tifffile's `series` holds an object for every page, opens the other files of a set, and takes
 quadratic time on a plain stack. It is asked only about vendors' formats.
 """
 
@@ -18,13 +18,14 @@ from typing import Any
 import numpy as np
 
 from videodenoise.frame import Plane
-from videodenoise.media.read.stills.series import MOST_CHANNELS
+from videodenoise.media.read.stills.series import MAX_CHANNELS
 from videodenoise.media.read.stills.tiff import scanimage
 from videodenoise.media.read.stills.tiff.ome import OmeDescription, is_ome
 from videodenoise.media.read.stills.tiff.pages import description, page_at
 
 # Axes by tifffile's letters: those of unknown meaning, and those that are never time.
-_UNNAMED, _NOT_TIME = "QI", "CZRMPAHELVS"
+_UNNAMED_AXES = "QI"
+_NON_TIME_AXES = "CZRMPAHELVS"
 _VENDORS = ("lsm", "fluoview", "stk", "sis", "qpi")
 MICRO_MANAGER_TAG = 51123
 _MICRO_MANAGER = re.compile(r"(Channel|Slice|Position)Index")
@@ -71,7 +72,7 @@ def _ome(file: Any, ome: OmeDescription, pages: int) -> Arrangement:
     here = here[np.argsort(here[:, 3], kind="stable")]
     here[:, 3] %= np.array(ome.steps_within_time())[here[:, 0]]
     keys = np.unique(here[:, :4], axis=0, return_inverse=True)[1].ravel()
-    series = sorted((here[rows, 4] for rows in _grouped(keys)), key=lambda own: own[0])
+    series = sorted((here[rows, 4] for rows in _grouped(keys)), key=lambda indices: indices[0])
     rest = _page_by_page(file, pages, np.setdiff1d(np.arange(pages), here[:, 4]).tolist())
     missing = int((listed[:, 4] >= pages).sum())
     return Arrangement([*series, *rest.series], pages, missing, ome=ome, previews=rest.previews)
@@ -92,7 +93,7 @@ def _imagej(file: Any, pages: int) -> Arrangement:
     if sizes["T"] == 1:
         # ImageJ calls any stack's pictures slices, and tifffile by default calls them channels.
         coloured = stated.get("mode") in ("composite", "color")
-        if sizes["Z"] == 1 and (sizes["C"] == 1 or (sizes["C"] > MOST_CHANNELS and not coloured)):
+        if sizes["Z"] == 1 and (sizes["C"] == 1 or (sizes["C"] > MAX_CHANNELS and not coloured)):
             shape, axes = (max(images, pages),), "T"
         elif "spacing" not in stated or "finterval" in stated:
             axes = axes.translate(str.maketrans("TZ", "ZT"))
@@ -101,8 +102,8 @@ def _imagej(file: Any, pages: int) -> Arrangement:
 
 def _vendor(file: Any, pages: int) -> Arrangement:
     series, first = file.series[0], file.pages.first
-    own = series.axes.index("Y") - first.axes.startswith("S")
-    shape, axes = series.shape[:own], series.axes[:own]
+    page_axes = series.axes.index("Y") - first.axes.startswith("S")
+    shape, axes = series.shape[:page_axes], series.axes[:page_axes]
     if file.is_stk:  # MetaMorph gives even a time series a distance between planes
         axes = "T" * len(shape)
     if pages == 1:
@@ -110,7 +111,7 @@ def _vendor(file: Any, pages: int) -> Arrangement:
     numbers = np.array([page.index for page in series.pages])
     if len(numbers) != math.prod(shape):
         return _page_by_page(file, pages)
-    found = [numbers[own] for own in _along_time(shape, axes, len(numbers))]
+    found = [numbers[indices] for indices in _along_time(shape, axes, len(numbers))]
     previews = np.setdiff1d(np.arange(pages), numbers).tolist()
     return Arrangement(found, pages, channels=file.is_lsm, previews=previews)
 
@@ -143,10 +144,10 @@ def _has_no_entries_within(file: Any, pages: int) -> bool:
 def _along_time(shape: tuple[int, ...], axes: str, pages: int) -> list[Plane]:
     """The series of an array's first `pages` pages."""
     page = np.arange(pages)
-    candidates = [index for index, axis in enumerate(axes) if axis not in _NOT_TIME]
+    candidates = [index for index, axis in enumerate(axes) if axis not in _NON_TIME_AXES]
     if not candidates:
         return _grouped(page % math.prod(shape))
-    time = max(candidates, key=lambda i: (axes[i] == "T", axes[i] in _UNNAMED, shape[i], -i))
+    time = max(candidates, key=lambda i: (axes[i] == "T", axes[i] in _UNNAMED_AXES, shape[i], -i))
     inner = math.prod(shape[time + 1 :])
     outer = page // (inner * shape[time]) % math.prod(shape[:time])
     return _grouped(outer * inner + page % inner)
@@ -179,12 +180,12 @@ def _page_by_page(file: Any, pages: int, numbers: Iterable[int] | None = None) -
                     return _grid(file, pages, shape, axes, channels=channels)
                 if math.prod(shape) > 1:
                     end = min(pages, number + math.prod(shape))
-                    arrays += [number + own for own in _along_time(shape, axes, end - number)]
+                    arrays += [number + run for run in _along_time(shape, axes, end - number)]
                     continue
             if page.dtype is not None and page.size:
                 key = page.shaped, page.dtype, page.photometric, _stated_place(page)
         series[key].append(number)
-    found = sorted([*arrays, *map(np.array, series.values())], key=lambda own: own[0])
+    found = sorted([*arrays, *map(np.array, series.values())], key=lambda indices: indices[0])
     missing = int(numbers is None and _lists_a_further_page(file, pages))
     return Arrangement(found, pages, missing, previews=previews)
 
@@ -210,9 +211,9 @@ def _stated_array(page: Any) -> tuple[tuple[int, ...], str, bool] | None:
     shape = tuple(int(size) for size in stated["shape"])
     axes = str(stated.get("axes", "")).upper()
     axes = axes if len(axes) == len(shape) else "Q" * len(shape)
-    for own in range(len(shape)):
-        if math.prod(shape[own:]) == page.size and min(shape) > 0:
-            return shape[:own], axes[:own], page.axes[0] == "S" and bool(set(axes[own:]) & {"C"})
+    for split in range(len(shape)):
+        if math.prod(shape[split:]) == page.size and min(shape) > 0:
+            return shape[:split], axes[:split], page.axes[0] == "S" and "C" in axes[split:]
     return None
 
 

@@ -13,11 +13,11 @@ from xml.etree.ElementTree import Element
 
 from videodenoise.media.read.stills.tiff.pages import description, open_tiff
 
-# No file has this many pages, so such a count is damage.
-_MOST_PLANES = 10**7
+# A larger count is damage.
+_MAX_PLANES = 10**7
 _FILE_NAME = re.compile(rb"""UUID\s[^>]*?FileName\s*=\s*(["'])(.*?)\1""")
 _POINTER = re.compile(rb"""BinaryOnly\s[^>]*?MetadataFile\s*=\s*(["'])(.*?)\1""")
-_OWN_UUID = re.compile(rb"""<(?:\w+:)?OME\s[^>]*?UUID\s*=\s*["']([^"']*)""")
+_ROOT_UUID = re.compile(rb"""<(?:\w+:)?OME\s[^>]*?UUID\s*=\s*["']([^"']*)""")
 
 _File = tuple[str | None, str]  # name and UUID
 
@@ -38,19 +38,19 @@ def is_ome(text: bytes | None) -> bool:
 
 
 class OmeDescription:
-    """`own_text` is that of the file at `path`. It may leave the telling to a file beside it.
+    """`embedded_text` is that of the file at `path`. It may refer to a companion file.
 
     Nothing is parsed until it is asked for, since each of a set's many files lists them all.
     """
 
-    def __init__(self, own_text: bytes, path: Path) -> None:
-        self.own_text, self._path = own_text, path
-        pointer = _POINTER.search(own_text)
+    def __init__(self, embedded_text: bytes, path: Path) -> None:
+        self.embedded_text, self._path = embedded_text, path
+        pointer = _POINTER.search(embedded_text)
         self.companion = Path(_unescaped(pointer[2])).name if pointer else None
 
     def named_files(self) -> set[str]:
-        """Those that the file's own text refers to."""
-        names = {_unescaped(match[2]) for match in _FILE_NAME.finditer(self.own_text)}
+        """Those that the embedded text refers to."""
+        names = {_unescaped(match[2]) for match in _FILE_NAME.finditer(self.embedded_text)}
         return names | {self.companion} if self.companion else names
 
     @cached_property
@@ -58,22 +58,22 @@ class OmeDescription:
         with suppress(Exception):  # it is missing, or damaged in any way
             if self.companion and is_ome(text := _text_of(self._path.with_name(self.companion))):
                 return text
-        return self.own_text
+        return self.embedded_text
 
     @property
-    def borrowed(self) -> bool:
-        return self._text is not self.own_text
+    def is_from_companion(self) -> bool:
+        return self._text is not self.embedded_text
 
     @property
     def is_orphan(self) -> bool:
-        return self.companion is not None and not self.borrowed
+        return self.companion is not None and not self.is_from_companion
 
     @cached_property
     def _files(self) -> tuple[set[_File], set[_File]]:
         """Those that mean this file, and the others."""
         files = set(map(_file, self.tree().iterfind(".//{*}TiffData/{*}UUID")))
-        own = _OWN_UUID.search(self.own_text)
-        by_uuid = {file for file in files if own and file[1] == own[1].decode("latin")}
+        uuid = _ROOT_UUID.search(self.embedded_text)
+        by_uuid = {file for file in files if uuid and file[1] == uuid[1].decode("latin")}
         by_name = {file for file in files if file[0] == self._path.name}
         # A file that was renamed is known by its UUID, or by being the only one.
         here = (by_uuid & by_name) or by_uuid or by_name or (files if len(files) == 1 else set())
@@ -103,7 +103,7 @@ class OmeDescription:
                 first = sum(int(data.get(f"First{a}", 0)) * strides[a] for a in "CZT")
                 stated = data.get("PlaneCount", data.get("NumPlanes", int("IFD" in data.attrib)))
                 count = min(int(stated) or pages, math.prod(sizes.values()) - first)
-                if count > _MOST_PLANES:
+                if count > _MAX_PLANES:
                     raise ValueError("the description is damaged")
                 for step in range(count):
                     c, z, t = ((first + step) // strides[a] % sizes[a] for a in "CZT")
@@ -125,7 +125,7 @@ class OmeDescription:
     def _is_here(self, data: Element) -> bool:
         uuid = data.find("{*}UUID")
         if uuid is None:
-            return not self.borrowed
+            return not self.is_from_companion
         return _file(uuid) in self._files[0]
 
 

@@ -42,7 +42,7 @@ def open_tiff(file: Any) -> Any:
 
 
 def page_at(file: Any, index: int) -> Any:
-    """With its own tags. Nothing is cached, so memory does not grow with the pages."""
+    """With all its tags. Nothing is cached, so memory does not grow with the pages."""
     return file.pages.get(index)
 
 

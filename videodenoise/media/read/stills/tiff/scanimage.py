@@ -11,13 +11,14 @@ from videodenoise.frame import Plane
 
 # From the 2016 release, the settings and the regions of interest follow BigTIFF's 16 bytes.
 HEADER = struct.Struct("<4I")
-_HEADER_AT, _MAGIC = 16, 0x07030301
+_HEADER_OFFSET = 16
+_MAGIC = 0x07030301
 _SETTING = re.compile(r"^(?:scanimage\.)?(?:SI\d?|state)\.([\w.]+) ?= ?(.*?)\s*$", re.MULTILINE)
 
 
 def header(file: Any) -> bytes:
     """The block ahead of the first page, or nothing."""
-    file.filehandle.seek(_HEADER_AT)
+    file.filehandle.seek(_HEADER_OFFSET)
     start = file.filehandle.read(HEADER.size)
     if not file.is_bigtiff or len(start) < HEADER.size or HEADER.unpack(start)[0] != _MAGIC:
         return b""

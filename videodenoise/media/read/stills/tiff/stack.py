@@ -22,7 +22,7 @@ from videodenoise.media.read.stills.tiff.pages import PageSamples, open_tiff, pa
 from videodenoise.quality.float_scale import spread_over, unusual_white
 
 # Floats up to here are on a 0-1 scale with some highlights; beyond it they are counts.
-_BRIGHTEST_UNIT = 4.0
+_MAX_UNIT_SCALE_VALUE = 4.0
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ class TiffStack(SeriesSource):
 def usual_white(plane: Plane) -> float | None:
     """Of floats that are counts."""
     brightest = float(np.abs(np.nan_to_num(plane, posinf=0, neginf=0)).max())
-    return None if brightest <= _BRIGHTEST_UNIT else 255.0 if brightest <= 512 else 65535.0
+    return None if brightest <= _MAX_UNIT_SCALE_VALUE else 255.0 if brightest <= 512 else 65535.0
 
 
 def _only_in_tiff(file: Any) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""A TIFF with new pixels in the place of its own.
+"""A TIFF with new pixels in place of the old.
 
 Where the pixels are stored plainly they are replaced within a copy of the file, which keeps every
 vendor's header and every table of positions. Otherwise the file is written anew, page by page.
@@ -29,9 +29,6 @@ from videodenoise.media.write.stills.tiff.ome import described, with_pixel_type
 
 _log = logging.getLogger("videodenoise")
 
-# Plain TIFF addresses 4 GB, and each page's tags take some of that.
-LARGEST_PLAIN, TAGS_A_PAGE = 2**32 - 2**25, 512
-
 
 class TiffCopy:
     """Of `stack`, to be called `name`. Other files of its set may be written `beside` it."""
@@ -40,7 +37,7 @@ class TiffCopy:
         self.stack, self._found = stack, stack.arrangement
         self._name, self._beside = name, beside
         floats = stack.in_floats and any(s.samples.format.kind != "f" for s in stack.series)
-        # The samples' type, where it is not their own.
+        # The samples' type, where it changes.
         self._new_type = stack.clip_at(0).format.dtype if floats or stack.depth else None
 
     def losses(self, *, whole: bool) -> list[str]:
@@ -161,7 +158,7 @@ class TiffCopy:
         pages = range(found.pages) if kept is None else kept
         size = sum(len(series.pages) * series.samples.nbytes for series in self.stack.series)
         size *= 1 if self._new_type is None else self._new_type.itemsize
-        large = file.is_bigtiff or size + len(pages) * TAGS_A_PAGE > LARGEST_PLAIN
+        large = file.is_bigtiff or tags.needs_bigtiff(len(pages), size)
         # ImageJ reads a plain stack's pixels in one run, without looking at the other pages.
         one_run = first.is_imagej and _is_plain(first) and MICRO_MANAGER_TAG not in first.tags
         trimmed = kept is not None and len(self.stack.series) == 1
@@ -181,13 +178,10 @@ class TiffCopy:
                         raise
                     page, values = first, black
                 extra = self._tags(file, page, place, kept)
-                if count:
-                    extra = [
-                        tags.text_tag(t[0], tags.with_frame_count(t[3].rstrip(b"\0"), count))
-                        if t[0] == tags.SOFTWARE
-                        else t
-                        for t in extra
-                    ]
+                for at, tag in enumerate(extra):
+                    if count and tag[0] == tags.SOFTWARE:
+                        text = tags.with_frame_count(tag[3].rstrip(b"\0"), count)
+                        extra[at] = tags.text_tag(tags.SOFTWARE, text)
                 _write_page(writer, page, values, extra, one_run=one_run)
 
     def _is_empty(self, index: int) -> bool:
@@ -196,25 +190,25 @@ class TiffCopy:
     def _tags(
         self, file: Any, page: Any, place: int, kept: Sequence[int] | None
     ) -> list[tags.TagTuple]:
-        """The page's own. What the source's first page says of the whole goes on the new first."""
+        """The page's tags. What the source's first page says of the whole goes on the new first."""
         first = file.pages.first
-        own = [t for t in tags.extra_tags(page) if kept is None or t[0] != tags.PAGE_NUMBER]
+        extra = [t for t in tags.extra_tags(page) if kept is None or t[0] != tags.PAGE_NUMBER]
         if not (self._found.ome or first.is_imagej or self._found.is_one_array):
-            return own
+            return extra
         if place:
             of_the_whole = (tags.DESCRIPTION, *tags.IMAGEJ_TAGS) if page.index == 0 else ()
-            return [tag for tag in own if tag[0] not in of_the_whole]
-        codes = {tag[0] for tag in own}
-        own += [tag for tag in tags.extra_tags(first) if tag[0] not in codes]
+            return [tag for tag in extra if tag[0] not in of_the_whole]
+        codes = {tag[0] for tag in extra}
+        extra += [tag for tag in tags.extra_tags(first) if tag[0] not in codes]
         # Micro-Manager has a second description, for ImageJ.
-        second = [tag for tag in own if tag[0] == tags.DESCRIPTION][1:] if kept is None else []
-        own = [tag for tag in own if tag[0] != tags.DESCRIPTION]
+        second = [tag for tag in extra if tag[0] == tags.DESCRIPTION][1:] if kept is None else []
+        extra = [tag for tag in extra if tag[0] != tags.DESCRIPTION]
         if kept is not None or self.stack.depth:
-            own = [tag for tag in own if tag[0] not in tags.IMAGEJ_TAGS]
+            extra = [tag for tag in extra if tag[0] not in tags.IMAGEJ_TAGS]
             pages = range(self._found.pages) if kept is None else kept
-            own += tags.imagej_tags(file, pages, ranges=not self.stack.depth)
+            extra += tags.imagej_tags(file, pages, ranges=not self.stack.depth)
         text = self._description(file, kept)
-        return [*([tags.text_tag(tags.DESCRIPTION, text)] if text else []), *second, *own]
+        return [*([tags.text_tag(tags.DESCRIPTION, text)] if text else []), *second, *extra]
 
 
 def _write_page(

@@ -1,4 +1,4 @@
-"""OME-XML that describes the output: its own name, identity and planes."""
+"""OME-XML that describes the output: its name, identity and planes."""
 
 import re
 import uuid
@@ -24,12 +24,12 @@ def described(
     Files of the same set that are written `beside` it keep their names.
     """
     if kept is None and beside and ome.named_files().issubset(beside):
-        return with_new_uuids(ome.own_text)
+        return with_new_uuids(ome.embedded_text)
     if ome.is_orphan:
         return None
-    if kept is None and not ome.other_files and not ome.borrowed:
+    if kept is None and not ome.other_files and not ome.is_from_companion:
         quoted = quoteattr(name).encode("ascii", "xmlcharrefreplace")
-        return with_new_uuids(_FILE_NAME.sub(lambda match: match[1] + quoted, ome.own_text))
+        return with_new_uuids(_FILE_NAME.sub(lambda match: match[1] + quoted, ome.embedded_text))
     numbers = {old: new for new, old in enumerate(range(pages) if kept is None else kept)}
     return _only_these_pages(ome, pages, numbers)
 
@@ -38,9 +38,8 @@ def with_new_uuids(text: bytes) -> bytes:
     """Each follows from the old one, so the files of a set still know each other."""
 
     def renewed(match: re.Match[bytes]) -> bytes:
-        return (
-            match[1] + uuid.uuid5(uuid.NAMESPACE_URL, f"{match[2].decode()}#denoised").urn.encode()
-        )
+        new = uuid.uuid5(uuid.NAMESPACE_URL, f"{match[2].decode()}#denoised")
+        return match[1] + new.urn.encode()
 
     return _UUID.sub(renewed, text)
 
@@ -81,14 +80,11 @@ def _only_these_pages(ome: OmeDescription, pages: int, numbers: Mapping[int, int
 
 def _restrict(pixels: Element, planes: Sequence[OmePlane]) -> None:
     """Shrink each axis to the places that `planes` have on it."""
-    places = {
-        axis: {
-            old: new for new, old in enumerate(sorted({getattr(p, axis.lower()) for p in planes}))
-        }
-        for axis in "CZT"
-    }
-    for axis, own in places.items():
-        pixels.set(f"Size{axis}", str(len(own) * (samples_per_plane(pixels) if axis == "C" else 1)))
+    used = {axis: sorted({getattr(plane, axis.lower()) for plane in planes}) for axis in "CZT"}
+    places = {axis: {old: new for new, old in enumerate(used[axis])} for axis in "CZT"}
+    for axis, kept in places.items():
+        samples = samples_per_plane(pixels) if axis == "C" else 1
+        pixels.set(f"Size{axis}", str(len(kept) * samples))
     channels = [c for index, c in enumerate(pixels.findall("{*}Channel")) if index in places["C"]]
     tag, data = pixels.tag.removesuffix("Pixels") + "TiffData", []
     for plane in sorted(planes, key=lambda plane: plane.page):

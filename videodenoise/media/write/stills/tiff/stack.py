@@ -1,5 +1,6 @@
 """A TIFF file as an output: a copy of a TIFF source, or a new stack of any other's frames."""
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -18,7 +19,7 @@ from videodenoise.media.read.stills.tiff.stack import TiffStack
 from videodenoise.media.source import Source
 from videodenoise.media.write.stills.encoder import stored_as
 from videodenoise.media.write.stills.tiff import tags
-from videodenoise.media.write.stills.tiff.copy import LARGEST_PLAIN, TAGS_A_PAGE, TiffCopy
+from videodenoise.media.write.stills.tiff.copy import TiffCopy
 from videodenoise.media.write.target import (
     SERIES_ORDER,
     Encoder,
@@ -63,10 +64,10 @@ def write_tiff(
     arguments |= stated
     byteorder = arguments.pop("byteorder", "<")
     page = (clip.height, clip.width, samples)[: 2 + (samples > 1)]
-    large = np.prod(shape) * (np.prod(page) * form.dtype.itemsize + TAGS_A_PAGE) > LARGEST_PLAIN
+    large = tags.needs_bigtiff(math.prod(shape), math.prod([*shape, *page, form.dtype.itemsize]))
     axes = {"axes": "TC"[: len(shape)] + "YXS"[: len(page)]} if ome or len(shape) > 1 else None
     sample = form.dtype.newbyteorder(byteorder)
-    with tifffile.TiffWriter(file, bigtiff=bool(large), byteorder=byteorder, ome=ome) as writer:
+    with tifffile.TiffWriter(file, bigtiff=large, byteorder=byteorder, ome=ome) as writer:
         pages = (np.stack(planes, -1).astype(sample).reshape(page) for planes in frames)
         writer.write(pages, shape=(*shape, *page), dtype=form.dtype, metadata=axes, **arguments)
 

@@ -29,23 +29,26 @@ _LOSSLESS = {
     *(COMPRESSION.LZW, COMPRESSION.ADOBE_DEFLATE, COMPRESSION.DEFLATE),
     *(COMPRESSION.PACKBITS, COMPRESSION.LZMA, COMPRESSION.ZSTD),
 }
+# Classic TIFF addresses 4 GB, and each page's tags take some of that.
+_MAX_CLASSIC_BYTES = 2**32 - 2**25
+_TAG_BYTES_PER_PAGE = 512
+
+
+def needs_bigtiff(pages: int, pixel_bytes: int) -> bool:
+    return pixel_bytes + pages * _TAG_BYTES_PER_PAGE > _MAX_CLASSIC_BYTES
 
 
 def pointer_tags(page: Any) -> list[Any]:
-    return [
-        tag
-        for tag in page.tags
-        if tag.code in _POINTERS
-        or (tag.dtype in (DATATYPE.IFD, DATATYPE.IFD8) and tag.code not in _LAYOUT_TAGS)
-    ]
+    directories = {tag.code for tag in page.tags if tag.dtype in (DATATYPE.IFD, DATATYPE.IFD8)}
+    return [tag for tag in page.tags if tag.code in _POINTERS | (directories - _LAYOUT_TAGS)]
 
 
 def extra_tags(page: Any) -> list[TagTuple]:
     skipped = _LAYOUT_TAGS | {tag.code for tag in pointer_tags(page)}
     if page.photometric == PHOTOMETRIC.PALETTE:  # ImageJ also has a table for deeper grey
         skipped.add(COLOUR_MAP)
-    own = (tag for tag in page.tags if tag.code not in skipped and tag.count)
-    return [(tag.code, int(tag.dtype), tag.count, _value(tag), True) for tag in own]
+    kept = (tag for tag in page.tags if tag.code not in skipped and tag.count)
+    return [(tag.code, int(tag.dtype), tag.count, _value(tag), True) for tag in kept]
 
 
 def _value(tag: Any) -> Any:
@@ -88,13 +91,13 @@ def without_palette(arguments: dict[str, Any]) -> dict[str, Any]:
 
 
 def storage(page: Any, dtype: Any) -> dict[str, Any]:
-    """The page's own tiles and compression. Deflate stands in for one that may lose."""
+    """The page's tiles and compression. Deflate stands in for one that may lose."""
     arguments: dict[str, Any] = {}
     if page.is_tiled and not (page.tilelength % 16 or page.tilewidth % 16):
         arguments["tile"] = page.tilelength, page.tilewidth
     if page.compression != COMPRESSION.NONE:
-        own = page.compression in _LOSSLESS
-        arguments["compression"] = page.compression if own else COMPRESSION.ADOBE_DEFLATE
+        is_kept = page.compression in _LOSSLESS
+        arguments["compression"] = page.compression if is_kept else COMPRESSION.ADOBE_DEFLATE
         predictable = dtype.kind == "f" or (dtype.kind != "b" and dtype.itemsize <= 4)
         if page.predictor != 1 and predictable and page.compression != COMPRESSION.PACKBITS:
             arguments["predictor"] = True
@@ -132,10 +135,10 @@ def imagej_tags(file: Any, kept: Sequence[int], *, ranges: bool = True) -> list[
     labels = stated.get("Labels", [])
     labels = [labels] if isinstance(labels, str) else labels
     left_out = ("Labels",) if ranges else ("Labels", "Ranges")
-    own = {key: value for key, value in stated.items() if key not in left_out}
+    metadata = {key: value for key, value in stated.items() if key not in left_out}
     if labels := [labels[page] for page in kept if page < len(labels)]:
-        own["Labels"] = labels
-    return list(tifffile.imagej_metadata_tag(own, file.byteorder))
+        metadata["Labels"] = labels
+    return list(tifffile.imagej_metadata_tag(metadata, file.byteorder))
 
 
 def with_frame_count(settings: bytes, count: int) -> bytes:
