@@ -9,7 +9,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from bench import bursts, cost, encoding, jobs, pages, papers, quality, runtimes, tiff, tune
+from bench import bursts, cost, encoding, events, jobs, pages, papers, quality, runtimes, tiff, tune
 from bench.noise import NOISES
 from bench.peers import PEERS
 from bench.results import Results
@@ -41,6 +41,7 @@ SECTIONS = {
     "job-memory": jobs.memory,
     "rates": jobs.rates,
     "tiff": tiff.scaling,
+    "events": events.measure,
     "tune": tune.latency,
 }
 
@@ -61,6 +62,7 @@ def parse() -> argparse.Namespace:
     add("--clips", type=Path, metavar="FOLDER", help="clean clips")
     add("--bursts", type=Path, metavar="FOLDER", help="videos of still scenes from a tripod")
     add("--images", type=Path, metavar="FOLDER", help="lena, boat, barbara and house, as PNG")
+    add("--stack", type=Path, metavar="FILE", help="a microscope's TIFF of a still specimen")
     add("--seed", type=int, default=0, help="of the noise on those images")
     add("--measured", action="store_true", help="do not tell the methods that noise's sigma")
     add("--results", type=Path, default=ROOT / "docs/benchmark.json", metavar="FILE")
