@@ -7,17 +7,17 @@ import numpy as np
 
 from videodenoise.frame import WHITE, Layout, Plane, Planes
 
-# Luma, red against blue, and green against both. The rows are orthogonal and of one length, so
-# noise that is independent in R, G and B stays independent, and shrinks by RGB_NOISE_GAIN.
+# The opponent colour transform: luma, R - B and R - 2G + B. The rows are orthonormal but for a
+# gain, so noise that is independent in R, G and B stays so, and shrinks by RGB_NOISE_GAIN.
 RGB_NOISE_GAIN = 1 / math.sqrt(3)
 _ORTHONORMAL = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
 _TO_OPPONENT = (_ORTHONORMAL * RGB_NOISE_GAIN).astype(np.float32)
 _FROM_OPPONENT = (_ORTHONORMAL.T / RGB_NOISE_GAIN).astype(np.float32)
 # Float pixels are filtered within this range, where squares times precisions fit in float32.
-_LARGEST = 1e9
-# The span of the ordered dither at 8 bits, in code values. Being under one, it leaves whole values
+_MAX_MAGNITUDE = 1e9
+# Of the ordered dither at 8 bits, by plane. Being under one, it leaves whole values
 # alone. The eye sees steps in chroma less, so there it costs less error.
-_DITHER_SPANS = (0.9, 0.5, 0.5)
+_DITHER_SPAN_CODES = (0.9, 0.5, 0.5)
 
 
 def to_working(stored: Planes, layout: Layout) -> Planes:
@@ -37,11 +37,11 @@ def noise_gain(layout: Layout) -> float:
 
 
 def to_opponent(channels: Planes) -> Planes:
-    return _mixed(channels, _TO_OPPONENT)
+    return _transformed(channels, _TO_OPPONENT)
 
 
 def to_channels(opponent: Planes) -> Planes:
-    return _mixed(opponent, _FROM_OPPONENT)
+    return _transformed(opponent, _FROM_OPPONENT)
 
 
 def needs_source(dtype: np.dtype) -> bool:
@@ -74,14 +74,14 @@ def to_stored(
             if keep_grain:
                 estimate = as_floats(estimate)
                 estimate = estimate + np.float32(keep_grain) * (scaled(original, layout) - estimate)
-            span = _DITHER_SPANS[index if layout.colour == "yuv" else 0]
+            span = _DITHER_SPAN_CODES[index if layout.colour == "yuv" else 0]
             codes = dithered_bytes(estimate, ordered_dither((BLOCK, BLOCK), span))
             planes.append(codes.astype(original.dtype, copy=False))
             continue
         estimate = as_floats(estimate)
         # Float32 cannot hold every value of a wider type, so there only the change is carried over.
         if original.itemsize > 2:
-            change = (estimate - scaled(original, layout)) * _factor(layout.peak / WHITE)
+            change = (estimate - scaled(original, layout)) * _safe_factor(layout.peak / WHITE)
             values = original + change.astype(np.float64) * (1 - keep_grain)
         else:
             values = estimate * np.float32(layout.peak / WHITE)
@@ -104,9 +104,9 @@ def quantised(values: Plane, dtype: np.dtype, layout: Layout) -> Plane:
     return values.astype(dtype, copy=False)
 
 
-def _factor(ratio: float) -> float:
+def _safe_factor(ratio: float) -> float:
     """A Python float multiplies float32 in float32, which a far scale would overflow."""
-    return ratio if 1 / _LARGEST < ratio < _LARGEST else np.float64(ratio)
+    return ratio if 1 / _MAX_MAGNITUDE < ratio < _MAX_MAGNITUDE else np.float64(ratio)
 
 
 def scaled(plane: Plane, layout: Layout) -> Plane:
@@ -116,14 +116,14 @@ def scaled(plane: Plane, layout: Layout) -> Plane:
         return values if layout.peak == WHITE else np.multiply(values, WHITE / layout.peak, values)
     wide = plane.astype(np.promote_types(plane.dtype, np.float32), copy=False)
     with np.errstate(over="ignore"):
-        values = (wide * _factor(WHITE / layout.peak)).astype(np.float32, order="C")
+        values = (wide * _safe_factor(WHITE / layout.peak)).astype(np.float32, order="C")
     finite = np.isfinite(values)
     if not finite.all():  # such pixels are put back afterwards, and must not spread meanwhile
         values[~finite] = np.median(values[finite]) if finite.any() else 0
-    return values.clip(-_LARGEST, _LARGEST, out=values)
+    return values.clip(-_MAX_MAGNITUDE, _MAX_MAGNITUDE, out=values)
 
 
-def _mixed(planes: Planes, matrix: Plane) -> Planes:
+def _transformed(planes: Planes, matrix: Plane) -> Planes:
     first, second, third = planes
     return tuple(a * first + b * second + c * third for a, b, c in matrix)
 

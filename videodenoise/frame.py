@@ -143,9 +143,9 @@ class MotionField(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """One distinct picture in the engine. Each stage fills in its own fields.
+    """One distinct picture in the engine. Each stage fills in the fields that it `gives`.
 
-    All but `stored` and `reference` describe the picture between the bars. Float planes are on a
+    From `thumbnails` on they describe the picture between the bars. Float planes are on a
     0-255 scale, luma first, without alpha.
     """
 

@@ -23,7 +23,7 @@ class Stage(ABC):
     radius: int = 0  # the frames each way on which a result depends
     border: int = 0  # the pixels beyond the picture's edge that its kernels read or write
     needs: tuple[str, ...] = ()  # the fields of `Frame` that earlier stages must have filled in
-    gives: tuple[str, ...] | None = None  # the fields that it fills in; None if it does not say
+    gives: tuple[str, ...] = ()  # the fields that it fills in
     float_frames: float = 0  # the memory that it holds in mid-shot, in whole frames of floats
     hands_over: bool = False  # the next stage runs on another thread, even if there are few
 
@@ -44,13 +44,17 @@ class Stage(ABC):
 
 
 def check_order(stages: Sequence[Stage]) -> None:
-    """Raise TypeError if a stage needs a field of `Frame` that no earlier stage gives."""
+    """Raise TypeError if a stage needs a field of `Frame`, or a border, that none before gives."""
     given: set[str] = set()
+    padding = 0
     for stage in stages:
-        if missing := set(stage.needs) - given:
-            raise TypeError(f"{type(stage).__name__} needs {sorted(missing)} from an earlier stage")
-        if stage.gives is None:
-            return
+        padding = stage.border if "grids" in stage.gives else padding
+        missing = sorted(set(stage.needs) - given)
+        missing += [f"a border of {stage.border}"] * (stage.border > padding)
+        if missing:
+            raise TypeError(
+                f"{type(stage).__name__} needs {', '.join(missing)} from a stage before"
+            )
         given.update(stage.gives)
 
 
@@ -84,7 +88,7 @@ def _with_lead_in(frames: Frames, count: int) -> Frames:
 
 
 class Tagged(NamedTuple, Generic[T]):
-    """A frame with what a stage has worked out for it."""
+    """A frame with what a stage has computed for it."""
 
     frame: Frame
     tag: T

@@ -5,7 +5,7 @@ import pytest
 from videodenoise import NoiseProfile, PlaneNoise
 from videodenoise.frame import Denoised, Layout, Look
 from videodenoise.report.hdr import HLG, PQ, tone_mapped
-from videodenoise.report.pictures import matched_views, upright, views
+from videodenoise.report.pictures import matched_views, views
 from videodenoise.report.results import Snapshot
 
 
@@ -39,7 +39,7 @@ def test_colours_are_those_that_ffmpeg_shows(matrix, name, full):
 )
 def test_a_picture_is_turned_and_mirrored_as_a_player_does(matrix, expected):
     look = Look(display_matrix=(*matrix, 0, 0, 0, 1))
-    assert upright(np.array([[1, 2], [3, 4]]), look).tolist() == expected
+    assert look.upright(np.array([[1, 2], [3, 4]])).tolist() == expected
 
 
 def test_a_dim_16_bit_picture_is_stretched_to_be_seen():

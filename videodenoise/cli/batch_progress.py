@@ -1,44 +1,24 @@
 """A batch's progress: for each file that is under way, and for the whole."""
 
-import sys
 import threading
-import time
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any
 
-from videodenoise.cli.progress import Meter, start_bar
-from videodenoise.cli.terminal import count_text, duration_text, printable, say, show_only_warnings
+from videodenoise.cli.progress import Meter, StatusArea
+from videodenoise.cli.terminal import count_text, duration_text, printable, say
 from videodenoise.jobs.batch.entries import BatchListener, Entry
 from videodenoise.jobs.spec import Listener, Start
 from videodenoise.quality.scores import FrameScore
 
-# Between two lines on one file, where there is no terminal.
-_FIRST_PAUSE, _LONGEST_PAUSE = 2.0, 60.0
 
-
-class BatchDisplay(BatchListener):
+class BatchDisplay(StatusArea, BatchListener):
     def __init__(self, quiet: bool) -> None:
-        self._quiet = quiet
-        self._bar: Any = None
+        super().__init__(quiet)
         self._lock = threading.Lock()
         self._running: dict[str, _File] = {}
-        self._whole, self._whole_task = Meter(), None
-        self._files = self._ended = self._frames = 0
-
-    def __enter__(self) -> Self:
-        if self._quiet:
-            show_only_warnings()
-        elif sys.stderr is not None and sys.stderr.isatty():
-            self._bar = start_bar()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        if self._bar:
-            self._bar.stop()
-
-    def note(self, line: str) -> None:
-        if not self._quiet:
-            say(line)
+        self._whole = Meter()
+        self._whole_task: Any = None
+        self._files = self._ended = 0
 
     def expect(self, entries: Sequence[Entry]) -> None:
         for entry in entries:
@@ -61,35 +41,34 @@ class BatchDisplay(BatchListener):
     def advance(self, file: "_File", frames: int, resumed: int = 0) -> None:
         """Resumed frames leave the whole's total, so that they do not count in its rate."""
         with self._lock:
-            file.done, file.worked = file.done + frames + resumed, file.worked + frames
-            file.expected -= resumed
-            file.meter.update(file.done)
+            file.expected -= frames + resumed
+            file.meter.update(file.meter.done + frames + resumed)
             self._advance_whole(frames, -resumed)
             if self._bar:
-                self._bar.update(file.task, completed=file.done, figures=file.meter.text())
-            elif time.monotonic() >= file.next_line:
+                self._bar.update(file.task, completed=file.meter.done, figures=file.meter.text())
+            elif file.meter.claim_line():
                 self.note(f"{file.name}: {file.meter.text()}; in all, {self._whole_text()}")
-                file.next_line = time.monotonic() + file.pause
-                file.pause = min(1.3 * file.pause, _LONGEST_PAUSE)
 
     def end(self, entry: Entry) -> None:
         with self._lock:
             file = self._running.pop(entry.input)
             self._ended += 1
-            self._advance_whole(0, file.worked - file.expected)
+            self._advance_whole(0, -file.expected)
             if self._bar:
                 self._bar.remove_task(file.task)
             if entry.status == "failed":
                 say(f"error: {entry.input}: {entry.note}")
             else:
-                frames, took = count_text(file.done, "frame"), duration_text(entry.seconds or 0)
+                frames, took = (
+                    count_text(file.meter.done, "frame"),
+                    duration_text(entry.seconds or 0),
+                )
                 self.note(f"[{self._ended}/{self._files}] {entry.output}: {frames} in {took}")
 
     def _advance_whole(self, frames: int, total_change: int) -> None:
         whole = self._whole
-        self._frames += frames
         whole.total = (whole.total or 0) + total_change
-        whole.update(self._frames)
+        whole.update(whole.done + frames)
         if self._bar:
             figures = self._whole_text()
             self._bar.update(
@@ -103,10 +82,9 @@ class BatchDisplay(BatchListener):
 class _File(Listener):
     def __init__(self, display: BatchDisplay, entry: Entry) -> None:
         self._display, self.name = display, entry.input
-        self.meter, self.task = Meter(entry.frames), None
-        self.expected = entry.frames or 0  # its share of the whole's total
-        self.done = self.worked = 0
-        self.next_line, self.pause = 0.0, _FIRST_PAUSE
+        self.meter = Meter(entry.frames)
+        self.task: Any = None
+        self.expected = entry.frames or 0  # the frames that the whole's total still counts on
 
     def started(self, start: Start) -> None:
         self._display.advance(self, 0, start.resumed)

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from videodenoise.cli.terminal import columns, duration_text, folded, text_width
+from videodenoise.cli.terminal import columns, duration_text, text_width, wrapped
 from videodenoise.jobs.batch.entries import Entry
 
 _HEADINGS = ("Status", "Input", "Output", "Frames", "Time", "Sigma")
-# Folded any narrower, a name could not be read.
-_NARROWEST_NAME = 16
+# Wrapped any narrower, a name could not be read.
+_MIN_NAME_COLUMNS = 16
 
 
 def table_lines(entries: Sequence[Entry], width: int | None) -> list[str]:
@@ -19,19 +19,19 @@ def table_lines(entries: Sequence[Entry], width: int | None) -> list[str]:
     if width is None or max(map(text_width, wide)) <= width:
         return wide
     indent = max(len(row[0]) for row in rows) + 2
-    room = max(_NARROWEST_NAME, width - indent)
+    room = max(_MIN_NAME_COLUMNS, width - indent)
     under: list[list[str]] = [[], *([entry.note] if entry.note else [] for entry in entries)]
     lines = columns(rows, left=3)
     if max(map(text_width, lines)) > width:
         figures = max(map(text_width, columns([row[3:] for row in rows], left=0)))
-        names = [folded(row[1], max(_NARROWEST_NAME, room - figures - 2)) for row in rows]
+        names = [wrapped(row[1], max(_MIN_NAME_COLUMNS, room - figures - 2)) for row in rows]
         pairs = zip(rows, names, strict=True)
         lines = columns([(row[0], name[0], *row[3:]) for row, name in pairs], left=2)
         for entry, name, texts in zip(entries, names[1:], under[1:], strict=True):
             texts[:0] = [*name[1:], *([f"-> {entry.output}"] if entry.output else [])]
     table = []
     for line, texts in zip(lines, under, strict=True):
-        table += [line, *(" " * indent + part for text in texts for part in folded(text, room))]
+        table += [line, *(" " * indent + part for text in texts for part in wrapped(text, room))]
     return table
 
 

@@ -20,13 +20,13 @@ from videodenoise.media.names import Pattern, picture_kind
 
 _EXAMPLES = "Examples:"
 _HELP_WIDTH = 100
-_PLAIN_WORDS = {
+_REWORDED_ERRORS = {
     "a valid float": "a number such as 2 or 0.5",
     "a valid int": "a whole number",
     "(Possible options:": "(similar:",
 }
 # Options that users bring from FFmpeg and other programs, and what to write here.
-_ELSEWHERE = {
+_FOREIGN_OPTIONS = {
     **dict.fromkeys(("-i", "--input"), "name the input without it"),
     **dict.fromkeys(("-ss", "--ss", "--seek"), "use --start"),
     **dict.fromkeys(("-t", "-to", "--to", "--end"), "use --duration"),
@@ -34,7 +34,9 @@ _ELSEWHERE = {
     **dict.fromkeys(("--force", "--yes"), "use -y"),
     **dict.fromkeys(("-j", "--jobs"), "use --threads"),
 }
-_SEVERAL = "for the frames of a clip name their folder, and for separate files use `vdenoise batch`"
+_SEVERAL_INPUTS_HINT = (
+    "for the frames of a clip name their folder, and for separate files use `vdenoise batch`"
+)
 _LEADING_SECTIONS = ("Main", "What to show", "What to compare", "Noise", "Denoising", "Method")
 
 
@@ -62,7 +64,9 @@ def run_command(arguments: list[str]) -> int:
         with context:
             if context.args:
                 raise UsageError(
-                    _too_many(context.params.get("source", ""), context.args[0], program)
+                    _extra_argument_error(
+                        context.params.get("source", ""), context.args[0], program
+                    )
                 )
             _refuse_wildcard(context.params.get("source", ""))
             return int(command.invoke(context) or 0)
@@ -72,7 +76,7 @@ def run_command(arguments: list[str]) -> int:
         if str(error).lower().startswith("no such option"):
             _refuse_foreign_option(getattr(error, "option_name", ""), arguments, program)
         message = " ".join(error.format_message().split()).rstrip(".")
-        for jargon, plain in _PLAIN_WORDS.items():
+        for jargon, plain in _REWORDED_ERRORS.items():
             message = message.replace(jargon, plain)
         raise UsageError(f"{message[:1].lower()}{message[1:]}; see `{program} --help`") from None
 
@@ -84,7 +88,7 @@ def _load(name: str) -> Any:
     app = typer.Typer(add_completion=False, rich_markup_mode=None)
     settings = {
         "help_option_names": ["-h", "--help"],
-        "allow_extra_args": True,  # so that `_too_many` can say something useful
+        "allow_extra_args": True,  # so that `_extra_argument_error` can say something useful
         "max_content_width": _HELP_WIDTH,
     }
     app.command(name, cls=_Command, help=about, epilog=examples, context_settings=settings)(
@@ -96,18 +100,20 @@ def _load(name: str) -> Any:
 def _refuse_foreign_option(unknown: str, arguments: list[str], program: str) -> None:
     """The parser reads -ss as two short options, and names only the first."""
     for word in arguments:
-        if word in _ELSEWHERE and unknown in (word, word[:2]):
-            raise UsageError(f"no such option: {word}; {_ELSEWHERE[word]}; see `{program} --help`")
+        if word in _FOREIGN_OPTIONS and unknown in (word, word[:2]):
+            raise UsageError(
+                f"no such option: {word}; {_FOREIGN_OPTIONS[word]}; see `{program} --help`"
+            )
 
 
 def _refuse_wildcard(source: str) -> None:
     """One in quotes, or from a shell that leaves them to the program, as on Windows."""
     is_name = os.path.lexists(source) or Pattern.of(Path(source))
     if glob.has_magic(source) and not is_name and next(glob.iglob(source), None):
-        raise UsageError(f"{source}: one input at a time; {_SEVERAL}")
+        raise UsageError(f"{source}: one input at a time; {_SEVERAL_INPUTS_HINT}")
 
 
-def _too_many(first: str, extra: str, program: str) -> str:
+def _extra_argument_error(first: str, extra: str, program: str) -> str:
     if program == "vdenoise":
         if first in COMMANDS:
             return f"the command comes before its options; write `vdenoise {first} ...`"
@@ -115,7 +121,7 @@ def _too_many(first: str, extra: str, program: str) -> str:
         if close and not os.path.lexists(first):
             return f"there is no command {first!r}; did you mean `vdenoise {close[0]}`?"
         if picture_kind(Path(first)) and os.path.isfile(extra):
-            return f"{extra}: one input at a time; name an output with -o; {_SEVERAL}"
+            return f"{extra}: one input at a time; name an output with -o; {_SEVERAL_INPUTS_HINT}"
         return f"{extra}: one input at a time; name an output with -o, or use `vdenoise batch`"
     return f"{extra}: one argument too many; see `{program} --help`"
 

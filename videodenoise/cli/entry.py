@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from typing import NoReturn
 
 from videodenoise.cli import terminal
-from videodenoise.cli.process import SIGNALLED, run_and_exit
+from videodenoise.cli.process import SIGNAL_STATUS_BASE, run_and_exit
 from videodenoise.errors import DenoiseError, UsageError
 
 FAILURE = 1
@@ -38,7 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return status
     except KeyboardInterrupt as stop:
         terminal.say(" ".join(["Stopped.", *getattr(stop, "__notes__", ())]))
-        return SIGNALLED + getattr(stop, "number", signal.SIGINT)
+        return SIGNAL_STATUS_BASE + getattr(stop, "number", signal.SIGINT)
     except BrokenPipeError:
         terminal.discard(sys.stdout)
         return 0  # the reader has all that it wanted

@@ -111,14 +111,14 @@ def with_shared_options(command: Callable[..., Any]) -> Callable[..., Any]:
     for name, parameter in inspect.signature(command).parameters.items():
         if (group := parameter.annotation) in list(_GROUPS):
             groups[name] = group
-            parameters += (_parameter(group, each) for each in options_of(group))
+            parameters += (_parameter(group, spec) for spec in options_of(group))
         else:
             parameters.append(parameter.replace(kind=parameter.KEYWORD_ONLY))
 
     @functools.wraps(command)
     def run(**given: Any) -> Any:
         for name, group in groups.items():
-            typed = ((each, given.pop(each.name)) for each in options_of(group))
+            typed = ((spec, given.pop(spec.name)) for spec in options_of(group))
             given[name] = group(**{o.name: _read(o, v) for o, v in typed if v is not None})
         return command(**given)
 
@@ -129,30 +129,30 @@ def with_shared_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 def settings_flag(name: str) -> Any:
     """One option of `Settings`, for a command that does not take them all."""
-    (each,) = (each for each in options_of(Settings) if each.name == name)
-    return option(_flag(each), each.metavar, each.about, each.section, each.choices)
+    (spec,) = (spec for spec in options_of(Settings) if spec.name == name)
+    return option(_flag(spec), spec.metavar, spec.about, spec.section, spec.choices)
 
 
-def _flag(each: Option) -> str:
-    return each.flag or f"--{each.dashed_name}"
+def _flag(spec: Option) -> str:
+    return spec.flag or f"--{spec.dashed_name}"
 
 
-def _parameter(group: type, each: Option) -> inspect.Parameter:
+def _parameter(group: type, spec: Option) -> inspect.Parameter:
     """A flag that is left out gives None, so that only the field knows its default."""
-    offers = CODEC_NAMES if each.name == "codec" else each.choices
-    flag = option(_flag(each), each.metavar, each.about, each.section or _GROUPS[group], offers)
-    kind: Any = list[str] if each.type in (dict, list) else each.type
+    offers = CODEC_NAMES if spec.name == "codec" else spec.choices
+    flag = option(_flag(spec), spec.metavar, spec.about, spec.section or _GROUPS[group], offers)
+    kind: Any = list[str] if spec.type in (dict, list) else spec.type
     annotation = Annotated[kind | None, flag]
     return inspect.Parameter(
-        each.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+        spec.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
     )
 
 
-def _read(each: Option, typed: Any) -> Any:
-    if each.type is dict:
-        return named_values(_flag(each), typed)
-    if each.name == "profile":
+def _read(spec: Option, typed: Any) -> Any:
+    if spec.type is dict:
+        return named_values(_flag(spec), typed)
+    if spec.name == "profile":
         from videodenoise.noise.profile_file import load_profile
 
         return load_profile(typed)
-    return typed.lower() if each.choices else typed
+    return typed.lower() if spec.choices else typed

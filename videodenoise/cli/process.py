@@ -9,14 +9,14 @@ from collections.abc import Callable, Iterator
 from typing import NoReturn
 
 # A shell reports death by a signal as this plus the signal's number: 130 for Ctrl-C.
-SIGNALLED = 128
+SIGNAL_STATUS_BASE = 128
 # M_TRIM_THRESHOLD and M_MMAP_THRESHOLD in bytes, and M_ARENA_MAX.
 _MALLOC_OPTIONS = {-1: 128 << 20, -3: 32 << 20, -8: 1}
 
 
 def run_and_exit(program: Callable[[], int]) -> NoReturn:
     """Run `program` as the whole of this process, and exit with the status that it returns."""
-    # The work has its own threads, and those of OpenBLAS and OpenCV would only spin beside them.
+    # The engine has a thread pool, and those of OpenBLAS and OpenCV would only spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("OPENCV_FOR_THREADS_NUM", "1")
     _reuse_freed_memory()
@@ -32,7 +32,7 @@ def run_and_exit(program: Callable[[], int]) -> NoReturn:
             os._exit(status)
 
     status = program()
-    if status > SIGNALLED:  # Python would first wait for a thread that may be compiling
+    if status > SIGNAL_STATUS_BASE:  # Python would first wait for a thread that may be compiling
         skip_teardown()
     sys.exit(status)
 

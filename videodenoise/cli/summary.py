@@ -9,6 +9,7 @@ from videodenoise.jobs.spec import Job, Listener, Outcome, Start
 from videodenoise.settings import Settings
 
 if TYPE_CHECKING:
+    from videodenoise.commands.preview.request import Preview
     from videodenoise.noise.grain.table import GrainEntry
     from videodenoise.profile import NoiseProfile
     from videodenoise.quality.scores import FrameScore
@@ -38,15 +39,22 @@ class JobDisplay(Listener):
         self._display.begin("Joining the segments", None)
 
 
-def job_summary(outcome: Outcome, job: Job) -> list[str]:
-    from videodenoise.quality.scores import mean_scores, repairs_text
+def result_rows(result: "Outcome | Preview", settings: Settings) -> list[tuple[str, str]]:
+    from videodenoise.quality.scores import repairs_text
     from videodenoise.report.results import settings_text
 
-    rows = [("Settings", settings_text(outcome.in_effect))]
-    if outcome.noise:
-        rows.append(("Noise", noise_text(outcome.noise, job.settings, outcome.peak)))
-    if repairs := repairs_text(outcome.scores):
-        rows.append(("Repairs", repairs))
+    rows = {
+        "Settings": settings_text(result.in_effect),
+        "Noise": result.noise and noise_text(result.noise, settings, result.peak),
+        "Repairs": repairs_text(result.scores),
+    }
+    return [(heading, text) for heading, text in rows.items() if text]
+
+
+def job_summary(outcome: Outcome, job: Job) -> list[str]:
+    from videodenoise.quality.scores import mean_scores
+
+    rows = result_rows(outcome, job.settings)
     means = mean_scores(outcome.scores)
     if "psnr" in means:
         rows.append(("PSNR", _psnr_text(means)))
@@ -96,18 +104,18 @@ def indented(rows: list[tuple[str, str]]) -> list[str]:
 
 
 def noise_text(noise: "NoiseProfile", settings: Settings, peak: float) -> str:
-    from videodenoise.engine.sigma_units import in_own_units
+    from videodenoise.engine.sigma_units import in_native_units
     from videodenoise.frame import WHITE
     from videodenoise.noise.describe import sigma_text
 
-    own = "" if peak == WHITE else f"; {in_own_units(noise.sigma, peak)}"
+    native = "" if peak == WHITE else f"; {in_native_units(noise.sigma, peak)}"
     if settings.sigma is not None:
-        return f"sigma {settings.sigma:g}, as given{own}"
+        return f"sigma {settings.sigma:g}, as given{native}"
     origin = "measured" if settings.profile is None else "from the profile"
     origin += f" in {settings.noise_area}" if settings.noise_area else ""
     luma, *others = (sigma_text(plane.sigma) for plane in noise.planes)
     chroma = ", ".join(map(" ".join, zip("UV", others, strict=False)))
-    return f"sigma {luma}{f' ({chroma})' if chroma else ''}, {origin}{own}"
+    return f"sigma {luma}{f' ({chroma})' if chroma else ''}, {origin}{native}"
 
 
 def _size_text(before: int, after: int, is_whole: bool) -> str:

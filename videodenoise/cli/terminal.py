@@ -83,7 +83,7 @@ def screen_width() -> int | None:
     return shutil.get_terminal_size().columns if is_shown else None
 
 
-def folded(text: str, width: int) -> list[str]:
+def wrapped(text: str, width: int) -> list[str]:
     """Text in lines of at most `width` columns, broken after a space or a slash if there is one."""
     lines, rest = [], printable(text)
     while text_width(rest) > width:

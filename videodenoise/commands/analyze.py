@@ -18,7 +18,7 @@ from videodenoise.frame import Bars, Layout
 from videodenoise.jobs.steering import Steering, open_input
 from videodenoise.media.clip import Picture
 from videodenoise.media.options import WHOLE, Time, Trim
-from videodenoise.media.source import Source
+from videodenoise.media.source import Source, each_series
 from videodenoise.noise.profile_file import save_profile
 from videodenoise.profile import NoiseProfile, average
 from videodenoise.progress import Track, tracked, untracked
@@ -132,12 +132,11 @@ def _measure(
         with closing(source.seek(clip.pts_at(start) if start else None)[1]) as pictures:
             numbered = enumerate(itertools.islice(pictures, count), offset)
             wanted = itertools.takewhile(lambda n: not span.is_over(n[1], n[0]), numbered)
-            for _, series in itertools.groupby((p for _, p in wanted), lambda p: p.series):
+            for _, layout, series in each_series((picture for _, picture in wanted), source):
                 first = list(itertools.islice(series, BAR_RADIUS))
-                layout = source.clip_at(first[0].pts).layout
                 black, white = used_range(first[0].planes, layout)
                 places.append((white - black, find_bars([p.planes for p in first], layout)))
-                run = itertools.chain(first, series)  # noqa: B031 (the rest of it)
+                run = itertools.chain(first, series)
                 for profile in steering.measure(_surveyed(run, layout, survey) if survey else run):
                     found += 1
                     yield next(numbers), profile

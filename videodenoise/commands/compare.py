@@ -6,15 +6,16 @@ import logging
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
+from dataclasses import replace
 
 from videodenoise.commands.lineup import Contender
-from videodenoise.engine.stream import denoise_planes, plan
+from videodenoise.engine.stream import plan
 from videodenoise.errors import UsageError
-from videodenoise.frame import Planes
 from videodenoise.jobs.driver import Driver
 from videodenoise.jobs.memory import check_memory
 from videodenoise.jobs.pipeline import sigma_warning
 from videodenoise.jobs.spec import Job
+from videodenoise.jobs.steering import Steering
 from videodenoise.jobs.tally import Tally
 from videodenoise.media.clip import Span
 from videodenoise.media.options import WHOLE, Trim
@@ -23,14 +24,14 @@ from videodenoise.media.read.reference.reader import Reference
 from videodenoise.progress import Track, tracked, untracked
 from videodenoise.report.formats import claim_report, write_report
 from videodenoise.report.results import Report, Run
+from videodenoise.settings import Rectangle
 
 _log = logging.getLogger("videodenoise")
 
-# Results wait until they hold this many pixels and are then scored with the clock stopped. Scoring
-# frame by frame would run beside the denoiser, and disturb its time.
+# Results are scored in batches with the clock stopped, or scoring would run beside the denoiser.
 _BATCH_PIXELS = 30_000_000
-# A corner of the first frames is denoised beforehand, so that compiling is not timed.
-_WARM_UP_FRAMES, _WARM_UP_SIDE = 3, 64
+_WARM_UP_FRAMES = 3
+_WARM_UP_SIDE = 64
 
 
 def compare_file(
@@ -43,7 +44,7 @@ def compare_file(
     overwrite: bool = False,
     track: Track = untracked,
 ) -> list[Run]:
-    """Denoise the trim, as a clip of its own, with each contender's settings."""
+    """Denoise the trim, as a separate clip, with each contender's settings."""
     with ExitStack() as stack:
         source = stack.enter_context(open_source(name))
         truth = None
@@ -81,14 +82,14 @@ def compare_file(
 def _timed_run(label: str, driver: Driver, track: Track) -> Run:
     job, clip, tally = driver.job, driver.source.clip, Tally()
     _warm_up(driver)
-    seconds, size = 0.0, max(1, _BATCH_PIXELS // (clip.width * clip.height))
+    seconds, batch_frames = 0.0, max(1, _BATCH_PIXELS // (clip.width * clip.height))
     position = driver.position(clip.span(job.trim).start)
     filtered = driver.filtered(driver.source.pictures(job.trim), 0, Span(), position)
     with closing(filtered), driver.beside(position) as reference_of:
         results = tracked(filtered, track, label, driver.frames)
         while True:
             start = time.perf_counter()
-            batch = list(itertools.islice(results, size))
+            batch = list(itertools.islice(results, batch_frames))
             seconds += time.perf_counter() - start
             if not batch:
                 break
@@ -99,16 +100,11 @@ def _timed_run(label: str, driver: Driver, track: Track) -> Run:
 
 
 def _warm_up(driver: Driver) -> None:
-    with closing(driver.source.pictures(driver.job.trim)) as pictures:
-        corners = [_corner(p.planes) for p in itertools.islice(pictures, _WARM_UP_FRAMES)]
-    layout, settings = driver.source.clip.layout, driver.job.settings
-    list(denoise_planes(corners, layout, settings, reference=corners, map_steps=driver.shows))
-
-
-def _corner(planes: Planes) -> Planes:
-    height, width = planes[0].shape
-    rows, columns = min(1, _WARM_UP_SIDE / height), min(1, _WARM_UP_SIDE / width)
-    return tuple(
-        plane[: round(plane.shape[0] * rows), : round(plane.shape[1] * columns)].copy()
-        for plane in planes
-    )
+    """Denoise a corner of the first frames, so that compiling is not timed."""
+    source = driver.source
+    with closing(source.pictures(driver.job.trim)) as pictures:
+        first = list(itertools.islice(pictures, _WARM_UP_FRAMES))
+    side = min(_WARM_UP_SIDE, *first[0].size)
+    settings = replace(driver.job.settings, region=Rectangle(0, 0, side, side), mask=None)
+    steering = Steering(source, settings, warn=lambda _: None)
+    list(steering.denoise(first, 0, (p.planes for p in first), map_steps=driver.shows))

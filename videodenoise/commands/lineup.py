@@ -11,7 +11,7 @@ from videodenoise.methods.parameters import NOISE_PRESETS, SHARED_OPTIONS
 from videodenoise.settings import PRESET_NAMES, Settings, options_of
 
 _OSA = "osa"
-_USUAL_METHODS = (_OSA, "nlm", "bilateral")
+_DEFAULT_METHODS = (_OSA, "nlm", "bilateral")
 # How to read each option that a method may carry. Any other name is one of its parameters.
 _OPTIONS: dict[str, Callable[[str], Any]] = {
     option.name: option.from_text
@@ -39,7 +39,7 @@ def line_up(
     elif not methods and (orders or presets):
         methods = [shared.method]
     elif not methods:
-        methods = list(dict.fromkeys([*_USUAL_METHODS, shared.method]))
+        methods = list(dict.fromkeys([*_DEFAULT_METHODS, shared.method]))
     contenders = [_contender(method.lower(), shared) for method in methods]
     contenders = _varied(contenders, "preset", presets, lambda settings: settings.method == _OSA)
     contenders = _varied(contenders, "order", orders, lambda s: "order" in plan(s).in_effect)
@@ -51,31 +51,27 @@ def _contender(text: str, shared: Settings) -> Contender:
     """Read "nlm", "nlm:patch=5:h=12", or the bare name of a preset."""
     name, *pairs = (part.strip() for part in text.split(":"))
     if name in PRESET_NAMES:
-        settings = replace(_fitted(shared, _OSA), preset=name)
+        settings = replace(_for_method(shared, _OSA), preset=name)
     else:
-        settings = _fitted(shared, name)
+        settings = _for_method(shared, name)
     for pair in pairs:
         key, _, value = (part.strip() for part in pair.partition("="))
         if not (key and value):
             raise UsageError(f"{text}: {pair!r} is not a name and a value; write {name}:NAME=VALUE")
         option = key.replace("-", "_")
-        if option not in _OPTIONS:
+        if option in _OPTIONS:
+            settings = replace(settings, **{option: _OPTIONS[option](value)})
+        else:
             settings = replace(settings, params={**settings.params, key: value})
-            continue
-        try:
-            parsed = _OPTIONS[option](value)
-        except ValueError:
-            raise UsageError(f"{text}: {key} cannot be {value!r}; see --help") from None
-        settings = replace(settings, **{option: parsed})
     plan(settings)
     return Contender(" ".join([name, *pairs]), settings)
 
 
-def _fitted(shared: Settings, method: str) -> Settings:
+def _for_method(shared: Settings, method: str) -> Settings:
     """The shared settings without those that this method lacks."""
-    has = plan(Settings(method=method)).in_effect
-    changes: dict[str, Any] = {name: None for name in SHARED_OPTIONS if name not in has}
-    changes["params"] = {k: v for k, v in shared.params.items() if k.replace("_", "-") in has}
+    supported = plan(Settings(method=method)).in_effect
+    changes: dict[str, Any] = {name: None for name in SHARED_OPTIONS if name not in supported}
+    changes["params"] = {k: v for k, v in shared.params.items() if k.replace("_", "-") in supported}
     if method != _OSA:
         changes["refine"] = changes["refiner"] = None
         changes["preset"] = shared.preset if shared.preset in NOISE_PRESETS else Settings.preset

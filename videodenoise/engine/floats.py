@@ -159,6 +159,7 @@ class ToFloats(Stage):
     """Lay each frame out for the kernels, with a mirrored `border`. Until here it was small."""
 
     name, radius, float_frames, hands_over = "conversion", 1, 3, True
+    needs, gives = ("noise",), ("grids", "noisy", "filtered_noise", "noise_variance", "is_still")
 
     def __init__(self, conversion: Conversion, border: int, map_steps: bool = False) -> None:
         self.conversion, self.border, self.map_steps = conversion, border, map_steps
@@ -183,7 +184,7 @@ class ToFloats(Stage):
 
 
 class KeepOsaEstimate(Stage):
-    name = "OSA"
+    name, needs, gives = "OSA", ("estimate",), ("osa_planes",)
 
     def __init__(self, conversion: Conversion) -> None:
         self.conversion = conversion

@@ -23,8 +23,8 @@ def read_keywords(function: Callable[..., Any], options: Mapping[str, Any]) -> S
     known = [option.name for option in options_of(Settings)]
     for name in options:
         if name not in known:
-            own = inspect.signature(function).parameters.values()
-            known += [each.name for each in own if each.kind is not each.VAR_KEYWORD]
+            parameters = inspect.signature(function).parameters.values()
+            known += [p.name for p in parameters if p.kind is not p.VAR_KEYWORD]
             nearest = difflib.get_close_matches(name.lower(), known, 1)
             advice = f"did you mean {nearest[0]!r}?" if nearest else f"use {', '.join(known)}"
             raise UnknownKeywordError(f"{function.__name__}() has no keyword {name!r}; {advice}")

@@ -17,7 +17,6 @@ from videodenoise.noise.coarse.stage import FindCoarseNoise
 from videodenoise.noise.map.stage import MapNoise
 from videodenoise.noise.stage import MeasureNoise, StatedNoise, WhiteNoise
 from videodenoise.profile import NoiseProfile, PlaneNoise
-from videodenoise.refine.match import BORDER
 from videodenoise.refine.stage import RefinementPass
 from videodenoise.restore.stages import repair_stages
 from videodenoise.settings import Settings, changed
@@ -35,7 +34,7 @@ def plan(
     settings: Settings, *, map_steps: bool = False, keep_osa: bool = False, unrounded: bool = False
 ) -> EnginePlan:
     """Raises UsageError if the method cannot follow the settings."""
-    is_osa, border, needs_reference = settings.method == "osa", 0, False
+    is_osa, needs_reference = settings.method == "osa", False
     preset = presets.PRESETS[settings.preset]
     adaptive = preset.adaptive
     conversion = Conversion(adaptive, is_osa, unrounded)
@@ -43,7 +42,6 @@ def plan(
     if is_osa:
         osa, refinement = presets.osa_settings(settings), presets.refinement(settings)
         method = [*osa_stages(osa), *[KeepOsaEstimate(conversion)] * keep_osa, *refinement]
-        border = max(osa.border, BORDER if refinement else 0)
         summary |= {"preset": settings.preset, **method[0].summary(), "refine": False}
     else:
         chosen, refinement = method_plan(settings), ()
@@ -52,7 +50,7 @@ def plan(
         method = [stage.within(settings.radius) for stage in method]
     if isinstance(last := method[-1], RefinementPass):
         method[-1] = last.as_last()
-    border = max(border, *(stage.border for stage in method))
+    border = max(stage.border for stage in method)
     for stage in method:  # a network anywhere makes the refinement a learned one
         summary |= {k: v for k, v in stage.summary().items() if summary.get(k) != "learned"}
     for option, value in changed(settings):

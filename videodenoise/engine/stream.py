@@ -37,7 +37,7 @@ def denoise_planes(
     reference: Iterable[Planes] | None = None,
     **options: Any,
 ) -> Generator[Denoised, None, None]:
-    """`run_plan` without the options that name a place or a time, which `engine.steering` adds."""
+    """`run_plan` without the options that name a place or a time, which `jobs.steering` adds."""
     layout, controls = layout.with_fields(settings.fields), settings.controls()
     pairs = zip(frames, reference or itertools.repeat(()), strict=False)
     inputs = (Frame(tuple(planes), layout, truth, controls=controls) for planes, truth in pairs)
@@ -79,7 +79,7 @@ def run_plan(
         stack.enter_context(precompiling(partial(warm_up, settings, layout), cores))
 
         def hand_over(stage: Stage, stream: Frames) -> Frames:
-            """A thread of its own lets a stage's serial work overlap the others' kernels."""
+            """A separate thread lets a stage's serial work overlap the others' kernels."""
             is_last = stage is planned.stages[-1] and stage.radius
             wanted = stage.hands_over or is_last or (workers.lead and stage.radius)
             return (

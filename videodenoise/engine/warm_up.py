@@ -13,7 +13,9 @@ from videodenoise.profile import NoiseProfile, PlaneNoise
 from videodenoise.settings import Settings
 from videodenoise.stage import run_stages
 
-_FRAMES, _SIDE, _SIGMA = 5, 64, 10.0
+_FRAMES = 5
+_SIDE = 64
+_SIGMA = 10.0
 
 
 def warm_up(settings: Settings, layout: Layout) -> None:
@@ -21,14 +23,14 @@ def warm_up(settings: Settings, layout: Layout) -> None:
     planes = layout.colour_planes
     clip = np.random.default_rng(0).normal(128, _SIGMA, (_FRAMES, planes, _SIDE, _SIDE))
     clip = clip.astype(np.uint8) if layout.peak == WHITE else clip  # as it most likely is
-    step = MotionField(
+    motion = MotionField(
         np.zeros((1, 1, 2), np.float32), _SIDE, np.array([(1, 0)] * planes, np.float32)
     )
     noise = NoiseProfile((PlaneNoise(_SIGMA),) * planes)
     first = Frame(
-        (), Layout("yuv" if planes > 1 else "grey"), noise=noise, backward=step, forward=step
+        (), Layout("yuv" if planes > 1 else "grey"), noise=noise, backward=motion, forward=motion
     )
-    frames = (replace(first, stored=tuple(own), reference=tuple(own)) for own in clip)
+    frames = (replace(first, stored=tuple(frame), reference=tuple(frame)) for frame in clip)
     stages = plan(settings).stages
     start = [isinstance(stage, ToFloats) for stage in stages].index(True)
     with Workers(1) as workers:

@@ -14,10 +14,10 @@ _BLOCK_ROWS = 16
 _MIN_ENERGY_RATIO = 1.5
 # Fainter teeth, against the picture's standard deviation, do not show.
 _MIN_TEETH_TO_CONTRAST = 0.05
-# A frame votes if one order leads by this share of its blocks, and by this z-score of a sign test.
-_MIN_LEAD_SHARE = 0.01
+# A frame votes for the order that leads by a fraction of its blocks, and passes a sign test.
+_MIN_LEAD_FRACTION = 0.01
 _MIN_LEAD_Z = 3.5
-# Footage is plainly combed once one order has this many times the other's votes, counting from 1.
+# Of one order's frames to the other's, or to 1, for footage to be plainly combed.
 _MIN_VOTE_RATIO = 4
 
 
@@ -71,6 +71,6 @@ def _vote(current: Plane, previous: Plane) -> str | None:
         int(np.count_nonzero(is_combed & (far > _MIN_ENERGY_RATIO * near)))
         for far, near in ((upper, lower), (lower, upper))
     )
-    if abs(tff - bff) <= max(_MIN_LEAD_SHARE * is_combed.size, _MIN_LEAD_Z * (tff + bff) ** 0.5):
+    if abs(tff - bff) <= max(_MIN_LEAD_FRACTION * is_combed.size, _MIN_LEAD_Z * (tff + bff) ** 0.5):
         return None
     return "tff" if tff > bff else "bff"

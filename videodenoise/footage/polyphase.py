@@ -17,7 +17,7 @@ from videodenoise.profile import average
 
 
 def split(frames: Iterable[Frame], layout: Layout) -> list[Iterator[Frame]]:
-    """The components' clips, from the top left one by rows. Each may be read on its own thread."""
+    """The components' clips, from the top left one by rows. Any thread may read each."""
     source, lock = iter(frames), Lock()
     # `itertools.tee` is not thread-safe, and frees its items only in batches.
     queues: dict[tuple[int, int], deque[Frame]] = {phase: deque() for phase in _phases(layout)}

@@ -112,8 +112,8 @@ class Driver:
             unrounded = bool(job.encoding.as_float or self.depth)
             if transform := job.transform:
                 series = (
-                    transform(map(in_floats, frames) if unrounded else frames, layout)
-                    for _, layout, frames in each_series(fed, source)
+                    transform((in_floats(p.planes) if unrounded else p.planes for p in run), layout)
+                    for _, layout, run in each_series(fed, source)
                 )
                 return (Denoised(planes, _UNMEASURED) for each in series for planes in each)
             truth = reference.planes(position, lead) if reference and self._is_oracle else None

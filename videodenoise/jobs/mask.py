@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from videodenoise.engine.steering import OPAQUE, mask_weights
+from videodenoise.engine.selection import OPAQUE, mask_weights
 from videodenoise.errors import DenoiseError, UsageError
 from videodenoise.frame import Plane
 from videodenoise.jobs.fingerprint import fingerprint

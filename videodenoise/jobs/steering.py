@@ -5,26 +5,29 @@ import logging
 import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
-from videodenoise.engine.steering import SteeredFrame, denoise_steered, select
-from videodenoise.engine.stream import measure_frames
+from videodenoise.compute.pairing import paired
+from videodenoise.engine.selection import Selection, profile_within
+from videodenoise.engine.stream import measure_frames, run_plan
 from videodenoise.errors import UsageError
 from videodenoise.footage.combing import CombDetector
-from videodenoise.frame import Denoised, Plane, Planes
+from videodenoise.frame import Denoised, Frame, Layout, Plane, Planes
 from videodenoise.jobs.mask import Mask
-from videodenoise.media.clip import Clip, Picture
+from videodenoise.media.clip import Picture
 from videodenoise.media.read.opening import open_source
-from videodenoise.media.source import Source
+from videodenoise.media.source import Source, each_series
 from videodenoise.noise.area import holds_picture
 from videodenoise.profile import NoiseProfile
-from videodenoise.settings import Settings, Zone
+from videodenoise.settings import Rectangle, Settings, Zone
 
 _log = logging.getLogger("videodenoise")
 
-# Each run looks for combs in this many of its first frames.
+# From the start of each run.
 _COMB_WATCH_FRAMES = 500
 # The noise area is judged on runs of this length.
 _AREA_RUN_FRAMES = 8
@@ -68,41 +71,45 @@ class Steering:
         **wanted: bool,
     ) -> Generator[Denoised, None, None]:
         """A result for each of consecutive pictures, but for the first `lead`."""
-        for clip, passed, inputs in self._each_series(pictures, reference):
-            lead_left = max(0, lead - passed)
-            yield from denoise_steered(
-                inputs, clip.layout, clip.look, self._settings, lead=lead_left, **wanted
-            )
+        settings, truths = self._settings, iter(reference or ())
+        if settings.profile and settings.region:  # the profile describes the whole frame
+            clip = self._source.clip
+            region = clip.look.stored_rectangle(settings.region, clip.shapes[0])
+            whole = Rectangle(0, 0, clip.width, clip.height)
+            settings = replace(settings, profile=profile_within(settings.profile, region, whole))
+
+        def run(layout: Layout, lead: int, selections: Iterator[Selection]) -> Iterator[Denoised]:
+            frames = map(Selection.take_frame, selections)
+            return run_plan(frames, layout, settings, lead=lead, **wanted)
+
+        for passed, layout, series in each_series(self._watched(pictures), self._source):
+            layout = layout.with_fields(settings.fields)
+            selections, lead_left = self._select(series, layout, truths), max(0, lead - passed)
+            with closing(paired(selections, partial(run, layout, lead_left), lead_left)) as pairs:
+                yield from itertools.starmap(Selection.pasted, pairs)
 
     def measure(self, pictures: Iterable[Picture]) -> Iterator[NoiseProfile]:
         """The profile that denoising would use for each of consecutive pictures."""
-        for clip, _, inputs in self._each_series(pictures):
-            layout = clip.layout.with_fields(self._settings.fields)
-            selections = select(inputs, layout, clip.look, self._settings)
-            yield from measure_frames((s.take_frame() for s in selections), layout, self._settings)
+        for _, layout, series in each_series(self._watched(pictures), self._source):
+            layout = layout.with_fields(self._settings.fields)
+            frames = map(Selection.take_frame, self._select(series, layout, iter(())))
+            yield from measure_frames(frames, layout, self._settings)
 
     def inspect(self, pictures: Iterable[Picture]) -> None:
         """Give the warnings that denoising these pictures would, for work done elsewhere."""
-        for _, _, inputs in self._each_series(itertools.islice(pictures, _COMB_WATCH_FRAMES)):
-            deque(inputs, maxlen=0)
+        deque(self._watched(itertools.islice(pictures, _COMB_WATCH_FRAMES)), maxlen=0)
 
-    def _each_series(
-        self, pictures: Iterable[Picture], reference: Iterable[Planes] | None = None
-    ) -> Iterator[tuple[Clip, int, Iterator[SteeredFrame]]]:
-        """For each series: its description, how many pictures precede it, and its inputs."""
-        truths = iter(reference) if reference else itertools.repeat(())
-        pictures = self._watched_for_picture(self._watched_for_combs(pictures))
+    def _select(
+        self, pictures: Iterable[Picture], layout: Layout, truths: Iterator[Planes]
+    ) -> Iterator[Selection]:
+        settings, look = self._settings, self._source.clip.look
+        controls = {zone: settings.controls(zone) for zone in (None, *settings.zones)}
+        idle = {zone for zone in controls if settings.zones and settings.in_zone(zone).is_idle}
         masked = self.mask.beside(pictures) if self.mask else zip(pictures, itertools.repeat(None))
-        for _, series in itertools.groupby(enumerate(masked), lambda item: item[1][0].series):
-            passed, (first, mask) = next(series)
-            clip = self._source.clip_at(first.pts)
-            pairs = itertools.chain([(first, mask)], (pair for _, pair in series))  # noqa: B031
-            del first, mask
-            inputs = (
-                SteeredFrame(picture.planes, self._zone_at(picture.pts), mask, truth)
-                for (picture, mask), truth in zip(pairs, truths, strict=False)
-            )
-            yield clip, passed, inputs
+        for picture, mask in masked:
+            zone = self._zone_at(picture.pts)
+            frame = Frame(picture.planes, layout, next(truths, ()), controls=controls[zone])
+            yield Selection(frame, mask, look, settings, zone in idle)
 
     def _zone_at(self, pts: int) -> Zone | None:
         pts_at = self._source.clip.pts_at
@@ -110,6 +117,9 @@ class Steering:
             if pts_at(zone.start) <= pts and (zone.end is None or pts < pts_at(zone.end)):
                 return zone
         return None
+
+    def _watched(self, pictures: Iterable[Picture]) -> Iterator[Picture]:
+        return self._watched_for_picture(self._watched_for_combs(pictures))
 
     def _watched_for_combs(self, pictures: Iterable[Picture]) -> Iterator[Picture]:
         is_watching = not self._settings.fields and self._source.clip.layout.period == (1, 1)

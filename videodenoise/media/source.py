@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Literal
 
 from videodenoise.errors import DenoiseError, UsageError
-from videodenoise.frame import Layout, Planes
+from videodenoise.frame import Layout
 from videodenoise.media.clip import Clip, Picture
 from videodenoise.media.options import WHOLE, Trim
 
@@ -145,14 +145,14 @@ class Source(AbstractContextManager["Source"]):
 
 def each_series(
     pictures: Iterable[Picture], source: Source
-) -> Iterator[tuple[int, Layout, Iterator[Planes]]]:
-    """For each series in turn: how many pictures precede it, its layout, and its planes."""
+) -> Iterator[tuple[int, Layout, Iterator[Picture]]]:
+    """For each series in turn: how many pictures precede it, its layout, and its pictures."""
     for _, numbered in groupby(enumerate(pictures), lambda item: item[1].series):
         passed, first = next(numbered)
         layout = source.clip_at(first.pts).layout
-        planes = chain([first.planes], (picture.planes for _, picture in numbered))  # noqa: B031
+        series = chain([first], (picture for _, picture in numbered))  # noqa: B031
         del first
-        yield passed, layout, planes
+        yield passed, layout, series
 
 
 def check_size(name: str, width: int, height: int) -> None:

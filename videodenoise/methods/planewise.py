@@ -64,6 +64,8 @@ def planewise_plan(
 
 
 class PlanewiseFilter(Stage):
+    needs, gives = ("noisy", "filtered_noise"), ("estimate",)
+
     def __init__(
         self,
         name: str,

@@ -56,7 +56,7 @@ _CHROMA_ERROR = 0.6
 
 
 class StatedNoise(Stage):
-    name = "noise"
+    name, gives = "noise", ("noise",)
 
     def __init__(self, profile: NoiseProfile) -> None:
         self.profile = profile
@@ -73,7 +73,7 @@ class StatedNoise(Stage):
 class WhiteNoise(Stage):
     """The paper's estimate, for each plane of each frame alone."""
 
-    name = "noise"
+    name, gives = "noise", ("noise",)
 
     def run(self, frames: Frames, workers: Workers) -> Frames:
         def estimated(frame: Frame) -> Frame:
@@ -104,7 +104,7 @@ class MeasureNoise(Stage):
     """Measure the noise by brightness and by frequency, from the frames around."""
 
     name, radius, float_frames = "noise", _LAG + _POOL + _EARLIER + _SHARING, 2
-    hands_over = True
+    gives, hands_over = ("noise",), True
 
     def run(self, frames: Frames, workers: Workers) -> Frames:
         floats = functools.lru_cache(_LAG + 2 + workers.lead)(measured_planes)

@@ -13,7 +13,7 @@ from matplotlib.colors import to_hex
 from videodenoise.frame import Plane
 from videodenoise.noise.describe import sigma_text
 from videodenoise.quality.scores import repairs_text, score_table
-from videodenoise.report.pictures import Rgb, Views, display_aspect, matched_views, png, upright
+from videodenoise.report.pictures import Rgb, Views, display_aspect, matched_views, png
 from videodenoise.report.plots import noise_plot, psnr_plot, repairs_plot
 from videodenoise.report.results import Report, Run, Snapshot, settings_text
 
@@ -119,7 +119,7 @@ def _steps(snapshots: Sequence[Snapshot], shown: Sequence[Views]) -> list[Markup
     parts = (
         _tag("p", "This method has no growing windows.")
         if steps is None
-        else _steps_map(upright(steps, snapshots[0].look), view.after)
+        else _steps_map(snapshots[0].look.upright(steps), view.after)
         for steps, view in zip(maps, shown, strict=True)
     )
     note = (

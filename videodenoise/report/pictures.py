@@ -48,7 +48,7 @@ class Screen:
         self._black, self._white = used_range(first, layout)
         is_sd = len(first[0]) <= _TALLEST_SD
         self._luma_weights = _MATRICES.get(look.matrix, _BT601 if is_sd else _BT709)
-        height, width = upright(first[0], look).shape
+        height, width = look.upright(first[0]).shape
         self.whole = Rectangle(0, 0, width, height)
 
     def floats(
@@ -56,7 +56,7 @@ class Screen:
     ) -> Plane:
         """A box of the upright frame as (H, W, 3) values from 0 to 1, resampled to `size`."""
         layout, box = self._layout, box or self.whole
-        colour = [upright(plane, self._look) for plane in planes[: layout.colour_planes]]
+        colour = [self._look.upright(plane) for plane in planes[: layout.colour_planes]]
         colour = [_resampled(plane, colour[0].shape, box, size or box[2:]) for plane in colour]
         if layout.colour == "yuv":
             rgb = self._from_yuv(*colour)
@@ -116,7 +116,7 @@ def matched_views(
     made = screen.views(first.noisy, [snapshot.denoised.planes for snapshot in snapshots], lift)
     if mark and (repaired := first.denoised.repairs.pixels) is not None:
         for picture in made[0].before, *(view.after for view in made):
-            picture[upright(outlines(repaired), first.look)] = MAGENTA
+            picture[first.look.upright(outlines(repaired))] = MAGENTA
     return made
 
 
@@ -125,24 +125,9 @@ def automatic_lift(planes: Planes, layout: Layout, look: Look) -> float:
     return suggested_stops(Screen(planes, layout, look).floats(planes))
 
 
-def upright(picture: Plane, look: Look) -> Plane:
-    """A view of the picture, turned and mirrored as its display matrix says, in quarter turns."""
-    if look.display_matrix is None:
-        return picture
-    a, b, _, c, d = look.display_matrix[:5]
-    if is_on_its_side(look):
-        picture, a, d = picture.swapaxes(0, 1), c, b
-    return picture[:: -1 if d < 0 else 1, :: -1 if a < 0 else 1]
-
-
-def is_on_its_side(look: Look) -> bool:
-    matrix = look.display_matrix
-    return matrix is not None and abs(matrix[1]) > abs(matrix[0])
-
-
 def display_aspect(picture: Plane, look: Look) -> float:
     """Width over height at which an upright picture should be shown."""
-    stretch = 1 / look.pixel_aspect if is_on_its_side(look) else look.pixel_aspect
+    stretch = 1 / look.pixel_aspect if look.is_on_its_side else look.pixel_aspect
     return float(stretch * picture.shape[1] / picture.shape[0])
 
 

@@ -47,13 +47,13 @@ MAX_PATCH_FRAMES = 9
 MAX_ITERATIONS = 12
 # Far past where a picture is left, and small enough for squares to stay finite in float32.
 MAX_SIGMA = 10_000
-STRENGTHS = (0, 100)
+STRENGTH_LIMITS = (0, 100)
 MAX_THREADS = 1024
 MAX_RADIUS = 1000
-DUST_STRENGTHS = (0, 10)
+DUST_STRENGTH_LIMITS = (0, 10)
 MIN_NOISE_AREA_SIDE = 16
-_FOR_FILM = {"dust", "deflicker", "scratches"}
-_SIZE = re.compile(r"(\d{1,18}(?:\.\d*)?|\.\d+) ?(?:([kmgt])(i)?)?b?")
+_FILM_REPAIRS = {"dust", "deflicker", "scratches"}
+_SIZE_PATTERN = re.compile(r"(\d{1,18}(?:\.\d*)?|\.\d+) ?(?:([kmgt])(i)?)?b?")
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class Patch:
 
 def _size_in_bytes(size: object) -> int:
     """Read 8G, 512MB, 1.5GiB or a number of bytes. G is 1000 ** 3, and Gi is 1024 ** 3."""
-    if match := _SIZE.fullmatch(str(size).strip().lower()):
+    if match := _SIZE_PATTERN.fullmatch(str(size).strip().lower()):
         number, prefix, binary = match.groups(" ")
         if count := round(
             float(number) * (1024 if binary == "i" else 1000) ** " kmgt".index(prefix)
@@ -147,9 +147,9 @@ class Settings:
         "Other options override its values.",
         choices=PRESET_NAMES,
     )
-    strength: float = _per_frame(1.0, "Scale the noise: 0.7 is gentle, 1.4 firm.", STRENGTHS)
+    strength: float = _per_frame(1.0, "Scale the noise: 0.7 is gentle, 1.4 firm.", STRENGTH_LIMITS)
     # None follows `strength`.
-    chroma_strength: float | None = _per_frame(None, "The same for colour alone.", STRENGTHS)
+    chroma_strength: float | None = _per_frame(None, "The same for colour alone.", STRENGTH_LIMITS)
     keep_grain: float = _per_frame(0.0, "Put back a share of what was removed, 0 to 1.", (0, 1))
     sigma: float | None = option(
         None,
@@ -207,7 +207,7 @@ class Settings:
     dust_strength: float = _per_frame(
         1.0,
         "For --dust. 1 is the default; more takes fainter specks.",
-        DUST_STRENGTHS,
+        DUST_STRENGTH_LIMITS,
         section="Repairs",
     )
     deflicker: bool = _repair("Steady brightness and colour that jump between frames.")
@@ -283,7 +283,7 @@ class Settings:
         asked = {o.name for o in options_of(self) if o.type is bool and o.in_zones}
         asked = {name for name in asked if getattr(self, name)}
         if self.restore:
-            asked = asked - {"restore"} | _FOR_FILM
+            asked = asked - {"restore"} | _FILM_REPAIRS
         return frozenset(asked.union(*(self.in_zone(zone).asked_repairs for zone in self.zones)))
 
     @property
@@ -296,12 +296,12 @@ class Settings:
         changes: dict[str, Any] = dict(zone.changes) if zone else {}
         implied: dict[str, Any] = {}
         if self.restore:  # spelled out, so that a zone can turn one of the three off
-            implied = dict.fromkeys(_FOR_FILM, True) | {"restore": False}
+            implied = dict.fromkeys(_FILM_REPAIRS, True) | {"restore": False}
         if changes.get("strength") == 0:  # the frames stay as they were, but for what it names
             implied = {o.name: getattr(Settings, o.name) for o in options_of(self) if o.in_zones}
             del implied["dust_strength"]
         if "restore" in changes:
-            implied |= dict.fromkeys(_FOR_FILM, changes.pop("restore"))
+            implied |= dict.fromkeys(_FILM_REPAIRS, changes.pop("restore"))
         return replace(self, zones=(), **implied | changes)
 
     def controls(self, zone: Zone | None = None) -> Controls:

@@ -33,12 +33,12 @@ class Option:
         return self.name.replace("_", "-")
 
     def from_text(self, text: str) -> Any:
-        """The value in NAME=VALUE. Raises ValueError."""
-        if self.type is not bool:
-            return self.type(text)
-        if text.lower() not in _SWITCH_WORDS:
-            raise ValueError(text)
-        return _SWITCH_WORDS[text.lower()]
+        """The value in NAME=VALUE."""
+        try:
+            return _SWITCH_WORDS[text.lower()] if self.type is bool else self.type(text)
+        except (KeyError, ValueError):
+            wanted = {bool: "true or false", int: "a whole number"}.get(self.type, "a number")
+            raise UsageError(f"{self.dashed_name} cannot be {text!r}; use {wanted}") from None
 
     def checked(self, value: Any) -> Any:
         """The value as the field holds it."""
@@ -80,16 +80,16 @@ def changed(group: Any) -> list[tuple[Option, Any]]:
     """The options that are not at their defaults, with their values."""
     defaults = vars(type(group)())
     return [
-        (each, value)
-        for each in options_of(group)
-        if (value := getattr(group, each.name)) is not None
-        and (defaults[each.name] is None or value != defaults[each.name])
+        (spec, value)
+        for spec in options_of(group)
+        if (value := getattr(group, spec.name)) is not None
+        and (defaults[spec.name] is None or value != defaults[spec.name])
     ]
 
 
 def check_options(group: Any) -> None:
     """Check and parse each field of a frozen dataclass, in place. None stands for the default."""
-    for each in options_of(group):
-        value = getattr(group, each.name)
-        value = getattr(type(group), each.name, {}) if value is None else each.checked(value)
-        object.__setattr__(group, each.name, value)
+    for spec in options_of(group):
+        value = getattr(group, spec.name)
+        value = getattr(type(group), spec.name, {}) if value is None else spec.checked(value)
+        object.__setattr__(group, spec.name, value)

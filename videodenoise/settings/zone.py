@@ -1,4 +1,4 @@
-"""A stretch of time with settings of its own."""
+"""A stretch of time with other settings."""
 
 import itertools
 import re
@@ -88,11 +88,7 @@ def _checked(
             raise UsageError(f"a zone cannot set {name!r}; use {', '.join(allowed)}")
         if option.name in changes:
             raise UsageError(f"it sets {name} twice; give it once")
-        try:
-            value = option.from_text(value) if isinstance(value, str) else value
-        except ValueError:
-            wanted = "true or false" if option.type is bool else "a number"
-            raise UsageError(f"{name} cannot be {value!r}; use {wanted}") from None
+        value = option.from_text(value) if isinstance(value, str) else value
         changes[option.name] = option.type(option.checked(value))
     return tuple(sorted(changes.items()))
 

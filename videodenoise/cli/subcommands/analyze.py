@@ -42,12 +42,12 @@ def analyze(
         vdenoise other.mp4 --profile camera.json
     """
     from videodenoise.commands import analyze as analysis
-    from videodenoise.engine.sigma_units import in_own_units
+    from videodenoise.engine.sigma_units import in_native_units
     from videodenoise.frame import WHITE
     from videodenoise.noise.describe import describe, describe_bars
 
     with Display(quiet) as display:
-        found = analysis.analyze(
+        result = analysis.analyze(
             source,
             trim=trim,
             output=output,
@@ -58,20 +58,18 @@ def analyze(
             fields=fields and fields.lower(),
             track=display.track,
         )
-    sigmas = [sigma for _, sigma in found.by_frame]
-    measured = f"{count_text(len(sigmas), 'frame')} measured"
-    show(
-        f"{found.name}: {found.description}; {measured}{f' in {noise_area}' if noise_area else ''}"
-    )
+    sigmas = [sigma for _, sigma in result.by_frame]
+    where = f" in {noise_area}" if noise_area else ""
+    show(f"{result.name}: {result.description}; {count_text(len(sigmas), 'frame')} measured{where}")
     show("")
-    sentences = describe(found.profile, sigmas, found.used) + describe_bars(found.bars._asdict())
-    if found.profile.sigma and found.peak != WHITE:
-        sentences.insert(1, f"Sigma is {in_own_units(found.profile.sigma, found.peak)}.")
-    for sentence in sentences + found.faults:
+    sentences = describe(result.profile, sigmas, result.used) + describe_bars(result.bars._asdict())
+    if result.profile.sigma and result.peak != WHITE:
+        sentences.insert(1, f"Sigma is {in_native_units(result.profile.sigma, result.peak)}.")
+    for sentence in sentences + result.faults:
         for line in textwrap.wrap(sentence, _LINE_WIDTH, break_on_hyphens=False):
             show(line)
-    if found.profile.sigma:
-        for line in _charts(found.profile.planes[0]):
+    if result.profile.sigma:
+        for line in _charts(result.profile.planes[0]):
             show(line)
     display.note(*(f"Wrote {path}" for path in (output, plot) if path))
 
@@ -88,9 +86,9 @@ def _charts(noise: "PlaneNoise") -> list[str]:
 
 
 def _bars(title: str, values: list[tuple[str, float]]) -> list[str]:
-    most = max(value for _, value in values) or 1
+    largest = max(value for _, value in values) or 1
     labels = columns(
-        [(label, f"{value:.{2 if most >= 0.5 else 4}f}") for label, value in values], left=0
+        [(label, f"{value:.{2 if largest >= 0.5 else 4}f}") for label, value in values], left=0
     )
-    bars = ("#" * round(_BAR_WIDTH * value / most) for _, value in values)
+    bars = ("#" * round(_BAR_WIDTH * value / largest) for _, value in values)
     return ["", title, *(f"  {a}  {b}".rstrip() for a, b in zip(labels, bars, strict=True))]

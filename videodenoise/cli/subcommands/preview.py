@@ -5,7 +5,7 @@ from typing import Annotated
 from videodenoise.cli import options
 from videodenoise.cli.options import numbers, option, with_shared_options
 from videodenoise.cli.progress import Display
-from videodenoise.cli.summary import indented, noise_text
+from videodenoise.cli.summary import indented, result_rows
 from videodenoise.cli.terminal import count_text, duration_text
 from videodenoise.errors import UsageError
 from videodenoise.settings import Settings
@@ -76,7 +76,6 @@ def preview(
     from videodenoise.commands.preview.dispatch import make_preview
     from videodenoise.commands.preview.request import Request
     from videodenoise.report.lift import lift_text
-    from videodenoise.report.results import settings_text
 
     centre = numbers("--crop", crop, int)
     if centre and len(centre) != 2:
@@ -93,20 +92,15 @@ def preview(
         zoom=zoom,
     )
     with Display(quiet) as display:
-        made = make_preview(source, output, settings, request, overwrite, display.track)
-    rows = [
-        ("Settings", settings_text(made.in_effect)),
-        ("Noise", noise_text(made.noise, settings, made.peak)),
-    ]
-    if made.repairs:
-        rows.append(("Repairs", made.repairs))
-    if made.lift:
+        result = make_preview(source, output, settings, request, overwrite, display.track)
+    rows = result_rows(result, settings)
+    if result.lift:
         why = ", as it is dark (--lift 0 shows it as it is)" if lift is None else ""
-        rows.append(("View", f"shadows {lift_text(made.lift)}{why}"))
-    if made.seconds_per_frame is not None:
-        rate = f"{1 / made.seconds_per_frame:.3g} fps"
-        if made.frames:
-            whole = duration_text(made.frames * made.seconds_per_frame)
-            rate = f"about {whole} for {count_text(made.frames, 'frame')}, at {rate}"
+        rows.append(("View", f"shadows {lift_text(result.lift)}{why}"))
+    if result.seconds_per_frame is not None:
+        rate = f"{1 / result.seconds_per_frame:.3g} fps"
+        if result.frames:
+            whole = duration_text(result.frames * result.seconds_per_frame)
+            rate = f"about {whole} for {count_text(result.frames, 'frame')}, at {rate}"
         rows.append(("Full job", rate))
-    display.note(f"Previewed {made.title}", *indented([*rows, ("Output", made.output)]))
+    display.note(f"Previewed {result.title}", *indented([*rows, ("Output", result.output)]))

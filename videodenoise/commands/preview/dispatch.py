@@ -45,7 +45,7 @@ def make_preview(
 
 
 def _default_output(name: str) -> str:
-    """NAME.preview.png beside the input, and never among a sequence's own pictures."""
+    """NAME.preview.png beside the input, and never among a sequence's pictures."""
     path = Path(name)
     if name == PIPE:
         return "preview.png"

@@ -18,8 +18,8 @@ from videodenoise.settings import Settings
 Results = Generator[Denoised, None, None]
 
 SAMPLE_FRAMES = 8
-# Timing goes on for this long, but for no fewer and no more frames than these.
-_SECONDS, _FEWEST, _MOST = 0.8, 2, SAMPLE_FRAMES
+_MIN_TIMED_FRAMES = 2
+_MAX_TIMED_SECONDS = 0.8
 
 
 def job_pace(results: Results, source: Source) -> float | None:
@@ -28,10 +28,10 @@ def job_pace(results: Results, source: Source) -> float | None:
     The stream is closed, so that it does not run on beside the encoder.
     """
     start, seconds, frames = time.perf_counter(), 0.0, []
-    for result in itertools.islice(results, _MOST):
+    for result in itertools.islice(results, SAMPLE_FRAMES):
         frames.append(result.planes)
         seconds = time.perf_counter() - start
-        if len(frames) >= _FEWEST and seconds > _SECONDS:
+        if len(frames) >= _MIN_TIMED_FRAMES and seconds > _MAX_TIMED_SECONDS:
             break
     results.close()
     return seconds / len(frames) + _encoding_pace(frames, source) if frames else None

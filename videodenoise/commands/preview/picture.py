@@ -22,7 +22,7 @@ from videodenoise.jobs.steering import Steering, open_input
 from videodenoise.media.clip import Clip, Picture
 from videodenoise.media.source import Pictures, Source
 from videodenoise.progress import Track
-from videodenoise.quality.scores import FrameScore, repairs_text
+from videodenoise.quality.scores import FrameScore
 from videodenoise.report.pictures import automatic_lift, png, views
 from videodenoise.report.preview_mark import PREVIEW_SOFTWARE
 from videodenoise.report.results import Snapshot
@@ -45,15 +45,15 @@ def preview_picture(
         check_memory(source, settings)
         for warning in sigma_warning(source, settings):
             _log.warning(warning)
-        place = _Place(source, request, margin(settings))
+        chosen = _ChosenFrame(source, request, margin(settings))
         results, pace = [], None
         for label, variant in variants.items():
             track(label if request.strengths else "Denoising one frame", None)
             timed = clip.frames != 1 and pace is None
-            snapshot, own_pace = place.denoise(variant, timed)
+            snapshot, measured_pace = chosen.denoise(variant, timed)
             results.append((label, snapshot))
-            pace = own_pace if timed else pace
-    title = "the picture" if clip.frames == 1 else f"the frame at {clock_text(place.seconds)}"
+            pace = measured_pace if timed else pace
+    title = "the picture" if clip.frames == 1 else f"the frame at {clock_text(chosen.seconds)}"
     first, lift = results[0][1], request.lift
     if lift is None:
         lift = automatic_lift(first.noisy, first.layout, first.look)
@@ -64,8 +64,7 @@ def preview_picture(
         caption = f"{title.capitalize()}, {clip.description}"
         picture = preview_sheet(caption, results, request.crop, request.mark, lift, request.zoom)
     write_whole(output, png(picture, PREVIEW_SOFTWARE))
-    noise, done = first.denoised.noise, first.denoised.repairs
-    repairs = repairs_text([FrameScore(0, repaired=done.share, gain=done.gain)])
+    noise, repairs = first.denoised.noise, first.denoised.repairs
     return Preview(
         title,
         str(output),
@@ -74,23 +73,23 @@ def preview_picture(
         clip.layout.peak,
         clip.frames,
         pace,
-        repairs,
+        [FrameScore(0, repaired=repairs.share, gain=repairs.gain)],
         0 if request.only == "removed" else lift,
     )
 
 
-class _Place:
+class _ChosenFrame:
     """A frame of the source with the frames around it, to be denoised any number of times."""
 
-    def __init__(self, source: Source, request: Request, radius: int) -> None:
-        self._source, self._radius = source, radius
+    def __init__(self, source: Source, request: Request, margin_frames: int) -> None:
+        self._source, self._margin = source, margin_frames
         self._start = request.start(source)
         self._is_guess = request.at is None and request.frame is None
         self._held: tuple[int, list[Picture]] | None = None
         if not source.files:  # a pipe is read once, so its frames are kept
             lead, pictures = self._seek()
             with closing(pictures):
-                self._held = lead, list(itertools.islice(pictures, lead + 1 + radius))
+                self._held = lead, list(itertools.islice(pictures, lead + 1 + margin_frames))
         self.seconds, self._warn_once = 0.0, functools.cache(_log.warning)
 
     def denoise(self, settings: Settings, timed: bool) -> tuple[Snapshot, float | None]:
@@ -117,7 +116,7 @@ class _Place:
 
     def _seek(self) -> tuple[int, Pictures]:
         start = self._source.clip.pts_at(self._start) if self._start else None
-        return self._source.seek(start, before=self._radius)
+        return self._source.seek(start, before=self._margin)
 
 
 class _Feed:
@@ -142,14 +141,14 @@ class _Feed:
 
     def while_full(self, results: Results, settings: Settings) -> Results:
         """The results after the chosen one that cost as much as those in the middle of a clip."""
-        in_floats = itertools.takewhile(
+        method = itertools.takewhile(
             lambda stage: not isinstance(stage, ToFloats), reversed(plan(settings).stages)
         )
-        radius = sum(stage.radius for stage in in_floats)
+        radius = sum(stage.radius for stage in method)
         with closing(results):
             for count in itertools.count(1):
-                thinning = self._ended and self._following < count + radius
-                if thinning or (result := next(results, None)) is None:
+                is_near_end = self._ended and self._following < count + radius
+                if is_near_end or (result := next(results, None)) is None:
                     return
                 yield result
 

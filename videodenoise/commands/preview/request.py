@@ -9,12 +9,12 @@ from videodenoise.media.clip import Clip
 from videodenoise.media.options import parse_time
 from videodenoise.media.source import MAX_PIXELS, Source
 from videodenoise.profile import NoiseProfile
+from videodenoise.quality.scores import FrameScore
 from videodenoise.report.lift import MOST_STOPS
-from videodenoise.report.pictures import is_on_its_side
 
 VIEWS = ("before", "after", "removed")
-_MOST_STRENGTHS = 6
-_MOST_ZOOM = 16
+_MAX_STRENGTH_COUNT = 6
+_MAX_ZOOM = 16
 
 
 @dataclass(frozen=True)
@@ -34,16 +34,16 @@ class Request:
             raise UsageError("--at and --frame both choose the frame; give only one of them")
         if self.frame is not None and self.frame < 0:
             raise UsageError(f"frame cannot be {self.frame}; use a whole number from 0")
-        if len(self.strengths) > _MOST_STRENGTHS:
-            raise UsageError(f"a preview has room for {_MOST_STRENGTHS} strengths; give fewer")
+        if len(self.strengths) > _MAX_STRENGTH_COUNT:
+            raise UsageError(f"a preview has room for {_MAX_STRENGTH_COUNT} strengths; give fewer")
         if self.only not in (None, *VIEWS):
             raise UsageError(f"--only cannot be {self.only!r}; use {', '.join(VIEWS)}")
         if self.only and (self.strengths or self.crop):
             raise UsageError("--only gives one whole picture; leave out --strengths and --crop")
         if self.lift is not None and not 0 <= self.lift <= MOST_STOPS:
             raise UsageError(f"--lift cannot be {self.lift:g}; use 0 to {MOST_STOPS} stops")
-        if self.zoom is not None and not 1 <= self.zoom <= _MOST_ZOOM:
-            raise UsageError(f"--zoom cannot be {self.zoom}; use 1 to {_MOST_ZOOM}")
+        if self.zoom is not None and not 1 <= self.zoom <= _MAX_ZOOM:
+            raise UsageError(f"--zoom cannot be {self.zoom}; use 1 to {_MAX_ZOOM}")
 
     def check_view(self, clip: Clip) -> None:
         """The crop is placed on the upright picture."""
@@ -52,20 +52,20 @@ class Request:
                 f"--zoom {self.zoom} makes too large a picture of {clip.width}x{clip.height}; "
                 "lower it, or leave out --only to see crops"
             )
-        width, height = (clip.width, clip.height)[:: -1 if is_on_its_side(clip.look) else 1]
+        height, width = clip.look.upright_shape(clip.shapes[0])
         if self.crop and not (0 <= self.crop[0] < width and 0 <= self.crop[1] < height):
             raise UsageError(
                 f"--crop {self.crop[0]},{self.crop[1]} is outside the {width}x{height} frame; "
                 "give a pixel in it"
             )
 
-    def start(self, source: Source, lasting: Fraction = Fraction(0)) -> Fraction:
-        """Seconds to the chosen frame. With none chosen, `lasting` is centred in the clip."""
+    def start(self, source: Source, duration: Fraction = Fraction(0)) -> Fraction:
+        """Seconds to the chosen frame. With none chosen, `duration` is centred in the clip."""
         clip = source.clip
         if self.at is not None:
             return parse_time(self.at)
         if self.frame is None:
-            return max(0, ((clip.frames or 0) - round(lasting * clip.rate)) // 2) / clip.rate
+            return max(0, ((clip.frames or 0) - round(duration * clip.rate)) // 2) / clip.rate
         if not source.files:
             return self.frame / clip.rate
         stamps = source.timestamps(count=self.frame + 1)
@@ -85,7 +85,7 @@ class Preview:
     peak: float  # the value of white in the source's pixels
     frames: int | None  # of the whole clip; an estimate
     seconds_per_frame: float | None  # of the full job
-    repairs: str = ""  # what they came to, in words
+    scores: Sequence[FrameScore]  # of the frames shown
     lift: float = 0  # in stops
 
 

@@ -12,21 +12,20 @@ from videodenoise.media.names import PIPE
 from videodenoise.media.options import Trim, parse_time
 from videodenoise.media.read.opening import open_source
 from videodenoise.progress import Track
-from videodenoise.quality.scores import repairs_text
 from videodenoise.report.lift import lifted_planes
 from videodenoise.report.outlines import draw_outlines
-from videodenoise.report.pictures import automatic_lift, upright
+from videodenoise.report.pictures import automatic_lift
 from videodenoise.settings import Settings
 
-_USUAL_SECONDS = Fraction(3)
-# The dividing line is this share of white: within the limited range, and not blinding in HDR.
+_DEFAULT_SECONDS = Fraction(3)
+# Of the dividing line, with white at 1: within the limited range, and not blinding in HDR.
 _LINE_BRIGHTNESS = 0.75
 
 
 def preview_clip(
     name: str, output: str, settings: Settings, request: Request, overwrite: bool, track: Track
 ) -> Preview:
-    duration = _USUAL_SECONDS if request.duration is None else parse_time(request.duration)
+    duration = _DEFAULT_SECONDS if request.duration is None else parse_time(request.duration)
     clip = None
     if name == PIPE:  # it can be opened only once, and Y4M is never turned
         trim = Trim(request.at, duration)
@@ -35,9 +34,13 @@ def preview_clip(
             clip, trim = source.clip, Trim(request.start(source, duration), duration)
     timer, screen = _Timer(track), _SplitScreen(request.mark, request.lift)
     job = Job(name, output, settings, trim=trim, overwrite=overwrite, compose=screen)
-    outcome, moments = run_job(job, timer), timer.moments
+    outcome, frame_times = run_job(job, timer), timer.frame_times
     assert outcome.noise is not None
-    pace = (moments[-1] - moments[0]) / (len(moments) - 1) if len(moments) > 1 else None
+    pace = (
+        (frame_times[-1] - frame_times[0]) / (len(frame_times) - 1)
+        if len(frame_times) > 1
+        else None
+    )
     return Preview(
         f"{outcome.frames} frames from {clock_text(float(trim.start))}, input on the left",
         outcome.output,
@@ -46,7 +49,7 @@ def preview_clip(
         outcome.peak,
         clip.frames if clip else None,
         pace,
-        repairs_text(outcome.scores),
+        outcome.scores,
         screen.lift or 0,
     )
 
@@ -54,14 +57,14 @@ def preview_clip(
 class _Timer(Listener):
     def __init__(self, track: Track) -> None:
         self._track = track
-        self.moments: list[float] = []
+        self.frame_times: list[float] = []
 
     def started(self, start: Start) -> None:
-        self._hear = self._track("Denoising", start.frames)
+        self._advance = self._track("Denoising", start.frames)
 
     def scored(self, score: object) -> None:
-        self.moments.append(time.perf_counter())
-        self._hear(len(self.moments))
+        self.frame_times.append(time.perf_counter())
+        self._advance(len(self.frame_times))
 
 
 class _SplitScreen:
@@ -78,9 +81,9 @@ class _SplitScreen:
         if self.lift:
             before, joined = (lifted_planes(p, layout, look, self.lift) for p in (before, joined))
         for index in range(layout.colour_planes):
-            shown = upright(joined[index], look)
+            shown = look.upright(joined[index])
             half = shown.shape[1] // 2
-            shown[:, :half] = upright(before[index], look)[:, :half]
+            shown[:, :half] = look.upright(before[index])[:, :half]
             if half and (index == 0 or layout.colour == "rgb"):
                 shown[:, half - 1] = _LINE_BRIGHTNESS * layout.peak
         if self._mark and after.repairs.pixels is not None:

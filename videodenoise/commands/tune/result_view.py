@@ -18,7 +18,7 @@ from videodenoise.checkpoints import checkpoint
 from videodenoise.commands.tune.frames import FrameCache
 from videodenoise.commands.tune.source_view import DRAFT_RADIUS
 from videodenoise.compute.pairing import paired
-from videodenoise.engine.steering import profile_within
+from videodenoise.engine.selection import profile_within
 from videodenoise.engine.stream import margin
 from videodenoise.frame import Denoised
 from videodenoise.jobs.memory import check_memory

@@ -1,74 +1,21 @@
-"""Running the engine on the part of each frame, and with the settings, that the user chose."""
+"""The part of a frame that the user chose: cutting it out, and blending its result back in."""
 
 import functools
-import itertools
-from collections.abc import Generator, Iterable, Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from videodenoise.compute.pairing import paired
-from videodenoise.engine.stream import run_plan
 from videodenoise.errors import UsageError
 from videodenoise.footage.bars import subsampling
-from videodenoise.frame import Denoised, Frame, Layout, Look, Plane, Planes
+from videodenoise.frame import Denoised, Frame, Look, Plane, Planes
 from videodenoise.profile import NoiseProfile, PlaneNoise, place_factors
-from videodenoise.settings import Rectangle, Settings, Zone
+from videodenoise.settings import Rectangle, Settings
 
 # A mask's weights are bytes.
 OPAQUE = 255
 # The side of a resampled noise map.
 _MAP_NODES = 16
-
-
-class SteeredFrame(NamedTuple):
-    """An input frame, with what the options say of it."""
-
-    planes: Planes
-    zone: Zone | None = None
-    mask: Plane | None = None  # upright, from 0 to OPAQUE
-    reference: Planes = ()
-
-
-def denoise_steered(
-    inputs: Iterable[SteeredFrame],
-    layout: Layout,
-    look: Look,
-    settings: Settings,
-    *,
-    lead: int = 0,
-    **wanted: bool,
-) -> Generator[Denoised, None, None]:
-    """`denoise_planes`, with the region, the mask, the noise area and the zones."""
-    layout = layout.with_fields(settings.fields)
-
-    def run(selections: Iterator[Selection]) -> Iterator[Denoised]:
-        if first := next(selections, None):
-            local = replace(settings, profile=first.profile_here(settings.profile))
-            frames = map(Selection.take_frame, itertools.chain([first], selections))
-            del first
-            yield from run_plan(frames, layout, local, lead=lead, **wanted)
-
-    pairs = paired(select(inputs, layout, look, settings), run, lead)
-    try:
-        for selection, result in pairs:
-            yield selection.pasted(result)
-    finally:
-        pairs.close()
-
-
-def select(
-    inputs: Iterable[SteeredFrame], layout: Layout, look: Look, settings: Settings
-) -> Iterator["Selection"]:
-    controls = {zone: settings.controls(zone) for zone in (None, *settings.zones)}
-    untouched = {zone for zone in controls if settings.zones and settings.in_zone(zone).is_idle}
-    for steered in inputs:
-        frame = Frame(
-            tuple(steered.planes), layout, steered.reference, controls=controls[steered.zone]
-        )
-        settings.check_rectangles(look.upright_shape(frame.stored[0].shape))
-        yield Selection(frame, steered.mask, look, settings, steered.zone in untouched)
 
 
 def profile_within(profile: NoiseProfile, part: Rectangle, spanned: Rectangle) -> NoiseProfile:
@@ -114,32 +61,30 @@ class Selection:
     def __init__(
         self, frame: Frame, mask: Plane | None, look: Look, settings: Settings, is_untouched: bool
     ) -> None:
+        settings.check_rectangles(look.upright_shape(frame.stored[0].shape))
         luma, self._period = frame.stored[0], frame.layout.period
-        self._whole = whole = Rectangle(0, 0, *luma.shape[::-1])
+        whole = Rectangle(0, 0, *luma.shape[::-1])
         region, area = (
             upright and look.stored_rectangle(upright, luma.shape)
             for upright in (settings.region, settings.noise_area)
         )
         if mask is not None and (mask := look.stored(mask)).shape != luma.shape:
-            sizes = ("{1}x{0}".format(*look.upright(plane).shape) for plane in (mask, luma))
-            raise UsageError(
-                "the mask is {}, but a frame is {}; give one of its size".format(*sizes)
-            )
+            raise UsageError("the frames change size, and no mask fits them all; leave it out")
         self._region, self._mask, self._is_untouched = region or whole, mask, is_untouched
-        self._steps = [subsampling(plane, frame.stored) for plane in frame.stored]
-        down, across = (np.max(self._steps, axis=0) * self._period).tolist()
+        self._subsampling = [subsampling(plane, frame.stored) for plane in frame.stored]
+        down, across = (np.max(self._subsampling, axis=0) * self._period).tolist()
         self._widened = self._region.cells(down, across).times(down, across).overlap(whole) or whole
         # Without a region, a mask or an idle zone, the input need not be held.
         self._source = frame.stored if region or mask is not None or is_untouched else ()
         if area:
             area = area.whole_cells(down, across).times(down, across)
-            pairs = zip(frame.stored[: frame.layout.colour_planes], self._steps, strict=False)
-            crops = tuple(plane[area.cells(*steps).slices].copy() for plane, steps in pairs)
+            pairs = zip(frame.stored[: frame.layout.colour_planes], self._subsampling, strict=False)
+            crops = tuple(plane[area.cells(*factors).slices].copy() for plane, factors in pairs)
             frame = replace(frame, noise_area=crops)
         if region:
             x, y = self._widened[:2]
             stored, reference = (
-                tuple(map(self._cropped, planes, self._steps))
+                tuple(map(self._cropped, planes, self._subsampling))
                 for planes in (frame.stored, frame.reference)
             )
             frame = replace(frame, stored=stored, reference=reference, origin=(y, x))
@@ -151,12 +96,8 @@ class Selection:
         """The engine's input, of which no reference stays here."""
         return self._frames.pop()
 
-    def profile_here(self, profile: NoiseProfile | None) -> NoiseProfile | None:
-        """A given profile describes the whole frame."""
-        return profile and profile_within(profile, self._widened, self._whole)
-
-    def _cropped(self, plane: Plane, steps: tuple[int, int]) -> Plane:
-        inner, outer = self._region.cells(*steps).slices, self._widened.cells(*steps).slices
+    def _cropped(self, plane: Plane, factors: tuple[int, int]) -> Plane:
+        inner, outer = self._region.cells(*factors).slices, self._widened.cells(*factors).slices
         added = [(a.start - b.start, b.stop - a.stop) for a, b in zip(inner, outer, strict=True)]
         return np.pad(plane[inner], added, "reflect")
 
@@ -172,9 +113,9 @@ class Selection:
 
         def blended(planes: Planes) -> Planes:
             wholes = tuple(plane.astype(planes[0].dtype) for plane in self._source)
-            for whole, plane, steps in zip(wholes, planes, self._steps, strict=True):
-                target = whole[self._widened.cells(*steps).slices]
-                _blend(target, plane, _least_weights(weights, steps, self._period[0]))
+            for whole, plane, factors in zip(wholes, planes, self._subsampling, strict=True):
+                target = whole[self._widened.cells(*factors).slices]
+                _blend(target, plane, _least_weights(weights, factors, self._period[0]))
             return wholes
 
         def placed(luma_map: Plane | None) -> Plane | None:
@@ -193,13 +134,13 @@ class Selection:
         )
 
 
-def _least_weights(weights: Plane, steps: tuple[int, int], field_count: int) -> Plane:
+def _least_weights(weights: Plane, factors: tuple[int, int], field_count: int) -> Plane:
     """For each sample of a subsampled plane, the least weight of the pixels that it colours."""
-    down, across = steps
+    down, across = factors
     if down == across == 1:
         return weights
     rows = -(-len(weights) // down)
-    field_count = field_count if down > 1 else 1  # each field has its own rows of chroma
+    field_count = field_count if down > 1 else 1  # each field has separate rows of chroma
     beyond = (0, -len(weights) % (down * field_count)), (0, -weights.shape[1] % across)
     cells = np.pad(weights, beyond, "edge").reshape(
         -1, down, field_count, beyond[1][1] + weights.shape[1]
