@@ -12,7 +12,7 @@ DOCS = Path(__file__).parents[2] / "docs"
 
 def parse(line):
     """Read the `vdenoise` part of a shell line as its command would, without running it."""
-    words = shlex.split(re.search(r"vdenoise (.*?)( \||  +|$)", line)[1], comments=True)
+    words = shlex.split(re.search(r"vdenoise (.*?)( \|| 2>|  +|$)", line)[1], comments=True)
     name = words.pop(0) if words[0] in COMMANDS else DEFAULT
     assert not _load(name).make_context(name, words).args
 
