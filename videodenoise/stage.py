@@ -24,6 +24,7 @@ class Stage(ABC):
     border: int = 0  # the pixels beyond the picture's edge that its kernels read or write
     needs: tuple[str, ...] = ()  # the fields of `Frame` that earlier stages must have filled in
     gives: tuple[str, ...] = ()  # the fields that it fills in
+    averages_estimates: bool = False  # of other frames, which themselves average further ones
     float_frames: float = 0  # the memory that it holds in mid-shot, in whole frames of floats
     hands_over: bool = False  # the next stage runs on another thread, even if there are few
 

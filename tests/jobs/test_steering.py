@@ -177,7 +177,9 @@ def test_with_radius_0_and_a_sigma_each_frame_comes_out_as_it_does_alone(options
     assert np.array_equal(result, [vd.denoise(frame, sigma=12, **options) for frame in clip])
 
 
-@pytest.mark.parametrize("options", [{}, {"preset": "paper"}, {"method": "nlm"}])
+@pytest.mark.parametrize(
+    "options", [{}, {"preset": "best"}, {"preset": "paper"}, {"method": "nlm"}]
+)
 def test_a_faint_flash_spreads_as_far_as_the_radius_and_no_further(options):
     texture = footage.noise((48, 64), 20, seed=2)  # which only averaging in time can clean
     plain = (128 + texture + footage.noise((9, 48, 64), 12)).astype(np.float32)
@@ -189,7 +191,7 @@ def test_a_faint_flash_spreads_as_far_as_the_radius_and_no_further(options):
         one, other = (vd.denoise(c, sigma=12, radius=radius, **options) for c in (flashing, plain))
         return ((one - other) * flash).sum(axis=(1, 2)) / np.square(flash).sum()
 
-    near, far = spread(1), spread(2)
+    near, far = spread(1), spread(2)  # what is left beyond comes through the weights
     assert np.abs(near[[0, 1, 2, 6, 7, 8]]).max() < near[[3, 5]].min() / 5
     assert np.abs(far[[0, 1, 7, 8]]).max() < far[[2, 6]].min() / 5
 

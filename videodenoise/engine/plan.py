@@ -47,7 +47,7 @@ def plan(
         chosen, refinement = method_plan(settings), ()
         method, needs_reference = list(chosen.stages), chosen.needs_reference
     if settings.radius is not None:
-        method = [stage.within(settings.radius) for stage in method]
+        method = _within(method, settings.radius)
     if isinstance(last := method[-1], RefinementPass):
         method[-1] = last.as_last()
     border = max(stage.border for stage in method)
@@ -81,6 +81,15 @@ def rounds_early(settings: Settings) -> bool:
     for an unrounded result: repairs round to its codes, and OSA alone ends in half precision.
     """
     return bool(settings.repairs) or settings.method != "osa" or not presets.refinement(settings)
+
+
+def _within(stages: list[Stage], radius: int) -> list[Stage]:
+    """A stage that averages estimates adds its reach to theirs, so it takes half of the radius."""
+    limited: list[Stage] = []
+    for stage in reversed(stages):
+        limited.insert(0, stage.within((radius + 1) // 2 if stage.averages_estimates else radius))
+        radius -= limited[0].radius if stage.averages_estimates else 0
+    return limited
 
 
 def stated_noise(settings: Settings) -> StatedNoise | None:

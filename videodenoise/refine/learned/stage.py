@@ -35,6 +35,7 @@ class NetworkPass(RefinementPass):
     """
 
     name = "merge and network"
+    averages_estimates = True
     border = BORDER
 
     def __init__(
