@@ -89,3 +89,11 @@ def test_lossless_webp_keeps_the_colours_under_an_alpha_of_zero(vdenoise, frames
     vdenoise("a%d.png", "-o", "b.webp", "--sigma", 0)
     with Image.open("b.webp") as image:
         assert np.array_equal(image.convert("RGBA"), values)
+
+
+@pytest.mark.parametrize("kind", [b"mpvd", b"sefd"])
+def test_a_video_after_a_heic_is_named(vdenoise, kind):
+    file = io.BytesIO()
+    pillow_heif.from_pillow(Image.fromarray(PHOTO)).save(file)
+    Path("a.heic").write_bytes(file.getvalue() + (8 + len(VIDEO)).to_bytes(4) + kind + VIDEO)
+    assert "motion photo's video" in vdenoise("a.heic", "-o", "b.heic", "--sigma", 0).err

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 from warnings import catch_warnings
 
-from videodenoise.media import jpeg
+from videodenoise.media import isobmff, jpeg
 from videodenoise.media.framing import ICC_PROFILE
 from videodenoise.media.orientation import ORIENTATION_TAG
 from videodenoise.media.read.stills.heif import open_heif
@@ -17,6 +17,7 @@ EXIF_MARK = b"Exif\0\0"
 _POINTER = rb"\w+:(?:MicroVideo|MotionPhoto)\w*|G?Container(?:_\d+_)?:Directory|hdrgm:\w+"
 _AS_ELEMENT = rb"<(%s)\b[^>]*?(?:/>|>.*?</\1\s*>)" % _POINTER
 _AS_ATTRIBUTE = rb"""\s(?:%s)\s*=\s*(?:"[^"]*"|'[^']*')""" % _POINTER
+_TRAILERS = {b"mpvd", b"sefd", b"moov"}  # Google's video, Samsung's, and a sequence
 _POINTERS = re.compile(_AS_ELEMENT + b"|" + _AS_ATTRIBUTE, re.DOTALL)
 
 
@@ -46,6 +47,8 @@ class PhotoTags:
         exif, xmp, icc = (info.get(key) or b"" for key in ("exif", "xmp", "icc_profile"))
         xmp, pointers = _POINTERS.subn(b"", xmp.encode() if isinstance(xmp, str) else xmp)
         is_followed = jpeg.trailer(path.read_bytes()) if kind == "jpeg" else pointers
+        if kind in ("heif", "avif"):
+            is_followed = pointers or _TRAILERS & dict(isobmff.children(path.read_bytes())).keys()
         comment = info.get("comment", b"")
         others = {
             "what follows the picture (such as a motion photo's video or a gain map)": is_followed,
