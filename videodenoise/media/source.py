@@ -224,12 +224,9 @@ def from_timestamp(pictures: Pictures, start: int) -> Pictures:
         yield from (picture for picture in pictures if picture.pts >= start)
 
 
-def continued(held: deque[Picture], first: Picture | None, rest: Pictures) -> Pictures:
+def continued(held: deque[Picture], rest: Pictures) -> Pictures:
     """The pictures that a seek has already read, and then the rest."""
     with closing(rest):
         while held:
             yield held.popleft()
-        if first is not None:
-            yield first
-            del first
         yield from rest

@@ -7,8 +7,6 @@ from typing import Any
 import av
 
 from videodenoise.media.audio.channels import Speakers, speakers_of, widest
-from videodenoise.media.audio.choice import AudioChoice, choose_audio
-from videodenoise.media.containers import Container
 from videodenoise.media.libav import only_streams, open_input, packets
 
 # Each of their packets states a layout.
@@ -17,16 +15,7 @@ _CHANGEABLE = ("ac3", "eac3", "aac", "aac_latm", "dts", "mp2", "mp3", "pcm_blura
 _PACKET_STRIDE = 8
 
 
-def choice_for_track(path: Path, track: Any, container: Container) -> AudioChoice:
-    """For all the channels that the track ever has, or failing that for those at its start."""
-    decoder = track.codec_context
-    choice = choose_audio(container, decoder, _all_speakers(path, track))
-    choice = choice or choose_audio(container, decoder)
-    assert choice is not None
-    return choice
-
-
-def _all_speakers(path: Path, track: Any) -> Speakers:
+def all_speakers(path: Path, track: Any) -> Speakers:
     """A layout with a place for every channel that the track ever has."""
     seen = {speakers_of(track.codec_context.layout): None}
     if track.codec_context.codec.canonical_name in _CHANGEABLE:

@@ -25,7 +25,7 @@ class MatroskaChapters:
         info = dict(ebml.read_element(path, ebml.INFO))
         editions = [part for part in ebml.read_element(path, ebml.CHAPTERS) if part[0] == _EDITION]
         found = cls(editions, info.get(ebml.SEGMENT_UUID, b""), any(n in info for n in _HARD_LINKS))
-        found._note(len(editions) > 1, "editions")
+        found.features = {"editions": None} if len(editions) > 1 else {}
         with suppress(IndexError, RecursionError):
             for _, edition in editions:
                 found._visit(edition)
@@ -38,17 +38,16 @@ class MatroskaChapters:
         values = {name: int.from_bytes(value) for name, value in parts if len(value) <= 8}
         is_linked = dict(parts).get(_LINK, self.segment_uuid) != self.segment_uuid
         is_hidden = values.get(_HIDDEN) or values.get(_EDITION_HIDDEN) or values.get(_ENABLED) == 0
-        self._note(values.get(_ORDERED), "playing order")
-        self._note(is_linked, "links to other files")
-        self._note(depth > 1, "nesting")
-        self._note(is_hidden, "hidden entries")
-        self._note(sum(name == _DISPLAY for name, _ in parts) > 1, "translations")
+        features = {
+            "playing order": values.get(_ORDERED),
+            "links to other files": is_linked,
+            "nesting": depth > 1,
+            "hidden entries": is_hidden,
+            "translations": sum(name == _DISPLAY for name, _ in parts) > 1,
+        }
+        self.features |= dict.fromkeys(filter(features.get, features))
         if depth and (is_linked or is_hidden):
             self.unlisted.add(values.get(_UID, 0))
         for name, child in parts:
             if name == _ATOM:
                 self._visit(child, depth + 1)
-
-    def _note(self, is_there: object, feature: str) -> None:
-        if is_there:
-            self.features[feature] = None

@@ -124,7 +124,7 @@ class VideoFile(Source):
             pictures.close()
         lead = min(before, len(stamps))
         if len(held) == lead:
-            return lead, continued(held, picture, pictures)
+            return lead, continued(deque(filter(None, (*held, picture))), pictures)
         pictures.close()
         return lead, from_timestamp(self._decode(entry), stamps[-lead])
 

@@ -13,7 +13,8 @@ from av.stream import Disposition
 
 from videodenoise.errors import DenoiseError
 from videodenoise.media import ebml, framing, libav, tags
-from videodenoise.media.audio.changes import choice_for_track
+from videodenoise.media.audio.changes import all_speakers
+from videodenoise.media.audio.choice import choose_audio
 from videodenoise.media.clip import Clip
 from videodenoise.media.containers import Container
 from videodenoise.media.losses import property_losses, total
@@ -182,7 +183,10 @@ class _VideoMuxer(Muxer):
         container, path = self._target.container, self._target.source.files[0]
         arguments = old, self._output, origin, bool(self._target.trim.start)
         if action == "encode":
-            return EncodedTrack(choice_for_track(path, old, container), *arguments)
+            choice = choose_audio(container, old.codec_context, all_speakers(path, old))
+            choice = choice or choose_audio(container, old.codec_context)  # as the survey found
+            assert choice is not None
+            return EncodedTrack(choice, *arguments)
         if action == "convert":
             return ConvertedTrack(str(container.subtitles), *arguments)
         return CopiedTrack(*arguments)

@@ -63,20 +63,18 @@ def read_exr(path: Path, layer: ExrLayer | None = None) -> tuple[Planes, Clip]:
         return planes, replace(clip, pixel_aspect=Fraction(aspect).limit_denominator(1000) or None)
 
 
-def display_size(path: Path) -> tuple[int, int]:
-    with opened(path) as file:
-        size = file.window(0, b"displayWindow")[2:]
-    check_size(str(path), *size)
-    return size
-
-
-def in_display_window(planes: Planes, path: Path) -> Planes:
-    """The main layer as a viewer shows it: black where there is no data, and without overscan."""
+def display_window(path: Path) -> tuple[int, int, int, int]:
+    """Its width and height, and where the main layer's data starts within it."""
     with opened(path) as file:
         left, top, width, height = file.window(0, b"displayWindow")
         data_left, data_top = file.window(file.main_layer().part)[:2]
     check_size(str(path), width, height)
-    across, down = data_left - left, data_top - top
+    return width, height, data_left - left, data_top - top
+
+
+def in_display_window(planes: Planes, path: Path) -> Planes:
+    """The main layer as a viewer shows it: black where there is no data, and without overscan."""
+    width, height, across, down = display_window(path)
     shown = np.zeros((len(planes), height, width), np.float32)
     for canvas, plane in zip(shown, planes, strict=True):
         inside = plane[max(0, -down) :, max(0, -across) :]

@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import chain
 from pathlib import Path
 
 from videodenoise.errors import DenoiseError
@@ -17,8 +16,8 @@ from videodenoise.media.options import Trim
 from videodenoise.media.read.stills.exr_header import ExrLayer
 from videodenoise.media.read.stills.numbering import frame_numbers, gaps, split_series
 from videodenoise.media.read.stills.picture import read_picture, tags_of_its_kind
-from videodenoise.media.read.stills.series import SeriesSource
-from videodenoise.quality.float_scale import spread_over, unusual_white
+from videodenoise.media.read.stills.series import SeriesSource, float_white
+from videodenoise.quality.float_scale import spread_over
 
 _log = logging.getLogger("videodenoise")
 
@@ -99,13 +98,8 @@ class Stills(SeriesSource):
         planes, clip = read_picture(first, self.kind, series.layer)
         if clip.format.kind != "f":
             return clip
-        usual = None
-        if self.kind == "tiff":
-            from videodenoise.media.read.stills.tiff.stack import usual_white
-
-            usual = usual_white(planes[0])
-        frames = chain(planes[:1], self._later(series))
-        return replace(clip, white=unusual_white(frames, usual or 1) or usual)
+        white = float_white(planes[0], self._later(series), is_tiff=self.kind == "tiff")
+        return replace(clip, white=white)
 
     def _later(self, series: FileSeries) -> Iterator[Plane]:
         for path in spread_over(series.files)[1:]:
@@ -133,9 +127,9 @@ class Stills(SeriesSource):
     def shown_clip(self, trim: Trim) -> Clip:
         if self.kind != "exr":
             return self.clip
-        from videodenoise.media.read.stills.exr import display_size
+        from videodenoise.media.read.stills.exr import display_window
 
-        width, height = display_size(self.files[0])
+        width, height, *_ = display_window(self.files[0])
         return replace(self.clip, width=width, height=height)
 
     def shown(self, picture: Picture) -> Picture:

@@ -2,16 +2,29 @@
 
 from abc import abstractmethod
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from itertools import accumulate
+from itertools import accumulate, chain
 
+import numpy as np
+
+from videodenoise.frame import Plane
 from videodenoise.media.clip import Clip, Picture
 from videodenoise.media.conversion import convert
 from videodenoise.media.source import NumberedSource, Pictures
+from videodenoise.quality.float_scale import unusual_white
 
 # More single pictures than a sample has dyes may be a time series under the wrong label.
 MAX_CHANNELS = 8
+# Floats up to here are on a 0-1 scale with some highlights; beyond it they are counts.
+_MAX_UNIT_SCALE_VALUE = 4.0
+
+
+def float_white(first: Plane, later: Iterable[Plane], *, is_tiff: bool) -> float | None:
+    """None for a 0-1 scale. Only a TIFF may hold counts of 8 or 16 bits."""
+    peak = float(np.abs(np.nan_to_num(first, posinf=0, neginf=0)).max()) if is_tiff else 0
+    usual = None if peak <= _MAX_UNIT_SCALE_VALUE else 255.0 if peak <= 512 else 65535.0
+    return unusual_white(chain([first], later), usual or 1) or usual
 
 
 class SeriesSource(NumberedSource):

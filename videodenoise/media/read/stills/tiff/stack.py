@@ -5,24 +5,19 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
 from videodenoise.errors import DenoiseError
 from videodenoise.frame import Plane
 from videodenoise.media.clip import DEFAULT_RATE, Clip, Picture
 from videodenoise.media.orientation import ORIENTATION_TAG, display_matrix
-from videodenoise.media.read.stills.series import SeriesSource
+from videodenoise.media.read.stills.series import SeriesSource, float_white
 from videodenoise.media.read.stills.tiff.arrangement import arrange
 from videodenoise.media.read.stills.tiff.pages import PageSamples, open_tiff, page_at, pictures_in
-from videodenoise.quality.float_scale import spread_over, unusual_white
-
-# Floats up to here are on a 0-1 scale with some highlights; beyond it they are counts.
-_MAX_UNIT_SCALE_VALUE = 4.0
+from videodenoise.quality.float_scale import spread_over
 
 
 @dataclass(frozen=True)
@@ -76,8 +71,8 @@ class TiffStack(SeriesSource):
         if file.pages.first.tags.valueof(262) == PHOTOMETRIC.MINISWHITE:
             clip = replace(clip, white_is_zero=samples.format.colour == "grey")
         if samples.format.kind == "f":
-            frames, usual = chain(first[:1], self._later(file, series)), usual_white(first[0])
-            clip = replace(clip, white=unusual_white(frames, usual or 1) or usual)
+            later = self._later(file, series)
+            clip = replace(clip, white=float_white(first[0], later, is_tiff=True))
         return clip
 
     def _later(self, file: Any, series: PageSeries) -> Iterator[Plane]:
@@ -103,12 +98,6 @@ class TiffStack(SeriesSource):
                 else:
                     yield Picture(planes, number, 1, series=index)
         yield self.arrangement.missing
-
-
-def usual_white(plane: Plane) -> float | None:
-    """Of floats that are counts."""
-    brightest = float(np.abs(np.nan_to_num(plane, posinf=0, neginf=0)).max())
-    return None if brightest <= _MAX_UNIT_SCALE_VALUE else 255.0 if brightest <= 512 else 65535.0
 
 
 def _only_in_tiff(file: Any) -> tuple[str, ...]:
