@@ -78,7 +78,7 @@ def test_a_recording_without_its_index_is_refused(refused, tmp_path, clip):
 def test_frames_that_would_not_fit_in_memory_are_refused(refused, tmp_path, monkeypatch):
     monkeypatch.setattr(memory, "available_memory", lambda: 200 << 20)
     make_y4m(tmp_path / "big.y4m", scene(1, 8, 8).repeat(300, 1).repeat(300, 2))
-    assert "GB of memory" in refused("big.y4m")
+    assert "MB of memory" in refused("big.y4m")
 
 
 @pytest.mark.parametrize(
