@@ -40,15 +40,15 @@ class PhotoTags:
             with suppress(Exception), catch_warnings(action="ignore"), Image.open(path) as image:
                 info = dict(image.info)  # type: ignore[arg-type]
                 text = {k: v for k, v in info.items() if isinstance(v, str) and "xmp" not in k}
+        is_followed = kind == "jpeg" and bool(jpeg.trailer(path.read_bytes()))
         if kind in ("heif", "avif"):
             from pillow_heif import set_orientation
 
             set_orientation(info)  # the reader has turned the pixels
+            is_followed = not _TRAILERS.isdisjoint(dict(isobmff.children(path.read_bytes())))
         exif, xmp, icc = (info.get(key) or b"" for key in ("exif", "xmp", "icc_profile"))
         xmp, pointers = _POINTERS.subn(b"", xmp.encode() if isinstance(xmp, str) else xmp)
-        is_followed = jpeg.trailer(path.read_bytes()) if kind == "jpeg" else pointers
-        if kind in ("heif", "avif"):
-            is_followed = pointers or _TRAILERS & dict(isobmff.children(path.read_bytes())).keys()
+        is_followed |= kind != "jpeg" and pointers > 0
         comment = info.get("comment", b"")
         others = {
             "what follows the picture (such as a motion photo's video or a gain map)": is_followed,
