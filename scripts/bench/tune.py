@@ -16,7 +16,7 @@ import numpy as np
 import psutil
 
 from bench import clips
-from bench.setup import Setup
+from bench.setup import ROOT, Setup
 
 SIZE, FRAMES, SIGMA = (1920, 1080), 100, 8
 WINDOW = {"width": 1920, "height": 1080}
@@ -76,8 +76,9 @@ def latency(setup: Setup) -> None:
     """How soon the page of `tune` shows a 1080p source, and a draft after a slider has moved."""
     clip, times = make_clip(setup), defaultdict(list)
     with browser_page(WINDOW) as page:
-        with tuning(clip) as (address, _):  # compiles the kernels
+        with tuning(ROOT / "samples/noisy.mp4") as (address, _):  # compiles the kernels
             page.goto(address)
+            wait_for(page, "#findings p + p")
             wait_for(page, "#status[data-state=exact]")
         began = time.perf_counter(), 0.0
         with tuning(clip) as (address, server):
@@ -88,6 +89,7 @@ def latency(setup: Setup) -> None:
             def note(name: str, selector: str) -> None:
                 wait_for(page, selector)
                 times[name].append(np.subtract(clocks(), began))
+                print(name, times[name][-1].round(2), file=sys.stderr)
 
             times["From the command to its address"].append(np.subtract(clocks(), began))
             began = clocks()

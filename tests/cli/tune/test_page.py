@@ -17,7 +17,7 @@ from videodenoise.frame import Layout, Look
 from videodenoise.report.pictures import Screen, to_bytes
 
 # The first view may have to compile the kernels.
-expect.set_options(timeout=300_000)
+expect.set_options(timeout=120_000)
 CHEAP = {"preset": "paper", "iterations": 2}
 
 
@@ -136,7 +136,9 @@ def test_scrubbing_and_keys_show_the_sources_and_the_jobs_true_pixels(visit, vde
     page.fill("#lift", "2")
     assert np.array_equal(shown(settled(page)), as_rgb(result, 7, lift=2))
     page.click("text=Removed")
-    removed = (shown(page).astype(float) - 128) / int(page.input_value("#gain"))
+    removed = (shown(page).astype(float) - 128) / int(
+        page.inner_text("#right-tag")[len("Removed x") :]
+    )
     assert np.median(abs(removed - (as_rgb(noisy, 7).astype(float) - as_rgb(result, 7)))) < 1
 
 
@@ -159,6 +161,19 @@ def test_the_loop_plays_the_frames_and_a_shot_becomes_a_zone_that_can_be_undone(
     brightness = (shown(page)[-1, 0].mean() for _ in range(500))
     assert any(level > 128 for level in brightness)
     assert any(level < 128 for level in brightness)
+
+
+def test_a_noise_area_drawn_on_picture_is_warned_of_until_it_is_moved(visit, tmp_path):
+    clean = scene(10)
+    clean[0][:, 24:, ::6] = 230
+    write_y4m(tmp_path / "bars.y4m", with_noise(clean, 4))
+    page = visit("bars.y4m", **CHEAP)
+    page.keyboard.press("n")
+    drag(page, on_screen(page, 2, 26), on_screen(page, 34, 46))
+    expect(page.locator("#command")).to_contain_text("--noise-area 2,26,32,20")
+    expect(page.locator("#advice")).to_contain_text("picture")
+    page.click(".area[data-name=noise_area] .reset")
+    expect(page.locator("#advice")).to_be_empty()
 
 
 def test_a_file_is_replaced_only_when_the_user_agrees_and_the_input_never(visit, tmp_path):

@@ -19,7 +19,7 @@ def viewer(tmp_path, monkeypatch):
     monkeypatch.setattr(result_view, "FIRST_DRAFT_SIZE", (48, 32))
     write_y4m(tmp_path / "noisy.y4m", with_noise(scene(8, 144, 96)))
     with open_source(tmp_path / "noisy.y4m") as source, closing(FrameCache(source)) as frames:
-        yield ResultViewer(source, frames, [], pytest.fail)
+        yield ResultViewer(source, frames, [])
 
 
 def request(**options):

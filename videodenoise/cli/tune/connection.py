@@ -89,6 +89,7 @@ class PageConnection:
                     self._project.checked_job(request["options"]).settings,
                     _number(request, "lift", 0, MOST_STOPS),
                     request["gain"] if request["gain"] in GAINS else None,
+                    lambda text: self._send(message("advice", id=request["id"], text=text)),
                 )
                 self._send_tiles(request["id"], self._viewer.drafts(wanted), wanted.settings)
             self._send_tiles(request["id"], self._viewer.exact(wanted), wanted.settings)
@@ -101,7 +102,7 @@ class PageConnection:
         from videodenoise.commands.tune.result_view import ResultViewer
 
         project = self._project
-        return ResultViewer(project.source, self._frames, project.cuts, project.warn)
+        return ResultViewer(project.source, self._frames, project.cuts)
 
     def _send_tiles(self, request_id: int, tiles: Iterable["Tile"], settings: Settings) -> None:
         peak = self._project.source.clip.layout.peak

@@ -68,9 +68,6 @@ class Project:
     def analyze(self) -> None:
         self._start_once("analysis", self._analyze)
 
-    def warn(self, text: str) -> None:
-        self._publish("warning", text, text=text)
-
     def close(self) -> None:
         """Only the job is waited for: nothing else has files to tidy up."""
         for lane in self._background.values():
@@ -90,7 +87,7 @@ class Project:
             try:
                 task()
             except Exception as error:
-                self.warn(f"The {name} failed: {explain(error)}")
+                self._publish("warning", name, text=f"The {name} failed: {explain(error)}")
 
         if name not in self._background:
             self._background[name] = Lane()

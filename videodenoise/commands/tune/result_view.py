@@ -5,6 +5,7 @@ frame. The exact result is made as the job makes it.
 """
 
 import itertools
+import logging
 from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import closing
@@ -55,6 +56,7 @@ class ViewRequest:
     settings: Settings
     lift: float = 0
     gain: int | None = None  # of what was removed; the first result fills it in
+    warn: Callable[[str], None] = logging.getLogger("videodenoise").warning
 
     def key(self, draft: Rectangle | None) -> Hashable:
         """Equal for requests whose draft of a box, or whose exact result, is the same."""
@@ -76,13 +78,11 @@ class Tile:
 class ResultViewer:
     """Answers one request at a time, and remembers the latest results.
 
-    `cuts` holds the times of those found so far, and `warn` hears of footage that seems combed.
+    `cuts` holds the times of those found so far.
     """
 
-    def __init__(
-        self, source: Source, frames: FrameCache, cuts: Sequence[float], warn: Callable[[str], None]
-    ) -> None:
-        self._source, self._frames, self._cuts, self._warn = source, frames, cuts, warn
+    def __init__(self, source: Source, frames: FrameCache, cuts: Sequence[float]) -> None:
+        self._source, self._frames, self._cuts = source, frames, cuts
         self._profiles: deque[tuple[str, float, NoiseProfile]] = deque(maxlen=_MAX_PROFILES)
         self._results: dict[Hashable, list[_Result]] = {}
 
@@ -150,7 +150,7 @@ class ResultViewer:
 
     def _denoise_exactly(self, request: ViewRequest) -> Iterator[_Result]:
         lead, pictures = self._source.seek(self._first(request).pts, margin(request.settings))
-        return self._denoise(request.settings, pictures, lead, request.frames)
+        return self._denoise(request, pictures, lead)
 
     def _denoise_draft(self, request: ViewRequest, box: Rectangle) -> Iterator[_Result]:
         settings, whole = request.settings, self._whole(request)
@@ -165,14 +165,14 @@ class ResultViewer:
             shown, noise = pictures[lead:][: request.frames], profile or NoiseProfile(())
             return ((picture, Denoised(picture.planes, noise)) for picture in shown)
         settings = replace(settings, region=region, profile=profile, noise_area=None)
-        return self._denoise(settings, pictures, lead, request.frames)
+        return self._denoise(replace(request, settings=settings), pictures, lead)
 
     def _denoise(
-        self, settings: Settings, pictures: Iterable[Picture], lead: int, count: int
+        self, request: ViewRequest, pictures: Iterable[Picture], lead: int
     ) -> Iterator[_Result]:
-        denoise = partial(Steering(self._source, settings, self._warn).denoise, lead=lead)
+        denoise = partial(Steering(self._source, request.settings, request.warn).denoise, lead=lead)
         with closing(paired(map(checkpoint, pictures), denoise, lead)) as results:
-            yield from itertools.islice(results, count)
+            yield from itertools.islice(results, request.frames)
 
     def _measured(self, request: ViewRequest) -> NoiseProfile:
         """No strength or repair enters, so that a slider never has to wait for it."""
@@ -185,7 +185,10 @@ class ResultViewer:
             if is_near and not any(earlier < cut <= later for cut in self._cuts):
                 return profile
         lead, pictures = self._frames.around(seconds, _MEASURING_RADIUS, _MEASURING_RADIUS)
-        profile = list(Steering(self._source, settings, self._warn).measure(pictures))[lead]
+        steering = Steering(self._source, settings, request.warn)
+        profile = list(steering.measure(pictures))[lead]
+        if settings.noise_area:  # those frames are too few to tell picture from noise
+            steering.inspect(self._frames.around(seconds, DRAFT_RADIUS, 2 * DRAFT_RADIUS)[1])
         if settings.region:  # a given profile describes the whole frame
             look, shape = self._source.clip.look, pictures[lead].planes[0].shape
             whole = Rectangle(0, 0, *shape[::-1])

@@ -27,7 +27,9 @@ listen("clip", (clip) => {
   byId("name").textContent = byId("name").title = clip.name;
   byId("description").textContent = clip.description;
   byId("transport").hidden = byId("timeline").hidden = clip.is_still;
-  byId("analysis").open = innerHeight >= 900;
+  const tallWindow = matchMedia("(min-height: 900px)");
+  tallWindow.onchange = () => (byId("analysis").open = tallWindow.matches);
+  tallWindow.onchange();
   player.rate = clip.rate;
   settings.duration = clip.duration;
   viewer.start(clip.pixel_aspect, (time) => timeline.thumbnailAt(time));
@@ -67,7 +69,7 @@ function startToolbars() {
   for (const [id, action] of Object.entries(clicks)) byId(id).onclick = action;
   for (const button of byId("modes").children) button.onclick = () => viewer.setMode(button.value);
   byId("lift").oninput = ({ target }) => player.setLift(target.valueAsNumber);
-  byId("gain").onchange = ({ target }) => player.setGain(Number(target.value));
+  byId("gain").onchange = ({ target }) => player.setGain(Number(target.value) || null);
   byId("time").onchange = ({ target }) => {
     const time = parseClock(target.value) ?? player.time;
     target.blur();
@@ -125,8 +127,8 @@ function showStatus() {
   // For scripts that drive the page.
   if (player.frame) byId("picture").dataset.shows = tile ? "result" : "source";
   byId("left-tag").textContent = left;
-  byId("right-tag").textContent = right && (tile ? right : `${right}: not yet`);
-  if (player.gain) showValue(byId("gain"), player.gain);
+  const gain = tile && viewer.mode === "removed" ? ` ×${tile.gain}` : "";
+  byId("right-tag").textContent = right && (tile ? right + gain : `${right}: not yet`);
   const repairs = viewer.mode === "repaired" && tile && (tile.repairs || "No repair is switched on");
   const hint = viewer.tool ? AREAS[viewer.tool].hint : repairs;
   byId("hint").hidden = !hint;

@@ -31,14 +31,28 @@ export function startPanel({ presets, repairs, help }) {
   bind("lossless", "checked", false);
   startZoneControls();
   listen("analysis", showAnalysis);
-  listen("warning", ({ text }) => {
-    const isKnown = [...byId("warnings").children].some((each) => each.textContent === text);
-    if (!isKnown) byId("warnings").append(element("p", {}, text));
-  });
+  listen("warning", ({ text }) => byId("warnings").append(element("p", {}, text)));
+  startAdvice();
   player.addEventListener("pictures", showFrameNoise);
   const update = () => updates.forEach((each) => each());
   settings.addEventListener("show", update);
   viewer.addEventListener("change", update);
+}
+
+/** It is about the noise area or the fields, and so holds until one of them changes. */
+function startAdvice() {
+  const bySubject = new Map();
+  const subject = () => `${settings.values.noise_area} ${settings.values.fields}`;
+  const show = () => {
+    const texts = [...(bySubject.get(subject()) ?? [])];
+    byId("advice").replaceChildren(...texts.map((text) => element("p", {}, text)));
+  };
+  listen("advice", ({ id, text }) => {
+    if (!player.isWanted(id)) return;
+    bySubject.set(subject(), new Set(bySubject.get(subject())).add(text));
+    show();
+  });
+  settings.addEventListener("change", show);
 }
 
 function bind(name, property, unset) {
@@ -149,7 +163,7 @@ function scopeTab(index) {
 
 function showFrameNoise() {
   const noise = player.loopIndex ? null : player.currentTile?.noise;
-  if (noise) byId("frame-noise").textContent = `Noise here: ${noise}`;
+  if (noise) byId("frame-noise").textContent = `Here: ${noise.replace(/, measured$/, "")}`;
 }
 
 /** `faults` has a sentence for each repair that seems to be needed. */

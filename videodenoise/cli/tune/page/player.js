@@ -19,7 +19,7 @@ class Player extends EventTarget {
   time = 0; // of the playhead, which the frame follows
   frame = null; // {time, previous, next, before}
   lift = 0;
-  gain = null; // the server chooses the first
+  gain = null; // null lets the server choose
   looping = false;
   loopIndex = 0;
   error = null;
@@ -55,6 +55,10 @@ class Player extends EventTarget {
     return this.#tiles[this.loopIndex] ?? [];
   }
 
+  get currentTiles() {
+    return this.tiles.filter(({ id }) => this.isWanted(id));
+  }
+
   /** The result of the present settings for the frame on the screen, if there is one yet. */
   get currentTile() {
     const tile = this.tiles.at(-1);
@@ -66,6 +70,10 @@ class Player extends EventTarget {
     const latest = this.#tiles.map((tiles) => tiles.at(-1));
     if (!this.currentTile || latest.some(({ id }) => id !== this.#view.id)) return null;
     return latest.every(({ exact }) => exact) ? "exact" : "draft";
+  }
+
+  isWanted(requestId) {
+    return requestId === this.#view.id;
   }
 
   get isLoading() {
@@ -190,7 +198,6 @@ class Player extends EventTarget {
 
   #receiveTile(tile) {
     if (tile.id !== this.#view.id) return release(tile);
-    this.gain = tile.gain;
     const older = this.#tiles[tile.index] ?? [];
     const kept = older.filter(({ box }) => !contains(tile.box, box)).slice(1 - MAX_TILES);
     older.filter((each) => !kept.includes(each)).forEach(release);

@@ -241,10 +241,17 @@ class Timeline {
     if (!first) return;
     const each = Math.max(16, Math.round((height * first.width) / first.height));
     context.imageSmoothingQuality = "high";
-    for (let x = 0; x < width; x += each) {
-      const time = this.#shown[0] + (x + each / 2) * this.#secondsPerPixel;
-      context.drawImage(this.thumbnailAt(time), x, RULER_PX, each - 1, height);
-    }
+    // Each shot starts with a whole thumbnail, and its last is cropped at the cut.
+    const edges = [0, ...this.cuts.map((cut) => Math.round(this.#xOf(cut))), width];
+    edges.map((x) => clamp(x, 0, width)).reduce((start, end) => {
+      for (let x = start; x < end; x += each) {
+        const span = Math.min(each, end - x);
+        const picture = this.thumbnailAt(this.#shown[0] + (x + span / 2) * this.#secondsPerPixel);
+        const crop = [0, 0, (picture.width * span) / each, picture.height];
+        context.drawImage(picture, ...crop, x, RULER_PX, span - 1, height);
+      }
+      return end;
+    });
   }
 }
 

@@ -258,7 +258,7 @@ class Viewer extends EventTarget {
     if (this.mode === "removed") {
       context.fillStyle = "#555";
       context.fillRect(...whole);
-      paint("removed");
+      paint("removed", player.currentTiles); // an older one may have another gain
     } else if (this.mode !== "before") {
       context.save();
       context.beginPath();
@@ -289,9 +289,11 @@ class Viewer extends EventTarget {
     }
     context.font = `${11 * unit}px system-ui, sans-serif`;
     const top = y >= 22 * unit ? y - 21 * unit : y + 5 * unit;
-    context.fillRect(x, top, context.measureText(label).width + 10 * unit, 16 * unit);
+    const labelWidth = context.measureText(label).width + 10 * unit;
+    const left = hasGrips ? x : x + width - labelWidth;
+    context.fillRect(left, top, labelWidth, 16 * unit);
     context.fillStyle = "#000";
-    context.fillText(label, x + 5 * unit, top + 12 * unit);
+    context.fillText(label, left + 5 * unit, top + 12 * unit);
     context.restore();
   }
 
