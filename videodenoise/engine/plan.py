@@ -1,6 +1,7 @@
 """From the settings to the list of stages that a frame goes through."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 from videodenoise.engine import presets
 from videodenoise.engine.breaks import CutAtZones, IsolateFrames
@@ -8,8 +9,7 @@ from videodenoise.engine.floats import Conversion, KeepOsaEstimate, ToFloats
 from videodenoise.footage.bars import MarkBars
 from videodenoise.footage.cuts import MarkCuts
 from videodenoise.footage.repeats import MergeRepeats, SplitRepeats
-from videodenoise.methods import method_plan
-from videodenoise.methods.interface import Plan
+from videodenoise.methods import method_stage
 from videodenoise.methods.osa.stage import osa_stages
 from videodenoise.motion.stage import FindMotion
 from videodenoise.noise.area import AreaNoise
@@ -23,16 +23,19 @@ from videodenoise.settings import Settings, changed
 from videodenoise.stage import Stage, Summary, check_order
 
 
-@dataclass(frozen=True, kw_only=True)
-class EnginePlan(Plan):
-    """A method's plan with every stage ahead of it."""
+@dataclass(frozen=True)
+class Plan:
+    """The last stage leaves the result in `Frame.estimate`."""
 
-    conversion: Conversion
+    stages: Sequence[Stage]
+    in_effect: Summary  # the settings, as the summary shows them
+    conversion: Conversion = field(default_factory=lambda: Conversion(adaptive=False))
+    needs_reference: bool = False
 
 
 def plan(
     settings: Settings, *, map_steps: bool = False, keep_osa: bool = False, unrounded: bool = False
-) -> EnginePlan:
+) -> Plan:
     """Raises UsageError if the method cannot follow the settings."""
     is_osa, needs_reference = settings.method == "osa", False
     preset = presets.PRESETS[settings.preset]
@@ -44,8 +47,8 @@ def plan(
         method = [*osa_stages(osa), *[KeepOsaEstimate(conversion)] * keep_osa, *refinement]
         summary |= {"preset": settings.preset, **method[0].summary(), "refine": False}
     else:
-        chosen, refinement = method_plan(settings), ()
-        method, needs_reference = list(chosen.stages), chosen.needs_reference
+        chosen, refinement = method_stage(settings), ()
+        method, needs_reference = [chosen], chosen.method.needs_reference
     if settings.radius is not None:
         method = _within(method, settings.radius)
     if isinstance(last := method[-1], RefinementPass):
@@ -73,7 +76,7 @@ def plan(
             stages.append(CutAtZones())
         stages += [ToFloats(conversion, border, map_steps), *method]
     check_order(stages)
-    return EnginePlan(stages, summary, adaptive, needs_reference, conversion=conversion)
+    return Plan(stages, summary, conversion, needs_reference)
 
 
 def rounds_early(settings: Settings) -> bool:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from videodenoise.atomic_write import check_destination
+from videodenoise.engine.plan import Plan
 from videodenoise.engine.sigma_units import units_warning
 from videodenoise.engine.stream import plan
 from videodenoise.errors import UsageError
@@ -31,7 +32,6 @@ from videodenoise.media.write.outputs import plan_output
 from videodenoise.media.write.target import Target
 from videodenoise.media.write.workspace import folder_beside
 from videodenoise.media.write.writer import Writer
-from videodenoise.methods.interface import Plan
 from videodenoise.noise.grain.table import GrainEntry
 from videodenoise.noise.photons import rounding_warning
 from videodenoise.report.formats import check_report, write_report

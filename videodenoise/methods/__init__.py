@@ -1,13 +1,15 @@
 """The denoising methods: OSA, the families that it is compared with, and the simple filters."""
 
-from importlib import import_module
+from pkgutil import resolve_name
 
-from videodenoise.methods.interface import Plan
-from videodenoise.settings import METHOD_MODULES, Settings
+from videodenoise.methods.parameters import read_parameters
+from videodenoise.methods.planewise import FilterPlanes
+from videodenoise.settings import METHODS, Settings
 
-METHOD_NAMES = tuple(METHOD_MODULES)
+METHOD_NAMES = tuple(METHODS)
 
 
-def method_plan(settings: Settings) -> Plan:
-    """Plan a method other than OSA. Raises UsageError if it cannot follow the settings."""
-    return import_module(f"{__name__}.{METHOD_MODULES[settings.method]}").plan(settings)
+def method_stage(settings: Settings) -> FilterPlanes:
+    """Any method but OSA. Raises UsageError if it cannot follow the settings."""
+    method = read_parameters(resolve_name(f"{__name__}.{METHODS[settings.method]}"), settings)
+    return FilterPlanes(settings.method, method, method.radius)

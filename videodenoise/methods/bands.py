@@ -17,12 +17,12 @@ def whole_vectors(width: int) -> int:
     return -(-width // WIDE) * WIDE
 
 
-def mirrored(plane: Plane, margin: int, spare: int = 0) -> Plane:
+def mirrored(plane: Plane, margin: int, overhang: int = 0) -> Plane:
     """A copy with a mirrored border, and with whole vectors between the side borders.
 
-    There are `spare` more columns on the right, for a kernel whose last vector overhangs.
+    `overhang` adds columns on the right, for a kernel whose last vector reads past the row.
     """
-    surplus = whole_vectors(plane.shape[1]) - plane.shape[1] + spare
+    surplus = whole_vectors(plane.shape[1]) - plane.shape[1] + overhang
     border = ((margin, margin), (margin, margin + surplus))
     return np.pad(np.ascontiguousarray(plane, np.float32), border, "reflect")
 

@@ -1,6 +1,6 @@
 """Weighted least squares of a polynomial in x and y, for a vector of pixels at a time.
 
-A kernel first writes a vector of weights for each place in the window, row by row, and then calls
+A kernel first writes a vector of weights for each pixel of the window, row by row, and then calls
 `fit`. Two short loops run nearly twice as fast as one long one, which stalls the processor.
 """
 
@@ -14,10 +14,10 @@ from videodenoise.frame import Plane
 # The powers of x and y in each term, and how many of the terms each order takes.
 TERMS = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))
 TERM_COUNTS = (1, 3, 6)
-# Every term but the constant is damped by this share of its weight, which float32 can still
-# resolve. A term that the samples leave open thus comes out as 0, as in a fit of lower order.
+# Ridge regularisation of all terms but the constant, relative to the diagonal; float32 can still
+# resolve it. A term that the samples leave open comes out as 0, as in a fit of lower order.
 RIDGE = 1e-5
-# Rounds of reweighting by 1 / |residual|, which take a least-squares fit to the least absolute one.
+# Of iteratively reweighted least squares, with weights 1 / |residual|, for the L1 fit.
 L1_ROUNDS = 8
 
 # The table, in vectors: sums of w x^i y^j at 5i + j, sums of w v x^i y^j at _VALUES + 5i + j, the
@@ -44,7 +44,7 @@ def window_weights(table: Pointer) -> Pointer:
 
 @inlined
 def coefficient(table: Pointer, term: int) -> Vector:
-    """A term of the last fit. Term 0 is its value at the centre, less the centre's own value.
+    """A term of the last fit. Term 0 is its value at the centre, less the centre pixel.
 
     Fitting differences from the centre keeps float32's digits for what varies.
     """
@@ -58,24 +58,24 @@ def fit(table: Pointer, centre: Pointer, stride: int, radius: int, terms: int) -
 
 
 @routine
-def refit_to_least_absolute(
+def refit_l1(
     table: Pointer, centre: Pointer, stride: int, radius: int, terms: int, floor: float
 ) -> None:
     """Move the last fit to the least absolute error. Residuals under `floor` count as squares."""
-    weights, level = window_weights(table), load(centre, 0, LANES)
+    weights, centre_value = window_weights(table), load(centre, 0, LANES)
     reweighted = advance(weights, (2 * radius + 1) ** 2 * LANES)
     for _ in range(L1_ROUNDS):
-        place = 0
+        tap = 0
         for down in range(-radius, radius + 1):
             x, y = splat(-radius, LANES), splat(down, LANES)
             height = coefficient(table, 0) + (coefficient(table, 2) + coefficient(table, 5) * y) * y
             slope, curve = coefficient(table, 1) + coefficient(table, 4) * y, coefficient(table, 3)
             for across in range(-radius, radius + 1):
-                value = load(centre, down * stride + across, LANES) - level
+                value = load(centre, down * stride + across, LANES) - centre_value
                 residual = value - (height + (slope + curve * x) * x)
-                share = floor / maximum(maximum(residual, 0 - residual), floor)
-                _put(reweighted, place, _get(weights, place) * share)
-                place += 1
+                reweighting = floor / maximum(maximum(residual, 0 - residual), floor)
+                _put(reweighted, tap, _get(weights, tap) * reweighting)
+                tap += 1
                 x += 1
         _fit(table, reweighted, centre, stride, radius, terms)
 
@@ -86,16 +86,16 @@ def _fit(
 ) -> None:
     for slot in range(_EQUATIONS):
         _put(table, slot, splat(0, LANES))
-    level = load(centre, 0, LANES)
+    centre_value = load(centre, 0, LANES)
     for down in range(-radius, radius + 1):
         middle = advance(weights, ((down + radius) * (2 * radius + 1) + radius) * LANES)
         values, y = advance(centre, down * stride), np.float32(down)
         if terms == 1:
-            weight, value = _row_sums(middle, values, level, radius)
+            weight, value = _row_sums(middle, values, centre_value, radius)
             _add_powers(table, 0, 1, weight, y)
             _add_powers(table, _VALUES, 1, value, y)
             continue
-        moments = _row_moments(middle, values, level, radius)
+        moments = _row_moments(middle, values, centre_value, radius)
         for i in range(5):
             _add_powers(table, 5 * i, 5 - i, moments[i], y)
         for i in range(3):
@@ -104,25 +104,25 @@ def _fit(
 
 
 @inlined
-def _row_sums(weights: Pointer, values: Pointer, level: Vector, radius: int) -> Sample:
+def _row_sums(weights: Pointer, values: Pointer, centre_value: Vector, radius: int) -> Sample:
     """The two moments that order 0 needs."""
     weight, value = splat(0, LANES), splat(0, LANES)
     for across in range(-radius, radius + 1):
         weight += _get(weights, across)
-        value += _get(weights, across) * (load(values, across, LANES) - level)
+        value += _get(weights, across) * (load(values, across, LANES) - centre_value)
     return weight, value
 
 
 @inlined
-def _row_moments(weights: Pointer, values: Pointer, level: Vector, radius: int) -> Moments:
+def _row_moments(weights: Pointer, values: Pointer, centre_value: Vector, radius: int) -> Moments:
     x, weight = splat(0, LANES), _get(weights, 0)
-    sums = (weight, x, x, x, x, weight * (load(values, 0, LANES) - level), x, x)
+    sums = (weight, x, x, x, x, weight * (load(values, 0, LANES) - centre_value), x, x)
     # The samples at -x and x go in together: even powers take their sum, odd ones their difference.
     for across in range(1, radius + 1):
         x += 1
         square, left, right = x * x, _get(weights, -across), _get(weights, across)
-        on_left = left * (load(values, -across, LANES) - level)
-        on_right = right * (load(values, across, LANES) - level)
+        on_left = left * (load(values, -across, LANES) - centre_value)
+        on_right = right * (load(values, across, LANES) - centre_value)
         even, odd, value = right + left, (right - left) * x, on_right + on_left
         sums = (
             sums[0] + even,

@@ -29,51 +29,63 @@ from videodenoise.compute.simd import (
 )
 from videodenoise.compute.threads import Workers
 from videodenoise.frame import Plane
-from videodenoise.methods.bands import BAND_ROWS, fill_in_bands, mirrored
-from videodenoise.methods.interface import Plan
-from videodenoise.methods.parameters import number, odd, patch_size, read_parameters
-from videodenoise.methods.planewise import NoisyPlane, planewise_plan
-from videodenoise.settings import MAX_SIGMA, Patch, Settings
+from videodenoise.methods.bands import BAND_ROWS, fill_in_bands, mirrored, whole_vectors
+from videodenoise.methods.parameters import number, odd, patch_size
+from videodenoise.methods.planewise import NoisyPlane, PlaneFilter
+from videodenoise.settings import MAX_SIGMA, Patch
 
 # Columns worked on together: a band's tile of this width stays in cache for all the offsets.
-_TILE = 4 * WIDE
-# Weights stop at 2 to this power: far too small to count, and never a slow denormal number.
-_LEAST_POWER = -60.0
+_TILE_COLUMNS = 4 * WIDE
+# Far too small to count, and never a slow denormal number.
+_MIN_LOG2_WEIGHT = -60.0
 
 
 @dataclass(frozen=True)
-class NlmParameters:
+class NonLocalMeans(PlaneFilter):
     patch: Patch = patch_size(9)  # noqa: RUF009 (it returns a field)
     patch_h: float | None = number(None, 0.1, 100)  # of the Gaussian over the patch, in pixels
     h: float | None = number(None, 1e-6, MAX_SIGMA)
     window: int | None = odd(None)
     frames: int = odd(5, 1, 15)  # searched; 1 is the papers' 2-D filter
 
+    @property
+    def radius(self) -> int:
+        return self.frames // 2 + self.patch.frames // 2
 
-def non_local_means(plane: NoisyPlane, parameters: NlmParameters, workers: Workers) -> Plane:
-    patch, time_radius, sigma = parameters.patch, parameters.frames // 2, plane.sigma
-    clip, centre = (*plane.before, plane.pixels, *plane.after), len(plane.before)
-    searched = np.arange(max(centre - time_radius, 0), min(centre + time_radius + 1, len(clip)))
-    # The papers' window in one picture; in several, one that holds about as many pixels.
-    window = parameters.window or (21 if len(searched) == 1 else 11)
-    h = parameters.h or sigma * plane.scaled(0.73, -0.36)
-    patch_h = parameters.patch_h or plane.scaled(2.0, 0.5)
+    def apply(self, plane: NoisyPlane, workers: Workers) -> Plane:
+        patch, time_radius, sigma = self.patch, self.frames // 2, plane.sigma
+        clip, centre = (*plane.before, plane.pixels, *plane.after), len(plane.before)
+        searched = np.arange(max(centre - time_radius, 0), min(centre + time_radius + 1, len(clip)))
+        # The papers' window in one picture; in several, one that holds about as many pixels.
+        window = self.window or (21 if len(searched) == 1 else 11)
+        h = self.h or sigma * plane.scaled(0.73, -0.36)
+        patch_h = self.patch_h or plane.scaled(2.0, 0.5)
 
-    # The frames that each searched frame's patches span, the end ones standing in for any beyond.
-    lags = np.arange(patch.frames) - patch.frames // 2
-    spans = np.clip(searched[:, None] + lags, 0, len(clip) - 1)
-    own = np.clip(centre + lags, 0, len(clip) - 1)
-    source = np.stack([mirrored(frame, window // 2 + patch.side // 2, WIDE) for frame in clip])
-    taps, time_taps = _gaussian(patch.side, patch_h), _gaussian(patch.frames, patch_h)
-    noise, gain = np.float32(2 * sigma**2), np.float32(math.log2(math.e) / h**2)
+        # The frames that each searched frame's patches span, the end ones standing in for any beyond.
+        lags = np.arange(patch.frames) - patch.frames // 2
+        spans = np.clip(searched[:, None] + lags, 0, len(clip) - 1)
+        centre_span = np.clip(centre + lags, 0, len(clip) - 1)
+        source = np.stack([mirrored(frame, window // 2 + patch.side // 2, WIDE) for frame in clip])
+        taps, time_taps = _gaussian(patch.side, patch_h), _gaussian(patch.frames, patch_h)
+        noise_distance, gain = np.float32(2 * sigma**2), np.float32(math.log2(math.e) / h**2)
 
-    def fill(band: Plane, top: int) -> None:
-        scratch = aligned(4 * (BAND_ROWS + patch.side) * _pitch(patch.side))
-        _fill_band(
-            source, top, own, spans, window // 2, taps, time_taps, noise, gain, scratch, band
-        )
+        def fill(band: Plane, top: int) -> None:
+            scratch = aligned(4 * (BAND_ROWS + patch.side) * _pitch(patch.side))
+            _fill_band(
+                source,
+                top,
+                centre_span,
+                spans,
+                window // 2,
+                taps,
+                time_taps,
+                noise_distance,
+                gain,
+                scratch,
+                band,
+            )
 
-    return fill_in_bands(plane.pixels.shape, fill, workers)
+        return fill_in_bands(plane.pixels.shape, fill, workers)
 
 
 def _gaussian(size: int, deviation: float) -> Plane:
@@ -82,48 +94,52 @@ def _gaussian(size: int, deviation: float) -> Plane:
 
 
 def _pitch(side: int) -> int:
-    """Floats from row to row of a tile's working memory."""
-    return _TILE + -(-(side - 1) // WIDE) * WIDE
+    """The row stride of a tile's scratch memory, in floats."""
+    return _TILE_COLUMNS + whole_vectors(side - 1)
 
 
 @kernel
 def _fill_band(
     source: Plane,
     top: int,
-    own: Plane,
+    centre_span: Plane,
     spans: Plane,
     radius: int,
     taps: Plane,
     time_taps: Plane,
-    noise: np.float32,
+    noise_distance: np.float32,
     gain: np.float32,
     scratch: Plane,
     result: Plane,
 ) -> None:
     (height, width), stride, side = result.shape, source.shape[2], len(taps)
-    frame, middle = source.shape[1] * stride, len(own) // 2
+    frame, middle = source.shape[1] * stride, len(centre_span) // 2
     part = len(scratch) // 4
     pitch = part // (BAND_ROWS + side)
     squares, blurred = pointer(scratch), advance(pointer(scratch), part)
     weights, totals = advance(squares, 2 * part), advance(squares, 3 * part)
-    for left in range(0, width, _TILE):
-        columns = min(_TILE, width - left)
+    for left in range(0, width, _TILE_COLUMNS):
+        columns = min(_TILE_COLUMNS, width - left)
         corner = advance(pointer(source), (top + radius) * stride + left + radius)
         pixels = advance(corner, side // 2 * (stride + 1))
-        centres = advance(pixels, own[middle] * frame)
+        centres = advance(pixels, centre_span[middle] * frame)
         scratch[2 * part :] = 0
         for span in spans:
             for down in range(-radius, radius + 1):
                 for offset in range(down * stride - radius, down * stride + radius + 1):
-                    for lag in range(len(own)):
-                        here = advance(corner, own[lag] * frame)
+                    for lag in range(len(centre_span)):
+                        here = advance(corner, centre_span[lag] * frame)
                         there = advance(corner, span[lag] * frame + offset)
                         for y in range(height + side - 1):
                             for x in range(0, columns + side - 1, WIDE):
                                 at, to = y * stride + x, y * pitch + x
-                                gap = load(here, at, WIDE) - load(there, at, WIDE)
-                                so_far = load(squares, to, WIDE) if lag else splat(0, WIDE)
-                                store(squares, to, so_far + gap * gap * time_taps[lag])
+                                difference = load(here, at, WIDE) - load(there, at, WIDE)
+                                partial_sum = load(squares, to, WIDE) if lag else splat(0, WIDE)
+                                store(
+                                    squares,
+                                    to,
+                                    partial_sum + difference * difference * time_taps[lag],
+                                )
                     for y in range(height + side - 1):
                         for to in range(y * pitch, y * pitch + columns, WIDE):
                             store(blurred, to, _weighted_sum(advance(squares, to), 1, taps))
@@ -132,10 +148,10 @@ def _fill_band(
                         for x in range(0, columns, WIDE):
                             at, to = y * stride + x, y * pitch + x
                             distance = _weighted_sum(advance(blurred, to), pitch, taps)
-                            weight = _similarity(distance, noise, gain)
-                            gap = load(others, at, WIDE) - load(centres, at, WIDE)
+                            weight = _similarity(distance, noise_distance, gain)
+                            difference = load(others, at, WIDE) - load(centres, at, WIDE)
                             store(weights, to, load(weights, to, WIDE) + weight)
-                            store(totals, to, load(totals, to, WIDE) + weight * gap)
+                            store(totals, to, load(totals, to, WIDE) + weight * difference)
         for y in range(height):
             for x in range(0, columns, WIDE):
                 change = load(totals, y * pitch + x, WIDE) / load(weights, y * pitch + x, WIDE)
@@ -149,18 +165,11 @@ def _weighted_sum(first: Pointer, step: int, taps: Plane) -> Vector:
     last = len(taps) - 1
     total = load(first, last // 2 * step, WIDE) * taps[last // 2]
     for tap in range(last // 2):
-        total += (load(first, tap * step, WIDE) + load(first, (last - tap) * step, WIDE)) * taps[
-            tap
-        ]
+        pair = load(first, tap * step, WIDE) + load(first, (last - tap) * step, WIDE)
+        total += pair * taps[tap]
     return total
 
 
 @inlined
-def _similarity(distance: Vector, noise: np.float32, gain: np.float32) -> Vector:
-    return exp2(maximum(minimum((noise - distance) * gain, 0), _LEAST_POWER))
-
-
-def plan(settings: Settings) -> Plan:
-    parameters = read_parameters(NlmParameters, settings)
-    radius = parameters.frames // 2 + parameters.patch.frames // 2
-    return planewise_plan(settings, parameters, non_local_means, radius=radius)
+def _similarity(distance: Vector, noise_distance: np.float32, gain: np.float32) -> Vector:
+    return exp2(maximum(minimum((noise_distance - distance) * gain, 0), _MIN_LOG2_WEIGHT))

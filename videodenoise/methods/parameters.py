@@ -1,4 +1,4 @@
-"""A method's own parameters: declared as a dataclass, and read from the settings with checks."""
+"""A method's parameters: declared as a dataclass, and read from the settings with checks."""
 
 import math
 from collections.abc import Callable
@@ -52,14 +52,14 @@ def patch_size(default: int) -> Any:
 
 def read_parameters(declared: type[P], settings: Settings) -> P:
     """Fill in the dataclass. Whatever the method cannot follow is refused, never ignored."""
-    known = {_shown(entry.name): entry for entry in fields(cast(Any, declared))}
+    known = {_dashed(entry.name): entry for entry in fields(cast(Any, declared))}
     method, valid = settings.method, ", ".join(known)
     if settings.preset not in NOISE_PRESETS:
         raise UsageError(f"preset {settings.preset} is a setting of osa, not of {method}; omit it")
     if settings.refine or settings.refiner:
         raise UsageError(f"refinement follows osa, not {method}; omit --refine and --refiner")
 
-    given: dict[str, Any] = {_shown(name): value for name, value in settings.params.items()}
+    given: dict[str, Any] = {_dashed(name): value for name, value in settings.params.items()}
     for name in SHARED_OPTIONS:
         if getattr(settings, name) is None:
             continue
@@ -90,11 +90,11 @@ def describe(parameters: Any) -> dict[str, str | float | bool]:
     for entry in fields(parameters):
         value = getattr(parameters, entry.name)
         value = AUTOMATIC if value is None else str(value) if isinstance(value, Patch) else value
-        shown[_shown(entry.name)] = value
+        shown[_dashed(entry.name)] = value
     return shown
 
 
-def _shown(name: str) -> str:
+def _dashed(name: str) -> str:
     """Users write dashes, and need no underscore after a name that Python keeps for itself."""
     return str(name).rstrip("_").replace("_", "-")
 

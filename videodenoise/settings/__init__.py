@@ -26,20 +26,20 @@ if TYPE_CHECKING:
     from videodenoise.profile import NoiseProfile
 
 PRESET_NAMES = ("paper", "fast", "balanced", "best")
-# By the name that `--method` takes, the module in `methods`.
-METHOD_MODULES = {
+# By the name that `--method` takes, the class in `methods`. OSA has stages instead.
+METHODS = {
     "osa": "osa",
-    "nlm": "nlm",
-    "iskr": "regression.iskr",
-    "laplacian-skr": "regression.laplacian_skr",
-    "kernel-regression": "regression.kernel_regression",
-    "bilateral": "bilateral",
-    "mean": "mean",
-    "median": "median",
-    "yaroslavsky": "yaroslavsky.classic",
-    "yaroslavsky-box": "yaroslavsky.box",
-    "yaroslavsky-wavelet": "yaroslavsky.wavelet",
-    "yaroslavsky-curvelet": "yaroslavsky.curvelet",
+    "nlm": "nlm:NonLocalMeans",
+    "iskr": "regression.iskr:IterativeSteering",
+    "laplacian-skr": "regression.laplacian_skr:LaplacianSteering",
+    "kernel-regression": "regression.kernel_regression:KernelRegression",
+    "bilateral": "bilateral:BilateralFilter",
+    "mean": "mean:MeanFilter",
+    "median": "median:MedianFilter",
+    "yaroslavsky": "yaroslavsky.classic:Yaroslavsky",
+    "yaroslavsky-box": "yaroslavsky.box:BoxYaroslavsky",
+    "yaroslavsky-wavelet": "yaroslavsky.wavelet:WaveletYaroslavsky",
+    "yaroslavsky-curvelet": "yaroslavsky.curvelet:CurveletYaroslavsky",
 }
 # Planes carry a mirrored border as wide as patch and window, so both need a bound.
 MAX_PATCH = 63
@@ -222,9 +222,9 @@ class Settings:
     method: str = option(
         "osa",
         "NAME",
-        f"{', '.join(METHOD_MODULES)}. Default: osa.",
+        f"{', '.join(METHODS)}. Default: osa.",
         section="Method",
-        choices=METHOD_MODULES,
+        choices=METHODS,
     )
     order: int | None = option(
         None, "0|1|2", "Degree of the local fit.", section="Method", limits=(0, 2)

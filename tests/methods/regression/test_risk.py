@@ -3,7 +3,7 @@ import pytest
 from scipy import fft, ndimage
 
 from tests.methods.plain import scene, with_noise
-from videodenoise.methods.regression.risk import PATIENCE, probe, risks, sample, shares_by_risk
+from videodenoise.methods.regression.risk import PATIENCE, blend_weights, probe, risks, sample_tiles
 from videodenoise.profile import FLAT_SPECTRUM
 
 
@@ -29,13 +29,13 @@ def test_the_probe_has_unit_size_at_any_shape():
 
 
 def test_shares_favour_the_lowest_risk_and_stop_after_it():
-    shares = shares_by_risk(abs(step - 4) / 20 for step in range(1000))
+    shares = blend_weights(abs(step - 4) / 20 for step in range(1000))
     assert len(shares) == 5 + PATIENCE
     assert np.argmax(shares) == 4
     assert sum(shares) == pytest.approx(1)
 
 
 def test_a_sample_covers_a_large_plane_and_is_all_of_a_small_one():
-    rows = sample(np.indices((1080, 100))[0])
+    rows = sample_tiles(np.indices((1080, 100))[0])
     assert rows.shape == (192, 100)
     assert rows.min() < 108 < 972 < rows.max()

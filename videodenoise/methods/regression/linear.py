@@ -38,25 +38,25 @@ def correlate(plane: Plane, taps: Taps, workers: Workers) -> Plane:
     """Each pixel's sum of its neighbours times a square of taps. Borders are mirrored."""
     source = mirrored(plane, len(taps) // 2)
     rows, columns = np.nonzero(taps)
-    places, weights = rows * source.shape[1] + columns, taps[rows, columns].astype(np.float32)
+    tap_offsets, weights = rows * source.shape[1] + columns, taps[rows, columns].astype(np.float32)
     return fill_in_bands(
-        plane.shape, lambda band, top: _correlate(source[top:], places, weights, band), workers
+        plane.shape, lambda band, top: _correlate(source[top:], tap_offsets, weights, band), workers
     )
 
 
-def blurred(plane: Plane, deviation: float) -> Plane:
-    """The plane under a Gaussian that is cut off at four deviations. Borders are mirrored."""
-    return cv2.GaussianBlur(plane, (0, 0), deviation, borderType=cv2.BORDER_REFLECT_101)
+def blurred(plane: Plane, sigma: float) -> Plane:
+    """The plane under a Gaussian that is cut off at 4 sigma. Borders are mirrored."""
+    return cv2.GaussianBlur(plane, (0, 0), sigma, borderType=cv2.BORDER_REFLECT_101)
 
 
 @kernel
-def _correlate(source: Plane, places: Plane, weights: Plane, result: Plane) -> None:
+def _correlate(source: Plane, tap_offsets: Plane, weights: Plane, result: Plane) -> None:
     height, width = result.shape
     for y in range(height):
         for x in range(0, width, WIDE):
             corner = advance(pointer(source), y * source.shape[1] + x)
             # Two sums take turns, so that neither waits for its last addition.
             total, other = splat(0, WIDE), splat(0, WIDE)
-            for tap in range(len(places)):
-                total, other = other, total + load(corner, places[tap], WIDE) * weights[tap]
+            for tap in range(len(tap_offsets)):
+                total, other = other, total + load(corner, tap_offsets[tap], WIDE) * weights[tap]
             store(pointer(result), y * width + x, total + other)

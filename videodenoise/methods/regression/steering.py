@@ -15,17 +15,17 @@ Tensor = tuple[Plane, Plane, Plane]
 MAX_ELONGATION = 1000.0
 
 
-def principal_axes(tensor: Tensor) -> tuple[Plane, Plane, Plane, Plane]:
+def eigensystem(tensor: Tensor) -> tuple[Plane, Plane, Plane, Plane]:
     """The larger and smaller eigenvalue, and the cosine and sine of twice the larger's angle."""
     xx, xy, yy = tensor
-    mean, half_gap = (xx + yy) / 2, (xx - yy) / 2
-    spread = np.sqrt(half_gap * half_gap + xy * xy)
+    mean, half_difference = (xx + yy) / 2, (xx - yy) / 2
+    spread = np.sqrt(half_difference * half_difference + xy * xy)
     inverse = 1 / np.maximum(spread, np.float32(1e-18))
-    return mean + spread, np.maximum(mean - spread, 0), half_gap * inverse, xy * inverse
+    return mean + spread, np.maximum(mean - spread, 0), half_difference * inverse, xy * inverse
 
 
-def from_axes(first: Plane, second: Plane, cosine: Plane, sine: Plane) -> Tensor:
-    """The inverse of `principal_axes`."""
+def from_eigensystem(first: Plane, second: Plane, cosine: Plane, sine: Plane) -> Tensor:
+    """The inverse of `eigensystem`."""
     mean, spread = (first + second) / 2, (first - second) / 2
     return mean + spread * cosine, spread * sine, mean - spread * cosine
 
@@ -43,12 +43,12 @@ def steering_kernels(
 
     def fill(top: int) -> None:
         rows = slice(top, top + BAND_ROWS)
-        first, second, *angle = principal_axes((tensor[0][rows], tensor[1][rows], tensor[2][rows]))
+        first, second, *angle = eigensystem((tensor[0][rows], tensor[1][rows], tensor[2][rows]))
         s1, s2 = np.sqrt(np.maximum(first, 0)), np.sqrt(second)
         elongation = np.minimum((s1 + damping) / (s2 + damping), MAX_ELONGATION)
         log_scaling = alpha * np.log(s1 * s2 + floor)
         rate = np.exp(log_scaling) * (-math.log2(math.e) / (2 * h**2))
-        xx, xy, yy = from_axes(rate * elongation, rate / elongation, *angle)
+        xx, xy, yy = from_eigensystem(rate * elongation, rate / elongation, *angle)
         kernels[:, rows] = log_scaling * math.log2(math.e), xx, 2 * xy, yy
 
     workers.each(fill, range(0, kernels.shape[1], BAND_ROWS))

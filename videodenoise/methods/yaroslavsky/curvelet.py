@@ -1,6 +1,6 @@
 """Yaroslavsky's filter after hard thresholding of the uniform discrete curvelet transform.
 
-The `curvelets` library gives the transform's windows. They are applied here, since its own
+The `curvelets` library gives the transform's windows. They are applied here, since its
 `forward` and `backward` take nearly as long as all of non-local means.
 """
 
@@ -15,28 +15,47 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from videodenoise.compute.threads import Workers
 from videodenoise.frame import Plane
-from videodenoise.methods.interface import Plan
-from videodenoise.methods.parameters import number, read_parameters, whole
+from videodenoise.methods.parameters import number, whole
 from videodenoise.methods.planewise import NoisyPlane
-from videodenoise.methods.yaroslavsky.preprocessed import (
-    Preprocessed,
-    preprocessed_plan,
-    transform_library,
-)
-from videodenoise.settings import Settings
+from videodenoise.methods.yaroslavsky.preprocessed import Preprocessed, transform_library
 
 # The picture is cut into tiles of at most this size, which threads share. The transform is set up
 # for one size of tile, and that takes longer than using it.
-TILE = 128
-# The transform wraps around, so each tile has this much of its neighbours about it.
-MARGIN = 16
+MAX_TILE_PIXELS = 128
+# The transform wraps around, so each tile has a margin of its neighbours.
+MARGIN = 16  # pixels
 _FORWARD, _INVERSE = 0, cv2.DFT_INVERSE | cv2.DFT_SCALE
 
 
 @dataclass(frozen=True)
-class CurveletParameters(Preprocessed):
-    threshold: float = number(2.2, 0, 100)  # in sizes of the noise in each wedge
+class CurveletYaroslavsky(Preprocessed):
+    threshold: float = number(2.2, 0, 100)  # in standard deviations of each wedge's noise
     scales: int = whole(4, 2, 6)
+
+    def __post_init__(self) -> None:
+        _library()  # a missing library is reported before any work is done
+
+    def pilot(self, plane: NoisyPlane, workers: Workers) -> Plane:
+        height, width = plane.pixels.shape
+        rows, columns = (_tile_size(size, self.scales) for size in (height, width))
+        shape = rows + 2 * MARGIN, columns + 2 * MARGIN
+        transform = _transform(shape, self.scales)
+        thresholds = transform.noise * (self.threshold * plane.sigma)
+        border = ((MARGIN, MARGIN + -height % rows), (MARGIN, MARGIN + -width % columns))
+        tiles = sliding_window_view(np.pad(plane.pixels, border, "reflect"), shape)[
+            ::rows, ::columns
+        ]
+
+        def shrink(strip: Plane) -> Plane:
+            inner = slice(MARGIN, -MARGIN)
+            return np.hstack(
+                [_thresholded(tile, transform, thresholds)[inner, inner] for tile in strip]
+            )
+
+        return np.vstack(workers.each(shrink, tiles))[:height, :width]
+
+    def defaults(self, plane: NoisyPlane) -> tuple[int, float]:
+        return plane.window(13.0, 0.15), plane.sigma * plane.scaled(0.9, -0.25)
 
 
 @dataclass(frozen=True)
@@ -45,50 +64,32 @@ class _Transform:
 
     low_pass: Plane  # the square of that window, over the flattened spectrum
     shapes: list[tuple[int, int]]  # of each wedge's coefficients
-    # For each place in the folded spectra: where it comes from, the window there, and the size of
-    # its wedge's coefficients under white noise of sigma 1.
+    # For each place in the folded spectra: where it comes from, the window there, and the standard
+    # deviation of its wedge's coefficients under unit white noise.
     sources: Plane
     gains: Plane
     noise: Plane
 
 
-def curvelet_pilot(plane: NoisyPlane, parameters: CurveletParameters, workers: Workers) -> Plane:
-    height, width = plane.pixels.shape
-    rows, columns = (_tile_size(size, parameters.scales) for size in (height, width))
-    shape = rows + 2 * MARGIN, columns + 2 * MARGIN
-    transform = _transform(shape, parameters.scales)
-    limits = transform.noise * (parameters.threshold * plane.sigma)
-    border = ((MARGIN, MARGIN + -height % rows), (MARGIN, MARGIN + -width % columns))
-    tiles = sliding_window_view(np.pad(plane.pixels, border, "reflect"), shape)[::rows, ::columns]
-
-    def shrink(strip: Plane) -> Plane:
-        inner = slice(MARGIN, -MARGIN)
-        return np.hstack([_shrunk(tile, transform, limits)[inner, inner] for tile in strip])
-
-    return np.vstack(workers.each(shrink, tiles))[:height, :width]
-
-
-def _shrunk(tile: Plane, transform: _Transform, limits: Plane) -> Plane:
-    """The tile without the coefficients that are under their limits."""
-    spectrum = _fourier(tile.astype(np.complex64).ravel(), [tile.shape], _FORWARD)
+def _thresholded(tile: Plane, transform: _Transform, thresholds: Plane) -> Plane:
+    """The tile without the coefficients that are under their thresholds."""
+    spectrum = _dft(tile.astype(np.complex64).ravel(), [tile.shape], _FORWARD)
     folded = spectrum.take(transform.sources) * transform.gains
-    coefficients = _fourier(folded, transform.shapes, _INVERSE)
-    coefficients *= np.abs(coefficients) >= limits
-    folded = _fourier(coefficients, transform.shapes, _FORWARD)
+    coefficients = _dft(folded, transform.shapes, _INVERSE)
+    coefficients *= np.abs(coefficients) >= thresholds
+    folded = _dft(coefficients, transform.shapes, _FORWARD)
     spectrum *= transform.low_pass
     # Twice, since a wedge stands for its mirror image in the spectrum too.
     np.add.at(spectrum, transform.sources, folded * (2 * transform.gains))
-    return _fourier(spectrum, [tile.shape], _INVERSE).real.reshape(tile.shape)
+    return _dft(spectrum, [tile.shape], _INVERSE).real.reshape(tile.shape)
 
 
-def _fourier(values: Plane, shapes: list[tuple[int, int]], flags: int) -> Plane:
+def _dft(values: Plane, shapes: list[tuple[int, int]], flags: int) -> Plane:
     """Transform, in place, complex arrays of these shapes that lie end to end."""
     rest = values.view(np.float32)
     for rows, columns in shapes:
-        part, rest = (
-            rest[: 2 * rows * columns].reshape(rows, columns, 2),
-            rest[2 * rows * columns :],
-        )
+        part = rest[: 2 * rows * columns].reshape(rows, columns, 2)
+        rest = rest[part.size :]
         cv2.dft(part, part, flags)
     return values
 
@@ -100,7 +101,7 @@ def _tile_size(size: int, scales: int) -> int:
     the whole side.
     """
     multiple = max(16, 2 ** (scales - 1))
-    needed = -(-size // -(-size // TILE)) + 2 * MARGIN
+    needed = -(-size // -(-size // MAX_TILE_PIXELS)) + 2 * MARGIN
     return -(-needed // multiple) * multiple - 2 * MARGIN
 
 
@@ -124,13 +125,3 @@ def _transform(shape: tuple[int, int], scales: int) -> _Transform:
 
 def _library() -> Any:
     return transform_library("curvelets.numpy", "yaroslavsky-curvelet")
-
-
-def _defaults(plane: NoisyPlane) -> tuple[int, float]:
-    return plane.window(13.0, 0.15), plane.sigma * plane.scaled(0.9, -0.25)
-
-
-def plan(settings: Settings) -> Plan:
-    parameters = read_parameters(CurveletParameters, settings)
-    _library()  # a missing library is reported before any work is done
-    return preprocessed_plan(settings, parameters, curvelet_pilot, _defaults)

@@ -1,7 +1,7 @@
 """Yaroslavsky's filter after hard wavelet thresholding with cycle spinning.
 
 Thresholding the undecimated transform is the same as averaging over every shift of the picture.
-PyWavelets gives the filters. They are applied here, since its own `swt2` and `iswt2` take longer
+PyWavelets gives the filters. They are applied here, since its `swt2` and `iswt2` take longer
 than all of non-local means.
 """
 
@@ -15,15 +15,9 @@ from videodenoise.compute.threads import Workers
 from videodenoise.errors import UsageError
 from videodenoise.frame import Plane
 from videodenoise.methods.bands import BAND_ROWS, fill_in_bands, mirrored
-from videodenoise.methods.interface import Plan
-from videodenoise.methods.parameters import number, read_parameters, whole, word
+from videodenoise.methods.parameters import number, whole, word
 from videodenoise.methods.planewise import NoisyPlane
-from videodenoise.methods.yaroslavsky.preprocessed import (
-    Preprocessed,
-    preprocessed_plan,
-    transform_library,
-)
-from videodenoise.settings import Settings
+from videodenoise.methods.yaroslavsky.preprocessed import Preprocessed, transform_library
 
 # Each band carries a border as wide as the coarsest wavelet, so that needs a bound.
 MAX_RADIUS = 255
@@ -31,44 +25,59 @@ _WAVELETS = "an orthogonal wavelet such as haar, db2, sym4 or coif1"
 
 
 @dataclass(frozen=True)
-class WaveletParameters(Preprocessed):
+class WaveletYaroslavsky(Preprocessed):
     threshold: float | None = number(None, 0, 100)  # in sigmas
     wavelet: str = word("haar", _WAVELETS)
     levels: int = whole(4, 1, 8)
 
+    def __post_init__(self) -> None:
+        if self._support_radius > MAX_RADIUS:
+            raise UsageError(
+                f"{self.wavelet} reaches over {MAX_RADIUS} pixels at {self.levels} levels; "
+                "use fewer levels or a shorter wavelet"
+            )
 
-def wavelet_pilot(plane: NoisyPlane, parameters: WaveletParameters, workers: Workers) -> Plane:
-    filters = _filters(parameters.wavelet)
-    threshold = plane.scaled(3.15, 0.12) if parameters.threshold is None else parameters.threshold
-    radius, limit = _radius(parameters), np.float32(threshold * plane.sigma)
-    source = mirrored(plane.pixels, radius)
-    stride = source.shape[1]
+    @property
+    def _support_radius(self) -> int:
+        return (_filters(self.wavelet).shape[1] - 1) * (2**self.levels - 1)
 
-    def fill(band: Plane, top: int) -> None:
-        # The band is taken as one long row, in which a step down is `stride` places.
-        rows = source[top : top + BAND_ROWS + 2 * radius].ravel()
-        kept = np.empty((len(band), stride), np.float32)
-        shrunk = _shrunk(rows, filters, 1, parameters.levels, stride, limit)
-        kept.ravel()[: len(shrunk)] = shrunk
-        band[...] = kept[:, : band.shape[1]]
+    def pilot(self, plane: NoisyPlane, workers: Workers) -> Plane:
+        filters = _filters(self.wavelet)
+        threshold = plane.scaled(3.15, 0.12) if self.threshold is None else self.threshold
+        radius, limit = self._support_radius, np.float32(threshold * plane.sigma)
+        source = mirrored(plane.pixels, radius)
+        stride = source.shape[1]
 
-    return fill_in_bands(plane.pixels.shape, fill, workers)
+        def fill(band: Plane, top: int) -> None:
+            # The band is taken as one long row, in which a step down is `stride` samples.
+            rows = source[top : top + BAND_ROWS + 2 * radius].ravel()
+            kept = np.empty((len(band), stride), np.float32)
+            thresholded = _thresholded(rows, filters, 1, self.levels, stride, limit)
+            kept.ravel()[: len(thresholded)] = thresholded
+            band[...] = kept[:, : band.shape[1]]
+
+        return fill_in_bands(plane.pixels.shape, fill, workers)
+
+    def defaults(self, plane: NoisyPlane) -> tuple[int, float]:
+        return 21, plane.sigma * plane.scaled(0.5, -0.35)
 
 
-def _shrunk(
+def _thresholded(
     row: Plane, filters: Plane, spacing: int, levels: int, stride: int, limit: np.float32
 ) -> Plane:
-    """The row without its small details, less the ends that the filters cannot cover."""
+    """The à trous transform, thresholded and inverted, less the ends that it cannot cover."""
     if not levels:
         return row
     low, high = _split(row, filters, spacing, 0, 0)
-    smooth, down = _split(low, filters, spacing * stride, 0, limit)
-    across, diagonal = _split(high, filters, spacing * stride, limit, limit)
-    smooth = _shrunk(smooth, filters, 2 * spacing, levels - 1, stride, limit)
-    lost = (len(down) - len(smooth)) // 2
-    down, across, diagonal = (part[lost:][: len(smooth)] for part in (down, across, diagonal))
-    low = _merge(smooth, down, filters, spacing * stride)
-    high = _merge(across, diagonal, filters, spacing * stride)
+    smooth, vertical = _split(low, filters, spacing * stride, 0, limit)
+    horizontal, diagonal = _split(high, filters, spacing * stride, limit, limit)
+    smooth = _thresholded(smooth, filters, 2 * spacing, levels - 1, stride, limit)
+    lost = (len(vertical) - len(smooth)) // 2
+    vertical, horizontal, diagonal = (
+        part[lost:][: len(smooth)] for part in (vertical, horizontal, diagonal)
+    )
+    low = _merge(smooth, vertical, filters, spacing * stride)
+    high = _merge(horizontal, diagonal, filters, spacing * stride)
     return _merge(low, high, filters, spacing)
 
 
@@ -116,21 +125,3 @@ def _filters(name: str) -> Plane:
     if not (usable and pywt.Wavelet(name).orthogonal):
         raise UsageError(f"yaroslavsky-wavelet's wavelet cannot be {name!r}; use {_WAVELETS}")
     return np.array(pywt.Wavelet(name).filter_bank[2:], np.float32)
-
-
-def _radius(parameters: WaveletParameters) -> int:
-    return (_filters(parameters.wavelet).shape[1] - 1) * (2**parameters.levels - 1)
-
-
-def _defaults(plane: NoisyPlane) -> tuple[int, float]:
-    return 21, plane.sigma * plane.scaled(0.5, -0.35)
-
-
-def plan(settings: Settings) -> Plan:
-    parameters = read_parameters(WaveletParameters, settings)
-    if _radius(parameters) > MAX_RADIUS:
-        raise UsageError(
-            f"{parameters.wavelet} reaches over {MAX_RADIUS} pixels at {parameters.levels} levels; "
-            "use fewer levels or a shorter wavelet"
-        )
-    return preprocessed_plan(settings, parameters, wavelet_pilot, _defaults)
