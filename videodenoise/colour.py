@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from videodenoise.frame import WHITE, Layout, Plane, Planes
+from videodenoise.frame import WHITE, Layout, Look, Plane, Planes
 
 # The opponent colour transform: luma, R - B and R - 2G + B. The rows are orthonormal but for a
 # gain, so noise that is independent in R, G and B stays so, and shrinks by RGB_NOISE_GAIN.
@@ -34,6 +34,15 @@ def in_floats(planes: Planes) -> Planes:
 def noise_gain(layout: Layout) -> float:
     """The sigma of a working plane over that of a stored one."""
     return RGB_NOISE_GAIN if layout.colour == "rgb" else 1
+
+
+def code_range(layout: Layout, look: Look) -> tuple[float, float, float, float]:
+    """Luma's black and span, and chroma's neutral code and span (ITU-R BT.601, BT.2100)."""
+    peak = layout.peak
+    step = (peak + 1) / 256 if peak >= 255 else peak / 255
+    if look.full_range:
+        return 0, peak, 128 * step, peak
+    return 16 * step, 219 * step, 128 * step, 224 * step
 
 
 def to_opponent(channels: Planes) -> Planes:

@@ -61,29 +61,18 @@ class NonLocalMeans(PlaneFilter):
         h = self.h or sigma * plane.scaled(0.73, -0.36)
         patch_h = self.patch_h or plane.scaled(2.0, 0.5)
 
-        # The frames that each searched frame's patches span, the end ones standing in for any beyond.
+        # The frames that each searched frame's patches span, clamped to the clip.
         lags = np.arange(patch.frames) - patch.frames // 2
         spans = np.clip(searched[:, None] + lags, 0, len(clip) - 1)
         centre_span = np.clip(centre + lags, 0, len(clip) - 1)
         source = np.stack([mirrored(frame, window // 2 + patch.side // 2, WIDE) for frame in clip])
         taps, time_taps = _gaussian(patch.side, patch_h), _gaussian(patch.frames, patch_h)
-        noise_distance, gain = np.float32(2 * sigma**2), np.float32(math.log2(math.e) / h**2)
+        bias, gain = np.float32(2 * sigma**2), np.float32(math.log2(math.e) / h**2)
 
         def fill(band: Plane, top: int) -> None:
             scratch = aligned(4 * (BAND_ROWS + patch.side) * _pitch(patch.side))
-            _fill_band(
-                source,
-                top,
-                centre_span,
-                spans,
-                window // 2,
-                taps,
-                time_taps,
-                noise_distance,
-                gain,
-                scratch,
-                band,
-            )
+            weighting = taps, time_taps, bias, gain
+            _fill_band(source, top, centre_span, spans, window // 2, *weighting, scratch, band)
 
         return fill_in_bands(plane.pixels.shape, fill, workers)
 
@@ -107,7 +96,7 @@ def _fill_band(
     radius: int,
     taps: Plane,
     time_taps: Plane,
-    noise_distance: np.float32,
+    bias: np.float32,
     gain: np.float32,
     scratch: Plane,
     result: Plane,
@@ -134,12 +123,9 @@ def _fill_band(
                             for x in range(0, columns + side - 1, WIDE):
                                 at, to = y * stride + x, y * pitch + x
                                 difference = load(here, at, WIDE) - load(there, at, WIDE)
-                                partial_sum = load(squares, to, WIDE) if lag else splat(0, WIDE)
-                                store(
-                                    squares,
-                                    to,
-                                    partial_sum + difference * difference * time_taps[lag],
-                                )
+                                square = difference * difference * time_taps[lag]
+                                earlier = load(squares, to, WIDE) if lag else splat(0, WIDE)
+                                store(squares, to, earlier + square)
                     for y in range(height + side - 1):
                         for to in range(y * pitch, y * pitch + columns, WIDE):
                             store(blurred, to, _weighted_sum(advance(squares, to), 1, taps))
@@ -148,7 +134,7 @@ def _fill_band(
                         for x in range(0, columns, WIDE):
                             at, to = y * stride + x, y * pitch + x
                             distance = _weighted_sum(advance(blurred, to), pitch, taps)
-                            weight = _similarity(distance, noise_distance, gain)
+                            weight = _similarity(distance, bias, gain)
                             difference = load(others, at, WIDE) - load(centres, at, WIDE)
                             store(weights, to, load(weights, to, WIDE) + weight)
                             store(totals, to, load(totals, to, WIDE) + weight * difference)
@@ -171,5 +157,5 @@ def _weighted_sum(first: Pointer, step: int, taps: Plane) -> Vector:
 
 
 @inlined
-def _similarity(distance: Vector, noise_distance: np.float32, gain: np.float32) -> Vector:
-    return exp2(maximum(minimum((noise_distance - distance) * gain, 0), _MIN_LOG2_WEIGHT))
+def _similarity(distance: Vector, bias: np.float32, gain: np.float32) -> Vector:
+    return exp2(maximum(minimum((bias - distance) * gain, 0), _MIN_LOG2_WEIGHT))

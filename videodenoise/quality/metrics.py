@@ -13,22 +13,22 @@ from videodenoise.quality.float_scale import unusual_white
 CHANNEL_COUNTS = (1, 3, 4)
 # Unclipped noise takes 0-1 data to about 2, or 4 at the very worst; a 0-255 picture that never
 # passes this is black.
-_LARGEST_UNIT_VALUE = 8.0
+_MAX_UNIT_SCALE_VALUE = 8.0
 # The window and the stabilising constants of Wang, Bovik, Sheikh and Simoncelli (2004).
 _SSIM_RADIUS = 5
 _SSIM_SIGMA = 1.5
 _SSIM_C1 = 0.01**2
 _SSIM_C2 = 0.03**2
-# Errors are summed in pieces of about this many values, so that memory stays small.
-_PIECE = 1 << 16
+# Errors are summed in chunks, so that memory stays small.
+_CHUNK_VALUES = 1 << 16
 
 
 def default_peak(array: NDArray[Any]) -> float:
-    """The value of white: an integer type's largest, and for floats 1, 255 or their own scale."""
+    """The value of white: an integer type's largest, and for floats 1, 255 or a percentile."""
     if array.dtype.kind in "iu":
         return float(np.iinfo(array.dtype).max)
     largest = np.max(array, initial=0, where=np.isfinite(array))
-    usual = 255.0 if largest > _LARGEST_UNIT_VALUE else 1.0
+    usual = 255.0 if largest > _MAX_UNIT_SCALE_VALUE else 1.0
     return unusual_white(array if array.ndim > 2 else [array], usual) or usual
 
 
@@ -66,27 +66,29 @@ def ssim(a: ArrayLike, b: ArrayLike, *, peak: float | None = None) -> float:
 
 @np.errstate(invalid="ignore")  # infinite pixels have no score
 def plane_psnr(a: NDArray[Any], b: NDArray[Any], peak: float) -> float:
-    pieces = np.nditer(
+    """10 log10(peak^2 / mean squared error)."""
+    chunks = np.nditer(
         [a, b],
         flags=["external_loop", "buffered"],
         op_dtypes=[np.float64, np.float64],
         casting="same_kind",
-        buffersize=_PIECE,
+        buffersize=_CHUNK_VALUES,
     )
     unit = peak if a.dtype.kind == "f" else 1  # squares of a far scale would leave float64
-    error = sum(float(np.square((x - y) / unit).sum()) for x, y in pieces) / a.size
+    error = sum(float(np.square((x - y) / unit).sum()) for x, y in chunks) / a.size
     return 20 * math.log10(peak / unit) - 10 * math.log10(error) if error else math.inf
 
 
 @np.errstate(invalid="ignore")
 def plane_ssim(a: NDArray[Any], b: NDArray[Any], peak: float) -> float:
+    """The mean of (2 mx my + C1) (2 cov + C2) / ((mx^2 + my^2 + C1) (vx + vy + C2))."""
     import cv2
 
     def blur(values: NDArray[np.float32]) -> NDArray[Any]:
         size = 2 * _SSIM_RADIUS + 1
         return cv2.GaussianBlur(values, (size, size), _SSIM_SIGMA, borderType=cv2.BORDER_REFLECT)
 
-    x, y = (_in_whites(plane, peak) for plane in (a, b))
+    x, y = (_normalised(plane, peak) for plane in (a, b))
     # In sums and differences the index needs four blurs, not five. Centring the sum keeps its
     # variance accurate in float32.
     total, difference = x + y, x - y
@@ -104,7 +106,7 @@ def plane_ssim(a: NDArray[Any], b: NDArray[Any], peak: float) -> float:
     return float(index.mean(dtype=np.float64))
 
 
-def _in_whites(plane: NDArray[Any], peak: float) -> NDArray[np.float32]:
+def _normalised(plane: NDArray[Any], peak: float) -> NDArray[np.float32]:
     if plane.dtype.kind == "f":  # whose scale may be beyond float32
         return np.ascontiguousarray(plane / np.float64(peak), np.float32)
     return np.ascontiguousarray(plane, np.float32) / np.float32(peak)

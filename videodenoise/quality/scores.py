@@ -41,9 +41,9 @@ class FrameScore:
     psnr_b: float | None = None
     sigma: float | None = None  # of the luma noise, on a 0-255 scale
     time: float | None = None  # seconds
-    repaired: float | None = None  # the share of the pixels replaced as dust or as hot pixels
+    repaired: float | None = None  # the fraction of the pixels replaced as dust or as hot pixels
     gain: float | None = None  # by which steadying the light multiplied the mean of luma
-    osa_psnr: float | None = None  # of OSA's own estimate, before any refinement
+    osa_psnr: float | None = None  # of OSA's estimate, before any refinement
 
     def row(self) -> dict[str, float]:
         """The figures that apply, by name. `FrameScore(**row)` gives the score back."""
@@ -105,8 +105,8 @@ def _mean(values: Iterable[float | None]) -> float | None:
 def repairs_text(scores: Sequence[FrameScore]) -> str:
     """Such as "0.31% of the pixels replaced; gain 0.952 to 1.040". Empty without repairs."""
     parts = []
-    if shares := [score.repaired for score in scores if score.repaired is not None]:
-        parts.append(f"{100 * fmean(shares):.2g}% of the pixels replaced")
+    if fractions := [score.repaired for score in scores if score.repaired is not None]:
+        parts.append(f"{100 * fmean(fractions):.2g}% of the pixels replaced")
     if gains := [score.gain for score in scores if score.gain is not None]:
         parts.append(f"gain {' to '.join(dict.fromkeys(f'{f(gains):.3f}' for f in (min, max)))}")
     return "; ".join(parts)

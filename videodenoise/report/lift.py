@@ -5,30 +5,31 @@ import math
 import numpy as np
 from PIL import Image
 
+from videodenoise.colour import code_range
 from videodenoise.frame import Layout, Look, Plane, Planes
 from videodenoise.report.hdr import SCREEN_GAMMA
 
-MOST_STOPS = 10
-# A picture whose median is under the first share of white is lifted until it is near the second.
-_DARK, _WELL_LIT = 0.25, 0.42
-_MOST_AUTOMATIC_STOPS = 6
+MAX_STOPS = 10
+_MAX_AUTOMATIC_STOPS = 6
+# As fractions of white. A picture with a dark median is lifted until that is near the target.
+_DARK_MEDIAN = 0.25
+_TARGET_MEDIAN = 0.42
 # Rows and columns that are darker on average are bars, and no part of the picture.
-_BLACK = 0.005
+_BAR_LEVEL = 0.005
 
 
 def lifted(values: Plane, stops: float) -> Plane:
-    """Values from 0 to 1, with the shadows' light raised by `stops`. Black and white stay."""
+    """The curve s v / (1 + (s - 1) v), whose slope s at black is `stops` of light."""
     return values * _gain(values, stops) if stops else values
 
 
 def lifted_planes(planes: Planes, layout: Layout, look: Look, stops: float) -> Planes:
     """The same for stored planes. Chroma grows with luma, so that colours do not pale."""
-    is_yuv, step = layout.colour == "yuv", (layout.peak + 1) / 256
-    black, span = (0, layout.peak) if look.full_range else (16 * step, 219 * step)
+    is_yuv, (black, span, neutral, _) = layout.colour == "yuv", code_range(layout, look)
     luma_gain = _gain((planes[0] - np.float32(black)) / np.float32(span), stops)
     result = list(planes)
     for index, plane in enumerate(planes[: layout.colour_planes]):
-        zero = np.float32(128 * step if is_yuv and index else black)
+        zero = np.float32(neutral if is_yuv and index else black)
         if is_yuv:
             gain = np.asarray(Image.fromarray(luma_gain).resize(plane.shape[::-1]))
         else:
@@ -43,11 +44,11 @@ def lifted_planes(planes: Planes, layout: Layout, look: Look, stops: float) -> P
 def suggested_stops(rgb: Plane) -> float:
     """For (H, W, 3) values from 0 to 1: a multiple of a half, and 0 unless the picture is dark."""
     grey = rgb.clip(0, 1).mean(axis=2)
-    picture = grey[grey.mean(axis=1) > _BLACK][:, grey.mean(axis=0) > _BLACK]
-    if not picture.size or (median := max(float(np.median(picture)), _BLACK)) >= _DARK:
+    picture = grey[grey.mean(axis=1) > _BAR_LEVEL][:, grey.mean(axis=0) > _BAR_LEVEL]
+    if not picture.size or (median := max(float(np.median(picture)), _BAR_LEVEL)) >= _DARK_MEDIAN:
         return 0
-    slope = _WELL_LIT / (1 - _WELL_LIT) * (1 - median) / median
-    return min(round(2 * SCREEN_GAMMA * math.log2(slope)) / 2, _MOST_AUTOMATIC_STOPS)
+    slope = _TARGET_MEDIAN / (1 - _TARGET_MEDIAN) * (1 - median) / median
+    return min(round(2 * SCREEN_GAMMA * math.log2(slope)) / 2, _MAX_AUTOMATIC_STOPS)
 
 
 def lift_text(stops: float) -> str:

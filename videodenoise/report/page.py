@@ -17,10 +17,10 @@ from videodenoise.report.pictures import Rgb, Views, display_aspect, matched_vie
 from videodenoise.report.plots import noise_plot, psnr_plot, repairs_plot
 from videodenoise.report.results import Report, Run, Snapshot, settings_text
 
-# A smaller picture is enlarged by a whole factor, up to about this width in CSS pixels.
-_COMFORTABLE_WIDTH = 1100
+# In CSS pixels. A small picture is enlarged by a whole factor.
+_MAX_ENLARGED_WIDTH = 1100
 # White in the frame under the map of iterations, dim enough for single coloured pixels to show.
-_BACKDROP = 130
+_BACKDROP_WHITE = 130
 
 
 class Markup(str):
@@ -67,7 +67,7 @@ def _pictures(runs: Sequence[Run]) -> list[Markup]:
     height = first.before.shape[0]
     aspect = display_aspect(first.before, snapshots[0].look)
     size = f"--width: {height * aspect:.0f}px; --aspect: {aspect:.5f}"
-    zoom = max(1, min(4, int(_COMFORTABLE_WIDTH / (height * max(aspect, 1.5)))))
+    zoom = max(1, min(4, int(_MAX_ENLARGED_WIDTH / (height * max(aspect, 1.5)))))
     chooser = _tag("select", *(_tag("option", run.label) for run in runs), id="run")
     zooms = [("fit", "Fit"), ("1", "100%"), ("2", "200%"), ("4", "400%")]
     zoomer = _tag("select", *(_tag("option", text, value=key) for key, text in zooms), id="zoom")
@@ -132,8 +132,8 @@ def _steps(snapshots: Sequence[Snapshot], shown: Sequence[Views]) -> list[Markup
 def _steps_map(steps: Plane, frame: Rgb) -> Markup:
     counts = np.bincount(steps.ravel())
     colours = colormaps["spring"](np.linspace(0, 1, len(counts) - 1), bytes=True)[:, :3]
-    colours = np.vstack([colours, np.full((1, 3), _BACKDROP // 2, np.uint8)])
-    grey = (frame.mean(axis=2, keepdims=True) * (_BACKDROP / 255)).astype(np.uint8)
+    colours = np.vstack([colours, np.full((1, 3), _BACKDROP_WHITE // 2, np.uint8)])
+    grey = (frame.mean(axis=2, keepdims=True) * (_BACKDROP_WHITE / 255)).astype(np.uint8)
     marked = np.where(steps[..., None] < len(counts) - 1, colours[steps], grey)
     key = [
         _tag(

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from PIL import Image
 from PIL.PngImagePlugin import PngInfo
 
+from videodenoise.colour import code_range
 from videodenoise.frame import Layout, Look, Plane, Planes
 from videodenoise.quality.scores import luma
 from videodenoise.report.hdr import tone_mapped
@@ -19,14 +20,14 @@ from videodenoise.settings.rectangle import Rectangle
 
 Rgb = NDArray[np.uint8]
 
-# The shares of red and blue in luma, by H.273 matrix code.
+# The luma coefficients (Kr, Kb), by H.273 matrix code.
 _BT601, _BT709, _BT2020 = (0.299, 0.114), (0.2126, 0.0722), (0.2627, 0.0593)
 _MATRICES = {1: _BT709, 5: _BT601, 6: _BT601, 7: (0.212, 0.087), 9: _BT2020, 10: _BT2020}
-_TALLEST_SD = 576
-# A deep picture that stays under this share of its range would be shown as black.
-_DIM = 0.25
-# What was removed is amplified until its standard deviation is about this, of 255.
-_VISIBLE_SPREAD = 32
+_MAX_SD_HEIGHT = 576
+# A deep picture that uses less of its range would be shown as black, and so is stretched.
+_MIN_RANGE_FRACTION = 0.25
+# What was removed is amplified up to this standard deviation.
+_REMOVED_SIGMA_CODES = 32
 GAINS = (1, 2, 4, 8, 16, 32)
 
 
@@ -46,7 +47,7 @@ class Screen:
     def __init__(self, first: Planes, layout: Layout, look: Look) -> None:
         self._layout, self._look = layout, look
         self._black, self._white = used_range(first, layout)
-        is_sd = len(first[0]) <= _TALLEST_SD
+        is_sd = len(first[0]) <= _MAX_SD_HEIGHT
         self._luma_weights = _MATRICES.get(look.matrix, _BT601 if is_sd else _BT709)
         height, width = look.upright(first[0]).shape
         self.whole = Rectangle(0, 0, width, height)
@@ -66,13 +67,10 @@ class Screen:
         return (rgb - self._black) / np.float32(self._white - self._black)
 
     def _from_yuv(self, y: Plane, u: Plane, v: Plane) -> Plane:
-        peak, (kr, kb) = self._layout.peak, self._luma_weights
-        step = (peak + 1) / 256 if peak >= 255 else peak / 255
-        black, luma_span, chroma_span = (
-            (0, peak, peak) if self._look.full_range else (16 * step, 219 * step, 224 * step)
-        )
+        black, luma_span, neutral, chroma_span = code_range(self._layout, self._look)
+        kr, kb = self._luma_weights
         y = (y - black) / luma_span
-        u, v = ((plane - 128 * step) / chroma_span for plane in (u, v))
+        u, v = ((plane - neutral) / chroma_span for plane in (u, v))
         red, blue = y + 2 * (1 - kr) * v, y + 2 * (1 - kb) * u
         return np.dstack([red, (y - kr * red - kb * blue) / (1 - kr - kb), blue])
 
@@ -88,8 +86,8 @@ class Screen:
         before, *afters = (self.floats(planes, box) for planes in (noisy, *results))
         removed = [before - after for after in afters]
         if gain is None:
-            spread = 255 * max(float(difference.std()) for difference in removed)
-            gain = max([1, *(g for g in GAINS if g * spread <= _VISIBLE_SPREAD)])
+            sigma = 255 * max(float(difference.std()) for difference in removed)
+            gain = max([1, *(g for g in GAINS if g * sigma <= _REMOVED_SIGMA_CODES)])
         first = to_bytes(before, lift)
         return [
             Views(first, to_bytes(after, lift), to_bytes(128 / 255 + gain * difference), gain)
@@ -164,4 +162,4 @@ def used_range(planes: Planes, layout: Layout) -> tuple[float, float]:
     if layout.colour == "yuv" or planes[0].dtype.itemsize == 1:
         return 0, 1
     low, high = np.percentile(_finite(luma(planes, layout)), [0.1, 99.9]) / layout.peak
-    return (float(low), float(high)) if 0 < high - low < _DIM else (0, 1)
+    return (float(low), float(high)) if 0 < high - low < _MIN_RANGE_FRACTION else (0, 1)

@@ -4,10 +4,12 @@ import io
 import math
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from videodenoise.frame import Bars
@@ -20,13 +22,13 @@ _DPI = 110
 _PLANES = (("Y", "#222222"), ("U", "#2b6cb0"), ("V", "#c53030"))
 # Matplotlib has ten colours; a comparison of more runs goes on in other dashes.
 _DASHES = ("-", "-.", ":")
-_MOST_MARKERS = 60
-# With more runs than this, a second curve for each would hide them.
-_MOST_WITH_OSA = 4
+_MAX_MARKERS = 60
+# A second curve for each of many runs would hide them.
+_MAX_RUNS_WITH_OSA = 4
 
 
 def psnr_plot(report: Report) -> bytes:
-    """Luma PSNR by frame: a curve for each run, OSA's own under it, and one for the input."""
+    """Luma PSNR by frame: a curve for each run, OSA's alone under it, and one for the input."""
     figure = Figure((10, 4.6), _DPI, layout="constrained")
     broken = _input_lies_far_below(report)
     panels = (
@@ -35,25 +37,20 @@ def psnr_plot(report: Report) -> bytes:
     axes, lowest = panels[0], panels[-1]
     for index, run in enumerate(report.runs):
         style = {"color": f"C{index}", "linestyle": _DASHES[index // 10 % len(_DASHES)]}
-        _curve(axes, run.scores, "psnr", run.label, style)
+        _psnr_curve(axes, run.scores, "psnr", run.label, style)
         is_refined = any(score.osa_psnr != score.psnr for score in run.scores)
-        if is_refined and len(report.runs) <= _MOST_WITH_OSA:
+        if is_refined and len(report.runs) <= _MAX_RUNS_WITH_OSA:
             label = "OSA alone" if len(report.runs) == 1 else f"{run.label}, OSA alone"
-            _curve(axes, run.scores, "osa_psnr", label, style | {"linestyle": ":"})
+            _psnr_curve(axes, run.scores, "osa_psnr", label, style | {"linestyle": ":"})
     style = {"color": "0.5", "linestyle": "--"}
-    _curve(lowest, report.runs[0].scores, "psnr_noisy", "input", style)
-    _dress(lowest, "", "", "")
-    _dress(axes, "PSNR by frame", "", "luma PSNR, dB")
+    _psnr_curve(lowest, report.runs[0].scores, "psnr_noisy", "input", style)
+    _label_axes(lowest, "", "", "")
+    _label_axes(axes, "PSNR by frame", "", "luma PSNR, dB")
     lowest.set_xlabel("frame")
     if broken:
         lowest.set_ylim(lowest.dataLim.y0 - 0.5, lowest.dataLim.y1 + 0.5)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    # Labels are handed over, since Matplotlib hides those that it finds starting with "_".
     lines = [line for panel in panels for line in panel.lines]
-    labels = [str(line.get_label()) for line in lines]
-    legend = axes.legend(lines, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    for text in legend.get_texts():
-        text.set_parse_math(False)
+    _legend(axes, lines, loc="upper left", bbox_to_anchor=(1, 1))
     return _png(figure)
 
 
@@ -78,14 +75,16 @@ def noise_plot(
         levels = np.array([level for level, _ in noise.curve] if noise.curve[1:] else [0, 255])
         panels[0].plot(levels, noise.sigma_at(levels), ".-", color=colour, label=name)
         panels[1].plot(*zip(*power_by_frequency(noise), strict=True), ".-", color=colour)
-    _dress(panels[0], "Sigma by brightness", "luma, 0-255", "sigma")
-    _dress(panels[1], "Spectrum (white noise is level at 1)", "cycles per pixel", "relative power")
+    _label_axes(panels[0], "Sigma by brightness", "luma, 0-255", "sigma")
+    _label_axes(
+        panels[1], "Spectrum (white noise is level at 1)", "cycles per pixel", "relative power"
+    )
     if len(profile.planes) > 1:
         figure.legend(frameon=False, ncols=3, loc="outside lower left")
     if count == 3:
         panels[2].plot(*zip(*by_frame, strict=True), ".", color=_PLANES[0][1], markersize=4)
         panels[2].xaxis.set_major_locator(MaxNLocator(5, integer=True))
-        _dress(panels[2], "Sigma through the clip", "frame", "luma sigma")
+        _label_axes(panels[2], "Sigma through the clip", "frame", "luma sigma")
     for panel in panels:
         panel.set_ylim(0, 1.2 * panel.dataLim.y1 or 1)
     return _png(figure)
@@ -115,28 +114,22 @@ def _noise_by_kind(axes: Axes, profile: NoiseProfile) -> None:
         places = np.arange(len(kinds)) + (k - (count - 1) / 2) / 4
         axes.bar(places, [getattr(noise, name) for name in kinds], 0.23, color=colour, zorder=2)
     axes.set_xticks(range(len(kinds)), list(kinds.values()))
-    _dress(axes, "Kinds of noise", "", "sigma")
+    _label_axes(axes, "Kinds of noise", "", "sigma")
     axes.set_ylim(0, 1.2 * axes.dataLim.y1 or 1)
 
 
 def repairs_plot(runs: Sequence[Run]) -> bytes:
-    """By frame, the share of pixels replaced and the gain, for the runs that have them."""
+    """By frame, the percentage of pixels replaced and the gain, for the runs that have them."""
     kinds = [("repaired", 100, "Pixels replaced", "%"), ("gain", 1, "Gain against flicker", "gain")]
     kinds = [kind for kind in kinds if any(kind[0] in mean_scores(run.scores) for run in runs)]
     figure = Figure((10, 3.5), _DPI, layout="constrained")
     panels = figure.subplots(1, len(kinds), squeeze=False)[0]
     for axes, (name, scale, title, unit) in zip(panels, kinds, strict=True):
         for index, run in enumerate(runs):
-            values = scale * np.array([getattr(score, name) for score in run.scores], float)
-            marker = "." if len(values) <= _MOST_MARKERS else ""
-            axes.plot([s.frame for s in run.scores], values, color=f"C{index}", marker=marker)
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-        _dress(axes, title, "frame", unit)
+            _plot_by_frame(axes, run.scores, name, scale, color=f"C{index}", label=run.label)
+        _label_axes(axes, title, "frame", unit)
     if len(runs) > 1:
-        labels = [run.label for run in runs]
-        legend = figure.legend(panels[0].lines, labels, loc="outside right upper", frameon=False)
-        for text in legend.get_texts():
-            text.set_parse_math(False)
+        _legend(figure, panels[0].lines, loc="outside right upper")
     return _png(figure)
 
 
@@ -150,23 +143,31 @@ def _input_lies_far_below(report: Report) -> bool:
     return min(results) - max(inputs) > max(results) - min(results)
 
 
-def _curve(
+def _psnr_curve(
     axes: Axes, scores: Sequence[FrameScore], name: str, label: str, style: dict[str, str]
 ) -> None:
-    mean = mean_scores(scores).get(name)
-    if mean is None:
-        return
-    axes.plot(
-        [score.frame for score in scores],
-        np.ma.masked_invalid(np.array([getattr(score, name) for score in scores], float)),
-        label=f"{label}: {mean:.2f} dB" if math.isfinite(mean) else f"{label}: identical",
-        marker="." if len(scores) <= _MOST_MARKERS else "",
-        color=style["color"],
-        linestyle=style["linestyle"],
-    )
+    if (mean := mean_scores(scores).get(name)) is not None:
+        label += f": {mean:.2f} dB" if math.isfinite(mean) else ": identical"
+        _plot_by_frame(axes, scores, name, 1, label=label, **style)
 
 
-def _dress(axes: Axes, title: str, x_label: str, y_label: str) -> None:
+def _plot_by_frame(
+    axes: Axes, scores: Sequence[FrameScore], name: str, scale: float, **style: Any
+) -> None:
+    values = scale * np.array([getattr(score, name) for score in scores], float)
+    marker = "." if len(scores) <= _MAX_MARKERS else ""
+    axes.plot([s.frame for s in scores], np.ma.masked_invalid(values), marker=marker, **style)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+
+
+def _legend(parent: Axes | Figure, lines: Sequence[Line2D], **placement: Any) -> None:
+    """Labels stay text: Matplotlib would hide one that starts with "_", and typeset "$"."""
+    labels = [str(line.get_label()) for line in lines]
+    for text in parent.legend(lines, labels, frameon=False, **placement).get_texts():
+        text.set_parse_math(False)
+
+
+def _label_axes(axes: Axes, title: str, x_label: str, y_label: str) -> None:
     axes.set_title(title, loc="left", fontsize=11)
     axes.set(xlabel=x_label, ylabel=y_label)
     axes.grid(color="0.9")

@@ -1,4 +1,4 @@
-"""Knowing a preview of ours from a picture of the user's that has the same name."""
+"""Telling a preview from a picture of the user's that has the same name."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -9,7 +9,7 @@ PREVIEW_SOFTWARE = "videodenoise preview"
 _MARK, _MARK_OFFSET = b"tEXtSoftware\0" + PREVIEW_SOFTWARE.encode(), 37
 
 
-def is_own_preview(path: Path) -> bool:
+def is_default_preview(path: Path) -> bool:
     """Whether `preview` made this file, and it has the default name."""
     with suppress(OSError):
         if path.name.endswith("preview.png") and path.is_file():

@@ -12,13 +12,13 @@ from videodenoise.report.results import Snapshot
 
 # Three columns of this width fit a 1920-pixel screen, so that 100% can be seen as 100%.
 _COLUMN_WIDTH = 624
-_NARROWEST_COLUMN = 300
+_MIN_COLUMN_WIDTH = 300
 _GAP = 8
 _LABEL_HEIGHT = 26
 _BACKGROUND, _INK = (30, 31, 34), (232, 233, 236)
 _CROP_COLOURS = ((255, 212, 59), (102, 217, 232))
-# Crops are chosen on a copy reduced this much, in which noise has mostly averaged out.
-_SEARCH_STEP = 8
+# Crops are chosen on a reduced copy, in which noise has mostly averaged out.
+_REDUCTION = 8
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class _CellGeometry:
 
     @property
     def width(self) -> int:
-        return max(self.whole[0], _NARROWEST_COLUMN, 2 * self.crop_size[0] + _GAP)
+        return max(self.whole[0], _MIN_COLUMN_WIDTH, 2 * self.crop_size[0] + _GAP)
 
     @property
     def crop_size(self) -> tuple[int, int]:
@@ -86,7 +86,7 @@ def _geometry(
     whole = max(1, round(height * aspect * scale)), max(1, round(height * scale))
     # A frame that is already shown at 100% has its crops enlarged.
     zoom = zoom or (2 if whole == (width, height) else 1)
-    side = (max(*whole, _NARROWEST_COLUMN) - _GAP) // 2 // zoom
+    side = (max(*whole, _MIN_COLUMN_WIDTH) - _GAP) // 2 // zoom
     crop = min(side, width), min(side, height)
     detailed, flat = _crop_centres(view, crop)
     boxes = []
@@ -100,24 +100,24 @@ def _geometry(
 def _crop_centres(view: Views, crop: tuple[int, int]) -> list[tuple[int, int]]:
     """Where detail is most at risk, and apart from it, where noise stands out most."""
     grey, noise = (
-        np.asarray(Image.fromarray(p.astype(np.float32).mean(axis=2)).reduce(_SEARCH_STEP))
+        np.asarray(Image.fromarray(p.astype(np.float32).mean(axis=2)).reduce(_REDUCTION))
         for p in (view.after, np.abs(view.removed.astype(np.int16) - 128))
     )
     # The root lets much fine detail outweigh one hard edge, such as that of a black bar.
     edges = sum(np.sqrt(np.abs(np.diff(grey, axis=a, prepend=grey.take([0], a)))) for a in (0, 1))
-    columns, rows = (max(1, side // _SEARCH_STEP) for side in crop)
-    detail = _window_means(np.asarray(edges), rows, columns)
+    columns, rows = (max(1, side // _REDUCTION) for side in crop)
+    detail = _box_means(np.asarray(edges), rows, columns)
     top, left = np.unravel_index(detail.argmax(), detail.shape)
     ys, xs = np.indices(detail.shape)
     overlap = np.maximum(1 - abs(ys - top) / rows, 0) * np.maximum(1 - abs(xs - left) / columns, 0)
-    bare = (_window_means(noise, rows, columns) + 1e-3) / (1 + detail) * (1 - overlap) ** 4
+    noise_to_detail = (_box_means(noise, rows, columns) + 1e-3) / (1 + detail) * (1 - overlap) ** 4
     return [
-        (int(x) * _SEARCH_STEP + crop[0] // 2, int(y) * _SEARCH_STEP + crop[1] // 2)
-        for y, x in ((top, left), np.unravel_index(bare.argmax(), bare.shape))
+        (int(x) * _REDUCTION + crop[0] // 2, int(y) * _REDUCTION + crop[1] // 2)
+        for y, x in ((top, left), np.unravel_index(noise_to_detail.argmax(), noise_to_detail.shape))
     ]
 
 
-def _window_means(values: np.ndarray, rows: int, columns: int) -> np.ndarray:
+def _box_means(values: np.ndarray, rows: int, columns: int) -> np.ndarray:
     for axis, size in enumerate((rows, columns)):
         values = np.lib.stride_tricks.sliding_window_view(values, size, axis).mean(axis=-1)
     return values

@@ -33,7 +33,11 @@ def plain_laplacian(noisy, order, passes, size):
     noise = plain_tensor(25.0 * probe((128, 128), FLAT_SPECTRUM), 0.4, 5)
     threshold = 1.4 * np.linalg.eigvalsh(noise).mean()
     texture = with_eigenvalues(plain_tensor(noisy, 0.4, 5), lambda v: (v - threshold).clip(0))
-    ends = laplacian_skr.DERIVATIVE_SCALES, laplacian_skr.INTEGRATION_SCALES, laplacian_skr.H_FACTORS
+    ends = (
+        laplacian_skr.DERIVATIVE_SCALES,
+        laplacian_skr.INTEGRATION_SCALES,
+        laplacian_skr.H_FACTORS,
+    )
     estimate = noisy
     for index, scales in enumerate(np.geomspace(*np.transpose(ends), passes)):
         tensor = plain_tensor(estimate, *scales[:2]) + 0.1 * texture

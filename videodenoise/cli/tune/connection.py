@@ -15,7 +15,7 @@ from videodenoise.commands.tune.frames import FrameCache
 from videodenoise.commands.tune.source_view import source_view
 from videodenoise.errors import UsageError
 from videodenoise.quality.scores import FrameScore, repairs_text
-from videodenoise.report.lift import MOST_STOPS
+from videodenoise.report.lift import MAX_STOPS
 from videodenoise.report.pictures import GAINS
 from videodenoise.settings import Settings
 from videodenoise.settings.rectangle import Rectangle
@@ -65,7 +65,7 @@ class PageConnection:
         project = self._project
         seconds, lift = (
             _number(request, "time", 0, math.inf),
-            _number(request, "lift", 0, MOST_STOPS),
+            _number(request, "lift", 0, MAX_STOPS),
         )
 
         def show() -> None:
@@ -87,7 +87,7 @@ class PageConnection:
                     int(_number(request, "frames", 1, _MAX_LOOP_FRAMES)),
                     Rectangle.parse(request["box"], "the view"),
                     self._project.checked_job(request["options"]).settings,
-                    _number(request, "lift", 0, MOST_STOPS),
+                    _number(request, "lift", 0, MAX_STOPS),
                     request["gain"] if request["gain"] in GAINS else None,
                     lambda text: self._send(message("advice", id=request["id"], text=text)),
                 )

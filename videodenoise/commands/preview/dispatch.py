@@ -7,7 +7,7 @@ from videodenoise.engine.stream import plan
 from videodenoise.errors import UsageError
 from videodenoise.media.names import PIPE, Pattern, picture_kind
 from videodenoise.progress import Track, untracked
-from videodenoise.report.preview_mark import is_own_preview
+from videodenoise.report.preview_mark import is_default_preview
 from videodenoise.settings import Settings
 
 
@@ -25,7 +25,7 @@ def make_preview(
         raise UsageError("--mark outlines repaired pixels; add a repair such as --dust")
     if output is None:
         output = _default_output(name)
-        overwrite = overwrite or is_own_preview(Path(output))
+        overwrite = overwrite or is_default_preview(Path(output))
     kind = picture_kind(Path(output))
     if kind == "png":
         from videodenoise.commands.preview.picture import preview_picture

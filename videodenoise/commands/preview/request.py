@@ -10,7 +10,7 @@ from videodenoise.media.options import parse_time
 from videodenoise.media.source import MAX_PIXELS, Source
 from videodenoise.profile import NoiseProfile
 from videodenoise.quality.scores import FrameScore
-from videodenoise.report.lift import MOST_STOPS
+from videodenoise.report.lift import MAX_STOPS
 
 VIEWS = ("before", "after", "removed")
 _MAX_STRENGTH_COUNT = 6
@@ -40,8 +40,8 @@ class Request:
             raise UsageError(f"--only cannot be {self.only!r}; use {', '.join(VIEWS)}")
         if self.only and (self.strengths or self.crop):
             raise UsageError("--only gives one whole picture; leave out --strengths and --crop")
-        if self.lift is not None and not 0 <= self.lift <= MOST_STOPS:
-            raise UsageError(f"--lift cannot be {self.lift:g}; use 0 to {MOST_STOPS} stops")
+        if self.lift is not None and not 0 <= self.lift <= MAX_STOPS:
+            raise UsageError(f"--lift cannot be {self.lift:g}; use 0 to {MAX_STOPS} stops")
         if self.zoom is not None and not 1 <= self.zoom <= _MAX_ZOOM:
             raise UsageError(f"--zoom cannot be {self.zoom}; use 1 to {_MAX_ZOOM}")
 

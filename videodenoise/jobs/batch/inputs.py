@@ -19,7 +19,7 @@ from videodenoise.media.names import (
     is_footage,
     natural_order,
 )
-from videodenoise.report.preview_mark import is_own_preview
+from videodenoise.report.preview_mark import is_default_preview
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ class _FolderSearch:
     def _entry(self, path: Path, root: Path) -> Iterator[Found]:
         if path.name.startswith(".") or any(part.endswith(WORK_MARK) for part in path.parts):
             return
-        if OUTPUT_MARK in (path.suffix, Path(path.stem).suffix) or is_own_preview(path):
+        if OUTPUT_MARK in (path.suffix, Path(path.stem).suffix) or is_default_preview(path):
             return
         if os.path.isdir(path):
             yield from self.folder(path, root)

@@ -85,7 +85,7 @@ class IterativeSteering(PlaneFilter):
         """The result of each pass in turn, without end."""
         terms, factor = _STEERING_TERMS[self.derivatives]
         robust = self.error == "l1"
-        # An outlier would draw its own kernel so tight that the L1 fit had nothing else to go by.
+        # An outlier would draw its kernel so tight that the L1 fit had nothing else to go by.
         pilot, fit = median_filter(pixels, 3, workers) if robust else pixels, np.empty(0)
         while True:
             if len(fit) > max(terms):

@@ -29,7 +29,7 @@ _IMPULSES = np.eye(BLOCK)  # interpolating these gives each coefficient's weight
 
 @functools.lru_cache(maxsize=4)
 def probe(shape: tuple[int, int], spectrum: tuple[float, ...]) -> Plane:
-    """Noise of variance 1 with this spectrum. It is the same on every call, and not to be changed."""
+    """Unit noise with this spectrum. It is the same on every call, and not to be changed."""
     signs = np.random.default_rng(0).choice((-1.0, 1.0), shape)
     # Coefficient k of a block's DCT lies at k / (2 BLOCK) cycles a pixel.
     down, across = (
