@@ -7,6 +7,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from videodenoise.colour import in_floats
 from videodenoise.compute.pairing import paired
 from videodenoise.compute.precompile import precompiling
@@ -101,12 +103,12 @@ def run_plan(
         if layout.period == (1, 1) or len(planned.stages) == 1:
             yield from run(inputs)
             return
-        for shapes, parts in paired(inputs, run_components, lead, _shapes):
-            yield polyphase.weave(parts, shapes, layout)
+        for frame, parts in paired(inputs, run_components, lead, _shapes_only):
+            yield polyphase.weave(parts, [plane.shape for plane in frame.stored], layout)
 
 
-def _shapes(frame: Frame) -> Any:
-    return [plane.shape for plane in frame.stored]
+def _shapes_only(frame: Frame) -> Frame:
+    return Frame(tuple(np.broadcast_to(0, plane.shape) for plane in frame.stored))
 
 
 def measure_noise(
