@@ -52,7 +52,7 @@ NEWEST_ONLY = (
     "methods/test_nlm.py",
     "methods/yaroslavsky/test_classic.py",
     "motion",
-    "noise/map",
+    "noise/test_map.py",
     "noise/test_measure.py",
     "refine",
     "report/test_page.py",

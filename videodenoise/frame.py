@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from videodenoise.compute.box_cox import BoxCox
 from videodenoise.compute.planes import Plane as Plane
 from videodenoise.compute.planes import Planes as Planes
 from videodenoise.profile import NoiseProfile
@@ -162,6 +163,7 @@ class Frame:
     starts_shot: bool = False  # no window reaches back past such a frame
     bars: Bars = NO_BARS
     repairs: Repairs = NO_REPAIRS
+    linear: tuple["Frame", BoxCox] | None = None  # if `stored` is this transform of that frame
 
     thumbnails: Planes = ()  # float planes, all of one small size; on the grids, smaller still
     backward: MotionField | None = None  # None at the start of a shot

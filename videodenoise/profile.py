@@ -137,10 +137,10 @@ def _usual(sizes: list[float]) -> float:
 
 
 def _average_map(maps: list[PlaceMap]) -> PlaceMap:
-    found = [own for own in maps if own]
+    found = [by_place for by_place in maps if by_place]
     if 2 * len(found) < len(maps):
         return ()
-    rows, columns = max((len(own), len(own[0])) for own in found)  # an older release's are smaller
+    rows, columns = max(map(np.shape, found))  # an older release's are smaller
     ys, xs = ((np.arange(count) + 0.5) / count for count in (rows, columns))
-    squares = [place_factors(own, ys, xs, paired=False) ** 2 for own in found]
+    squares = [place_factors(by_place, ys, xs, paired=False) ** 2 for by_place in found]
     return tuple(map(tuple, np.sqrt(np.mean(squares, axis=0)).tolist()))

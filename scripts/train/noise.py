@@ -54,7 +54,7 @@ def recipe(
     if kind == "film":
         real = grain if rng.random() < 0.45 else None  # a codec has been at that already
         compressed = real is None and rng.random() < _COMPRESSED_FILM
-        return Recipe(kind, log_uniform(rng, 1.2, 9), compressed, real)
+        return Recipe(kind, log_uniform(rng, 1.2, 8), compressed, real)
     is_faint = rng.random() < (0.5 if kind == "sensor" else 0.15)
     if kind != "photons" and rng.random() < _COMPRESSED:
         return Recipe(kind, log_uniform(rng, *((1, 5) if is_faint else (4, 18))), True)
@@ -120,14 +120,16 @@ def _enlarged(plane: np.ndarray, zoom: float) -> np.ndarray:
 
 
 def _projected(rng: Generator, rgb: np.ndarray) -> np.ndarray:
-    """As a film's transfer shows it: soft, weaving and flickering."""
+    """As a film's transfer shows it: soft, weaving, and flickering unevenly."""
     blur, weave, flicker = rng.uniform(0.2, 1.3), log_uniform(rng, 0.1, 1), rng.uniform(0, 0.03)
     flags, frames = {"flags": cv2.INTER_CUBIC, "borderMode": cv2.BORDER_REFLECT}, []
     for picture in rgb:
         matrix = np.c_[np.eye(2), rng.normal(0, weave, 2)]
         moved = cv2.warpAffine(picture, matrix, picture.shape[1::-1], **flags)
         frames.append(cv2.GaussianBlur(moved, (0, 0), blur) * np.float32(rng.normal(1, flicker)))
-    return np.stack(frames).clip(0, 255)
+    size, depth = log_uniform(rng, 7, 50), log_uniform(rng, 0.001, 0.04)
+    mottle = drifting(blurred_noise(rng, rgb.shape[:3], size, size), rng.uniform(0, 0.8))
+    return (np.stack(frames) * (1 + np.float32(depth) * mottle[..., None])).clip(0, 255)
 
 
 def _planes(rgb: np.ndarray, limited: bool) -> Clip:
@@ -168,9 +170,10 @@ def _unit_noise(rng: Generator, how: Recipe, shape: tuple[int, ...]) -> np.ndarr
     if (kind := how.kind) == "none":
         return np.zeros(shape, np.float32)
     if kind == "film":
-        return (
-            drawn_grain(rng, shape) if how.grain is None else quilted_grain(rng, how.grain, shape)
-        )
+        if how.grain is not None:
+            return quilted_grain(rng, how.grain, shape)
+        # A transfer blends frames, and its own noise reduction is recursive.
+        return drifting(drawn_grain(rng, shape), rng.choice([0, 0, rng.uniform(0.1, 0.7)]))
     if kind == "grain":
         blur = log_uniform(rng, 0.45, 1.2)
         noise = blurred_noise(rng, shape, blur * rng.choice([1, 1, 1, 1.5]), blur)
@@ -182,7 +185,7 @@ def _unit_noise(rng: Generator, how: Recipe, shape: tuple[int, ...]) -> np.ndarr
         )
     else:
         noise = rng.standard_normal(shape, np.float32)
-    if rng.random() < 0.05:  # as a camera's recursive filter leaves it
+    if rng.random() < 0.1:  # as a camera's recursive filter leaves it
         noise = drifting(noise, rng.uniform(0.2, 0.7))
     return noise
 

@@ -148,14 +148,16 @@ def _water(rng: Generator, footage: Footage, frames: int, side: int) -> np.ndarr
     """Ripples, spray or flame: texture that flows, bends and renews itself, over a photo."""
     clip = _filmed(rng, _source(rng, footage, "photo", side), frames, side)
     shape, stretch = (frames, side, side), log_uniform(rng, 0.7, 4)
-    texture, slope = np.zeros(shape, np.float32), rng.uniform(0.1, 0.8)
+    texture, slope = np.zeros(shape, np.float32), rng.uniform(0.1, 1)
+    lasting, by_size = rng.uniform(0.5, 0.97), rng.random()  # small eddies die sooner
     for size in rng.uniform(0.5, 1) * 2.0 ** np.arange(4):
         octave = blurred_noise(rng, shape, size * stretch, size)
-        texture += size**slope * drifting(octave, rng.uniform(0.5, 0.98) ** (1.5 / size))
+        texture += size**slope * drifting(octave, lasting ** (1.5 / size) ** by_size)
     texture /= texture.std()
     texture = np.expm1(texture * (skew := rng.uniform(0.05, 0.6))) / skew  # glints and foam
     grid = np.stack(np.meshgrid(*[np.arange(side)] * 2), axis=-1)
-    at = grid + _bends(rng, frames, side, True) + _path(rng, frames, 1.5)[:, None, None]
+    flow = _bends(rng, frames, side, True) + _path(rng, frames, 1.5)[:, None, None]
+    at = grid + flow * rng.choice([0, 0.3, 1, 1])
     texture = np.stack([_sampled(*pair) for pair in zip(texture, at, strict=True)])
     cover = (blurred_noise(rng, (1, side, side), 30, 20) * 2 + rng.uniform(0.5, 3)).clip(0, 1)
     water = clip.mean(axis=(0, 1, 2)) + log_uniform(rng, 4, 35) * texture[..., None]

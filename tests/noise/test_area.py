@@ -39,7 +39,9 @@ def test_noise_and_grain_are_not_picture(blur):
     assert not holds_picture(list(to_bytes(SHADING + noise(SHADING.shape, 6, blur=blur))))
 
 
-def test_still_texture_and_a_moving_edge_are_picture():
+def test_texture_and_edges_are_picture_whether_they_move_or_not():
+    texture = 128 + noise((1, 48, 90), 12, blur=1.5)[0]
+    assert holds_picture([with_noise(texture[:, 3 * t :][:, :64], 5, t) for t in range(7)])
     assert holds_picture(list(with_noise(scene(7, 48, 64, speed=0), 3)))
     spot = 60 * (np.hypot(Y - 24, X - 8 * np.arange(1, 8)[:, None, None]) < 3)
     assert holds_picture(list(with_noise(SHADING + spot, 3))[:2])

@@ -6,7 +6,6 @@ from tests.footage import noise, scene, to_bytes, with_noise
 from videodenoise.compute.dct import dct_matrix
 from videodenoise.engine.stream import measure_noise
 from videodenoise.frame import Layout
-from videodenoise.noise.sampling.samples import Neighbour, sample_motion
 
 CLEAN = scene(10, 120, 160, speed=3)
 
@@ -77,7 +76,7 @@ def test_the_profile_follows_a_change_at_once():
     sigmas = np.where(np.arange(30) < 15, 5, 10)[:, None, None]
     clean = scene(30, 96, 96)
     clip = to_bytes(clean + sigmas * noise(clean.shape, 1))
-    found = np.array([own.sigma for own in measure_noise(zip(clip), Layout())])
+    found = np.array([profile.sigma for profile in measure_noise(zip(clip), Layout())])
     np.testing.assert_allclose(found[:15], 5, rtol=0.07)
     np.testing.assert_allclose(found[15:], 10, rtol=0.07)
 
@@ -109,11 +108,3 @@ def test_photon_noise_is_followed_into_sparse_bright_filaments():
     found = luma(to_bytes(light + noise(light.shape, 1, 2) * np.sqrt(9 + 2 * (light - 100))))
     levels = np.array([101, 120, 150])
     np.testing.assert_allclose(found.sigma_at(levels), np.sqrt(9 + 2 * (levels - 100)), rtol=0.12)
-
-
-def test_a_still_page_is_left_out_even_where_the_motion_or_the_light_is_wrong_for_it():
-    page = to_bytes(scene(1, 96, 128)[0]).astype(np.float32)
-    wrong = Neighbour(page * 1.01, page, np.full((13, 17, 2), 3.0), np.array([8, 8]), 1.0)
-    found = sample_motion(page, page, wrong, wrong, 200)
-    assert not len(found.level)
-    assert found.frozen.sum() > 100

@@ -22,6 +22,7 @@ from videodenoise.frame import Denoised, Frame, Planes
 from videodenoise.noise.coarse.stage import without_coarse_noise
 from videodenoise.noise.field import for_kernels, variance_map
 from videodenoise.noise.photons import with_same_light
+from videodenoise.noise.stabilise import in_linear_light, linear_profile
 from videodenoise.profile import NoiseProfile
 from videodenoise.stage import Frames, Stage, shot_windows
 
@@ -110,13 +111,18 @@ class Conversion:
             counted=is_counted,
         )
         shares = tuple(share * (1 - keep_grain) for share in _shares(frame))
-        return with_bars(result, source, frame.bars, frame.layout, shares)
+        result = with_bars(result, source, frame.bars, frame.layout, shares)
+        if not frame.linear:
+            return result
+        linear, transform = frame.linear
+        return in_linear_light(result, source, self._source(linear), linear.layout, transform)
 
     def results(self, frame: Frame) -> list[Denoised]:
         """One for each input frame that shows the picture, but for those of the lead-in."""
         result, osa, steps = self.to_stored(frame), frame.osa_planes, frame.steps_taken
         top, bottom, left, right = frame.bars
         steps = steps if steps is None else np.pad(steps, ((top, bottom), (left, right)))
+        noise, frame = reported_noise(frame), frame.linear[0] if frame.linear else frame
 
         def shown(planes: Planes, by: Frame) -> Planes:
             if by is frame:
@@ -126,7 +132,7 @@ class Conversion:
         return [
             Denoised(
                 shown(result, by),
-                reported_noise(frame),
+                noise,
                 steps,
                 frame.repairs,
                 osa and shown(osa, by),
@@ -143,8 +149,10 @@ def _shares(frame: Frame) -> tuple[float, ...]:
 
 def reported_noise(frame: Frame) -> NoiseProfile:
     """The profile on the scale of `sigma`, which for RGB is that of one channel."""
-    gain = noise_gain(frame.layout)
-    return frame.noise if gain == 1 else frame.noise.scaled(1 / gain)
+    gain, noise = noise_gain(frame.layout), frame.noise
+    if frame.linear:
+        noise = linear_profile(noise, frame.stored[frame.layout.colour == "rgb"], frame.linear[1])
+    return noise if gain == 1 else noise.scaled(1 / gain)
 
 
 def _with_light_kept(estimate: Planes, frame: Frame) -> Planes:

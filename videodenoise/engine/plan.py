@@ -14,7 +14,7 @@ from videodenoise.methods.osa.stage import osa_stages
 from videodenoise.motion.stage import FindMotion
 from videodenoise.noise.area import AreaNoise
 from videodenoise.noise.coarse.stage import FindCoarseNoise
-from videodenoise.noise.map.stage import MapNoise
+from videodenoise.noise.stabilise import StabiliseVariance
 from videodenoise.noise.stage import MeasureNoise, StatedNoise, WhiteNoise
 from videodenoise.profile import NoiseProfile, PlaneNoise
 from videodenoise.refine.stage import RefinementPass
@@ -67,6 +67,8 @@ def plan(
     if stated and not any(plane.sigma for plane in stated.profile.scaled(*strongest).planes):
         stages = [*(stages if settings.repairs else ()), stated]
     else:
+        if adaptive and is_osa and not (stated or settings.noise_area):
+            stages.append(StabiliseVariance())
         if refinement or (adaptive and (is_osa or not stated)):
             stages.append(FindMotion())
         stages += _noise_stages(stated, preset, bool(refinement), settings)
@@ -121,5 +123,4 @@ def _noise_stages(
         return [*[FindCoarseNoise(stated.of)] * (removes_coarse and has_coarse), stated]
     if not preset.adaptive:
         return [WhiteNoise()]
-    mapping = MapNoise(preset.map_reduction if refines else 1)
-    return [*[FindCoarseNoise()] * removes_coarse, MeasureNoise(), mapping]
+    return [*[FindCoarseNoise()] * removes_coarse, MeasureNoise(preset.noise_blocks)]

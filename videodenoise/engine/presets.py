@@ -22,7 +22,7 @@ class Preset:
     refiner: str | None = None  # which of the two follows OSA, unless the user chooses
     adaptive: bool = True
     removes_coarse: bool = False
-    map_reduction: int = 1  # the noise map is worked out on cells so many times as wide
+    noise_blocks: int = 33_000  # the most 8x8 blocks of a plane in which noise is measured
     # Ten terms need more samples than four to get the same variance.
     order2_windows: tuple[Radius, ...] = ()
 
@@ -100,7 +100,7 @@ PRESETS = {
         classical=(BlockFilter(_QUICK),),
         learned=(NetworkPass(MergeSettings(3), "luma-small"),),
         refiner="classical",
-        map_reduction=2,
+        noise_blocks=4000,
     ),
     "balanced": Preset(
         _PILOT,

@@ -31,6 +31,8 @@ _SPECTRUM_BLOCKS = 256
 _SPECTRUM_PRIOR_BLOCKS = 2
 # An area holds picture if frames far apart correlate by more than this. Grain and noise forget.
 _MAX_NOISE_CORRELATION = 0.6
+# Or by more than this at a shift. Noise reaches 0.22 by chance in an area of 16x16.
+_MAX_SHIFTED_CORRELATION = 0.4
 # It does so too if the mean of its local powers is this multiple of their median, as beside edges.
 _MAX_MEAN_TO_MEDIAN_POWER = 2.0
 
@@ -70,7 +72,7 @@ def area_noise(crops: Sequence[Plane]) -> PlaneNoise:
 
 
 def holds_picture(crops: Sequence[Plane]) -> bool:
-    """Whether consecutive crops of luma plainly show edges, or texture that lasts."""
+    """Whether consecutive crops of luma plainly show edges, or texture that lasts or moves."""
     residuals, _ = _without_shading(crops)
     powers = local_mean(np.square(residuals).mean(axis=0), BLOCK, BLOCK)
     # Under a code of 8 bits, a pattern is as likely a codec's frozen noise.
@@ -78,7 +80,17 @@ def holds_picture(crops: Sequence[Plane]) -> bool:
         return False
     lag = min(len(crops) - 1, 2 * _POOL_RADIUS)
     lasts = lag > 0 and _correlation(residuals[lag:], residuals[:-lag]) > _MAX_NOISE_CORRELATION
-    return bool(lasts or powers.mean() > _MAX_MEAN_TO_MEDIAN_POWER * np.median(powers) + TINY)
+    moves = any(_moves(residuals, near) for near in (1, _POOL_RADIUS) if near <= lag)
+    is_uneven = powers.mean() > _MAX_MEAN_TO_MEDIAN_POWER * np.median(powers) + TINY
+    return bool(lasts or moves or is_uneven)
+
+
+def _moves(residuals: Plane, lag: int) -> bool:
+    """Whether frames cross-correlate at a shift. Noise that lingers does so at none."""
+    spectra = np.fft.rfft2(residuals, [2 * side for side in residuals.shape[1:]])
+    products = np.fft.irfft2((spectra[lag:] * spectra[:-lag].conj()).mean(axis=0))
+    energy = np.square(residuals).mean(axis=0).sum()
+    return bool(products.argmax() and products.max() > _MAX_SHIFTED_CORRELATION * energy)
 
 
 def _without_shading(crops: Sequence[Plane]) -> tuple[Plane, float]:

@@ -9,18 +9,18 @@ from videodenoise.frame import WHITE
 from videodenoise.profile import BLOCK, NoiseProfile, PlaneNoise
 
 # Each word holds below its bound. Sigma 2 is about where noise shows in a moving 8-bit picture.
-_STRENGTHS = ((0.7, "almost no"), (2, "faint"), (5, "light"), (12, "moderate"), (25, "heavy"))
+_WORDS_BY_SIGMA = ((0.7, "almost no"), (2, "faint"), (5, "light"), (12, "moderate"), (25, "heavy"))
 # By the ratio of coarse to fine power; a blur of half a pixel gives 2.4, and of one pixel 35.
-_GRAINS = (
+_WORDS_BY_COARSENESS = (
     (0.6, "sharper than white noise, as after sharpening"),
     (1.6, "fine and even, like a sensor's own (white noise)"),
     (8, "somewhat coarse, as after demosaicing or scaling"),
     (math.inf, "coarse, like film grain or noise that has been through a codec"),
 )
 # A ratio of sigmas under this is within the error of the measurement.
-_NOTICEABLE = 1.3
-_LINGERS = 0.15
-_PLACES = (
+_MIN_SIGMA_RATIO = 1.3
+_MIN_PERSISTENCE = 0.15
+_PLACE_NAMES = (
     ("top left", "top", "top right"),
     ("left", "centre", "right"),
     ("bottom left", "bottom", "bottom right"),
@@ -40,7 +40,7 @@ def describe(profile: NoiseProfile, sigmas: Sequence[float] = (), used: float = 
         _strength(luma.sigma, used),
         _photons(luma) if luma.photon else _brightness(luma),
         *_unevenness(luma),
-        f"It is {next(words for bound, words in _GRAINS if _coarseness(luma) < bound)}.",
+        f"It is {next(w for bound, w in _WORDS_BY_COARSENESS if _coarseness(luma) < bound)}.",
         *([_persistence(luma)] if len(sigmas) != 1 else []),
         *_quantisation(luma),
         *_colour(profile),
@@ -50,7 +50,7 @@ def describe(profile: NoiseProfile, sigmas: Sequence[float] = (), used: float = 
 
 
 def _strength(sigma: float, used: float) -> str:
-    strength = next((word for bound, word in _STRENGTHS if sigma / used < bound), "very heavy")
+    strength = next((word for bound, word in _WORDS_BY_SIGMA if sigma / used < bound), "very heavy")
     start = f"There is {strength} noise: sigma {sigma_text(sigma)} on a 0-255 scale"
     if used < 1:
         return (
@@ -62,7 +62,7 @@ def _strength(sigma: float, used: float) -> str:
 
 def _brightness(noise: PlaneNoise) -> str:
     points = sorted(noise.curve, key=lambda point: point[1])
-    if not points or points[-1][1] <= _NOTICEABLE * points[0][1]:
+    if not points or points[-1][1] <= _MIN_SIGMA_RATIO * points[0][1]:
         return "It is about equally strong at every brightness."
     (quiet_level, least), (loud_level, most) = points[0], points[-1]
     return (
@@ -80,7 +80,7 @@ def _photons(noise: PlaneNoise) -> str:
 
 def _unevenness(noise: PlaneNoise) -> list[str]:
     factors = np.array(noise.by_place)
-    if not factors.size or factors.max() <= _NOTICEABLE * factors.min():
+    if not factors.size or factors.max() <= _MIN_SIGMA_RATIO * factors.min():
         return []
 
     def at(index: np.intp) -> str:
@@ -88,7 +88,9 @@ def _unevenness(noise: PlaneNoise) -> list[str]:
         down, across = (
             int(3 * (k + 0.5) / n) for k, n in zip((row, column), factors.shape, strict=True)
         )
-        return f"{sigma_text(noise.sigma * factors[row, column])} at the {_PLACES[down][across]}"
+        return (
+            f"{sigma_text(noise.sigma * factors[row, column])} at the {_PLACE_NAMES[down][across]}"
+        )
 
     return [
         f"It is uneven over the frame: sigma {at(factors.argmax())}, and {at(factors.argmin())}."
@@ -132,7 +134,7 @@ def _coarseness(noise: PlaneNoise) -> float:
 
 
 def _persistence(noise: PlaneNoise) -> str:
-    if noise.persistence < _LINGERS:
+    if noise.persistence < _MIN_PERSISTENCE:
         return "It is new in every frame, so neighbouring frames help the most."
     return (
         f"It lingers from frame to frame (correlation {noise.persistence:.2f}), as after "
@@ -147,17 +149,19 @@ def _colour(profile: NoiseProfile) -> list[str]:
     if not (u or v):
         return ["No noise was found in the colour."]
     chroma = math.sqrt((u**2 + v**2) / 2)
-    if chroma > _NOTICEABLE * profile.sigma:
+    if chroma > _MIN_SIGMA_RATIO * profile.sigma:
         relation = "stronger than"
     else:
-        relation = "weaker than" if chroma * _NOTICEABLE < profile.sigma else "about as strong as"
+        relation = (
+            "weaker than" if chroma * _MIN_SIGMA_RATIO < profile.sigma else "about as strong as"
+        )
     sigmas = f"sigma {sigma_text(u)} in U and {sigma_text(v)} in V"
     return [f"Colour noise is {relation} the luma's: {sigmas}."]
 
 
 def _steadiness(sigmas: Sequence[float]) -> str:
     least, most = min(sigmas), max(sigmas)
-    if most <= _NOTICEABLE * least:
+    if most <= _MIN_SIGMA_RATIO * least:
         return "It is steady through the frames that were measured."
     return (
         f"It changes through the clip, from sigma {sigma_text(least)} to {sigma_text(most)}; "

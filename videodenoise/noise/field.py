@@ -10,9 +10,9 @@ from videodenoise.profile import BLOCK, CELL, PlaneNoise, cell_shape, place_fact
 
 # Stands in for no noise at all, so that precisions stay finite.
 MIN_VARIANCE = 1e-10
-_OVERHANG = 32
-# Where photons are counted, the brightness that sets the variance is a mean of about so many.
-_PHOTONS = 30
+_SPARE_CELLS = 32
+# Where photons are counted, the brightness that sets the variance is a local mean.
+_PHOTONS_PER_MEAN = 30
 
 
 def variance_map(noise: PlaneNoise, shape: tuple[int, ...], luma: Plane) -> Plane:
@@ -34,9 +34,9 @@ def variance_map(noise: PlaneNoise, shape: tuple[int, ...], luma: Plane) -> Plan
 
 def for_kernels(variance: Plane) -> Plane:
     """A map with spare cells to the right, for kernels whose last vector overhangs the picture."""
-    wider = np.empty((len(variance), variance.shape[1] + _OVERHANG), np.float32)
-    np.maximum(variance, MIN_VARIANCE, out=wider[:, :-_OVERHANG])
-    wider[:, -_OVERHANG:] = wider[:, -_OVERHANG - 1, None]
+    wider = np.empty((len(variance), variance.shape[1] + _SPARE_CELLS), np.float32)
+    np.maximum(variance, MIN_VARIANCE, out=wider[:, :-_SPARE_CELLS])
+    wider[:, -_SPARE_CELLS:] = wider[:, -_SPARE_CELLS - 1, None]
     return wider
 
 
@@ -47,12 +47,12 @@ def _brightness(luma: Plane, cells: tuple[int, int], noise: PlaneNoise) -> Plane
     import cv2
 
     # A Gaussian of deviation d averages 4 pi d^2 cells.
-    needed = _PHOTONS / (CELL * noise.sigma / noise.photon) ** 2
+    needed = _PHOTONS_PER_MEAN / (CELL * noise.sigma / noise.photon) ** 2
     return cv2.GaussianBlur(brightness, (0, 0), min((needed / (4 * np.pi)) ** 0.5, 8))
 
 
 def averaging_penalty(noise: PlaneNoise, side: int, spacing: int, frames: int) -> float:
-    """How many times more variance a window's mean keeps than it would under white noise."""
+    """The variance of a window's mean, relative to that under white noise."""
     spectrum, response = np.reshape(noise.spectrum, (BLOCK, BLOCK)), _response(side, spacing)
     return float(response @ spectrum @ response * temporal_spectrum(noise.persistence, frames)[0])
 
@@ -67,8 +67,9 @@ def _response(side: int, spacing: int) -> Plane:
     return ((shifted @ dct_matrix(BLOCK).T) ** 2).mean(axis=0) / samples.sum()
 
 
+@functools.lru_cache(64)
 def temporal_spectrum(persistence: float, frames: int) -> Plane:
-    """The noise power in each DCT coefficient along time, as correlation decays frame by frame."""
+    """The noise power in each DCT coefficient along time, for an AR(1) process."""
     lags = np.abs(np.subtract.outer(np.arange(frames), np.arange(frames)))
     basis = dct_matrix(frames)
     return ((basis @ persistence**lags) * basis).sum(axis=1)

@@ -1,7 +1,7 @@
 """Pixels that count photons, so few that many are empty.
 
-The noise is Poisson's: its variance is the mean count, which is known without choosing quiet
-blocks. Among counts this low the quiet blocks are merely the empty ones.
+The noise is Poisson's: its variance is the mean count, which is known without any
+difference in time. Among counts this low, a block that does not change is merely an empty one.
 """
 
 from typing import NamedTuple
@@ -11,20 +11,21 @@ import numpy as np
 from videodenoise.frame import WHITE, Plane
 from videodenoise.profile import PlaneNoise
 
-_SAMPLES = 16_000
-# With a smaller share of its pixels empty, above three photons a pixel, blocks measure a clip well.
-_EMPTY = 0.05
-# Pairs of pixels with at most this many photons are tested, and at least so many must hold any.
-_DIM, _FEWEST_PAIRS = 6, 60
-# Their squared differences add up to their counts, within this share. Motion adds a little.
-_DISPERSION = (0.8, 1.3)
-# The differences at neighbouring pixels are correlated by less than this, unlike those of shapes.
-_CORRELATION = 0.12
-# Values may be this share of a photon off the whole counts, as rounding leaves them.
-_ROUNDING = 0.1
-_POINTS = 10
-# Denoising leaves a fifth of sigma. Below this sigma in codes, rounding adds as much again.
-_FINE_ENOUGH = 2.0
+_SAMPLED_PIXELS = 16_000
+# With a smaller fraction of its pixels empty, above three photons a pixel, the table measures well.
+_MIN_EMPTY_FRACTION = 0.05
+# Only dim pairs of pixels are tested, and enough of them must hold a photon.
+_MAX_DIM_COUNT = 6
+_MIN_LIT_PAIRS = 60
+# Poisson's index of dispersion, variance / mean, is 1. Motion adds a little.
+_DISPERSION_RANGE = (0.8, 1.3)
+# The differences at neighbouring pixels correlate by less than this, unlike those of shapes.
+_MAX_CORRELATION = 0.12
+# Values may be this far off the whole counts, as rounding leaves them.
+_MAX_ROUNDING_PHOTONS = 0.1
+_CURVE_POINTS = 10
+# Denoising leaves a fifth of sigma. Below this sigma, rounding adds as much again.
+_MIN_SIGMA_CODES = 2.0
 
 
 class Counts(NamedTuple):
@@ -32,7 +33,7 @@ class Counts(NamedTuple):
 
     zero: float  # the value of an empty pixel
     photon: float  # and the step from it
-    most: float
+    max_count: float
     mean: float
     dim_mean: float
     sums: Plane  # over dim pairs: those lit, counts, squared differences, products across and down
@@ -41,9 +42,12 @@ class Counts(NamedTuple):
 def sample_counts(stored: list[Plane], peak: float) -> Counts | None:
     """Compare a stored plane with the next frame's, if given. None if they hold no low counts."""
     plane, other = stored[0], stored[-1]
-    step = max(2 * plane.size // _SAMPLES, 2)
+    step = max(2 * plane.size // _SAMPLED_PIXELS, 2)
     upper = plane[:-3:step, :-3]
-    if not upper.size or np.count_nonzero(upper == (zero := upper.min())) < _EMPTY * upper.size:
+    if (
+        not upper.size
+        or np.count_nonzero(upper == (zero := upper.min())) < _MIN_EMPTY_FRACTION * upper.size
+    ):
         return None
     # In a single picture, a pixel nearby stands in for the same one in the next frame.
     shift = 2 * (len(stored) == 1)
@@ -58,10 +62,10 @@ def sample_counts(stored: list[Plane], peak: float) -> Counts | None:
     if values.min() < 0 or not (lit := values[values > 0]).size:
         return None
     counts = values / (photon := lit.min())
-    if np.abs(counts - np.rint(counts))[counts <= _DIM].max() > _ROUNDING:
+    if np.abs(counts - np.rint(counts))[counts <= _MAX_DIM_COUNT].max() > _MAX_ROUNDING_PHOTONS:
         return None
     total = counts[0] + counts[1]
-    dim = total < _DIM + 0.5
+    dim = total < _MAX_DIM_COUNT + 0.5
     change, total = (counts[0] - counts[1]) * dim, total * dim
     across, down = (change[..., 1:] * change[..., :-1]).sum(), 2 * (change[0] * change[1]).sum()
     sums = np.array([np.count_nonzero(total), total.sum(), np.square(change).sum(), across, down])
@@ -80,13 +84,13 @@ def photon_noise(parts: list[Counts | None]) -> PlaneNoise | None:
     if 2 * len(found) <= len(parts):
         return None
     pairs, total, squares, *products = np.sum([part.sums for part in found], axis=0)
-    if pairs < _FEWEST_PAIRS or not _DISPERSION[0] < squares / total < _DISPERSION[1]:
+    if pairs < _MIN_LIT_PAIRS or not _DISPERSION_RANGE[0] < squares / total < _DISPERSION_RANGE[1]:
         return None
-    if max(products) > _CORRELATION * squares:
+    if max(products) > _MAX_CORRELATION * squares:
         return None
     # A place that happens to have caught nothing is not free of noise.
     least = np.mean([part.dim_mean for part in found]) / 2
-    roots = np.linspace(least**0.5, max(part.most for part in found) ** 0.5, _POINTS)
+    roots = np.linspace(least**0.5, max(part.max_count for part in found) ** 0.5, _CURVE_POINTS)
     curve = zip((zero + photon * roots**2).tolist(), (photon * roots).tolist(), strict=True)
     sigma = photon * float(np.mean([part.mean for part in found])) ** 0.5
     return PlaneNoise(sigma, tuple(curve), photon=photon)
@@ -94,7 +98,7 @@ def photon_noise(parts: list[Counts | None]) -> PlaneNoise | None:
 
 def rounding_warning(noise: PlaneNoise, peak: float, remedy: str) -> str | None:
     """One line if whole codes, `peak` of them to white, are too coarse for the denoised counts."""
-    if not noise.photon or noise.sigma * peak / WHITE > _FINE_ENOUGH:
+    if not noise.photon or noise.sigma * peak / WHITE > _MIN_SIGMA_CODES:
         return None
     return (
         f"its pixels count about {(noise.sigma / noise.photon) ** 2:.2g} photons each, and whole "

@@ -9,6 +9,8 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from videodenoise.atomic_write import write_whole
 from videodenoise.edited_json import EditError, parse_edited_json
 from videodenoise.errors import DenoiseError
@@ -25,9 +27,9 @@ from videodenoise.settings import MAX_SIGMA
 PROFILE_VERSION = 2
 PLANE_NAMES = ("y", "u", "v")
 # A profile takes 3 kB; anything past this is some other file, perhaps a whole video.
-_LARGEST_FILE = 1 << 20
+_MAX_FILE_BYTES = 1 << 20
 _MAX_FACTOR = 1000
-_PLACE_FACTORS = (0.01, 100)
+_PLACE_FACTOR_RANGE = (0.01, 100)
 _NOTES = (
     "sigma: the noise's standard deviation, on a 0-255 scale. It scales the whole plane's noise.",
     "persistence: 0 if the noise is new in every frame, up to 0.95 if it lingers.",
@@ -54,8 +56,8 @@ def load_profile(path: str | os.PathLike[str]) -> NoiseProfile:
     """Read a profile that `vdenoise analyze` saved. An error names the field that is wrong."""
     try:
         with open(path, "rb") as file:
-            content = file.read(_LARGEST_FILE + 1)
-        if len(content) > _LARGEST_FILE:
+            content = file.read(_MAX_FILE_BYTES + 1)
+        if len(content) > _MAX_FILE_BYTES:
             raise EditError("too large to be a noise profile; make one with vdenoise analyze")
         return _profile(parse_edited_json(content))
     except OSError as error:
@@ -68,10 +70,14 @@ def load_profile(path: str | os.PathLike[str]) -> NoiseProfile:
 def _plane_fields(noise: PlaneNoise) -> dict[str, Any]:
     """The curve is stored relative to sigma, so that editing sigma alone does what it says."""
     curve = noise.curve if noise.sigma else ()
-    factors = {_short(level, 5): _short(sigma / noise.sigma) for level, sigma in curve}
+    factors = {
+        _short(level, 5): _short(min(sigma / noise.sigma, _MAX_FACTOR)) for level, sigma in curve
+    }
     spectrum = [_short(power) for power in noise.spectrum]
     found: dict[str, Any] = {name: _short(getattr(noise, name)) for name in SIZES}
-    found["by_place"] = [[_short(factor, 3) for factor in row] for row in noise.by_place]
+    found["by_place"] = [
+        [_short(f, 3) for f in np.clip(row, *_PLACE_FACTOR_RANGE)] for row in noise.by_place
+    ]
     return {
         "sigma": _short(noise.sigma),
         "persistence": round(float(noise.persistence), 3),
@@ -125,7 +131,7 @@ def _place_map(value: Any, at: str) -> PlaceMap:
     first = value[0] if isinstance(value, list) else None
     rows = _rows(value, at, len(first) if isinstance(first, list) and first else 1)
     return tuple(
-        tuple(_number(factor, f"{at} row {number}", *_PLACE_FACTORS) for factor in row)
+        tuple(_number(factor, f"{at} row {number}", *_PLACE_FACTOR_RANGE) for factor in row)
         for number, row in enumerate(rows, 1)
     )
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from videodenoise.compute.grid import as_floats, copy_pixels
-from videodenoise.frame import Plane
-from videodenoise.noise.coarse.statistics import TINY, local_mean
+from videodenoise.compute.planes import Plane, local_mean
+from videodenoise.compute.robust import TINY
 
 # A correction is usually under a third of what was removed before it. It may be this share, in the
 # mean over a square of this side.

@@ -1,0 +1,1 @@
+"""Fitting the rule that turns a table of differences into the noise."""

@@ -1,0 +1,1 @@
+"""Detecting the error that a codec left, which differences between frames mostly miss."""

@@ -1,0 +1,113 @@
+"""A plane's noise map and profile, from what the rule makes of its table."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from videodenoise.compute.planes import Plane, local_mean, shrink, stretch
+from videodenoise.compute.robust import TINY, hat_sums
+from videodenoise.noise.field import variance_map
+from videodenoise.noise.rule.features import features
+from videodenoise.noise.rule.model import Judgement, judge
+from videodenoise.noise.table.channels import BAND_OF, BAND_SIZES, TOTAL
+from videodenoise.noise.table.frames import Evidence
+from videodenoise.profile import BLOCK, CELL, PlaceMap, PlaneNoise
+
+# Below this fraction of the mean variance a block has no noise, as in a title or a burnt-out area.
+_MIN_LIVE_VARIANCE = 0.04
+# A network is thrown by a clean area beside a noisy one. So the map is at least this fraction of
+# its mean over a square of this side, and of its mean over the frame.
+_LOCAL_FLOOR = 0.2
+_LOCAL_FLOOR_PIXELS = 164
+_FRAME_FLOOR = 1e-3
+# With this many blocks, a frequency's own power counts as much as the separable fit to all of them.
+_SPECTRUM_PRIOR_BLOCKS = 300
+# `by_place` has at most this many cells a side. There is none if its factors' standard deviation
+# is under the second figure.
+_MAX_PLACES = 16
+_MIN_UNEVENNESS = 0.1
+_MIN_PLACE_FACTOR = 0.02
+# The curve is dropped if the log variance keeps this fraction of its standard deviation about it.
+_MAX_UNEXPLAINED = 0.7
+# A curve whose sigmas span less than this factor is as good as flat.
+_MIN_CURVE_SPAN = 1.3
+
+
+def plane_noise(
+    evidence: Evidence, cells: tuple[int, int], luma: Plane
+) -> tuple[PlaneNoise, Plane]:
+    """The profile, and the variance in each cell. `luma` is the brightness by luma's cells."""
+    if not (seen := features(evidence)):
+        return PlaneNoise(0.0), np.zeros(cells, np.float32)
+    found = judge(seen, evidence.brightness.shape, not evidence.tables[0].far_lag)
+    variance = found.variance
+    live = variance > _MIN_LIVE_VARIANCE * variance.mean()
+    power = float(variance.mean(where=live))
+    curve, by_place = _curve_and_places(variance, live, evidence.brightness, seen.knot_index)
+    noise = PlaneNoise(
+        sigma=power**0.5,
+        curve=curve,
+        spectrum=tuple(_spectrum(evidence, found).tolist()),
+        persistence=found.persistence,
+        quantisation=evidence.codec_error,
+        by_place=by_place,
+    )
+    side = round(_LOCAL_FLOOR_PIXELS * len(variance) / (CELL * cells[0])) | 1
+    floor = _LOCAL_FLOOR * local_mean(variance, side, side) + _FRAME_FLOOR * variance.mean()
+    by_cell = stretch(np.maximum(variance, floor), cells)
+    if curve and max(sigma for _, sigma in curve) > _MIN_CURVE_SPAN * min(
+        sigma for _, sigma in curve
+    ):
+        # Within a block, the variance follows each cell's brightness.
+        by_curve = replace(noise, by_place=())
+        by_cell *= variance_map(by_curve, (CELL * cells[0], CELL * cells[1]), luma)
+        by_cell /= stretch(np.square(noise.sigma_at(evidence.brightness), dtype="f4"), cells)
+    return noise, by_cell
+
+
+def _curve_and_places(
+    variance: Plane, live: Plane, brightness: Plane, knot_index: Plane
+) -> tuple[tuple[tuple[float, float], ...], PlaceMap]:
+    """The fit variance = (curve(brightness) * by_place)^2, with only the factors that it needs."""
+    counts, levels, powers = (
+        hat_sums(knot_index, (values * live).ravel()) for values in (1.0, brightness, variance)
+    )
+    levels, firsts = np.unique(levels[counts > 0.5] / counts[counts > 0.5], return_index=True)
+    powers = (powers[counts > 0.5] / counts[counts > 0.5])[firsts]
+    if len(levels) > 3 and (np.diff(powers[len(levels) // 2 - 1 :]) > 0).all():
+        # Photon noise goes on rising into thin, bright things, which blocks average down.
+        levels, powers = (np.append(v, 2 * v[-1] - v[len(v) // 2]) for v in (levels, powers))
+    curve = tuple(zip(levels.tolist(), np.sqrt(powers).tolist(), strict=True))
+    places = tuple(min(size, _MAX_PLACES) for size in variance.shape)
+    found = shrink(variance, places).astype(float) + TINY
+    expected = shrink(np.interp(brightness, levels, powers), places) if curve else found
+    is_uneven = np.sqrt(found / expected).std() > _MIN_UNEVENNESS
+    is_misled = np.log(found / expected).std() > _MAX_UNEXPLAINED * np.log(found).std()
+    if len(curve) < 2 or (is_uneven and is_misled):
+        curve, expected = (), variance.mean(where=live)
+    factors = np.sqrt(found / expected)
+    rows = factors.clip(_MIN_PLACE_FACTOR).tolist() if factors.std() > _MIN_UNEVENNESS else []
+    return curve, tuple(map(tuple, rows))
+
+
+def _spectrum(evidence: Evidence, found: Judgement) -> Plane:
+    """The rule's power in each band, spread within it as in the blocks that it trusts."""
+    sampled = np.s_[: found.confidence.size : evidence.tables[0].spectrum_step]
+    confidence = found.confidence[sampled] * evidence.measured[sampled]
+    pooled, sums = evidence.channels[TOTAL, sampled] + np.float32(TINY), np.full(BLOCK**2, TINY)
+    for table in evidence.tables:
+        weights = confidence / (pooled + table.channels[TOTAL, sampled])
+        sums += np.einsum("b,bk->k", weights, table.spectra)
+    logs = np.log(sums + 1e-6 * sums.mean()).reshape(BLOCK, BLOCK).T
+    separable = logs.mean(axis=0) + logs.mean(axis=1, keepdims=True) - logs.mean()
+    blocks = len(evidence.tables) * confidence.sum() ** 2 / (np.square(confidence).sum() + TINY)
+    measured = np.exp(separable + (logs - separable) * blocks / (blocks + _SPECTRUM_PRIOR_BLOCKS))
+    # Where the rule takes most of a band for picture, its shape says little about the noise.
+    noise_fraction = found.bands / _band_means(measured.ravel())
+    noise_fraction /= np.median(noise_fraction[1:])
+    shape = measured.ravel() ** np.minimum(noise_fraction, 1)[BAND_OF]
+    return shape * (found.bands / _band_means(shape))[BAND_OF]
+
+
+def _band_means(spectrum: Plane) -> Plane:
+    return np.bincount(BAND_OF, spectrum) / BAND_SIZES

@@ -1,0 +1,1 @@
+"""The fitted rule that turns a table of differences into the noise."""

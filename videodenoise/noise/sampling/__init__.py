@@ -1,1 +1,0 @@
-"""The blocks that noise is measured on, and the kernel that matches them between frames."""
