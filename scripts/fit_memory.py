@@ -88,7 +88,9 @@ def forecast_and_peak(case: Case, folder: Path) -> tuple[Forecast, dict[str, flo
         redirect_stdout(plan),
     ):
         vdenoise([*words, "--dry-run"])
-    return forecasts[0], forecasts[0].declared_bytes(), commands.run(command).gigabytes * 1e9
+    (forecast,) = forecasts
+    peak = commands.run([*command, "--max-memory", str(forecast.peak_bytes)]).gigabytes * 1e9
+    return forecast, forecast.declared_bytes(), peak
 
 
 def main() -> None:

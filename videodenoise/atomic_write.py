@@ -1,4 +1,4 @@
-"""Giving a file its name: the place is checked first, and the file is whole and on the disk."""
+"""Atomic writes: the destination is checked first, and a file is named once it is on the disk."""
 
 import errno
 import os
@@ -10,13 +10,14 @@ from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
+from typing import IO
 
 from videodenoise.errors import DenoiseError, UsageError
 
-# Seconds between tries. A virus scanner holds a new file on Windows for a moment.
-_PAUSES = (0.05, 0.2, 0.75) if sys.platform == "win32" else ()
+# A virus scanner holds a new file on Windows for a moment.
+_RETRY_DELAYS_SECONDS = (0.05, 0.2, 0.75) if sys.platform == "win32" else ()
 # Most file systems allow 255 bytes in a name.
-_LONGEST_NAME = 240
+_MAX_NAME_BYTES = 240
 
 
 def check_destination(path: Path, *, overwrite: bool, others: Iterable[Path | None] = ()) -> None:
@@ -44,7 +45,7 @@ def check_replaceable(path: Path, *, overwrite: bool) -> None:
         raise DenoiseError(f"{path}: already exists; add --overwrite to replace it")
     try:
         # This changes nothing, but on Windows it fails while a program has the file open.
-        _patiently(lambda: os.rename(path, path))
+        _with_retries(lambda: os.rename(path, path))
     except PermissionError as error:
         raise DenoiseError(
             f"{path}: cannot be replaced ({cause_of(error)}); "
@@ -75,8 +76,7 @@ def write_whole(path: Path, content: bytes) -> None:
     try:
         with temporary.open("xb") as file:
             file.write(content)
-            file.flush()
-            sync_to_drive(file.fileno())
+            close_on_drive(file)
         try:
             move(temporary, path)
         except OSError as error:
@@ -92,8 +92,14 @@ def write_whole(path: Path, content: bytes) -> None:
             temporary.unlink()
 
 
+def close_on_drive(file: IO[bytes]) -> None:
+    with file:
+        file.flush()
+        sync_to_drive(file.fileno())
+
+
 def sync_to_drive(descriptor: int) -> None:
-    """Have a file survive a power cut. On macOS, fsync stops at the drive's own cache."""
+    """Have a file survive a power cut. On macOS, fsync stops at the drive's cache."""
     if sys.platform == "darwin":
         import fcntl
 
@@ -106,7 +112,7 @@ def sync_to_drive(descriptor: int) -> None:
 def move(source: Path, destination: Path) -> None:
     """Rename, over any file that is there."""
     try:
-        _patiently(lambda: source.replace(destination))
+        _with_retries(lambda: source.replace(destination))
     except OSError as error:
         if error.errno != errno.EXDEV or source.is_dir():
             raise
@@ -114,8 +120,7 @@ def move(source: Path, destination: Path) -> None:
         temporary = _temporary(destination)
         try:
             shutil.copy2(source, temporary)
-            with temporary.open("r+b") as file:
-                sync_to_drive(file.fileno())
+            close_on_drive(temporary.open("r+b"))
             temporary.replace(destination)
         finally:
             temporary.unlink(missing_ok=True)
@@ -143,7 +148,7 @@ def exchange(old: Collection[Path], new: Mapping[Path, Path]) -> None:
 
 def spare_name(path: Path) -> Path:
     """A free name beside `path`, with all of its extensions: clip-new.denoised.mp4."""
-    name = path.name if len(os.fsencode(path.name)) <= _LONGEST_NAME else f"output{path.suffix}"
+    name = path.name if len(os.fsencode(path.name)) <= _MAX_NAME_BYTES else f"output{path.suffix}"
     stem, dot, extensions = name.partition(".")
     names = (f"{stem}-new{number if number > 1 else ''}{dot}{extensions}" for number in count(1))
     return next(spare for spare in map(path.with_name, names) if not os.path.lexists(spare))
@@ -153,12 +158,12 @@ def cause_of(error: OSError) -> str:
     return (error.strerror or str(error)).lower().rstrip(".")
 
 
-def _patiently(rename: Callable[[], object]) -> None:
-    for pause in _PAUSES:
+def _with_retries(rename: Callable[[], object]) -> None:
+    for delay in _RETRY_DELAYS_SECONDS:
         with suppress(PermissionError):
             rename()
             return
-        time.sleep(pause)
+        time.sleep(delay)
     rename()
 
 

@@ -16,7 +16,7 @@ _TYPOGRAPHY = str.maketrans(
     | {"\u2212": "-"}
 )
 # In Shift-JIS, GBK, Big5 and Johab a character's second byte can be a backslash, which read alone
-# would break the string that it is in. They and Korean's usual code page have their own quotes too.
+# would break the string that it is in. They and Korean's usual code page have special quotes too.
 _DOUBLE_BYTE = ("cp932", "gb18030", "cp950", "big5hkscs", "cp949", "johab")
 
 
@@ -26,7 +26,7 @@ class EditError(Exception):
 
 def parse_edited_json(content: bytes) -> Any:
     """Parse JSON in any common encoding, with comments, trailing commas or curly quotes."""
-    first, *others = _readings(content)
+    first, *others = _decodings(content)
     try:
         return _parse_text(first)
     except EditError:
@@ -53,9 +53,9 @@ def _parse_text(text: str) -> Any:
         raise _syntax_error(error) from None
 
 
-def _readings(content: bytes) -> list[str]:
+def _decodings(content: bytes) -> list[str]:
     """The texts that the bytes may stand for, the likeliest first."""
-    encoding, readings = json.detect_encoding(content), []
+    encoding, decodings = json.detect_encoding(content), []
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError:
@@ -63,10 +63,10 @@ def _readings(content: bytes) -> list[str]:
         text = content.decode("cp1252" if encoding == "utf-8" else encoding, errors="replace")
         for code_page in _DOUBLE_BYTE if encoding == "utf-8" else ():
             with contextlib.suppress(UnicodeDecodeError):
-                readings.append(content.decode(code_page))
+                decodings.append(content.decode(code_page))
     if "\x1b$" in text:
-        readings.append(content.decode("iso2022_jp_ext", errors="replace"))
-    return [re.sub(r"\r\n?", "\n", own) for own in (text, *readings)]
+        decodings.append(content.decode("iso2022_jp_ext", errors="replace"))
+    return [re.sub(r"\r\n?", "\n", decoding) for decoding in (text, *decodings)]
 
 
 def _parsed(text: str) -> Any:

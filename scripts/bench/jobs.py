@@ -22,7 +22,7 @@ from videodenoise.settings import Settings
 SAMPLE = ROOT / "samples" / "clean.mp4"
 COMMAND = "from videodenoise.cli import launch; launch()"
 # With so high an allowance a job of known length is never cut into segments.
-UNSEGMENTED = f"from videodenoise.jobs import segmenter; segmenter.MOST_LOST = 10**9; {COMMAND}"
+UNSEGMENTED = f"from videodenoise.jobs import segmenter as s; s.MAX_LOST_FRAMES = 10**9; {COMMAND}"
 SIGMA = 8
 SIZE, FRAMES, ROUNDS = (352, 288), 600, 2
 LONG_FRAMES = 20_000

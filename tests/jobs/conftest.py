@@ -8,7 +8,7 @@ from videodenoise.jobs import segmenter
 @pytest.fixture
 def short_segments(monkeypatch):
     monkeypatch.setattr(segmenter, "SEGMENT_FRAMES", SEGMENT)
-    monkeypatch.setattr(segmenter, "MOST_LOST", SEGMENT)
+    monkeypatch.setattr(segmenter, "MAX_LOST_FRAMES", SEGMENT)
 
 
 @pytest.fixture(scope="session", params=list(RECIPES))

@@ -31,7 +31,7 @@ _COMMAND = f"""
 import sys
 from videodenoise.cli import main
 from videodenoise.jobs import segmenter
-segmenter.SEGMENT_FRAMES = segmenter.MOST_LOST = {SEGMENT}
+segmenter.SEGMENT_FRAMES = segmenter.MAX_LOST_FRAMES = {SEGMENT}
 sys.exit(main())
 """
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")

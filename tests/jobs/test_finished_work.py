@@ -68,7 +68,7 @@ def test_a_rerun_writes_a_lost_table_or_report_without_denoising(
 def test_a_rerun_does_not_replace_a_table_that_was_edited_meanwhile(tmp_path, monkeypatch):
     asked = copying(tmp_path, 5)
     asked = replace(asked, report=tmp_path / "a.html", grain_table=tmp_path / "a.tbl")
-    monkeypatch.setattr(pipeline.Pipeline, "_shown", failing(KeyboardInterrupt()))
+    monkeypatch.setattr(pipeline.Pipeline, "_final_snapshot", failing(KeyboardInterrupt()))
     with pytest.raises(KeyboardInterrupt):
         run_job(asked)
     asked.grain_table.write_text("edited")

@@ -4,7 +4,6 @@ import shutil
 import subprocess
 import sys
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import av
@@ -21,6 +20,7 @@ from tests.noise.grain.av1 import coarseness, needs_aomenc, synthesised_grain
 from tests.small_clips import CHEAP, write_pair, write_y4m
 from videodenoise import denoise_file
 from videodenoise.jobs import pipeline
+from videodenoise.jobs.grain_table import GrainTable
 from videodenoise.jobs.run import run_job
 
 FILM_COLOUR = 200, 120, 50
@@ -144,12 +144,18 @@ def test_the_summary_has_the_colour_tags_that_svt_av1s_pipe_would_drop(vdenoise,
     ) in said
 
 
+def table_in_420(*arguments):
+    table = GrainTable(*arguments)
+    table.use_420()
+    return table
+
+
 @pytest.mark.usefixtures("short_segments")
 def test_an_rgb_job_of_an_earlier_release_goes_on_in_420(tmp_path, monkeypatch):
     source = make_video(tmp_path / "in.mkv", SEGMENT + 5, codec="ffv1", pixel_format="bgr0")
     asked = replace(job(source, tmp_path / "out.mkv", sigma=0), grain_table=tmp_path / "a.tbl")
     with monkeypatch.context() as patch:
-        patch.setattr(pipeline, "GrainTable", partial(pipeline.GrainTable, in_420=True))
+        patch.setattr(pipeline, "GrainTable", table_in_420)
         interrupt(asked, SEGMENT + 2)
     outcome = run_job(asked)
     assert outcome.resumed == SEGMENT

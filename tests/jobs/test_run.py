@@ -221,7 +221,7 @@ def test_an_option_that_changes_pixels_gives_a_job_other_segments(tmp_path, opti
 
     def digest(**options):
         with Pipeline(job(source, tmp_path / "out.mkv", **options)) as pipeline:
-            return open_store(pipeline, tmp_path).digest
+            return open_store(pipeline, tmp_path).folder
 
     assert digest(**option) == digest(**option, threads=1, max_memory="8G")
     assert digest(**option) != digest(dust="dust" in option)

@@ -94,7 +94,7 @@ def _timed_run(label: str, driver: Driver, track: Track) -> Run:
             if not batch:
                 break
             for noisy, result in batch:
-                tally.note(clip, *driver.scored(tally.frames, noisy, result, reference_of(noisy)))
+                tally.record(clip, driver.scored(tally.frames, noisy, result, reference_of(noisy)))
     in_effect = plan(job.settings).in_effect
     return Run(label, tally.scores, in_effect, seconds, tally.noise, driver.snapshot)
 
@@ -107,4 +107,4 @@ def _warm_up(driver: Driver) -> None:
     side = min(_WARM_UP_SIDE, *first[0].size)
     settings = replace(driver.job.settings, region=Rectangle(0, 0, side, side), mask=None)
     steering = Steering(source, settings, warn=lambda _: None)
-    list(steering.denoise(first, 0, (p.planes for p in first), map_steps=driver.shows))
+    list(steering.denoise(first, 0, (p.planes for p in first), map_steps=driver.takes_snapshot))

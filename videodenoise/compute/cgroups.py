@@ -67,7 +67,7 @@ def _groups(controller: str) -> Iterator[Path]:
             if kind == "cgroup2" or (kind == "cgroup" and controller in options.split(",")):
                 root, point = map(_unescaped, mount.split()[3:5])
                 path = PurePosixPath(paths.get("" if kind == "cgroup2" else controller, root))
-                # A container often mounts just its own group, and may not see the path to it.
+                # A container often mounts just its group, and may not see the path to it.
                 is_below = path.is_relative_to(root) and ".." not in path.parts
                 below = path.relative_to(root) if is_below else PurePosixPath()
                 yield from (Path(point, part) for part in (below, *below.parents))

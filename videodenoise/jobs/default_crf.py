@@ -7,17 +7,16 @@ with synthetic noise; `scripts/benchmark.py crf` measures how well they hold.
 """
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
 
 from videodenoise.engine.stream import denoise_planes
-from videodenoise.errors import DenoiseError
 from videodenoise.frame import Planes
 from videodenoise.jobs.driver import Driver
-from videodenoise.media.options import MAX_CRF, Encoding
+from videodenoise.media.options import MAX_CRF
 from videodenoise.media.read.video import VideoFile
 from videodenoise.media.write.encoding.codecs import CODECS, Codec
 from videodenoise.media.write.encoding.trials import (
@@ -27,7 +26,6 @@ from videodenoise.media.write.encoding.trials import (
     cropped,
     equivalent_crf,
     excerpts,
-    h264_size,
     packet_sizes,
 )
 
@@ -35,7 +33,7 @@ _FRAMES_PER_EXCERPT = 150
 _MAX_EXCERPTS = 8
 # Only a crop of each excerpt is denoised, and it starts on the codec's grid.
 _CROP_SHAPE = (192, 256)
-_MACROBLOCK = 16
+_MACROBLOCK_PIXELS = 16
 
 # The next three are piecewise linear, as (x, y). A margin is steps of crf under the source's.
 # The margin of a noisy source, by its crf. Part of what a second encoding takes from a coarse one
@@ -53,7 +51,7 @@ _CLEAN_MARGIN = 15
 # A source that is finer than this is a master, and gets the usual crf as an uncompressed one does.
 _MASTER_CRF = 5
 # Beyond what was measured, a misleading excerpt could ruin the picture.
-_HIGHEST_CRF = 27
+_MAX_PICTURE_CRF = 27
 # Other codecs take more bytes for the same picture, so that their size overstates their quality.
 _EFFICIENT_CODECS = ("h264", "hevc", "vp9", "av1")
 
@@ -95,8 +93,8 @@ def default_crf(driver: Driver, codec: Codec) -> tuple[float, float | None]:
         return codec.crf, None
     weights = [trial.excerpt_bytes for trial in trials]  # a black frame or a title says little
     crf = float(np.average([trial.picture_crf for trial in trials], weights=weights))
-    picture_crf = codec.crf_like(_within_bounds(crf, clip.codec))
-    crf = round(_within_bounds(crf, clip.codec))
+    crf = _within_bounds(crf, clip.codec)
+    picture_crf, crf = codec.crf_like(crf), round(crf)
     allowed = _MAX_SIZE_RATIO * sum(trial.source_bytes_per_frame for trial in trials)
     while crf < MAX_CRF["h264"] and sum(trial.bytes_per_frame(crf) for trial in trials) > allowed:
         crf += 1
@@ -106,7 +104,7 @@ def default_crf(driver: Driver, codec: Codec) -> tuple[float, float | None]:
 
 def _within_bounds(crf: float, source_codec: str) -> float:
     lowest = 0 if source_codec in _EFFICIENT_CODECS else CODECS["h264"].crf or 0
-    return max(min(crf, _HIGHEST_CRF), lowest)
+    return max(min(crf, _MAX_PICTURE_CRF), lowest)
 
 
 def _trial(excerpt: Excerpt, number: int, driver: Driver, codec: Codec) -> _Trial | None:
@@ -115,28 +113,23 @@ def _trial(excerpt: Excerpt, number: int, driver: Driver, codec: Codec) -> _Tria
     if not source_crf or source_crf < _MASTER_CRF:
         return None
     noisy, layout = _crop(excerpt.frames, number), TRIAL_FORMAT.layout(clip.layout.interlaced)
-    # An oracle takes the source for its reference here.
     settings = driver.job.settings
     everywhere = replace(settings, region=None, mask=None, noise_area=None, zones=())
-    results = denoise_planes(noisy, layout, everywhere, reference=noisy)
+    results = denoise_planes(noisy, layout, everywhere, reference=noisy)  # for an oracle
     denoised = [result.planes for result in results]
     picture_crf = _picture_crf(noisy, denoised, excerpt.rate, source_crf)
-    source_sizes = excerpt.source_packet_sizes[: driver.frames]
-
-    is_steered = settings.region or settings.mask is not None or settings.zones
+    rate, source_sizes = excerpt.rate, excerpt.source_packet_sizes[: driver.frames]
+    is_partial = settings.region or settings.mask is not None or settings.zones
 
     def size_ratio(crf: float) -> float:
-        """(key + predicted * source's interval / source's run) * denoised crop / noisy crop"""
-        key, *predicted = _packet_sizes(excerpt.decode_run, excerpt.rate, codec, crf)
-        runs = sum(source_sizes[1:]) / max(
-            sum(excerpt.source_packet_sizes[1:][: len(predicted)]), 1
-        )
-        before, after = (
-            _packet_sizes(crop.__iter__, excerpt.rate, codec, crf) for crop in (noisy, denoised)
-        )
-        repeats = runs * len(predicted) / max(len(noisy) - 1, 1)
-        gain = (after[0] + repeats * sum(after[1:])) / (before[0] + repeats * sum(before[1:]))
-        gain = max(gain, 1) if is_steered else gain  # the rest of the frame keeps its noise
+        """The noisy run's size, scaled to the whole interval, times denoised crop / noisy crop."""
+        key, *predicted = packet_sizes(excerpt.decode_run(), rate, crf, codec)
+        run_bytes = sum(excerpt.source_packet_sizes[1 : len(predicted) + 1])
+        runs = sum(source_sizes[1:]) / max(run_bytes, 1)  # in the interval, by the source's bits
+        crops = runs * len(predicted) / max(len(noisy) - 1, 1)
+        before, after = (packet_sizes(crop, rate, crf, codec) for crop in (noisy, denoised))
+        gain = (after[0] + crops * sum(after[1:])) / (before[0] + crops * sum(before[1:]))
+        gain = max(gain, 1) if is_partial else gain  # the rest keeps its noise
         return gain * (key + runs * sum(predicted)) / sum(source_sizes)
 
     crf, ratios = round(_within_bounds(picture_crf, clip.codec)), dict[float, float]()
@@ -149,21 +142,12 @@ def _trial(excerpt: Excerpt, number: int, driver: Driver, codec: Codec) -> _Tria
     return _Trial(excerpt.size, picture_crf, ratios, float(np.mean(source_sizes)))
 
 
-def _packet_sizes(
-    frames: Callable[[], Iterable[Planes]], rate: Fraction, codec: Codec, crf: float
-) -> list[int]:
-    try:
-        return packet_sizes(frames(), rate, Encoding(codec.name, codec.crf_like(crf)))
-    except DenoiseError:  # the codec does not take so small a picture
-        return packet_sizes(frames(), rate, Encoding("h264", crf))
-
-
 def _picture_crf(
     noisy: Sequence[Planes], denoised: Sequence[Planes], rate: Fraction, source_crf: float
 ) -> float:
     pairs = zip(noisy, denoised, strict=True)
     removed_power = np.array([np.mean((a[0] - b[0].astype(float)) ** 2) for a, b in pairs])
-    before, after = (h264_size(frames, rate, source_crf) for frames in (noisy, denoised))
+    before, after = (sum(packet_sizes(crop, rate, source_crf)) for crop in (noisy, denoised))
     key_frame_noise = math.log((removed_power[0] + 1) / (removed_power.mean() + 1))
     margins = np.interp(source_crf, *_NOISY_MARGIN_BY_CRF), _CLEAN_MARGIN
     crf = source_crf - np.interp(after / before, _NOISY_TO_CLEAN_SIZE_RATIOS, margins)
@@ -175,7 +159,7 @@ def _crop(frames: Sequence[Planes], number: int) -> list[Planes]:
     """The first excerpt's is in the middle, and the others' are spread around it."""
     places = ((0.5 + 0.38 * number) % 1, (0.5 + 0.27 * number) % 1)
     top, left = (
-        int(place * max(side - wanted, 0)) // _MACROBLOCK * _MACROBLOCK
+        int(place * max(side - wanted, 0)) // _MACROBLOCK_PIXELS * _MACROBLOCK_PIXELS
         for place, side, wanted in zip(places, frames[0][0].shape, _CROP_SHAPE, strict=True)
     )
     return [cropped(planes, top, left, *_CROP_SHAPE) for planes in frames]

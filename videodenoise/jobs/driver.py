@@ -1,4 +1,4 @@
-"""The one way that a frame takes from an open input to its score. Every command drives it."""
+"""Decoding, denoising and scoring a span of an open input. Every command goes through this."""
 
 import logging
 import math
@@ -7,7 +7,6 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 from videodenoise.colour import in_floats
 from videodenoise.compute.pairing import paired
@@ -17,6 +16,7 @@ from videodenoise.frame import Denoised, Planes
 from videodenoise.jobs.grain_table import GrainTable
 from videodenoise.jobs.spec import Job
 from videodenoise.jobs.steering import Steering
+from videodenoise.jobs.tally import Finished
 from videodenoise.media.clip import Picture, Span
 from videodenoise.media.read.reference.reader import Reference
 from videodenoise.media.source import Pictures, Source, each_series
@@ -29,21 +29,12 @@ from videodenoise.report.results import Snapshot
 _log = logging.getLogger("videodenoise")
 
 # Enough to ride out a key frame that is slow to decode or encode.
-_QUEUE = 2
+_QUEUE_FRAMES = 2
 # A larger frame takes so long to denoise that one in hand is enough.
-_MOST_QUEUED_PIXELS = 1920 * 1088
+_MAX_QUEUED_PIXELS = 1920 * 1088
 # The frame that a report shows where the length is unknown: far enough in to have neighbours.
-_EARLY_FRAME = 12
+_DEFAULT_SNAPSHOT_FRAME = 12
 _UNMEASURED = NoiseProfile((PlaneNoise(0.0),))
-
-
-class Finished(NamedTuple):
-    """The picture to be written, and what is noted of it."""
-
-    picture: Picture
-    score: FrameScore
-    noise: NoiseProfile
-    grain: bytes | None  # for a grain table
 
 
 class _Abandoned(Exception):
@@ -51,20 +42,22 @@ class _Abandoned(Exception):
 
 
 class Driver:
-    depth: int | None = None  # pictures come out with this many bits, from the engine's floats
+    depth: int | None = None  # bits to which the engine's unrounded results are quantised
     grain_table: GrainTable | None = None
 
     def __init__(self, job: Job, source: Source, reference: Reference | None) -> None:
         self.job, self.source, self.reference = job, source, reference
         self.frames = source.clip.frames_in(job.trim)  # an estimate
-        self.shows = job.report is not None and needs_snapshot(Path(job.report))
+        self.takes_snapshot = job.report is not None and needs_snapshot(Path(job.report))
         self.snapshot: Snapshot | None = None
-        is_large = source.clip.width * source.clip.height > _MOST_QUEUED_PIXELS
-        self._queue = 1 if is_large else _QUEUE
+        is_large = source.clip.width * source.clip.height > _MAX_QUEUED_PIXELS
+        self._queue = 1 if is_large else _QUEUE_FRAMES
         self._is_oracle = plan(job.settings).needs_reference
+        self.warnings: list[str] = []
         self.steering = Steering(source, job.settings, self.warn)
 
     def warn(self, message: str) -> None:
+        self.warnings.append(message)
         _log.warning(message)
 
     def run(self, span: Span, first: int, position: int | None) -> Generator[Finished, None, None]:
@@ -73,8 +66,8 @@ class Driver:
         `position` is where the span starts in the reference. Decoding, the filter and the caller
         each have a thread.
         """
-        before = 0 if self.job.transform else margin(self.job.settings)
-        lead, pictures = self.source.seek(span.start, before)
+        lead_in = 0 if self.job.transform else margin(self.job.settings)
+        lead, pictures = self.source.seek(span.start, lead_in)
         abandoned = threading.Event()
         results = ahead(self.filtered(pictures, lead, span, position, abandoned), self._queue)
         try:
@@ -95,7 +88,7 @@ class Driver:
         """The filter gets `lead` pictures ahead of the span, and all that it asks for beyond."""
         job, source, reference = self.job, self.source, self.reference
         length, taken = math.inf, 0
-        needs_input = self.shows or self.reference or job.compose or self.grain_table
+        needs_input = self.takes_snapshot or self.reference or job.compose or self.grain_table
 
         def read() -> Iterator[Picture]:
             nonlocal length
@@ -105,7 +98,7 @@ class Driver:
                         raise _Abandoned
                     if index >= 0 and span.is_over(picture, index):
                         length = min(length, index)
-                    self.note_read(picture, lead + index + 1, index + 1 - taken)
+                    self.on_read(picture, lead + index + 1, index + 1 - taken)
                     yield picture
 
         def apply(fed: Iterator[Picture]) -> Iterator[Denoised]:
@@ -121,7 +114,7 @@ class Driver:
                 fed,
                 lead,
                 truth,
-                map_steps=self.shows,
+                map_steps=self.takes_snapshot,
                 keep_osa=reference is not None,
                 unrounded=unrounded,
             )
@@ -134,7 +127,7 @@ class Driver:
                 if taken >= length:
                     return
 
-    def note_read(self, picture: Picture, frames_read: int, frames_waiting: int) -> None:
+    def on_read(self, picture: Picture, frames_read: int, frames_waiting: int) -> None:
         """Called before the filter gets a picture. Those that wait have no result yet."""
 
     def scored(self, number: int, picture: Picture, result: Denoised, truth: Planes) -> Finished:
@@ -144,12 +137,11 @@ class Driver:
             score = score_frame(
                 number, planes, truth, clip.layout, noisy=noisy, osa=result.osa_planes
             )
-        score = replace(
-            score, sigma=float(result.noise.sigma), time=self.source.clip.seconds(picture.pts)
-        )
+        time = self.source.clip.seconds(picture.pts)
+        score = replace(score, sigma=float(result.noise.sigma), time=time)
         score = replace(score, repaired=result.repairs.share, gain=result.repairs.gain)
-        shown = _EARLY_FRAME if self.frames is None else self.frames // 2
-        if self.shows and (number <= shown or self.snapshot is None):
+        shown = _DEFAULT_SNAPSHOT_FRAME if self.frames is None else self.frames // 2
+        if self.takes_snapshot and (number <= shown or self.snapshot is None):
             self.snapshot = Snapshot(number, noisy, result, clip.layout, clip.look)
         grain = self.grain_table.measure(noisy, planes) if self.grain_table else None
         if self.job.compose:

@@ -3,6 +3,7 @@
 import hashlib
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from videodenoise.atomic_write import cause_of
@@ -13,8 +14,12 @@ _SAMPLE_COUNT = 512
 _SAMPLE_BYTES = 1 << 16
 
 
-def total_size(files: Sequence[Path]) -> int:
-    return sum(path.stat().st_size for path in files)
+def total_size(paths: Sequence[Path]) -> int | None:
+    """The bytes in files and in folders of them. A pipe and a pattern have no size."""
+    with suppress(OSError):
+        files = (file for path in paths for file in (path.iterdir() if path.is_dir() else [path]))
+        return sum(file.stat().st_size for file in files) or None
+    return None
 
 
 def stamp(files: Sequence[Path]) -> str:

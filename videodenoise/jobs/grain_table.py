@@ -12,11 +12,11 @@ from videodenoise.media.conversion import convert, in_format
 from videodenoise.media.pixels import SUBSAMPLING, PixelFormat
 from videodenoise.media.source import Source
 from videodenoise.media.write.target import Target
-from videodenoise.noise.grain.statistics import SMALLEST_SIDE, measure_grain
+from videodenoise.noise.grain.statistics import MIN_SIDE_PIXELS, measure_grain
 from videodenoise.noise.grain.table import GrainEntry, grain_entries, table_text
 
 _AV1_CHROMA = ("420", "422", "444")
-_FINE_BITS = 16
+_MEASURING_BITS = 16
 
 
 class GrainTable:
@@ -25,8 +25,8 @@ class GrainTable:
     AV1 codes RGB as G, B and R in the places of Y, U and V.
     """
 
-    def __init__(self, path: Path, source: Source, target: Target, in_420: bool = False) -> None:
-        self.in_420 = in_420
+    def __init__(self, path: Path, source: Source, target: Target) -> None:
+        self.entries: Sequence[GrainEntry] = ()  # once it is written
         self.path, self._clip, self._target = path, source.clip, target
         clip, stored, form = source.clip, target.stored, target.stored.format
         if clip.series > 1 or clip.mosaic or clip.white_is_zero:
@@ -34,30 +34,33 @@ class GrainTable:
                 f"{source.name}: AV1 has no grain for separate channels, a sensor's mosaic or a "
                 "negative; leave out --grain-table"
             )
-        if min(clip.width, clip.height) < SMALLEST_SIDE:
+        if min(clip.width, clip.height) < MIN_SIDE_PIXELS:
             raise UsageError(
-                f"{source.name}: grain cannot be measured in frames under {SMALLEST_SIDE} pixels "
+                f"{source.name}: grain cannot be measured in frames under {MIN_SIDE_PIXELS} pixels "
                 "a side; leave out --grain-table"
             )
         chroma = form.chroma if form.chroma in _AV1_CHROMA else "420"
-        seen = PixelFormat(form.colour, _FINE_BITS, chroma)
-        seen = PixelFormat("yuv", _FINE_BITS, "420") if in_420 else seen
-        self._seen = in_format(stored, seen)
-        as_stored = replace(clip.format, bits=_FINE_BITS, alpha=False) == seen
-        if as_stored and clip.full_range == stored.full_range:
-            self._seen = clip
+        coded = PixelFormat(form.colour, _MEASURING_BITS, chroma)
+        self._coded = in_format(stored, coded)
+        is_as_stored = replace(clip.format, bits=_MEASURING_BITS, alpha=False) == coded
+        if is_as_stored and clip.full_range == stored.full_range:
+            self._coded = clip
+
+    def use_420(self) -> None:
+        """For a job that was begun by release 0.3.0 or earlier, which measured RGB as 4:2:0."""
+        self._coded = in_format(self._target.stored, PixelFormat("yuv", _MEASURING_BITS, "420"))
 
     def measure(self, before: Planes, after: Planes) -> bytes:
-        code = 2.0 ** (self._seen.format.bits - 8)
+        code = 2.0 ** (self._coded.format.bits - 8)
         return measure_grain(self._as_coded(before), self._as_coded(after), code)
 
     def _as_coded(self, planes: Planes) -> Planes:
-        planes, layout = convert(planes, self._clip, self._seen), self._seen.layout
+        planes, layout = convert(planes, self._clip, self._coded), self._coded.layout
         return (*planes[1:3], planes[0]) if self.is_rgb else planes[: layout.colour_planes]
 
     @property
     def is_rgb(self) -> bool:
-        return self._seen.format.colour == "rgb"
+        return self._coded.format.colour == "rgb"
 
     @property
     def svt_av1_options(self) -> str:
@@ -65,10 +68,9 @@ class GrainTable:
 
         return svt_av1_colour_options(self._target.stored)
 
-    def write(self, tally: Tally) -> Sequence[GrainEntry]:
+    def write(self, tally: Tally) -> None:
         times = [score.time or 0 for score in tally.scores]
         if not self._target.keeps_timestamps:
             times = [float(number / self._target.stored.rate) for number in range(tally.frames)]
-        entries = grain_entries(tally.grain, times, SUBSAMPLING[self._seen.format.chroma])
-        write_whole(self.path, table_text(entries).encode())
-        return entries
+        self.entries = grain_entries(tally.grain, times, SUBSAMPLING[self._coded.format.chroma])
+        write_whole(self.path, table_text(self.entries).encode())

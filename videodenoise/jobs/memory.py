@@ -34,7 +34,7 @@ _ALWAYS_FITS_BYTES = PROCESS_BYTES + (64 << 20)
 _FRAMES_IN_QUEUES = 16
 # A clip shorter than the denoiser's windows never fills them. Its float planes are at most these.
 _PLANES_PER_FRAME = 8
-_PLANES_BESIDES = 12
+_PLANES_PER_CLIP = 12
 # Footage is sampled for repeats and changes of size in a few runs of frames.
 _SAMPLE_RUNS = 8
 _FRAMES_PER_RUN = 24
@@ -90,13 +90,14 @@ class Forecast:
         dtype = np.dtype(np.float32) if widens else clip.format.dtype
         filtered = shapes[: clip.layout.colour_planes]
         working = working_bytes(filtered, settings, dtype)
-        in_short_clip = 4 * _samples(filtered) * (_PLANES_BESIDES + _PLANES_PER_FRAME * frames)
+        in_short_clip = 4 * _samples(filtered) * (_PLANES_PER_CLIP + _PLANES_PER_FRAME * frames)
         filled = 1 if settings.repairs else min(in_short_clip / sum(working.values()), 1)
-        whole_frame = _samples(clip.format.shapes(*size))
-        frame_bytes = whole_frame * clip.format.dtype.itemsize * self.holds_input
-        frame_bytes += (_samples(shapes) + whole_frame * bool(region)) * dtype.itemsize
+        frame_samples = _samples(clip.format.shapes(*size))
+        # A waiting frame is held by the engine, and perhaps by a region, the job and a mask too.
+        frame_bytes = (_samples(shapes) + frame_samples * bool(region)) * dtype.itemsize
+        frame_bytes += frame_samples * clip.format.dtype.itemsize * self.holds_input
         frame_bytes += math.prod(size) * (settings.mask is not None)
-        results = min(frames, _FRAMES_IN_QUEUES // 2) * whole_frame * 4 * self.in_floats
+        results = min(frames, _FRAMES_IN_QUEUES // 2) * frame_samples * 4 * self.in_floats
         return {part: filled * planes for part, planes in working.items()} | {
             "stored": min(frames, self.frames_waiting) * frame_bytes + results,
             "encoder": self.encoder_bytes * math.prod(size) / (clip.width * clip.height),
@@ -213,7 +214,7 @@ def shared_memory() -> int:
 
 
 def available_memory() -> int:
-    """What this process may take of the shared memory, within its own `ulimit -v`."""
+    """What this process may take of the shared memory, within `ulimit -v`."""
     import psutil
 
     limits = [shared_memory()]

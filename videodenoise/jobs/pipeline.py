@@ -1,9 +1,7 @@
 """A job with its files open: the checks before the work, and the report after it."""
 
-import logging
 import os
 import time
-from collections.abc import Sequence
 from contextlib import AbstractContextManager, ExitStack, closing, suppress
 from dataclasses import replace
 from functools import partial
@@ -17,7 +15,7 @@ from videodenoise.engine.stream import plan
 from videodenoise.errors import UsageError
 from videodenoise.frame import WHITE
 from videodenoise.jobs.driver import Driver
-from videodenoise.jobs.fingerprint import WatchedInput, stamp
+from videodenoise.jobs.fingerprint import WatchedInput, stamp, total_size
 from videodenoise.jobs.grain_table import GrainTable
 from videodenoise.jobs.memory import Forecast, MemoryCheck, process_check
 from videodenoise.jobs.spec import Job, Listener, Outcome, Start
@@ -32,7 +30,6 @@ from videodenoise.media.write.outputs import plan_output
 from videodenoise.media.write.target import Target
 from videodenoise.media.write.workspace import folder_beside
 from videodenoise.media.write.writer import Writer
-from videodenoise.noise.grain.table import GrainEntry
 from videodenoise.noise.photons import rounding_warning
 from videodenoise.report.formats import check_report, write_report
 from videodenoise.report.results import Report, Run, Snapshot
@@ -40,8 +37,6 @@ from videodenoise.settings import Settings
 
 if TYPE_CHECKING:
     from videodenoise.media.write.encoding.codecs import Codec
-
-_log = logging.getLogger("videodenoise")
 
 
 class Pipeline(Driver, AbstractContextManager["Pipeline"]):
@@ -52,8 +47,7 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
         self._check_memory = check_memory or process_check()
         self.plan = Plan((), {}) if job.transform else plan(job.settings)
         self.report = None if job.report is None else Path(job.report)
-        self.warnings: list[str] = []
-        self._began = time.perf_counter()
+        self._start_time = time.perf_counter()
         if self.report:
             check_report(
                 self.report, has_reference=job.reference is not None, repairs=job.settings.repairs
@@ -71,7 +65,9 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
             in_floats = bool(job.encoding.as_float or self.target.source.depth)
             holds_input = any((job.reference, job.report, job.compose, job.grain_table))
             encoder_bytes = self.target.encoder_memory
-            self._expect(Forecast(source, job.settings, encoder_bytes, in_floats, holds_input))
+            self._set_forecast(
+                Forecast(source, job.settings, encoder_bytes, in_floats, holds_input)
+            )
             plain = job.reference is None and not (job.transform or job.compose)
             self.target.take_layers(denoised=plain and job.trim.whole)
             self.depth = self.target.source.depth
@@ -90,22 +86,21 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
             self.asked_codec = choice.codec.quality(replace(job.encoding, options={}))
         self.chosen_crf: float | None = None
         self.picture_crf: float | None = None  # the lower one, where the size limit raised it
-        self._grain: Sequence[GrainEntry] = ()
 
-    def _expect(self, forecast: Forecast) -> None:
+    def _set_forecast(self, forecast: Forecast) -> None:
         self.forecast = forecast
         if not self.job.transform:
             self._check_memory(forecast)
 
     def sample_memory_needs(self) -> None:
         """Look through the footage for what the first frame does not show."""
-        self._expect(self.forecast.sampled(self.span, self.frames))
+        self._set_forecast(self.forecast.sampled(self.span, self.frames))
 
-    def note_read(self, picture: Picture, frames_read: int, frames_waiting: int) -> None:
+    def on_read(self, picture: Picture, frames_read: int, frames_waiting: int) -> None:
         """A job stops before it outgrows its memory, where footage asks for more than foreseen."""
         forecast = self.forecast.after(picture, frames_read, frames_waiting)
         if forecast is not self.forecast:
-            self._expect(forecast)
+            self._set_forecast(forecast)
 
     @property
     def sidecars(self) -> list[Path]:
@@ -113,7 +108,7 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
         return [Path(name) for name in (self.job.report, self.job.grain_table) if name is not None]
 
     def check_inputs_unchanged(self, *, sequences_too: bool = True) -> None:
-        """A sequence of files takes a system call for each."""
+        """Checking a sequence of files is slow, at a system call for each."""
         for watched in self._inputs:
             if sequences_too or len(watched.files) == 1:
                 watched.check_unchanged()
@@ -130,11 +125,6 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
         is_set = encoding.lossless or encoding.crf is not None or rate_options(encoding)
         is_open = not is_set and choice.codec.crf is not None
         return choice.codec if is_open and isinstance(self.source, VideoFile) else None
-
-    def resume_grain_in_420(self) -> None:
-        """Up to release 0.3.0 the grain of an RGB output was measured as that of 4:2:0."""
-        assert self.grain_table is not None
-        self.grain_table = GrainTable(self.grain_table.path, self.source, self.target, in_420=True)
 
     def use_crf(self, crf: float, picture_crf: float | None = None) -> None:
         codec = self.codec_without_crf
@@ -158,43 +148,33 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
         others = [*(self.reference.source.files if self.reference else ()), *self.steering.files]
         kept = [*self.source.files, *others, self.target.path]
         for path in self.sidecars:
-            is_ours = (receipt := self._receipt(path)) is not None and receipt.exists()
+            is_ours = os.path.isfile(path) and os.path.exists(self._receipt(path))
             check_destination(path, overwrite=self.job.overwrite or is_ours, others=kept)
             kept.append(path)
         return others
 
-    def _receipt(self, sidecar: Path) -> Path | None:
+    def _receipt(self, sidecar: Path) -> Path:
         """An empty file that says that an unfinished run wrote the sidecar as it now is."""
-        with suppress(OSError):
-            if self.target.path:
-                return folder_beside(self.target.path) / f"{stamp([sidecar])}.written"
-        return None
+        return folder_beside(self.target.path or sidecar) / f"{stamp([sidecar])}.written"
 
     def _leave_receipt(self, sidecar: Path) -> None:
         with suppress(OSError):  # without one, the next run asks for --overwrite
-            if receipt := self._receipt(sidecar):
-                receipt.touch()
+            self._receipt(sidecar).touch()
 
     def announce(self, listener: Listener, resumed: int = 0) -> Start:
-        for warning in losses_warning(self.target) + sigma_warning(self.source, self.job.settings):
-            self.warn(warning)
-        for warning in self.source.notes:
-            self.warn(warning)
         source, target, in_effect = self.source, self.target, self.plan.in_effect
+        sigma = sigma_warning(source, self.job.settings)
+        for warning in (*losses_warning(target), *sigma, *source.notes):
+            self.warn(warning)
         codec = target.codec
         if pending := self.codec_without_crf:
             codec = f"{pending.label}, at a crf to suit the source"
         codec += f", {self.depth}-bit" if self.depth else ""
-        what = self.frames, source.clip.description, codec, in_effect, resumed
-        self._start = Start(
-            source.name, target.name, *what, source.clip.layout.peak, self.forecast.peak_bytes
-        )
+        facts = self.frames, source.clip.description, codec, in_effect, resumed
+        peaks = source.clip.layout.peak, self.forecast.peak_bytes
+        self._start = Start(source.name, target.name, *facts, *peaks)
         listener.started(self._start)
         return self._start
-
-    def warn(self, message: str) -> None:
-        self.warnings.append(message)
-        _log.warning(message)
 
     def warn_of_findings(self, tally: Tally) -> None:
         source, target, noise = self.source, self.target, tally.noise
@@ -207,11 +187,11 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
 
     def write_sidecars(self, tally: Tally) -> None:
         if self.grain_table:
-            self._grain = self.grain_table.write(tally)
+            self.grain_table.write(tally)
             self._leave_receipt(self.grain_table.path)
         if self.report:
-            seconds, in_effect = time.perf_counter() - self._began, self.plan.in_effect
-            snapshot = self._shown(tally) if self.shows else None
+            seconds, in_effect = time.perf_counter() - self._start_time, self.plan.in_effect
+            snapshot = self._final_snapshot(tally) if self.takes_snapshot else None
             run = Run(
                 self.job.settings.method, tally.scores, in_effect, seconds, tally.noise, snapshot
             )
@@ -223,19 +203,19 @@ class Pipeline(Driver, AbstractContextManager["Pipeline"]):
     def outcome(self, tally: Tally) -> Outcome:
         return Outcome(
             **vars(replace(self._start, frames=tally.frames)),
-            missing=tally.missing,
-            seconds=time.perf_counter() - self._began,
+            missing=tally.counts["missing"],
+            seconds=time.perf_counter() - self._start_time,
             scores=tally.scores,
             noise=tally.noise,
             warnings=tuple(self.warnings),
-            grain=self._grain,
+            grain=self.grain_table.entries if self.grain_table else (),
             picture_crf=self.picture_crf,
             svt_av1_options=self.grain_table.svt_av1_options if self.grain_table else "",
-            input_bytes=_bytes_in(self.source.files),
-            output_bytes=_bytes_in([self.target.path] if self.target.path else []),
+            input_bytes=total_size(self.source.files),
+            output_bytes=total_size([self.target.path] if self.target.path else []),
         )
 
-    def _shown(self, tally: Tally) -> Snapshot | None:
+    def _final_snapshot(self, tally: Tally) -> Snapshot | None:
         """Where other runs or machines did every frame, the middle one is denoised again."""
         if self.snapshot is None:
             middle = tally.scores[tally.frames // 2]
@@ -253,23 +233,13 @@ def _planned(
     return plan_at_depth(partial(plan_output, name, encoding=encoding, trim=trim), source, encoding)
 
 
-def _bytes_in(paths: Sequence[Path]) -> int | None:
-    """Of files and folders of them. A pipe and a pattern have no size."""
-    with suppress(OSError):
-        files = (file for path in paths for file in (path.iterdir() if path.is_dir() else [path]))
-        return sum(file.stat().st_size for file in files) or None
-    return None
-
-
 def losses_warning(target: Target) -> list[str]:
     """One line that names all that the output will not keep, or none."""
-    if not target.losses:
-        return []
-    return [f"{target.name} will not keep: {'; '.join(target.losses)}"]
+    return [f"{target.name} will not keep: {'; '.join(target.losses)}"] if target.losses else []
 
 
 def sigma_warning(source: Source, settings: Settings) -> list[str]:
-    """One line on a sigma that seems to be in the data's own units, or none."""
+    """One line on a sigma that seems to be in the data's native units, or none."""
     layout = source.clip.layout
     if not (settings.sigma and source.files) or layout.peak == WHITE:
         return []

@@ -101,10 +101,8 @@ def denoise_file(
     settings = read_keywords(denoise_file, options)
     if not (progress is None or callable(progress)):
         raise UsageError(f"progress cannot be {progress!r}; give a function of (done, total)")
-    trim, encoding = (
-        Trim(start, duration, frames),
-        Encoding(codec, crf, lossless, encoder_options or {}, fps, keep_times, as_float, depth),
-    )
+    trim, extra = Trim(start, duration, frames), encoder_options or {}
+    encoding = Encoding(codec, crf, lossless, extra, fps, keep_times, as_float, depth)
     job = Job(input, output, settings, reference, report, trim, encoding, overwrite, grain_table)
     listener = CallbackListener(progress or (lambda _done, _total: None))
     outcome = run_job(job, listener, workers=workers, scheduler=scheduler)
@@ -149,7 +147,7 @@ def dry_run(job: Job, *, workers: int | None = None, scheduler: str | None = Non
 
 
 def _choose_crf(pipeline: Pipeline) -> None:
-    """A job that is resumed keeps its own, even if this release or processor would differ."""
+    """A job that is resumed keeps its crf, even if this release or processor would differ."""
     if not (codec := pipeline.codec_without_crf):
         return
     from videodenoise.jobs.default_crf import default_crf  # a Y4M job never loads FFmpeg
@@ -182,13 +180,13 @@ def _write(
     needs_store = cluster or pipeline.sidecars or _may_be_long(pipeline)
     if not (can_resume and workspace and (needs_store or has_segments(workspace.folder))):
         pipeline.announce(listener)
-        with _blaming_inputs(pipeline):
+        with _reporting_changed_inputs(pipeline):
             tally = _assemble(pipeline, [Gap(None, None)], None, writer, listener)
             writer.finish(tally.reached_end)  # first, since no later run could finish it
         pipeline.write_sidecars(tally)
         return tally
     try:
-        with write_errors(pipeline.target), _blaming_inputs(pipeline):
+        with write_errors(pipeline.target), _reporting_changed_inputs(pipeline):
             store = open_store(pipeline, workspace.folder)
             tally = _write_in_segments(pipeline, writer, store, cluster, listener)
             # The output is named last, so that where it exists, all that was asked for does.
@@ -205,7 +203,7 @@ def _write(
 
 
 @contextmanager
-def _blaming_inputs(pipeline: Pipeline) -> Iterator[None]:
+def _reporting_changed_inputs(pipeline: Pipeline) -> Iterator[None]:
     """An input that was moved or rewritten can make anything fail, and is then the cause."""
     try:
         yield
@@ -220,7 +218,7 @@ def _may_be_long(pipeline: Pipeline) -> bool:
     bounds = [pipeline.span.frames, clip.frames if clip.counted or clip.indexed else None]
     if clip.counted:
         bounds.append(pipeline.frames)
-    return all(bound is None or bound > segmenter.MOST_LOST for bound in bounds)
+    return all(bound is None or bound > segmenter.MAX_LOST_FRAMES for bound in bounds)
 
 
 def _write_in_segments(

@@ -13,10 +13,10 @@ from videodenoise.media.clip import Span
 from videodenoise.media.write.target import Packet
 from videodenoise.media.write.writer import Writer
 
-# The most work that a crash may cost.
-MOST_LOST = 300
-# Leaves room within that for the frames inside the denoiser. It is also x264's and x265's own
-# distance between key frames, so that segments add none.
+# The work that a crash may cost.
+MAX_LOST_FRAMES = 300
+# Leaves room within that for the frames inside the denoiser. It is also x264's and x265's
+# key frame interval, so that segments add no key frames.
 SEGMENT_FRAMES = 250
 
 
@@ -44,27 +44,27 @@ def fill(
         stack.enter_context(closing(results))
         current = _OpenSegment(pipeline, store, piece.gap.start, writer)
         stack.callback(lambda: current.close())
-        for picture, score, noise, grain in results:
+        for finished in results:
+            picture = pipeline.target.prepared(finished.picture)
             if store and writer and current.tally.frames == SEGMENT_FRAMES:
                 total.extend(current.finish(picture.pts))
                 current = _OpenSegment(pipeline, store, picture.pts, writer)
-            picture = pipeline.target.prepared(picture)
             current.put(current.encoder.encode(picture))
-            current.tally.note(pipeline.target.source.clip, picture, score, noise, grain)
-            listener.scored(score)
+            current.tally.record(pipeline.target.source.clip, finished._replace(picture=picture))
+            listener.scored(finished.score)
         total.extend(current.finish(piece.gap.end, is_last=True))
     return total
 
 
 class _OpenSegment:
-    """One segment in the making."""
+    """Its packets go to a segment file, to the output, or to both."""
 
     def __init__(
         self, pipeline: Pipeline, store: Store | None, start: int | None, writer: Writer | None
     ) -> None:
         self.tally, self.encoder, self._writer = Tally(), pipeline.target.encoder(), writer
         self._pipeline = pipeline
-        self._file = store and SegmentWriter(store.folder, store.digest, start)
+        self._file = store and SegmentWriter(store.folder, start)
 
     def put(self, packets: Sequence[Packet]) -> None:
         if self._file:
@@ -74,7 +74,7 @@ class _OpenSegment:
 
     def finish(self, end: int | None, *, is_last: bool = False) -> Tally:
         # An input that vanishes looks like damage or an early end, which must not be stored.
-        is_suspect = is_last or self.tally.missing or self.tally.damaged
+        is_suspect = is_last or self.tally.counts["missing"] or self.tally.counts["damaged"]
         self._pipeline.check_inputs_unchanged(sequences_too=bool(is_suspect))
         if self.tally.frames:
             self.put(self.encoder.flush())

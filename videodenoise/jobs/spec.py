@@ -1,4 +1,4 @@
-"""What is asked of one file, what is heard while it runs, and what came of it."""
+"""A job's description, its progress callbacks and its outcome."""
 
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -76,7 +76,7 @@ class Outcome(Start):
 
 
 class Listener:
-    """Hears how a job goes. Warnings go to the "videodenoise" logger."""
+    """Callbacks for a job's progress. Warnings go to the "videodenoise" logger."""
 
     def started(self, start: Start) -> None:
         """The work begins."""
@@ -89,7 +89,7 @@ class Listener:
 
 
 class CallbackListener(Listener):
-    """Tells a caller's function how many frames are done, and how many are expected."""
+    """Calls `progress(frames done, frames expected)`."""
 
     def __init__(self, progress: Callable[[int, int | None], object]) -> None:
         self._progress = progress
@@ -98,19 +98,19 @@ class CallbackListener(Listener):
 
     def started(self, start: Start) -> None:
         self._done, self._total = start.resumed, start.frames
-        self._tell()
+        self._report()
 
     def scored(self, score: "FrameScore") -> None:
         self._done += 1
-        self._tell()
+        self._report()
 
     def finished(self, outcome: Outcome) -> None:
         """The total was an estimate. The last call has the true one."""
         if (self._done, self._total) != (outcome.frames, outcome.frames):
             self._done = self._total = outcome.frames
-            self._tell()
+            self._report()
 
-    def _tell(self) -> None:
+    def _report(self) -> None:
         if self._total is not None and self._done > self._total:
             self._total = None
         self._progress(self._done, self._total)

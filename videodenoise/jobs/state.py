@@ -13,13 +13,20 @@ from videodenoise import __version__
 from videodenoise.atomic_write import write_whole
 from videodenoise.jobs.fingerprint import fingerprint
 from videodenoise.jobs.pipeline import Pipeline
-from videodenoise.jobs.segment import STATE_VERSION, SUFFIX, UNFINISHED, Segment, state_read_errors
+from videodenoise.jobs.segment import (
+    STATE_VERSION,
+    SUFFIX,
+    UNFINISHED_SUFFIX,
+    Segment,
+    segment_path,
+    state_read_errors,
+)
 from videodenoise.settings import changed
 
-_STATE = "job.json"
+_STATE_FILE = "job.json"
 _GRAIN = " with grain"
 _RGB_GRAIN = " with grain in RGB"
-_CHANGES = {
+_CAUSE_BY_KEY = {
     "input": "the input has changed",
     "reference": "the reference has changed",
     "settings": "the settings differ",
@@ -30,7 +37,7 @@ _CHANGES = {
 
 @dataclass(frozen=True)
 class Gap:
-    """Frames that no segment holds yet. None is the job's own start, or its end."""
+    """Frames that no segment holds yet. None is the job's start, or its end."""
 
     start: int | None
     end: int | None
@@ -38,16 +45,18 @@ class Gap:
 
 @dataclass(frozen=True)
 class Store:
-    """The folder of one job's segments. Each set of input and settings has its own."""
+    """The folder of one job's segments. There is one for each input and settings."""
 
-    folder: Path
-    digest: str
+    folder: Path  # named by the job's digest
+
+    def read(self, start: int | None, *, verify: bool = True) -> Segment | None:
+        return Segment.read(segment_path(self.folder, start), verify=verify)
 
     def parts(self, header: int) -> tuple[list[Segment | Gap], int]:
         """The whole job in order, and the number of unusable segments that were removed."""
         found, unusable = [], 0
         for path in self.folder.glob(f"*{SUFFIX}"):
-            segment = Segment.read(path, self.digest)
+            segment = Segment.read(path)
             if segment is not None and segment.header == header:
                 found.append(segment)
             else:
@@ -75,31 +84,30 @@ def open_store(pipeline: Pipeline, workspace: Path) -> Store:
     is_chosen = pipeline.chosen_crf is not None and not _has_fixed_crf_segments(pipeline, workspace)
     if pipeline.chosen_crf is None and pipeline.asked_codec != pipeline.target.codec:
         # Up to release 0.3.0 a crf was chosen even where x265-params or its like set the rate.
-        is_chosen = (workspace / _digest(_identity(pipeline, chosen_crf=True))).exists()
+        is_chosen = _folder(pipeline, workspace, chosen_crf=True).exists()
     identity = _identity(pipeline, chosen_crf=is_chosen)
-    earlier = identity | {"encoding": identity["encoding"].replace(_RGB_GRAIN, _GRAIN)}
-    if earlier != identity and (workspace / _digest(earlier)).exists():
-        identity = earlier
-        pipeline.resume_grain_in_420()
+    in_420 = identity | {"encoding": identity["encoding"].replace(_RGB_GRAIN, _GRAIN)}
+    if pipeline.grain_table and in_420 != identity and (workspace / _digest(in_420)).exists():
+        identity = in_420
+        pipeline.grain_table.use_420()
         pipeline.warn(f"{pipeline.job.grain_table}: it describes 4:2:0, as when this job began")
-    digest = _digest(identity)
-    store = Store(workspace / digest, digest)
+    store = Store(workspace / _digest(identity))
     for other in workspace.iterdir():
         if other.is_dir() and other != store.folder:
             _set_aside(pipeline, other, identity, quietly=store.folder.exists())
     store.folder.mkdir(exist_ok=True)
-    for path in store.folder.glob(f"*{UNFINISHED}"):
+    for path in store.folder.glob(f"*{UNFINISHED_SUFFIX}"):
         path.unlink(missing_ok=True)
-    maker = _read_state(store.folder).get("release", release())
-    if maker != release() and any(store.folder.glob(f"*{SUFFIX}")):
+    first_release = _read_state(store.folder).get("release", release())
+    if first_release != release() and any(store.folder.glob(f"*{SUFFIX}")):
         pipeline.warn(
-            f"{pipeline.target.name}: the finished segments are from {maker}, and may look a "
-            f"little different from the rest; to start over, delete {workspace}"
+            f"{pipeline.target.name}: the finished segments are from {first_release}, and may "
+            f"look a little different from the rest; to start over, delete {workspace}"
         )
-    state: dict[str, object] = {"version": STATE_VERSION, "release": maker, **identity}
+    state: dict[str, object] = {"version": STATE_VERSION, "release": first_release, **identity}
     if is_chosen or pipeline.chosen_crf is None:  # an old job's state stays known as such
         state |= {"crf": pipeline.chosen_crf, "picture_crf": pipeline.picture_crf}
-    write_whole(store.folder / _STATE, json.dumps(state, indent=1).encode())
+    write_whole(store.folder / _STATE_FILE, json.dumps(state, indent=1).encode())
     return store
 
 
@@ -109,17 +117,15 @@ def stored_crf(pipeline: Pipeline, workspace: Path) -> tuple[float, float | None
         return None
     if _has_fixed_crf_segments(pipeline, workspace) and (codec := pipeline.codec_without_crf):
         return None if codec.crf is None else (codec.crf, None)
-    state = _read_state(workspace / _digest(_identity(pipeline, chosen_crf=True)))
-    crf, picture_crf = (
-        value if isinstance(value, int | float) else None
-        for value in map(state.get, ("crf", "picture_crf"))
-    )
+    state = _read_state(_folder(pipeline, workspace, chosen_crf=True))
+    crfs = map(state.get, ("crf", "picture_crf"))
+    crf, picture_crf = (value if isinstance(value, int | float) else None for value in crfs)
     return None if crf is None else (crf, picture_crf)
 
 
 def _has_fixed_crf_segments(pipeline: Pipeline, workspace: Path) -> bool:
     """Up to release 0.2.0 the default was one crf for each codec, and the state had no "crf"."""
-    folder = workspace / _digest(_identity(pipeline, chosen_crf=False))
+    folder = _folder(pipeline, workspace, chosen_crf=False)
     return "crf" not in _read_state(folder) and any(folder.glob(f"*{SUFFIX}"))
 
 
@@ -128,7 +134,7 @@ def has_segments(workspace: Path) -> bool:
 
 
 def _read_state(folder: Path) -> dict[str, object]:
-    path = folder / _STATE
+    path = folder / _STATE_FILE
     with state_read_errors(path), suppress(FileNotFoundError, ValueError, TypeError):
         return dict(json.loads(path.read_bytes()))
     return {}
@@ -137,15 +143,19 @@ def _read_state(folder: Path) -> dict[str, object]:
 def _set_aside(pipeline: Pipeline, other: Path, identity: dict[str, str], quietly: bool) -> None:
     """A mistyped option must not cost a day's work: segments go only once the input has changed."""
     state = _read_state(other)
-    differing = [key for key in _CHANGES if state.get(key) != identity[key]]
+    differing = [key for key in _CAUSE_BY_KEY if state.get(key) != identity[key]]
     known = state.get("version") == STATE_VERSION
-    cause = _CHANGES[differing[0]] if known and differing else "their record cannot be read"
+    cause = _CAUSE_BY_KEY[differing[0]] if known and differing else "their record cannot be read"
     if not quietly and any(other.glob(f"*{SUFFIX}")):
         pipeline.warn(
             f"{pipeline.target.name}: starting afresh, without an earlier run's segments: {cause}"
         )
     if known and "input" in differing:
         shutil.rmtree(other, ignore_errors=True)
+
+
+def _folder(pipeline: Pipeline, workspace: Path, *, chosen_crf: bool) -> Path:
+    return workspace / _digest(_identity(pipeline, chosen_crf=chosen_crf))
 
 
 def _digest(identity: dict[str, str]) -> str:

@@ -74,8 +74,8 @@ def test_a_fault_on_every_worker_ends_the_job_with_its_cause(batch):
 def test_a_retry_does_not_wait_for_a_worker_that_has_left(batch, monkeypatch):
     first = threading.Lock()
     choices = iter([{"tcp://127.0.0.1:0"}])  # only a name: no worker has it
-    monkeypatch.setattr(retries, "_untried", lambda *_: next(choices, set()))
-    monkeypatch.setattr(retries, "_ROLL_CALL_SECONDS", 0.1)
+    monkeypatch.setattr(retries, "_retry_candidates", lambda *_: next(choices, set()))
+    monkeypatch.setattr(retries, "_HEALTH_CHECK_SECONDS", 0.1)
 
     def fault(_):
         if first.acquire(blocking=False):
@@ -87,9 +87,9 @@ def test_a_retry_does_not_wait_for_a_worker_that_has_left(batch, monkeypatch):
 
 def test_a_retry_goes_to_another_machine_before_another_worker_of_the_same():
     a1, a2, b1, c1 = (f"tcp://{name}" for name in ("a:1", "a:2", "b:1", "c:1"))
-    assert retries._untried({a1, a2, b1, c1}, {a1}, {c1}) == {b1}
-    assert retries._untried({a1, a2}, {a1}, set()) == {a2}
-    assert retries._untried({a1}, {a1}, set()) == set()
+    assert retries._retry_candidates({a1, a2, b1, c1}, {a1}, {c1}) == {b1}
+    assert retries._retry_candidates({a1, a2}, {a1}, set()) == {a2}
+    assert retries._retry_candidates({a1}, {a1}, set()) == set()
 
 
 def limit_memory(monkeypatch, worker, limit):
@@ -113,7 +113,7 @@ def test_a_worker_that_dask_would_pause_gets_no_segment(batch, cluster, monkeypa
 
 
 def test_a_wait_for_paused_workers_is_not_silent(batch, cluster, monkeypatch):
-    monkeypatch.setattr(retries, "_ROLL_CALL_SECONDS", 0.1)
+    monkeypatch.setattr(retries, "_HEALTH_CHECK_SECONDS", 0.1)
     said = []
 
     def set_memory_use(share):

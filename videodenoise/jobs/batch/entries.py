@@ -11,10 +11,11 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Literal
 
-from videodenoise.atomic_write import check_destination
+from videodenoise.atomic_write import cause_of, check_destination
 from videodenoise.errors import DenoiseError, UsageError
 from videodenoise.jobs.batch.inputs import Found
 from videodenoise.jobs.cluster.client import Cluster
+from videodenoise.jobs.cluster.connection import one_line
 from videodenoise.jobs.pipeline import losses_warning
 from videodenoise.jobs.run import run_on
 from videodenoise.jobs.spec import Job, Listener
@@ -26,7 +27,7 @@ from videodenoise.media.write.target import Target
 
 Status = Literal["planned", "done", "skipped", "failed"]
 # Each open file holds a thread and a muxer here, however large the cluster is.
-_MOST_OPEN = 32
+_MAX_OPEN_FILES = 32
 
 
 @dataclass(frozen=True)
@@ -44,10 +45,10 @@ class Entry:
 
 
 class BatchListener:
-    """Hears how a batch goes. With a cluster, several files are under way on several threads."""
+    """Callbacks for a batch's progress. With a cluster, they come on several threads."""
 
     def begin(self, entry: Entry) -> Listener:
-        """A file's turn has come. Return what is to hear of its job."""
+        """A file's turn has come. Return the listener for its job."""
         return Listener()
 
     def end(self, entry: Entry) -> None:
@@ -57,7 +58,7 @@ class BatchListener:
 def plan_batch(inputs: Sequence[Found], folder: Path, template: Job) -> list[Entry]:
     """Open each input and settle its output. Nothing is written.
 
-    `template` holds the options of every job; its own input and output are not used. Its
+    `template` holds the options of every job; its input and output are not used. Its
     `grain_table` is the ending that makes a table's name of an output's.
     """
     if os.path.lexists(folder) and not folder.is_dir():
@@ -154,8 +155,8 @@ def _on_cluster(
     run: Callable[[Entry], Entry], entries: Sequence[Entry], cluster: Cluster
 ) -> list[Entry]:
     """One file more is open than there are workers, so that none waits while a file is joined."""
-    cluster.sharers = min(len(entries), max(2, cluster.size() + 1), _MOST_OPEN)
-    pool = ThreadPoolExecutor(cluster.sharers, thread_name_prefix="videodenoise-batch")
+    cluster.concurrent_jobs = min(len(entries), max(2, cluster.size() + 1), _MAX_OPEN_FILES)
+    pool = ThreadPoolExecutor(cluster.concurrent_jobs, thread_name_prefix="videodenoise-batch")
     try:
         return list(pool.map(run, entries))
     finally:
@@ -170,9 +171,8 @@ def _run(
     began = time.perf_counter()
     try:
         _make_folder(Path(entry.output).parent, made)
-        job = replace(template, input=entry.input, output=entry.output)
-        if template.grain_table:
-            job = replace(job, grain_table=f"{entry.output}{template.grain_table}")
+        table = template.grain_table and f"{entry.output}{template.grain_table}"
+        job = replace(template, input=entry.input, output=entry.output, grain_table=table)
         outcome = run_on(cluster, job, listener)
     except Exception as error:  # whatever one file does, the others get their turn
         note, seconds = _cause(Path(entry.input), error), time.perf_counter() - began
@@ -188,10 +188,9 @@ def _make_folder(folder: Path, made: list[Path]) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        cause = str(error.strerror).lower()
+        cause = cause_of(error)
         raise DenoiseError(f"{folder}: cannot be made ({cause}); choose another folder") from error
 
 
 def _cause(path: Path, error: Exception) -> str:
-    text = str(error) if isinstance(error, DenoiseError) else f"{type(error).__name__}: {error}"
-    return " ".join([text.removeprefix(f"{path}: "), *getattr(error, "__notes__", ())])
+    return " ".join([one_line(error).removeprefix(f"{path}: "), *getattr(error, "__notes__", ())])

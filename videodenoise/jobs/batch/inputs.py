@@ -4,12 +4,13 @@ import glob
 import os
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import takewhile
 from pathlib import Path, PurePath
+from typing import TypeVar
 
-from videodenoise.atomic_write import same_file
+from videodenoise.atomic_write import cause_of, same_file
 from videodenoise.errors import UsageError
 from videodenoise.media.names import (
     OUTPUT_MARK,
@@ -21,30 +22,33 @@ from videodenoise.media.names import (
 )
 from videodenoise.report.preview_mark import is_default_preview
 
+T = TypeVar("T")
+K = TypeVar("K")
+
 
 @dataclass(frozen=True)
 class Found:
     path: Path
-    place: Path  # in the mirrored tree, with the input's own extension
+    place: Path  # in the mirrored tree, with the input's extension
     fault: str | None = None  # why there is nothing to denoise here
 
 
 @dataclass
 class Inputs:
-    found: list[Found] = field(default_factory=list)
-    passed_over: int = 0  # files in the folders that are neither video nor picture
+    found: list[Found]
+    passed_over: int  # files in the folders that are neither video nor picture
 
 
 def find_inputs(names: Sequence[str], output: Path) -> Inputs:
     """Each input once, in the order given, and in natural order within a folder or a pattern.
 
-    One folder is mirrored by its content, and several each under its own name. A pattern is
+    One folder is mirrored by its content, and several each under its name. A pattern is
     mirrored from its fixed part, and files from the folder that they have in common.
     """
     for name in names:
         if name in ("", PIPE) or "\0" in name:
             raise UsageError(f"a batch cannot read {name!r}; name files, folders or patterns")
-    inputs, search = Inputs(), _FolderSearch(output)
+    inputs, search = list[Found](), _FolderSearch(output)
     folders = [name for name in names if os.path.isdir(name)]
     files = [name for name in names if name not in folders and not _is_wildcard(name)]
     places = mirrored([_absolute(Path(file)) for file in files])
@@ -59,11 +63,9 @@ def find_inputs(names: Sequence[str], output: Path) -> Inputs:
             found = [Found(path, places[_absolute(path)])]
         else:
             found = list(search.pattern(name))
-        if not found:
-            found = [Found(path, Path(), "no video or picture is there; check the name")]
-        inputs.found += found
-    inputs.found, inputs.passed_over = _apart(_each_once(inputs.found)), search.passed_over
-    return inputs
+        inputs += found or [Found(path, Path(), "no video or picture is there; check the name")]
+    unique = [same[0] for same in grouped(inputs, lambda item: _absolute(item.path)).values()]
+    return Inputs(_without_clashes(unique), search.passed_over)
 
 
 class _FolderSearch:
@@ -81,7 +83,7 @@ class _FolderSearch:
         try:
             paths = sorted(folder.iterdir(), key=natural_order)
         except OSError as error:
-            cause = str(error.strerror).lower()
+            cause = cause_of(error)
             yield Found(folder, Path(), f"cannot be read ({cause}); check its permissions")
             return
         for path in paths:
@@ -103,7 +105,10 @@ class _FolderSearch:
         if os.path.isdir(path):
             yield from self.folder(path, root)
         elif is_footage(path):
-            yield _placed(path, root)
+            whole = _absolute(path)
+            yield Found(
+                path, whole.relative_to(root if whole.is_relative_to(root) else whole.parent)
+            )
         else:
             self.passed_over += 1
 
@@ -120,33 +125,26 @@ def _absolute(path: Path) -> Path:
 
 def mirrored(files: Sequence[PurePath]) -> dict[PurePath, Path]:
     """Each absolute path from the folder that holds all. Several drives each get a folder."""
-    drives: dict[str, list[PurePath]] = defaultdict(list)
-    for file in files:
-        drives[re.sub(r"\W+", "-", file.drive).strip("-").upper()].append(file)
+    drives = grouped(files, lambda file: re.sub(r"\W+", "-", file.drive).strip("-").upper())
     places: dict[PurePath, Path] = {}
-    for drive, own in drives.items():
-        root = own[0].parent
-        for file in own:
+    for drive, on_drive in drives.items():
+        root = on_drive[0].parent
+        for file in on_drive:
             while root != root.parent and not file.parent.is_relative_to(root):
                 root = root.parent
         top = Path(drive if len(drives) > 1 else "")
-        places |= {file: top.joinpath(*file.parts[len(root.parts) :]) for file in own}
+        places |= {file: top.joinpath(*file.parts[len(root.parts) :]) for file in on_drive}
     return places
 
 
-def _placed(path: Path, root: Path) -> Found:
-    whole = _absolute(path)
-    return Found(path, whole.relative_to(root) if whole.is_relative_to(root) else Path(path.name))
+def grouped(items: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:
+    groups = defaultdict(list)
+    for item in items:
+        groups[key(item)].append(item)
+    return groups
 
 
-def _each_once(found: Sequence[Found]) -> list[Found]:
-    first: dict[Path, Found] = {}
-    for item in found:
-        first.setdefault(_absolute(item.path), item)
-    return list(first.values())
-
-
-def _apart(found: list[Found]) -> list[Found]:
+def _without_clashes(found: list[Found]) -> list[Found]:
     """Where two inputs would share a place, the tree starts at the folder that holds all."""
     usable = [item for item in found if item.fault is None]
     if max(Counter(item.place for item in usable).values(), default=1) == 1:

@@ -2,24 +2,20 @@
 
 import os
 import re
-from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeVar
 
 from videodenoise.errors import DenoiseError
-from videodenoise.jobs.batch.inputs import Found
+from videodenoise.jobs.batch.inputs import Found, grouped
 from videodenoise.media.names import Pattern, is_footage, picture_kind
 from videodenoise.media.read.opening import open_source
 from videodenoise.media.read.stills.numbering import split_series
 
-T = TypeVar("T")
-
 # Two numbered pictures are as likely a before and an after.
-_FEWEST_FRAMES = 3
-_MOST_NAMED = 3
+_MIN_FRAMES = 3
+_MAX_NAMED = 3
 _NUMBER = re.compile(r"([0-9]+)")
 
 
@@ -33,11 +29,11 @@ def find_sequences(found: Sequence[Found]) -> list[FrameSequence]:
     """The groups of pictures whose names differ only in their numbers, and whose sizes agree."""
     pictures = [f for f in found if not f.fault and picture_kind(f.path) and f.path.is_file()]
     sequences: list[FrameSequence] = []
-    for frames in _grouped(pictures, lambda f: (f.path.parent, *_words(f))):
-        if len(frames) >= _FEWEST_FRAMES:
+    for frames in grouped(pictures, _name_without_numbers).values():
+        if len(frames) >= _MIN_FRAMES:
             whole = _as_folder(frames)
             sequences += [whole] if whole else _as_patterns(frames)
-    return [each for each in sequences if _run_in_time(each.frames) and _are_frames(each.frames)]
+    return [each for each in sequences if _is_time_series(each.frames) and _are_frames(each.frames)]
 
 
 def as_clips(found: Sequence[Found], sequences: Sequence[FrameSequence]) -> list[Found]:
@@ -47,8 +43,8 @@ def as_clips(found: Sequence[Found], sequences: Sequence[FrameSequence]) -> list
 
 
 def separate_frames_warning(sequences: Sequence[FrameSequence]) -> str:
-    names = ", ".join(str(sequence.clip.path) for sequence in sequences[:_MOST_NAMED])
-    more = f" and {len(sequences) - _MOST_NAMED} more" if len(sequences) > _MOST_NAMED else ""
+    names = ", ".join(str(sequence.clip.path) for sequence in sequences[:_MAX_NAMED])
+    more = f" and {len(sequences) - _MAX_NAMED} more" if len(sequences) > _MAX_NAMED else ""
     count = sum(len(sequence.frames) for sequence in sequences)
     return (
         f"{names}{more}: {count:,} numbered pictures are denoised one by one, with no help from "
@@ -56,15 +52,8 @@ def separate_frames_warning(sequences: Sequence[FrameSequence]) -> str:
     )
 
 
-def _grouped(items: Iterable[T], key: Callable[[T], Hashable]) -> list[list[T]]:
-    groups = defaultdict(list)
-    for item in items:
-        groups[key(item)].append(item)
-    return list(groups.values())
-
-
-def _words(picture: Found) -> list[str]:
-    return _NUMBER.split(picture.path.name)[::2]
+def _name_without_numbers(picture: Found) -> tuple[object, ...]:
+    return picture.path.parent, *_NUMBER.split(picture.path.name)[::2]
 
 
 def _as_folder(frames: Sequence[Found]) -> FrameSequence | None:
@@ -73,8 +62,8 @@ def _as_folder(frames: Sequence[Found]) -> FrameSequence | None:
     with suppress(OSError):
         visible = (path for path in folder.iterdir() if not path.name.startswith("."))
         if sum(is_footage(path) or path.is_dir() for path in visible) == len(frames):
-            own_name = Path(os.path.basename(os.path.abspath(folder)))
-            return FrameSequence(Found(folder, place if place.name else own_name), frames)
+            folder_name = Path(os.path.basename(os.path.abspath(folder)))
+            return FrameSequence(Found(folder, place if place.name else folder_name), frames)
     return None
 
 
@@ -83,21 +72,21 @@ def _as_patterns(frames: Sequence[Found]) -> Iterator[FrameSequence]:
     parts = {frame: _NUMBER.split(frame.path.name) for frame in frames}
     places = range(len(parts[frames[0]]) - 2, 0, -2)
     at = max(places, key=lambda place: len({name[place] for name in parts.values()}))
-    for run in _grouped(frames, lambda frame: (*parts[frame][:at], *parts[frame][at + 1 :])):
+    for run in grouped(frames, lambda f: (*parts[f][:at], *parts[f][at + 1 :])).values():
         first, digits = run[0], min(len(parts[frame][at]) for frame in run)
         number = f"%0{digits}d" if digits > 1 else "%d"
         name = "".join([*parts[first][:at], number, *parts[first][at + 1 :]])
         pattern = Pattern.of(first.path.with_name(name))
         # A pattern reads all that fits it, which may be more than was asked for.
         is_exact = pattern and set(pattern.existing().values()) == {frame.path for frame in run}
-        if pattern and is_exact and len(run) >= _FEWEST_FRAMES:
+        if pattern and is_exact and len(run) >= _MIN_FRAMES:
             yield FrameSequence(Found(pattern.path, first.place.with_name(name)), run)
 
 
-def _run_in_time(pictures: Sequence[Found]) -> bool:
+def _is_time_series(pictures: Sequence[Found]) -> bool:
     """A number may also count the channels, planes or positions of one moment."""
     series = split_series([picture.path for picture in pictures])
-    return max(map(len, series)) >= _FEWEST_FRAMES
+    return max(map(len, series)) >= _MIN_FRAMES
 
 
 def _are_frames(pictures: Sequence[Found]) -> bool:

@@ -18,7 +18,7 @@ TABLE_VERSION = 1
 _COLUMNS = [field.name for field in fields(Entry)]
 _KIND = "videodenoise batch"
 # How the files that we write begin.
-_OPENINGS = (",".join(_COLUMNS).encode(), f'{{\n "kind": "{_KIND}"'.encode())
+_SIGNATURES = (",".join(_COLUMNS).encode(), f'{{\n "kind": "{_KIND}"'.encode())
 _BYTE_ORDER_MARK = "\ufeff".encode()
 
 
@@ -30,7 +30,7 @@ def check_table(path: Path, folder: Path, *, overwrite: bool, inputs: Iterable[P
     if path.suffix.lower() not in (".csv", ".json"):
         raise UsageError(f"{path}: unknown kind of table; end it in .csv or .json")
     with suppress(OSError), path.open("rb") as file:
-        overwrite |= file.read(256).removeprefix(_BYTE_ORDER_MARK).startswith(_OPENINGS)
+        overwrite |= file.read(256).removeprefix(_BYTE_ORDER_MARK).startswith(_SIGNATURES)
     if folder.exists() or path.parent.resolve() != folder.resolve():
         check_destination(path, overwrite=overwrite, others=inputs)
 

@@ -6,6 +6,7 @@ import threading
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing, suppress
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from numbers import Integral
@@ -14,13 +15,13 @@ from typing import Any
 from videodenoise.compute.threads import core_count
 from videodenoise.errors import DenoiseError, UsageError
 from videodenoise.jobs import segmenter
-from videodenoise.jobs.cluster.connection import connect, one_line
-from videodenoise.jobs.cluster.local import local_cluster
+from videodenoise.jobs.cluster.connection import connect
+from videodenoise.jobs.cluster.local import start_local
 from videodenoise.jobs.cluster.retries import Tasks, ask_workers
 from videodenoise.jobs.cluster.task import Order, no_room_on_worker, room_per_task
 from videodenoise.jobs.memory import Forecast, check_workers_memory, shared_memory
 from videodenoise.jobs.pipeline import Pipeline
-from videodenoise.jobs.segment import Segment, segment_path
+from videodenoise.jobs.segment import Segment
 from videodenoise.jobs.segmenter import Piece
 from videodenoise.jobs.spec import Listener
 from videodenoise.jobs.state import Gap, Store
@@ -30,7 +31,7 @@ _log = logging.getLogger("videodenoise")
 
 MAX_WORKERS = 1024
 # A shorter segment would spend more on its margins than another worker gains.
-_FEWEST_FRAMES = 50
+_MIN_SEGMENT_FRAMES = 50
 
 
 def choose_cluster(workers: int | None, scheduler: str | None) -> "Cluster | None":
@@ -54,7 +55,7 @@ class Cluster(AbstractContextManager["Cluster"]):
         self._lock = threading.Lock()
         self._resources = ExitStack()
         self.stopping = threading.Event()
-        self.sharers = 1  # the jobs that are giving it work at once
+        self.concurrent_jobs = 1  # the jobs that give it work at once
         self._faulty: set[str] = set()  # the addresses of workers that failed where others did not
         # Taken now, since in a batch the workers already hold their share when a file is checked.
         self._memory = shared_memory() if workers else 0
@@ -69,7 +70,7 @@ class Cluster(AbstractContextManager["Cluster"]):
             return None
         frames, busy = forecast.source.clip.frames, workers
         if frames is not None:
-            busy = min(workers, self.sharers * max(1, frames // _FEWEST_FRAMES))
+            busy = min(workers, self.concurrent_jobs * max(1, frames // _MIN_SEGMENT_FRAMES))
         return check_workers_memory(forecast, workers, busy, self._memory)
 
     def _workers_with_room(self, forecast: Forecast, tasks: int) -> set[str]:
@@ -80,9 +81,8 @@ class Cluster(AbstractContextManager["Cluster"]):
         if small and not roomy:
             raise no_room_on_worker(forecast, max(rooms.values()))
         for worker in sorted(small):
-            _log.warning(
-                f"worker {worker} is left out: {no_room_on_worker(forecast, rooms[worker])}"
-            )
+            refusal = no_room_on_worker(forecast, rooms[worker])
+            _log.warning(f"worker {worker} is left out: {refusal}")
         return roomy if small else set()
 
     def size(self) -> int:
@@ -98,10 +98,10 @@ class Cluster(AbstractContextManager["Cluster"]):
             raise DenoiseError(
                 "a cluster needs Dask, which is not installed; pip install 'dask[distributed]'"
             ) from error
-        # What goes wrong reaches us as an exception, and is said once, in our own words.
+        # What goes wrong reaches us as an exception, and is reported once.
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
         if self._scheduler is None:
-            client = _local_client(self._resources, self._workers or 1)
+            client = start_local(self._resources, self._workers or 1)
         else:
             client = connect(self._scheduler)
         self._resources.callback(client.close)
@@ -114,58 +114,45 @@ class Cluster(AbstractContextManager["Cluster"]):
         if not (size := self.size()):
             _log.warning(f"{self._scheduler}: the cluster has no workers yet; waiting for one")
         gaps = [part for part in parts if isinstance(part, Gap)]
-        pieces = list(divide(pipeline, gaps, max(1, size // self.sharers)))
-        threads = self._workers and max(1, core_count() // self._workers)
-        order = Order.of(
-            pipeline, store, threads, self.check_memory(pipeline.forecast), len(pieces)
-        )
-        workers = (
-            set() if self._workers else self._workers_with_room(pipeline.forecast, len(pieces))
-        )
+        pieces = list(divide(pipeline, gaps, max(1, size // self.concurrent_jobs)))
+        settings, forecast, allowed = pipeline.job.settings, pipeline.forecast, set()
+        if self._workers:
+            threads = settings.threads or max(1, core_count() // self._workers)
+            settings = replace(settings, threads=threads, max_memory=self.check_memory(forecast))
+        else:
+            allowed = self._workers_with_room(forecast, len(pieces))
+        order = Order.of(pipeline, store, settings, len(pieces))
         with closing(Tasks(self._client, order, self._faulty, self.stopping)) as tasks:
-            for piece in tasks.run(pieces, pipeline.source.name, workers):
-                path = segment_path(order.store.folder, piece.gap.start)
+            for piece in tasks.run(pieces, pipeline.source.name, allowed):
                 segment = None
                 with suppress(DenoiseError):  # it is read here only to show progress
-                    segment = Segment.read(path, store.digest, verify=False)
+                    segment = store.read(piece.gap.start, verify=False)
                 for score in segment.tally.scores if segment else ():
                     listener.scored(score)
-
-
-def _local_client(resources: ExitStack, workers: int) -> Any:
-    from distributed import Client
-
-    try:
-        return Client(resources.enter_context(local_cluster(workers)), set_as_default=False)
-    except (OSError, RuntimeError, TypeError) as error:
-        raise DenoiseError(
-            f"local workers cannot be started ({one_line(error)}); "
-            "check Dask's configuration, or leave out --workers"
-        ) from error
 
 
 def divide(pipeline: Pipeline, gaps: Sequence[Gap], workers: int) -> Iterator[Piece]:
     """Cut gaps into pieces of about equal length, in a number that keeps every worker busy."""
     source, whole = pipeline.source, pipeline.span
-    marks, end = source.landmarks(), whole.end
+    landmarks, end = source.landmarks(), whole.end
     if whole.frames is not None:
         past = source.index_of(whole.start) + whole.frames
         exact = source.timestamps(count=past + 1)
         if past < len(exact):
             end = exact[past] if end is None else min(end, exact[past])
-    offset = 0 if whole.start is None else bisect_left(marks, whole.start)
+    offset = 0 if whole.start is None else bisect_left(landmarks, whole.start)
     for gap in gaps:
-        start, stop = (
-            whole.start if gap.start is None else gap.start,
-            end if gap.end is None else gap.end,
-        )
-        first = 0 if start is None else bisect_left(marks, start)
-        length = (len(marks) if stop is None else bisect_left(marks, stop)) - first
-        count = max(1, math.ceil(length / segmenter.MOST_LOST))
+        start = whole.start if gap.start is None else gap.start
+        stop = end if gap.end is None else gap.end
+        first = 0 if start is None else bisect_left(landmarks, start)
+        length = (len(landmarks) if stop is None else bisect_left(landmarks, stop)) - first
+        count = max(1, math.ceil(length / segmenter.MAX_LOST_FRAMES))
         if len(gaps) == 1:
-            count = max(count, min(math.ceil(count / workers) * workers, length // _FEWEST_FRAMES))
+            count = max(
+                count, min(math.ceil(count / workers) * workers, length // _MIN_SEGMENT_FRAMES)
+            )
         numbers = [first + length * piece // count for piece in range(count)]
-        bounds = [gap.start, *(marks[number] for number in numbers[1:]), gap.end]
+        bounds = [gap.start, *(landmarks[number] for number in numbers[1:]), gap.end]
         for number, (a, b) in zip(numbers, pairwise(bounds), strict=True):
             span = Span(start if a is None else a, stop if b is None else b)
             yield Piece(Gap(a, b), span, number - offset, pipeline.position(span.start))

@@ -10,8 +10,8 @@ from videodenoise.errors import DenoiseError
 
 _CONNECT_SECONDS = 10
 _DIAGNOSIS_SECONDS = 2
-_SETTINGS = "distributed.comm.tls"
-_LONGEST_CAUSE = 200
+_TLS_KEY = "distributed.comm.tls"
+_MAX_CAUSE_CHARACTERS = 200
 
 
 def connect(address: str) -> Any:
@@ -26,7 +26,9 @@ def connect(address: str) -> Any:
 
 
 def one_line(error: BaseException) -> str:
-    return " ".join(f"{type(error).__name__}: {error}".split())[:_LONGEST_CAUSE]
+    if isinstance(error, DenoiseError):
+        return str(error)
+    return " ".join(f"{type(error).__name__}: {error}".split())[:_MAX_CAUSE_CHARACTERS]
 
 
 def _tls_context(address: str) -> ssl.SSLContext | None:
@@ -41,7 +43,7 @@ def _tls_context(address: str) -> ssl.SSLContext | None:
             f"{address}: Dask's configuration requires encryption; give a tls:// address"
         )
     needed = {"ca-file": files["ca_file"], "client.cert": files["cert"]}
-    if missing := [f"{_SETTINGS}.{name}" for name, value in needed.items() if not value]:
+    if missing := [f"{_TLS_KEY}.{name}" for name, value in needed.items() if not value]:
         if not wanted:
             return None
         raise DenoiseError(
@@ -53,14 +55,14 @@ def _tls_context(address: str) -> ssl.SSLContext | None:
         if is_path and not (os.path.isfile(value) and os.access(value, os.R_OK)):
             raise DenoiseError(
                 f"{value}: this TLS certificate or key is missing or cannot be read; "
-                f"correct {_SETTINGS}.{name} in Dask's configuration"
+                f"correct {_TLS_KEY}.{name} in Dask's configuration"
             )
     try:
         context = security.get_connection_args("client")["ssl_context"]
     except OSError as error:
         raise DenoiseError(
             f"{address}: the TLS certificates cannot be loaded ({_reason(error)}); check that "
-            f"{_SETTINGS} names PEM files, and that client.key is the key of client.cert"
+            f"{_TLS_KEY} names PEM files, and that client.key is the key of client.cert"
         ) from error
     return context if wanted else None
 
@@ -70,8 +72,8 @@ def _diagnosis(address: str, context: ssl.SSLContext | None) -> str:
     from distributed.comm.addressing import parse_address, parse_host_port
 
     try:
-        place = parse_host_port(parse_address(address)[1])
-        connection = socket.create_connection(place, _DIAGNOSIS_SECONDS)
+        endpoint = parse_host_port(parse_address(address)[1])
+        connection = socket.create_connection(endpoint, _DIAGNOSIS_SECONDS)
     except (OSError, ValueError, OverflowError):
         return (
             "no Dask scheduler answers there; "
@@ -92,7 +94,7 @@ def _handshake_fault(connection: socket.socket, context: ssl.SSLContext) -> str:
     except ssl.SSLCertVerificationError as error:
         return (
             f"the scheduler's TLS certificate is not trusted ({error.verify_message}); "
-            f"check {_SETTINGS}.ca-file in Dask's configuration"
+            f"check {_TLS_KEY}.ca-file in Dask's configuration"
         )
     except OSError as error:
         if "ALERT" not in str(error):
@@ -108,7 +110,7 @@ def _handshake_fault(connection: socket.socket, context: ssl.SSLContext) -> str:
                 return "TLS works, but no Dask scheduler answers there; check the port"
     return (
         "the scheduler refuses this client's TLS certificate; "
-        f"check that its authority signed {_SETTINGS}.client.cert, and that it has not expired"
+        f"check that its authority signed {_TLS_KEY}.client.cert, and that it has not expired"
     )
 
 

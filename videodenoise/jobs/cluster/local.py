@@ -1,4 +1,4 @@
-"""A Dask cluster of our own, on this machine and for this command alone."""
+"""A Dask cluster on this machine and for this command alone."""
 
 import logging
 import signal
@@ -6,23 +6,26 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+from videodenoise.errors import DenoiseError
+from videodenoise.jobs.cluster.connection import one_line
+
 _LOOPBACK = "127.0.0.1"
-# Dask's watch over itself wakes each process a hundred times a second, for a dashboard.
-_UNWATCHED = {
+# Dask's monitoring wakes each process a hundred times a second, for a dashboard.
+_NO_MONITORING = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
     "distributed.admin.system-monitor.interval": "5s",
 }
 
 
-@contextmanager
-def local_cluster(workers: int) -> Iterator[Any]:
-    """Each worker is a process that takes one segment at a time."""
+def start_local(resources: ExitStack, workers: int) -> Any:
+    """The client of a cluster that lasts until `resources` close. A worker takes one segment."""
     import dask
-    from distributed import LocalCluster
+    from distributed import Client, LocalCluster
 
-    with dask.config.set(_UNWATCHED), ExitStack() as stack:
-        with _deaf_to_ctrl_c():
+    try:
+        resources.enter_context(dask.config.set(_NO_MONITORING))
+        with _sigint_blocked():
             cluster = LocalCluster(
                 n_workers=workers,
                 threads_per_worker=1,
@@ -32,8 +35,13 @@ def local_cluster(workers: int) -> Iterator[Any]:
                 memory_limit=0,
                 silence_logs=logging.CRITICAL,
             )
-            stack.callback(_stop, cluster)
-        yield cluster
+            resources.callback(_stop, cluster)
+        return Client(cluster, set_as_default=False)
+    except (OSError, RuntimeError, TypeError) as error:
+        raise DenoiseError(
+            f"local workers cannot be started ({one_line(error)}); "
+            "check Dask's configuration, or leave out --workers"
+        ) from error
 
 
 def _stop(cluster: Any) -> None:
@@ -52,19 +60,16 @@ def _stop(cluster: Any) -> None:
 
 
 @contextmanager
-def _deaf_to_ctrl_c() -> Iterator[None]:
-    """What is started meanwhile never hears Ctrl-C, at which each worker would print a traceback.
-
-    This thread hears it afterwards.
-    """
+def _sigint_blocked() -> Iterator[None]:
+    """Processes that start meanwhile inherit the mask, and so print no traceback at Ctrl-C."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
     from multiprocessing import resource_tracker
 
     resource_tracker.ensure_running()  # starting it would lift the block
-    usual = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    previous = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
     finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, usual)
+        signal.pthread_sigmask(signal.SIG_SETMASK, previous)

@@ -1,6 +1,6 @@
 """One job's tasks on a cluster. A task that fails is tried again, on another worker.
 
-Dask's own `retries` would send it to an idle worker, and a worker that fails at once is the idlest.
+Dask's `retries` would send it to an idle worker, and a worker that fails at once is the idlest.
 """
 
 import logging
@@ -22,10 +22,10 @@ T = TypeVar("T")
 _log = logging.getLogger("videodenoise")
 
 # A fault that shows this often lies in the file or the storage, and not in a worker.
-_MOST_ATTEMPTS = 4
+_MAX_ATTEMPTS = 4
 _POLL_SECONDS = 0.1
-# How often the workers that a task is confined to are looked for.
-_ROLL_CALL_SECONDS = 5.0
+# Between checks for workers that have left or are paused.
+_HEALTH_CHECK_SECONDS = 5.0
 
 
 @dataclass
@@ -45,7 +45,7 @@ class Tasks:
         self._client, self._order, self._faulty, self._stopping = client, order, faulty, stopping
         self._waiting: dict[Any, _Assignment] = {}
         self._allowed: set[str] = set()
-        self._told_of_pause = False
+        self._warned_of_pause = False
 
     def run(self, pieces: Sequence[Piece], name: str, workers: set[str]) -> Iterator[Piece]:
         """Yield each piece when its segment is saved. `name` is the input's.
@@ -60,7 +60,7 @@ class Tasks:
         tasks = (_Assignment(piece, confined_to=workers) for piece in pieces)
         self._waiting = dict(zip(futures, tasks, strict=True))
         while self._waiting:
-            for future in self._some_done():
+            for future in self._wait_for_any():
                 task = self._waiting[future]
                 try:
                     future.result()
@@ -69,7 +69,7 @@ class Tasks:
                         raise _explained(error, name) from error
                 else:
                     del self._waiting[future]
-                    self._blame(task)
+                    self._mark_faulty(task)
                     yield task.piece
 
     def close(self) -> None:
@@ -77,16 +77,16 @@ class Tasks:
             for future in self._waiting:
                 future.release()
 
-    def _some_done(self) -> list[Any]:
-        roll_call = time.monotonic() + _ROLL_CALL_SECONDS
+    def _wait_for_any(self) -> list[Any]:
+        next_check = time.monotonic() + _HEALTH_CHECK_SECONDS
         while not (done := [future for future in self._waiting if future.done()]):
             if self._stopping.wait(_POLL_SECONDS):
                 raise KeyboardInterrupt
-            if time.monotonic() > roll_call:
+            if time.monotonic() > next_check:
                 with suppress(Exception):  # the futures tell of a scheduler that has gone
                     self._move_stranded()
-                    self._tell_of_pause()
-                roll_call = time.monotonic() + _ROLL_CALL_SECONDS
+                    self._warn_if_paused()
+                next_check = time.monotonic() + _HEALTH_CHECK_SECONDS
         return done
 
     def _move_stranded(self) -> None:
@@ -97,10 +97,10 @@ class Tasks:
             if not task.confined_to & present:
                 self._submit_again(future)
 
-    def _tell_of_pause(self) -> None:
-        stalled = {} if self._told_of_pause else ask_workers(self._client, is_stalled)
+    def _warn_if_paused(self) -> None:
+        stalled = {} if self._warned_of_pause else ask_workers(self._client, is_stalled)
         if stalled and all(stalled[worker] for worker in self._allowed or stalled):
-            self._told_of_pause = True
+            self._warned_of_pause = True
             _log.warning(
                 "Dask has paused every worker, for want of memory; the job waits until one is "
                 "started again, best with --memory-limit 0"
@@ -112,12 +112,11 @@ class Tasks:
         task = self._waiting[future]
         task.failures += 1
         # Dask has already moved a task from worker to worker before it says that they died.
-        if isinstance(error, KilledWorker) or task.failures == _MOST_ATTEMPTS:
+        if isinstance(error, KilledWorker) or task.failures == _MAX_ATTEMPTS:
             return False
-        cause = str(error) if isinstance(error, DenoiseError) else one_line(error)
         with suppress(Exception):  # without a scheduler, the first error is the one to tell
             workers = self._client.run_on_scheduler(_failed_on, future.key)
-            task.causes |= dict.fromkeys(workers, cause)
+            task.causes |= dict.fromkeys(workers, one_line(error))
             self._submit_again(future)
             return True
         return False
@@ -126,7 +125,7 @@ class Tasks:
         task = self._waiting[future]
         present = set(self._client.nthreads())
         present = present & self._allowed or present
-        task.confined_to = _untried(present, set(task.causes), self._faulty)
+        task.confined_to = _retry_candidates(present, set(task.causes), self._faulty)
         workers = sorted(task.confined_to) or None
         again = self._client.submit(
             work, task.piece, order=self._order, key=_new_key(), workers=workers
@@ -134,7 +133,7 @@ class Tasks:
         self._waiting[again] = self._waiting.pop(future)
         future.release()
 
-    def _blame(self, task: _Assignment) -> None:
+    def _mark_faulty(self, task: _Assignment) -> None:
         for worker, cause in task.causes.items():
             if worker not in self._faulty:
                 self._faulty.add(worker)
@@ -152,12 +151,12 @@ def ask_workers(client: Any, question: Callable[[Any], T]) -> dict[str, T]:
     return {}
 
 
-def _untried(present: set[str], failed: set[str], faulty: set[str]) -> set[str]:
+def _retry_candidates(present: set[str], failed: set[str], faulty: set[str]) -> set[str]:
     """Where to try next. A machine's workers share its faults, so other machines come first."""
     others = present - failed
-    sound = others - faulty or others
+    healthy = others - faulty or others
     hosts = {worker.rpartition(":")[0] for worker in failed}
-    return {worker for worker in sound if worker.rpartition(":")[0] not in hosts} or sound
+    return {worker for worker in healthy if worker.rpartition(":")[0] not in hosts} or healthy
 
 
 def _failed_on(key: str, dask_scheduler: Any) -> list[str]:

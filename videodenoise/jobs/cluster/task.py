@@ -13,14 +13,14 @@ from videodenoise.errors import DenoiseError
 from videodenoise.jobs.fingerprint import total_size
 from videodenoise.jobs.memory import PROCESS_BYTES, Forecast, bytes_text, process_check
 from videodenoise.jobs.pipeline import Pipeline
-from videodenoise.jobs.segment import Segment, segment_path
 from videodenoise.jobs.segmenter import Piece, fill
 from videodenoise.jobs.spec import Job, Listener
 from videodenoise.jobs.state import Store, release
 from videodenoise.media.write.writer import write_errors
+from videodenoise.settings import Settings
 
 # glibc's M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, at the values that it would reach by itself.
-_ALLOCATOR = {-1: 64 << 20, -3: 32 << 20}
+_MALLOC_OPTIONS = {-1: 64 << 20, -3: 32 << 20}
 _TERMINATE_FRACTION = "distributed.worker.memory.terminate"
 
 
@@ -30,48 +30,32 @@ class Order:
 
     job: Job
     store: Store
-    threads: int | None
     can_seek: tuple[bool, bool]  # in the input and in the reference
-    input_bytes: int
+    input_bytes: int | None
     release: str
     crf: float | None  # where the client chose it
-    grain_in_420: bool
+    rgb_grain: bool
     tasks: int  # in the whole job
 
     @classmethod
-    def of(
-        cls,
-        pipeline: Pipeline,
-        store: Store,
-        threads: int | None,
-        max_memory: float | None,
-        tasks: int,
-    ) -> "Order":
+    def of(cls, pipeline: Pipeline, store: Store, settings: Settings, tasks: int) -> "Order":
+        """`settings` are the job's, with a worker's share of the threads and the memory."""
         job, reference, target = pipeline.job, pipeline.reference, pipeline.target
         folder = os.sep if getattr(target, "folder", False) else ""
-        mask, max_memory = job.settings.mask, max_memory or job.settings.max_memory
-        mask = os.path.abspath(mask) if isinstance(mask, str) else mask
+        if isinstance(settings.mask, str):
+            settings = replace(settings, mask=os.path.abspath(settings.mask))
         job = replace(
             job,
             input=os.path.abspath(job.input),
             output=os.path.abspath(target.name) + folder,
             reference=job.reference and os.path.abspath(job.reference),
             report=None,
-            settings=replace(job.settings, mask=mask, max_memory=max_memory),
+            settings=settings,
         )
         can_seek = pipeline.source.can_seek, reference is None or reference.source.can_seek
-        store = replace(store, folder=store.folder.absolute())
-        return cls(
-            job,
-            store,
-            job.settings.threads or threads,
-            can_seek,
-            total_size(pipeline.source.files),
-            release(),
-            pipeline.chosen_crf,
-            bool(pipeline.grain_table and pipeline.grain_table.in_420),
-            tasks,
-        )
+        store, size = Store(store.folder.absolute()), total_size(pipeline.source.files)
+        rgb_grain = bool(pipeline.grain_table and pipeline.grain_table.is_rgb)
+        return cls(job, store, can_seek, size, release(), pipeline.chosen_crf, rgb_grain, tasks)
 
 
 def room_per_task(tasks: int, worker: Any) -> float:
@@ -83,9 +67,8 @@ def room_per_task(tasks: int, worker: Any) -> float:
     if not manager.memory_limit:
         return math.inf
     limit = manager.memory_limit * min(filter(None, fractions), default=math.inf)
-    return float(
-        min(limit, PROCESS_BYTES + (limit - PROCESS_BYTES) / min(tasks, worker.state.nthreads))
-    )
+    busy = min(tasks, worker.state.nthreads)
+    return float(min(limit, PROCESS_BYTES + (limit - PROCESS_BYTES) / busy))
 
 
 def no_room_on_worker(forecast: Forecast, room: float) -> DenoiseError:
@@ -104,7 +87,7 @@ def _reuse_freed_memory() -> None:
     """Dask has its workers return each freed array to the system, and fault it in again."""
     if sys.platform == "linux" and "MALLOC_TRIM_THRESHOLD_" in os.environ:
         with suppress(AttributeError):  # not glibc
-            for setting, value in _ALLOCATOR.items():
+            for setting, value in _MALLOC_OPTIONS.items():
                 ctypes.CDLL(None).mallopt(setting, value)
 
 
@@ -123,11 +106,11 @@ def work(piece: Piece, order: Order) -> None:
             "put the files on storage that every machine has at the same path"
         )
     # A worker may have been lost after it finished, and before it could say so.
-    done = Segment.read(segment_path(store.folder, piece.gap.start), store.digest)
+    done = store.read(piece.gap.start)
     if done is not None and done.end == piece.gap.end:
         return
     _reuse_freed_memory()
-    threads = order.threads or max(1, core_count() // get_worker().state.nthreads)
+    threads = job.settings.threads or max(1, core_count() // get_worker().state.nthreads)
     job = replace(job, settings=replace(job.settings, threads=threads))
     check_machine, room = process_check(), room_per_task(order.tasks, get_worker())
 
@@ -137,8 +120,8 @@ def work(piece: Piece, order: Order) -> None:
         check_machine(forecast)
 
     with Pipeline(job, check_memory) as pipeline, write_errors(pipeline.target):
-        if order.grain_in_420:
-            pipeline.resume_grain_in_420()
+        if (table := pipeline.grain_table) and table.is_rgb and not order.rgb_grain:
+            table.use_420()
         if order.crf is not None:
             pipeline.use_crf(order.crf)
         if total_size(pipeline.source.files) != order.input_bytes:

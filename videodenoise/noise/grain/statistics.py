@@ -1,9 +1,10 @@
-"""The grain that one frame lost: its level by brightness, its coarseness and its colour."""
+"""The grain that one frame lost: its level by brightness, its autocorrelation and its colour."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from videodenoise.compute.robust import TINY
 from videodenoise.compute.seed import pixel_seed
 from videodenoise.frame import Plane, Planes
 
@@ -12,16 +13,14 @@ LAG = 3  # the reach of AV1's widest filter
 # which have no grain, do not speak for the shadows.
 _BIN_EDGES = (20, 40, 62, 86, 110, 136, 164, 194, 226)
 _BINS = len(_BIN_EDGES) + 1
-# AV1 lays grain in blocks of this side, so it has nothing coarser. Levels are taken in cells.
-_BLOCK, _CELL = 32, 8
-SMALLEST_SIDE = 2 * _CELL
-_MOST_BLOCKS = 192
-# A cell with this many times the usual power holds a repair or a lost detail, and not grain.
-_OUTLIER = 6
-# By the correlation of neighbours: the grain's sigma is at most this many times that of what was
-# removed. More is texture that was smoothed.
-_COARSENESS, _MOST_LEFT = (0.55, 0.75), (1.05, 1.25)
-_TINY = 1e-6
+_BLOCK_PIXELS = 32  # AV1 synthesises grain in such blocks, so it has nothing coarser
+_CELL_PIXELS = 8  # levels are taken in cells
+MIN_SIDE_PIXELS = 2 * _CELL_PIXELS
+_MAX_BLOCKS = 192
+# A cell with more power over the median holds a repair or a lost detail, and not grain.
+_MAX_POWER_RATIO = 6
+# The cap on the grain's sigma over the residual's, as (lag-1 correlation, cap). More is texture.
+_MAX_GAIN_BY_CORRELATION = (0.55, 0.75), (1.05, 1.25)
 
 _PLANE = np.dtype(
     [
@@ -64,15 +63,15 @@ class GrainStatistics:
 
     @property
     def correlation(self) -> Plane:
-        return self.covariance / (self.power.sum(axis=1)[:, None, None] + _TINY)
+        return self.covariance / (self.power.sum(axis=1)[:, None, None] + TINY)
 
     @property
     def luma_correlation(self) -> Plane:
-        return self.with_luma / (self.power.sum(axis=1) + _TINY)
+        return self.with_luma / (self.power.sum(axis=1) + TINY)
 
-    def curves(self, fewest: float = 1) -> tuple[Plane, Plane, Plane]:
-        """Brightness, each plane's sigma and the cells, for the bins that have `fewest` cells."""
-        known = self.cells >= min(fewest, self.cells.max())
+    def curves(self, min_cells: float = 1) -> tuple[Plane, Plane, Plane]:
+        """Brightness, each plane's sigma and the cells, for the bins with `min_cells` or more."""
+        known = self.cells >= min(min_cells, self.cells.max())
         cells = self.cells[known]
         return self.brightness[known] / cells, np.sqrt(self.power[:, known] / cells), cells
 
@@ -83,28 +82,27 @@ def measure_grain(source: Planes, result: Planes, code: float) -> bytes:
     They are packed since a job keeps them for every frame.
     """
     shape, record = source[0].shape, np.zeros((), _RECORD)
-    side = min(_BLOCK, min(shape) // SMALLEST_SIDE * SMALLEST_SIDE)
+    side = min(_BLOCK_PIXELS, min(shape) // MIN_SIDE_PIXELS * MIN_SIDE_PIXELS)
     if not side:
         record["cells"][0] = 1
         return record.tobytes()
-    corners, grid = _corners(shape, side, pixel_seed(source[0])), (side // _CELL,) * 2
-    noisy, kept = (
-        [_blocks(p, shape, corners, side) / code for p in own] for own in (source, result)
-    )
+    corners, grid = _corners(shape, side, pixel_seed(source[0])), (side // _CELL_PIXELS,) * 2
+    noisy = [_blocks(plane, shape, corners, side) / code for plane in source]
+    kept = [_blocks(plane, shape, corners, side) / code for plane in result]
     # A block's mean is a change of light, such as --deflicker makes.
     removed = [d - d.mean(axis=(1, 2), keepdims=True) for d in map(np.subtract, noisy, kept)]
-    powers = np.array([_reduced(plane**2, grid) for plane in removed])
+    powers = np.array([_box_means(plane**2, grid) for plane in removed])
     shared = np.array([_covariance(a, b, grid) for a, b in zip(removed, kept, strict=True)])
-    brightness = _reduced(kept[0], grid)
+    brightness = _box_means(kept[0], grid)
     bins = np.digitize(brightness, _BIN_EDGES)
     chosen = _flat_cells(bins, _covariance(kept[0], kept[0], grid), powers[0])
     for fields, plane in zip(record["planes"], removed, strict=False):
         rows, columns = plane.shape[1:]
         mask = chosen.repeat(rows // grid[0], axis=1).repeat(columns // grid[1], axis=2)
-        covariance = _lagged_sums(plane * mask) / np.maximum(_lagged_sums(mask), 1)
-        fields["correlation"] = covariance / (covariance[0, 2 * LAG] + _TINY)
-        own, lumas = plane[mask], _reduced(removed[0], (rows, columns))[mask]
-        fields["with_luma"] = own @ lumas / (np.sqrt((own @ own) * (lumas @ lumas)) + _TINY)
+        covariance = _autocorrelation(plane * mask) / np.maximum(_autocorrelation(mask), 1)
+        fields["correlation"] = covariance / (covariance[0, 2 * LAG] + TINY)
+        grain, luma = plane[mask], _box_means(removed[0], (rows, columns))[mask]
+        fields["with_luma"] = grain @ luma / (np.sqrt((grain @ grain) * (luma @ luma)) + TINY)
     coarseness = record["planes"]["correlation"][: len(removed), 0, 2 * LAG + 1]
     for index in np.unique(bins):
         cells = chosen & (bins == index)
@@ -120,46 +118,45 @@ def _flat_cells(bins: Plane, detail: Plane, power: Plane) -> Plane:
     chosen = np.zeros(bins.shape, bool)
     for index in np.unique(bins):
         flat = (bins == index) & (detail <= np.median(detail[bins == index]))
-        chosen |= flat & (power <= _OUTLIER * np.median(power[flat]))
+        chosen |= flat & (power <= _MAX_POWER_RATIO * np.median(power[flat]))
     return chosen
 
 
 def _grain_sigmas(removed: Plane, shared: Plane, coarseness: Plane) -> Plane:
-    """From the power of what was removed, and its covariance with the result.
+    """sigma^2 = var(residual) + cov(residual, result), which is exact for a Wiener filter.
 
-    For a Wiener filter their sum is the noise's power. That matters for coarse grain, of which a
-    denoiser leaves more.
+    The second term matters for coarse grain, of which a denoiser leaves more.
     """
-    most = np.interp(coarseness, _COARSENESS, _MOST_LEFT)
-    return np.sqrt(np.clip(removed + shared, removed, most**2 * removed))
+    max_gain = np.interp(coarseness, *_MAX_GAIN_BY_CORRELATION)
+    return np.sqrt(np.clip(removed + shared, removed, max_gain**2 * removed))
 
 
 def _corners(shape: tuple[int, ...], side: int, seed: int) -> tuple[Plane, Plane]:
     """Top and left of the blocks that are looked at. In a large frame each frame has others."""
     rows, columns = shape[0] // side, shape[1] // side
-    numbers = np.random.default_rng(seed).permutation(rows * columns)[:_MOST_BLOCKS]
+    numbers = np.random.default_rng(seed).permutation(rows * columns)[:_MAX_BLOCKS]
     return numbers // columns * side, numbers % columns * side
 
 
 def _blocks(plane: Plane, shape: tuple[int, ...], corners: tuple[Plane, Plane], side: int) -> Plane:
     """(block, row, column) of a plane, which may be smaller than luma's `shape`."""
-    down, across = (round(whole / own) for whole, own in zip(shape, plane.shape, strict=True))
+    down, across = (round(luma / size) for luma, size in zip(shape, plane.shape, strict=True))
     windows = np.lib.stride_tricks.sliding_window_view(plane, (side // down, side // across))
     return windows[corners[0] // down, corners[1] // across].astype(float)
 
 
-def _reduced(blocks: Plane, shape: tuple[int, ...]) -> Plane:
+def _box_means(blocks: Plane, shape: tuple[int, ...]) -> Plane:
     rows, columns = shape
     return blocks.reshape(len(blocks), rows, -1, columns, blocks.shape[2] // columns).mean((2, 4))
 
 
 def _covariance(first: Plane, second: Plane, grid: tuple[int, ...]) -> Plane:
     """Within each cell."""
-    return _reduced(first * second, grid) - _reduced(first, grid) * _reduced(second, grid)
+    return _box_means(first * second, grid) - _box_means(first, grid) * _box_means(second, grid)
 
 
-def _lagged_sums(blocks: Plane) -> Plane:
-    """The sum of each value times the one that lies some rows down and columns across."""
-    padded = blocks.shape[1] + 2 * _CELL, blocks.shape[2] + 2 * _CELL
+def _autocorrelation(blocks: Plane) -> Plane:
+    """The autocorrelation by FFT, not normalised: by rows down and columns across."""
+    padded = blocks.shape[1] + 2 * _CELL_PIXELS, blocks.shape[2] + 2 * _CELL_PIXELS
     spectrum = (np.abs(np.fft.rfft2(blocks, padded)) ** 2).sum(axis=0)
     return np.fft.irfft2(spectrum, padded)[: LAG + 1, np.arange(-2 * LAG, 2 * LAG + 1)]

@@ -10,7 +10,8 @@ from videodenoise.noise.grain.model import AR_COEFF_SHIFT, FilmGrain, fit_film_g
 from videodenoise.noise.grain.scenes import grain_scenes
 from videodenoise.noise.grain.statistics import LAG
 
-_TICKS_A_SECOND, _END_OF_TIME = 10**7, 2**63 - 1
+_TICKS_PER_SECOND = 10**7
+_LAST_TICK = 2**63 - 1
 _SEED = 1009  # any but 0
 # Multiplier of chroma, multiplier of luma and offset, such that chroma is scaled by luma alone.
 _BY_LUMA = "128 192 256"
@@ -35,8 +36,8 @@ def grain_entries(
     def ticks(number: int) -> int:
         """Halfway from the frame before, so that no container's rounding moves a frame across."""
         if number in (0, len(times)):
-            return _END_OF_TIME if number else 0
-        return round(((times[number - 1] + times[number]) / 2 - times[0]) * _TICKS_A_SECOND)
+            return _LAST_TICK if number else 0
+        return round(((times[number - 1] + times[number]) / 2 - times[0]) * _TICKS_PER_SECOND)
 
     entries: list[GrainEntry] = []
     for numbers, scene in grain_scenes(frames):
@@ -56,8 +57,8 @@ def table_text(entries: Sequence[GrainEntry]) -> str:
     """
     by_level = sorted(entries, key=lambda entry: entry.sigma)
     counts = np.cumsum([entry.frames for entry in by_level])
-    usual = by_level[np.searchsorted(counts, counts[-1] / 2, side="right")].grain
-    lead = [] if usual == entries[0].grain else [_entry_text(0, 0, usual)]
+    median = by_level[np.searchsorted(counts, counts[-1] / 2, side="right")].grain
+    lead = [] if median == entries[0].grain else [_entry_text(0, 0, median)]
     return "".join(["filmgrn1\n", *lead, *(_entry_text(e.start, e.end, e.grain) for e in entries)])
 
 
@@ -68,7 +69,7 @@ def _entry_text(start: int, end: int, grain: FilmGrain | None) -> str:
     shifts = f"{AR_COEFF_SHIFT} {grain.grain_scale_shift} {grain.scaling_shift}"
     lines = [
         f"E {start} {end} 1 {_SEED} 1",
-        # The 0 and 1 say that chroma has points of its own, and that blocks overlap.
+        # The 0 and 1 say that chroma has separate points, and that blocks overlap.
         f"\tp {LAG} {shifts} 0 1 {_BY_LUMA} {_BY_LUMA}",
     ]
     for name, points in zip(("sY", "sCb", "sCr"), grain.points, strict=True):

@@ -14,7 +14,7 @@ def test_a_clip_or_a_last_segment_of_very_few_frames_has_audio_times(
     tmp_path, monkeypatch, caplog, codec, frames
 ):
     monkeypatch.setattr(segmenter, "SEGMENT_FRAMES", 10)
-    monkeypatch.setattr(segmenter, "MOST_LOST", 10)
+    monkeypatch.setattr(segmenter, "MAX_LOST_FRAMES", 10)
     source, output = make_y4m(tmp_path / "in.y4m", scene(frames)), tmp_path / "out.mp4"
     vd.denoise_file(source, output, sigma=0, codec=codec)
     with av.open(output) as container:

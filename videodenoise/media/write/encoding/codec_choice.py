@@ -50,10 +50,13 @@ def choose(name: str, clip: Clip, container: Container, encoding: Encoding) -> C
     if depth := encoding.depth:
         choices.sort(key=lambda choice: choice.stored.format.bits < depth)
     for choice in choices:
-        if _opens(clip, container, choice):
-            if encoding.lossless and forced is None:
-                _refuse_if_lossy(name, clip, choice)
-            return _with_options(name, clip, container, choice, encoding)
+        try:
+            VideoEncoder(clip, container, choice).close()
+        except (av.FFmpegError, ValueError):
+            continue
+        if encoding.lossless and forced is None:
+            _refuse_if_lossy(name, clip, choice)
+        return _with_options(name, clip, container, choice, encoding)
     what = " or ".join(codec.label for codec in codecs)
     raise DenoiseError(
         f"{name}: {what} cannot hold {clip.width}x{clip.height} {forced or clip.format} here; "
@@ -95,12 +98,8 @@ def _choices(
     playable = None if forced else playable_format(clip, container, encoding)
     formats = encoder_formats(codec.encoders) if playable else codec.formats(clip)
     if codec.name == "vp9":  # only Matroska has a place for its alpha, and only in 4:2:0
-        alpha_fits = container.is_matroska
-        formats = {
-            form: how
-            for form, how in formats.items()
-            if not form.alpha or (alpha_fits and form.chroma == "420")
-        }
+        with_alpha = ("420",) if container.is_matroska else ()
+        formats = {f: formats[f] for f in formats if not f.alpha or f.chroma in with_alpha}
     if not formats:
         return
     form = forced or playable or nearest_format(clip.format, list(formats))
@@ -113,7 +112,7 @@ def _choices(
         if stored.shapes[0] != clip.shapes[0]:
             size = f"{stored.width}x{stored.height}"
             losses.append(Loss(METADATA, f"the odd size (its edge is repeated to make {size})"))
-    # Matroska has a place of its own for HDR10 data.
+    # Matroska stores HDR10 data itself.
     unkept = [what for what in codec.unkept if not (what == "hdr" and container.is_matroska)]
     losses += property_losses(clip, *unkept)
     if codec.name == "h264" and form.colour == "grey" and encoding.lossless:
@@ -123,9 +122,8 @@ def _choices(
 
 
 def _refuse_if_lossy(name: str, clip: Clip, choice: Choice) -> None:
-    if lost := [
-        loss for loss in format_losses(clip.format, choice.stored.format) if loss.weight > FORM
-    ]:
+    losses = format_losses(clip.format, choice.stored.format)
+    if lost := [loss for loss in losses if loss.weight > FORM]:
         remedy = "a .tif" if clip.format.kind != "u" or clip.format.bits > 16 else "FFV1 in a .mkv"
         raise DenoiseError(
             f"{name}: {choice.codec.label} would not keep {lost[0].what}, so it cannot be "
@@ -136,7 +134,7 @@ def _refuse_if_lossy(name: str, clip: Clip, choice: Choice) -> None:
 def _with_options(
     name: str, clip: Clip, container: Container, choice: Choice, encoding: Encoding
 ) -> Choice:
-    """Add the user's own options, and make sure that the encoder takes each."""
+    """Add the user's options, and make sure that the encoder takes each."""
     wanted = {key: value for key, value in encoding.options.items() if key != "pix_fmt"}
     if not wanted:
         return choice
@@ -168,11 +166,3 @@ def _with_options(
             f"ffmpeg -h encoder={choice.encoder} lists them"
         )
     return choice
-
-
-def _opens(clip: Clip, container: Container, choice: Choice) -> bool:
-    try:
-        VideoEncoder(clip, container, choice).close()
-    except (av.FFmpegError, ValueError):
-        return False
-    return True

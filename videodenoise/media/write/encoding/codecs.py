@@ -8,7 +8,7 @@ import av
 import numpy as np
 
 from videodenoise.errors import UsageError
-from videodenoise.media.clip import UNKNOWN, Clip, Mastering
+from videodenoise.media.clip import UNKNOWN, Clip
 from videodenoise.media.frames import storage_of
 from videodenoise.media.losses import Property
 from videodenoise.media.options import Encoding
@@ -20,14 +20,18 @@ Options = dict[str, str]
 # on every machine, and is enough to keep up with the denoiser.
 THREADS = 4
 # Frames that an encoder looks ahead. Their default of 20 to 40 costs several hundred MB at 1080p.
-_LOOKAHEAD = 6
-# x265 takes up to 35 MB for each 1080p frame that it holds, three times what x264 does.
-_FEW_FRAMES = ("frame-threads=1", "rc-lookahead=2", "bframes=1", "ref=2")
+_LOOKAHEAD_FRAMES = 6
 # An encoder's bytes, and the stored frames that its buffers amount to: one that codes each frame
 # alone, and one that predicts from others.
-_INTRA_MEMORY, _INTER_MEMORY = (25_000_000, 25), (45_000_000, 85)
-_SMALLEST_UNIT, _USUAL_UNIT = 16, 64  # HEVC's coding tree units, in pixels
-_H264_CRFS = (0, 10, 15, 25, 30, 51)
+_INTRA_MEMORY = 25_000_000, 25
+_INTER_MEMORY = 45_000_000, 85
+# HEVC's coding tree units.
+_MIN_CTU_PIXELS = 16
+_DEFAULT_CTU_PIXELS = 64
+# Crfs of equal loss.
+_H264_CRFS = 0, 10, 15, 25, 30, 51
+_AV1_CRFS = 1, 4, 17, 39, 50, 51
+_VP9_CRFS = 0, 9, 18, 40, 47, 51
 # Options that take the place of our crf. Those of the second set do so unless they are 0.
 _QUANTISER_OPTIONS = {"crf", "qp", "qp_constant", "cqp"}
 _RATE_OPTIONS = {"b", "bitrate", "tbr", "rc", "lossless"}
@@ -37,29 +41,23 @@ _RATE_OPTIONS = {"b", "bitrate", "tbr", "rc", "lossless"}
 class Codec:
     name: str
     label: str
-    encoders: tuple[str, ...]  # FFmpeg's; each has its own pixel formats
+    encoders: tuple[str, ...]  # FFmpeg's; they differ in their pixel formats
     options: Callable[[Clip, Encoding], list[Options]]  # to be tried in turn
     unkept: tuple[Property, ...] = ()
     crf: float | None = None  # for an uncompressed source; None if it has no such setting
-    crfs: tuple[int, ...] = _H264_CRFS  # that lose as much as H.264 does at each of those
+    crfs: tuple[int, ...] = _H264_CRFS
     can_be_lossless: bool = True
     whole_chroma: bool = False  # whether the size must be a multiple of the subsampling
 
     def formats(self, clip: Clip) -> dict[PixelFormat, tuple[str, str]]:
         """What it can store at the clip's size, with FFmpeg's names of encoder and format."""
-        return {
-            form: how
-            for form, how in encoder_formats(self.encoders).items()
-            if self._fits(form, clip)
-        }
-
-    def _fits(self, form: PixelFormat, clip: Clip) -> bool:
+        formats = encoder_formats(self.encoders)
         if not self.whole_chroma:
-            return True
-        across, down = SUBSAMPLING[form.chroma]
-        down += clip.field_order is not None and self.name == "h264"
+            return formats
+        by_field = clip.field_order is not None and self.name == "h264"
         # x265 lists formats with alpha that this build of it refuses.
-        return not (form.alpha or clip.width % (1 << across) or clip.height % (1 << down))
+        usable = (f for f in formats if not f.alpha and _has_whole_chroma(clip, f, by_field))
+        return {form: formats[form] for form in usable}
 
     def memory(self, clip: Clip) -> int:
         fixed, frames = _INTRA_MEMORY if self.crf is None else _INTER_MEMORY
@@ -118,49 +116,45 @@ def _crf(name: str, encoding: Encoding) -> float:
     return (CODECS[name].crf or 0) if encoding.crf is None else encoding.crf
 
 
+def _has_whole_chroma(clip: Clip, form: PixelFormat, by_field: bool = False) -> bool:
+    across, down = SUBSAMPLING[form.chroma]
+    return not (clip.width % (1 << across) or clip.height % (1 << down + by_field))
+
+
 def _h264(clip: Clip, encoding: Encoding) -> list[Options]:
     quality = {"qp": "0"} if encoding.lossless else {"crf": str(_crf("h264", encoding))}
-    own = [f"rc-lookahead={_LOOKAHEAD}", "sync-lookahead=0", "stitchable=1"]
+    params = [f"rc-lookahead={_LOOKAHEAD_FRAMES}", "sync-lookahead=0", "stitchable=1"]
     # x264's macroblock tree rounds by the processor, and with AVX-512 reads past a row's end, so
     # that one clip comes out differently from run to run. This option has it worked out in C.
-    own.append("cpu-independent=1")
-    own += _hdr10(clip, "mastering-display", "cll") + _in_order(clip)
-    return [{"preset": "faster", **quality, "x264-params": ":".join(own)}]
+    params.append("cpu-independent=1")
+    params += _hdr10(clip, "mastering-display", "cll") + _no_reordering(clip)
+    return [{"preset": "faster", **quality, "x264-params": ":".join(params)}]
 
 
 def _hevc(clip: Clip, encoding: Encoding) -> list[Options]:
     # The encoder's note of its settings names the processor, so headers would differ by machine.
-    own = ["log-level=none", "info=0", *_FEW_FRAMES]
-    own += [f"pools={THREADS}", "lossless=1" if encoding.lossless else "open-gop=0"]
-    own += _hdr10(clip, "master-display", "max-cll") + _in_order(clip)
+    params = ["log-level=none", "info=0"]
+    # x265 takes up to 35 MB for each 1080p frame that it holds, three times what x264 does.
+    params += ["frame-threads=1", "rc-lookahead=2", "bframes=1", "ref=2"]
+    params += [f"pools={THREADS}", "lossless=1" if encoding.lossless else "open-gop=0"]
+    params += _hdr10(clip, "master-display", "max-cll") + _no_reordering(clip)
     # x265 miscodes a picture that is one coding unit wide, and its cutree overruns narrow rows.
-    if clip.width <= _SMALLEST_UNIT:
+    if clip.width <= _MIN_CTU_PIXELS:
         return []
-    if clip.width <= _USUAL_UNIT:
-        own.append(f"ctu={_SMALLEST_UNIT}")
-    if clip.width <= 2 * _USUAL_UNIT:
-        own.append("cutree=0")
+    if clip.width <= _DEFAULT_CTU_PIXELS:
+        params.append(f"ctu={_MIN_CTU_PIXELS}")
+    if clip.width <= 2 * _DEFAULT_CTU_PIXELS:
+        params.append("cutree=0")
     options = {"preset": "faster", "crf": str(_crf("hevc", encoding)), "a53cc": "1"}
-    return [{**options, "x265-params": ":".join(own)}]
+    return [{**options, "x265-params": ":".join(params)}]
 
 
 def _av1(clip: Clip, encoding: Encoding) -> list[Options]:
-    own = ["lp=2", "lookahead=0", "hierarchical-levels=3"]
-    if encoding.lossless:
-        own.append("lossless=1")
-    own += map("=".join, _svt_av1_hdr10(clip).items())
+    params = ["lp=2", "lookahead=0", "hierarchical-levels=3", *["lossless=1"] * encoding.lossless]
+    params += _hdr10(clip, "mastering-display", "content-light", decimal=True)
     # FFmpeg takes a crf of 0 to mean that none was given.
     crf = str(max(1, round(_crf("av1", encoding))))
-    return [{"preset": "9", "crf": crf, "svtav1-params": ":".join(own)}]
-
-
-def _svt_av1_hdr10(clip: Clip) -> Options:
-    options = {}
-    if mastering := clip.colour.mastering:
-        options["mastering-display"] = _display(mastering, "{:.5f}".format, "{:.4f}".format)
-    if levels := clip.colour.light_level:
-        options["content-light"] = "{},{}".format(*levels)
-    return options
+    return [{"preset": "9", "crf": crf, "svtav1-params": ":".join(params)}]
 
 
 def svt_av1_colour_options(clip: Clip) -> str:
@@ -172,14 +166,15 @@ def svt_av1_colour_options(clip: Clip) -> str:
         "color-primaries": clip.colour.primaries,
         "transfer-characteristics": clip.colour.transfer,
     }
-    options = {"color-range": str(int(clip.full_range))}
-    options |= {name: str(code) for name, code in codes.items() if code != UNKNOWN}
-    return " ".join(f"--{name} {value}" for name, value in (options | _svt_av1_hdr10(clip)).items())
+    params = [f"color-range={int(clip.full_range)}"]
+    params += (f"{name}={code}" for name, code in codes.items() if code != UNKNOWN)
+    params += _hdr10(clip, "mastering-display", "content-light", decimal=True)
+    return " ".join(f"--{param.replace('=', ' ')}" for param in params)
 
 
 def _vp9(clip: Clip, encoding: Encoding) -> list[Options]:
     quality = {"lossless": "1"} if encoding.lossless else {"crf": str(round(_crf("vp9", encoding)))}
-    return [{"cpu-used": "4", "row-mt": "1", "lag-in-frames": str(_LOOKAHEAD), **quality}]
+    return [{"cpu-used": "4", "row-mt": "1", "lag-in-frames": str(_LOOKAHEAD_FRAMES), **quality}]
 
 
 def _prores(clip: Clip, _: Encoding) -> list[Options]:
@@ -193,51 +188,42 @@ def _ffv1(clip: Clip, _: Encoding) -> list[Options]:
         return [{"level": "4", "g": "1", "strict": "experimental"}]
     # Version 3, which archives ask for, cuts a frame into slices. Some frames are too small for
     # that, and the last slice can miss a row or a column of chroma that covers the edge in part.
-    across, down = SUBSAMPLING[clip.format.chroma]
-    whole = not (clip.width % (1 << across) or clip.height % (1 << down))
-    can_slice = whole and min(clip.width, clip.height) >= 16
+    can_slice = _has_whole_chroma(clip, clip.format) and min(clip.width, clip.height) >= 16
     sliced = [{"level": "3", "g": "1", "slicecrc": "1"}] if can_slice else []
     return [*sliced, {"level": "1", "g": "1"}]
 
 
-def _in_order(clip: Clip) -> list[str]:
-    """MP4 times frames in decoding order, so reordering would move an uneven rate's durations."""
+def _no_reordering(clip: Clip) -> list[str]:
+    """MP4 times frames in decoding order, so B-frames would move a variable rate's durations."""
     return ["bframes=0"] if clip.variable_rate else []
 
 
-def _hdr10(clip: Clip, display: str, light: str) -> list[str]:
-    """As x264 and x265 take it: colours in steps of 0.00002, and light in steps of 0.0001."""
-    parameters = []
-    if mastering := clip.colour.mastering:
-        text = _display(mastering, lambda xy: round(xy * 50_000), lambda nits: round(nits * 10_000))
-        parameters.append(f"{display}={text}")
+def _hdr10(clip: Clip, display_name: str, light_name: str, *, decimal: bool = False) -> list[str]:
+    """SVT-AV1 takes decimals. x264 and x265 count in 0.00002 of CIE xy and 0.0001 cd/m2."""
+    params = []
+    if display := clip.colour.mastering:
+        xy = "{:.5f}".format if decimal else lambda value: round(value * 50_000)
+        nits = "{:.4f}".format if decimal else lambda value: round(value * 10_000)
+        points = {"G": display.green, "B": display.blue, "R": display.red, "WP": display.white}
+        text = "".join(f"{name}({xy(x)},{xy(y)})" for name, (x, y) in points.items())
+        params.append(f"{display_name}={text}L({nits(display.brightest)},{nits(display.darkest)})")
     if levels := clip.colour.light_level:
-        parameters.append(f"{light}={levels[0]},{levels[1]}")
-    return parameters
+        params.append(f"{light_name}={levels[0]},{levels[1]}")
+    return params
 
 
-def _display(
-    mastering: Mastering, colour: Callable[[float], object], light: Callable[[float], object]
-) -> str:
-    points = {"G": mastering.green, "B": mastering.blue, "R": mastering.red, "WP": mastering.white}
-    corners = "".join(f"{name}({colour(x)},{colour(y)})" for name, (x, y) in points.items())
-    return f"{corners}L({light(mastering.brightest)},{light(mastering.darkest)})"
-
-
-_PLAIN: tuple[Property, ...] = ("hdr", "captions")
+_SIDE_DATA: tuple[Property, ...] = ("hdr", "captions")
 # Each default crf leaves the encoder's error well under what remains of the noise.
 CODECS = {
     codec.name: codec
     for codec in (
         Codec("h264", "H.264", ("libx264", "libx264rgb"), _h264, crf=15, whole_chroma=True),
         Codec("hevc", "HEVC", ("libx265",), _hevc, ("fields",), crf=15, whole_chroma=True),
-        Codec(
-            "av1", "AV1", ("libsvtav1",), _av1, ("fields", "captions"), 16, (1, 4, 17, 39, 50, 51)
-        ),
-        Codec("vp9", "VP9", ("libvpx-vp9",), _vp9, ("fields", *_PLAIN), 14, (0, 9, 18, 40, 47, 51)),
-        Codec("prores", "ProRes", ("prores_ks",), _prores, _PLAIN, can_be_lossless=False),
-        Codec("ffv1", "FFV1", ("ffv1",), _ffv1, _PLAIN),
-        Codec("png", "PNG", ("png",), lambda *_: [{"pred": "paeth"}], _PLAIN),
-        Codec("exr", "OpenEXR", ("exr",), lambda *_: [{"compression": "zip16"}], _PLAIN),
+        Codec("av1", "AV1", ("libsvtav1",), _av1, ("fields", "captions"), 16, _AV1_CRFS),
+        Codec("vp9", "VP9", ("libvpx-vp9",), _vp9, ("fields", *_SIDE_DATA), 14, _VP9_CRFS),
+        Codec("prores", "ProRes", ("prores_ks",), _prores, _SIDE_DATA, can_be_lossless=False),
+        Codec("ffv1", "FFV1", ("ffv1",), _ffv1, _SIDE_DATA),
+        Codec("png", "PNG", ("png",), lambda *_: [{"pred": "paeth"}], _SIDE_DATA),
+        Codec("exr", "OpenEXR", ("exr",), lambda *_: [{"compression": "zip16"}], _SIDE_DATA),
     )
 }

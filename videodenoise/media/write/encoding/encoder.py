@@ -1,6 +1,5 @@
 """Running a video encoder, with every tag that it can carry."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -24,7 +23,7 @@ from videodenoise.media.write.encoding.depth import requantised
 from videodenoise.media.write.target import Encoder, Packet
 
 ALPHA_DATA: Any = "matroska_block_additional"
-# FFmpeg's AVFieldOrder. These are the values that its own command line gives woven fields.
+# FFmpeg's AVFieldOrder. These are the values that its command line gives woven fields.
 _FIELD_ORDERS = {None: 1, "tff": 4, "bff": 5}
 
 
@@ -46,8 +45,8 @@ class VideoEncoder(Encoder):
     def __init__(self, clip: Clip, container: Container, choice: Choice) -> None:
         self._clip, self._choice = clip, choice
         self._durations: dict[int, int] = {}
-        self._fields: Any = None
-        self._given = 0
+        self._filter_graph: Any = None
+        self._frame_count = 0
         self._container = open_output(None, container.muxer, container.options)
         self.stream: Any = self._container.add_stream(choice.encoder, rate=clip.rate)
         try:
@@ -80,13 +79,13 @@ class VideoEncoder(Encoder):
 
     def encode(self, picture: Picture) -> Sequence[Packet]:
         stored, context = self._choice.stored, self.stream.codec_context
-        frame = self._blank(picture)
+        frame = self._new_frame(picture)
         fill(frame, self._planes(picture))
         frame.pts, frame.time_base, frame.duration = picture.pts, stored.time_base, picture.duration
         frame.color_range, frame.colorspace = context.color_range, context.colorspace
         frame.color_primaries, frame.color_trc = context.color_primaries, context.color_trc
         self._durations[picture.pts] = picture.duration
-        self._given += 1
+        self._frame_count += 1
         return self._packets(self._flagged(frame))
 
     def _planes(self, picture: Picture) -> Planes:
@@ -104,7 +103,7 @@ class VideoEncoder(Encoder):
         deep = stored.at_depth(max(DEPTHS))
         return requantised(convert(planes, clip, deep, resize=True), deep, stored.format.bits)
 
-    def _blank(self, picture: Picture) -> av.VideoFrame:
+    def _new_frame(self, picture: Picture) -> av.VideoFrame:
         """A new frame, or the decoded one: PyAV cannot move captions from frame to frame."""
         stored, pixel_format = self._choice.stored, self._choice.pixel_format
         if picture.carrier is None or "captions" in self._choice.codec.unkept:
@@ -119,26 +118,20 @@ class VideoEncoder(Encoder):
         stored = self._choice.stored
         if not (stored.field_order or frame.interlaced_frame) and (stored.pixel_aspect or 1) == 1:
             return frame
-        if self._fields is None:
-            self._fields = graph = av.filter.Graph()
+        if self._filter_graph is None:
+            self._filter_graph = graph = av.filter.Graph()
             graph.threads = 1
             aspect = stored.pixel_aspect or 0
-            size, time_base = f"{frame.width}x{frame.height}", str(stored.time_base)
+            source = f"video_size={frame.width}x{frame.height}:pix_fmt={frame.format.name}"
+            tags = f"colorspace={int(frame.colorspace)}:range={int(frame.color_range)}"
             graph.link_nodes(
-                graph.add(
-                    "buffer",
-                    video_size=size,
-                    pix_fmt=frame.format.name,
-                    time_base=time_base,
-                    colorspace=str(int(frame.colorspace)),
-                    range=str(int(frame.color_range)),
-                ),
+                graph.add("buffer", f"{source}:time_base={stored.time_base}:{tags}"),
                 graph.add("setparams", field_mode=stored.field_order or "prog"),
                 graph.add("setsar", sar=str(aspect), max="65535"),
                 graph.add("buffersink"),
             ).configure()
-        self._fields.push(frame)
-        flagged: av.VideoFrame = self._fields.pull()
+        self._filter_graph.push(frame)
+        flagged: av.VideoFrame = self._filter_graph.pull()
         return flagged
 
     def flush(self) -> Sequence[Packet]:
@@ -148,12 +141,12 @@ class VideoEncoder(Encoder):
         try:
             encoded = self.stream.codec_context.encode(frame)
         except av.FFmpegError as error:
-            cause = re.sub(r"\s+", " ", str(error.strerror)).lower()
+            cause = " ".join(str(error.strerror).lower().split())
             raise DenoiseError(
                 f"the {self._choice.codec.label} encoder failed ({cause}); try another --codec"
             ) from error
         # Two frames cannot be reordered. x265 leaves their decoding times uninitialised.
-        in_order = frame is None and self._given <= 2
+        in_order = frame is None and self._frame_count <= 2
         return [
             Packet(
                 bytes(packet),
@@ -168,4 +161,4 @@ class VideoEncoder(Encoder):
 
     def close(self) -> None:
         discard(self._container)
-        self.stream = self._fields = None
+        self.stream = self._filter_graph = None

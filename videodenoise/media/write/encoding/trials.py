@@ -12,6 +12,7 @@ from typing import Any
 
 import av
 
+from videodenoise.errors import DenoiseError
 from videodenoise.frame import Planes
 from videodenoise.media.clip import Clip, Picture
 from videodenoise.media.containers import MKV
@@ -22,6 +23,7 @@ from videodenoise.media.pixels import PixelFormat
 from videodenoise.media.read.decoding import open_decoder
 from videodenoise.media.read.video import VideoFile
 from videodenoise.media.write.encoding.codec_choice import choose
+from videodenoise.media.write.encoding.codecs import Codec
 from videodenoise.media.write.encoding.encoder import VideoEncoder
 
 TRIAL_FORMAT = PixelFormat("yuv", 8, "420")
@@ -29,7 +31,7 @@ _EXCERPT_FRAMES = 12
 # A size is predicted from a longer run: the source's bits within one group of pictures are uneven.
 _RUN_FRAMES = 36
 _KEY_FRAME_INTERVAL = 250
-# On the source's own grid of blocks an encoder would meet the values that were already rounded.
+# On the source's grid of blocks an encoder would meet the values that were already rounded.
 _SHIFT_PIXELS = 2
 _MIN_SIDE_PIXELS = 32
 CRF_STEPS_TO_HALVE = 6  # x264's size, roughly
@@ -98,20 +100,22 @@ def cropped(planes: Planes, top: int, left: int, rows: int, columns: int) -> Pla
     )
 
 
-def packet_sizes(frames: Iterable[Planes], rate: Fraction, encoding: Encoding) -> list[int]:
-    """The bytes that our encoder makes of each frame, off the source's grid, in coding order."""
+def packet_sizes(
+    frames: Iterable[Planes], rate: Fraction, crf: float, codec: Codec | None = None
+) -> list[int]:
+    """The bytes of each frame in coding order, off the source's grid. `crf` is on H.264's scale."""
     shifted = (cropped(planes, _SHIFT_PIXELS, _SHIFT_PIXELS, *planes[0].shape) for planes in frames)
     first = next(shifted)
     height, width = first[0].shape
     clip = Clip(width, height, TRIAL_FORMAT, "h264", rate, 1 / rate)
-    with closing(VideoEncoder(clip, MKV, choose("a trial", clip, MKV, encoding))) as encoder:
+    choice = choose("a trial", clip, MKV, Encoding("h264", crf))
+    if codec:
+        with suppress(DenoiseError):  # the codec may not take so small a picture
+            choice = choose("a trial", clip, MKV, Encoding(codec.name, codec.crf_like(crf)))
+    with closing(VideoEncoder(clip, MKV, choice)) as encoder:
         pictures = (Picture(planes, pts, 1) for pts, planes in enumerate(chain([first], shifted)))
         coded = list(map(encoder.encode, pictures))
         return [_size(packet.data) for packet in chain(*coded, encoder.flush())]
-
-
-def h264_size(frames: Sequence[Planes], rate: Fraction, crf: float) -> int:
-    return sum(packet_sizes(frames, rate, Encoding("h264", crf)))
 
 
 def _size(packet: bytes) -> int:
@@ -125,7 +129,7 @@ def equivalent_crf(excerpt: Excerpt) -> float | None:
     """
 
     def halvings(crf: float) -> float:
-        return math.log2(h264_size(excerpt.frames, excerpt.rate, crf) / excerpt.size)
+        return math.log2(sum(packet_sizes(excerpt.frames, excerpt.rate, crf)) / excerpt.size)
 
     first = halvings(_FIRST_GUESS_CRF)
     step = math.copysign(max(abs(first), 0.5), first) * CRF_STEPS_TO_HALVE
