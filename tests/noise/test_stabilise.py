@@ -46,7 +46,7 @@ def test_a_bead_under_a_microscope_costs_the_tissue_nothing():
 
 
 def test_the_profile_is_in_the_source_s_units():
-    found, levels = vd.noise_profile(RENDER).planes[0], np.array([15, 60, 255 * 150])
+    found, levels = vd.noise_profile(RENDER, peak=1).planes[0], np.array([15, 60, 255 * 150])
     np.testing.assert_allclose(found.sigma_at(levels), 0.2 * levels, rtol=0.25)
     assert found.sigma == pytest.approx(0.2 * 255 * np.median(ROOM), rel=0.2)
 

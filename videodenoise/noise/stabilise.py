@@ -28,11 +28,11 @@ _MIN_SIGMA_SPAN = 6.0
 # A change of the power starts a shot. So the frames' choices go through a morphological closing in
 # time, of this radius, which leaves no short runs. The other parameters drift smoothly.
 _CLOSING_RADIUS = 4
-# The logarithm is chosen if its fit leaves under this fraction of the square root's error.
-_MAX_LOG_ERROR_RATIO = 0.7
+# A power is chosen if its fit leaves under this fraction of the error of the milder ones.
+_MAX_ERROR_RATIO = 0.7
 # Sigma is measured in about this many 2x2 quads, by level, in bins of at least the second number.
 _QUADS = 16_000
-_MIN_QUADS_PER_BIN = 12
+_MIN_QUADS_PER_BIN = 4
 _BIN_QUANTILES = np.array([0.01, 0.1, 0.25, 0.5, 0.75, 0.9])
 # The Box-Cox powers for photon noise, and for noise that is a fraction of the light.
 _POWERS = np.array([0.5, 0])
@@ -100,12 +100,10 @@ def _fit(window: Window[Frame]) -> _Fit | None:
     errors = np.log(sigmas) - shapes
     errors -= np.average(errors, axis=-1, weights=weights, keepdims=True)
     costs = np.average(np.abs(errors), axis=-1, weights=weights)
-    best, (root_error, log_error) = costs.argmin(axis=1), costs.min(axis=1)
-    spans, chosen = (
-        (1 + 1 / _KNEES[best]) ** (1 - _POWERS),
-        log_error < _MAX_LOG_ERROR_RATIO * root_error,
-    )
-    power = float(_POWERS[int(chosen)]) if spans[int(chosen)] >= _MIN_SIGMA_SPAN else 1
+    best, least = costs.argmin(axis=1), costs.min(axis=1)
+    spans, k = (1 + 1 / _KNEES[best]) ** (1 - _POWERS), int(least[1] < _MAX_ERROR_RATIO * least[0])
+    is_even = least[k] >= _MAX_ERROR_RATIO * costs[0, -1]  # the last knee is as good as none
+    power = 1 if is_even or spans[k] < _MIN_SIGMA_SPAN else float(_POWERS[k])
     return _Fit(power, dark, knees[best], spans)
 
 
