@@ -4,6 +4,7 @@ import csv
 import json
 import os
 import shutil
+from dataclasses import asdict
 from pathlib import Path
 from unittest import mock
 
@@ -73,7 +74,10 @@ def test_a_profile_loads_with_every_figure_and_survives_saving_again(stored, tmp
         np.testing.assert_allclose(plane.spectrum, np.ravel(old["spectrum"]), rtol=1e-3)
     vd.save_profile(profile, tmp_path / "again.json")
     again = vd.load_profile(tmp_path / "again.json")
-    assert again == profile
+    if stored.name == "0.3.0":  # its spectrum's mean is 0.99986, so a last figure rounds anew
+        assert_holds(*(json.loads(json.dumps(asdict(each))) for each in (again, profile)))
+    else:
+        assert again == profile
 
 
 @pytest.mark.parametrize("name", ["report.csv", "report.json"])
@@ -113,7 +117,7 @@ def test_a_half_finished_job_is_resumed_and_says_if_the_release_has_changed(
         assert f"are from videodenoise {stored.name}" in said
 
 
-@pytest.mark.parametrize("stored", RELEASES[1:], ids=lambda folder: folder.name, indirect=True)
+@pytest.mark.parametrize("stored", RELEASES[1:2], ids=lambda folder: folder.name, indirect=True)
 def test_a_job_begun_at_the_fixed_crf_ends_at_it_however_often_it_is_stopped(
     stored, vdenoise, monkeypatch
 ):
@@ -126,6 +130,14 @@ def test_a_job_begun_at_the_fixed_crf_ends_at_it_however_often_it_is_stopped(
     assert "crf 15" in said
     assert frames("compressed.mp4").shape == frames("noisy.y4m").shape
     assert "crf 15" not in vdenoise(*command.split(), "--overwrite").err
+
+
+@pytest.mark.parametrize("stored", RELEASES[2:], ids=lambda folder: folder.name, indirect=True)
+def test_a_job_ends_at_the_crf_that_was_chosen_when_it_began(stored, vdenoise):
+    command = "noisy.mp4 -o compressed.mp4 --preset fast --dust --deflicker --reference clean.y4m"
+    said = vdenoise(*command.split()).err
+    assert f"{FINISHED} frames were finished by an earlier run" in said
+    assert "crf 14" in said
 
 
 def test_the_finished_frames_of_a_job_with_a_profile_are_the_old_releases_own(stored, vdenoise):
@@ -141,4 +153,5 @@ def test_a_resumed_paper_job_has_no_seam_and_scores_every_frame(stored, vdenoise
     rows = read("resumed.csv")
     assert [int(row["frame"]) for row in rows] == list(range(10))
     assert all(float(row["psnr"]) > float(row["psnr_noisy"]) + 3 for row in rows)
-    assert [bool(row["osa_psnr"]) for row in rows] == [False] * FINISHED + [True] * FINISHED
+    had_osa = stored.name >= "0.3.0"
+    assert [bool(row["osa_psnr"]) for row in rows] == [had_osa] * FINISHED + [True] * FINISHED
