@@ -88,7 +88,6 @@ class ResultViewer:
 
     def drafts(self, request: ViewRequest) -> Iterator[Tile]:
         """The middle of the view, and then all of it, unless something better is known."""
-        check_memory(self._source, request.settings)
         if request.key(None) in self._results:
             return
         visible = self._visible(request)
@@ -149,6 +148,7 @@ class ResultViewer:
             del sizes[oldest], self._results[oldest]
 
     def _denoise_exactly(self, request: ViewRequest) -> Iterator[_Result]:
+        check_memory(self._source, request.settings)
         lead, pictures = self._source.seek(self._first(request).pts, margin(request.settings))
         return self._denoise(request, pictures, lead)
 
