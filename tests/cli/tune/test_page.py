@@ -14,6 +14,7 @@ from playwright.sync_api import expect
 
 from tests.small_clips import HEIGHT, WIDTH, read_y4m, scene, with_noise, write_pair, write_y4m
 from videodenoise.frame import Layout, Look
+from videodenoise.report.outlines import MAGENTA
 from videodenoise.report.pictures import Screen, to_bytes
 
 # The first view may have to compile the kernels.
@@ -69,14 +70,16 @@ def on_screen(page, x, y):
     return across + (x - WIDTH / 2) * zoom(page), down + (y - HEIGHT / 2) * zoom(page)
 
 
+def canvas(page):
+    url = page.evaluate("new Promise(requestAnimationFrame).then(() => picture.toDataURL())")
+    return np.asarray(Image.open(io.BytesIO(base64.b64decode(url.partition(",")[2]))))[..., :3]
+
+
 def shown(page):
     """The frame on the canvas, whose every pixel has to be a square of one colour."""
-    url = page.evaluate("new Promise(requestAnimationFrame).then(() => picture.toDataURL())")
-    image = Image.open(io.BytesIO(base64.b64decode(url.partition(",")[2])))
-    left, top = (
-        (a - b * zoom(page) + 1) // 2 for a, b in zip(image.size, (WIDTH, HEIGHT), strict=True)
-    )
-    pixels = np.asarray(image)[top:, left:, :3][: HEIGHT * zoom(page), : WIDTH * zoom(page)]
+    whole, height, width = canvas(page), HEIGHT * zoom(page), WIDTH * zoom(page)
+    top, left = (len(whole) - height + 1) // 2, (whole.shape[1] - width + 1) // 2
+    pixels = whole[top : top + height, left : left + width]
     frame = pixels[:: zoom(page), :: zoom(page)]
     assert np.array_equal(pixels, frame.repeat(zoom(page), 0).repeat(zoom(page), 1))
     return frame
@@ -174,6 +177,21 @@ def test_a_noise_area_drawn_on_picture_is_warned_of_until_it_is_moved(visit, tmp
     expect(page.locator("#advice")).to_contain_text("picture")
     page.click(".area[data-name=noise_area] .reset")
     expect(page.locator("#advice")).to_be_empty()
+
+
+def test_a_repair_that_the_analysis_offers_can_be_tried_and_is_outlined(visit, tmp_path):
+    noisy = with_noise(scene(16), 3)
+    noisy[0][:, 28::8, 4::8] = 255
+    write_y4m(tmp_path / "stuck.y4m", noisy)
+    page = visit("stuck.y4m", **CHEAP)
+    expect(page.locator("#repairs .found", has_text="Hot pixels")).to_be_visible()
+    page.locator("#faults p", has_text="--hot-pixels").get_by_text("Try").click()
+    expect(page.locator("#command")).to_contain_text("--hot-pixels")
+    page.keyboard.press("3")
+    assert shown(settled(page))[36, 12].mean() < 128
+    page.keyboard.press("5")
+    expect(page.locator("#hint")).to_contain_text("% of the pixels replaced")
+    assert (canvas(page) == MAGENTA).all(axis=2).any()
 
 
 def test_a_file_is_replaced_only_when_the_user_agrees_and_the_input_never(visit, tmp_path):
