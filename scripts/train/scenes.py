@@ -147,10 +147,10 @@ def _add_foreground(rng: Generator, footage: Footage, clip: np.ndarray) -> None:
 def _water(rng: Generator, footage: Footage, frames: int, side: int) -> np.ndarray:
     """Ripples, spray or flame: texture that flows, bends and renews itself, over a photo."""
     clip = _filmed(rng, _source(rng, footage, "photo", side), frames, side)
-    shape, stretch = (frames, side, side), log_uniform(rng, 0.7, 4)
-    texture, slope = np.zeros(shape, np.float32), rng.uniform(0.1, 1)
+    shape, stretch = (frames, side, side), rng.choice([1, log_uniform(rng, 0.7, 4)])
+    texture, slope = np.zeros(shape, np.float32), rng.uniform(0.1, 1.4)
     lasting, by_size = rng.uniform(0.5, 0.97), rng.random()  # small eddies die sooner
-    for size in rng.uniform(0.5, 1) * 2.0 ** np.arange(4):
+    for size in rng.uniform(0.5, 1.3) * 2.0 ** np.arange(4):
         octave = blurred_noise(rng, shape, size * stretch, size)
         texture += size**slope * drifting(octave, lasting ** (1.5 / size) ** by_size)
     texture /= texture.std()
@@ -161,7 +161,7 @@ def _water(rng: Generator, footage: Footage, frames: int, side: int) -> np.ndarr
     texture = np.stack([_sampled(*pair) for pair in zip(texture, at, strict=True)])
     cover = (blurred_noise(rng, (1, side, side), 30, 20) * 2 + rng.uniform(0.5, 3)).clip(0, 1)
     water = clip.mean(axis=(0, 1, 2)) + log_uniform(rng, 4, 35) * texture[..., None]
-    return clip + (cover * rng.uniform(0.7, 1))[..., None] * (water - clip)
+    return clip + (cover * min(rng.uniform(0.7, 1.2), 1))[..., None] * (water - clip)
 
 
 def _cells(rng: Generator, footage: Footage, frames: int, side: int, sigma: float) -> np.ndarray:
