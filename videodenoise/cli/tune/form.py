@@ -59,7 +59,8 @@ class Form:
             raise UsageError(f"the page cannot set {min(unknown)!r}; give it to vdenoise tune")
         zones = [(z["start"], z["end"], z["values"]) for z in values["zones"] if z["values"]]
         chosen: dict[str, Any] = {name: values.get(name, _DEFAULTS[name]) for name in _DEFAULTS}
-        settings = replace(self.given.settings, restore=False, **chosen | {"zones": zones})
+        chosen.update(restore=False, zones=zones)
+        settings = replace(self.given.settings, **chosen)
         encoding = replace(self.given.encoding, lossless=values.get("lossless", False))
         if (output := values.get("output")) == PIPE:
             raise UsageError("the page cannot write to a pipe; name a file")
