@@ -9,7 +9,21 @@ import tempfile
 import time
 from pathlib import Path
 
-from bench import bursts, cost, encoding, events, jobs, pages, papers, quality, runtimes, tiff, tune
+from bench import (
+    bursts,
+    cost,
+    encoding,
+    events,
+    film,
+    jobs,
+    pages,
+    papers,
+    quality,
+    restoration,
+    runtimes,
+    tiff,
+    tune,
+)
 from bench.noise import NOISES
 from bench.peers import PEERS
 from bench.results import Results
@@ -42,15 +56,19 @@ SECTIONS = {
     "rates": jobs.rates,
     "tiff": tiff.scaling,
     "events": events.measure,
+    "film": film.measure,
+    "repairs": restoration.quality,
+    "repair-time": restoration.added_time,
+    "repair-picture": restoration.picture,
     "tune": tune.latency,
 }
 
 
 def parse() -> argparse.Namespace:
-    sections = [f"  {name:11} {run.__doc__.splitlines()[0]}" for name, run in SECTIONS.items()]
+    sections = [f"  {name:14} {run.__doc__.splitlines()[0]}" for name, run in SECTIONS.items()]
     sections += [
-        "  print       Print every table from the results file.",
-        "  write       Rewrite the tables of the README and docs/, and the plot, from it.",
+        "  print          Print every table from the results file.",
+        "  write          Rewrite the tables of the README and docs/, and the plot, from it.",
     ]
     parser = argparse.ArgumentParser(
         description=__doc__,
@@ -61,6 +79,7 @@ def parse() -> argparse.Namespace:
     add("sections", nargs="+", choices=[*SECTIONS, "print", "write"], metavar="SECTION")
     add("--clips", type=Path, metavar="FOLDER", help="clean clips")
     add("--bursts", type=Path, metavar="FOLDER", help="videos of still scenes from a tripod")
+    add("--film", type=Path, metavar="FOLDER", help="real film, with its CLIPS.tsv")
     add("--images", type=Path, metavar="FOLDER", help="lena, boat, barbara and house, as PNG")
     add("--stack", type=Path, metavar="FILE", help="a microscope's TIFF of a still specimen")
     add("--seed", type=int, default=0, help="of the noise on those images")

@@ -100,7 +100,7 @@ class Repairs:
 
     pixels: NDArray[np.bool_] | None = None  # the luma pixels at which something was replaced
     gain: float | None = None  # by which steadying the light multiplied the mean of luma
-    sizes: tuple[tuple[str, float], ...] = ()  # by repair, how large it found its fault to be
+    severities: tuple[tuple[str, float], ...] = ()  # by option, how large its fault was found to be
 
     @property
     def share(self) -> float | None:
@@ -164,6 +164,8 @@ class Frame:
     bars: Bars = NO_BARS
     repairs: Repairs = NO_REPAIRS
     linear: tuple["Frame", BoxCox] | None = None  # if `stored` is this transform of that frame
+    unrepaired: "Frame | None" = None  # as it reached the repairs, while they work on floats
+    gate: Plane | None = None  # uint8, of luma's size: 1 within the film's aperture
 
     thumbnails: Planes = ()  # float planes, all of one small size; on the grids, smaller still
     backward: MotionField | None = None  # None at the start of a shot

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import videodenoise
-from bench.peers import PEERS
+from bench.peers import PEERS, RESTORERS
 
 SCRIPTS = Path(__file__).resolve().parent.parent
 ENVIRONMENT = Path(os.environ.get("PEER_ENVIRONMENT") or SCRIPTS.parent / ".venv-peers")
@@ -45,10 +45,11 @@ def ours(source: Path, target: Path, **options: object) -> list[str]:
 
 
 def peer(name: str, strength: float, source: Path, target: Path) -> list[str]:
-    if PEERS[name].in_python:
+    chosen = (PEERS | RESTORERS)[name]
+    if chosen.in_python:
         words = [peer_python(), "-m", "bench.peers", name, strength, source, target]
     elif shutil.which("ffmpeg"):
-        words = ["ffmpeg", "-nostdin", "-y", "-i", source, "-vf", PEERS[name].run(strength), target]
+        words = ["ffmpeg", "-nostdin", "-y", "-i", source, "-vf", chosen.run(strength), target]
     else:
         raise RuntimeError("it needs the ffmpeg program on the path")
     return [str(word) for word in words]

@@ -63,6 +63,14 @@ def degrain(core: Any, node: Any, h: float) -> Any:
     return core.mv.Degrain3(node, sharp, *motion, thsad=round(16 * h), thscd1=4000, thscd2=255)
 
 
+def spotless(core: Any, node: Any, threshold: float) -> Any:
+    """The median of a frame and its two motion-compensated neighbours."""
+    pyramid = core.mv.Super(node, pel=2)
+    motions = (core.mv.Analyse(pyramid, isb=back, blksize=16, overlap=8) for back in (False, True))
+    aligned = [core.mv.Compensate(node, pyramid, m, thsad=round(threshold)) for m in motions]
+    return core.std.Expr([node, *aligned], "x y z min max y z max min")
+
+
 def atadenoise(h: float) -> str:
     """The second threshold is twice the first, as in the defaults."""
     limits = (f"{k}a={min(h / 255, 0.3):.4f}:{k}b={min(2 * h / 255, 5):.4f}" for k in range(3))
@@ -139,8 +147,15 @@ PEERS = {
 }
 # The rest are slower than `fast` and worse than NLM, and run only when they are named.
 USUAL_PEERS = ("V-BM3D", "NLM", "Degrain", "hqdn3d", "atadenoise")
+# These repair film, and are not compared on noise.
+RESTORERS = {
+    "SpotLess": Peer(partial(vapoursynth, spotless, floats=False), 0, "MVTools; three frames"),
+    "deflicker": Peer("deflicker=size={:.0f}".format, 0, "FFmpeg", False),
+}
 
 if __name__ == "__main__":
     name, strength, source, target = sys.argv[1:]
-    planes = [PEERS[name].run(plane, float(strength)) for plane in clips.read(Path(source))]
+    planes = [
+        (PEERS | RESTORERS)[name].run(plane, float(strength)) for plane in clips.read(Path(source))
+    ]
     clips.write(Path(target), zip(*planes, strict=True))

@@ -5,26 +5,15 @@ import json
 
 import numpy as np
 import pytest
+from bench.faults import fireflies, jittered, scratch, wave, weaving
 from PIL import Image
 
 from tests.footage import error, noise, scene, to_bytes, with_noise
-from tests.restore.faults import (
-    dusty,
-    fireflies,
-    gains,
-    jittered,
-    repaired,
-    results,
-    scratch,
-    speck_cover,
-    textured,
-    wave,
-    weaving,
-)
+from tests.restore.faults import dusty, gains, repaired, results, speck_cover, textured
 from videodenoise import denoise
-from videodenoise.engine.stream import denoise_planes, margin
+from videodenoise.engine.stream import denoise_planes, margin, run_plan
 from videodenoise.errors import UsageError
-from videodenoise.frame import Layout
+from videodenoise.frame import Frame, Layout
 from videodenoise.restore.stages import repair_stages
 from videodenoise.settings import Settings
 
@@ -192,3 +181,43 @@ def test_a_mosaic_and_fields_keep_their_record_of_repairs(layout):
     for result in denoise_planes(zip(clip), layout, settings):
         assert np.array_equal(np.nonzero(result.repairs.pixels), hot)
         assert result.repairs.gain == pytest.approx(1, abs=0.02)
+
+
+def test_bytes_with_every_repair_on_sixteen_threads_give_the_pixels_of_one():
+    clip = weaving(textured(14, 64, 96), 0.6) + scratch((14, 64, 96), 30)
+    luma = spoiled(0.8 * clip).repeat(np.resize([1, 2, 1], 14), axis=0)
+    planes = [luma, luma[:, ::2, ::2].copy(), luma[:, 1::2, 1::2].copy()]
+    one, many = (repaired(planes, sigma=None, threads=count, **EVERY) for count in (1, 16))
+    assert all(map(np.array_equal, one, many))
+
+
+def test_repairs_round_once():
+    clip = spoiled(0.8 * PAN + scratch(PAN.shape, 30))
+    as_bytes, as_floats = (repaired([given], **ALL)[0] for given in (clip, np.float32(clip)))
+    assert np.mean(as_bytes != to_bytes(as_floats)) < 1e-3
+
+
+@pytest.mark.parametrize("shape", [(3, 2, 33_000), (3, 33_000, 2)])
+def test_a_picture_too_large_to_repair_is_refused_by_name(shape):
+    with pytest.raises(UsageError, match="side of 33000 pixels cannot be repaired"):
+        denoise(np.zeros(shape, np.uint8), restore=True)
+
+
+def test_with_a_radius_of_zero_each_frame_is_repaired_alone_or_not_at_all():
+    clip = with_noise(FAULTS["hot_pixels"](scene(4)) + 2 * fireflies(scene(4).shape), 2)
+    options = {"hot_pixels": True, "fireflies": True, "radius": 0}
+    (whole,) = repaired([clip], **options)
+    assert np.array_equal(whole[2], repaired([clip[2:3]], **options)[0][0])
+    assert error(whole, scene(4)) < 0.5 * error(clip, scene(4))
+    with pytest.raises(UsageError, match="deflicker compares frames"):
+        denoise(clip, restore=True, radius=0)
+
+
+def test_a_zone_turns_a_repair_off_for_its_frames_only():
+    clip = spoiled(0.8 * scene(8, 64, 96), flicker=False, hot=False)
+    settings = Settings(sigma=0, dust=True, zones=["0-1,dust=false"])
+    controls = [settings.controls(zone) for zone in (settings.zones[0], None) for _ in range(4)]
+    frames = (Frame((plane,), controls=each) for plane, each in zip(clip, controls, strict=True))
+    made = [each.planes[0] for each in run_plan(frames, Layout(), settings)]
+    assert np.array_equal(made[:4], clip[:4])
+    assert np.array_equal(made[4:], repaired([clip], dust=True)[0][4:])

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import ndimage
 
 from tests.footage import noise, scene, to_bytes, with_noise
 from tests.restore.faults import dusty, repaired, speck_cover
@@ -7,8 +8,8 @@ from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window
 from videodenoise.frame import Frame, Layout
 from videodenoise.motion.stage import FindMotion
-from videodenoise.restore.dust import detector, flow, lookalikes, matching, twin
-from videodenoise.restore.dust.evidence import gather
+from videodenoise.restore.dust import detector
+from videodenoise.restore.dust.evidence import gather, network_inputs
 
 CLEAN = scene(6, 96, 128, speed=3)
 NOISE = noise(CLEAN.shape, 4)
@@ -113,27 +114,48 @@ def test_the_detector_equals_its_twin():
     with Workers(1) as workers:
         frames = list(FindMotion().run((Frame((plane,)) for plane in clip), workers))
     for centre in 0, 1:
-        evidence = gather(Window(frames, centre))
-        np.testing.assert_allclose(detector.logits(evidence), twin.logits(evidence), atol=0.01)
+        inputs = network_inputs(gather(Window(frames, centre), list(clip), np.s_[0:40, 0:104]))
+        np.testing.assert_allclose(detector.logits(inputs), detector.logits_twin(inputs), atol=0.02)
 
 
-def test_following_the_flow_equals_its_twin_beyond_the_edges_too():
-    plane, shifts = np.float32(noise((24, 48), 40)), np.float32(noise((3, 4, 2), 6, seed=1))
-    found = np.empty((12, 24, 2), np.float32), np.empty_like(plane)
-    flow.follow_flow(plane, shifts, 8, (2, 10), *found)
-    for fast, plain in zip(found, twin.follow_flow(plane, shifts, 8, (2, 10)), strict=True):
-        np.testing.assert_allclose(fast, plain, atol=2e-3)
+def faint_specks(contrast):
+    cover = ndimage.gaussian_filter(speck_cover(CLEAN.shape, 8, (2, 4), seed=3), (0, 0.8, 0.8))
+    truth = CLEAN + noise(CLEAN.shape, 2, blur=0.8)
+    return to_bytes(truth - contrast * cover), truth
 
 
-def test_the_searches_equal_their_twins_at_the_edges_too():
-    rng = np.random.default_rng(0)
-    own, other = rng.uniform(0, 255, (2, 40, 50)).astype(np.float32)
-    corners, shifts = rng.integers(-8, 35, (30, 2)), rng.integers(-9, 9, (30, 5, 2))
-    given = own, own > 200, other, corners, shifts, np.float32(2), np.float32(9000)
-    np.testing.assert_allclose(matching.window_errors(*given), twin.window_errors(*given), 1e-4)
+def test_soft_faint_specks_go():
+    dirty, truth = faint_specks(25)
+    assert share_left(repaired([dirty], dust=True)[0], dirty, truth) < 0.4
 
-    points = rng.integers(0, 32, (30, 1, 2)) + rng.integers(0, 8, (30, 6, 2))
-    values, limits = (rng.uniform(50, 255, s).astype(np.float32) for s in [(30, 6), (30, 2, 6)])
-    given = other, points, values, limits, shifts[:, 0].copy(), rng.integers(0, 40, 30)
-    for fast, plain in zip(lookalikes.best_shifts(*given), twin.best_shifts(*given), strict=True):
-        np.testing.assert_allclose(fast, plain, 1e-4)
+
+def test_more_dust_strength_takes_fainter_specks_and_none_takes_none():
+    dirty, _ = faint_specks(11)
+    changed = [
+        np.count_nonzero(repaired([dirty], dust=True, dust_strength=strength)[0] != dirty)
+        for strength in (0, 0.5, 1, 3)
+    ]
+    assert 0 == changed[0] <= changed[1] < changed[2] < changed[3]
+
+
+def test_a_speck_that_blended_frames_share_goes_from_both():
+    still = scene(7, 96, 128, speed=0) + noise((7, 96, 128), 2)
+    cover = speck_cover(still.shape, 5, (2, 5), seed=3)
+    cover[4] = 0.5 * cover[3]
+    dirty = to_bytes(still * (1 - 0.7 * cover))
+    (result,) = repaired([dirty], dust=True)
+    assert share_left(result[3:5], dirty[3:5], still[3:5]) < 0.25
+
+
+def test_a_radius_of_one_takes_no_pixel_from_further_away():
+    still = np.float32(scene(7, 96, 128, speed=0) + noise((7, 96, 128), 2))
+    still[3, 40:48, 60:68] = 0
+    other = still.copy()
+    other[[1, 5], 40:48, 60:68] += 3
+    near, far = (
+        [repaired([clip], dust=True, radius=radius)[0][3] for clip in (still, other)]
+        for radius in (1, 2)
+    )
+    assert np.array_equal(*near)
+    assert not np.array_equal(*far)
+    assert near[0][44, 64] > 20

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
+from bench.faults import fireflies
 from scipy import ndimage
 
 from tests.footage import error, noise, to_bytes, with_noise
-from tests.restore.faults import fireflies, repaired, textured
+from tests.restore.faults import repaired, textured
 from videodenoise.frame import Layout
 
 TRUTH = 0.7 * textured(6, speed=2) + noise((6, 96, 128), 4)

@@ -3,6 +3,7 @@ import pytest
 
 from tests.footage import error, noise, scene, to_bytes, with_noise
 from tests.restore.faults import gains, repaired, results
+from videodenoise import denoise
 from videodenoise.frame import Layout
 
 FRAMES = 24
@@ -77,3 +78,31 @@ def test_repeats_get_one_gain_and_it_is_reported():
     found = np.array([result.repairs.gain for result in results([clip], deflicker=True)])
     assert np.array_equal(found[::2], found[1::2])
     np.testing.assert_allclose(found[::2], 1 / gains(FRAMES).ravel(), atol=0.015)
+
+
+def test_flicker_in_patches_is_steadied():
+    patches = 1 + noise(CLEAN.shape, 0.03, seed=2, blur=9)
+    clip = CLEAN * gains(FRAMES, 0.03) * patches
+    before, after = (np.diff(c - CLEAN, axis=0).std() for c in (CLEAN * patches, steadied(clip)))
+    assert after < 0.4 * before
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_step_of_an_uneven_flicker_grows(seed):
+    levels = np.random.default_rng(seed).standard_t(2, FRAMES).clip(-6, 6).cumsum()
+    clip = scene(FRAMES, 64, 96, speed=0) * 0.7 * (1 + 0.015 * levels[:, None, None])
+    before, after = (np.abs(np.diff(c.mean(axis=(1, 2)))) for c in (clip, steadied(clip)))
+    assert (after < np.maximum(before, error(before, 0))).all()
+
+
+@pytest.mark.parametrize("shape", [(4, 24, 28), (12, 24, 28), (30, 16, 16), (8, 40, 40)])
+@pytest.mark.parametrize("sigma", [8, 30])
+def test_plain_noise_in_a_small_frame_is_no_flicker(shape, sigma):
+    clip = with_noise(np.full(shape, 120.0), sigma)
+    assert np.abs(repaired([clip], deflicker=True)[0].astype(int) - clip).max() <= 1
+
+
+def test_light_outside_the_mask_is_not_measured():
+    clip, mask = with_noise(CLEAN * np.where(X > -0.3, gains(FRAMES), 1), 2), np.zeros((64, 96))
+    mask[:, :28] = 1
+    assert np.array_equal(denoise(clip, sigma=0, deflicker=True, mask=mask), clip)

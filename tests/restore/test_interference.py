@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
+from bench.faults import wave
 
 from tests.footage import error, noise, to_bytes, with_noise
-from tests.restore.faults import gains, repaired, textured, wave
+from tests.restore.faults import gains, repaired, textured
 
 PAN = textured(12)
 SHAPE, NOISE = PAN.shape, noise(PAN.shape, 4)

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
+from bench.faults import jittered
 
 from tests.footage import error, noise, to_bytes, with_noise
-from tests.restore.faults import jittered, repaired, textured
+from tests.restore.faults import repaired, textured
 
 PAN, INSIDE = textured(16, 64, 192), np.s_[:, :, 8:-8]
 

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from bench.faults import scratch, weaving
+from scipy import ndimage
 
 from tests.footage import error, noise, to_bytes
-from tests.restore.faults import repaired, results, scratch, textured, weaving
+from tests.restore.faults import repaired, results, textured
 
 PAN, STILL = textured(10, 160, speed=2), textured(10, 160, speed=0)
 SHAPE, NOISE = PAN.shape, noise(PAN.shape, 4)
@@ -57,3 +59,11 @@ def test_restore_takes_a_coloured_scratch_from_chroma_too_and_marks_it():
     marks = np.stack([each.repairs.pixels for each in made])
     assert marks[lines > 20].all()
     assert not marks[lines < 1].any()
+
+
+def test_many_faint_streaks_that_last_a_frame_go():
+    streaks = ndimage.gaussian_filter(noise(SHAPE, 1, seed=3), (0, 20, 0.8))
+    given = to_bytes(STILL + 3 * streaks / streaks.std() + NOISE)
+    (result,) = repaired([given], scratches=True)
+    before, after = (ndimage.uniform_filter1d(c - STILL, 31, axis=1).std() for c in (given, result))
+    assert after < 0.7 * before

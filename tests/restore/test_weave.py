@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
+from bench.faults import shifted, weaving
 from scipy import ndimage
 
 from tests.footage import error, noise, to_bytes, with_noise
-from tests.restore.faults import repaired, results, shifted, textured, weaving
+from tests.restore.faults import repaired, results, textured
 from videodenoise.restore.shifting import filtered_rows, filtered_rows_twin
 
 # A broad ramp, as in a larger picture, where a jump of some pixels does not pass for a cut.

@@ -14,6 +14,7 @@ from train import footage
 from train.examples import Scenes
 from train.network import Network, Shape, start_from
 from train.training import Run, Schedule, train
+from train_dust.training import make_pool
 from train_dust.training import train as train_detector
 
 from tests.footage import scene, to_bytes
@@ -97,7 +98,7 @@ def test_shots_of_one_scene_are_held_out_together(tmp_path):
 
 def test_the_dust_detectors_training_gives_a_file_that_the_product_reads(trained):
     root, said = trained[0], []
-    train_detector(root / "clean", root / "detector.npz", 4, 3, said.append)
+    train_detector(make_pool(root / "clean", root, 2), root / "detector.npz", 3, said.append)
     shapes = (
         [layer.weights.shape for layer in network.layers]
         for network in (read_network(root / "detector.npz"), detector.network())

@@ -105,8 +105,9 @@ def stated_noise(settings: Settings) -> StatedNoise | None:
 
 def _footage_stages(settings: Settings, adaptive: bool) -> list[Stage]:
     """Repairs have to know of repeats and cuts, even where the method does not."""
-    if settings.radius == 0 and stated_noise(settings) and not settings.repairs:
-        return [IsolateFrames(), MarkBars()] if adaptive else []
+    if settings.radius == 0 and stated_noise(settings):
+        stages = [IsolateFrames(), MarkBars(), *repair_stages(settings)]
+        return stages if adaptive else [*stages, SplitRepeats()] if settings.repairs else []
     stages = [MergeRepeats(), MarkCuts(), MarkBars(), *repair_stages(settings)]
     return stages if adaptive else [*stages, SplitRepeats()] if settings.repairs else []
 

@@ -9,11 +9,12 @@ Journal of Visual Communication and Image Representation, 1995.
 import cv2
 import numpy as np
 
+from videodenoise.compute.robust import mad_sigma
 from videodenoise.frame import MotionField, Plane
-from videodenoise.restore.repair import deviation
 
 # The fit uses about so many pixels, blurred so that interpolation and gradients hold.
 _POINTS, _BLUR = 12_000, 1.0
+_MIN_POINTS = 16
 _ROUNDS = 4
 # In pixels: a node this far from the fit has half its weight.
 _NODE_ERROR = 0.3
@@ -38,7 +39,9 @@ def _solved(basis: Plane, weights: Plane, values: Plane) -> Plane:
     return np.linalg.solve(normal + ridge * np.eye(len(basis)), weighted @ values)
 
 
-def camera_motion(own: Plane, other: Plane, step: MotionField) -> Plane | None:
+def camera_motion(
+    own: Plane, other: Plane, step: MotionField, mask: Plane | None = None
+) -> Plane | None:
     """The affine motion from one luma plane to the other, as (1 y x, dy dx). See `_terms`.
 
     None if they have too little in common: in noise alone, any motion fits as well as another.
@@ -53,9 +56,12 @@ def camera_motion(own: Plane, other: Plane, step: MotionField) -> Plane | None:
     down = (own[3:-1:skip, 2:-2:skip] - own[1:-3:skip, 2:-2:skip]).ravel() / 2
     across = (own[2:-2:skip, 3:-1:skip] - own[2:-2:skip, 1:-3:skip]).ravel() / 2
     places = np.stack([rows.ravel(), columns.ravel()])
+    usable = np.ones(rows.size, bool) if mask is None else mask[*places] > 0
+    if usable.sum() < _MIN_POINTS:
+        return None
     nodes = (places / step.pitch).round().astype(np.intp)
     nodes = np.minimum(nodes, np.array(step.shifts.shape[:2])[:, None] - 1)
-    motion = _fit_to_nodes(step, own.shape, nodes, np.hypot(down, across))
+    motion = _fit_to_nodes(step, own.shape, nodes, np.hypot(down, across) * usable)
 
     terms, levels = _terms(places, own.shape), own[2:-2:skip, 2:-2:skip].ravel()
     # The last two terms take up a change of light.
@@ -68,12 +74,14 @@ def camera_motion(own: Plane, other: Plane, step: MotionField) -> Plane | None:
             levels - cv2.remap(other, x, y, cv2.INTER_CUBIC).ravel() - np.float32(relit) @ light
         )
         inside = ((there >= 2) & (there <= np.array(own.shape)[:, None] - 3)).all(axis=0)
+        if mask is not None:
+            inside &= usable & (cv2.remap(mask, x, y, cv2.INTER_NEAREST).ravel() > 0)
         local = cv2.blur(np.square(errors * inside).reshape(rows.shape), (3, 3)).ravel()
-        usual = (_PIXEL_ERROR * deviation(errors[::7])) ** 2 + 1e-12
+        usual = (_PIXEL_ERROR * mad_sigma(errors[usable][::7])) ** 2 + 1e-12
         weights = inside / np.square(1 + local / usual)
         change = _solved(basis, weights.astype(np.float32), errors)
         motion, relit = motion + change[:6].reshape(2, 3).T.clip(-1, 1), relit + change[6:]
-    return motion if deviation(errors[::7]) < _UNEXPLAINED * levels.std() else None
+    return motion if mad_sigma(errors[usable][::7]) < _UNEXPLAINED * levels[usable].std() else None
 
 
 def _fit_to_nodes(

@@ -1,5 +1,7 @@
 """Fireflies: single pixels far above their neighbours in space and in time."""
 
+from collections.abc import Iterator
+
 import cv2
 import numpy as np
 
@@ -7,18 +9,16 @@ from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window
 from videodenoise.footage.bars import picture_floats
 from videodenoise.frame import Frame, Plane
+from videodenoise.restore.alignment import shifts_to
+from videodenoise.restore.pixels import nonzero, reflected, sampled, subsampling
 from videodenoise.restore.repair import (
+    Repair,
     luma,
-    marked,
-    reflected,
-    sampled,
-    shifts_to,
-    sized,
-    subsampling,
-    true_places,
+    mark_replaced,
+    with_neighbours,
     with_picture,
 )
-from videodenoise.stage import Frames, Stage, map_windows
+from videodenoise.stage import Frames
 from videodenoise.white_noise import white_sigma
 
 # A firefly is above the median around it by this many sigmas and this share of the picture's range.
@@ -37,16 +37,17 @@ _RING = (_DISTANCES > 0) & (_DISTANCES <= 4)
 _NEAREST, _CENTRE = _DISTANCES == 1, len(_DISTANCES) // 2
 
 
-class RemoveFireflies(Stage):
+class RemoveFireflies(Repair[Window[Frame]]):
+    option, needs = "fireflies", ("backward", "forward")
     name, radius, float_frames = "fireflies", 2, 4
 
-    def run(self, frames: Frames, workers: Workers) -> Frames:
-        return map_windows(self._mended, frames, self.radius, workers)
+    def examine(self, frames: Frames, workers: Workers) -> Iterator[tuple[Frame, Window[Frame]]]:
+        return with_neighbours(frames, self.fill_radius)
 
-    def _mended(self, window: Window[Frame]) -> Frame:
-        frame, planes = window.centre, picture_floats(window.centre)
-        rows, columns, values = _fireflies(planes[0], window)
-        frame = sized(marked(frame, rows, columns), self.name, len(rows) / planes[0].size)
+    def mend(self, frame: Frame, findings: Window[Frame]) -> Frame:
+        planes = picture_floats(frame)
+        rows, columns, values = _fireflies(planes[0], findings)
+        frame = self.with_severity(mark_replaced(frame, rows, columns), len(rows) / planes[0].size)
         if not len(rows):
             return frame
         for plane in planes[1:]:
@@ -69,7 +70,7 @@ def _fireflies(plane: Plane, window: Window[Frame]) -> tuple[Plane, Plane, Plane
     """Their rows and columns, and what belongs there."""
     sigma, usual = white_sigma(plane, 10_000), cv2.medianBlur(plane, 3)
     least = _SHARE_OF_RANGE * np.ptp(np.percentile(usual[::8, ::8], (1, 99)))
-    rows, columns = true_places(plane - usual > max(_SIGMAS * sigma, least, 1e-6))
+    rows, columns = nonzero(plane - usual > max(_SIGMAS * sigma, least, 1e-6))
     own = _patches(plane, rows, columns)
     # It is the highest but for one, which may be another.
     ground = np.sort(own[_DISTANCES <= 2], axis=0)[-3]
@@ -81,7 +82,7 @@ def _fireflies(plane: Plane, window: Window[Frame]) -> tuple[Plane, Plane, Plane
     seen = [np.broadcast_to(usual, own.shape)] * (not others)  # a still has only its own pixels
     alike = np.zeros((max(len(others), 1), *own.shape), bool)
     for k, motion, is_alike in zip(others, shifts, alike, strict=False):
-        y, x = (sampled(motion[..., axis], rows / pitch, columns / pitch) for axis in (0, 1))
+        y, x = sampled(motion, rows / pitch, columns / pitch).T
         other = luma(window.items[k])
         seen.append(_patches(other, rows + y, columns + x))
         # Whole pixels, since interpolation would dim a point.

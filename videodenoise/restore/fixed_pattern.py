@@ -11,13 +11,19 @@ import numpy as np
 
 from videodenoise.compute.pairing import paired
 from videodenoise.compute.planes import shrink
+from videodenoise.compute.robust import mad_sigma, ramp
 from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window
 from videodenoise.footage.bars import picture_floats
 from videodenoise.frame import Frame, Plane, Planes
 from videodenoise.motion.warp import dense, warped
-from videodenoise.restore.repair import Repair, deviation, ramp, sized, window_means, with_picture
-from videodenoise.stage import Frames, Stage, map_windows
+from videodenoise.restore.averaging import Averaged, running_means
+from videodenoise.restore.repair import (
+    Repair,
+    with_measurements,
+    with_picture,
+)
+from videodenoise.stage import Frames, map_windows
 
 # A line is cut into so many parts, and each of those is the median of so many means.
 _PARTS, _MEANS = 8, 5
@@ -35,15 +41,21 @@ _FAINT, _PLAIN = 0.03, 0.06
 _OWN_SHARE = 0.85
 
 
-class RemoveLineOffsets(Repair[list[Plane]]):
+class RemoveLineOffsets(Repair[Window[list[Plane]]]):
+    option, needs = "fixed_pattern", ("bars",)
     name, radius, float_frames = "fixed pattern", 13, 6
 
-    def measure(self, window: Window[Frame]) -> list[Plane]:
+    def examine(
+        self, frames: Frames, workers: Workers
+    ) -> Iterator[tuple[Frame, Window[list[Plane]]]]:
+        return with_measurements(frames, self._measure, self.radius - 1, workers)
+
+    def _measure(self, window: Window[Frame]) -> list[Plane]:
         return [_steps(p, axis) for p in picture_floats(window.centre) for axis in (0, 1)]
 
-    def mend(self, frame: Frame, measured: Window[list[Plane]]) -> Frame:
-        offsets = [_offsets(np.mean(steps, axis=0)) for steps in zip(*measured.items, strict=True)]
-        frame = sized(frame, self.name, size := max(float(each.std()) for each in offsets))
+    def mend(self, frame: Frame, findings: Window[list[Plane]]) -> Frame:
+        offsets = [_offsets(np.mean(steps, axis=0)) for steps in zip(*findings.items, strict=True)]
+        frame = self.with_severity(frame, size := max(float(each.std()) for each in offsets))
         if not size:
             return frame
         planes = picture_floats(frame)
@@ -70,7 +82,7 @@ def _offsets(parts: Plane) -> Plane:
     ordered = np.sort(parts, axis=0)
     steps, doubts = ordered[2:-2].mean(axis=0), np.square(ordered[-2] - ordered[1]) / 4
     # The scene's steps change slowly from line to line, and independent offsets' do not.
-    variance, doubt = deviation(np.diff(steps)) ** 2 / 6, np.median(doubts) + 1e-12
+    variance, doubt = mad_sigma(np.diff(steps)) ** 2 / 6, np.median(doubts) + 1e-12
     share = ramp(variance / doubt, _DOUBTFUL, _CERTAIN)
     if not share:
         return none
@@ -92,18 +104,18 @@ def _integrated(steps: Plane, weights: Plane) -> Plane:
     return np.array(result[:0:-1])
 
 
-class RemovePixelOffsets(Stage):
+class RemovePixelOffsets(Repair[Averaged]):
+    option, needs = "fixed_pattern", ("backward", "forward")
     name, radius, float_frames = "fixed pattern", 13, 36
 
-    def run(self, frames: Frames, workers: Workers) -> Frames:
-        def means(fed: Frames) -> Iterator[tuple[Window[Planes], Planes]]:
-            return window_means(map_windows(_residuals, fed, 1, workers), self.radius - 1)
+    def examine(self, frames: Frames, workers: Workers) -> Iterator[tuple[Frame, Averaged]]:
+        def means(fed: Frames) -> Iterator[Averaged]:
+            return running_means(map_windows(_residuals, fed, 1, workers), self.radius - 1, workers)
 
-        return workers.in_order(
-            lambda p: self._mended(p[0], *p[1]), paired(frames, means), workers.lead
-        )
+        return paired(frames, means)
 
-    def _mended(self, frame: Frame, window: Window[Planes], means: Planes) -> Frame:
+    def mend(self, frame: Frame, findings: Averaged) -> Frame:
+        window, means = findings
         count = len(window.items)
         planes, sizes = picture_floats(frame), [0.0]
         for k, plane in enumerate(planes):
@@ -113,12 +125,12 @@ class RemovePixelOffsets(Stage):
             full = cv2.resize(weights, plane.shape[::-1], interpolation=cv2.INTER_NEAREST)
             sigma, known = noise[0, 0] / noise[0, 1], full[::3, ::3] > 0.4 * weights.max()
             totals, shares = total[::3, ::3][known], full[::3, ::3][known]
-            variance = deviation(totals / shares) ** 2 - sigma**2 / count / np.median(shares)
+            variance = mad_sigma(totals / shares) ** 2 - sigma**2 / count / np.median(shares)
             if share := ramp(variance / (sigma**2 + 1e-12), _FAINT, _PLAIN):
                 doubt = np.float32(sigma**2 / count / variance)
                 plane -= total * np.float32(share * _OWN_SHARE) / (full + doubt)
                 sizes.append(variance**0.5)
-        return sized(with_picture(frame, planes) if max(sizes) else frame, self.name, max(sizes))
+        return self.with_severity(with_picture(frame, planes) if max(sizes) else frame, max(sizes))
 
 
 def _residuals(window: Window[Frame]) -> Planes:

@@ -4,25 +4,25 @@ In the mean of the frames around, noise and moving detail fade and a fault stays
 the scene has been through a lens, so its neighbours share in it; a fault's do not.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import cv2
 import numpy as np
 
 from videodenoise.compute.pairing import paired
+from videodenoise.compute.robust import minmod
 from videodenoise.compute.threads import Workers
-from videodenoise.compute.window import Window
-from videodenoise.frame import WHITE, Frame, Plane, Planes
+from videodenoise.frame import NO_BARS, WHITE, Frame, Plane
+from videodenoise.restore.averaging import Averaged, running_means
+from videodenoise.restore.pixels import nonzero, reflected, subsampling
 from videodenoise.restore.repair import (
-    Infill,
+    Repair,
     channels,
-    excess,
-    reflected,
-    true_places,
-    window_means,
-    with_infills,
+    mark_replaced,
+    with_channels,
 )
-from videodenoise.stage import Frames, Stage
+from videodenoise.stage import Frames
 from videodenoise.white_noise import white_sigma
 
 # The neighbours in four directions: across, down and the two diagonals, as (y, x) each way.
@@ -46,23 +46,32 @@ _SHORTEST_COLUMN = 32
 _RESOLUTION = 1 / 512
 
 
-class RemoveHotPixels(Stage):
+class RemoveHotPixels(Repair[Averaged]):
+    option, needs = "hot_pixels", ()
     name, radius, float_frames = "hot pixels", 10, 36
 
-    def run(self, frames: Frames, workers: Workers) -> Frames:
-        means = paired(frames, lambda fed: window_means(map(channels, fed), self.radius))
-        return workers.in_order(lambda pair: self._mended(pair[0], *pair[1]), means, workers.lead)
+    def examine(self, frames: Frames, workers: Workers) -> Iterator[tuple[Frame, Averaged]]:
+        radius = self.radius if self.fill_radius else 0
+        return paired(frames, lambda fed: running_means(map(channels, fed), radius, workers))
 
-    def _mended(self, frame: Frame, window: Window[Planes], means: Planes) -> Frame:
-        by_plane = zip(zip(*window.items, strict=True), means, strict=True)
-        infills = [_infill(planes, window.position, mean) for planes, mean in by_plane]
-        return with_infills(frame, infills)
+    def mend(self, frame: Frame, findings: Averaged) -> Frame:
+        (window, means), planes = findings, channels(frame)
+        marks = replace(frame, bars=NO_BARS)  # the sensor lies under the bars too
+        for plane, history, mean in zip(
+            planes, zip(*window.items, strict=True), means, strict=True
+        ):
+            rows, columns, values = _infill(history, window.position, mean)
+            plane[rows, columns] = values
+            down, across = subsampling(plane, planes[0])
+            marks = mark_replaced(marks, rows * down, columns * across)
+        frame = replace(frame, repairs=marks.repairs)
+        return with_channels(frame, planes) if frame.repairs.share else frame
 
 
-def _infill(planes: Sequence[Plane], centre: int, mean: Plane) -> Infill:
+def _infill(planes: Sequence[Plane], centre: int, mean: Plane) -> tuple[Plane, Plane, Plane]:
     own = planes[centre]
     if min(own.shape) < _SIDE:
-        return Infill()
+        return np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0)
     low, high = np.percentile(mean[::4, ::4], (1, 99))
     sigma, least = white_sigma(own, 10_000), _SHARE_OF_RANGE * (high - low) + _RESOLUTION
     faulty, mended = np.zeros(own.shape, bool), own
@@ -73,7 +82,7 @@ def _infill(planes: Sequence[Plane], centre: int, mean: Plane) -> Infill:
     rows, columns = _faulty_pixels(planes, mean, max(least, _SIGMAS * sigma), ~faulty)
     points = np.zeros(own.shape, bool)
     points[rows, columns] = True
-    every = true_places(faulty | points)
+    every = nonzero(faulty | points)
     values = mended[every]
     between = _interpolated(mended, points, rows, columns, sigma)
     offsets = mean[rows, columns] - _interpolated(mean, points, rows, columns, sigma / 3)
@@ -83,7 +92,7 @@ def _infill(planes: Sequence[Plane], centre: int, mean: Plane) -> Infill:
     values[points[every]] = np.where(
         follows, (between + 2 * (own[rows, columns] - offsets)) / 3, between
     )
-    return Infill(*every, values)
+    return *every, values
 
 
 def _around(plane: Plane, rows: Plane, columns: Plane, distance: int = 1) -> Plane:
@@ -102,17 +111,17 @@ def _faulty_pixels(
         [framed[1 + y :, 1 + x :][:height, :width] for y, x in lines] for lines in (_LINES, -_LINES)
     )
     twice = 2 * mean
-    sizes = np.abs(excess([twice - a - b for a, b in zip(ahead, behind, strict=True)])) / 2
+    sizes = np.abs(minmod([twice - a - b for a, b in zip(ahead, behind, strict=True)])) / 2
     # The neighbours' sizes count without the pixel's own, and only up to a limit, so that one
     # fault does not hide another.
     limited = np.minimum(sizes, np.float32(2 * least))
     usual = cv2.blur(limited, (_SIDE, _SIDE)) - limited / _SIDE**2
-    rows, columns = true_places((sizes > least + _UNUSUAL * usual) & allowed)
+    rows, columns = nonzero((sizes > least + _UNUSUAL * usual) & allowed)
     near, far = (_around(mean, rows, columns, distance) for distance in (1, 2))
-    heights = excess(mean[rows, columns] - near.mean(axis=0))
+    heights = minmod(mean[rows, columns] - near.mean(axis=0))
     # The second least of the four, since an edge or another fault may raise two of them.
     spread = np.sort((np.sign(heights) * (near - far))[:, :2].reshape(4, -1), axis=0)[1]
-    by_frame = [excess(p[rows, columns] - _around(p, rows, columns).mean(axis=0)) for p in planes]
+    by_frame = [minmod(p[rows, columns] - _around(p, rows, columns).mean(axis=0)) for p in planes]
     lasts = np.median(by_frame, axis=0) / heights > _LASTING
     # The tip of a shape or line stands out too, but has more pixels like itself than a pair does.
     like = np.abs(np.stack([near, far]) - mean[rows, columns]) < _LIKE * np.abs(heights)
@@ -131,8 +140,8 @@ def _strokes(mean: Plane, rows: Plane, columns: Plane) -> Plane:
     y, x = reflected(rows[:, None] + steps, len(mean)), columns[:, None] + steps
     near = mean[y[..., None], reflected(x, mean.shape[1])[:, None]]
     inner = near[:, 1:-1, 1:-1]
-    down = excess([inner - near[:, :-2, 1:-1], inner - near[:, 2:, 1:-1]])
-    across = excess([inner - near[:, 1:-1, :-2], inner - near[:, 1:-1, 2:]])
+    down = minmod([inner - near[:, :-2, 1:-1], inner - near[:, 2:, 1:-1]])
+    across = minmod([inner - near[:, 1:-1, :-2], inner - near[:, 1:-1, 2:]])
     ridges = np.maximum(np.abs(down), np.abs(across)).reshape(len(rows), (_SIDE - 2) ** 2)
     return _ABOVE_STROKES * np.sort(ridges)[:, -_STROKE_PIXELS]
 
@@ -155,7 +164,7 @@ def _faulty_columns(mean: Plane, least: float) -> list[tuple[int, float | None]]
     if len(mean) < _SHORTEST_COLUMN:
         return []
     sample = mean[:: max(len(mean) // 128, 1)]
-    heights = excess([sample[:, 1:-1] - sample[:, :-2], sample[:, 1:-1] - sample[:, 2:]])
+    heights = minmod([sample[:, 1:-1] - sample[:, :-2], sample[:, 1:-1] - sample[:, 2:]])
     shares = np.maximum((heights > least).mean(axis=0), (heights < -least).mean(axis=0))
     found: list[tuple[int, float | None]] = []
     for x in (np.flatnonzero(shares > _MOST_ROWS) + 1).tolist():

@@ -9,16 +9,24 @@ I. Kasa, "A circle fitting procedure and its error analysis", IEEE Transactions 
 and Measurement, 1976.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
+from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window
 from videodenoise.footage.bars import picture_floats
 from videodenoise.frame import Frame, Plane
 from videodenoise.restore.camera import camera_motion
-from videodenoise.restore.repair import Repair, sized, subsampling, with_picture
+from videodenoise.restore.pixels import subsampling
+from videodenoise.restore.repair import (
+    Repair,
+    with_measurements,
+    with_picture,
+)
+from videodenoise.stage import Frames
 
 _MOST_WAVES = 4
 # Peaks are sought in the spectrum of so many columns, where they stand this far over its median.
@@ -48,10 +56,16 @@ class _Change(NamedTuple):
     shift: Plane
 
 
-class RemoveInterference(Repair[list[_Change]]):
+class RemoveInterference(Repair[Window[list[_Change]]]):
+    option, needs = "interference", ("backward", "thumbnails")
     name, radius, float_frames = "interference", 7, 6
 
-    def measure(self, window: Window[Frame]) -> list[_Change]:
+    def examine(
+        self, frames: Frames, workers: Workers
+    ) -> Iterator[tuple[Frame, Window[list[_Change]]]]:
+        return with_measurements(frames, self._measure, self.radius - 1, workers)
+
+    def _measure(self, window: Window[Frame]) -> list[_Change]:
         frame = window.centre
         if not frame.backward:
             return []
@@ -65,19 +79,19 @@ class RemoveInterference(Repair[list[_Change]]):
         pairs = zip(now, before, strict=True)
         return [_change(a, b, shift / subsampling(a, now[0])) for a, b in pairs]
 
-    def mend(self, frame: Frame, measured: Window[list[_Change]]) -> Frame:
+    def mend(self, frame: Frame, findings: Window[list[_Change]]) -> Frame:
         # The first frame's change is from one outside the window.
-        by_plane = list(zip(*measured.items[1:], strict=True))
+        by_plane = list(zip(*findings.items[1:], strict=True))
         if not any(change.waves for changes in by_plane for change in changes):
-            return sized(frame, self.name, 0)
+            return self.with_severity(frame, 0)
         planes, largest = picture_floats(frame), 0.0
         for plane, changes in zip(planes, by_plane, strict=True):
             for frequency, steps in _lasting(changes, plane.shape):
                 turns = np.exp(2j * np.pi * np.array([c.shift for c in changes]) @ frequency)
-                if amplitude := _amplitude(plane, frequency, steps, turns, measured.position):
+                if amplitude := _amplitude(plane, frequency, steps, turns, findings.position):
                     plane -= _drawn(Wave(frequency, amplitude), plane.shape)
                     largest = max(largest, abs(amplitude))
-        return sized(with_picture(frame, planes) if largest else frame, self.name, largest)
+        return self.with_severity(with_picture(frame, planes) if largest else frame, largest)
 
 
 def _phasors(frequencies: Plane, count: int) -> Plane:

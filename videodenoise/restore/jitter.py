@@ -5,6 +5,7 @@ their places and its own. Done again at wider distances, that is the mean of som
 After each pass it is matched to the lines above and below it too.
 """
 
+from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -12,14 +13,20 @@ import cv2
 import numpy as np
 
 from videodenoise.compute.planes import shrink
+from videodenoise.compute.robust import mad_sigma, ramp
 from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window, sliding
 from videodenoise.footage.bars import between_bars, picture_floats
 from videodenoise.frame import Frame, Plane
 from videodenoise.motion.warp import dense, warped
-from videodenoise.restore.repair import deviation, luma, ramp, shifts_to, sized, with_picture
+from videodenoise.restore.alignment import shifts_to
+from videodenoise.restore.repair import (
+    Repair,
+    luma,
+    with_picture,
+)
 from videodenoise.restore.shifting import shifted_rows
-from videodenoise.stage import Frames, Stage
+from videodenoise.stage import Frames
 
 # For each pass: the distance in frames to those compared with, and how far it reads to find two of
 # them at the end of a shot. Each is taken to leave a third of the variance.
@@ -58,22 +65,23 @@ class _Lines(NamedTuple):
     reduction: float
 
 
-class Dejitter(Stage):
+class Dejitter(Repair[_Lines]):
+    option, needs = "dejitter", ("backward", "forward")
     name, radius, float_frames = "jitter", sum(reach for _, reach in _PASSES), 24
 
-    def run(self, frames: Frames, workers: Workers) -> Frames:
+    def examine(self, frames: Frames, workers: Workers) -> Iterator[tuple[Frame, _Lines]]:
         items = workers.in_order(_unmoved, frames, workers.lead)
         for number, (_, reach) in enumerate(_PASSES):
             windows = map(Window.copy, sliding(items, reach, lambda item: item.frame.starts_shot))
             items = workers.in_order(partial(_improved, number), windows, workers.lead)
-        return workers.in_order(self._straightened, items, workers.lead)
+        return ((lines.frame, lines) for lines in items)
 
-    def _straightened(self, lines: _Lines) -> Frame:
-        jitter = lines.jitter * lines.reduction
-        frame, share = sized(lines.frame, self.name, jitter), ramp(jitter, _FAINT, _PLAIN)
+    def mend(self, frame: Frame, findings: _Lines) -> Frame:
+        jitter = findings.jitter * findings.reduction
+        frame, share = self.with_severity(frame, jitter), ramp(jitter, _FAINT, _PLAIN)
         if not share:
             return frame
-        in_widths = share * lines.shifts[:, None] / lines.detail.shape[1]
+        in_widths = share * findings.shifts[:, None] / findings.detail.shape[1]
         moved = (
             shifted_rows(plane, shrink(in_widths, (len(plane), 1))[:, 0] * plane.shape[1])
             for plane in picture_floats(frame)
@@ -109,7 +117,7 @@ def _improved(number: int, window: Window[_Lines]) -> _Lines:
         # Jitter gives the sum of these 12 times its variance, and their difference 4. Errors give
         # both as much.
         first, second = np.diff(offsets)
-        common = deviation(first + second) ** 2 - _DOUBT * deviation(first - second) ** 2
+        common = mad_sigma(first + second) ** 2 - _DOUBT * mad_sigma(first - second) ** 2
         own = own._replace(jitter=float(np.sqrt(max(common, 0) / (12 - 4 * _DOUBT))))
         if own.jitter * own.reduction <= _FAINT:
             return own

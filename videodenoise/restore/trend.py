@@ -1,7 +1,7 @@
-"""Telling flicker and weave from the trend of a series by frame: a brightness, or a position.
+"""Separating flicker and weave from the trend of a series by frame: a brightness, or a position.
 
-They go up and down; a fade, a switch or a pan does not. A series is smoothed at several scales, and
-what each scale adds is kept only where it is too large for the flicker that the series shows.
+They oscillate; a fade, a switch or a pan does not. A series is smoothed at several scales, and the
+detail that each scale adds is shrunk where the series' own fluctuation could explain it.
 
 References
 ----------
@@ -14,60 +14,92 @@ import functools
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from videodenoise.compute.robust import TINY, ramp
 from videodenoise.frame import Plane
-from videodenoise.restore.repair import ramp
 
-# Straight lines are fitted over so many frames each way, and last a constant over the widest.
+# Local linear fits have these radii, in frames. The last scale is a constant over the widest.
 RADIUS = 24
 _RADII = 2, 5, 11, RADIUS
-# In deviations of the flicker: below the first a detail is dropped, and above the second kept.
-_DOUBTFUL, _CERTAIN = 3.0, 5.0
-# In the same unit, what lies further from the running median is a lone jump.
-_LONE_JUMP = 3.0
-# The median swing of white noise from one turning point to the next, in deviations.
-_SWING = 1.6
-_FEWEST_SWINGS = 4
+# The finest of the `_smoothers` that the light may follow, but for switches.
+_LIGHT_SCALE = 3
+# Ranges for `ramp`, in standard deviations of the fluctuation: a detail is kept, a value is an
+# outlier from the running median, and a step of the running median is a switch of the light.
+_DETAIL_SIGMAS = 3.0, 5.0
+_OUTLIER_SIGMAS = 3.0, 4.0
+_SWITCH_SIGMAS = 6.0, 10.0
+# The median swing of white noise from one turning point to the next.
+_WHITE_SWING_SIGMAS = 1.6
+_MIN_SWINGS = 4
 
 
-def led_trends(series: Plane, centre: int) -> tuple[Plane, Plane]:
-    """`trends`, where what jumps with the first series in the others follows its trend.
+def motion_trend(series: Plane, centre: int) -> tuple[Plane, Plane]:
+    """For (frame, series): each one's trend at frame `centre`, and its fluctuation's deviation."""
+    sigmas, smoothers = _fluctuation(series), _smoothers(len(series), centre)[:-1]
+    return _shrunk(_without_outliers(series, sigmas), sigmas, smoothers), sigmas
 
-    The rest of them is then judged against less flicker.
+
+def light_trend(series: Plane, centre: int) -> tuple[Plane, Plane]:
+    """The same for terms of the light, the first of which is its level. All are in one unit.
+
+    Switches and fast fades are set aside, and the rest loses its fine scales altogether, so that
+    shrinkage makes no step of its own. The level is regressed out of the other terms, which are
+    then judged against less fluctuation.
     """
+    sigmas = _fluctuation(series)
+    steps = np.diff(_running_median(series), axis=0, prepend=series[:1])
+    steps[0] = 0
+    is_real = ramp(np.linalg.norm(steps, axis=1) / np.linalg.norm(sigmas), *_SWITCH_SIGMAS)
+    switched = np.cumsum(steps * is_real[:, None], axis=0)
+    rest = _without_outliers(series, sigmas) - switched
     bends = np.diff(series, 2, axis=0)
-    shares = bends[:, 0] @ bends / (bends[:, 0] @ bends[:, 0] + 1e-12)
-    shares[0] = 0
-    steady, flicker = trends(series - series[:, :1] * shares, centre)
-    return steady + steady[0] * shares, np.hypot(flicker, flicker[0] * shares)
+    slopes = bends[:, 0] @ bends / (bends[:, 0] @ bends[:, 0] + TINY)
+    slopes[0] = 0
+    smoothers = _smoothers(len(series), centre)[_LIGHT_SCALE:]
+    rest -= rest[:, :1] * slopes
+    steady = _shrunk(rest, np.diff(rest, axis=0).std(axis=0), smoothers)
+    return switched[centre] + steady + steady[0] * slopes, sigmas
 
 
-def trends(series: Plane, centre: int, sloping: bool = False) -> tuple[Plane, Plane]:
-    """For (frame, series), each one's steady level at frame `centre`, and its flicker's deviation.
+def patch_trend(series: Plane, centre: int) -> tuple[Plane, float]:
+    """For (frame, 2, y, x), a level and a slope by patch: their local linear fit at `centre`,
+    switches kept, and the median fluctuation of the levels."""
+    levels = series[:, 0].reshape(len(series), -1)
+    sigmas = _difference_sigma(levels)
+    usual = float(np.median(sigmas))
+    jumps = np.abs(np.diff(_running_median(levels), axis=0))
+    is_real = ramp(jumps / (np.maximum(sigmas, usual) + 1e-9), *_SWITCH_SIGMAS)
+    steps = np.diff(series, axis=0) * (1 - is_real).reshape(-1, 1, *series.shape[2:])
+    rest = np.cumsum([0 * steps[0], *steps], axis=0)
+    fit = np.tensordot(_smoothers(len(series), centre)[_LIGHT_SCALE], rest - rest[centre], 1)
+    return fit.astype(np.float32), usual
 
-    A `sloping` series keeps a steady rise, however small.
-    """
-    flicker = np.maximum(_roughness(series), _swing(series)) + 1e-9
-    medians = _running_median(series)
-    lone = ramp(np.abs(series - medians) / flicker, _LONE_JUMP, _LONE_JUMP + 1)
-    smoothers = _smoothers(len(series), centre)[: -1 if sloping else None]
-    levels = smoothers @ (series + lone * (medians - series))
+
+def _shrunk(series: Plane, sigmas: Plane, smoothers: Plane) -> Plane:
+    levels = smoothers @ series
     details = levels[:-1] - levels[1:]
-    spreads = np.linalg.norm(np.diff(smoothers, axis=0), axis=1, keepdims=True) * flicker + 1e-12
-    kept = ramp(np.abs(details) / spreads, _DOUBTFUL, _CERTAIN)
-    return levels[-1] + (kept * details).sum(axis=0), flicker
+    detail_sigmas = np.linalg.norm(np.diff(smoothers, axis=0), axis=1, keepdims=True) * sigmas
+    kept = ramp(np.abs(details) / (detail_sigmas + TINY), *_DETAIL_SIGMAS)
+    return levels[-1] + (kept * details).sum(axis=0)
 
 
-def _roughness(series: Plane) -> Plane:
-    """The deviation of white flicker, from third differences, which a smooth fade lacks."""
-    order = 3 if len(series) > 5 else 2
-    sizes = (
-        np.sort(np.abs(np.diff(series, order, axis=0)), axis=0) / (20 if order == 3 else 6) ** 0.5
-    )
+def _without_outliers(series: Plane, sigmas: Plane) -> Plane:
+    residuals = series - _running_median(series)
+    return series - residuals * ramp(np.abs(residuals) / sigmas, *_OUTLIER_SIGMAS)
+
+
+def _fluctuation(series: Plane) -> Plane:
+    return np.maximum(_difference_sigma(series), _swing_sigma(series)) + 1e-9
+
+
+def _difference_sigma(series: Plane) -> Plane:
+    """The deviation of white noise: the winsorised RMS of third differences, over sqrt(20)."""
+    order, gain = (3, 20) if len(series) > 5 else (2, 6)
+    sizes = np.sort(np.abs(np.diff(series, order, axis=0)), axis=0) / gain**0.5
     return np.sqrt(np.square(np.minimum(sizes, 4 * sizes[(len(sizes) - 1) // 2])).mean(axis=0))
 
 
-def _swing(series: Plane) -> Plane:
-    """The same from the swings between turning points, which also finds flicker of a slow beat."""
+def _swing_sigma(series: Plane) -> Plane:
+    """The same from the median swing between turning points, which also finds a slow beat."""
     steps = np.diff(series, axis=0)
     turns = steps[:-1] * steps[1:] < 0
     inner, each = series[1:-1], np.arange(series.shape[1])
@@ -76,7 +108,7 @@ def _swing(series: Plane) -> Plane:
     whole = turns & (last >= 0)
     swings = np.sort(np.where(whole, np.abs(inner - inner[last, each]), np.inf), axis=0)
     counts = whole.sum(axis=0)
-    return np.where(counts >= _FEWEST_SWINGS, swings[(counts - 1) // 2, each] / _SWING, 0)
+    return np.where(counts >= _MIN_SWINGS, swings[(counts - 1) // 2, each] / _WHITE_SWING_SIGMAS, 0)
 
 
 def _running_median(series: Plane) -> Plane:

@@ -1,35 +1,36 @@
 """Gate weave: what the picture's shift and rotation have beyond their trend."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
+from videodenoise.compute.robust import ramp
 from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window, sliding
 from videodenoise.footage.bars import picture_floats
 from videodenoise.frame import Frame, Plane
 from videodenoise.restore import trend
 from videodenoise.restore.camera import camera_motion
+from videodenoise.restore.gate import bounding_box, extended, interior, measurable
+from videodenoise.restore.pixels import nonzero, resampled, sampled, subsampling
 from videodenoise.restore.repair import (
+    Repair,
     luma,
-    marked,
-    ramp,
-    sampled,
-    sized,
-    subsampling,
+    mark_replaced,
     with_measurements,
     with_picture,
 )
 from videodenoise.restore.shifting import shifted_rows
-from videodenoise.stage import Frames, Stage
+from videodenoise.stage import Frames
 
 # In pixels: a weave below the first is the error of measuring it, and above the second is removed.
 _FAINT, _PLAIN = 0.1, 0.18
 # No frame is moved by more than this share of its shorter side.
 _FURTHEST = 0.05
-# Edges are filled from so many frames each way.
-_FILL_RADIUS = 2
+# For the advice: a picture that travels this multiple of its weave has a camera that is unsteady.
+_MAX_SPEED_RATIO = 4
 
 
 class _Pose(NamedTuple):
@@ -40,29 +41,57 @@ class _Pose(NamedTuple):
     size: float  # the weave's deviation along the steadier axis
 
 
-class Stabilize(Stage):
-    name, radius, float_frames = "weave", trend.RADIUS + 1 + _FILL_RADIUS, 4 + trend.RADIUS / 4
+_Poses = Window[tuple[Frame, _Pose]]
 
-    def run(self, frames: Frames, workers: Workers) -> Frames:
-        posed = with_measurements(frames, _step, trend.RADIUS, workers)
-        found = ((frame, _pose(steps, frame)) for frame, steps in posed)
-        windows = sliding(found, _FILL_RADIUS, lambda item: item[0].starts_shot)
-        return workers.in_order(self._steadied, map(Window.copy, windows), workers.lead)
 
-    def _steadied(self, window: Window[tuple[Frame, _Pose]]) -> Frame:
-        frame, pose = window.centre
-        frame = sized(frame, self.name, pose.size)
+class Stabilize(Repair[_Poses]):
+    option, name, needs = "stabilize", "weave", ("backward", "gate")
+    radius, float_frames = trend.RADIUS + 1 + Repair.fill_radius, 4 + trend.RADIUS / 4
+
+    def examine(self, frames: Frames, workers: Workers) -> Iterator[tuple[Frame, _Poses]]:
+        measured = with_measurements(frames, _step, trend.RADIUS, workers)
+        posed = workers.in_order(
+            lambda pair: (pair[0], _pose(pair[1], pair[0])), measured, workers.lead
+        )
+        windows = sliding(posed, self.fill_radius, lambda item: item[0].starts_shot)
+        return ((window.centre[0], window.copy()) for window in windows)
+
+    def mend(self, frame: Frame, findings: _Poses) -> Frame:
+        pose = findings.centre[1]
+        frame = self.with_severity(frame, pose.size)
         if not pose.weave.any():
-            return marked(frame)
-        planes = picture_floats(frame)
-        moved = [_moved(plane, pose.weave, planes[0]) for plane in planes]
-        edges = _fill_edges(moved, window)
-        return marked(with_picture(frame, tuple(moved)), *edges)
+            return mark_replaced(frame)
+        planes, inside = picture_floats(frame), interior(frame)
+        path = np.cumsum([each.step for _, each in findings.items], axis=0)
+        poses = path - path[findings.position] + pose.weave
+        order = sorted(range(len(path)), key=lambda k: -abs(k - findings.position))[:-1]
+        others = [(picture_floats(findings.items[k][0]), poses[k]) for k in order]
+        results = []
+        for index, plane in reversed(list(enumerate(planes))):
+            mask = (
+                np.ones(plane.shape, np.uint8) if inside is None else resampled(inside, plane.shape)
+            )
+            moved = _moved(extended(plane, bounding_box(mask, plane.shape)), pose.weave, planes[0])
+            rows, columns = _uncovered(mask, *_shifts(pose.weave, plane, planes[0]))
+            for picture, other_pose in others:  # the nearer overwrite the further
+                y, x, is_seen = _sources(
+                    mask, rows, columns, *_shifts(other_pose, plane, planes[0])
+                )
+                moved[rows[is_seen], columns[is_seen]] = sampled(
+                    picture[index], y[is_seen], x[is_seen]
+                )
+            if inside is not None:  # the gate's edge stays where it is
+                moved = plane + (moved - plane) * cv2.blur(mask.astype(np.float32), (3, 3))
+            results.append(moved)
+        return mark_replaced(with_picture(frame, tuple(results[::-1])), rows, columns)
 
 
 def _step(window: Window[Frame]) -> Plane:
-    back = window.centre.backward
-    motion = camera_motion(luma(window.centre), luma(window.items[0]), back) if back else None
+    frame, motion = window.centre, None
+    if frame.backward:
+        motion = camera_motion(
+            luma(frame), luma(window.items[0]), frame.backward, measurable(frame)
+        )
     if motion is None:
         return np.zeros(3)
     return -np.append(motion[0], (motion[2, 0] - motion[1, 1]) / 2)
@@ -72,10 +101,15 @@ def _pose(steps: Window[Plane], frame: Frame) -> _Pose:
     if len(steps.items) < 3:
         return _Pose(steps.centre, np.zeros(3), 0.0)
     path = np.cumsum(steps.items, axis=0)
-    steady, deviations = trend.trends(path, steps.position, sloping=True)
+    steady, deviations = trend.motion_trend(path, steps.position)
     weave = (path[steps.position] - steady) * ramp(deviations, _FAINT, _PLAIN)
     furthest = _FURTHEST * min(frame.stored[0].shape)
-    return _Pose(steps.centre, weave.clip(-furthest, furthest), float(deviations[:2].min()))
+    size, speed = deviations[:2].min(), np.linalg.norm(np.mean(steps.items, axis=0)[:2])
+    return _Pose(
+        steps.centre,
+        weave.clip(-furthest, furthest),
+        float(size * (speed < _MAX_SPEED_RATIO * size)),
+    )
 
 
 def _shifts(pose: Plane, plane: Plane, whole: Plane) -> tuple[Plane, Plane]:
@@ -93,33 +127,21 @@ def _moved(plane: Plane, pose: Plane, whole: Plane) -> Plane:
     return shifted_rows(cv2.transpose(shifted_rows(cv2.transpose(plane), down)), across)
 
 
-def _fill_edges(moved: list[Plane], window: Window[tuple[Frame, _Pose]]) -> tuple[Plane, Plane]:
-    """What the move uncovers comes from the nearest frame that has it. Returns those of luma."""
-    weave, centre = window.centre[1].weave, window.position
-    path = np.cumsum([pose.step for _, pose in window.items], axis=0)
-    nearest = sorted(range(len(path)), key=lambda k: -abs(k - centre))[:-1]
-    others = [(picture_floats(window.items[k][0]), path[k] - path[centre] + weave) for k in nearest]
-    for index, plane in reversed(list(enumerate(moved))):
-        down, across = _shifts(weave, plane, moved[0])
-        rows, columns = _uncovered(down, across)
-        for planes, pose in others:  # the nearer overwrite the further
-            down, across = _shifts(pose, plane, moved[0])
-            y, x = rows + down[columns], columns + across[rows]
-            seen = _is_within(y, len(plane)) & _is_within(x, plane.shape[1])
-            plane[rows[seen], columns[seen]] = sampled(planes[index], y[seen], x[seen])
-    return rows, columns
+def _sources(
+    mask: Plane, rows: Plane, columns: Plane, down: Plane, across: Plane
+) -> tuple[Plane, Plane, Plane]:
+    """Where these shifts take each pixel from, and whether that lies within the mask."""
+    y, x = rows + down[columns], columns + across[rows]
+    nearest = np.rint([y, x]).astype(np.intp)
+    within = nearest.clip(0, np.array(mask.shape)[:, None] - 1)
+    return y, x, (nearest == within).all(axis=0) & (mask[*within] > 0)
 
 
-def _is_within(places: Plane, count: int) -> Plane:
-    return (places > -0.5) & (places < count - 0.5)
-
-
-def _uncovered(down: Plane, across: Plane) -> tuple[Plane, Plane]:
-    def ends(shifts: Plane, count: int) -> tuple[Plane, Plane]:
-        reach = min(int(np.abs(shifts).max()) + 1, count)
-        places = np.r_[:reach, count - reach : count]
-        which, lines = np.nonzero(~_is_within(places[:, None] + shifts, count))
-        return places[which], lines
-
-    (y, x), (columns, rows) = ends(down, len(across)), ends(across, len(down))
-    return np.append(y, rows), np.append(x, columns)
+def _uncovered(mask: Plane, down: Plane, across: Plane) -> tuple[Plane, Plane]:
+    """The pixels of the mask that these shifts take from outside it."""
+    square = np.ones([2 * int(np.abs(shifts).max()) + 3 for shifts in (down, across)], np.uint8)
+    rows, columns = nonzero(
+        mask > cv2.erode(mask, square, borderType=cv2.BORDER_CONSTANT, borderValue=(0,))
+    )
+    is_seen = _sources(mask, rows, columns, down, across)[2]
+    return rows[~is_seen], columns[~is_seen]

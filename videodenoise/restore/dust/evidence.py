@@ -1,104 +1,124 @@
-"""What the detector is shown of a frame and its two neighbours, the nearest frames in its shot."""
+"""What the detector is shown: how a frame's luma differs from four neighbours'."""
 
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from videodenoise.compute.planes import shrink
+from videodenoise.compute.planes import shrink, stretch
+from videodenoise.compute.robust import TINY, mad_sigma
 from videodenoise.compute.window import Window
-from videodenoise.frame import WHITE, Frame, Plane, Planes
-from videodenoise.restore.dust.flow import follow_flow
-from videodenoise.restore.repair import channels, deviation, shifts_to, without_strays
+from videodenoise.frame import WHITE, Frame, Plane
+from videodenoise.restore.alignment import compensated, local_offset, neighbour_indices, shifts_to
+from videodenoise.restore.gate import Box, extended
 
-# The network's coarsest level has a position for so many pixels each way.
-MULTIPLE = 8
+# The network's coarsest level has one position for a square of this side.
+PADDING_MULTIPLE = 8
+# A cell of 2x2 pixels has seven inputs at each pixel, and four of its own.
+PIXEL_INPUTS, CELL_INPUTS = 7, 4
 # A pixel's detail is its difference from the mean of a square of this side.
-DETAIL_SIDE = 15
-# Inputs grow in proportion up to a difference of about this many levels, and then as its root.
-KNEE = 16.0
-# A picture dimmer than this is amplified until it reaches the next level, or its noise the last.
-_DIM, _BRIGHT, _LOUDEST = 80.0, 220.0, 20.0
-_SAMPLES = 4000
+_DETAIL_SIDE = 15
+# Inputs grow linearly up to about this difference, and then as its square root.
+_KNEE_LEVELS = 8.0
+# A picture whose brightest part is dim is amplified, until it is bright or its noise is loud.
+_DIM_LEVEL = 80.0
+_BRIGHT_LEVEL = 220.0
+_LOUDEST_SIGMA = 20.0
+_NOISE_SAMPLES = 4000
 
 
-class DustEvidence(NamedTuple):
-    """Luma planes whose sides are a multiple of `MULTIPLE`."""
+class Neighbour(NamedTuple):
+    index: int  # in the window
+    shifts: Plane  # the motion to it, at nodes
+    pitch: int
+    difference: Plane  # the frame's luma less this one's along that motion, without flicker
 
-    own: Plane
-    surround: Plane  # the mean around each pixel
-    still: tuple[Plane, Plane]  # the neighbours
-    moved: tuple[Plane, Plane]  # the same along the motion
-    flows: tuple[Plane, Plane]  # to them, as (y, x) at half size and in pixels of that size
-    offsets: Plane  # the levels by which the frame is brighter than each
-    ratio: float  # the second neighbour's distance in time over the first's: -1, or 2 at an end
+
+class Evidence(NamedTuple):
+    """Planes whose sides are a multiple of `PADDING_MULTIPLE`."""
+
+    luma: Plane
+    # The `neighbour_indices` along smoothed motion, which no speck misleads; then the nearest two
+    # along the motion as found, which follows small things.
+    neighbours: list[Neighbour]
+    unmoved: list[Plane]  # the differences from the nearest two, without motion
+    unseen: Plane  # by cell: the share of those two in which it lies outside the gate
+    is_one_sided: bool
+    box: Box
     gain: float  # brings the picture into the range that the network knows
     sigma: float  # of the noise, before the gain
 
 
-def neighbour_indices(window: Window[Any]) -> tuple[int, int]:
-    """The two frames that the centre is compared with. At a shot's ends both are on one side."""
-    centre = window.position
-    if centre == 0:
-        return 1, 2
-    return centre - 1, centre + 1 if centre + 1 < len(window.items) else centre - 2
+class Inputs(NamedTuple):
+    """What the network is given, in levels. Nothing in it depends on the direction of time."""
+
+    by_pixel: tuple[Plane, ...]  # all but the last change sign with the picture
+    by_cell: Plane  # (row, column, input), for cells of 2x2 pixels
+    scale: np.float32  # from levels to the network's units
+    conditions: Plane  # of the frame as a whole
 
 
-def brightness(planes: Planes, frame: Frame) -> Plane:
-    """Of the frame's `channels`."""
-    return (planes[0] + planes[1] + planes[2]) / 3 if frame.layout.colour == "rgb" else planes[0]
+def gather(window: Window[Frame], lumas: list[Plane], box: Box) -> Evidence:
+    """For three frames or more, with their motion and `lumas`. Only the gate's `box` is read."""
+    indices = neighbour_indices(window)
+    padded = {k: extended(lumas[k], box, PADDING_MULTIPLE) for k in {window.position, *indices}}
+    luma, neighbours, unmoved = padded[window.position], [], []
+    offsets: dict[int, Plane] = {}
+    for chosen, smooth in (indices, True), (indices[:2], False):
+        motions, pitch = shifts_to(window, chosen, smooth)
+        for k, shifts in zip(chosen, motions, strict=True):
+            difference = luma - compensated(padded[k], shifts, pitch)
+            if k not in offsets:
+                offsets[k] = local_offset(difference)
+            difference -= offsets[k]
+            neighbours.append(Neighbour(k, shifts, pitch, difference))
+    unmoved = [luma - padded[k] - offsets[k] for k in indices[:2]]
 
-
-def _padded_luma(frame: Frame) -> Plane:
-    grey = frame if frame.layout.colour == "rgb" else replace(frame, stored=frame.stored[:1])
-    luma = brightness(channels(grey), frame)
-    bottom, right = (-side % MULTIPLE for side in luma.shape)
-    is_whole = not (bottom or right)
-    return luma if is_whole else cv2.copyMakeBorder(luma, 0, bottom, 0, right, cv2.BORDER_REFLECT)
-
-
-def gather(window: Window[Frame]) -> DustEvidence:
-    """The window has three frames or more, with their motion."""
-    frame, chosen = window.centre, neighbour_indices(window)
-    own, *others = (_padded_luma(window.items[k]) for k in (window.position, *chosen))
-    brightest = min(
-        float(shrink(p, (len(p) // 2, p.shape[1] // 2))[::2, ::2].max()) for p in (own, *others)
+    skip = max(round((lumas[0][box].size / _NOISE_SAMPLES) ** 0.5), 1)
+    sigma = (
+        float(mad_sigma(np.stack([n.difference[box][::skip, ::skip] for n in neighbours[:2]])))
+        / 2**0.5
     )
-    stretch = WHITE / brightest if brightest > 0 else 1.0
-    linked = [
-        replace(f, backward=without_strays(f.backward), forward=without_strays(f.forward))
-        for f in window.items
-    ]
-    shifts, pitch = shifts_to(Window(linked, window.position), chosen)
-    origin = frame.bars.top, frame.bars.left
-    flows = np.empty((2, len(own) // 2, own.shape[1] // 2, 2), np.float32)
-    moved = np.empty((2, *own.shape), np.float32)
-    for k, other in enumerate(others):
-        follow_flow(other, shifts[k], pitch, origin, flows[k], moved[k])
-
-    step = max(round((own.size / _SAMPLES) ** 0.5), 1)
-    differences = np.stack([(own[::step, ::step] - w[::step, ::step]).ravel() for w in moved])
-    offsets = np.median(differences, axis=1)
-    sigma = float(deviation(differences - offsets[:, None])) / 2**0.5
-    gain = min(stretch, 1.0)
-    if brightest < _DIM:
-        gain = max(min(stretch * _BRIGHT / WHITE, _LOUDEST / max(sigma, 1e-9)), 1.0)
-    surround = cv2.blur(own, (DETAIL_SIDE, DETAIL_SIDE))
-    return DustEvidence(
-        own,
-        surround,
-        (others[0], others[1]),
-        (moved[0], moved[1]),
-        (flows[0], flows[1]),
-        offsets,
-        (chosen[1] - window.position) / (chosen[0] - window.position),
-        gain,
-        sigma,
+    half = len(luma) // 2, luma.shape[1] // 2
+    brightest = min(float(shrink(padded[k], half).max()) for k in (window.position, *indices[:2]))
+    gain = min(WHITE / max(brightest, TINY), 1.0)
+    if 0 < brightest < _DIM_LEVEL:
+        gain = max(min(_BRIGHT_LEVEL / brightest, _LOUDEST_SIGMA / (sigma + TINY)), 1.0)
+    unseen = stretch(
+        np.mean([_leaves(n, box) for n in neighbours[:2]], axis=0, dtype=np.float32), half
     )
+    is_one_sided = window.position in (0, len(lumas) - 1)
+    return Evidence(luma, neighbours, unmoved, unseen, is_one_sided, box, gain, sigma)
 
 
-def conditions(evidence: DustEvidence) -> Plane:
-    """What the network is told of the frame as a whole."""
-    noise = np.log1p(evidence.sigma * evidence.gain) - 2
-    return np.array([noise, evidence.ratio > 0], np.float32)
+def _leaves(neighbour: Neighbour, box: Box) -> Plane:
+    """By node, from 0 to 1: how far the motion leads out of the box, up to the nodes' pitch."""
+    starts, ends = np.array([(part.start, part.stop) for part in box]).T
+    nodes = np.moveaxis(np.indices(neighbour.shifts.shape[:2]), 0, -1) * neighbour.pitch
+    places = nodes.clip(starts, ends) + neighbour.shifts
+    return np.minimum(np.abs(places - places.clip(starts, ends)).max(axis=2) / neighbour.pitch, 1)
+
+
+def _minmod(first: Plane, second: Plane) -> Plane:
+    return cv2.max(cv2.min(first, second), cv2.min(cv2.max(first, second), 0.0))
+
+
+def network_inputs(evidence: Evidence) -> Inputs:
+    luma, (rows, columns) = evidence.luma, evidence.unseen.shape
+    first, second, far_first, far_second, *followed = (n.difference for n in evidence.neighbours)
+    by_pixel = (
+        luma - cv2.blur(luma, (_DETAIL_SIDE, _DETAIL_SIDE)),
+        _minmod(first, second),
+        cv2.addWeighted(first, 0.5, second, 0.5, 0),
+        _minmod(far_first, far_second),
+        _minmod(*followed),
+        _minmod(*evidence.unmoved),
+        cv2.absdiff(first, second),
+    )
+    pairs = (first, far_first), (second, far_second), followed
+    *activities, disagreement = (shrink(cv2.absdiff(*pair), (rows, columns)) for pair in pairs)
+    by_cell = [cv2.min(*activities), cv2.max(*activities), disagreement]
+    by_cell.append(evidence.unseen * (4 * _KNEE_LEVELS / evidence.gain))
+    conditions = np.log1p(evidence.sigma * evidence.gain) - 1.5, evidence.is_one_sided
+    scale = np.float32(evidence.gain / _KNEE_LEVELS)
+    return Inputs(by_pixel, cv2.merge(by_cell), scale, np.array(conditions, np.float32))

@@ -1,60 +1,129 @@
-"""What belongs in a speck's place: the neighbours along the motion, joined to the rim."""
+"""Inpainting specks from the motion-compensated neighbours that match best around them.
 
-from collections.abc import Sequence
+Every weight varies smoothly from pixel to pixel, so a fill has no block edges.
+"""
+
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
-from videodenoise.frame import Plane
-from videodenoise.restore.repair import sampled
+from videodenoise.compute.robust import TINY, ramp
+from videodenoise.frame import Plane, Planes
+from videodenoise.restore.dust.evidence import Evidence
+from videodenoise.restore.pixels import nonzero, sampled, subsampling
 
-# The rim's correction fades over about this many pixels, so that it draws no streaks.
-_RIM_REACH = 16
-# The weight of a neighbour where it has a speck of its own, or ends.
-_UNUSABLE = 1e-4
-
-
-class AlignedPlane(NamedTuple):
-    """A neighbour's plane, with what is known of it at each pixel to be filled."""
-
-    plane: Plane
-    shifts: Plane  # (y, x)
-    weights: Plane
-
-
-def usable(holes: Plane, rows: Plane, columns: Plane) -> Plane:
-    """A factor on a neighbour's weight at these places, which may lie between its pixels."""
-    height, width = holes.shape
-    outside = (rows < -1) | (rows > height) | (columns < -1) | (columns > width)
-    return np.where(outside | (sampled(holes.view(np.uint8), rows, columns) > 0.02), _UNUSABLE, 1)
-
-
-def filled(
-    own: Plane,
-    rows: Plane,
-    columns: Plane,
-    neighbours: Sequence[AlignedPlane],
-    trust: Plane,
-    doubt: Plane,
-) -> Plane:
-    """Values for the holes at these pixels, which come in reading order.
-
-    With no `trust` they are interpolated from the rim alone. `doubt` is how far a difference from
-    the neighbours at the rim is more than noise, from 0 to 1.
-    """
-    y, x, nearness = rim(own.shape, rows, columns)
-    y, x = np.vstack([rows, y]), np.vstack([columns, x])
-    seen: Plane = np.add.reduce(
-        [w.weights * sampled(w.plane, y + w.shifts[:, 0], x + w.shifts[:, 1]) for w in neighbours]
-    ) / sum(w.weights for w in neighbours)
-    around, whole = own[y[1:], x[1:]], nearness.sum(axis=0)
-    spatial = (nearness * around).sum(axis=0) / np.maximum(whole, 1e-9)
-    seam = (nearness * (around - seen[1:])).sum(axis=0) / (whole + 1 / _RIM_REACH)
-    trust = np.where(whole > 0, trust, 1)
-    return (trust * (seen[0] + doubt * seam) + (1 - trust) * spatial).astype(np.float32)
+# Neighbours are matched on the clean pixels within this square around a speck's.
+_SURROUND = np.ones((9, 9), np.uint8)
+# Their errors are pooled in cells of this side, and blurred by these deviations, in cells. The wide
+# blur has a small weight, and reaches the middle of a large blotch.
+_CELL_PIXELS = 4
+_NEAR_BLUR_CELLS = 1.0
+_WIDE_BLUR_CELLS = 5.0
+_WIDE_WEIGHT = 0.02
+# An error counts for no more than this, since it may be the neighbour's own dirt.
+_MAX_ERROR_LEVELS = 50
+# Beyond the gate a neighbour repeats its edge, and its error is taken to grow at this rate.
+_UNSEEN_LEVELS_PER_PIXEL = 8
+# A change is withdrawn over this range of the share of its square that stands out from the rim.
+_WRONG_FILL_SHARES = 0.2, 0.6
+# The correction that joins a fill to its rim fades over this distance, so that it draws no streaks.
+_SEAM_PIXELS = 16
 
 
-def rim(shape: tuple[int, ...], rows: Plane, columns: Plane) -> tuple[Plane, Plane, Plane]:
+class Infill(NamedTuple):
+    """Changes to some pixels of a plane."""
+
+    rows: Plane
+    columns: Plane
+    changes: Plane
+    luma_indices: Plane  # of a luma pixel that each goes with
+
+
+def infills(
+    evidence: Evidence, pictures: dict[int, Planes], centre: int, rows: Plane, columns: Plane
+) -> tuple[list[Infill], Plane]:
+    """For each plane, the fill of these luma pixels; and by pixel, the mean squared error that the
+    motion leaves around it beyond the noise. `pictures` are by place in the window."""
+    differences = np.array([n.difference[rows, columns] for n in evidence.neighbours])
+    noise = 2 * evidence.sigma**2 + (0.5 / evidence.gain) ** 2
+    errors = np.maximum(_surrounding_errors(evidence, rows, columns), noise)
+    places = np.stack([rows, columns], axis=1)
+    motions = np.array([sampled(n.shifts, *places.T / n.pitch) for n in evidence.neighbours])
+    inside = (places + motions).clip(*np.array([(s.start, s.stop - 1) for s in evidence.box]).T)
+    overshoots = np.abs(places + motions - inside).max(axis=2)
+    errors += np.square(_UNSEEN_LEVELS_PER_PIXEL / evidence.gain * (overshoots - 1).clip(0))
+    # A neighbour that differs from the others here, or from the speck's rim, has dirt of its own or
+    # a ghost of this speck.
+    y, x, nearness = _rim(evidence.luma.shape, rows, columns)
+    excess = evidence.luma[rows, columns] - (nearness * evidence.luma[y, x]).sum(axis=0) / (
+        nearness.sum(axis=0) + TINY
+    )
+    outliers = 0.1 * np.square(differences - np.median(differences, axis=0)) + 0.2 * np.square(
+        differences - excess
+    )
+    weights = np.square(noise / (errors - 0.5 * noise + outliers - outliers.min(axis=0))) + TINY
+    weights /= weights.sum(axis=0)
+    misfits = (weights * errors).sum(axis=0) - noise
+
+    results, luma = [], pictures[centre][0]
+    for index, plane in enumerate(pictures[centre]):
+        steps = subsampling(plane, luma)
+        y, x = (
+            np.minimum(rows // steps[0], len(plane) - 1),
+            np.minimum(columns // steps[1], plane.shape[1] - 1),
+        )
+        picks = np.unique(y * plane.shape[1] + x, return_index=True)[1]
+        y, x = y[picks], x[picks]
+        rim_y, rim_x, nearness = _rim(plane.shape, y, x)
+        ys, xs = np.vstack([y, rim_y]), np.vstack([x, rim_x])
+        values, predicted = plane[ys, xs], np.zeros(ys.shape, np.float32)
+        for neighbour, weight, shifts in zip(
+            evidence.neighbours, weights[:, picks], motions[:, picks] / steps, strict=True
+        ):
+            if index:
+                predicted += weight * sampled(
+                    pictures[neighbour.index][index], ys + shifts[:, 0], xs + shifts[:, 1]
+                )
+            else:
+                predicted += weight * (values - neighbour.difference[ys, xs])
+        total = nearness.sum(axis=0)
+        seam = (nearness * (values - predicted)[1:]).sum(axis=0) / (total + 1 / _SEAM_PIXELS)
+        temporal = predicted[0] + seam * misfits[picks] / (misfits[picks] + noise)
+        results.append(Infill(y, x, (temporal - values[0]).astype(np.float32), picks))
+    # A fill that stands out from the rim far more than the pixel did has gone wrong.
+    changes = results[0].changes
+    added = (np.square(excess + changes) - 4 * (np.square(excess) + noise)).clip(
+        0, np.square(changes)
+    )
+    trust = 1 - ramp(added / (np.square(changes) + TINY), *_WRONG_FILL_SHARES).astype(np.float32)
+    return [r._replace(changes=r.changes * trust[r.luma_indices]) for r in results], misfits + added
+
+
+def _surrounding_errors(evidence: Evidence, rows: Plane, columns: Plane) -> Plane:
+    """(neighbour, pixel): the mean squared difference nearby, by normalised convolution."""
+    holes = np.zeros(evidence.luma.shape, np.uint8)
+    holes[rows, columns] = 1
+    y, x = nonzero(cv2.dilate(holes, _SURROUND) > holes)
+    shape = len(holes) // _CELL_PIXELS, holes.shape[1] // _CELL_PIXELS
+    cells, cap = (
+        y // _CELL_PIXELS * shape[1] + x // _CELL_PIXELS,
+        (_MAX_ERROR_LEVELS / evidence.gain) ** 2,
+    )
+    places = [(p + 0.5) / _CELL_PIXELS - 0.5 for p in (rows, columns)]
+
+    def pooled(values: Plane | None) -> Plane:
+        sums = np.bincount(cells, values, shape[0] * shape[1]).astype(np.float32).reshape(shape)
+        near, wide = (
+            cv2.GaussianBlur(sums, (0, 0), blur) for blur in (_NEAR_BLUR_CELLS, _WIDE_BLUR_CELLS)
+        )
+        return sampled(near + _WIDE_WEIGHT * wide, *places)
+
+    squares = (np.minimum(np.square(n.difference[y, x]), cap) for n in evidence.neighbours)
+    return np.array([pooled(each) for each in squares]) / (pooled(None) + 1e-6)
+
+
+def _rim(shape: tuple[int, ...], rows: Plane, columns: Plane) -> tuple[Plane, Plane, Plane]:
     """The nearest clean pixel to the left, right, top and bottom, and one over its distance."""
     left, right = _run_ends(rows, columns)
     order = np.lexsort((rows, columns))

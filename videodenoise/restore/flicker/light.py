@@ -1,122 +1,154 @@
-"""A change of light as a linear map, and measuring it from one frame to the next.
+"""Measuring the change of light from one frame to the next.
 
-Each plane becomes a sum of terms: a constant, luma, luma times a quadratic surface, and chroma.
-That holds a gain, a change of black level or of colour balance, and a gain that varies smoothly.
+Its global part is a linear map: each plane becomes a sum of terms, which are a constant, luma, luma
+times a quadratic surface, and chroma. That holds a gain that may vary smoothly, a black level and a
+colour balance. What it leaves of luma's change is fitted patch by patch, as in a guided filter.
+
+References
+----------
+K. He, J. Sun and X. Tang, "Guided image filtering", ECCV, 2010.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from videodenoise.compute.planes import shrink
+from videodenoise.compute.robust import TINY, biweights, mad_sigma, median, ramp, ridge_fit
 from videodenoise.frame import Plane, Planes
 from videodenoise.motion.warp import warped
+from videodenoise.restore.pixels import positions, resampled
 
 # The terms are the constant, then luma times each of these powers of (x, y), then U and V.
 POWERS = (0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2)
 TERMS = len(POWERS) + 3
 # The constant term's value, chosen to be about as large as the others.
-UNIT = 100.0
-# For each plane, its own term and those that it is fitted with.
-OWN_TERMS = 1, 7, 8
-_FITTED = [0, 1, 2, 3, 4, 5, 6], [0, 1, 2, 3, 7], [0, 1, 2, 3, 8]
+CONSTANT_LEVEL = 100.0
+# For each plane, the term that is the plane itself, and those that it is fitted with.
+PLANE_TERMS = 1, 7, 8
+_FITTED_TERMS = [0, 1, 2, 3, 4, 5, 6], [0, 1, 2, 3, 7], [0, 1, 2, 3, 8]
 # Light is measured on a picture about this long, in which the noise has averaged out.
-_MINIATURE = 96
-# In squared levels. It settles terms that a plain picture cannot tell apart.
-_RIDGE = 0.25
-# Tukey's biweight ignores what is off by this many median errors, and is refitted so often.
-_OUTLIER, _ROUNDS = 5.0, 3
-# A shot ends where the median error is more than this share of the contrast plus so many
-# deviations of the noise, or where the light changes by more than this factor.
-_CUT_CONTRAST, _CUT_NOISE, _LARGEST_STEP = 0.2, 1.5, 2.5
+_MINIATURE_PIXELS = 96
+# Its blur leaves one independent value in this number of samples.
+_CORRELATED_SAMPLES = 3
+_MIN_SAMPLES = 50
+# The ridge settles terms that a plain picture cannot tell apart. It grows with the residuals, so
+# that contrast of under this number of their deviations, which may be noise, has little say.
+_RIDGE = 2e-5
+_RIDGE_SIGMAS = 2.0
+_BIWEIGHT_CUTOFF_MADS = 5.0
+_FIT_ITERATIONS = 3
+# The light is not followed across a median residual of this share of the contrast plus this
+# multiple of the noise, nor across a larger gain than the last.
+_CUT_CONTRAST_SHARE = 0.1
+_CUT_NOISE_MULTIPLE = 1.5
+_MAX_GAIN = 2.5
 # Where highlights clip, in full and in limited range.
-_CEILINGS = 255.0, 235.0
+_CEILING_LEVELS = 255.0, 235.0
+# A patch is a Gaussian window of this deviation, and one is kept at each pitch, in samples.
+_PATCH_SIGMA = 2.0
+_PATCH_PITCH = 3
+# A patch's slope against luma is halved where luma's deviation is this share of its mean.
+_PATCH_RIDGE_SHARE = 0.1
 
 
-@dataclass(frozen=True)
-class Miniature:
+class Miniature(NamedTuple):
     planes: Plane  # (plane, y, x), blurred
-    lit: Plane  # where light has an effect: away from clipped highlights
+    lit: Plane  # where light has an effect: in the mask, and away from clipped highlights
     noise: float
     ceiling: float | None  # the level at which its highlights are clipped, if any are
 
 
-def miniature(planes: Planes) -> Miniature:
-    luma = planes[0]
-    factor = max(round(max(luma.shape) / _MINIATURE), 1)
-    shape = tuple(max(side // factor, 1) for side in luma.shape)
+class LightStep(NamedTuple):
+    forward: Plane  # the matrix that takes the terms of one frame to those of the next
+    backward: Plane
+    patches: Plane  # (2, y, x): the rest of luma's change, and its slope against luma
+    standard_error: float  # of the mean change, in levels
+
+
+def miniature(planes: Planes, mask: Plane | None) -> Miniature:
+    factor = max(round(max(planes[0].shape) / _MINIATURE_PIXELS), 1)
+    shape = tuple(max(side // factor, 1) for side in planes[0].shape)
     small = [shrink(plane, shape) for plane in planes]
     blurred = np.stack([cv2.GaussianBlur(plane, (5, 5), 1) for plane in small])
-    lit = np.ones(shape, np.uint8)
-    ceiling = next((c for c in _CEILINGS if abs(small[0].max() - c) < 0.5), None)
+    lit = np.ones(shape, np.uint8) if mask is None else resampled(mask, shape)
+    ceiling = next((c for c in _CEILING_LEVELS if abs(small[0].max() - c) < 0.5), None)
     if ceiling:
         lit &= small[0] < ceiling - 3
-    lit = cv2.erode(lit, np.ones((3, 3), np.uint8))
     noise = float(np.median(np.abs(small[0] - blurred[0])[::2, ::2]))
-    return Miniature(blurred, lit > 0, noise, ceiling)
-
-
-def positions(count: int) -> Plane:
-    """Of so many pixels across the picture, from -1 to 1."""
-    return ((np.arange(count) + 0.5) * (2 / count) - 1).astype(np.float32)
+    return Miniature(blurred, cv2.erode(lit, np.ones((3, 3), np.uint8)) > 0, noise, ceiling)
 
 
 def terms(planes: Plane, where: Plane) -> Plane:
-    """(pixel, term) at every other pixel of `where`, each way."""
+    """(term, sample). The samples are every other pixel of `where`, each way."""
     rows, columns = (2 * places for places in np.nonzero(where[::2, ::2]))
     x, y = positions(where.shape[1])[columns], positions(len(where))[rows]
     luma, *chroma = planes[:, rows, columns].astype(np.float64)
     surfaces = (luma * x**i * y**j for i, j in POWERS)
-    return np.stack([0 * luma + UNIT, *surfaces, *(chroma or [0 * luma] * 2)], axis=1)
+    return np.stack([0 * luma + CONSTANT_LEVEL, *surfaces, *(chroma or [0 * luma] * 2)])
 
 
-def light_step(before: Miniature, now: Miniature, motion: Plane) -> Plane | None:
-    """The matrix that takes the terms of one frame to those of the next, or None at a cut.
+def light_step(before: Miniature, now: Miniature, motion: Plane) -> LightStep | None:
+    """None at a cut. `motion` leads from each pixel of `now` to `before`.
 
-    `motion` leads from each pixel of `now` to `before`.
+    With H half of the regression of the change on the two frames' mean, which noise does not bias,
+    the map is (I - H)^-1 (I + H).
     """
     earlier = np.stack([warped(plane, motion) for plane in before.planes])
-    was_lit = warped(before.lit.astype(np.float32), motion, outside=0) > 0.4
-    where = now.lit & was_lit
-    # Against the mean of both frames, the noise in either biases nothing.
-    middle = terms((now.planes + earlier) / 2, where)
-    if len(middle) == 0:
+    where = now.lit & (warped(before.lit.astype(np.float32), motion, outside=0) > 0.4)
+    sampled = where[::2, ::2]
+    if sampled.sum() < _MIN_SAMPLES:
         return None
-    changes = (now.planes - earlier)[:, ::2, ::2][:, where[::2, ::2]].astype(np.float64)
-    gain = np.median(changes[0] / np.maximum(middle[:, 1], 1e-6))
-    if abs(gain) > 2 * (_LARGEST_STEP - 1) / (_LARGEST_STEP + 1):
+    basis = terms((now.planes + earlier) / 2, where)
+    luma, changes = basis[1], (now.planes - earlier)[:, ::2, ::2][:, sampled].astype(np.float64)
+    gain = np.median(changes[0] / np.maximum(luma, 1e-6))
+    if abs(gain) > 2 * (_MAX_GAIN - 1) / (_MAX_GAIN + 1):
         return None
-    errors, half = changes[0] - gain * middle[:, 1], np.zeros((TERMS, TERMS))
-    for index, (change, own, used) in enumerate(zip(changes, OWN_TERMS, _FITTED, strict=False)):
-        if index:  # what luma's fit left out is left out of chroma's first
-            errors = np.hypot(errors, change - np.median(change))
-        fit, left = _robust_fit(middle[:, used], change, errors)
-        half[own, used] = fit / 2
-        errors = errors if index else left
-        if not index and _is_cut(errors, middle[:, 1], max(before.noise, now.noise)):
-            return None
+    residuals, half = changes[0] - gain * luma, np.zeros((TERMS, TERMS))
+    for change, term, used in zip(changes, PLANE_TERMS, _FITTED_TERMS, strict=False):
+        is_luma = term == PLANE_TERMS[0]  # its outliers are left out of chroma's first fit
+        errors = residuals if is_luma else np.hypot(residuals, change - np.median(change))
+        for _ in range(_FIT_ITERATIONS):
+            ridge = _RIDGE + np.square(_RIDGE_SIGMAS * mad_sigma(errors) / (luma.mean() + 1e-6))
+            fit = ridge_fit(basis[used], change, biweights(errors, _BIWEIGHT_CUTOFF_MADS), ridge)
+            errors = change - fit @ basis[used]
+        half[term, used], residuals = fit / 2, errors if is_luma else residuals
     surfaces = range(2, len(POWERS) + 1)
     half[surfaces, surfaces] = gain / 2
-    if np.abs(half.diagonal()).max() > 0.8:
+    if _is_cut(residuals, luma, max(before.noise, now.noise)) or abs(half.diagonal()).max() > 0.8:
         return None
-    return np.linalg.solve(np.eye(TERMS) - half, np.eye(TERMS) + half)
+    forward = np.linalg.solve(np.eye(TERMS) - half, np.eye(TERMS) + half)
+    error = float(mad_sigma(residuals)) * (_CORRELATED_SAMPLES / len(luma)) ** 0.5
+    return LightStep(forward, np.linalg.inv(forward), _patches(residuals, luma, sampled), error)
 
 
-def _is_cut(errors: Plane, luma: Plane, noise: float) -> bool:
-    contrast = np.abs(luma - luma.mean()).mean()
-    limit = min(_CUT_CONTRAST * contrast + 0.1, _CUT_NOISE * noise + 0.1 * contrast)
-    return bool(np.median(np.abs(errors)) > max(limit, noise))
+def _is_cut(residuals: Plane, luma: Plane, noise: float) -> bool:
+    allowed = _CUT_CONTRAST_SHARE * np.abs(luma - luma.mean()).mean()
+    limit = allowed + min(allowed + 0.1, _CUT_NOISE_MULTIPLE * noise)
+    return bool(np.median(np.abs(residuals)) > max(limit, noise))
 
 
-def _robust_fit(basis: Plane, values: Plane, errors: Plane) -> tuple[Plane, Plane]:
-    """Tukey's biweight, from the `errors` of a first guess. Returns the fit and its errors."""
-    for _ in range(_ROUNDS):
-        sizes = np.abs(errors)
-        limit = _OUTLIER * np.partition(sizes, len(sizes) // 2)[len(sizes) // 2] + 1e-3
-        weights = np.square(np.maximum(1 - np.square(sizes / limit), 0))
-        weighted = basis.T * (weights / weights.sum())
-        ridge = _RIDGE * (basis[:, 1].mean() / UNIT) ** 2 + 1e-9
-        fit = np.linalg.solve(weighted @ basis + ridge * np.eye(basis.shape[1]), weighted @ values)
-        errors = values - basis @ fit
-    return fit, errors
+def patch_means(plane: Plane) -> Plane:
+    """The mean in each patch of a plane that has a value for each sample."""
+    shape = tuple(-(-side // _PATCH_PITCH) for side in plane.shape)
+    return shrink(cv2.GaussianBlur(plane, (0, 0), _PATCH_SIGMA), shape)
+
+
+def _patches(residuals: Plane, luma: Plane, sampled: Plane) -> Plane:
+    """A weighted linear regression of the residuals on luma, in each patch.
+
+    Flicker is smooth. Where the residuals have detail, something has moved or the frame is dirty.
+    """
+    change, level = np.zeros((2, *sampled.shape), np.float32)
+    change[sampled], level[sampled] = residuals, luma
+    detail = cv2.blur(np.square(change - cv2.blur(change, (3, 3))), (3, 3))
+    weights = sampled / (
+        1 + np.square(detail / (6 * median(detail[sampled]) + TINY) + 1e-9).clip(max=1e9)
+    )
+    total = patch_means(weights) + 1e-6
+    x, y, xx, xy = (
+        patch_means(weights * p) / total for p in (level, change, level**2, level * change)
+    )
+    slopes = (xy - x * y) / (xx - x * x + (_PATCH_RIDGE_SHARE * luma.mean()) ** 2 + TINY)
+    return np.float32([y, slopes]) * ramp(total, 0.02, 0.2)

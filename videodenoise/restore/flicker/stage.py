@@ -1,124 +1,144 @@
-"""Removing flicker as a streaming stage. It holds only small pictures while it looks ahead."""
+"""Removing flicker: sum the changes of light over time, and give each frame their trend."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from videodenoise.compute.planes import shrink
+from videodenoise.compute.planes import shrink, stretch
+from videodenoise.compute.robust import ramp
+from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window
-from videodenoise.footage.bars import between_bars, picture_floats
+from videodenoise.footage.bars import picture_floats
 from videodenoise.frame import Frame, Plane, Planes
 from videodenoise.motion.warp import dense
 from videodenoise.restore import trend
+from videodenoise.restore.alignment import median_filtered
 from videodenoise.restore.flicker.light import (
-    OWN_TERMS,
+    CONSTANT_LEVEL,
+    PLANE_TERMS,
     POWERS,
     TERMS,
-    UNIT,
+    LightStep,
     light_step,
     miniature,
-    positions,
+    patch_means,
     terms,
 )
-from videodenoise.restore.repair import Repair, ramp, sized, with_picture, without_strays
+from videodenoise.restore.gate import measurable
+from videodenoise.restore.pixels import positions
+from videodenoise.restore.repair import Repair, with_measurements, with_picture
+from videodenoise.stage import Frames
 
-# Motion alone makes the measured light wander. Flicker is left alone below the first share of the
-# picture's contrast, and removed in full above the second.
-_FAINT, _PLAIN = 0.01, 0.02
+# Ranges over which a correction comes in. Motion alone makes the measured light wander by a share
+# of the picture's contrast, and noise by a multiple of its standard error.
+_CONTRAST_SHARES = 0.005, 0.01
+_STANDARD_ERRORS = 4.5, 7.0
+_PATCH_CONTRAST_SHARES = 0.004, 0.008
 # A lone jump counts as flicker of this share of its size.
 _JUMP_SHARE = 0.25
-# The correction fades out over so many levels below clipped highlights, which did not flicker.
-_SHOULDER = 8.0
+# The correction fades out over this range below clipped highlights, which do not flicker if
+# nearly every frame has them.
+_SHOULDER_LEVELS = 8.0
+_CLIPPED_FRAME_SHARES = 0.6, 0.9
+_PATCH_RADIUS_FRAMES = 9
 
 
-class _Measured(NamedTuple):
-    steps: tuple[Plane, Plane] | None  # from the frame before, and back to it; none after a cut
-    products: Plane  # the mean product of each two terms over the picture
+class _Light(NamedTuple):
+    step: LightStep | None  # from the frame before; None after a cut
+    moments: Plane  # the mean product of each two terms over the picture
+    patch_levels: Plane
     ceiling: float | None
 
 
-class RemoveFlicker(Repair[_Measured]):
-    name, radius, float_frames = "flicker", trend.RADIUS + 1, 4
+class RemoveFlicker(Repair[Window[_Light]]):
+    option, name, needs = "deflicker", "flicker", ("backward", "gate")
+    radius, float_frames = trend.RADIUS + 1, 4
 
-    def measure(self, window: Window[Frame]) -> _Measured:
-        frame, steps = window.centre, None
-        now = miniature(picture_floats(frame))
-        if back := without_strays(frame.backward):
-            shape = between_bars(frame.stored, frame.bars)[0].shape
-            motion = dense(back.shifts, back.pitch, shape, now.lit.shape)
-            step = light_step(miniature(picture_floats(window.items[0])), now, motion)
-            steps = None if step is None else (step, np.linalg.inv(step))
-        values = terms(now.planes, now.lit)
-        return _Measured(steps, values.T @ values / max(len(values), 1), now.ceiling)
+    def examine(self, frames: Frames, workers: Workers) -> Iterator[tuple[Frame, Window[_Light]]]:
+        return with_measurements(frames, _measure, trend.RADIUS, workers)
 
-    def mend(self, frame: Frame, measured: Window[_Measured]) -> Frame:
+    def mend(self, frame: Frame, findings: Window[_Light]) -> Frame:
         # The fit may fail where no cut was marked.
-        starts = np.flatnonzero([item.steps is None for item in measured.items])
-        first = starts[starts <= measured.position].max(initial=0)
-        end = starts[starts > measured.position].min(initial=len(measured.items))
-        amounts, gain, flicker = _relighting(measured.items[first:end], measured.position - first)
-        if amounts.any():
-            frame = with_picture(
-                frame, _relit(picture_floats(frame), amounts, measured.centre.ceiling)
-            )
-        return sized(replace(frame, repairs=replace(frame.repairs, gain=gain)), self.name, flicker)
+        starts = (
+            np.flatnonzero([light.step is None for light in findings.items]) - findings.position
+        )
+        before = -starts[starts <= 0].max(initial=-trend.RADIUS)
+        shot = findings.near(before, starts[starts > 0].min(initial=trend.RADIUS + 1) - 1)
+        gain, severity, mean = 1.0, 0.0, shot.centre.moments[0, 1] / CONSTANT_LEVEL
+        if len(shot.items) > 2 and mean > 0:
+            amounts, patches, change, flicker = _correction(shot, mean)
+            if amounts.any():
+                planes = _relit(picture_floats(frame), amounts, patches, shot)
+                frame, gain, severity = with_picture(frame, planes), 1 + change, flicker
+        frame = replace(frame, repairs=replace(frame.repairs, gain=gain))
+        return self.with_severity(frame, severity)
 
 
-def _relit(planes: Planes, amounts: Plane, ceiling: float | None) -> Planes:
-    results = []
-    for plane, added, own in zip(planes, amounts, OWN_TERMS, strict=False):
+def _measure(window: Window[Frame]) -> _Light:
+    frame, earlier, step = window.centre, window.items[0], None
+    planes = picture_floats(frame)
+    now = miniature(planes, measurable(frame))
+    if back := median_filtered(frame.backward):
+        motion = dense(back.shifts, back.pitch, planes[0].shape, now.lit.shape)
+        step = light_step(miniature(picture_floats(earlier), measurable(earlier)), now, motion)
+    values, levels = terms(now.planes, now.lit), patch_means(now.planes[0, ::2, ::2])
+    return _Light(step, values @ values.T / max(values.shape[1], 1), levels, now.ceiling)
+
+
+def _correction(shot: Window[_Light], mean: float) -> tuple[Plane, Plane, float, float]:
+    """The amounts (plane, term) and the patches that steady the centre. Then, as shares of luma's
+    `mean`, the change that they make to it, and its deviation in the frames around."""
+    steps, centre = [light.step for light in shot.items[1:] if light.step], shot.position
+    maps = np.tile(
+        np.eye(TERMS), (len(shot.items), 1, 1)
+    )  # from the centre's light to each frame's
+    for k in range(centre, len(steps)):
+        maps[k + 1] = steps[k].forward @ maps[k]
+    for k in reversed(range(centre)):
+        maps[k] = steps[k].backward @ maps[k + 1]
+    # In terms that are orthonormal over this picture, every series is in levels.
+    basis = np.linalg.cholesky(shot.centre.moments + 1e-6 * (mean**2 + 1) * np.eye(TERMS))
+    series = ((maps - np.eye(TERMS))[:, PLANE_TERMS] @ basis).reshape(len(maps), -1)
+    steady, sigmas = (part.reshape(3, TERMS) for part in trend.light_trend(series, centre))
+    contrast = np.hypot(basis[1, 1], 0.1 * mean)
+    sizes = np.maximum(sigmas, _JUMP_SHARE * np.abs(steady))
+    error = np.median([step.standard_error for step in steps]) + 1e-9
+    # Once the level is seen to flicker, the other terms are believed sooner.
+    belief = ramp(sizes[0, 0] / contrast, *_CONTRAST_SHARES)
+    shares = ramp(sizes * (1 + belief) / 2 / contrast, *_CONTRAST_SHARES)
+    shares[0, 0] = belief
+    shares *= ramp(sizes / error, *_STANDARD_ERRORS)
+    steady *= shares
+
+    summed = np.cumsum([0 * steps[0].patches, *(step.patches for step in steps)], axis=0)
+    near = Window(list(summed), centre).near(_PATCH_RADIUS_FRAMES, _PATCH_RADIUS_FRAMES)
+    patches, patchiness = trend.patch_trend(np.array(near.items) - near.centre, near.position)
+    patches *= shares[0].max() * ramp(patchiness / contrast, *_PATCH_CONTRAST_SHARES)
+    amounts = np.linalg.solve(basis.T, steady.T).T.astype(np.float32)
+    return amounts, patches, float(steady[0, 0] / mean), float(sigmas[0, 0] / mean)
+
+
+def _relit(planes: Planes, amounts: Plane, patches: Plane, shot: Window[_Light]) -> Planes:
+    results, ceilings = [], [light.ceiling for light in shot.items if light.ceiling]
+    clipped = float(ramp(len(ceilings) / len(shot.items), *_CLIPPED_FRAME_SHARES))
+    for plane, amount, term in zip(planes, amounts, PLANE_TERMS, strict=False):
         luma = shrink(planes[0], plane.shape)
-        change = _surface(added[1:], plane.shape)
-        change *= luma
-        change += added[0] * UNIT
-        if own != OWN_TERMS[0]:
-            change += added[OWN_TERMS[1]] * planes[1] + added[OWN_TERMS[2]] * planes[2]
-        if ceiling:
-            change *= ((ceiling - luma) / _SHOULDER).clip(0, 1)
+        change = _surface(amount[1:], plane.shape) * luma + amount[0] * CONSTANT_LEVEL
+        if term != PLANE_TERMS[0]:
+            change += amount[PLANE_TERMS[1]] * planes[1] + amount[PLANE_TERMS[2]] * planes[2]
+        elif patches.any():
+            offsets = patches[0] - patches[1] * shot.centre.patch_levels
+            change += stretch(patches[1], luma.shape) * luma + stretch(offsets, luma.shape)
+        if clipped:
+            change *= 1 - clipped * ramp(luma - max(ceilings), -_SHOULDER_LEVELS, 0)
         results.append(np.add(change, plane, out=change))
     return tuple(results)
 
 
 def _surface(amounts: Plane, shape: tuple[int, ...]) -> Plane:
-    y, x = positions(shape[0])[:, None], positions(shape[1])
-    of = dict(zip(POWERS, amounts, strict=False))
-    surface = (of[0, 1] + of[1, 1] * x) * y
-    surface += of[0, 0] + x * (of[1, 0] + x * of[2, 0])
-    surface += of[0, 2] * y * y
-    return surface
-
-
-def _relighting(frames: Sequence[_Measured], centre: int) -> tuple[Plane, float, float]:
-    """The amounts (plane, term) that steady the centre, their gain on the mean of luma, and the
-    deviation of that mean in the frames around, as a share of it."""
-    own = frames[centre]
-    mean = own.products[0, 1] / UNIT
-    if len(frames) < 3 or mean <= 0:
-        return np.zeros((3, TERMS), np.float32), 1.0, 0.0
-    # In terms that are uncorrelated over this picture and of size one, every series is in levels.
-    basis = np.linalg.cholesky(own.products + 1e-6 * (mean**2 + 1) * np.eye(TERMS))
-    lights = (_lights(frames, centre) - np.eye(TERMS))[:, OWN_TERMS] @ basis
-    steady, flicker = (
-        part.reshape(3, TERMS) for part in trend.led_trends(lights.reshape(len(frames), -1), centre)
-    )
-    contrast = np.hypot(basis[1, 1], 0.1 * mean)
-    sizes = np.maximum(flicker, _JUMP_SHARE * np.abs(steady)) / contrast
-    # Once the level is seen to flicker, the lesser terms are believed sooner.
-    sizes *= np.clip(sizes[0, 0] / _PLAIN, 0.5, 1) * np.where(np.arange(TERMS), 1, 2)
-    steady *= ramp(sizes, _FAINT, _PLAIN)
-    amounts = np.linalg.solve(basis.T, steady.T).T.astype(np.float32)
-    gain = float(1 + steady[0, 0] / mean)
-    return amounts, gain, float(flicker[0, 0] / mean * bool(steady[0, 0]))
-
-
-def _lights(frames: Sequence[_Measured], centre: int) -> Plane:
-    """For each frame, the matrix that would give the centre's picture its light."""
-    lights = np.tile(np.eye(TERMS), (len(frames), 1, 1))
-    steps = [frame.steps for frame in frames[1:] if frame.steps]
-    for k in range(centre, len(steps)):
-        lights[k + 1] = steps[k][0] @ lights[k]
-    for k in reversed(range(centre)):
-        lights[k] = steps[k][1] @ lights[k + 1]
-    return lights
+    coefficients = np.zeros((3, 3))
+    coefficients[tuple(zip(*POWERS, strict=True))] = amounts[: len(POWERS)]
+    down, across = (np.vander(positions(side), 3, increasing=True) for side in shape)
+    return (down @ coefficients.T).astype(np.float32) @ across.T.astype(np.float32)

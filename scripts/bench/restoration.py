@@ -1,26 +1,17 @@
-"""The figures and the picture of docs/restoration.md, on the sample clip with faults drawn on it.
+"""The repairs, on the sample clip with faults drawn on it."""
 
-python scripts/restoration.py picture    writes docs/restoration.png
-python scripts/restoration.py quality    each repair, and FFmpeg's deflicker
-python scripts/restoration.py speed      the time that each repair adds to the default's
-"""
-
-import argparse
-import subprocess
-import sys
-import tempfile
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
-from pathlib import Path
+from collections.abc import Callable, Iterable, Iterator
 
 import cv2
 import numpy as np
-from bench import table
 from make_readme_picture import GAP, labelled
 from PIL import Image
-from train_dust.dirt import soil
+from train_dust.dirt import Samples, soil
 
+from bench import clips, commands, faults
+from bench.setup import ROOT, Setup
 from videodenoise.compute.threads import Workers
 from videodenoise.engine.stream import denoise_planes
 from videodenoise.frame import Frame, Layout, Look, Planes
@@ -32,18 +23,15 @@ from videodenoise.restore.stages import repair_stages
 from videodenoise.settings import Settings
 from videodenoise.stage import run_stages
 
-ROOT = Path(__file__).resolve().parent.parent
-sys.path.append(str(ROOT))
-from tests.restore import faults  # noqa: E402
-
-LAYOUT, SIGMA = Layout("yuv"), 6
-PIXELS_A_SPECK = 4400
+LAYOUT = Layout("yuv")
+SIGMA = 6
+PIXELS_PER_SPECK = 4400
 # Moving a picture leaves its rim undefined, so that is not scored.
 INSIDE = np.s_[8:-8, 8:-8]
 Clip = list[list[np.ndarray]]  # by frame and plane, as floats of full size
 
 
-def sample(size: tuple[int, int] | None = None) -> Clip:
+def sample(size: tuple[int, ...] | None = None) -> Clip:
     """Dimmed a little, so that flicker does not clip."""
     with open_source(ROOT / "samples/clean.mp4") as source:
         size = size or (source.clip.width, source.clip.height)
@@ -54,7 +42,7 @@ def sample(size: tuple[int, int] | None = None) -> Clip:
 def dusty(clip: Clip) -> Clip:
     rng, clip = np.random.default_rng(1), [[plane.copy() for plane in frame] for frame in clip]
     for planes in clip:
-        soil(rng, planes, planes[0].size // PIXELS_A_SPECK)
+        soil(rng, planes, planes[0].size // PIXELS_PER_SPECK, Samples())
     return clip
 
 
@@ -84,6 +72,10 @@ def scratches(luma: np.ndarray) -> np.ndarray:
 def fixed_pattern(luma: np.ndarray) -> np.ndarray:
     rng, (_, height, width) = np.random.default_rng(1), luma.shape
     return luma + sum(rng.normal(0, 3, shape) for shape in (width, (height, 1), (height, width)))
+
+
+def worn(clip: Clip) -> Clip:
+    return dusty(on_luma(scratches)(on_luma(flicker)(clip)))
 
 
 # By option: the fault's name, and how it is drawn.
@@ -119,23 +111,9 @@ def denoised(frames: list[Planes], **options: bool) -> list[Planes]:
     return [result.planes for result in denoise_planes(frames, LAYOUT, Settings(**options))]
 
 
-def write_y4m(path: Path, frames: list[Planes]) -> None:
-    height, width = frames[0][0].shape
-    body = b"".join(b"FRAME\n" + b"".join(map(np.ndarray.tobytes, f)) for f in frames)
-    path.write_bytes(f"YUV4MPEG2 W{width} H{height} F24:1 Ip A1:1 C420jpeg\n".encode() + body)
-
-
-def through_ffmpeg(frames: list[Planes], chain: str) -> list[Planes]:
-    with tempfile.TemporaryDirectory() as folder:
-        write_y4m(given := Path(folder, "in.y4m"), frames)
-        made = Path(folder, "out.y4m")
-        subprocess.run(["ffmpeg", "-v", "error", "-i", given, "-vf", chain, made], check=True)
-        with open_source(made) as source:
-            return [picture.planes for picture in source.pictures()]
-
-
-def picture() -> None:
-    frames = stored(dusty(on_luma(scratches)(on_luma(flicker)(sample()))))
+def picture(setup: Setup) -> None:
+    """Redraw docs/restoration.png."""
+    frames = stored(worn(sample()))
     results = list(denoise_planes(frames, LAYOUT, Settings(restore=True)))
     shown = len(frames) // 2
     snapshot = Snapshot(shown, frames[shown], results[shown], LAYOUT, Look())
@@ -152,7 +130,8 @@ def picture() -> None:
     print(path)
 
 
-def quality() -> None:
+def quality(setup: Setup) -> None:
+    """Luma PSNR with and without each repair, on its fault."""
     clean = sample()
     truth = stored(clean, 0)
 
@@ -160,52 +139,42 @@ def quality() -> None:
         pairs = zip(denoised(frames, **options), truth, strict=True)
         return float(np.mean([plane_psnr(a[0][INSIDE], b[0][INSIDE], 255) for a, b in pairs]))
 
-    frames, every = stored(clean), dict.fromkeys(FAULTS, True)
-    rows = [["None", "All nine", score(frames), score(frames, **every)]]
-    for option, (name, fault) in FAULTS.items():
-        frames = stored(fault(clean))
-        without = score(frames)
-        rows.append([name, flag(option), without, score(frames, **{option: True})])
-    for chain in "deflicker", "deflicker=size=20":
-        rows.append([name, f"FFmpeg's `{chain}`", without, score(through_ffmpeg(frames, chain))])
-    print(table.whole(["Fault", "Repair", "Without it, dB", "With it"], rows))
+    def rows() -> Iterator[list[object]]:
+        frames = stored(clean)
+        yield ["None", "All nine", score(frames), score(frames, **dict.fromkeys(FAULTS, True))]
+        for option, (name, fault) in FAULTS.items():
+            frames = stored(fault(clean))
+            yield [name, flag(option), without := score(frames), score(frames, **{option: True})]
+        source = clips.write(setup.work / "flicker.y4m", frames)
+        for size in 5, 20:
+            commands.run(commands.peer("deflicker", size, source, setup.out))
+            frames = list(zip(*clips.read(setup.out), strict=True))
+            yield [name, f"FFmpeg's `deflicker=size={size}`", without, score(frames)]
+
+    setup.table("repairs", ["Fault", "Repair", "Without it, dB", "With it"], rows())
 
 
-def speed(size: tuple[int, int] = (1280, 720), rounds: int = 2) -> None:
-    """On one thread. A repair's stages run alone, on its fault, with their search for motion."""
+def added_time(setup: Setup) -> None:
+    """The processor time that each repair adds to the default's, on 720p and one thread."""
     cv2.setNumThreads(1)
-    clean = sample(size)
+    clean = sample(setup.shrunk((1280, 720)))[: setup.options.frames]
 
     def seconds(run: Callable[[list[Planes]], Iterable[object]], frames: list[Planes]) -> float:
-        times = []
-        for part in frames[:6], *[frames] * rounds:  # the first compiles
-            start = time.perf_counter()
-            deque(run(part), maxlen=0)
-            times.append(time.perf_counter() - start)
-        return min(times[1:])
+        deque(run(frames[:6]), maxlen=0)  # compiles
+        start = time.process_time()
+        deque(run(frames), maxlen=0)
+        return time.process_time() - start
 
-    def added(option: str, frames: list[Planes]) -> float:
+    def added(option: str, spoiled: Clip) -> list[str]:
         stages = repair_stages(Settings(**{option: True}))
         with Workers(1) as workers:
-            return seconds(
-                lambda part: run_stages(stages, (Frame(p, LAYOUT) for p in part), workers), frames
+            taken = seconds(
+                lambda part: run_stages(stages, (Frame(p, LAYOUT) for p in part), workers),
+                stored(spoiled),
             )
+        return [flag(option), f"{taken / default:.0%}"]
 
     default = seconds(lambda part: denoise_planes(part, LAYOUT, Settings(threads=1)), stored(clean))
-    print(f"The default takes {default:.1f} s on {len(clean)} frames of {size[0]}x{size[1]}.")
-    table.header("Repair", "Added time")
-    for option, (_, fault) in FAULTS.items():
-        table.row(flag(option), f"{added(option, stored(fault(clean))) / default:.0%}")
-
-
-def main() -> None:
-    parts = {part.__name__: part for part in (picture, quality, speed)}
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
-    )
-    parser.add_argument("part", choices=parts)
-    parts[parser.parse_args().part]()
-
-
-if __name__ == "__main__":
-    main()
+    every = {option: fault for option, (_, fault) in FAULTS.items()} | {"restore": worn}
+    rows = (added(option, fault(clean)) for option, fault in every.items())
+    setup.table("repair-time", ["Repair", "Added time"], rows)

@@ -4,25 +4,28 @@ Lines are found in the means of bands of rows, where the grain has averaged out.
 line too, so each is followed through the frames around before it is taken for a scratch.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from videodenoise.compute.planes import shrink
+from videodenoise.compute.robust import mad_sigma, minmod
+from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window
 from videodenoise.footage.bars import picture_floats
 from videodenoise.frame import WHITE, Frame, MotionField, Plane
+from videodenoise.restore.gate import bounding_box, interior
+from videodenoise.restore.pixels import subsampling
 from videodenoise.restore.repair import (
     Repair,
-    deviation,
-    excess,
     luma,
-    marked,
-    sized,
-    subsampling,
+    mark_replaced,
+    with_measurements,
     with_picture,
 )
+from videodenoise.stage import Frames
 
 # Bands have about so many rows, and their number lies within these limits.
 _BAND_ROWS, _BANDS = 16, (6, 32)
@@ -81,21 +84,31 @@ class _Sighting(NamedTuple):
     drift: float  # of the scene around it since the frame before
 
 
-class RemoveScratches(Repair[list[_Sighting]]):
+class RemoveLines(Repair[Window[list[_Sighting]]]):
+    option, needs = "scratches", ("backward", "gate")
     name, radius, float_frames = "scratches", 7, 4
 
-    def measure(self, window: Window[Frame]) -> list[_Sighting]:
-        lines = _find_lines(luma(window.centre))
+    def examine(
+        self, frames: Frames, workers: Workers
+    ) -> Iterator[tuple[Frame, Window[list[_Sighting]]]]:
+        return with_measurements(frames, self._measure, self.radius - 1, workers)
+
+    def _measure(self, window: Window[Frame]) -> list[_Sighting]:
+        plane = luma(window.centre)
+        box = bounding_box(interior(window.centre), plane.shape)
+        start = np.array([0, 0, box[1].start])
+        lines = [line._replace(course=line.course + start) for line in _find_lines(plane[box])]
         return [_Sighting(line, _drift(window.centre.backward, line)) for line in lines]
 
-    def mend(self, frame: Frame, measured: Window[list[_Sighting]]) -> Frame:
+    def mend(self, frame: Frame, findings: Window[list[_Sighting]]) -> Frame:
         height = len(frame.stored[0])
-        lines = [s.line for s in measured.centre if _is_scratch(_track(measured, s), height)]
-        frame = sized(marked(frame), self.name, len(lines))
+        lines = [s.line for s in findings.centre if _is_scratch(_track(findings, s), height)]
+        frame = self.with_severity(mark_replaced(frame), len(lines))
         if not lines:
             return frame
-        planes = picture_floats(frame)
-        covered = np.concatenate([_remove(planes[0], line) for line in lines], axis=1)
+        wholes, rows = picture_floats(frame), bounding_box(frame.gate, frame.stored[0].shape)[0]
+        planes = [p[rows.start * len(p) // height : rows.stop * len(p) // height] for p in wholes]
+        y, x = np.concatenate([_remove(planes[0], line) for line in lines], axis=1)
         for plane in planes[1:]:
             bands, across = _bands(plane, len(lines[0].depths)), subsampling(plane, planes[0])[1]
             for line in lines:
@@ -104,7 +117,7 @@ class RemoveScratches(Repair[list[_Sighting]]):
                 line = _fitted(bands, Line(course, width, line.exponent, 0 * line.depths), 0)
                 if abs(line.depths.mean()) > line.depths.std():
                     _remove(plane, line)
-        return marked(with_picture(frame, planes), *covered)
+        return mark_replaced(with_picture(frame, wholes), y + rows.start, x)
 
 
 def _heights(count: int) -> Plane:
@@ -147,7 +160,7 @@ def _ridges(bands: Plane, least: float, steepest: float) -> list[Line]:
     (count, width), most = bands.shape, _DISTANCES[-1]
     padded = cv2.copyMakeBorder(bands, 0, 0, most, most, cv2.BORDER_REPLICATE)
     sizes = np.stack(
-        [excess([bands - padded[:, most + k :][:, :width] for k in (-d, d)]) for d in _DISTANCES]
+        [minmod([bands - padded[:, most + k :][:, :width] for k in (-d, d)]) for d in _DISTANCES]
     )
     ridges = sizes.max(axis=0).clip(min=0) + sizes.min(axis=0).clip(max=0)
     votes = np.sign(ridges) * np.sqrt(np.abs(ridges))  # so that no few bands make a line
@@ -211,12 +224,12 @@ def _drift(step: MotionField | None, line: Line) -> float:
     return -float(np.median(beside)) if beside.size else 0.0
 
 
-def _track(measured: Window[list[_Sighting]], seen: _Sighting) -> list[_Sighting]:
+def _track(findings: Window[list[_Sighting]], seen: _Sighting) -> list[_Sighting]:
     """The same line in as many consecutive frames as show it."""
     track = [seen]
     for frames in (
-        measured.items[: measured.position][::-1],
-        measured.items[measured.position + 1 :],
+        findings.items[: findings.position][::-1],
+        findings.items[findings.position + 1 :],
     ):
         track.reverse()
         for sightings in frames:
@@ -239,7 +252,7 @@ def _is_scratch(track: list[_Sighting], height: int) -> bool:
         return False
     courses = np.array([seen.line.course for seen in track])
     depths = np.array([seen.line.depths / seen.line.depths.mean() for seen in track])
-    widths, roughness = [seen.line.width for seen in track], deviation(np.diff(depths))
+    widths, roughness = [seen.line.width for seen in track], mad_sigma(np.diff(depths))
     if (
         roughness > _ROUGH
         or np.median(np.abs(courses[:, 0])) > _BENT * height**0.5
@@ -249,12 +262,12 @@ def _is_scratch(track: list[_Sighting], height: int) -> bool:
     moves, drifts = np.diff(courses[:, 2]), np.array([seen.drift for seen in track[1:]])
     # A pole that is nearer than the scene, or is carried, moves at a steady speed of its own.
     wander = min(np.std(moves), np.std(moves - drifts))
-    reshaping = deviation(np.diff(courses[:, :2], axis=0)) + np.std(np.diff(widths))
+    reshaping = mad_sigma(np.diff(courses[:, :2], axis=0)) + np.std(np.diff(widths))
     if wander > max(_WANDER, _RIGID * reshaping):
         return True
     if np.abs(drifts).mean() > _MOTION:
         return bool(abs(moves @ drifts) < drifts @ drifts / 3)
-    flutter = deviation(np.diff(depths, axis=0))
+    flutter = mad_sigma(np.diff(depths, axis=0))
     is_whole = np.median(depths.std(axis=1)) < _UNEVEN
     return bool(
         abs(moves.mean()) < _WANDER and is_whole and flutter > max(_FLUTTER, 1.5 * roughness)

@@ -1,0 +1,1 @@
+"""Scratches: single lines that last, and the many faint streaks of one frame."""
