@@ -12,13 +12,19 @@ from torch.nn.functional import smooth_l1_loss
 
 from fit_noise.examples import Example
 from fit_noise.model import Rule
-from videodenoise.noise.rule.features import features
+from videodenoise.noise.rule.features import IS_CHROMA, features
 
 # Errors in variances far below this, in codes squared, change no picture.
 _VISIBLE_VARIANCE = 0.2
 # The loss is quadratic in log errors below this, and linear beyond.
 _HUBER_KNEE = 0.1
-_BAND_WEIGHT, _PERSISTENCE_WEIGHT, _ESTIMATE_WEIGHT = 0.35, 0.6, 0.05
+# Harm to a clean picture is worse than noise that stays.
+_CLEAN_WEIGHT = 3.0
+# By band: coarse luma noise that reads too low stays as mottle, while too high costs little.
+_LOW_BAND_WEIGHTS = (5.0, 2.5, 1.0, 1.0, 1.0)
+_BAND_WEIGHT = 0.35
+_PERSISTENCE_WEIGHT = 0.6
+_ESTIMATE_WEIGHT = 0.05
 # The denoiser does best on grain and on compressed noise with this share of their persistence.
 _CODED_PERSISTENCE = 0.2
 _BLOCKS_PER_BATCH = 9600
@@ -66,14 +72,19 @@ def chosen(batch: Batch, rows: Tensor) -> Batch:
     return Batch(*(column[rows].float() for column in batch))
 
 
-def _log_error(found: Tensor, true: Tensor) -> Tensor:
+def _log_error(found: Tensor, true: Tensor, low_weight: Tensor | float = 1) -> Tensor:
     logs = (found + _VISIBLE_VARIANCE).log(), (true + _VISIBLE_VARIANCE).log()
-    return smooth_l1_loss(*logs, beta=_HUBER_KNEE)
+    is_clean = true.mean(1, keepdim=True) < _VISIBLE_VARIANCE
+    errors = smooth_l1_loss(*logs, beta=_HUBER_KNEE, reduction="none")
+    errors = errors * torch.where(found < true, low_weight, 1.0)
+    return (errors * torch.where(is_clean, _CLEAN_WEIGHT, 1)).mean()
 
 
 def loss(rule: Rule, batch: Batch) -> Tensor:
     found = rule(batch.blocks, batch.frame, batch.band_shares)
     power = batch.variance.mean(1, keepdim=True)
+    is_luma = batch.frame[:, IS_CHROMA, None] == 0
+    low_weight = torch.where(is_luma, torch.tensor(_LOW_BAND_WEIGHTS), 1.0)
     lingering = smooth_l1_loss(
         found.persistence.where(batch.persistence > 0.03, found.persistence.relu()),
         batch.persistence,
@@ -83,7 +94,7 @@ def loss(rule: Rule, batch: Batch) -> Tensor:
     return (
         _log_error(batch.base * found.log_variance.clamp(max=12).exp(), batch.variance)
         + _ESTIMATE_WEIGHT * _log_error(batch.base * found.estimate.exp(), batch.variance)
-        + _BAND_WEIGHT * _log_error(power * found.bands, power * batch.bands)
+        + _BAND_WEIGHT * _log_error(power * found.bands, power * batch.bands, low_weight)
         + _PERSISTENCE_WEIGHT * (lingering * (power / (power + 1))[:, 0]).mean()
     )
 

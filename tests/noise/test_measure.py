@@ -45,7 +45,7 @@ def test_noise_that_grows_with_brightness_gives_a_rising_curve():
 def test_clipped_blacks_are_measured_as_the_quieter_noise_that_they_hold():
     ramp = np.broadcast_to(np.linspace(-20, 160, 160), CLEAN.shape)
     found = luma(with_noise(ramp, 20))
-    assert found.curve[0] == pytest.approx((6, 10), abs=1)
+    assert found.sigma_at(6) == pytest.approx(10, abs=1)
     assert found.sigma_at(100) == pytest.approx(20, rel=0.06)
 
 

@@ -9,7 +9,7 @@ from videodenoise.compute.robust import TINY, hat_sums
 from videodenoise.noise.field import variance_map
 from videodenoise.noise.rule.features import features
 from videodenoise.noise.rule.model import Judgement, judge
-from videodenoise.noise.table.channels import BAND_OF, BAND_SIZES, TOTAL
+from videodenoise.noise.table.channels import BAND_OF, BAND_SIZES, FREQUENCY, TOTAL
 from videodenoise.noise.table.frames import Evidence
 from videodenoise.profile import BLOCK, CELL, PlaceMap, PlaneNoise
 
@@ -20,6 +20,10 @@ _MIN_LIVE_VARIANCE = 0.04
 _LOCAL_FLOOR = 0.2
 _LOCAL_FLOOR_PIXELS = 164
 _FRAME_FLOOR = 1e-3
+# A codec's error falls with frequency, as measured on H.264, HEVC, VP9, MPEG-2 and MPEG-4. It is
+# patchy, and its strong patches matter most: those five do best at a margin of 1.1 to 1.3.
+_CODEC_SPECTRUM = np.exp(-0.17 * FREQUENCY) / np.exp(-0.17 * FREQUENCY).mean()
+_CODEC_MARGIN = 1.15
 # With this many blocks, a frequency's own power counts as much as the separable fit to all of them.
 _SPECTRUM_PRIOR_BLOCKS = 300
 # `by_place` has at most this many cells a side. There is none if its factors' standard deviation
@@ -40,14 +44,16 @@ def plane_noise(
     if not (seen := features(evidence)):
         return PlaneNoise(0.0), np.zeros(cells, np.float32)
     found = judge(seen, evidence.brightness.shape, not evidence.tables[0].far_lag)
-    variance = found.variance
+    variance, spectrum = found.variance, _spectrum(evidence, found)
+    if evidence.codec_error and not evidence.is_chroma:
+        variance, spectrum = _with_codec_error(variance, spectrum, evidence.codec_error)
     live = variance > _MIN_LIVE_VARIANCE * variance.mean()
     power = float(variance.mean(where=live))
     curve, by_place = _curve_and_places(variance, live, evidence.brightness, seen.knot_index)
     noise = PlaneNoise(
         sigma=power**0.5,
         curve=curve,
-        spectrum=tuple(_spectrum(evidence, found).tolist()),
+        spectrum=tuple(spectrum.tolist()),
         persistence=found.persistence,
         quantisation=evidence.codec_error,
         by_place=by_place,
@@ -63,6 +69,14 @@ def plane_noise(
         by_cell *= variance_map(by_curve, (CELL * cells[0], CELL * cells[1]), luma)
         by_cell /= stretch(np.square(noise.sigma_at(evidence.brightness), dtype="f4"), cells)
     return noise, by_cell
+
+
+def _with_codec_error(variance: Plane, spectrum: Plane, error: float) -> tuple[Plane, Plane]:
+    """Both raised to the error that the codec is known to have left, by place and by frequency."""
+    floor = (_CODEC_MARGIN * error) ** 2
+    powers = np.maximum(variance.mean() * spectrum, floor * _CODEC_SPECTRUM)
+    raised = np.maximum(variance, np.float32(floor))
+    return raised * np.float32(powers.mean() / raised.mean()), powers / powers.mean()
 
 
 def _curve_and_places(

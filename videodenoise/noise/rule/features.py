@@ -17,6 +17,8 @@ KNOTS = len(KNOT_QUANTILES)
 _MIN_RELATIVE_POWER = np.float32(1e-3)
 # The share of a codec's squared error in the base, which keeps it above zero where all is frozen.
 _CODEC_SHARE = 0.1
+# Its place among the features of a frame.
+IS_CHROMA = 5
 
 
 class Features(NamedTuple):
