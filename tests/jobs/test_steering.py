@@ -289,6 +289,19 @@ def test_a_noise_area_that_holds_picture_gets_one_warning(vdenoise, command):
     assert ran.err.count("noise-area 0,4,40,28 holds picture") == 1
 
 
+@pytest.mark.parametrize("preset", ["fast", "balanced", "paper"])
+@pytest.mark.parametrize("black_frames", [0, 3])
+def test_what_a_mask_hides_does_not_count_in_measuring(tmp_path, preset, black_frames):
+    quiet, loud = (with_noise(scene(LENGTH, 192, 96), sigma) for sigma in (4, 20))
+    quiet[0][..., 64:] = loud[0][..., 64:]
+    write_y4m(tmp_path / "in.y4m", quiet)
+    mask = np.zeros(quiet[0].shape, bool)
+    mask[black_frames:, :, :64] = True
+    scores = vd.denoise_file(tmp_path / "in.y4m", preset=preset, mask=mask)
+    sigmas = [score.sigma for score in scores[black_frames:]]
+    assert sigmas == pytest.approx([4] * len(sigmas), rel=0.15)
+
+
 def test_a_profiles_map_by_place_spans_the_frame_and_not_the_region():
     clip, box = with_noise(scene(LENGTH))[0], (48, 0, 16, 48)
     mapped = vd.NoiseProfile((vd.PlaneNoise(12, by_place=((0.1, 0.1, 1, 1, 1, 1),)),))
