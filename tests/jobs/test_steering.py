@@ -13,6 +13,7 @@ import videodenoise as vd
 from tests import footage
 from tests.jobs.running import Watcher, interrupt, job
 from tests.media.making import make_video
+from tests.restore.faults import speck_cover
 from tests.small_clips import read_y4m, scene, with_noise, write_y4m, y4m_bytes
 from videodenoise.jobs.run import run_job
 from videodenoise.media.read.opening import open_source
@@ -254,6 +255,20 @@ def test_no_output_replaces_the_mask(vdenoise, noisy):
 def test_a_mask_of_another_length_than_a_stream_is_an_error(noisy, length):
     with pytest.raises(vd.DenoiseError, match=f"the mask has {length} frames"):
         list(vd.denoise_frames(iter(noisy[0]), sigma=0, mask=np.ones((length, 48, 64))))
+
+
+def test_a_zone_turns_a_repair_on_and_sets_its_strength_for_its_frames_only(denoised):
+    planes = with_noise(scene(12, 128, 96), 2)
+    planes[0] = footage.to_bytes(planes[0] * (1 - speck_cover(planes[0].shape, 5, (2, 4))))
+    write_y4m("in.y4m", planes)
+
+    def repaired_frames(*options):
+        luma = denoised("--strength", 0, "--sigma", 2, *options)[0]
+        return np.flatnonzero((luma != planes[0]).any(axis=(1, 2))).tolist()
+
+    assert repaired_frames("--zone", "0.12-0.28,dust=true") == [3, 4, 5, 6]
+    weak = "--dust", "--dust-strength", 0
+    assert repaired_frames(*weak, "--zone", "0.2-0.32,dust-strength=1") == [5, 6, 7]
 
 
 def half_noisy(name="in.y4m"):
