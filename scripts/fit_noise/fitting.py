@@ -18,8 +18,6 @@ from videodenoise.noise.rule.features import IS_CHROMA, features
 _VISIBLE_VARIANCE = 0.2
 # The loss is quadratic in log errors below this, and linear beyond.
 _HUBER_KNEE = 0.1
-# Harm to a clean picture is worse than noise that stays.
-_CLEAN_WEIGHT = 3.0
 # By band: coarse luma noise that reads too low stays as mottle, while too high costs little.
 _LOW_BAND_WEIGHTS = (5.0, 2.5, 1.0, 1.0, 1.0)
 _BAND_WEIGHT = 0.35
@@ -74,10 +72,8 @@ def chosen(batch: Batch, rows: Tensor) -> Batch:
 
 def _log_error(found: Tensor, true: Tensor, low_weight: Tensor | float = 1) -> Tensor:
     logs = (found + _VISIBLE_VARIANCE).log(), (true + _VISIBLE_VARIANCE).log()
-    is_clean = true.mean(1, keepdim=True) < _VISIBLE_VARIANCE
     errors = smooth_l1_loss(*logs, beta=_HUBER_KNEE, reduction="none")
-    errors = errors * torch.where(found < true, low_weight, 1.0)
-    return (errors * torch.where(is_clean, _CLEAN_WEIGHT, 1)).mean()
+    return (errors * torch.where(found < true, low_weight, 1.0)).mean()
 
 
 def loss(rule: Rule, batch: Batch) -> Tensor:

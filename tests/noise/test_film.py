@@ -11,9 +11,8 @@ SHAPE = 10, 128, 160
 # Soft, and flickering unevenly.
 FILM = scene(*SHAPE, speed=0) * (1 + noise(SHAPE, 0.01, seed=2, blur=14))
 # Coarse at two scales, and patchy.
-GRAIN = (noise(SHAPE, 1.6, 3, blur=1) + noise(SHAPE, 1, 4, blur=3)) * np.exp(
-    noise(SHAPE, 0.3, 5, 5)
-)
+GRAIN = noise(SHAPE, 1.6, 3, blur=1) + noise(SHAPE, 1, 4, blur=3)
+GRAIN *= np.exp(noise(SHAPE, 0.3, 5, 5))
 
 
 @pytest.mark.parametrize("preset", ["fast", "balanced"])

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from videodenoise.compute.planes import Plane, local_mean, shrink, stretch
-from videodenoise.compute.robust import TINY, hat_sums
+from videodenoise.compute.robust import TINY, hat_sums, median
 from videodenoise.noise.field import variance_map
 from videodenoise.noise.rule.features import features
 from videodenoise.noise.rule.model import Judgement, judge
-from videodenoise.noise.table.channels import BAND_OF, BAND_SIZES, FREQUENCY, TOTAL
+from videodenoise.noise.table.channels import BAND_OF, BAND_SIZES, BANDS, FREQUENCY, PICTURE, TOTAL
 from videodenoise.noise.table.frames import Evidence
 from videodenoise.profile import BLOCK, CELL, PlaceMap, PlaneNoise
 
@@ -20,6 +20,10 @@ _MIN_LIVE_VARIANCE = 0.04
 _LOCAL_FLOOR = 0.2
 _LOCAL_FLOOR_PIXELS = 164
 _FRAME_FLOOR = 1e-3
+# Texture masks noise that is 26 dB below it, and a filter there mostly risks harm. So the map is
+# halved where the picture's middle band has this multiple of the noise's power, as a median.
+_MASKING_POWER_RATIO = 400
+_TEXTURE = BANDS * PICTURE + 2
 # A codec's error falls with frequency, as measured on H.264, HEVC, VP9, MPEG-2 and MPEG-4. It is
 # patchy, and its strong patches matter most: those five do best at a margin of 1.1 to 1.3.
 _CODEC_SPECTRUM = np.exp(-0.17 * FREQUENCY) / np.exp(-0.17 * FREQUENCY).mean()
@@ -48,6 +52,8 @@ def plane_noise(
     if evidence.codec_error and not evidence.is_chroma:
         variance, spectrum = _with_codec_error(variance, spectrum, evidence.codec_error)
     live = variance > _MIN_LIVE_VARIANCE * variance.mean()
+    inner = local_mean(live.astype(np.float32), 3, 3) > 0.99  # a border's blocks are part empty
+    live = inner if inner.any() else live
     power = float(variance.mean(where=live))
     curve, by_place = _curve_and_places(variance, live, evidence.brightness, seen.knot_index)
     noise = PlaneNoise(
@@ -60,7 +66,9 @@ def plane_noise(
     )
     side = round(_LOCAL_FLOOR_PIXELS * len(variance) / (CELL * cells[0])) | 1
     floor = _LOCAL_FLOOR * local_mean(variance, side, side) + _FRAME_FLOOR * variance.mean()
-    by_cell = stretch(np.maximum(variance, floor), cells)
+    texture = evidence.channels[_TEXTURE, : variance.size][live.ravel()]
+    masking = (median(texture / variance[live]) / _MASKING_POWER_RATIO) ** 2
+    by_cell = stretch(np.maximum(variance, floor) / np.float32(1 + masking), cells)
     if curve and max(sigma for _, sigma in curve) > _MIN_CURVE_SPAN * min(
         sigma for _, sigma in curve
     ):
