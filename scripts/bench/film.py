@@ -1,4 +1,4 @@
-"""The repairs on real film, which has no clean original.
+"""Denoising and the repairs on real film, which has no clean original.
 
 A frame is judged against its two distinct neighbours, aligned by OpenCV's DIS optical flow, which
 the product does not use. The folder's CLIPS.tsv has the columns `clip`, the stem of an .mkv file,
@@ -56,6 +56,37 @@ class Film:
                 for k, places in neighbours.items()
             ]
             yield t, np.array([plane + cv2.blur(luma[t] - plane, (61, 61)) for plane in pair])
+
+
+def _high_pass(plane: Array) -> Array:
+    return (plane - cv2.GaussianBlur(plane, (0, 0), 3)).astype(np.float32)
+
+
+def _structure_to_grain(pair: Array) -> Array:
+    """The local covariance of two neighbours' high frequencies, over their power apart."""
+    first, second = map(_high_pass, pair)
+    shared, apart = (cv2.blur(p, (15, 15)) for p in (first * second, (first - second) ** 2 / 2))
+    return (shared / (apart + 1e-9))[INTERIOR]
+
+
+def grain(film: Film, result: Array) -> float:
+    """The share left of the mean absolute change between frames, where the ground is plain."""
+    plain = {t: _structure_to_grain(pair) < 1 for t, pair in film.aligned(film.luma)}
+
+    def change(luma: Array) -> float:
+        changes = ((t, _high_pass(luma[t] - pair.mean(0))) for t, pair in film.aligned(luma))
+        return sum(np.abs(values[INTERIOR][plain[t]]).sum() for t, values in changes)
+
+    return float(change(result) / change(film.luma))
+
+
+def detail(film: Film, result: Array) -> float:
+    """The share kept of a frame's covariance with its noisy neighbours, where there is texture."""
+    covariances = np.zeros(2)
+    for t, pair in film.aligned(film.luma):
+        products = [_high_pass(p[t]) * _high_pass(pair.mean(0)) for p in (result, film.luma)]
+        covariances += np.array(products)[INTERIOR][:, _structure_to_grain(pair) > 10].sum(axis=1)
+    return float(covariances[0] / covariances[1])
 
 
 def specks(film: Film, result: Array) -> float:
@@ -117,6 +148,8 @@ def clean(film: Film, result: Array) -> float:
 
 # By case: its heading, its measure and our options.
 CASES: dict[str, tuple[str, Callable[[Film, Array], float], str]] = {
+    "grain": ("Grain left", grain, ""),
+    "detail": ("Detail kept", detail, ""),
     "specks": ("Specks left", specks, "--restore"),
     "streaks": ("Streaks left", streaks, "--restore"),
     "flicker": ("Flicker left", flicker, "--deflicker --sigma 0"),
@@ -132,11 +165,12 @@ PEERS = {
 
 
 def measure(setup: Setup) -> None:
-    """The repairs on real film, beside SpotLess, Degrain and FFmpeg's deflicker."""
+    """Grain and the repairs on real film, beside SpotLess, Degrain and FFmpeg's deflicker."""
     if not (folder := setup.options.film):
         raise SystemExit("name a folder of real film with --film")
     with (folder / "CLIPS.tsv").open(newline="") as file:
         listed = {row["clip"]: row["cases"].split() for row in csv.DictReader(file, delimiter="\t")}
+    listed = {name: cases + ["detail"] * ("grain" in cases) for name, cases in listed.items()}
     scores: dict[str, dict[str, dict[str, float]]] = {row: {} for row in ("Ours", *PEERS)}
     for name, cases in listed.items():
         film, results = Film(source := folder / f"{name}.mkv"), {}
