@@ -9,36 +9,42 @@ from typing import NamedTuple
 import numpy as np
 
 from videodenoise.colour import quantised, to_working
+from videodenoise.compute.robust import median
 from videodenoise.compute.threads import Workers
-from videodenoise.compute.window import sliding
 from videodenoise.footage.cuts import split_at_new_sizes
 from videodenoise.frame import NO_BARS, WHITE, Bars, Frame, Layout, Plane, Planes
-from videodenoise.stage import Frames, Stage
+from videodenoise.stage import Frames, Stage, Tagged, shot_windows
 
-# A bar's edge has to stand in one place in this many of the pictures within the radius.
-BAR_RADIUS, _STEADY = 3, 3
-# On a 0-255 scale: the brightest black, and the departure from it that a codec may leave.
-_BLACK, _RIPPLE = 32.0, 1.0
-# A codec rings for up to so many lines beside the picture, by this share of the step between them,
-# and by no more than this.
-_RINGS_FOR, _RINGING, _MOST_RINGING = 16, 0.1, 8.0
-# A line is picture if its median departure from black is this many times that of the bar's noise.
-_ACTIVE = 1.45
-# A pixel this many of those medians from black, and this many codes, is a mark such as a subtitle.
-_MARK, _MARK_CODES = 8.0, 12.0
-# The thinnest bar in pixels, and the thickest as a share of the frame.
-_THINNEST, _THICKEST = 4, 0.42
-# Scaling and coding blur an edge over this many lines.
-_BLUR = 2
-# By then the picture has this share of the brightness of its next few lines.
-_SUDDEN = 0.65
-# Lines are judged on about this many pixels. A frame with fewer lines than this has no bars.
-_SAMPLES, _SMALLEST = 256, 48
-# A bar's means over runs of so many columns differ by at most this many times what white noise
-# would give, which allows for grain, and by this share of the picture's contrast.
-_RUN, _UNEVEN, _FAINT = 8, 3.0, 0.02
-# In a noisy bar, whatever has this many times the noise's power over a small square stays.
-_SQUARE, _STANDS_OUT = (5, 5), 2.5
+# A bar's edge has to stand in one place in some of the pictures within the radius.
+BAR_RADIUS = 3
+_MIN_VOTES = 3
+# The brightest black, and the departure from it that a codec may leave.
+_MAX_BLACK_LEVEL = 32.0
+_RIPPLE_LEVELS = 1.0
+# A codec rings beside the picture, by a share of the step between them, up to a limit.
+_RINGING_LINES = 16
+_RINGING_SHARE = 0.1
+_MAX_RINGING_LEVELS = 8.0
+# A line is picture if its median absolute deviation (MAD) from black is this multiple of the bar's.
+_PICTURE_MADS = 1.45
+# A pixel further from black than the sum of these is a mark, such as a subtitle.
+_MARK_MADS = 8.0
+_MARK_LEVELS = 12.0
+_MIN_BAR_LINES = 4
+_MAX_BAR_SHARE = 0.42
+# Scaling and coding blur an edge. After that the picture has this share of its next lines' level.
+_BLUR_LINES = 2
+_SHARP_EDGE_SHARE = 0.65
+_SAMPLES_PER_LINE = 256
+_MIN_SIDE_PIXELS = 48
+# A bar's means over runs of columns vary by at most a multiple of what white noise would give,
+# which allows for grain, plus a share of the picture's contrast.
+_RUN_COLUMNS = 8
+_MAX_UNEVEN_SIGMAS = 3.0
+_MAX_UNEVEN_SHARE = 0.02
+# In a noisy bar, what has this multiple of the noise's power over a small square stays.
+_MARK_SQUARE = 5, 5
+_MARK_POWER_RATIO = 2.5
 
 
 class _Side(NamedTuple):
@@ -57,12 +63,12 @@ class MarkBars(Stage):
 
 
 def _with_bars_marked(frames: Frames) -> Frames:
-    found = ((frame, _sides(frame.stored, frame.layout)) for frame in frames)
+    found = (Tagged(frame, _sides(frame.stored, frame.layout)) for frame in frames)
     before = NO_BARS
-    for window in sliding(found, BAR_RADIUS, lambda item: item[0].starts_shot):
-        frame, own = window.centre
-        sides = zip(*(item[1] for item in window.items), strict=True)
-        bars = _aligned(map(_steady_depth, own, sides), frame.stored)
+    for window in shot_windows(found, BAR_RADIUS):
+        frame, present = window.centre
+        sides = zip(*(item.tag for item in window.items), strict=True)
+        bars = _aligned(map(_steady_depth, present, sides), frame.stored)
         yield replace(frame, bars=bars, starts_shot=frame.starts_shot or bars != before)
         before = bars
 
@@ -73,12 +79,12 @@ def find_bars(clip: list[Planes], layout: Layout) -> Bars:
     return mode(frame.bars for frame in _with_bars_marked(frames))
 
 
-def _steady_depth(own: _Side, around: tuple[_Side, ...]) -> int:
+def _steady_depth(present: _Side, around: tuple[_Side, ...]) -> int:
     """The commonest edge that lies in this picture's black, give or take a codec's ringing."""
     votes = Counter(side.depth for side in around if side.is_bar)
-    needed = min(_STEADY, max(len(around) // 2, 2), len(around))
+    needed = min(_MIN_VOTES, max(len(around) // 2, 2), len(around))
     depths = [depth for depth, n in votes.items() if n >= needed]
-    return min((depth for depth in depths if depth <= own.depth + _BLUR), default=0)
+    return min((depth for depth in depths if depth <= present.depth + _BLUR_LINES), default=0)
 
 
 def _aligned(depths: Iterable[int], stored: Planes) -> Bars:
@@ -117,12 +123,12 @@ def _inside(plane: Plane, sides: tuple[_Side, ...]) -> Plane:
 
 def _opposite_sides(planes: Planes | list[Plane], layout: Layout) -> tuple[_Side, ...]:
     """A dark sky over a level horizon is no bar: one that is not blank needs its like opposite."""
-    if min(planes[0].shape) < _SMALLEST:
+    if min(planes[0].shape) < _MIN_SIDE_PIXELS:
         return _Side(), _Side()
-    step = max(planes[0].shape[1] // _SAMPLES, 1)
+    step = max(planes[0].shape[1] // _SAMPLES_PER_LINE, 1)
     sides = [_side([plane[::way, ::step] for plane in planes], layout) for way in (1, -1)]
     first, last = (side.depth * side.is_bar for side in sides)
-    alike = abs(first - last) <= 2 * _BLUR + 0.1 * min(first, last) and first and last
+    alike = abs(first - last) <= 2 * _BLUR_LINES + 0.1 * min(first, last) and first and last
     return tuple(side if alike or side.is_blank else side._replace(is_bar=False) for side in sides)
 
 
@@ -131,30 +137,36 @@ def _side(planes: list[Plane], layout: Layout) -> _Side:
         brightest = np.maximum.reduce([plane[:count] for plane in planes])
         return brightest.astype(np.float32) * np.float32(WHITE / layout.peak)
 
-    outer = lines(_THINNEST)
-    if not (black := _median(outer.ravel())) <= _BLACK or not np.isfinite(outer).all():
+    outer = lines(_MIN_BAR_LINES)
+    if not (black := median(outer.ravel())) <= _MAX_BLACK_LEVEL or not np.isfinite(outer).all():
         return _Side()
     noise = float(np.abs(outer - black).mean()) * 0.85  # as a median, but not in whole codes
-    values = lines(int(_THICKEST * len(planes[0])) + _BLUR + 1)
+    values = lines(int(_MAX_BAR_SHARE * len(planes[0])) + _BLUR_LINES + 1)
     departures = np.abs(values - black)
-    medians = _median(departures)
-    active = medians > _ACTIVE * noise + _RIPPLE
+    medians = median(departures)
+    active = medians > _PICTURE_MADS * noise + _RIPPLE_LEVELS
     if not active.any():
         return _Side(len(active))
-    ringing = _RINGING * float(medians[active.argmax() :][:_RINGS_FOR].max())
-    active = medians > _ACTIVE * noise + _RIPPLE + min(ringing, _MOST_RINGING)
+    ringing = _RINGING_SHARE * float(medians[active.argmax() :][:_RINGING_LINES].max())
+    active = medians > _PICTURE_MADS * noise + _RIPPLE_LEVELS + min(ringing, _MAX_RINGING_LEVELS)
     depth = int(active.argmax())
-    if not _THINNEST <= depth < len(active) - _BLUR or not active[depth + _BLUR]:
+    if not _MIN_BAR_LINES <= depth < len(active) - _BLUR_LINES or not active[depth + _BLUR_LINES]:
         return _Side(depth)
-    peaks = departures[: depth - _BLUR].max(axis=1)
-    marked = peaks > _MARK * noise + _MARK_CODES + 3 * ringing
+    peaks = departures[: depth - _BLUR_LINES].max(axis=1)
+    marked = peaks > _MARK_MADS * noise + _MARK_LEVELS + 3 * ringing
     # A gradual rise out of black is a vignette or a shadow.
-    before, after = medians[depth - _BLUR - 1], medians[depth + _BLUR :][: 5 * _BLUR]
-    is_sharp = after[0] > max(2 * before + _RIPPLE / 2, _SUDDEN * after.mean())
-    is_flat = _median(medians[: depth - _BLUR]) < 1.15 * noise + _RIPPLE / 2
+    before, after = (
+        medians[depth - _BLUR_LINES - 1],
+        medians[depth + _BLUR_LINES :][: 5 * _BLUR_LINES],
+    )
+    is_sharp = after[0] > max(2 * before + _RIPPLE_LEVELS / 2, _SHARP_EDGE_SHARE * after.mean())
+    is_flat = median(medians[: depth - _BLUR_LINES]) < 1.15 * noise + _RIPPLE_LEVELS / 2
     is_bar = bool(is_sharp and is_flat and not marked[-1] and not marked[0])
-    is_bar = is_bar and _is_featureless(values[: depth - _BLUR][~marked], float(after.mean()))
-    is_blank = noise < min(_RIPPLE / 4, _FAINT * float(after.mean())) and not marked.any()
+    is_bar = is_bar and _is_featureless(values[: depth - _BLUR_LINES][~marked], float(after.mean()))
+    is_blank = (
+        noise < min(_RIPPLE_LEVELS / 4, _MAX_UNEVEN_SHARE * float(after.mean()))
+        and not marked.any()
+    )
     return _Side(depth, is_bar, is_bar and is_blank)
 
 
@@ -164,17 +176,16 @@ def _is_featureless(lines: Plane, contrast: float) -> bool:
     The dark edge of a dim picture does not, nor do the lines that cut off a piece of a round shape.
     The test is free of the data's scale, of which a microscope may use very little.
     """
-    whole_runs = lines.shape[1] // _RUN * _RUN
-    for own, share in (lines, _FAINT), (lines[-_THINNEST:], _RINGING):
-        sigma = np.abs(own[:, 2:] - own[:, :-2]).mean() / 1.13  # as for normal noise
-        means = own[:, :whole_runs].reshape(len(own), -1, _RUN).mean(axis=(0, 2))
-        if means.std() > _UNEVEN * sigma / (_RUN * len(own)) ** 0.5 + share * contrast:
+    whole_runs = lines.shape[1] // _RUN_COLUMNS * _RUN_COLUMNS
+    for part, share in (lines, _MAX_UNEVEN_SHARE), (lines[-_MIN_BAR_LINES:], _RINGING_SHARE):
+        sigma = np.abs(part[:, 2:] - part[:, :-2]).mean() / 1.13  # as for normal noise
+        means = part[:, :whole_runs].reshape(len(part), -1, _RUN_COLUMNS).mean(axis=(0, 2))
+        if (
+            means.std()
+            > _MAX_UNEVEN_SIGMAS * sigma / (_RUN_COLUMNS * len(part)) ** 0.5 + share * contrast
+        ):
             return False
     return True
-
-
-def _median(values: Plane) -> Plane:
-    return np.sort(values).take(values.shape[-1] // 2, axis=-1)
 
 
 def between_bars(stored: Planes, bars: Bars) -> Planes:
@@ -184,7 +195,7 @@ def between_bars(stored: Planes, bars: Bars) -> Planes:
 
 
 def picture_floats(frame: Frame, stored: Planes = ()) -> Planes:
-    """The picture between the bars as new float planes. It is the frame's own unless `stored`."""
+    """The picture between the bars as new float planes. It is cut from `stored`, if given."""
     return to_working(between_bars(stored or frame.stored, frame.bars), frame.layout)
 
 
@@ -230,15 +241,15 @@ def with_bars(
 
 def _flatten(bar: Plane, layout: Layout, share: float) -> None:
     sample = bar[::2, ::2].ravel().astype(np.float32)
-    black = _median(sample)
-    sizes = np.sort(np.abs(sample - black))
+    black = median(sample)
+    deviations = np.sort(np.abs(sample - black))
     # The upper quartile finds noise that is clipped at black too, and leaves out subtitles.
-    if (quartile := sizes[3 * len(sizes) // 4]) > 0 and np.isfinite(bar).all():
+    if (quartile := deviations[3 * len(deviations) // 4]) > 0 and np.isfinite(bar).all():
         import cv2
 
-        sigma = np.sqrt(np.square(sizes[sizes <= 4 * quartile]).mean())
+        sigma = np.sqrt(np.square(deviations[deviations <= 4 * quartile]).mean())
         noise = bar.astype(np.float32) - black
         noise -= noise[np.abs(noise) <= 4 * quartile].mean()
-        power = cv2.blur(noise * noise, _SQUARE).clip(_STANDS_OUT * sigma**2)
-        values = bar - share * noise * (_STANDS_OUT * sigma**2 / power)
+        power = cv2.blur(noise * noise, _MARK_SQUARE).clip(_MARK_POWER_RATIO * sigma**2)
+        values = bar - share * noise * (_MARK_POWER_RATIO * sigma**2 / power)
         bar[:] = quantised(values, bar.dtype, layout)

@@ -13,7 +13,7 @@ from videodenoise.frame import Frame, Layout, Planes
 from videodenoise.stage import Frames, Stage
 from videodenoise.white_noise import white_sigma
 
-# A picture shown up to this many times in a row is denoised once. That covers frame-rate
+# The longest run of equal frames that is denoised once. That covers frame-rate
 # conversion and animation on fours; the bound keeps every frame's dependence on others bounded.
 MAX_REPEAT_COUNT = 4
 # A frame repeats the last one if it changed by less than this share of the noise power, and of the
@@ -27,7 +27,7 @@ _SKIPPED_SHARE = 0.05
 class MergeRepeats(Stage):
     """Fold repeats into the picture that they repeat.
 
-    A freeze that is too long for that becomes a row of stills, each a shot of its own.
+    A freeze that is too long for that becomes a row of stills, each a separate shot.
     """
 
     name, radius = "repeats", 3 * MAX_REPEAT_COUNT + 1
@@ -90,13 +90,13 @@ def changed_alike(result: Planes, first: Planes, repeat: Planes, layout: Layout)
     """A repeat, changed as `first` was into `result`. It keeps whatever sets it apart."""
     count = layout.colour_planes
     planes = []
-    for after, before, own in zip(result[:count], first, repeat, strict=False):
-        if np.array_equal(own, before):
+    for after, before, plane in zip(result[:count], first, repeat, strict=False):
+        if np.array_equal(plane, before):
             planes.append(after.copy())
             continue
         with np.errstate(invalid="ignore"):
             removed = np.nan_to_num(before.astype(np.float64) - after)
-        planes.append(quantised(own - removed, own.dtype, layout))
+        planes.append(quantised(plane - removed, plane.dtype, layout))
     return (*planes, *repeat[count:])
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from videodenoise.compute.planes import shrink, stretch
 from videodenoise.compute.window import Window
 from videodenoise.frame import Frame, MotionField, Plane
-from videodenoise.motion.warp import chained_shifts
+from videodenoise.motion.warp import chained_shifts, dense, warped
 
 # The median of five nodes at this pitch is not led by the largest specks.
 _SMOOTH_PITCH_PIXELS = 16
@@ -32,49 +32,37 @@ def neighbour_indices(window: Window[Any]) -> tuple[int, int, int, int]:
     return first, second, beyond_first, beyond_second
 
 
-def median_filtered(step: MotionField | None) -> MotionField | None:
+def median_filtered(motion: MotionField | None) -> MotionField | None:
     """Each node as the median of those around it. Dirt or a change of light misleads a few."""
-    if step is None:
+    if motion is None:
         return None
-    skip = max(_SMOOTH_PITCH_PIXELS // step.pitch, 1)
-    shifts = step.shifts[::skip, ::skip]
+    skip = max(_SMOOTH_PITCH_PIXELS // motion.pitch, 1)
+    shifts = motion.shifts[::skip, ::skip]
     if min(shifts.shape[:2]) > 2:  # the outermost see half of a patch, and things that leave
         shifts = np.pad(shifts[1:-1, 1:-1], ((1, 1), (1, 1), (0, 0)), "edge")
     parts = [cv2.medianBlur(part, 5) for part in cv2.split(shifts)]
-    return step._replace(shifts=cv2.merge(parts), pitch=step.pitch * skip)
+    return motion._replace(shifts=cv2.merge(parts), pitch=motion.pitch * skip)
 
 
 def shifts_to(
     window: Window[Frame], indices: Sequence[int], smooth: bool = False
 ) -> tuple[list[Plane], int]:
     """The `chained_shifts` to these frames, `median_filtered` if `smooth`, and their pitch."""
-    first, last = (pick([window.position, *indices]) for pick in (min, max))
-    frames = window.items[first : last + 1]
+    first = min([window.position, *indices])
+    near = window.near(window.position - first, max([window.position, *indices]) - window.position)
     if smooth:
-        frames = [
-            replace(f, backward=median_filtered(f.backward), forward=median_filtered(f.forward))
-            for f in frames
-        ]
-    shifts, pitch = chained_shifts(Window(frames, window.position - first))
+        near = near.map(
+            lambda f: replace(
+                f, backward=median_filtered(f.backward), forward=median_filtered(f.forward)
+            )
+        )
+    shifts, pitch = chained_shifts(near)
     return [shifts[k - first] for k in indices], pitch
 
 
 def compensated(plane: Plane, shifts: Plane, pitch: int) -> Plane:
     """The plane along the motion at nodes `pitch` apart. Its edges stand for what lies beyond."""
-    (height, width), start = plane.shape, pitch // 2
-    extra = [
-        (0, max(side // pitch + 2 - n, 0))
-        for side, n in zip(plane.shape, shifts.shape[:2], strict=True)
-    ]
-    nodes = np.pad(shifts, (*extra, (0, 0)), "edge")
-    # Enlarging the nodes' destinations gives each pixel's, since interpolation is linear.
-    rows, columns = np.indices(nodes.shape[:2], np.float32, sparse=True)
-    origin = (pitch - 1) / 2 - start
-    places = cv2.merge(
-        [nodes[..., 1] + (columns * pitch + origin), nodes[..., 0] + (rows * pitch + origin)]
-    )
-    places = cv2.resize(places, None, fx=pitch, fy=pitch)[start:, start:][:height, :width]
-    return cv2.remap(plane, places, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+    return warped(plane, dense(shifts, pitch, plane.shape, plane.shape))
 
 
 def local_offset(difference: Plane) -> Plane:

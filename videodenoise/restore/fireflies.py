@@ -1,48 +1,39 @@
 """Fireflies: single pixels far above their neighbours in space and in time."""
 
-from collections.abc import Iterator
-
 import cv2
 import numpy as np
 
-from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window
 from videodenoise.footage.bars import picture_floats
 from videodenoise.frame import Frame, Plane
 from videodenoise.restore.alignment import shifts_to
-from videodenoise.restore.pixels import nonzero, reflected, sampled, subsampling
-from videodenoise.restore.repair import (
-    Repair,
-    luma,
-    mark_replaced,
-    with_neighbours,
-    with_picture,
-)
-from videodenoise.stage import Frames
+from videodenoise.restore.pixels import in_plane, nonzero, reflected, sampled
+from videodenoise.restore.repair import Repair, luma, mark_replaced, with_picture
 from videodenoise.white_noise import white_sigma
 
-# A firefly is above the median around it by this many sigmas and this share of the picture's range.
-_SIGMAS, _SHARE_OF_RANGE = 4.0, 0.04
-# Against each aligned frame it stands out by this many times what its neighbours differ.
-_UNUSUAL = 4.5
-# It takes this many where such certain ones are fewer than this share of the pixels.
-_CERTAIN, _RARE = 9.0, 1e-4
-# A point that has been through a lens raises the four nearest pixels by more than this share.
-_SPREAD = 0.22
-# Other frames have nothing within so many pixels that reaches this share of its height.
-_NEAR, _ALIKE = 2, 0.7
-_AROUND = np.indices((2 * _NEAR + 1,) * 2).reshape(2, -1, 1) - _NEAR
-_DISTANCES = np.square(_AROUND).sum(axis=0)[:, 0]
-_RING = (_DISTANCES > 0) & (_DISTANCES <= 4)
-_NEAREST, _CENTRE = _DISTANCES == 1, len(_DISTANCES) // 2
+# A firefly exceeds the local median by these, in noise and in the picture's range.
+_MIN_EXCESS_SIGMAS = 4.0
+_MIN_EXCESS_SHARE = 0.04
+# Its z-score against the aligned frames has to exceed the first. It has to exceed the second if
+# pixels that do are rarer than the third.
+_MIN_SCORE = 4.5
+_CERTAIN_SCORE = 9.0
+_RARE_PIXEL_SHARE = 1e-4
+# A point that has been through a lens raises the four nearest pixels by more of its height.
+_MAX_SPREAD_SHARE = 0.22
+# Within this distance, the other frames have no point with this share of its height.
+_NEAR_PIXELS = 2
+_ALIKE_SHARE = 0.7
+_AROUND = np.indices((2 * _NEAR_PIXELS + 1,) * 2).reshape(2, -1, 1) - _NEAR_PIXELS
+_SQUARED_RADII = np.square(_AROUND).sum(axis=0)[:, 0]
+_RING = (_SQUARED_RADII > 0) & (_SQUARED_RADII <= 4)
+_NEAREST = _SQUARED_RADII == 1
+_CENTRE = len(_SQUARED_RADII) // 2
 
 
 class RemoveFireflies(Repair[Window[Frame]]):
     option, needs = "fireflies", ("backward", "forward")
     name, radius, float_frames = "fireflies", 2, 4
-
-    def examine(self, frames: Frames, workers: Workers) -> Iterator[tuple[Frame, Window[Frame]]]:
-        return with_neighbours(frames, self.fill_radius)
 
     def mend(self, frame: Frame, findings: Window[Frame]) -> Frame:
         planes = picture_floats(frame)
@@ -51,9 +42,8 @@ class RemoveFireflies(Repair[Window[Frame]]):
         if not len(rows):
             return frame
         for plane in planes[1:]:
-            y, x = np.stack([rows, columns]) // subsampling(plane, planes[0])[:, None]
-            y, x = y.clip(max=len(plane) - 1), x.clip(max=plane.shape[1] - 1)
-            plane[y, x] = np.median(_patches(plane, y, x)[_DISTANCES <= 2], axis=0)
+            y, x = in_plane(rows, columns, plane, planes)
+            plane[y, x] = np.median(_patches(plane, y, x)[_SQUARED_RADII <= 2], axis=0)
         planes[0][rows, columns] = values
         return with_picture(frame, planes)
 
@@ -68,27 +58,29 @@ def _patches(plane: Plane, rows: Plane, columns: Plane) -> Plane:
 
 def _fireflies(plane: Plane, window: Window[Frame]) -> tuple[Plane, Plane, Plane]:
     """Their rows and columns, and what belongs there."""
-    sigma, usual = white_sigma(plane, 10_000), cv2.medianBlur(plane, 3)
-    least = _SHARE_OF_RANGE * np.ptp(np.percentile(usual[::8, ::8], (1, 99)))
-    rows, columns = nonzero(plane - usual > max(_SIGMAS * sigma, least, 1e-6))
-    own = _patches(plane, rows, columns)
+    sigma, background = white_sigma(plane, 10_000), cv2.medianBlur(plane, 3)
+    least = _MIN_EXCESS_SHARE * np.ptp(np.percentile(background[::8, ::8], (1, 99)))
+    rows, columns = nonzero(plane - background > max(_MIN_EXCESS_SIGMAS * sigma, least, 1e-6))
+    patches = _patches(plane, rows, columns)
     # It is the highest but for one, which may be another.
-    ground = np.sort(own[_DISTANCES <= 2], axis=0)[-3]
-    chosen = own[_CENTRE] - ground > _SIGMAS / 2 * sigma
-    rows, columns, own = rows[chosen], columns[chosen], own[:, chosen]
-    usual = usual[rows, columns]
+    ground = np.sort(patches[_SQUARED_RADII <= 2], axis=0)[-3]
+    chosen = patches[_CENTRE] - ground > _MIN_EXCESS_SIGMAS / 2 * sigma
+    rows, columns, patches = rows[chosen], columns[chosen], patches[:, chosen]
+    background = background[rows, columns]
     others = sorted(range(len(window.items)), key=lambda k: abs(k - window.position))[1:3]
     shifts, pitch = shifts_to(window, others)
-    seen = [np.broadcast_to(usual, own.shape)] * (not others)  # a still has only its own pixels
-    alike = np.zeros((max(len(others), 1), *own.shape), bool)
+    seen = [np.broadcast_to(background, patches.shape)] * (not others)  # a still has no other frame
+    alike = np.zeros((max(len(others), 1), *patches.shape), bool)
     for k, motion, is_alike in zip(others, shifts, alike, strict=False):
         y, x = sampled(motion, rows / pitch, columns / pitch).T
         other = luma(window.items[k])
         seen.append(_patches(other, rows + y, columns + x))
         # Whole pixels, since interpolation would dim a point.
         near = _patches(other, *np.rint([rows + y, columns + x]).astype(np.intp))
-        is_alike[:] = near + np.median(own - near, axis=0) - usual > _ALIKE * (own[_CENTRE] - usual)
-    differences = own - np.array(seen)
+        is_alike[:] = near + np.median(patches - near, axis=0) - background > _ALIKE_SHARE * (
+            patches[_CENTRE] - background
+        )
+    differences = patches - np.array(seen)
     differences -= np.median(differences[:, _RING], axis=1, keepdims=True)
     # Without the largest, which may be another firefly.
     variances = (
@@ -98,15 +90,15 @@ def _fireflies(plane: Plane, window: Window[Frame]) -> tuple[Plane, Plane, Plane
     weights *= differences[:, _CENTRE] > differences[:, _CENTRE].max(axis=0) / 3
     heights = (weights * differences[:, _CENTRE]).sum(axis=0) / (weights.sum(axis=0) + 1e-30)
     spread = np.sort(differences[:, _NEAREST], axis=1)[:, 1:3].mean(axis=(0, 1))
-    sizes = heights * np.sqrt(weights.sum(axis=0)) * (spread < _SPREAD * heights)
-    certain = (sizes > _CERTAIN) & ~alike.any(axis=1).all(axis=0)
-    common = (sizes > _UNUSUAL) & ~alike[:, _DISTANCES <= 2].any(axis=1).all(axis=0)
-    found = common if np.count_nonzero(certain) > _RARE * plane.size else certain
+    scores = heights * np.sqrt(weights.sum(axis=0)) * (spread < _MAX_SPREAD_SHARE * heights)
+    certain = (scores > _CERTAIN_SCORE) & ~alike.any(axis=1).all(axis=0)
+    common = (scores > _MIN_SCORE) & ~alike[:, _SQUARED_RADII <= 2].any(axis=1).all(axis=0)
+    found = common if np.count_nonzero(certain) > _RARE_PIXEL_SHARE * plane.size else certain
     # The neighbours in space are the better guess where the frames match badly.
-    errors = own[_NEAREST].var(axis=0) * weights.sum(axis=0)
-    between = np.sort(own[_NEAREST], axis=0)[1:3].mean(axis=0)
-    values = between + (own[_CENTRE] - heights - between) * errors / (errors + 1)
-    # An aligned frame may have a firefly of its own close by.
-    around = np.sort(own[_DISTANCES <= 2], axis=0)
+    errors = patches[_NEAREST].var(axis=0) * weights.sum(axis=0)
+    between = np.sort(patches[_NEAREST], axis=0)[1:3].mean(axis=0)
+    values = between + (patches[_CENTRE] - heights - between) * errors / (errors + 1)
+    # An aligned frame may have another firefly close by.
+    around = np.sort(patches[_SQUARED_RADII <= 2], axis=0)
     values = values.clip(around[0], around[-2])
     return rows[found], columns[found], values[found]

@@ -18,39 +18,31 @@ from videodenoise.footage.bars import picture_floats
 from videodenoise.frame import Frame, Plane, Planes
 from videodenoise.motion.warp import dense, warped
 from videodenoise.restore.averaging import Averaged, running_means
-from videodenoise.restore.repair import (
-    Repair,
-    with_measurements,
-    with_picture,
-)
+from videodenoise.restore.pixels import resampled
+from videodenoise.restore.repair import MeasuredRepair, Repair, with_picture
 from videodenoise.stage import Frames, map_windows
 
-# A line is cut into so many parts, and each of those is the median of so many means.
-_PARTS, _MEANS = 8, 5
-# Offsets count when their variance is above the first of these times the doubt between the parts
-# of a line, and in full above the second.
-_DOUBTFUL, _CERTAIN = 0.5, 1.5
-# A step between lines of more deviations than this is an edge of the scene.
-_EDGE = 3.5
-# Frames are compared in cells of this side, where they move by so many pixels.
-_CELL, _LEAST_MOTION = 8, 0.8
-# The pixels' offsets count from the first of these shares of the noise's variance, and in full
-# from the second.
-_FAINT, _PLAIN = 0.03, 0.06
+# A line is cut into parts. Each part's step is the trimmed mean over some shorter segments.
+_PARTS = 8
+_SEGMENTS = 5
+# Line offsets come in over this range of their variance against that between a line's parts.
+_LINE_VARIANCE_RATIOS = 0.5, 1.5
+# A larger step between lines is an edge of the scene.
+_EDGE_SIGMAS = 3.5
+# Frames are compared in cells, where those move.
+_CELL_PIXELS = 8
+_MIN_MOTION_PIXELS = 0.8
+# Pixel offsets come in over this range of their variance against the noise's.
+_PIXEL_VARIANCE_RATIOS = 0.03, 0.06
 # The rest of the mean difference from aligned frames is the offsets of the pixels compared with.
-_OWN_SHARE = 0.85
+_CENTRE_SHARE = 0.85
 
 
-class RemoveLineOffsets(Repair[Window[list[Plane]]]):
+class RemoveLineOffsets(MeasuredRepair[list[Plane]]):
     option, needs = "fixed_pattern", ("bars",)
     name, radius, float_frames = "fixed pattern", 13, 6
 
-    def examine(
-        self, frames: Frames, workers: Workers
-    ) -> Iterator[tuple[Frame, Window[list[Plane]]]]:
-        return with_measurements(frames, self._measure, self.radius - 1, workers)
-
-    def _measure(self, window: Window[Frame]) -> list[Plane]:
+    def measure(self, window: Window[Frame]) -> list[Plane]:
         return [_steps(p, axis) for p in picture_floats(window.centre) for axis in (0, 1)]
 
     def mend(self, frame: Frame, findings: Window[list[Plane]]) -> Frame:
@@ -67,11 +59,11 @@ class RemoveLineOffsets(Repair[Window[list[Plane]]]):
 
 def _steps(plane: Plane, axis: int) -> Plane:
     """(part, line): the step to each line from the one before. The lines run along `axis`."""
-    count, lines = _PARTS * _MEANS, plane.shape[1 - axis]
+    count, lines = _PARTS * _SEGMENTS, plane.shape[1 - axis]
     if min(plane.shape) < count:
         return np.zeros((_PARTS, lines - 1), np.float32)
     means = shrink(plane, (lines, count)).T if axis else shrink(plane, (count, lines))
-    return np.sort(np.diff(means).reshape(_PARTS, _MEANS, -1), axis=1)[:, 1:-1].mean(axis=1)
+    return np.sort(np.diff(means).reshape(_PARTS, _SEGMENTS, -1), axis=1)[:, 1:-1].mean(axis=1)
 
 
 def _offsets(parts: Plane) -> Plane:
@@ -80,13 +72,17 @@ def _offsets(parts: Plane) -> Plane:
     if not parts.any():
         return none
     ordered = np.sort(parts, axis=0)
-    steps, doubts = ordered[2:-2].mean(axis=0), np.square(ordered[-2] - ordered[1]) / 4
+    steps, step_variances = ordered[2:-2].mean(axis=0), np.square(ordered[-2] - ordered[1]) / 4
     # The scene's steps change slowly from line to line, and independent offsets' do not.
-    variance, doubt = mad_sigma(np.diff(steps)) ** 2 / 6, np.median(doubts) + 1e-12
-    share = ramp(variance / doubt, _DOUBTFUL, _CERTAIN)
+    variance, error_variance = mad_sigma(np.diff(steps)) ** 2 / 6, np.median(step_variances) + 1e-12
+    share = ramp(variance / error_variance, *_LINE_VARIANCE_RATIOS)
     if not share:
         return none
-    weights = (np.square(steps) < 2 * _EDGE**2 * variance) * variance / (doubts + doubt)
+    weights = (
+        (np.square(steps) < 2 * _EDGE_SIGMAS**2 * variance)
+        * variance
+        / (step_variances + error_variance)
+    )
     return (share * _integrated(steps, weights)).astype(np.float32)
 
 
@@ -117,20 +113,22 @@ class RemovePixelOffsets(Repair[Averaged]):
     def mend(self, frame: Frame, findings: Averaged) -> Frame:
         window, means = findings
         count = len(window.items)
-        planes, sizes = picture_floats(frame), [0.0]
+        planes, sigmas = picture_floats(frame), [0.0]
         for k, plane in enumerate(planes):
             total, weights, noise = means[3 * k : 3 * k + 3]
             if weights.max() * count < 4:
                 continue
-            full = cv2.resize(weights, plane.shape[::-1], interpolation=cv2.INTER_NEAREST)
+            full = resampled(weights, plane.shape)
             sigma, known = noise[0, 0] / noise[0, 1], full[::3, ::3] > 0.4 * weights.max()
             totals, shares = total[::3, ::3][known], full[::3, ::3][known]
             variance = mad_sigma(totals / shares) ** 2 - sigma**2 / count / np.median(shares)
-            if share := ramp(variance / (sigma**2 + 1e-12), _FAINT, _PLAIN):
-                doubt = np.float32(sigma**2 / count / variance)
-                plane -= total * np.float32(share * _OWN_SHARE) / (full + doubt)
-                sizes.append(variance**0.5)
-        return self.with_severity(with_picture(frame, planes) if max(sizes) else frame, max(sizes))
+            if share := ramp(variance / (sigma**2 + 1e-12), *_PIXEL_VARIANCE_RATIOS):
+                error_variance = np.float32(sigma**2 / count / variance)
+                plane -= total * np.float32(share * _CENTRE_SHARE) / (full + error_variance)
+                sigmas.append(variance**0.5)
+        return self.with_severity(
+            with_picture(frame, planes) if max(sigmas) else frame, max(sigmas)
+        )
 
 
 def _residuals(window: Window[Frame]) -> Planes:
@@ -139,24 +137,20 @@ def _residuals(window: Window[Frame]) -> Planes:
     frame, results = window.centre, []
     before, planes, after = (picture_floats(window.items[k]) for k in (0, window.position, -1))
     for k, plane in enumerate(planes):
-        cells = tuple(-(-side // _CELL) for side in plane.shape)
+        cells = tuple(-(-side // _CELL_PIXELS) for side in plane.shape)
         if not (frame.backward and frame.forward):
-            results += [
-                np.zeros_like(plane),
-                np.zeros(cells, np.float32),
-                np.zeros((1, 2), np.float32),
-            ]
+            results += [np.zeros(shape, np.float32) for shape in (plane.shape, cells, (1, 2))]
             continue
         residual, moves = plane.copy(), np.ones(cells, bool)
-        for other, step in (before[k], frame.backward), (after[k], frame.forward):
-            motion = dense(step.shifts, step.pitch, planes[0].shape, plane.shape)
-            residual = cv2.scaleAdd(warped(other, motion), -step.light[k, 0] / 2, residual)
-            residual -= step.light[k, 1] / 2
-            speeds = np.abs(dense(step.shifts, step.pitch, planes[0].shape, cells)).max(axis=2)
-            moves &= speeds * _CELL > _LEAST_MOTION
+        for other, field in (before[k], frame.backward), (after[k], frame.forward):
+            motion = dense(field.shifts, field.pitch, planes[0].shape, plane.shape)
+            residual = cv2.scaleAdd(warped(other, motion), -field.light[k, 0] / 2, residual)
+            residual -= field.light[k, 1] / 2
+            speeds = np.abs(dense(field.shifts, field.pitch, planes[0].shape, cells)).max(axis=2)
+            moves &= speeds * _CELL_PIXELS > _MIN_MOTION_PIXELS
         errors = shrink(np.square(residual), cells)
         usual = np.quantile(errors, 0.3) + 1e-12
         weights = moves * np.minimum(usual / (errors + 1e-12), 1).astype(np.float32)
-        residual *= cv2.resize(weights, plane.shape[::-1], interpolation=cv2.INTER_NEAREST)
+        residual *= resampled(weights, plane.shape)
         results += [residual, weights, np.array([[usual**0.5, 1]], np.float32)]
     return tuple(results)

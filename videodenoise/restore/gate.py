@@ -16,7 +16,7 @@ from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window, sliding
 from videodenoise.frame import NO_BARS, Frame, Plane
 from videodenoise.restore.repair import luma
-from videodenoise.stage import Frames, Stage
+from videodenoise.stage import Frames, Stage, map_windows
 
 Box = tuple[slice, slice]
 
@@ -56,8 +56,7 @@ class FindGate(Stage):
 
     def run(self, frames: Frames, workers: Workers) -> Frames:
         borders = map(_rejoined, sliding(workers.in_order(_find_border, frames, workers.lead), 2))
-        windows = sliding(borders, _EDGE_RADIUS_FRAMES, lambda border: border.frame.starts_shot)
-        return workers.in_order(_with_gate, map(Window.copy, windows), workers.lead)
+        return map_windows(_with_gate, borders, _EDGE_RADIUS_FRAMES, workers)
 
 
 def _find_border(frame: Frame) -> _Border:

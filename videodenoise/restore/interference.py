@@ -9,39 +9,36 @@ I. Kasa, "A circle fitting procedure and its error analysis", IEEE Transactions 
 and Measurement, 1976.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window
-from videodenoise.footage.bars import picture_floats
+from videodenoise.footage.bars import picture_floats, subsampling
 from videodenoise.frame import Frame, Plane
 from videodenoise.restore.camera import camera_motion
-from videodenoise.restore.pixels import subsampling
-from videodenoise.restore.repair import (
-    Repair,
-    with_measurements,
-    with_picture,
-)
-from videodenoise.stage import Frames
+from videodenoise.restore.repair import MeasuredRepair, with_picture
 
-_MOST_WAVES = 4
-# Peaks are sought in the spectrum of so many columns, where they stand this far over its median.
-_COLUMNS, _PEAK = 256, 40.0
-_SMALLEST = 16
-# A frequency is refined among these, in cycles per picture.
-_NEARBY = np.linspace(-1, 1, 11)
-# In most of so many tiles each way, a wave has this share of its amplitude.
-_TILES, _MOST_TILES, _EVEN = 4, 0.8, 0.55
-# It is found between this share of the frames, at frequencies so many cycles per picture apart.
-_LASTING, _SAME = 0.5, 0.5
-# The motion may be wrong by so many pixels. No error in it changes a wave by more than this share.
-_MOTION_ERROR, _LARGEST_ERROR = 0.7, 0.8
-# The share by which a wave's amplitude varies, and by which a change in it is measured wrongly.
-_UNSTEADY = 0.05
+_MAX_WAVES = 4
+# Peaks are sought in the power spectrum of the middle columns, well above its median.
+_SPECTRUM_COLUMNS = 256
+_MIN_PEAK_TO_MEDIAN = 40.0
+_MIN_SIDE_PIXELS = 16
+# A frequency is refined among these offsets, in cycles per picture.
+_OFFSET_CYCLES = np.linspace(-1, 1, 11)
+# A wave is even if most tiles have a good share of its amplitude.
+_TILES = 4
+_EVEN_TILE_SHARE = 0.8
+_EVEN_AMPLITUDE_SHARE = 0.55
+# It is found between this share of the frames, at frequencies this close, in cycles per picture.
+_LASTING_SHARE = 0.5
+_SAME_CYCLES = 0.5
+# An error in the motion leaves a part of the scene's waves, up to this share of their amplitude.
+_MOTION_ERROR_PIXELS = 0.7
+_MAX_MOTION_ERROR_SHARE = 0.8
+# The relative deviation of a wave's amplitude, and of a measured change in it.
+_AMPLITUDE_ERROR_SHARE = 0.05
 
 
 class Wave(NamedTuple):
@@ -56,28 +53,23 @@ class _Change(NamedTuple):
     shift: Plane
 
 
-class RemoveInterference(Repair[Window[list[_Change]]]):
+class RemoveInterference(MeasuredRepair[list[_Change]]):
     option, needs = "interference", ("backward", "thumbnails")
     name, radius, float_frames = "interference", 7, 6
 
-    def examine(
-        self, frames: Frames, workers: Workers
-    ) -> Iterator[tuple[Frame, Window[list[_Change]]]]:
-        return with_measurements(frames, self._measure, self.radius - 1, workers)
-
-    def _measure(self, window: Window[Frame]) -> list[_Change]:
+    def measure(self, window: Window[Frame]) -> list[_Change]:
         frame = window.centre
         if not frame.backward:
             return []
         now, before = picture_floats(frame), picture_floats(window.items[0])
         # On thumbnails, since in a soft picture the motion would follow a fine wave.
         back, small = frame.backward, (frame.thumbnails[0], window.items[0].thumbnails[0])
-        scale = int(subsampling(small[0], now[0]).max())
+        scale = max(subsampling(small[0], now))
         step = back._replace(shifts=back.shifts / scale, pitch=max(back.pitch // scale, 1))
         motion = camera_motion(*small, step)
         shift = np.median(back.shifts, axis=(0, 1)) if motion is None else motion[0] * scale
         pairs = zip(now, before, strict=True)
-        return [_change(a, b, shift / subsampling(a, now[0])) for a, b in pairs]
+        return [_change(a, b, shift / subsampling(a, now)) for a, b in pairs]
 
     def mend(self, frame: Frame, findings: Window[list[_Change]]) -> Frame:
         # The first frame's change is from one outside the window.
@@ -101,10 +93,8 @@ def _phasors(frequencies: Plane, count: int) -> Plane:
 
 def _drawn(wave: Wave, shape: tuple[int, ...]) -> Plane:
     down, across = (_phasors(f, n)[0] for f, n in zip(wave.frequency, shape, strict=True))
-    down = wave.amplitude * down
-    return np.array([down.real, -down.imag], np.float32).T @ np.array(
-        [across.real, across.imag], np.float32
-    )
+    down, across = (np.float32([p.real, p.imag]) for p in ((wave.amplitude * down).conj(), across))
+    return down.T @ across
 
 
 def _fit(plane: Plane, frequency: Plane, offsets: Plane) -> tuple[Plane, Plane]:
@@ -115,11 +105,8 @@ def _fit(plane: Plane, frequency: Plane, offsets: Plane) -> tuple[Plane, Plane]:
     down, across = (
         _phasors(f + offsets / n, n) for f, n in zip(frequency, plane.shape, strict=True)
     )
-    parts = (
-        plane
-        @ np.array([*across.real, *across.imag, np.ones(plane.shape[1])], np.float32).T
-        / plane.size
-    )
+    basis = np.array([*across.real, *across.imag, np.ones(plane.shape[1])], np.float32)
+    parts = plane @ basis.T / plane.size
     product = down.conj() @ (parts[:, : len(offsets)] - 1j * parts[:, len(offsets) : -1])
     once, twice = (np.outer((down**n).real.mean(1), (across**n).real.mean(1)) for n in (1, 2))
     # Near zero and the highest frequency one of the two vanishes, and is held back.
@@ -129,11 +116,13 @@ def _fit(plane: Plane, frequency: Plane, offsets: Plane) -> tuple[Plane, Plane]:
 
 
 def _refined(plane: Plane, frequency: Plane) -> Wave:
-    powers = _fit(plane, frequency, _NEARBY)[1]
+    powers = _fit(plane, frequency, _OFFSET_CYCLES)[1]
     y, x = np.add(np.unravel_index(powers[1:-1, 1:-1].argmax(), np.subtract(powers.shape, 2)), 1)
     less, most, more = np.stack([powers[y - 1 : y + 2, x], powers[y, x - 1 : x + 2]], axis=1)
     vertex = ((more - less) / np.maximum(2 * (2 * most - less - more), 1e-30)).clip(-1, 1)
-    frequency = frequency + (_NEARBY[[y, x]] + vertex * np.diff(_NEARBY)[0]) / plane.shape
+    frequency = (
+        frequency + (_OFFSET_CYCLES[[y, x]] + vertex * np.diff(_OFFSET_CYCLES)[0]) / plane.shape
+    )
     return Wave(frequency, _fit(plane, frequency, np.zeros(1))[0].item())
 
 
@@ -145,18 +134,18 @@ def _is_even(plane: Plane, wave: Plane) -> bool:
     ]
     shared, whole = (np.einsum("iyjx,iyjx->ij", each, tiles[1]) for each in tiles)
     shares = shared / (whole + 1e-20)
-    return bool(np.mean(shares > _EVEN) >= _MOST_TILES)
+    return bool(np.mean(shares > _EVEN_AMPLITUDE_SHARE) >= _EVEN_TILE_SHARE)
 
 
 def _change(now: Plane, before: Plane, shift: Plane) -> _Change:
     (height, width), (top, left) = now.shape, np.ceil(np.abs(shift)).astype(int)
-    if min(height - 2 * top, width - 2 * left) < _SMALLEST:
+    if min(height - 2 * top, width - 2 * left) < _MIN_SIDE_PIXELS:
         return _Change([], shift)
     centre = (width - 1) / 2 + shift[1], (height - 1) / 2 + shift[0]
     moved = cv2.getRectSubPix(before, (width - 2 * left, height - 2 * top), centre)
     difference = np.subtract(now[top : height - top, left : width - left], moved, out=moved)
     difference -= difference.mean()
-    side = max(difference.shape[1] - _COLUMNS, 0) // 2
+    side = max(difference.shape[1] - _SPECTRUM_COLUMNS, 0) // 2
     middle, waves = difference[:, side : difference.shape[1] - side], []
     for frequency in _peaks(middle):
         wave = _refined(middle, frequency)
@@ -171,14 +160,14 @@ def _change(now: Plane, before: Plane, shift: Plane) -> _Change:
 def _peaks(plane: Plane) -> list[Plane]:
     shape = tuple(map(cv2.getOptimalDFTSize, plane.shape))
     window = cv2.createHanningWindow(plane.shape[::-1], cv2.CV_32F)
-    sizes = np.abs(np.fft.rfft2(plane * window, shape))
-    sizes[shape[0] // 2 + 1 :, 0] = 0  # the same waves again
-    least = _PEAK**0.5 * np.median(sizes[::5, ::5])
+    magnitudes = np.abs(np.fft.rfft2(plane * window, shape))
+    magnitudes[shape[0] // 2 + 1 :, 0] = 0  # the same waves again
+    least = _MIN_PEAK_TO_MEDIAN**0.5 * np.median(magnitudes[::5, ::5])
     found: list[Plane] = []
-    while len(found) < _MOST_WAVES and sizes.max() > least:
-        y, x = np.unravel_index(sizes.argmax(), sizes.shape)
+    while len(found) < _MAX_WAVES and magnitudes.max() > least:
+        y, x = np.unravel_index(magnitudes.argmax(), magnitudes.shape)
         found.append(np.array([np.fft.fftfreq(shape[0])[y], x / shape[1]]))
-        sizes[np.arange(y - 2, y + 3) % shape[0], max(x - 2, 0) : x + 3] = 0
+        magnitudes[np.arange(y - 2, y + 3) % shape[0], max(x - 2, 0) : x + 3] = 0
     return found
 
 
@@ -192,15 +181,15 @@ def _lasting(changes: tuple[_Change, ...], shape: tuple[int, ...]) -> list[tuple
     pairs, frequencies = np.tile(pairs, 2), np.concatenate([frequencies, -frequencies])
     amplitudes = np.concatenate([amplitudes, amplitudes.conj()])
     found: list[tuple[Plane, Plane]] = []
-    while amplitudes.any() and len(found) < _MOST_WAVES:
+    while amplitudes.any() and len(found) < _MAX_WAVES:
         strongest = frequencies[np.abs(amplitudes).argmax()]
         same, opposite = (
-            np.abs(((frequencies - f + 0.5) % 1 - 0.5) * shape).max(axis=1) < _SAME
+            np.abs(((frequencies - f + 0.5) % 1 - 0.5) * shape).max(axis=1) < _SAME_CYCLES
             for f in (strongest, -strongest)
         )
         steps, powers = np.zeros(len(changes), complex), np.abs(amplitudes * same) ** 2
         steps[pairs[same]] = amplitudes[same]
-        if np.count_nonzero(steps) >= max(_LASTING * len(changes), 2):
+        if np.count_nonzero(steps) >= max(_LASTING_SHARE * len(changes), 2):
             offsets = (frequencies - strongest + 0.5) % 1 - 0.5
             found.append((strongest + powers @ offsets / powers.sum(), steps))
         amplitudes[same | opposite] = 0
@@ -222,12 +211,14 @@ def _amplitude(plane: Plane, frequency: Plane, steps: Plane, turns: Plane, centr
     # Each chord gives 2 Re(conj(amplitude) chord) = |chord|^2.
     rows, squares = 2 * np.stack([chords.real, chords.imag], axis=1), np.abs(chords) ** 2
     radius = max(squares.max() / 4, abs(seen) ** 2 - 4 * scene)
-    error = (2 * _UNSTEADY * radius) ** 2 * len(chords) + 1e-30
+    error = (2 * _AMPLITUDE_ERROR_SHARE * radius) ** 2 * len(chords) + 1e-30
     covariance = np.linalg.inv(rows.T @ rows / error + np.eye(2) / scene)
     found = complex(
         *covariance @ (rows.T @ squares / error + np.array([seen.real, seen.imag]) / scene)
     )
-    misfit = min(2 * np.pi * np.hypot(*frequency) * _MOTION_ERROR, _LARGEST_ERROR) * abs(found)
+    misfit = min(
+        2 * np.pi * np.hypot(*frequency) * _MOTION_ERROR_PIXELS, _MAX_MOTION_ERROR_SHARE
+    ) * abs(found)
     if np.mean(np.abs(steps) ** 2) < misfit**2:
         return 0
     return found * max(1 - np.trace(covariance) / (abs(found) ** 2 + 1e-30), 0)

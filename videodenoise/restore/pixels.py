@@ -3,15 +3,17 @@
 import cv2
 import numpy as np
 
-from videodenoise.frame import Plane
+from videodenoise.footage.bars import subsampling
+from videodenoise.frame import Plane, Planes
 
 # OpenCV takes scattered places as a picture, with rows of this length.
 _ROW_LENGTH = 1024
 
 
-def subsampling(plane: Plane, luma: Plane) -> Plane:
-    """The pixels (y, x) of luma to each of this plane's."""
-    return np.maximum(np.rint(np.divide(luma.shape, plane.shape)), 1).astype(np.intp)
+def in_plane(rows: Plane, columns: Plane, plane: Plane, planes: Planes) -> tuple[Plane, Plane]:
+    """The samples of one of the `planes` that colour these pixels of luma."""
+    (down, across), (height, width) = subsampling(plane, planes), plane.shape
+    return np.minimum(rows // down, height - 1), np.minimum(columns // across, width - 1)
 
 
 def resampled(plane: Plane, shape: tuple[int, ...]) -> Plane:

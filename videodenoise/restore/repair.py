@@ -5,9 +5,10 @@ holds the frame as it came. `RoundRepairs` ends that, so pixels are rounded once
 """
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Generic, TypeVar
+from operator import itemgetter
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -26,7 +27,7 @@ T = TypeVar("T")
 M = TypeVar("M")
 
 # OpenCV warps pictures of under 2^15 pixels a side, and ours are padded.
-MAX_SIDE = 32_000
+MAX_SIDE_PIXELS = 32_000
 _NOWHERE = np.empty(0, np.intp)
 
 
@@ -37,8 +38,9 @@ class Repair(Stage, Generic[T]):
     gives = ("repairs",)
     fill_radius = 2  # the frames each way from which it may take pixels; `--radius` lowers it
 
-    @abstractmethod
-    def examine(self, frames: Frames, workers: Workers) -> Iterator[tuple[Frame, T]]: ...
+    def examine(self, frames: Frames, workers: Workers) -> Iterator[tuple[Frame, Any]]:
+        """Each frame with its findings: unless overridden, the window of frames around it."""
+        return ((w.centre, w.copy()) for w in shot_windows(frames, self.fill_radius))
 
     @abstractmethod
     def mend(self, frame: Frame, findings: T) -> Frame: ...
@@ -56,6 +58,26 @@ class Repair(Stage, Generic[T]):
         return replace(frame, repairs=replace(frame.repairs, severities=severities))
 
 
+class MeasuredRepair(Repair[Window[M]]):
+    """Its findings are a window of measurements, so that earlier frames need not be held."""
+
+    measuring_radius = 1  # the part of `radius` that one measurement reads
+
+    @abstractmethod
+    def measure(self, window: Window[Frame]) -> M: ...
+
+    def examine(self, frames: Frames, workers: Workers) -> Iterator[tuple[Frame, Window[M]]]:
+        def measured(window: Window[Frame]) -> tuple[M, bool]:
+            return self.measure(window.near(*2 * [self.fill_radius])), window.centre.starts_shot
+
+        def windows(fed: Frames) -> Iterator[Window[M]]:
+            found = map_windows(measured, fed, self.measuring_radius, workers)
+            for window in sliding(found, self.radius - self.measuring_radius, itemgetter(1)):
+                yield window.map(itemgetter(0))
+
+        return paired(frames, windows)
+
+
 class CheckSize(Stage):
     """Refuses a picture that is too large to repair."""
 
@@ -63,16 +85,16 @@ class CheckSize(Stage):
 
     def run(self, frames: Frames, workers: Workers) -> Frames:
         for frame in frames:
-            if (side := max(frame.stored[0].shape)) > MAX_SIDE:
+            if (side := max(frame.stored[0].shape)) > MAX_SIDE_PIXELS:
                 raise UsageError(
                     f"a picture with a side of {side} pixels cannot be repaired; "
-                    f"crop it to {MAX_SIDE}, or leave the repairs off"
+                    f"crop it to {MAX_SIDE_PIXELS}, or leave the repairs off"
                 )
             yield frame
 
 
 class RoundRepairs(Stage):
-    """Gives the frames as they reached the repairs, with the repaired pixels in their own type."""
+    """Gives the frames as they reached the repairs, with the repaired pixels as stored."""
 
     name, gives = "rounding", ()
 
@@ -86,38 +108,11 @@ class RoundRepairs(Stage):
 def _rounded(frame: Frame) -> Frame:
     source = frame.unrepaired or frame
     if frame.stored is not source.stored:
-        grey, pairs = (
-            Layout("grey", source.layout.peak),
-            zip(frame.stored, source.stored, strict=False),
-        )
+        grey = Layout("grey", source.layout.peak)
+        pairs = zip(frame.stored, source.stored, strict=False)
         planes = [to_stored((floats,), (stored,), grey)[0] for floats, stored in pairs]
         source = with_stored(source, (*planes, *source.stored[len(planes) :]))
     return replace(source, repairs=frame.repairs)
-
-
-def with_neighbours(frames: Frames, radius: int) -> Iterator[tuple[Frame, Window[Frame]]]:
-    """Each frame with those around it in its shot."""
-    return ((window.centre, window.copy()) for window in shot_windows(frames, radius))
-
-
-def with_measurements(
-    frames: Frames,
-    measure: Callable[[Window[Frame]], M],
-    radius: int,
-    workers: Workers,
-    measuring_radius: int = 1,
-) -> Iterator[tuple[Frame, Window[M]]]:
-    """Each frame with the measurements around it in its shot. Earlier frames are not held."""
-
-    def measured(window: Window[Frame]) -> tuple[M, bool]:
-        return measure(window), window.centre.starts_shot
-
-    def windows(fed: Frames) -> Iterator[Window[M]]:
-        found = map_windows(measured, fed, measuring_radius, workers)
-        for window in sliding(found, radius, lambda item: item[1]):
-            yield Window([measurement for measurement, _ in window.items], window.position)
-
-    return paired(frames, windows)
 
 
 def luma(frame: Frame) -> Plane:
@@ -150,11 +145,8 @@ def with_picture(frame: Frame, planes: Planes) -> Frame:
         changes = to_channels(tuple(map(np.subtract, planes, picture_floats(frame))))
         planes = tuple(map(np.add, pictures, changes))
     for picture, values in zip(pictures, planes, strict=True):
-        np.copyto(
-            picture,
-            values,
-            where=True if frame.gate is None else resampled(frame.gate, values.shape) > 0,
-        )
+        inside = True if frame.gate is None else resampled(frame.gate, values.shape) > 0
+        np.copyto(picture, values, where=inside)
     return with_channels(frame, whole)
 
 

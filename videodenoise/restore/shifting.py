@@ -9,23 +9,23 @@ from videodenoise.compute.jit import kernel
 from videodenoise.compute.simd import WIDE, load, pointer, splat, store
 from videodenoise.frame import Plane
 
-# Lanczos's kernel of this many taps is flat to 1% up to 0.4 cycles a pixel.
+# Lanczos's kernel with these taps is flat to 1% up to 0.4 cycles a pixel.
 _TAPS = 16
 _OFFSETS = np.arange(_TAPS) - (_TAPS // 2 - 1)
-# Shifts are rounded to so many parts of a pixel.
-_FRACTIONS = 256
+# Shifts are rounded to these phases of a pixel.
+_PHASES = 256
 
 
 def shifted_rows(plane: Plane, shifts: Plane) -> Plane:
     """Each row as it is at x + its shift. The end pixels stand for those beyond."""
-    whole, fractions = np.divmod(np.rint(shifts * _FRACTIONS).astype(np.intp), _FRACTIONS)
+    whole, fractions = np.divmod(np.rint(shifts * _PHASES).astype(np.intp), _PHASES)
     return filtered_rows(np.ascontiguousarray(plane), whole + _OFFSETS[0], _lanczos()[fractions])
 
 
 @functools.cache
 def _lanczos() -> Plane:
     """(fraction, tap)"""
-    distances = _OFFSETS - np.arange(_FRACTIONS)[:, None] / _FRACTIONS
+    distances = _OFFSETS - np.arange(_PHASES)[:, None] / _PHASES
     taps = np.sinc(distances) * np.sinc(distances / (_TAPS // 2))
     return (taps / taps.sum(axis=1, keepdims=True)).astype(np.float32)
 

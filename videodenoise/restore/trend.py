@@ -1,7 +1,7 @@
 """Separating flicker and weave from the trend of a series by frame: a brightness, or a position.
 
 They oscillate; a fade, a switch or a pan does not. A series is smoothed at several scales, and the
-detail that each scale adds is shrunk where the series' own fluctuation could explain it.
+detail that each scale adds is shrunk where its fluctuation could explain it.
 
 References
 ----------
@@ -42,7 +42,7 @@ def light_trend(series: Plane, centre: int) -> tuple[Plane, Plane]:
     """The same for terms of the light, the first of which is its level. All are in one unit.
 
     Switches and fast fades are set aside, and the rest loses its fine scales altogether, so that
-    shrinkage makes no step of its own. The level is regressed out of the other terms, which are
+    shrinkage adds no step. The level is regressed out of the other terms, which are
     then judged against less fluctuation.
     """
     sigmas = _fluctuation(series)

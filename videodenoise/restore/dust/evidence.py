@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from videodenoise.compute.planes import shrink, stretch
-from videodenoise.compute.robust import TINY, mad_sigma
+from videodenoise.compute.robust import TINY, mad_sigma, minmod
 from videodenoise.compute.window import Window
 from videodenoise.frame import WHITE, Frame, Plane
 from videodenoise.restore.alignment import compensated, local_offset, neighbour_indices, shifts_to
@@ -14,8 +14,9 @@ from videodenoise.restore.gate import Box, extended
 
 # The network's coarsest level has one position for a square of this side.
 PADDING_MULTIPLE = 8
-# A cell of 2x2 pixels has seven inputs at each pixel, and four of its own.
-PIXEL_INPUTS, CELL_INPUTS = 7, 4
+# The inputs for each pixel, and for each cell of 2x2 pixels.
+PIXEL_INPUTS = 7
+CELL_INPUTS = 4
 # A pixel's detail is its difference from the mean of a square of this side.
 _DETAIL_SIDE = 15
 # Inputs grow linearly up to about this difference, and then as its square root.
@@ -75,10 +76,8 @@ def gather(window: Window[Frame], lumas: list[Plane], box: Box) -> Evidence:
     unmoved = [luma - padded[k] - offsets[k] for k in indices[:2]]
 
     skip = max(round((lumas[0][box].size / _NOISE_SAMPLES) ** 0.5), 1)
-    sigma = (
-        float(mad_sigma(np.stack([n.difference[box][::skip, ::skip] for n in neighbours[:2]])))
-        / 2**0.5
-    )
+    samples = np.stack([n.difference[box][::skip, ::skip] for n in neighbours[:2]])
+    sigma = float(mad_sigma(samples)) / 2**0.5
     half = len(luma) // 2, luma.shape[1] // 2
     brightest = min(float(shrink(padded[k], half).max()) for k in (window.position, *indices[:2]))
     gain = min(WHITE / max(brightest, TINY), 1.0)
@@ -99,20 +98,16 @@ def _leaves(neighbour: Neighbour, box: Box) -> Plane:
     return np.minimum(np.abs(places - places.clip(starts, ends)).max(axis=2) / neighbour.pitch, 1)
 
 
-def _minmod(first: Plane, second: Plane) -> Plane:
-    return cv2.max(cv2.min(first, second), cv2.min(cv2.max(first, second), 0.0))
-
-
 def network_inputs(evidence: Evidence) -> Inputs:
     luma, (rows, columns) = evidence.luma, evidence.unseen.shape
     first, second, far_first, far_second, *followed = (n.difference for n in evidence.neighbours)
     by_pixel = (
         luma - cv2.blur(luma, (_DETAIL_SIDE, _DETAIL_SIDE)),
-        _minmod(first, second),
+        minmod([first, second]),
         cv2.addWeighted(first, 0.5, second, 0.5, 0),
-        _minmod(far_first, far_second),
-        _minmod(*followed),
-        _minmod(*evidence.unmoved),
+        minmod([far_first, far_second]),
+        minmod(followed),
+        minmod(evidence.unmoved),
         cv2.absdiff(first, second),
     )
     pairs = (first, far_first), (second, far_second), followed

@@ -9,9 +9,10 @@ import cv2
 import numpy as np
 
 from videodenoise.compute.robust import TINY, ramp
+from videodenoise.footage.bars import subsampling
 from videodenoise.frame import Plane, Planes
 from videodenoise.restore.dust.evidence import Evidence
-from videodenoise.restore.pixels import nonzero, sampled, subsampling
+from videodenoise.restore.pixels import in_plane, nonzero, sampled
 
 # Neighbours are matched on the clean pixels within this square around a speck's.
 _SURROUND = np.ones((9, 9), np.uint8)
@@ -21,7 +22,7 @@ _CELL_PIXELS = 4
 _NEAR_BLUR_CELLS = 1.0
 _WIDE_BLUR_CELLS = 5.0
 _WIDE_WEIGHT = 0.02
-# An error counts for no more than this, since it may be the neighbour's own dirt.
+# An error counts for no more than this, since it may be dirt on the neighbour.
 _MAX_ERROR_LEVELS = 50
 # Beyond the gate a neighbour repeats its edge, and its error is taken to grow at this rate.
 _UNSEEN_LEVELS_PER_PIXEL = 8
@@ -53,7 +54,7 @@ def infills(
     inside = (places + motions).clip(*np.array([(s.start, s.stop - 1) for s in evidence.box]).T)
     overshoots = np.abs(places + motions - inside).max(axis=2)
     errors += np.square(_UNSEEN_LEVELS_PER_PIXEL / evidence.gain * (overshoots - 1).clip(0))
-    # A neighbour that differs from the others here, or from the speck's rim, has dirt of its own or
+    # A neighbour that differs from the others here, or from the speck's rim, is dirty too, or has
     # a ghost of this speck.
     y, x, nearness = _rim(evidence.luma.shape, rows, columns)
     excess = evidence.luma[rows, columns] - (nearness * evidence.luma[y, x]).sum(axis=0) / (
@@ -66,13 +67,10 @@ def infills(
     weights /= weights.sum(axis=0)
     misfits = (weights * errors).sum(axis=0) - noise
 
-    results, luma = [], pictures[centre][0]
+    results = []
     for index, plane in enumerate(pictures[centre]):
-        steps = subsampling(plane, luma)
-        y, x = (
-            np.minimum(rows // steps[0], len(plane) - 1),
-            np.minimum(columns // steps[1], plane.shape[1] - 1),
-        )
+        steps = subsampling(plane, pictures[centre])
+        y, x = in_plane(rows, columns, plane, pictures[centre])
         picks = np.unique(y * plane.shape[1] + x, return_index=True)[1]
         y, x = y[picks], x[picks]
         rim_y, rim_x, nearness = _rim(plane.shape, y, x)
@@ -106,10 +104,8 @@ def _surrounding_errors(evidence: Evidence, rows: Plane, columns: Plane) -> Plan
     holes[rows, columns] = 1
     y, x = nonzero(cv2.dilate(holes, _SURROUND) > holes)
     shape = len(holes) // _CELL_PIXELS, holes.shape[1] // _CELL_PIXELS
-    cells, cap = (
-        y // _CELL_PIXELS * shape[1] + x // _CELL_PIXELS,
-        (_MAX_ERROR_LEVELS / evidence.gain) ** 2,
-    )
+    cells = y // _CELL_PIXELS * shape[1] + x // _CELL_PIXELS
+    cap = (_MAX_ERROR_LEVELS / evidence.gain) ** 2
     places = [(p + 0.5) / _CELL_PIXELS - 0.5 for p in (rows, columns)]
 
     def pooled(values: Plane | None) -> Plane:

@@ -1,13 +1,12 @@
 """Removing dust: detect specks, weigh them against the frames around, and fill them."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from videodenoise.compute.robust import ramp
-from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window
 from videodenoise.footage.bars import picture_floats
 from videodenoise.frame import Frame, Plane
@@ -23,8 +22,7 @@ from videodenoise.restore.dust.specks import (
     is_moving,
 )
 from videodenoise.restore.gate import bounding_box, interior, measurable
-from videodenoise.restore.repair import Repair, luma, mark_replaced, with_measurements, with_picture
-from videodenoise.stage import Frames
+from videodenoise.restore.repair import MeasuredRepair, luma, mark_replaced, with_picture
 
 # A speck is made of the pixels above this logit, and each is filled over the next range.
 _EDGE_LOGIT = -3.0
@@ -51,7 +49,7 @@ _PLAIN_MISFIT = 0.3
 _UNCOUNTED_SPECKS = 2
 # What doubling `dust_strength` adds to every logit.
 _LOGITS_PER_DOUBLING = 1.0
-_CONTEXT_RADIUS = 4
+_CONTEXT_RADIUS_FRAMES = 4
 
 
 class _Findings(NamedTuple):
@@ -60,16 +58,11 @@ class _Findings(NamedTuple):
     infills: Sequence[Infill] = ()
 
 
-class RemoveDust(Repair[Window[_Findings]]):
+class RemoveDust(MeasuredRepair[_Findings]):
     option, name, needs = "dust", "dust", ("backward", "forward", "gate")
-    radius, float_frames = Repair.fill_radius + _CONTEXT_RADIUS, 30
+    radius, measuring_radius, float_frames = 2 + _CONTEXT_RADIUS_FRAMES, 2, 30
 
-    def examine(
-        self, frames: Frames, workers: Workers
-    ) -> Iterator[tuple[Frame, Window[_Findings]]]:
-        return with_measurements(frames, self._detect, _CONTEXT_RADIUS, workers, self.fill_radius)
-
-    def _detect(self, window: Window[Frame]) -> _Findings:
+    def measure(self, window: Window[Frame]) -> _Findings:
         frame, shape = window.centre, window.centre.stored[0].shape
         is_wanted = any(self.option not in f.controls.skipped_repairs for f in window.items)
         if len(window.items) < 3 or min(shape) < PADDING_MULTIPLE or not is_wanted:

@@ -1,6 +1,5 @@
 """Removing flicker: sum the changes of light over time, and give each frame their trend."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,7 +7,6 @@ import numpy as np
 
 from videodenoise.compute.planes import shrink, stretch
 from videodenoise.compute.robust import ramp
-from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window
 from videodenoise.footage.bars import picture_floats
 from videodenoise.frame import Frame, Plane, Planes
@@ -28,8 +26,7 @@ from videodenoise.restore.flicker.light import (
 )
 from videodenoise.restore.gate import measurable
 from videodenoise.restore.pixels import positions
-from videodenoise.restore.repair import Repair, with_measurements, with_picture
-from videodenoise.stage import Frames
+from videodenoise.restore.repair import MeasuredRepair, with_picture
 
 # Ranges over which a correction comes in. Motion alone makes the measured light wander by a share
 # of the picture's contrast, and noise by a multiple of its standard error.
@@ -52,12 +49,19 @@ class _Light(NamedTuple):
     ceiling: float | None
 
 
-class RemoveFlicker(Repair[Window[_Light]]):
+class RemoveFlicker(MeasuredRepair[_Light]):
     option, name, needs = "deflicker", "flicker", ("backward", "gate")
     radius, float_frames = trend.RADIUS + 1, 4
 
-    def examine(self, frames: Frames, workers: Workers) -> Iterator[tuple[Frame, Window[_Light]]]:
-        return with_measurements(frames, _measure, trend.RADIUS, workers)
+    def measure(self, window: Window[Frame]) -> _Light:
+        frame, earlier, step = window.centre, window.items[0], None
+        planes = picture_floats(frame)
+        now = miniature(planes, measurable(frame))
+        if back := median_filtered(frame.backward):
+            motion = dense(back.shifts, back.pitch, planes[0].shape, now.lit.shape)
+            step = light_step(miniature(picture_floats(earlier), measurable(earlier)), now, motion)
+        values, levels = terms(now.planes, now.lit), patch_means(now.planes[0, ::2, ::2])
+        return _Light(step, values @ values.T / max(values.shape[1], 1), levels, now.ceiling)
 
     def mend(self, frame: Frame, findings: Window[_Light]) -> Frame:
         # The fit may fail where no cut was marked.
@@ -74,17 +78,6 @@ class RemoveFlicker(Repair[Window[_Light]]):
                 frame, gain, severity = with_picture(frame, planes), 1 + change, flicker
         frame = replace(frame, repairs=replace(frame.repairs, gain=gain))
         return self.with_severity(frame, severity)
-
-
-def _measure(window: Window[Frame]) -> _Light:
-    frame, earlier, step = window.centre, window.items[0], None
-    planes = picture_floats(frame)
-    now = miniature(planes, measurable(frame))
-    if back := median_filtered(frame.backward):
-        motion = dense(back.shifts, back.pitch, planes[0].shape, now.lit.shape)
-        step = light_step(miniature(picture_floats(earlier), measurable(earlier)), now, motion)
-    values, levels = terms(now.planes, now.lit), patch_means(now.planes[0, ::2, ::2])
-    return _Light(step, values @ values.T / max(values.shape[1], 1), levels, now.ceiling)
 
 
 def _correction(shot: Window[_Light], mean: float) -> tuple[Plane, Plane, float, float]:

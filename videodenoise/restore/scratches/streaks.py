@@ -5,21 +5,17 @@ neighbours is averaged down the columns, where grain fades and streaks do not. T
 it is stronger than the same average along the rows, except where the neighbours disagree.
 """
 
-from collections.abc import Iterator
-
 import cv2
 import numpy as np
 
 from videodenoise.compute.planes import shrink, stretch
 from videodenoise.compute.robust import TINY, mad_sigma, ramp
-from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window
 from videodenoise.footage.bars import picture_floats
 from videodenoise.frame import Frame, Plane
 from videodenoise.restore.alignment import compensated, neighbour_indices, shifts_to
 from videodenoise.restore.gate import bounding_box, extended, interior
-from videodenoise.restore.repair import Repair, luma, with_neighbours, with_picture
-from videodenoise.stage import Frames
+from videodenoise.restore.repair import Repair, luma, with_picture
 
 # Columns are averaged in bands of rows, and then by a Gaussian of this deviation.
 _BAND_ROWS = 8
@@ -39,9 +35,6 @@ _ANISOTROPY_ERROR = 13
 class RemoveStreaks(Repair[Window[Frame]]):
     option, name, needs = "scratches", "streaks", ("backward", "forward", "gate")
     radius, float_frames = 2, 12
-
-    def examine(self, frames: Frames, workers: Workers) -> Iterator[tuple[Frame, Window[Frame]]]:
-        return with_neighbours(frames, self.fill_radius)
 
     def mend(self, frame: Frame, findings: Window[Frame]) -> Frame:
         box = bounding_box(interior(frame), frame.stored[0].shape)
