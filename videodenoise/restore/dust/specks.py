@@ -21,7 +21,7 @@ _BEND_SHARE = 0.12
 _EXTENT_RATIO = 1.3
 _CONTRAST_RATIO = 1.5
 # Lookalikes count only if dust would put them there with less than this probability.
-_MAX_CHANCE = 5e-4
+_MAX_CHANCE = 2e-4
 # A thing of this area is sought in the neighbours' pixels, since the detector may not report it
 # there. A match leaves a share of the squared change that filling would make: up to the first for
 # each pixel of its area, since small specks are often alike, and at most the second.

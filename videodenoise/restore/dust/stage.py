@@ -30,10 +30,11 @@ _OPACITY_LOGITS = -2.0, -1.0
 # For that, a pixel's logit changes by these amounts as the fill differs from it by this much.
 _CHANGE_LOGITS = -2.5, 2.0
 _CHANGE_SIGMAS = 1.0, 4.0
-# The logit that a speck needs in clean footage and in dirty film; at a shot's end, where the
-# evidence is one-sided, the next pair.
-_NEEDED_LOGITS = 2.0, -1.25
-_NEEDED_LOGITS_AT_AN_END = 30.0, -0.6
+# The logit that a speck needs at each of these densities of plain specks: in clean footage, dirty
+# film and very dirty film. It needs more at a shot's end, where the evidence is one-sided.
+_SPECKS_PER_MEGAPIXEL = 2.0, 8.0, 150.0
+_NEEDED_LOGITS = 2.0, -1.25, -1.9
+_NEEDED_LOGITS_AT_AN_END = 30.0, -0.6, -1.5
 # What its misfit adds to that, for each unit. The detector sees too little of a large thing to know
 # whether the motion has failed, so the next is added too for each doubling of this area.
 _LOGITS_PER_MISFIT = 1.0
@@ -41,9 +42,7 @@ _MISFIT_AREA_PIXELS = 50
 # A gate that was cropped off still shows at the frame's rim now and then, so more is needed there.
 _RIM_PIXELS = 2.0
 _RIM_LOGITS = 3.0
-# Footage goes from clean to dirty over this density of plain specks, which have this logit or
-# more, and this misfit or less. Any footage has a few in a window, and those are not counted.
-_DIRTY_SPECKS_PER_MEGAPIXEL = 2.0, 8.0
+# A plain speck has this logit or more, and this misfit or less. Any footage has a few in a window.
 _PLAIN_LOGIT = 0.5
 _PLAIN_MISFIT = 0.3
 _UNCOUNTED_SPECKS = 2
@@ -111,9 +110,10 @@ def _is_dust(window: Window[Specks], shape: tuple[int, ...]) -> tuple[Plane, flo
     """
     counts = [np.sum((s.logits > _PLAIN_LOGIT) & (s.misfits < _PLAIN_MISFIT)) for s in window.items]
     count, specks = max(sum(counts) - _UNCOUNTED_SPECKS, 0) / len(counts), window.centre
-    dirtiness = ramp(1e6 * count / math.prod(shape), *_DIRTY_SPECKS_PER_MEGAPIXEL)
-    is_end = window.position in (0, len(counts) - 1)
-    needed = np.interp(dirtiness, (0, 1), _NEEDED_LOGITS_AT_AN_END if is_end else _NEEDED_LOGITS)
+    by_density = (
+        _NEEDED_LOGITS_AT_AN_END if window.position in (0, len(counts) - 1) else _NEEDED_LOGITS
+    )
+    needed = np.interp(1e6 * count / math.prod(shape), _SPECKS_PER_MEGAPIXEL, by_density)
     doubt = specks.misfits * (1 + np.log2(1 + specks.areas / _MISFIT_AREA_PIXELS))
     is_dust = specks.logits > needed + _LOGITS_PER_MISFIT * doubt
     return is_dust & ~is_moving(window, is_dust, shape), count
