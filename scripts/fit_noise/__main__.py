@@ -31,7 +31,7 @@ from videodenoise.noise.rule import model  # noqa: E402
 
 SCENES_PER_SHARD = 100
 # By rule: the shards of scenes, and the steps of the first fit.
-SCHEDULES = {"moving": (16, 7000), "still": (9, 2000)}
+SCHEDULES = {"moving": (24, 20_000), "still": (27, 6000)}
 STRENGTH_SCENES = 100
 
 

@@ -17,7 +17,7 @@ from videodenoise.frame import Frame, Layout, MotionField
 from videodenoise.motion.stage import FindMotion
 from videodenoise.motion.warp import dense
 from videodenoise.noise.coarse.stage import FindCoarseNoise
-from videodenoise.noise.stage import evidence, tabled_windows
+from videodenoise.noise.stage import evidence, stand_ins, tabled_windows
 from videodenoise.noise.table.channels import BAND_OF, BAND_SIZES
 from videodenoise.noise.table.frames import Evidence
 from videodenoise.profile import BLOCK
@@ -77,6 +77,7 @@ def examples(rng: Generator, how: Recipe, clip: Degraded, workers: Workers) -> l
         for t, planes in found.items():
             tables = [table._replace(channels=None, spectra=None) for table in planes[k].tables]
             blocks = shrink(variance[t].astype(np.float32), planes[k].brightness.shape)
+            blocks = blocks.ravel()[stand_ins(planes[k].measured)]
             seen = planes[k]._replace(tables=tables)
             result.append(Example(seen, blocks, bands, persistence, how))
     return result

@@ -17,7 +17,7 @@ from videodenoise.profile import BLOCK, CELL, PlaceMap, PlaneNoise
 _MIN_LIVE_VARIANCE = 0.04
 # A network is thrown by a clean area beside a noisy one. So the map is at least this fraction of
 # its mean over a square of this side, and of its mean over the frame.
-_LOCAL_FLOOR = 0.2
+_LOCAL_FLOOR = 0.04
 _LOCAL_FLOOR_PIXELS = 164
 _FRAME_FLOOR = 1e-3
 # Texture masks noise that is 26 dB below it, and a filter there mostly risks harm. So the map is
@@ -51,6 +51,7 @@ def plane_noise(
     variance, spectrum = found.variance, _spectrum(evidence, found)
     if evidence.codec_error and not evidence.is_chroma:
         variance, spectrum = _with_codec_error(variance, spectrum, evidence.codec_error)
+    variance[evidence.frozen.reshape(variance.shape)] = 0
     live = variance > _MIN_LIVE_VARIANCE * variance.mean()
     inner = local_mean(live.astype(np.float32), 3, 3) > 0.99  # a border's blocks are part empty
     live = inner if inner.any() else live

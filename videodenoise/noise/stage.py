@@ -21,7 +21,7 @@ from videodenoise.noise.coarse.stage import measured_planes
 from videodenoise.noise.codec.quantisation import Amplitudes, quantisation_error, sample_amplitudes
 from videodenoise.noise.estimate import plane_noise
 from videodenoise.noise.photons import Counts, photon_noise, sample_counts
-from videodenoise.noise.table.channels import LEVEL
+from videodenoise.noise.table.channels import FROZEN, LEVEL
 from videodenoise.noise.table.frames import FAR_LAG, Evidence, Table, frame_tables, pooled_channels
 from videodenoise.profile import BLOCK, NoiseProfile, PlaneNoise, cell_shape
 from videodenoise.stage import Frames, Stage, map_windows, shot_windows
@@ -32,6 +32,10 @@ _POOL_RADIUS = 3
 # A keyframe's error is copied off the codec's grid, where it cannot be seen. So it is also sought
 # in these frames before the pool.
 _EARLIER_FRAMES = 9
+# A block in which this fraction of the pixels never change is a title, a page or burnt out, unless
+# a codec froze it. It is left out like a masked one, if enough others remain.
+_MIN_FROZEN_FRACTION = 0.9
+_MIN_CHANGING_BLOCKS = 25
 # A plane with a shorter side gets the paper's estimate.
 _MIN_SIDE = 3 * BLOCK
 
@@ -144,13 +148,24 @@ def evidence(window: Window[Tabled]) -> list[Evidence]:
         channels, brightness = pooled_channels(tables, scales, centre), shrink(luma, table.shape)
         mask = _measured_mask(window.centre.frame, table.shape)
         measured = np.ones(brightness.size, bool) if mask is None else mask.ravel()
+        frozen = channels[FROZEN, : measured.size] > _MIN_FROZEN_FRACTION
+        if errors[0] or np.count_nonzero(measured & ~frozen) < _MIN_CHANGING_BLOCKS:
+            frozen[:] = False
+        measured = measured & ~frozen
         if not measured.all():
-            sources = np.arange(measured.size)
-            sources[~measured] = np.resize(sources[measured], np.count_nonzero(~measured))
+            sources = stand_ins(measured)
             channels[:, : measured.size] = channels[:, sources]
             brightness = brightness.ravel()[sources].reshape(table.shape)
-        result.append(Evidence(channels, brightness, tables, errors[k], errors[0], k > 0, measured))
+        codec = errors[k], errors[0]
+        result.append(Evidence(channels, brightness, tables, *codec, k > 0, measured, frozen))
     return result
+
+
+def stand_ins(measured: Plane) -> Plane:
+    """Each block's own index, or for those that are not measured, the measured ones' in turn."""
+    sources = np.arange(measured.size)
+    sources[~measured] = np.resize(sources[measured], np.count_nonzero(~measured))
+    return sources
 
 
 class MeasureNoise(Stage):

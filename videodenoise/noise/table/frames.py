@@ -45,6 +45,7 @@ class Evidence(NamedTuple):
     luma_codec_error: float
     is_chroma: bool
     measured: Plane = np.empty(0)  # by block, flat: False where a measured block stands in for it
+    frozen: Plane = np.empty(0)  # likewise: it never changes, and has no noise
 
 
 def frame_tables(window: Window[Frame], planes: Sequence[Planes], max_blocks: int) -> list[Table]:
