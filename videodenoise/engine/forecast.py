@@ -11,6 +11,7 @@ from videodenoise.engine.floats import ToFloats
 from videodenoise.engine.plan import plan
 from videodenoise.footage.repeats import MergeRepeats
 from videodenoise.motion.stage import FindMotion
+from videodenoise.refine.stage import RefinementPass
 from videodenoise.restore.stages import repair_stages
 from videodenoise.settings import Settings
 
@@ -26,7 +27,7 @@ def working_bytes(
     """The float planes that a long clip of such stored planes takes, by what holds them."""
     samples, threads = sum(map(math.prod, shapes)), settings.threads or core_count()
     scratch = _FLOAT_BYTES * _SCRATCH_PLANES * min(samples, _SAMPLES_PER_THREAD) * threads
-    totals = {"scratch": scratch, "repairs": 0.0, "analysis": 0.0, "method": 0.0}
+    totals = {"scratch": scratch, "repairs": 0.0, "analysis": 0.0, "method": 0.0, "refinement": 0.0}
     frame_bytes, part = _FLOAT_BYTES * samples, "analysis"
     repairs = {stage.name for stage in repair_stages(settings)} - {FindMotion.name}
     for stage in plan(settings).stages:
@@ -34,6 +35,7 @@ def working_bytes(
             sample_bytes = np.dtype(stage.conversion.precision(dtype)).itemsize
             frame_bytes = sample_bytes * sum(Grid(*shape, stage.border).size for shape in shapes)
             part = "method"
+        part = "refinement" if isinstance(stage, RefinementPass) else part
         held = (stage.float_frames + lead_for(threads)) * frame_bytes
         totals["repairs" if stage.name in repairs else part] += held
     return totals

@@ -24,8 +24,16 @@ from videodenoise.settings import Settings
 
 # scripts/fit_memory.py fits these to real peaks: a process with Numba and its kernels loaded, and a
 # factor on what each part of a job declares.
-PROCESS_BYTES = 240_000_000
-_WEIGHTS = {"scratch": 1, "repairs": 1, "analysis": 1, "method": 1, "stored": 1, "encoder": 1}
+PROCESS_BYTES = 225_000_000
+_WEIGHTS = {
+    "scratch": 1.0,
+    "repairs": 1.0,
+    "analysis": 1.0,
+    "method": 1.0,
+    "refinement": 1.41,
+    "stored": 1.0,
+    "encoder": 1.0,
+}
 # A worker that has had no task.
 _IDLE_WORKER_BYTES = 50_000_000
 # Any container that runs Python has room for such a job, and asking takes time.
@@ -86,7 +94,9 @@ class Forecast:
         frames = frames if frames and self.frames_seen <= frames else sys.maxsize
         region = settings.region
         shapes = clip.format.shapes(*((region.width, region.height) if region else size))
-        widens = self.in_floats and rounds_early(settings)
+        # A variance-stabilising transform keeps such a frame beside its result, in floats.
+        may_be_linear = clip.format.bits > 8 and clip.layout.colour != "yuv"
+        widens = may_be_linear or (self.in_floats and rounds_early(settings))
         dtype = np.dtype(np.float32) if widens else clip.format.dtype
         filtered = shapes[: clip.layout.colour_planes]
         working = working_bytes(filtered, settings, dtype)
@@ -95,7 +105,9 @@ class Forecast:
         frame_samples = _samples(clip.format.shapes(*size))
         # A waiting frame is held by the engine, and perhaps by a region, the job and a mask too.
         frame_bytes = (_samples(shapes) + frame_samples * bool(region)) * dtype.itemsize
-        frame_bytes += frame_samples * clip.format.dtype.itemsize * self.holds_input
+        frame_bytes += (
+            frame_samples * clip.format.dtype.itemsize * (self.holds_input or may_be_linear)
+        )
         frame_bytes += math.prod(size) * (settings.mask is not None)
         results = min(frames, _FRAMES_IN_QUEUES // 2) * frame_samples * 4 * self.in_floats
         return {part: filled * planes for part, planes in working.items()} | {
