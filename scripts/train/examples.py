@@ -1,33 +1,42 @@
 """Examples to learn from: the product's own stages, run on a noisy scene up to the network."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
+import torch
 from numpy.random import Generator
 
 from train.drawing import log_uniform
 from train.footage import Footage
 from train.noise import degrade, recipe
 from train.scenes import scene
+from videodenoise.compute.grid import Grid
 from videodenoise.compute.threads import Workers
 from videodenoise.engine.plan import plan
 from videodenoise.frame import Frame, Layout
 from videodenoise.motion.fields import fields_within
 from videodenoise.refine.aligned.neighbourhood import Neighbourhood
 from videodenoise.refine.learned import evidence, twin
+from videodenoise.refine.learned.network import shipped
+from videodenoise.refine.learned.runtime import Runner
 from videodenoise.settings import Settings
 from videodenoise.stage import run_stages, shot_windows
 
-# An example is a plane's eight inputs, then these.
-ERROR, SIGMA = 8, 9
+# An example is a plane's eight inputs, then these, in codes: the true correction to the Wiener
+# filter's result, the noise's sigma, and the teacher's correction.
+ERROR, SIGMA, TAUGHT = 8, 9, 10
+# The wide networks for luma and for chroma, whose results are stored with each example.
+TEACHERS = "luma-small", "chroma"
 # Below this sigma, in codes, a frame counts as clean and teaches nothing.
 _FAINTEST = 0.2
 # An error this small, in squared codes, is lost in rounding to eight bits.
 _ROUNDING = 0.15
-# In this share of the scenes the noise is taken to be off by up to this factor, besides the
-# measurement's own faults.
-_MISMEASURED, _ERROR = 0.15, 1.25
+# Besides the measurement's errors, sigma is put off by up to one of these factors.
+_USUAL_SIGMA_ERROR = 1.05
+_LARGE_SIGMA_ERROR = 1.25
+_MISMEASURED_SHARE = 0.15
 # The share of the scenes that last two to four frames.
 _BRIEF = 0.12
 
@@ -47,7 +56,7 @@ class Scenes:
 class Examples(NamedTuple):
     """Some frames of one scene's luma, or of its chroma."""
 
-    planes: np.ndarray  # (frame, plane, 10, height, width) in half precision
+    planes: np.ndarray  # (frame, plane, 11, height, width) in half precision
     conditions: np.ndarray  # by frame
     weight: np.ndarray  # on their squared error
 
@@ -57,9 +66,10 @@ def examples(rng: Generator, footage: Footage, scenes: Scenes, workers: Workers)
     while True:
         shares = [scenes.stills, _BRIEF, 1 - scenes.stills - _BRIEF]
         count = int(rng.choice([1, rng.integers(2, 5), scenes.frames], p=shares))
-        how = recipe(rng)
+        how = recipe(rng, footage.grain)
         clean, noisy = degrade(rng, scene(rng, footage, count, scenes.side, how.sigma), how)
-        strength = log_uniform(rng, 1 / _ERROR, _ERROR) if rng.random() < _MISMEASURED else 1
+        error = _LARGE_SIGMA_ERROR if rng.random() < _MISMEASURED_SHARE else _USUAL_SIGMA_ERROR
+        strength = log_uniform(rng, 1 / error, error)
         # Users may set OSA as they like, so its order varies.
         order = int(rng.random() < 0.85)
         settings = Settings(preset=scenes.preset, strength=strength, order=order)
@@ -80,15 +90,31 @@ def examples(rng: Generator, footage: Footage, scenes: Scenes, workers: Workers)
             chroma = evidence.chroma_evidence(around, luma.wiener, merge, workers)
             noises = window.centre.filtered_noise.planes
             for k, (seen, part) in enumerate((([luma], np.s_[:1]), (chroma, np.s_[1:]))):
-                pairs = zip(seen, clean[part], strict=True)
-                planes[k].append([_example(own, truth[t], bool(k)) for own, truth in pairs])
                 conditions[k].append(evidence.conditions(noises[part], len(window.items)))
+                taught = _corrected(TEACHERS[k], window.centre.grids[k], seen, conditions[k][-1])
+                truths = (plane[t] for plane in clean[part])
+                planes[k].append(list(map(partial(_example, bool(k)), seen, truths, taught)))
     return list(map(_weighted, planes, conditions))
 
 
-def _example(seen: evidence.Evidence, clean: np.ndarray, chroma: bool) -> np.ndarray:
-    planes = [*twin.input_planes(seen, chroma), clean - seen.wiener, twin.sigma_plane(seen)]
-    return np.array(planes, np.float32)
+_runner = lru_cache(4)(Runner)
+
+
+def _corrected(
+    name: str, grid: Grid, seen: list[evidence.Evidence], conditions: np.ndarray
+) -> list[np.ndarray]:
+    """The results of a network that ships. The product's kernels outrun PyTorch threefold."""
+    results = [grid.new(np.float32) for _ in seen]
+    for task in _runner(shipped(name), grid).bands(seen, conditions, results):
+        task()
+    return results
+
+
+def _example(
+    chroma: bool, seen: evidence.Evidence, clean: np.ndarray, taught: np.ndarray
+) -> np.ndarray:
+    targets = clean - seen.wiener, twin.sigma_plane(seen), taught - seen.wiener
+    return np.array([*twin.input_planes(seen, chroma), *targets], np.float32)
 
 
 def _weighted(planes: list[list[np.ndarray]], conditions: list[np.ndarray]) -> Examples:
@@ -96,4 +122,6 @@ def _weighted(planes: list[list[np.ndarray]], conditions: list[np.ndarray]) -> E
     stacked = np.array(planes)
     error, noise = np.mean(stacked[:, :, ERROR] ** 2), np.mean(stacked[:, :, SIGMA] ** 2)
     weight = 1 / (error**0.75 * max(0.1 * noise, error / 2) ** 0.25 + _ROUNDING)
-    return Examples(stacked.astype(np.float16), np.array(conditions), np.float32(weight))
+    return Examples(
+        torch.from_numpy(stacked).half().numpy(), np.array(conditions), np.float32(weight)
+    )

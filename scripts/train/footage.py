@@ -8,6 +8,8 @@ import av
 import cv2
 import numpy as np
 
+from train.grain import lifted_grain
+
 _PHOTOS = {".webp", ".png", ".jpg", ".jpeg", ".tif", ".tiff"}
 _SHOTS = {".mkv", ".mp4", ".mov", ".y4m"}
 _MAX_FRAMES = 32
@@ -21,6 +23,7 @@ class Footage:
 
     shots: list[np.ndarray]
     photos: list[np.ndarray]
+    grain: np.ndarray | None = None  # of real film, from `train.grain.lifted_grain`
 
 
 def is_held_out(path: Path) -> bool:
@@ -35,7 +38,7 @@ def listing(folder: Path) -> list[tuple[str, int]]:
     return [(path.relative_to(folder).as_posix(), path.stat().st_size) for path in paths]
 
 
-def load(folder: Path, held_out: bool) -> Footage:
+def load(folder: Path, held_out: bool, film: Path | None = None) -> Footage:
     """A folder too small to have both parts serves whole as either."""
     every = [folder / name for name, _ in listing(folder)]
     if not every:
@@ -43,7 +46,8 @@ def load(folder: Path, held_out: bool) -> Footage:
     paths = [path for path in every if is_held_out(path) == held_out] or every
     shots = [_shot(path) for path in paths if path.suffix.lower() in _SHOTS]
     photos = [_photo(path) for path in paths if path.suffix.lower() in _PHOTOS]
-    return Footage(shots or photos, photos or [shot[:1] for shot in shots])
+    grain = lifted_grain(film) if film else None
+    return Footage(shots or photos, photos or [shot[:1] for shot in shots], grain)
 
 
 def _shot(path: Path) -> np.ndarray:

@@ -8,8 +8,16 @@ from typing import BinaryIO
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.nn.functional import pixel_shuffle
 
-from videodenoise.refine.learned.evidence import CONDITIONS
+from videodenoise.refine.learned.evidence import CONDITIONS, OUTPUT_GAIN
+from videodenoise.refine.learned.network import INPUTS, OUTPUTS
+
+# `correction` selects and sums by products with these matrices: PyTorch is slow on short axes.
+_COLUMN, _TERM, _ROW = torch.unravel_index(torch.arange(OUTPUTS), (2, 4, 2))
+_IS_AMOUNT = (_TERM == 0).float()
+_INPUT_OF_OUTPUT = torch.eye(INPUTS)[:, INPUTS // 2 * _COLUMN + 2 * _TERM - 2 + _ROW] * (_TERM > 0)
+_PIXEL_OF_OUTPUT = OUTPUT_GAIN * torch.eye(4)[2 * _ROW + _COLUMN]
 
 
 @dataclass(frozen=True)
@@ -41,8 +49,8 @@ class Network(nn.Module):
         super().__init__()
         widths, size = shape.widths, shape.end_size
         pairs = list(itertools.pairwise(widths))
-        self.head = nn.Conv2d(24 * shape.planes, widths[0], size, padding=size // 2)
-        self.tail = nn.Conv2d(widths[0], 16 * shape.planes, size, padding=size // 2)
+        self.head = nn.Conv2d(INPUTS * shape.planes, widths[0], size, padding=size // 2)
+        self.tail = nn.Conv2d(widths[0], OUTPUTS * shape.planes, size, padding=size // 2)
         self.condition = nn.ModuleList(nn.Linear(CONDITIONS, n, bias=False) for n in widths)
         self.shrink = nn.ModuleList(nn.Conv2d(a, b, 2, stride=2) for a, b in pairs)
         self.grow = nn.ModuleList(
@@ -77,11 +85,10 @@ def correction(cells: Tensor, outputs: Tensor) -> Tensor:
 
     At each pixel the network gives an amount, and a share of each of its first three inputs.
     """
-    batch, rows, columns, channels = cells.shape
-    inputs = cells.reshape(batch, rows, columns, channels // 24, 2, 6, 2)[..., :3, :]
-    outputs = outputs.reshape(batch, rows, columns, channels // 24, 2, 4, 2)
-    pixels = 0.25 * (outputs[..., 0, :] + (outputs[..., 1:, :] * inputs).sum(-2))
-    return pixels.permute(0, 3, 1, 5, 2, 4).reshape(batch, -1, 2 * rows, 2 * columns)
+    batch, rows, columns, _ = cells.shape
+    factors = torch.addmm(_IS_AMOUNT, cells.reshape(-1, INPUTS), _INPUT_OF_OUTPUT)
+    pixels = (outputs.reshape(-1, OUTPUTS) * factors) @ _PIXEL_OF_OUTPUT
+    return pixel_shuffle(pixels.reshape(batch, rows, columns, -1).permute(0, 3, 1, 2), 2)
 
 
 def export(network: Network, path: Path) -> None:

@@ -20,7 +20,7 @@ KINDS = {
     "shot": 8,
     "grain": 12,
     "sensor": 28,
-    "film": 12,
+    "film": 16,
     "scaled": 4,
     "photons": 4,
     "none": 3,

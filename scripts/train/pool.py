@@ -1,5 +1,7 @@
 """The examples made so far, kept on disk, and random batches of them."""
 
+import functools
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,14 +10,17 @@ import torch
 from numpy.random import Generator
 
 from train.drawing import blurred_noise, log_uniform
-from train.examples import ERROR, SIGMA, Examples, Scenes, examples
+from train.examples import ERROR, SIGMA, TAUGHT, Examples, Scenes, examples
 from train.footage import Footage
 from videodenoise.compute.threads import Workers
 from videodenoise.refine.learned import twin
+from videodenoise.refine.learned.evidence import CONDITIONS
 
 # Which of an example's planes change sign with the picture. Chroma's guide follows luma's.
-_ODD = np.array([1, 1, 1, 1, 1, 1, 0, 0, 1, 0], bool)
+_ODD = np.array([1, 1, 1, 1, 1, 1, 0, 0, 1, 0, 1], bool)
 _NOISY, _GUIDE, _DETAIL, _NOISE_LEFT, _SPREAD = 0, 3, 4, 6, 7
+# 10% of each ring's power, and 0.05 of the persistence.
+_CONDITION_SIGMAS = np.float32([0.05] * 5 + [0.1, 0])
 
 
 class Batch(NamedTuple):
@@ -23,6 +28,7 @@ class Batch(NamedTuple):
     conditions: torch.Tensor
     error: torch.Tensor  # what the network should add, in codes
     sigma: torch.Tensor
+    taught: torch.Tensor  # what the teacher adds
     weight: torch.Tensor
 
 
@@ -30,9 +36,14 @@ class Pool:
     """Luma's examples, or chroma's. Scene number n depends on the seed and on n alone."""
 
     def __init__(
-        self, folder: Path, footage: Footage, scenes: Scenes, seed: tuple[int, ...], chroma: bool
+        self,
+        folder: Path,
+        load_footage: Callable[[], Footage],
+        scenes: Scenes,
+        seed: tuple[int, ...],
+        chroma: bool,
     ) -> None:
-        self.folder, self.footage, self.scenes = folder, footage, scenes
+        self.folder, self.footage, self.scenes = folder, functools.cache(load_footage), scenes
         self.seed, self.chroma = seed, chroma
         self._loaded: dict[int, Examples] = {}
         self._workers = Workers(1)
@@ -43,7 +54,7 @@ class Pool:
             paths = [self.folder / f"{number}-{part}.npz" for part in ("luma", "chroma")]
             if not paths[self.chroma].exists():
                 rng = np.random.default_rng((*self.seed, number))
-                made = examples(rng, self.footage, self.scenes, self._workers)
+                made = examples(rng, self.footage(), self.scenes, self._workers)
                 for path, part in zip(paths, made, strict=True):
                     np.savez(partial := path.with_suffix(".partial.npz"), **part._asdict())
                     partial.replace(path)
@@ -63,14 +74,20 @@ def _far_above_noise(rng: Generator, crop: np.ndarray) -> np.ndarray:
     texture = twin.compressed(texture * log_uniform(rng, 1.5, 20))
     crop = crop.copy()
     crop[:, [_NOISY, _GUIDE]] *= rng.uniform(0, 0.3)
-    crop[:, _DETAIL], crop[:, ERROR] = texture, 0
+    crop[:, _DETAIL], crop[:, [ERROR, TAUGHT]] = texture, 0
     crop[:, _NOISE_LEFT] = np.maximum(crop[:, _NOISE_LEFT], rng.random())
     crop[:, _SPREAD] *= log_uniform(rng, 0.5, 12)
     return crop
 
 
-def batch(rng: Generator, scenes: list[Examples], side: int, textured: float = 0) -> Batch:
-    """A crop from each scene, turned, mirrored and negated at random. A share is `textured`."""
+def batch(
+    rng: Generator, scenes: list[Examples], side: int, textured: float = 0, jitter: float = 0
+) -> Batch:
+    """A crop from each scene, turned, mirrored and negated at random. A share is `textured`.
+
+    `jitter` scales the noise on the conditions, which keeps a network from telling the kind of
+    noise by the measurement's small biases.
+    """
     crops, conditions = [], []
     for scene in scenes:
         frame = rng.integers(len(scene.planes))
@@ -84,9 +101,11 @@ def batch(rng: Generator, scenes: list[Examples], side: int, textured: float = 0
         if textured and rng.random() < textured:
             crop = _far_above_noise(rng, crop)
         crops.append(crop.swapaxes(-1, -2) if rng.random() < 0.5 else crop)
-        conditions.append(scene.conditions[frame])
+        offsets = jitter * _CONDITION_SIGMAS * rng.standard_normal(CONDITIONS, np.float32)
+        conditions.append(scene.conditions[frame] + offsets)
     planes = np.stack(crops)
     cells = np.concatenate(twin.as_cells(planes[:, :, :ERROR]).swapaxes(0, 1), axis=-1)
     weights = np.array([scene.weight for scene in scenes])
-    arrays = cells, np.stack(conditions), planes[:, :, ERROR], planes[:, :, SIGMA], weights
+    targets = (planes[:, :, k] for k in (ERROR, SIGMA, TAUGHT))
+    arrays = cells, np.stack(conditions), *targets, weights
     return Batch(*(torch.from_numpy(np.ascontiguousarray(array)) for array in arrays))

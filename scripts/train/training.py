@@ -5,6 +5,7 @@ import hashlib
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,9 @@ from train.examples import Scenes
 from train.network import Network, Shape, correction, export, start_from
 from train.optimiser import Optimiser
 from train.pool import Batch, Pool, batch
+from train.pruning import inherit
 from videodenoise import __version__
+from videodenoise.refine.learned.network import WEIGHTS, shipped
 
 _WARM_UP = 150
 # The learning rate falls to nothing over this last share of the steps.
@@ -24,6 +27,7 @@ _COOL_DOWN = 0.7
 # The weights that are shipped are a running mean over about so many steps.
 _AVERAGED = 300
 _BLOCK = 8
+_PRUNING_SCENES = 60
 # Checkpoints of equal worth differ by so many dB held out. Less does not replace what ships.
 _BY_CHANCE = 0.01
 
@@ -42,6 +46,10 @@ class Schedule:
     coarse_weight: float = 0  # on the error of blocks, which shows as mottle and lost flashes
     checkpoint_steps: int = 1000
     textured: float = 0  # the share of the crops that are given texture far above their noise
+    # A narrow network is distilled from a wide one: it starts from the teacher's most useful
+    # channels, and its target is the truth mixed with the teacher's result.
+    teacher: "Schedule | None" = None
+    teacher_share: float = 0
 
 
 @dataclass(frozen=True)
@@ -54,6 +62,7 @@ class Run:
     start: Path | None = None  # the folder of weights to start from
     seed: int = 0
     bfloat16: bool = False
+    film: Path | None = None  # a folder of real film, to lift grain from
 
 
 def train(schedule: Schedule, run: Run, report: Callable[[str], None]) -> list[float]:
@@ -61,14 +70,17 @@ def train(schedule: Schedule, run: Run, report: Callable[[str], None]) -> list[f
 
     Weights are written to `run.out` only if they beat those that are there on the held-out scenes.
     """
+    shipped.cache_clear()  # an earlier schedule may have replaced a teacher
     torch.manual_seed(run.seed)
     torch.set_flush_denormal(True)
     name, chroma = f"{schedule.name}.npz", schedule.shape.planes > 1
-    scenes = _digest(schedule.scenes, run.seed, footage.listing(run.source), __version__)
+    scenes = _digest(
+        schedule.scenes, run.seed, footage.listing(run.source), bool(run.film), __version__
+    )
     training, held_out = (
         Pool(
             run.work / scenes / part,
-            footage.load(run.source, bool(k)),
+            partial(footage.load, run.source, bool(k), run.film),
             schedule.scenes,
             (run.seed, k),
             chroma,
@@ -77,12 +89,14 @@ def train(schedule: Schedule, run: Run, report: Callable[[str], None]) -> list[f
     )
     network, best = Network(schedule.shape).to(memory_format=torch.channels_last), -np.inf
     if (run.out / name).exists():
-        start_from(shipped := copy.deepcopy(network), run.out / name)
-        best = held_out_gain(shipped, held_out, schedule)
+        start_from(present := copy.deepcopy(network), run.out / name)
+        best = held_out_gain(present, held_out, schedule)
         report(f"{schedule.name} as it is: {best:+.3f} dB held out")
         best += _BY_CHANCE
     if run.start:
         start_from(network, run.start / name)
+    elif schedule.teacher:
+        _prune_teacher(network, schedule.teacher, training)
     mean, optimiser = copy.deepcopy(network).requires_grad_(False), Optimiser(network)
     parts = {"network": network, "mean": mean, "optimiser": optimiser}
     settings = _digest(
@@ -103,11 +117,10 @@ def train(schedule: Schedule, run: Run, report: Callable[[str], None]) -> list[f
         newest = int(schedule.scene_count * min(0.03 + step / schedule.steps / 0.75, 1)) + 1
         # Later scenes are drawn more often, since they have fewer steps left.
         numbers = (newest * rng.random(schedule.batch) ** 0.7).astype(int)
-        examples = batch(rng, [training[int(n)] for n in numbers], schedule.crop, schedule.textured)
+        drawn = [training[int(n)] for n in numbers]
+        examples = batch(rng, drawn, schedule.crop, schedule.textured, jitter=1)
         network.zero_grad()
-        losses = _loss(_errors(network, examples, run.bfloat16), schedule)
-        # The logarithm keeps a rare crop with a huge error from ruling its step.
-        loss = torch.log1p(losses * examples.weight / 4).mean()
+        loss = _loss(network, examples, schedule, run.bfloat16)
         if not loss.isfinite():
             raise SystemExit(f"{schedule.name}: the loss is {loss.item()} at step {step}")
         loss.backward()
@@ -134,6 +147,13 @@ def train(schedule: Schedule, run: Run, report: Callable[[str], None]) -> list[f
     return gains
 
 
+def _prune_teacher(student: Network, schedule: Schedule, pool: Pool) -> None:
+    teacher, rng = Network(schedule.shape), np.random.default_rng(0)
+    start_from(teacher, WEIGHTS / f"{schedule.name}.npz")
+    batches = (batch(rng, [pool[k]] * 2, schedule.crop) for k in range(_PRUNING_SCENES))
+    inherit(student, teacher, (_loss(teacher, examples, schedule) for examples in batches))
+
+
 def _digest(*values: object) -> str:
     return hashlib.sha256(repr(values).encode()).hexdigest()[:16]
 
@@ -155,7 +175,12 @@ def _errors(network: Network, examples: Batch, bfloat16: bool = False) -> torch.
     return correction(examples.cells, outputs.float()) * examples.sigma - examples.error
 
 
-def _loss(errors: torch.Tensor, schedule: Schedule) -> torch.Tensor:
-    """For each crop, the squared error of its pixels and of their means over blocks."""
+def _loss(
+    network: Network, examples: Batch, schedule: Schedule, bfloat16: bool = False
+) -> torch.Tensor:
+    """The squared error of pixels and of their means over blocks."""
+    target = examples.error.lerp(examples.taught, schedule.teacher_share)
+    errors = _errors(network, examples._replace(error=target), bfloat16)
     fine, coarse = (e.square().mean(dim=(1, 2, 3)) for e in (errors, avg_pool2d(errors, _BLOCK)))
-    return fine + schedule.coarse_weight * coarse
+    # The logarithm keeps a rare crop with a huge error from ruling its step.
+    return torch.log1p((fine + schedule.coarse_weight * coarse) * examples.weight / 4).mean()

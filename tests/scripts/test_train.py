@@ -13,6 +13,7 @@ import torch
 from train import footage
 from train.examples import Scenes
 from train.network import Network, Shape, start_from
+from train.pruning import inherit
 from train.training import Run, Schedule, train
 from train_dust.training import make_pool
 from train_dust.training import train as train_detector
@@ -25,7 +26,7 @@ from videodenoise.restore.dust import detector
 
 SHAPE = Shape(1, widths=(16, 16), down=((1,), (2,)), up=((1,),))
 SCENES = Scenes(frames=3, side=64, kept=2, radii=((1, 1),))
-SCHEDULE = Schedule("tiny", SHAPE, SCENES, 45, 0.005, 20, 4, 32, held_out=4, checkpoint_steps=15)
+SCHEDULE = Schedule("tiny", SHAPE, SCENES, 45, 0.005, 20, 4, 32, held_out=12, checkpoint_steps=15)
 
 
 def run_in(root):
@@ -89,6 +90,23 @@ def test_worse_weights_never_replace_those_that_ship_and_a_nan_stops_the_run(tra
     with nullcontext() if rate > 0 else pytest.raises(SystemExit, match="is nan at step 2"):
         train(replace(SCHEDULE, name=name, rate=rate, steps=15), run_in(root), print)
     assert (root / f"{name}.npz").read_bytes() == shipped
+
+
+def test_pruning_keeps_the_channels_that_matter():
+    """Half of the teacher's channels are dead, so the student can be its equal."""
+    torch.manual_seed(0)
+    narrow, teacher, student = (
+        Network(SHAPE),
+        Network(replace(SHAPE, widths=(32, 32))),
+        Network(SHAPE),
+    )
+    for name, wide in teacher.state_dict().items():
+        live = torch.nn.init.normal_(narrow.state_dict()[name], std=0.1)
+        steps = (slice(None, None, a // b) for a, b in zip(wide.shape, live.shape, strict=True))
+        wide.zero_()[tuple(steps)] = live
+    inputs = torch.randn(2, 6, 10, INPUTS), torch.randn(2, CONDITIONS)
+    inherit(student, teacher, (teacher(*inputs).square().mean() for _ in range(2)))
+    torch.testing.assert_close(student(*inputs), narrow(*inputs), atol=1e-4, rtol=1e-4)
 
 
 def test_shots_of_one_scene_are_held_out_together(tmp_path):

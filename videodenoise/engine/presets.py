@@ -49,7 +49,7 @@ _PAPER = Preset(
 _PILOT = OsaSettings(
     order=1,
     patch=Patch(5),
-    windows=_windows((0, 1), (1, 1), (1, 2)),
+    windows=_windows((1, 0), (0, 1), (1, 1)),
     still_windows=_PAPER.osa.still_windows,
     chroma_windows=_windows((1, 1, 2)),
     bandwidth=0.45,
@@ -74,7 +74,7 @@ _GUIDE = replace(_FIRST, spread=2, step=8, noise_factors=(1.8, 4), threshold=2.3
 _QUICK = replace(
     _FIRST, spread=2, step=8, noise_factors=(1.6, 4.5), threshold=4.3, shrinkage=AFTER_ONE_ITERATION
 )
-_MERGE = MergeSettings(5, 6, noise_factors=(1.35, 2.5))
+_MERGE = MergeSettings(5, 8, noise_factors=(1.35, 2.5))
 
 
 def _wiener(**settings: Any) -> Stage:
@@ -109,14 +109,20 @@ PRESETS = {
             _wiener(frames=4, spread=2, step=5, noise_factors=(1.3, 2)),
         ),
         learned=(
-            BlockFilter(_GUIDE),
-            NetworkPass(_MERGE, "luma-small"),
+            # The narrow network would leave more of the noise that a lower threshold lets through.
+            BlockFilter(replace(_GUIDE, threshold=2.5)),
+            NetworkPass(_MERGE, "luma-narrow", "chroma-narrow"),
         ),
         refiner="learned",
         removes_coarse=True,
     ),
     "best": Preset(
-        replace(_PILOT, chroma_windows=_windows((1, 0), (1, 1, 2)), chroma_bandwidth=0.6),
+        replace(
+            _PILOT,
+            windows=_windows((0, 1), (1, 1), (1, 2)),
+            chroma_windows=_windows((1, 0), (1, 1, 2)),
+            chroma_bandwidth=0.6,
+        ),
         classical=(
             BlockFilter(_FIRST),
             _bayes(frames=2, spread=2, group=32, noise_factors=(1.2, 1.5)),
@@ -127,7 +133,7 @@ PRESETS = {
             BlockFilter(_GUIDE),
             NetworkPass(replace(_MERGE, radius=4, still_radius=0), "luma-small", chroma=None),
             _bayes(frames=2, spread=2, group=16, noise_factors=(1, 1.5), chroma=False),
-            NetworkPass(replace(_MERGE, radius=7, still_radius=8), "luma", restrained=True),
+            NetworkPass(replace(_MERGE, radius=7), "luma", restrained=True),
         ),
         refiner="learned",
         removes_coarse=True,
