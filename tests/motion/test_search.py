@@ -18,9 +18,9 @@ from videodenoise.profile import PlaneNoise
 def test_the_coarse_search_equals_its_twin():
     _, planes = pair(2, 27, 43)
     grid = Grid(27, 43, BORDER)
-    own, other = map(grid.adopt, planes)
+    current, other = map(grid.adopt, planes)
     shifts, work = np.zeros((4, 6, 2), np.float32), scratch(search.SCRATCH_FLOATS)
-    search.coarse_shifts(address(own), address(other), grid.stride, 0, 4, shifts, work)
+    search.coarse_shifts(address(current), address(other), grid.stride, shifts, work)
     assert shifts.any()
     # On the border, mirrored blocks tie.
     assert np.array_equal(shifts[1:, 1:], twin.coarse_shifts(*planes)[1:, 1:])
@@ -45,14 +45,16 @@ def test_following_patches_equals_its_twin(pitch):
 
 def test_choosing_shifts_equals_its_twin():
     planes, grid = pair(2, 45, 61)[1], Grid(45, 61, BORDER)
-    own, other = grid.adopt(planes[0]), grid.adopt(planes[1] / 2 - 4)
+    current, other = grid.adopt(planes[0]), grid.adopt(planes[1] / 2 - 4)
     coarse, shifts = np.float32(noise((4, 5, 2), 2) - (0, 4)), np.empty((6, 8, 2), np.float32)
     extent, light = search.Extent(*grid.shape, grid.stride, 0), np.float32([2, 8])
-    search.choose_shifts(typed_address(own), typed_address(other), extent, light, coarse, 8, shifts)
+    search.choose_shifts(
+        typed_address(current), typed_address(other), extent, light, coarse, 8, shifts
+    )
     np.testing.assert_allclose(shifts, twin.choose_shifts(*planes, coarse, 8), atol=1e-5)
 
 
-def test_the_excess_of_noise_equals_its_twin_and_finds_a_fourfold_variance():
+def test_the_imbalance_of_noise_equals_its_twin_and_finds_a_fourfold_variance():
     clean, grid = scene(1, 90, 122)[0], Grid(90, 120, BORDER)
     first, second = (
         np.float32(part + noise(part.shape, sigma, sigma))
@@ -60,10 +62,10 @@ def test_the_excess_of_noise_equals_its_twin_and_finds_a_fourfold_variance():
     )
     shifts = np.float32(noise((12, 16, 2), 0.1) + np.array([0, 2]))
     planes, extent = (grid.adopt(first), grid.adopt(second / 2)), (*grid.shape, grid.stride, 0)
-    found = search.noise_excess(
+    found = search.noise_imbalance(
         *map(typed_address, planes), search.Extent(*extent), 2.0, shifts, 8, 1
     )
-    assert found == pytest.approx(twin.noise_excess(first, second, shifts, 8), abs=1e-4)
+    assert found == pytest.approx(twin.noise_imbalance(first, second, shifts, 8), abs=1e-4)
     assert found == pytest.approx((4 - 1) / (4 + 1), abs=0.08)
 
 
@@ -94,7 +96,7 @@ def test_motion_is_found_to_a_fraction_of_a_pixel(speed):
 
 
 @pytest.mark.parametrize("speed", [(0, 0), (-2.5, 3.25), (4, 21)])
-def test_the_steps_between_noisy_frames_chain_to_within_a_pixel(speed):
+def test_the_fields_between_noisy_frames_chain_to_within_a_pixel(speed):
     frames = through([FindMotion()], [with_noise(panning(speed), 8)])
     shifts, _ = chained_shifts(Window(frames, 2))
     errors = np.abs(shifts[:, 4:-4, 7:-7] - np.outer(range(-2, 3), speed)[:, None, None])
@@ -104,7 +106,7 @@ def test_the_steps_between_noisy_frames_chain_to_within_a_pixel(speed):
 def test_a_median_steadies_shifts_and_leaves_what_moves_on_its_own():
     shifts = np.random.default_rng(0).normal(2, 0.3, (20, 30, 2)).astype(np.float32)
     shifts[5, 5] = 9, -4
-    steadied = regularised(shifts, reach=1.5)
+    steadied = regularised(shifts, max_change=1.5)
     assert steadied[8:].std() < 0.5 * shifts[8:].std()
     assert tuple(steadied[5, 5]) == (9, -4)
     assert regularised(shifts, 3)[5, 5] == pytest.approx(2, abs=0.3)

@@ -2,16 +2,15 @@ import numpy as np
 import pytest
 
 from tests.footage import noise
-from tests.refine.clips import NOISE, in_changing_light, pair, with_estimates
+from tests.refine.clips import in_changing_light, pair, with_estimates
 from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window
 from videodenoise.motion.fields import fields_within
-from videodenoise.motion.light import relighting
 from videodenoise.motion.patches import patch_counts
 from videodenoise.motion.search import DX, MISMATCH
 from videodenoise.refine.aligned import twin
 from videodenoise.refine.aligned.neighbourhood import MergeSettings, Neighbourhood
-from videodenoise.refine.stage import block_spectrum, tables_in_time
+from videodenoise.refine.noise_model import noise_model
 
 
 @pytest.mark.parametrize("shape", [(5, 106, 27), (2, 13, 70), (1, 9, 9)])
@@ -19,7 +18,7 @@ from videodenoise.refine.stage import block_spectrum, tables_in_time
 def test_merging_equals_its_twin(shape, faint, lit):
     (noisy, pilot), centre = pair(*shape), shape[0] // 2
     window = Window(lit(with_estimates([noisy], [pilot])), centre)
-    settings = MergeSettings(2, faint=(faint, faint))
+    settings = MergeSettings(2, min_pilot_powers=(faint, faint))
     fields = noise((shape[0], *patch_counts(shape[1:]), 3), 0.5, seed=0)
     fields[..., DX] += 4 * (centre - np.arange(shape[0]))[:, None, None]
     fields[0, ::2, :, MISMATCH] = np.inf
@@ -27,9 +26,8 @@ def test_merging_equals_its_twin(shape, faint, lit):
     around = Neighbourhood(window, fields.astype(np.float32))
     with Workers(2) as workers:
         merged = np.array(around.merged(0, settings, workers))
-    seen = window.centre.noise_variance[0], around.motion[0], relighting(window, 0)
-    model = block_spectrum(NOISE, 1).reshape(8, 8).T, tables_in_time(shape[0], NOISE.persistence)[0]
-    expected = twin.merge_patches(noisy, pilot, centre, *seen, *model, settings.threshold, faint)
+    given = around.motion[0], noise_model(window, 0, 1, shape[0])
+    expected = twin.merge_patches(noisy, pilot, centre, *given, settings.threshold, faint)
     assert np.abs(merged[:-1] - expected[:-1]).max() < 0.005
     np.testing.assert_allclose(merged[-1], expected[-1], rtol=1e-3, atol=0.005)  # a square
 

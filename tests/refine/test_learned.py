@@ -105,11 +105,11 @@ def test_a_flash_of_one_frame_stays():
     ],
 )
 def test_a_network_runs_only_under_the_learned_refiner(options, refiner):
-    own = plan(Settings(**options))
-    assert own.in_effect.get("refiner") == refiner
-    names = [stage.name for stage in own.stages]
+    planned = plan(Settings(**options))
+    assert planned.in_effect.get("refiner") == refiner
+    names = [stage.name for stage in planned.stages]
     assert names[names.index("conversion") + 1] == "OSA"
-    assert any("network" in stage.name for stage in own.stages) == (refiner == "learned")
+    assert any("network" in stage.name for stage in planned.stages) == (refiner == "learned")
 
 
 @pytest.mark.parametrize("options", [{"refine": False}, {"method": "nlm"}])

@@ -29,18 +29,18 @@ from videodenoise.atomic_write import locked
 _log = logging.getLogger("videodenoise")
 # Every kernel depends on these without naming them: on the vectors' operators, and on the compiler.
 _FOUNDATIONS = tuple(Path(__file__).with_name(name) for name in ("simd.py", "compiler.py"))
-# A process that has claimed an entry for so many seconds is taken to be suspended.
-_PATIENCE = 60
+# A process that has claimed an entry for longer is taken to be suspended.
+_MAX_CLAIM_SECONDS = 60
 
 
 class CacheEntry:
-    """Numba's own cache has one index for all of a function's signatures, which processes that
-    compile at the same time spoil, and watches no file but the function's own.
+    """Numba's cache has one index for all of a function's signatures, which processes that
+    compile at the same time spoil, and watches no file but the function's.
     """
 
     def __init__(self, function: Any, signature: tuple[Any, ...]) -> None:
         self.path: Path | None = None  # for a read-only install with no home folder
-        self._stamp = _digest(_ingredients(function, set()))
+        self._stamp = _digest(_fingerprint_parts(function, set()))
         kinds = [(str(kind), getattr(kind, "fields", None)) for kind in signature]
         variant = _digest([repr((kinds, _target())).encode()]).hex()[:20]
         with contextlib.suppress(RuntimeError):
@@ -80,13 +80,13 @@ class CacheEntry:
     def claimed(self, wait: bool) -> Iterator[bool]:
         """Keep other processes from compiling this too. Gives False if one already is."""
         with contextlib.ExitStack() as stack:
-            mine, deadline = True, time.monotonic() + _PATIENCE * wait
+            is_held, deadline = True, time.monotonic() + _MAX_CLAIM_SECONDS * wait
             with contextlib.suppress(OSError):  # without locks, work is merely done twice
                 if self.path:
                     file = stack.enter_context(self.path.with_suffix(".lock").open("ab"))
-                    while not (mine := locked(file.fileno())) and time.monotonic() < deadline:
+                    while not (is_held := locked(file.fileno())) and time.monotonic() < deadline:
                         time.sleep(0.02)
-            yield mine
+            yield is_held
 
 
 def _digest(parts: Any) -> bytes:
@@ -104,7 +104,7 @@ def _foundations() -> bytes:
     return _digest(path.read_bytes() for path in _FOUNDATIONS)
 
 
-def _ingredients(value: Any, seen: set[Any]) -> Iterator[bytes]:
+def _fingerprint_parts(value: Any, seen: set[Any]) -> Iterator[bytes]:
     """All that compiling freezes into a function: its code, and the values of the names in it."""
     value = getattr(value, "py_func", None) or getattr(value, "_defn", value)
     if isinstance(value, np.ndarray):
@@ -112,12 +112,12 @@ def _ingredients(value: Any, seen: set[Any]) -> Iterator[bytes]:
     elif isinstance(value, tuple | list):
         yield repr((len(value), getattr(value, "_fields", None))).encode()
         for item in value:
-            yield from _ingredients(item, seen)
+            yield from _fingerprint_parts(item, seen)
     elif isinstance(value, frozenset):
         yield repr(sorted(map(repr, value))).encode()
     elif isinstance(value, CodeType):
         yield value.co_code + repr(value.co_names).encode()
-        yield from _ingredients(value.co_consts, seen)
+        yield from _fingerprint_parts(value.co_consts, seen)
     elif inspect.isfunction(value):
         yield value.__qualname__.encode()
         if value not in seen and (not seen or _same_package(value, next(iter(seen)))):
@@ -125,7 +125,7 @@ def _ingredients(value: Any, seen: set[Any]) -> Iterator[bytes]:
             cells = [cell.cell_contents for cell in value.__closure__ or ()]
             named = _named(_names(value.__code__), value.__globals__, value)
             yield _foundations()
-            yield from _ingredients((value.__code__, value.__defaults__, cells, named), seen)
+            yield from _fingerprint_parts((value.__code__, value.__defaults__, cells, named), seen)
     elif isinstance(value, type):
         yield repr((value.__qualname__, getattr(value, "_fields", None))).encode()
     elif value is None or isinstance(value, int | float | complex | str | bytes | np.generic):
@@ -135,17 +135,19 @@ def _ingredients(value: Any, seen: set[Any]) -> Iterator[bytes]:
 
 
 def _names(code: CodeType) -> list[str]:
-    inner = (_names(own) for own in code.co_consts if isinstance(own, CodeType))
+    inner = (_names(const) for const in code.co_consts if isinstance(const, CodeType))
     return [*code.co_names, *(name for names in inner for name in names)]
 
 
 def _named(names: list[str], space: dict[str, Any], function: Any) -> list[Any]:
     """The values of those names that the namespace holds, or one of our modules in it."""
     values = [space[name] for name in names if name in space]
-    modules = [own for own in values if inspect.ismodule(own) and _same_package(own, function)]
-    return values + [vars(own)[name] for own in modules for name in names if name in vars(own)]
+    modules = [
+        value for value in values if inspect.ismodule(value) and _same_package(value, function)
+    ]
+    return values + [vars(m)[name] for m in modules for name in names if name in vars(m)]
 
 
 def _same_package(*values: Any) -> bool:
-    homes = (own.__name__ if inspect.ismodule(own) else own.__module__ for own in values)
+    homes = (value.__name__ if inspect.ismodule(value) else value.__module__ for value in values)
     return len({home.partition(".")[0] for home in homes}) == 1

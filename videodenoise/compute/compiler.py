@@ -68,7 +68,7 @@ class Compiled(CPUDispatcher):
 
 
 class Part(Compiled):
-    """A function that only kernels call. One compiled by Numba's own decorators cannot."""
+    """A function that only kernels call. One compiled by Numba's decorators cannot."""
 
     def __init__(self, function: Any, inline: bool) -> None:
         super().__init__(function, forceinline=inline, no_cpython_wrapper=True)

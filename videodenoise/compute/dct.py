@@ -50,7 +50,7 @@ def read_block(plane: Pointer, at: int, stride: int) -> Vector:
 
 @inlined
 def prefetch_block(plane: Pointer, at: int, stride: int) -> None:
-    """Groups lie in more rows and planes than the processor's own prefetcher can follow."""
+    """Groups lie in more rows and planes than the hardware prefetcher can follow."""
     for row in range(SIDE):
         prefetch(plane, at + row * stride)
 

@@ -1,29 +1,24 @@
 """Rounding to bytes through an ordered dither that only smooth areas get.
 
-Elsewhere the picture's own detail keeps it from banding, and a dither is only more error.
+Elsewhere the picture's detail keeps it from banding, and a dither is only more error.
 """
 
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from videodenoise.compute.grid import row_stride, typed_address
 from videodenoise.compute.jit import inlined, kernel
 from videodenoise.compute.planes import Plane
 from videodenoise.compute.simd import (
-    ROUNDER,
     Pointer,
-    Vector,
+    absolute,
+    clip,
     load,
-    maximum,
-    minimum,
     pixels,
     pointer,
+    rint,
     single,
     splat,
+    store,
     total,
 )
 
@@ -41,30 +36,11 @@ def dithered_bytes(plane: Plane, pattern: Plane) -> Plane:
     return result
 
 
-@intrinsic
-def _store_bytes(_: Any, base: Any, index: Any, vector: Any) -> Any:
-    """Write a vector of whole numbers from 0 to 255."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = ir.VectorType(ir.IntType(8), vector.lanes)
-        address = builder.bitcast(builder.gep(values[0], [values[1]]), kind.as_pointer())
-        builder.store(builder.fptoui(values[2], kind), address, align=1)
-        return context.get_dummy_value()
-
-    return types.none(base, types.intp, vector), generate
-
-
-@inlined
-def _rounded(values: Vector) -> Vector:
-    return minimum(maximum(values, 0), 255) + ROUNDER - ROUNDER
-
-
 @inlined
 def _dither_share(plane: Pointer, corner: int, stride: int) -> float:
     differences = splat(0, BLOCK)
     for at in range(corner + stride, corner + BLOCK * stride, 4 * stride):
-        difference = load(plane, at + 2, BLOCK) - load(plane, at, BLOCK)
-        differences += maximum(difference, 0 - difference)
+        differences += absolute(load(plane, at + 2, BLOCK) - load(plane, at, BLOCK))
     roughness = total(differences) / (BLOCK * BLOCK // 4)
     return single(min(max((ROUGH_CODES - roughness) / (ROUGH_CODES - SMOOTH_CODES), 0), 1))
 
@@ -85,8 +61,8 @@ def _dither(source: int, stride: int, pattern: Plane, result: Plane) -> None:
                 at, row = y * stride + left, (y - top) * BLOCK
                 if left + BLOCK <= width:
                     values = load(plane, at, BLOCK) + load(offsets, row, BLOCK) * share
-                    _store_bytes(out, y * width + left, _rounded(values))
+                    store(out, y * width + left, rint(clip(values, 0, 255)))
                 else:
                     for x in range(width - left):
                         value = load(plane, at + x, 1) + load(offsets, row + x, 1) * share
-                        _store_bytes(out, y * width + left + x, _rounded(value))
+                        store(out, y * width + left + x, rint(clip(value, 0, 255)))

@@ -23,12 +23,13 @@ from videodenoise.compute.simd import (
     store,
 )
 
-# Floats in a cache line, on which rows start, and in a huge page.
-_LINE, _HUGE_PAGE = 16, 1 << 19
-# Kernels work in whole tiles and vectors, which may overhang the picture by this much.
-_OVERHANG_ROWS, _OVERHANG_COLUMNS = 16, 5 * LANES
-
-_SLAB_FLOATS, _MOST_IN_SLAB = 8 << 20, 32
+_LINE_FLOATS = 16  # rows start on a cache line
+_HUGE_PAGE_FLOATS = 1 << 19
+# Kernels work in whole tiles and vectors, which may overhang the picture.
+_OVERHANG_ROWS = 16
+_OVERHANG_COLUMNS = 5 * LANES
+_SLAB_FLOATS = 8 << 20
+_MAX_SLAB_PLANES = 32
 
 _thread_state = threading.local()
 
@@ -104,7 +105,7 @@ def _halve(source: int, target: int, step: int, stride: int, height: int, width:
 
 def aligned(count: int) -> Plane:
     """Uninitialised floats that start on a cache line, or if they are many fill huge pages."""
-    unit = _HUGE_PAGE if 2 * count > _HUGE_PAGE else _LINE
+    unit = _HUGE_PAGE_FLOATS if 2 * count > _HUGE_PAGE_FLOATS else _LINE_FLOATS
     floats = np.empty(-(-count // unit) * unit + unit, np.float32)
     return floats[-address(floats) // 4 % unit :][:count]
 
@@ -120,7 +121,7 @@ def _slab(count: int, most: int) -> list[memoryview]:
     without which a block's eight rows lie in eight pages.
     """
     planes = max(min(_SLAB_FLOATS // count, most), 1)
-    return [own.data for own in np.split(aligned(planes * count), planes)]
+    return [plane.data for plane in np.split(aligned(planes * count), planes)]
 
 
 def scratch(count: int) -> Plane:
@@ -142,7 +143,7 @@ class Grid:
     width: int
     border: int
     dtype: type = np.float32  # or float16, which halves the memory of the frames that wait
-    slab: int = _MOST_IN_SLAB  # the most planes that are allocated at once
+    slab: int = _MAX_SLAB_PLANES  # the most planes that are allocated at once
     # Planes are reused: the allocator would scatter them over its threads' heaps.
     _spare: dict[type, list[memoryview]] = field(
         default_factory=lambda: defaultdict(list), compare=False, repr=False
@@ -151,8 +152,8 @@ class Grid:
     @functools.cached_property
     def stride(self) -> int:
         """Pixels from row to row: an odd number of cache lines, so that rows share no cache set."""
-        lines = -(-(self._left + self.width + self.border + _OVERHANG_COLUMNS) // _LINE)
-        return (lines | 1) * _LINE
+        lines = -(-(self._left + self.width + self.border + _OVERHANG_COLUMNS) // _LINE_FLOATS)
+        return (lines | 1) * _LINE_FLOATS
 
     @property
     def size(self) -> int:
@@ -161,7 +162,7 @@ class Grid:
 
     @functools.cached_property
     def _left(self) -> int:
-        return -(-self.border // _LINE) * _LINE
+        return -(-self.border // _LINE_FLOATS) * _LINE_FLOATS
 
     def new(self, dtype: type | None = None) -> Plane:
         """An uninitialised plane."""
@@ -170,8 +171,8 @@ class Grid:
         try:
             memory = spare.pop()
         except IndexError:
-            lines = -(-self.size * np.dtype(dtype).itemsize // (4 * _LINE))
-            memory, *others = _slab(lines * _LINE, self.slab)
+            lines = -(-self.size * np.dtype(dtype).itemsize // (4 * _LINE_FLOATS))
+            memory, *others = _slab(lines * _LINE_FLOATS, self.slab)
             spare[:0] = reversed(others)  # untouched, they take no memory until the last
         # Every view of `whole` keeps it alive, so the memory is free again when it goes.
         whole: Plane = np.frombuffer(memory, dtype, self.size)

@@ -35,7 +35,9 @@ LANES = 16 if "+avx512f" in _FEATURES else 8
 WIDE = 2 * LANES
 # Whether one instruction converts between half and single precision. The target is LLVM's: under
 # emulation the operating system names another processor.
-HAS_HALVES = "+f16c" in _FEATURES or binding.get_process_triple().startswith(("aarch64", "arm64"))
+_CONVERTS_HALVES = "+f16c" in _FEATURES or binding.get_process_triple().startswith(
+    ("aarch64", "arm64")
+)
 LARGEST_HALF = float(np.finfo(np.float16).max)
 
 _FLOAT = ir.FloatType()
@@ -142,7 +144,7 @@ def _from_half(builder: Any, bits: Any) -> Any:
     """The floats for finite halves. With no instruction, LLVM would call a library Numba lacks."""
     lanes = bits.type.count
     floats, words = ir.VectorType(_FLOAT, lanes), ir.VectorType(_INT, lanes)
-    if HAS_HALVES:
+    if _CONVERTS_HALVES:
         return builder.fpext(builder.bitcast(bits, ir.VectorType(ir.HalfType(), lanes)), floats)
     shifted = builder.shl(builder.sext(bits, words), words(_EXTRA_MANTISSA_BITS))
     # The mask drops the three spare copies of the sign.
@@ -160,7 +162,7 @@ def _to_half(builder: Any, value: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", number, largest), number, largest)
 
     value = clipped(value)
-    if HAS_HALVES:
+    if _CONVERTS_HALVES:
         return builder.bitcast(builder.fptrunc(value, ir.VectorType(ir.HalfType(), lanes)), halves)
     bits = builder.bitcast(value, words)
     magnitude = clipped(builder.bitcast(builder.and_(bits, words(0x7FFFFFFF)), floats))
@@ -207,12 +209,14 @@ def load(_: Any, base: Any, index: Any, lanes: Any) -> Any:
 
 @intrinsic
 def store(_: Any, base: Any, index: Any, vector: Any) -> Any:
-    """Write the vector from `base[index]` on, as floats or as halves of at most LARGEST_HALF."""
-    if base.dtype == types.uint8:
-        return None
+    """Write the vector from `base[index]` on, as floats, as halves of at most LARGEST_HALF, or as
+    bytes, for which it has to hold integers from 0 to 255.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         stored = _to_half(builder, values[2]) if base.dtype == types.uint16 else values[2]
+        if base.dtype == types.uint8:
+            stored = builder.fptoui(stored, _stored_type(base, vector.lanes))
         address = builder.bitcast(_element(builder, *values[:2]), stored.type.as_pointer())
         builder.store(stored, address, align=base.dtype.bitwidth // 8)
         return context.get_dummy_value()
@@ -343,6 +347,21 @@ def _scale_by_low_bits(_: Any, vector: Any, carrier: Any) -> Any:
 
 # Adding this to a float32 leaves the nearest integer in its low bits.
 ROUNDER = 1.5 * 2**23
+
+
+@inlined
+def rint(values: Vector) -> Vector:
+    return values + ROUNDER - ROUNDER
+
+
+@inlined
+def absolute(values: Vector) -> Vector:
+    return maximum(values, 0 - values)
+
+
+@inlined
+def clip(values: Vector, low: float, high: float) -> Vector:
+    return minimum(maximum(values, low), high)
 
 
 @inlined

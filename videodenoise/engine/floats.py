@@ -26,8 +26,8 @@ from videodenoise.noise.stabilise import in_linear_light, linear_profile
 from videodenoise.profile import NoiseProfile
 from videodenoise.stage import Frames, Stage, shot_windows
 
-# The share of sigma to filter for once blotches are out. Less is left, but that little lingers.
-_AFTER_BLOTCHES = 0.6
+# The factor on sigma once blotches are out. Less is left, but that little lingers.
+_SIGMA_FACTOR_AFTER_BLOTCHES = 0.6
 
 
 class Conversion:
@@ -56,7 +56,7 @@ class Conversion:
         noisy = picture_values(frame) if is_plain else without_coarse_noise(frame, _shares(frame))
         factors = self._filter_strengths(frame)
         for k, coarse in enumerate(frame.coarse):
-            factors[k] *= _AFTER_BLOTCHES if coarse.blotches else 1
+            factors[k] *= _SIGMA_FACTOR_AFTER_BLOTCHES if coarse.blotches else 1
         noise = frame.noise.scaled(*factors)
         maps = [np.float32(f**2) * m for f, m in zip(factors, frame.noise_map, strict=False)] or [
             variance_map(stated, plane.shape, noisy[0])

@@ -162,7 +162,7 @@ def osa_settings(settings: Settings) -> OsaSettings:
 
 
 def refinement(settings: Settings) -> tuple[Stage, ...]:
-    """A preset with no refinement of its own takes the default's when one is asked for."""
+    """A preset without a refinement takes the default's when one is asked for."""
     preset = PRESETS[settings.preset]
     if settings.refine is False or not (preset.refiner or settings.refine or settings.refiner):
         return ()

@@ -1,5 +1,5 @@
-"""Motion and changes of light between frames, found once and shared by every stage.
+"""Motion estimation and changes of light between frames.
 
-`stage` is the stage that links adjacent frames before OSA. `fields` refines the same search on an
-estimate, out to further frames.
+`stage` links adjacent frames ahead of OSA, and the later stages share its result. It runs a second
+time, earlier, if a repair needs motion. `fields` refines it on an estimate, out to further frames.
 """

@@ -1,4 +1,4 @@
-"""The overlapping patches that motion is found for, and reading one between the pixels."""
+"""The overlapping patches that motion is found for, and their sub-pixel interpolation."""
 
 import numpy as np
 
@@ -17,16 +17,17 @@ from videodenoise.frame import Plane
 from videodenoise.profile import CELL
 
 # Patch (i, j) is centred on the corner of pixel (PITCH * i, PITCH * j), and overlaps the next by 4.
-PITCH, ROWS, COLUMNS = 12, 16, 16
+PITCH = 12
+ROWS = COLUMNS = 16
 PIXELS = ROWS * COLUMNS
-# A Lanczos kernel of three lobes, tabulated at so many places between two pixels.
-TAPS, PHASES = 6, 32
-# A patch's centre may move this far beyond the picture, which needs so wide a mirrored border.
+# A polyphase Lanczos-3 filter.
+TAPS = 6
+PHASES = 32
+# How far a patch's centre may move beyond the picture, and the mirrored border that this needs.
 OVERHANG = ROWS // 2
 BORDER = OVERHANG + COLUMNS // 2 + TAPS // 2 + 1
-# A patch reads more rows and planes than the processor's own prefetcher can follow. So it asks for
-# what lies this far along each row.
-AHEAD = 40
+# A patch reads more rows and planes than the hardware prefetcher can follow.
+PREFETCH_PIXELS = 40
 WARP_FLOATS = (ROWS + TAPS) * COLUMNS
 
 
@@ -58,10 +59,10 @@ def limited(shift: float, position: int, size: int) -> float:
 
 
 @inlined
-def patch_noise(variance: Plane, height: int, width: int, y: int, x: int) -> float:
-    """The mean noise variance of the four cells around (y, x)."""
-    top, bottom = min(max(y - 1, 0), height - 1) // CELL, min(max(y, 0), height - 1) // CELL
-    left, right = min(max(x - 1, 0), width - 1) // CELL, min(max(x, 0), width - 1) // CELL
+def local_variance(variance: Plane, height: int, width: int, y: int, x: int, span: int) -> float:
+    """The noise map's mean at the four corners of the square from (y, x) to `span` pixels on."""
+    top, bottom = min(max(y, 0), height - 1) // CELL, min(max(y + span, 0), height - 1) // CELL
+    left, right = min(max(x, 0), width - 1) // CELL, min(max(x + span, 0), width - 1) // CELL
     upper = variance[top, left] + variance[top, right]
     return (upper + variance[bottom, left] + variance[bottom, right]) * np.float32(0.25)
 
@@ -93,13 +94,13 @@ def read_patch(
     at += y * stride + x
     if y_phase == 0 and x_phase == 0:
         for row in range(ROWS):
-            prefetch(plane, at + row * stride + AHEAD)
+            prefetch(plane, at + row * stride + PREFETCH_PIXELS)
             store(out, row * COLUMNS, load(plane, at + row * stride, COLUMNS))
         return
     at -= (TAPS // 2 - 1) * (stride + 1)
     taps = _taps(x_phase)
     for row in range(ROWS + TAPS - 1):
-        prefetch(plane, at + row * stride + AHEAD)
+        prefetch(plane, at + row * stride + PREFETCH_PIXELS)
         store(work, row * COLUMNS, _interpolate(plane, at + row * stride, 1, taps))
     taps = _taps(y_phase)
     for row in range(ROWS):

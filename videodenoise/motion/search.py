@@ -1,7 +1,8 @@
-"""Each patch's shift to the frames around it.
+"""Block matching: each patch's motion vector to the frames around it.
 
-A search on reduced pictures proposes shifts to the adjacent frames, and those shifts in a chain
-propose the ones to frames further off. The best proposal is refined by Lucas and Kanade's method.
+A full search on reduced pictures proposes vectors to the adjacent frames, and chains of those
+propose the ones to frames further off. The best proposal is refined by Lucas and Kanade's method:
+with g the patch's gradient and e its residual, each step is -(sum(g g') + damping)^-1 sum(g e).
 
 References
 ----------
@@ -29,54 +30,52 @@ from videodenoise.compute.simd import (
 )
 from videodenoise.frame import Plane
 from videodenoise.motion.patches import (
-    AHEAD,
     COLUMNS,
     PIXELS,
+    PREFETCH_PIXELS,
     ROWS,
     corner,
     limited,
-    patch_noise,
+    local_variance,
 )
 
-# A motion field holds these for each patch. The mismatch is the mean squared difference that is
-# left, in noise variances, as are the next three constants.
+# A motion field's entries for each patch. Mismatch is the mean squared residual in noise variances.
 DY, DX, MISMATCH = range(3)
-# What any shift must gain over none.
-MOTION_PENALTY = 0.004
-# Below the first no other proposal is tried. Beyond the second, a match in an adjacent frame is
-# poor enough to look further.
-GOOD_MATCH, POOR_MATCH = 0.06, 0.2
-# Added to the squared gradient, so that a plain patch keeps the shift that was proposed.
-DAMPING = 0.002
-# In pixels: proposals this close count as one, and a step this short ends the refinement.
-SAME_SHIFT, SETTLED = 0.6, 0.1
-MAX_STEPS = 2
-# Where a poor match looks next, from the best place so far.
+# What a vector must gain over the zero vector.
+MIN_MISMATCH_GAIN = 0.004
+# Below this no other proposal is tried.
+GOOD_MISMATCH = 0.06
+# Above this, the search in an adjacent frame goes on to the probes.
+POOR_MISMATCH = 0.2
 PROBES = np.array(
     [(0, 2), (2, 0), (0, -2), (-2, 0), (1, 1), (1, -1), (-1, 1), (-1, -1)], np.float32
 )
-# The coarse search compares blocks of this side at this many places each way.
-COARSE_SIDE, COARSE_PLACES = 8, 16
-# Each step from no shift makes a coarse match count as so much worse.
+# Added to the mean squared gradient, so that a flat patch keeps the vector that was proposed.
+DAMPING_VARIANCES = 0.002
+SAME_SHIFT_PIXELS = 0.6
+CONVERGED_PIXELS = 0.1
+MAX_STEPS = 2
+# The full search's block size, its search area's side, and the relative cost of a pixel's shift.
+COARSE_SIDE = 8
+COARSE_RANGE = 16
 COARSE_PENALTY = 0.02
-# On noisy pixels a patch tries the shifts of these nodes, and then moves the best by these steps.
+# On noisy pixels a patch tries the vectors of these nodes, and then a small diamond search.
 NODES = np.array(
     [(0, 0), (0, 1), (1, 0), (1, 1), (0, -1), (-1, 0), (0, 2), (2, 0), (-1, -1), (2, 2)]
 )
-NUDGES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0)], np.float32)
-# Among noisy patches, one has this share of another's mismatch by chance.
-BY_CHANCE = 0.75
-# A mismatch within this many times the least of its row so far is noise, which no shift can lessen.
-AS_QUIET = 1.5
-# Two frames' noise is compared on blocks of this size, if there are enough of them.
+DIAMOND = np.array([(0, 0), (0, 1), (0, -1), (1, 0), (-1, 0)])
+# Noise alone makes one patch's mismatch as low as this, relative to another's.
+CHANCE_RATIO = 0.75
+# A mismatch under this, relative to the least of its row so far, is noise that no vector lessens.
+NOISE_FLOOR_RATIO = 1.5
+# The blocks on which two frames' noise is compared.
 NOISE_ROWS = 6
 NOISE_COLUMNS = 4
 MIN_NOISE_BLOCKS = 36
 SCRATCH_FLOATS = 3 * PIXELS
 
 Fit = tuple[float, float, float, float, float]  # cost, dy, dx, and the cost's slopes along them
-
-Other = tuple[Pointer, float, float]  # a plane, with the gain and offset that relight it
+RelitPlane = tuple[Pointer, float, float]  # a plane, with the gain and offset that relight it
 
 
 class Extent(NamedTuple):
@@ -87,27 +86,25 @@ class Extent(NamedTuple):
 
 
 @kernel
-def coarse_shifts(
-    own: int, other: int, stride: int, top: int, bottom: int, shifts: Plane, scratch: Plane
-) -> None:
-    """Fill rows `top` to `bottom` of `shifts` with each block's best whole shift to `other`.
+def coarse_shifts(current: int, other: int, stride: int, shifts: Plane, scratch: Plane) -> None:
+    """Fill `shifts` with each block's best integer vector to `other`, by a full search.
 
     Block (i, j) is centred on the corner of pixel (COARSE_SIDE * i, COARSE_SIDE * j).
     """
-    here, there, costs = pointer(own), pointer(other), pointer(scratch)
-    half = COARSE_PLACES // 2
-    for i in range(top, bottom):
+    here, there, costs = pointer(current), pointer(other), pointer(scratch)
+    half = COARSE_RANGE // 2
+    for i in range(shifts.shape[0]):
         for j in range(shifts.shape[1]):
             at = COARSE_SIDE * (i * stride + j) - COARSE_SIDE // 2 * (stride + 1)
             best = single(np.inf)
             for dy in range(-half, half):
-                even = odd = splat(0, COARSE_PLACES)
+                even = odd = splat(0, COARSE_RANGE)
                 for row in range(COARSE_SIDE):
                     start = at + row * stride
                     place = start + dy * stride - half
                     for k in range(0, COARSE_SIDE, 2):
-                        a = load(there, place + k, COARSE_PLACES) - here[start + k]
-                        b = load(there, place + k + 1, COARSE_PLACES) - here[start + k + 1]
+                        a = load(there, place + k, COARSE_RANGE) - here[start + k]
+                        b = load(there, place + k + 1, COARSE_RANGE) - here[start + k + 1]
                         even += a * a
                         odd += b * b
                 store(costs, 0, even + odd)
@@ -136,8 +133,8 @@ def _prepare(plane: Pointer, at: int, stride: int, patch: Pointer) -> tuple[floa
 
 
 @routine
-def _compare(other: Other, at: int, stride: int, patch: Pointer, dy: float, dx: float) -> Fit:
-    """How the patch fits at this shift, with the other plane interpolated linearly."""
+def _compare(other: RelitPlane, at: int, stride: int, patch: Pointer, dy: float, dx: float) -> Fit:
+    """How the patch fits at this shift, with bilinear interpolation."""
     plane, gain, offset = other
     y, x = np.floor(dy), np.floor(dx)
     down, across = dy - y, dx - x
@@ -147,7 +144,7 @@ def _compare(other: Other, at: int, stride: int, patch: Pointer, dy: float, dx: 
     squares = along_y = along_x = splat(0, COLUMNS)
     for row in range(ROWS):
         at += stride
-        prefetch(plane, at + AHEAD)
+        prefetch(plane, at + PREFETCH_PIXELS)
         left = load(plane, at, COLUMNS)
         lower = left + (load(plane, at + 1, COLUMNS) - left) * across
         error = (upper + (lower - upper) * down) * gain
@@ -160,10 +157,10 @@ def _compare(other: Other, at: int, stride: int, patch: Pointer, dy: float, dx: 
 
 
 @inlined
-def _whole_cost(own: Pointer, other: Other, at: int, shift: int, stride: int) -> float:
+def _integer_cost(current: Pointer, other: RelitPlane, at: int, shift: int, stride: int) -> float:
     (plane, gain, offset), squares = other, splat(0, COLUMNS)
     for here in range(at, at + ROWS * stride, stride):
-        error = load(plane, here + shift, COLUMNS) * gain + offset - load(own, here, COLUMNS)
+        error = load(plane, here + shift, COLUMNS) * gain + offset - load(current, here, COLUMNS)
         squares += error * error
     return total(squares)
 
@@ -187,9 +184,8 @@ def _proposal(
     j: int,
     top: int,
 ) -> tuple[float, float]:
-    """The chain of steps, or the shift of the patch to the left or above.
-
-    The fourth is the step of the next node, or further off the patch's own speed so far.
+    """Predictor k of four: the chained vector, that of the patch to the left, that of the one
+    above, and the next node's, or beyond the adjacent frames the patch's velocity extrapolated.
     """
     if k == 1 and j > 0:
         return motion[frame, i, j - 1, DY], motion[frame, i, j - 1, DX]
@@ -229,10 +225,10 @@ def follow_patches(
         for j in range(motion.shape[2]):
             y, x = i * spacing, j * spacing
             at = corner(y, x, stride)
-            noise = patch_noise(variance, height, width, y, x) * single(PIXELS)
+            noise = local_variance(variance, height, width, y - 1, x - 1, 1) * single(PIXELS)
             yy, xy, xx = _prepare(pixels(planes[centre]), at, stride, patch)
             # In double precision, since a determinant can overflow a single's range.
-            hyy, hxx = yy + DAMPING * noise, xx + DAMPING * noise
+            hyy, hxx = yy + DAMPING_VARIANCES * noise, xx + DAMPING_VARIANCES * noise
             scale = 1 / max(hyy * hxx - np.float64(xy) ** 2, 1e-4 * hyy * hxx)
             for turn in range(1, len(planes)):
                 later = centre + turn < len(planes)
@@ -241,18 +237,18 @@ def follow_patches(
                 other = pixels(planes[frame]), light[frame, 0], light[frame, 1]
                 best: Fit = single(np.inf), single(np.inf), zero, zero, zero
                 for k in range(4 + len(PROBES) if last == centre else 4):
-                    if best[0] < GOOD_MATCH * noise:
+                    if best[0] < GOOD_MISMATCH * noise:
                         break
                     if k < 4:
                         dy, dx = _proposal(
                             k, steps, pitch, spacing, motion, frame, last, centre, i, j, top
                         )
-                    elif best[0] > POOR_MATCH * noise:
+                    elif best[0] > POOR_MISMATCH * noise:
                         dy, dx = best[1] + PROBES[k - 4, 0], best[2] + PROBES[k - 4, 1]
                     else:
                         break
                     dy, dx = limited(dy, y, height), limited(dx, x, width)
-                    if max(abs(dy - best[1]), abs(dx - best[2])) > SAME_SHIFT:
+                    if max(abs(dy - best[1]), abs(dx - best[2])) > SAME_SHIFT_PIXELS:
                         fit = _compare(other, at, stride, patch, dy, dx)
                         best = fit if fit[0] < best[0] else best
                 cost, dy, dx, along_y, along_x = best
@@ -260,7 +256,7 @@ def follow_patches(
                     down = single(min(max((xy * along_x - hxx * along_y) * scale, -1), 1))
                     across = single(min(max((xy * along_y - hyy * along_x) * scale, -1), 1))
                     to_y, to_x = limited(dy + down, y, height), limited(dx + across, x, width)
-                    if max(abs(down), abs(across)) < SETTLED:
+                    if max(abs(down), abs(across)) < CONVERGED_PIXELS:
                         dy, dx = to_y, to_x
                         break
                     fit = _compare(other, at, stride, patch, to_y, to_x)
@@ -268,8 +264,8 @@ def follow_patches(
                         dy, dx = (dy + to_y) * single(0.5), (dx + to_x) * single(0.5)
                         break
                     cost, dy, dx, along_y, along_x = fit
-                unmoved = _whole_cost(pixels(planes[centre]), other, at, 0, stride)
-                if unmoved <= cost + MOTION_PENALTY * noise:
+                unmoved = _integer_cost(pixels(planes[centre]), other, at, 0, stride)
+                if unmoved <= cost + MIN_MISMATCH_GAIN * noise:
                     cost, dy, dx = unmoved, zero, zero
                 motion[frame, i, j, DY], motion[frame, i, j, DX] = dy, dx
                 motion[frame, i, j, MISMATCH] = cost / noise
@@ -277,12 +273,12 @@ def follow_patches(
 
 @kernel
 def choose_shifts(
-    own: int, other: int, extent: Extent, light: Plane, coarse: Plane, pitch: int, shifts: Plane
+    current: int, other: int, extent: Extent, light: Plane, coarse: Plane, pitch: int, shifts: Plane
 ) -> None:
     """Fill `shifts`, whose nodes are `pitch` apart, from `coarse`, whose nodes are twice as far.
 
-    A patch of the noisy picture keeps the nearest node's shift, unless that of another node, or a
-    pixel more or less, fits far better than chance would have it. So the noise does not choose.
+    A patch of the noisy picture keeps the nearest node's vector, unless another node's, or one a
+    pixel away, fits significantly better. So the vectors do not follow the noise.
     """
     height, width, stride, _ = extent
     there = pixels(other), light[0], light[1]
@@ -291,27 +287,33 @@ def choose_shifts(
         for j in range(shifts.shape[1]):
             y, x = min(i * pitch, height), min(j * pitch, width)
             least = best_y = best_x = single(np.inf)
-            for k in range(len(NODES) + len(NUDGES)):
+            for k in range(len(NODES) + len(DIAMOND) - 1):
                 if k < len(NODES):
                     row = min(max(i // 2 + NODES[k, 0], 0), coarse.shape[0] - 1)
                     column = min(max(j // 2 + NODES[k, 1], 0), coarse.shape[1] - 1)
                     dy, dx = coarse[row, column, DY], coarse[row, column, DX]
                 else:
-                    dy, dx = best_y + NUDGES[k - len(NODES), 0], best_x + NUDGES[k - len(NODES), 1]
-                if max(abs(dy - best_y), abs(dx - best_x)) > SAME_SHIFT:
+                    down, across = DIAMOND[k - len(NODES) + 1, 0], DIAMOND[k - len(NODES) + 1, 1]
+                    dy, dx = best_y + single(down), best_x + single(across)
+                if max(abs(dy - best_y), abs(dx - best_x)) > SAME_SHIFT_PIXELS:
                     shift = round(limited(dy, y, height)) * stride + round(limited(dx, x, width))
-                    cost = _whole_cost(pixels(own), there, corner(y, x, stride), shift, stride)
+                    cost = _integer_cost(
+                        pixels(current), there, corner(y, x, stride), shift, stride
+                    )
                     if cost < least or not k:
-                        least, best_y, best_x = cost if k else cost * single(BY_CHANCE), dy, dx
+                        least, best_y, best_x = cost if k else cost * single(CHANCE_RATIO), dy, dx
                     if not k:
-                        is_noise, quietest = j and cost < AS_QUIET * quietest, min(quietest, cost)
+                        is_noise, quietest = (
+                            j and cost < NOISE_FLOOR_RATIO * quietest,
+                            min(quietest, cost),
+                        )
                         if is_noise:
                             break
             shifts[i, j, DY], shifts[i, j, DX] = best_y, best_x
 
 
 @kernel
-def noise_excess(
+def noise_imbalance(
     first: int, second: int, extent: Extent, gain: float, shifts: Plane, pitch: int, skip: int
 ) -> float:
     """(b - a) / (b + a), for the noise variances a of `first` and b of `second` times `gain`.

@@ -22,21 +22,25 @@ from videodenoise.motion.patches import (
 from videodenoise.profile import CELL
 
 
-def coarse_shifts(own: Plane, other: Plane) -> Plane:
-    """Each block's best whole shift, as (row, column, DY DX)."""
-    side, half = search.COARSE_SIDE, search.COARSE_PLACES // 2
+def coarse_shifts(current: Plane, other: Plane) -> Plane:
+    """Each block's best integer vector, as (row, column, DY DX)."""
+    side, half = search.COARSE_SIDE, search.COARSE_RANGE // 2
     blocks = [
-        sliding_window_view(np.pad(plane, 2 * side + half, "reflect"), (side, side))
-        for plane in (own, other)
+        sliding_window_view(mirrored(p, 2 * side + half), (side, side)) for p in (current, other)
     ]
     places = np.array(list(itertools.product(range(-half, half), repeat=2)))
     penalty = 1 + search.COARSE_PENALTY * np.abs(places).sum(axis=1)
-    shifts = np.zeros((*((size + side // 2 - 1) // side + 1 for size in own.shape), 2))
+    shifts = np.zeros((*((size + side // 2 - 1) // side + 1 for size in current.shape), 2))
     for i, j in np.ndindex(shifts.shape[:2]):
         corner = side * np.array([i, j]) + 2 * side + half - side // 2
         errors = blocks[1][tuple((corner + places).T)] - blocks[0][tuple(corner)]
         shifts[i, j] = places[np.argmin((errors**2).sum(axis=(1, 2)) * penalty)]
     return shifts
+
+
+def local_variance(variance: Plane, shape: Plane, corner: Plane, span: int) -> float:
+    cells = np.clip([corner, corner + span], 0, shape - 1) // CELL
+    return float(variance[np.ix_(*cells.T)].mean())
 
 
 class PlainPatch:
@@ -45,8 +49,7 @@ class PlainPatch:
     def __init__(self, y: int, x: int, shape: tuple[int, ...], variance: Plane) -> None:
         self.centre, self.shape = np.array([y, x]), np.array(shape)
         self.corner = self.centre + BORDER - (ROWS // 2, COLUMNS // 2)
-        cells = np.clip([self.centre - 1, self.centre], 0, self.shape - 1) // CELL
-        self.noise = variance[np.ix_(*cells.T)].mean()
+        self.noise = local_variance(variance, self.shape, self.centre - 1, 1)
 
     def limited(self, shift: Plane) -> Plane:
         return np.clip(shift, -OVERHANG - self.centre, self.shape + OVERHANG - self.centre)
@@ -68,8 +71,9 @@ class PlainPatch:
         return np.einsum("yxab,a,b->yx", sliding_window_view(area, (count, count)), *taps)
 
 
-def mirrored(planes: Plane) -> Plane:
-    return np.pad(planes.astype(float), [(0, 0), (BORDER, BORDER), (BORDER, BORDER)], "reflect")
+def mirrored(planes: Plane, border: int = BORDER) -> Plane:
+    widths = [(0, 0)] * (planes.ndim - 2) + [(border, border)] * 2
+    return np.pad(planes.astype(float), widths, "reflect")
 
 
 def follow_patches(guides: Plane, centre: int, variance: Plane, steps: Plane, pitch: int) -> Plane:
@@ -97,37 +101,35 @@ def follow_patches(guides: Plane, centre: int, variance: Plane, steps: Plane, pi
 
 
 def _follow(
-    patch: PlainPatch,
-    own: Plane,
-    other: Plane,
-    proposals: list[Plane],
-    is_adjacent: bool,
+    patch: PlainPatch, current: Plane, other: Plane, proposals: list[Plane], is_adjacent: bool
 ) -> tuple[float, ...]:
     def error(shift: Plane) -> Plane:
-        return (patch.linear(other, shift) - patch.at(own)).ravel()
+        return (patch.linear(other, shift) - patch.at(current)).ravel()
 
     def cost(shift: Plane) -> float:
         return np.mean(error(shift) ** 2) / patch.noise
 
     def better(best: Plane, shift: Plane) -> Plane:
         shift = patch.limited(shift)
-        is_new = np.abs(shift - best).max() > search.SAME_SHIFT
+        is_new = np.abs(shift - best).max() > search.SAME_SHIFT_PIXELS
         return shift if is_new and cost(shift) < cost(best) else best
 
     best = patch.limited(proposals[0])
     for proposal in proposals[1:]:
-        best = better(best, proposal) if cost(best) >= search.GOOD_MATCH else best
+        best = better(best, proposal) if cost(best) >= search.GOOD_MISMATCH else best
     for probe in search.PROBES if is_adjacent else ():
-        best = better(best, best + probe) if cost(best) > search.POOR_MATCH else best
+        best = better(best, best + probe) if cost(best) > search.POOR_MISMATCH else best
 
-    pairs = [(patch.at(own, *way), patch.at(own, *-way)) for way in np.eye(2, dtype=int)]
+    pairs = [(patch.at(current, *way), patch.at(current, *-way)) for way in np.eye(2, dtype=int)]
     slopes = np.array([(after - before).ravel() / 2 for after, before in pairs])
-    hessian = slopes @ slopes.T + search.DAMPING * patch.noise * ROWS * COLUMNS * np.eye(2)
+    hessian = slopes @ slopes.T + search.DAMPING_VARIANCES * patch.noise * ROWS * COLUMNS * np.eye(
+        2
+    )
     least = cost(best)
     for _ in range(search.MAX_STEPS):
         step = np.linalg.solve(hessian, -slopes @ error(best)).clip(-1, 1)
         moved = patch.limited(best + step)
-        if np.abs(step).max() < search.SETTLED:
+        if np.abs(step).max() < search.CONVERGED_PIXELS:
             best = moved
             break
         if cost(moved) >= least:
@@ -135,32 +137,32 @@ def _follow(
             break
         best, least = moved, cost(moved)
     unmoved = cost(np.zeros(2))
-    return (0, 0, unmoved) if unmoved <= least + search.MOTION_PENALTY else (*best, least)
+    return (0, 0, unmoved) if unmoved <= least + search.MIN_MISMATCH_GAIN else (*best, least)
 
 
-def choose_shifts(own: Plane, other: Plane, coarse: Plane, pitch: int) -> Plane:
+def choose_shifts(current: Plane, other: Plane, coarse: Plane, pitch: int) -> Plane:
     """For each node, the shift that it keeps. `other` is relit."""
-    here, there = mirrored(np.array([own, other]))
-    shifts = np.zeros((*(size // pitch + 1 for size in own.shape), 2))
+    here, there = mirrored(np.array([current, other]))
+    shifts = np.zeros((*(size // pitch + 1 for size in current.shape), 2))
     firsts = np.zeros(shifts.shape[:2])
     for i, j in np.ndindex(shifts.shape[:2]):
-        patch = PlainPatch(i * pitch, j * pitch, own.shape, np.ones(own.shape))
+        patch = PlainPatch(i * pitch, j * pitch, current.shape, np.ones(current.shape))
         nodes = (search.NODES + np.array([i, j]) // 2).clip(0, np.array(coarse.shape[:2]) - 1)
         least, best = np.inf, np.full(2, np.inf)
-        for k, move in enumerate([*coarse[tuple(nodes.T)], *search.NUDGES]):
+        for k, move in enumerate([*coarse[tuple(nodes.T)], *search.DIAMOND[1:]]):
             shift = move if k < len(nodes) else best + move
             whole = np.rint(patch.limited(shift)).astype(int)
             cost = np.square(patch.at(there, *whole) - patch.at(here)).sum()
-            if np.abs(shift - best).max() > search.SAME_SHIFT and cost < least:
-                least, best = cost * (1 if k else search.BY_CHANCE), shift
+            if np.abs(shift - best).max() > search.SAME_SHIFT_PIXELS and cost < least:
+                least, best = cost * (1 if k else search.CHANCE_RATIO), shift
             firsts[i, j] = firsts[i, j] if k else cost
-            if j and firsts[i, j] < search.AS_QUIET * firsts[i, :j].min():
+            if j and firsts[i, j] < search.NOISE_FLOOR_RATIO * firsts[i, :j].min():
                 break
         shifts[i, j] = best
     return shifts
 
 
-def noise_excess(first: Plane, second: Plane, shifts: Plane, pitch: int) -> float:
+def noise_imbalance(first: Plane, second: Plane, shifts: Plane, pitch: int) -> float:
     """From a block at every node. `second` is relit."""
     size = search.NOISE_ROWS, search.NOISE_COLUMNS
     blocks = [sliding_window_view(np.diff(np.diff(p, axis=0)), size) for p in (first, second)]

@@ -1,4 +1,4 @@
-"""Chaining the steps between frames, and moving planes along them."""
+"""Chaining motion fields, and motion compensation."""
 
 from collections.abc import Iterator
 
@@ -9,17 +9,17 @@ from videodenoise.compute.simd import ROUNDER, single
 from videodenoise.compute.window import Window
 from videodenoise.frame import Frame, MotionField, Plane
 
-# OpenCV 4 interpolates at so many places between two pixels, and 5 anywhere. On these they agree.
+# OpenCV 4 rounds positions to 1/32 pixel and OpenCV 5 does not. On this lattice they agree.
 _PHASES = 32
 
 
-def outward_steps(window: Window[Frame]) -> Iterator[tuple[int, int, MotionField]]:
-    """Going out from the centre: a frame's index, that of the one before it, and the step."""
+def outward_fields(window: Window[Frame]) -> Iterator[tuple[int, int, MotionField]]:
+    """Going out from the centre: a frame's index, that of the one before it, and their motion."""
     for index in *range(window.position + 1, len(window.items)), *range(window.position)[::-1]:
         before = index - 1 if index > window.position else index + 1
         frame = window.items[before]
-        if step := frame.forward if index > before else frame.backward:
-            yield index, before, step
+        if field := frame.forward if index > before else frame.backward:
+            yield index, before, field
 
 
 def chained_shifts(window: Window[Frame]) -> tuple[Plane, int]:
@@ -27,9 +27,11 @@ def chained_shifts(window: Window[Frame]) -> tuple[Plane, int]:
     first = window.centre.forward or window.centre.backward
     nodes, pitch = (first.shifts.shape, first.pitch) if first else ((1, 1, 2), 1)
     shifts = np.zeros((len(window.items), *nodes), np.float32)
-    for index, before, step in outward_steps(window):
+    for index, before, field in outward_fields(window):
         is_first = before == window.position
-        onward = step.shifts if is_first else warped(step.shifts, shifts[before], factor=1 / pitch)
+        onward = (
+            field.shifts if is_first else warped(field.shifts, shifts[before], factor=1 / pitch)
+        )
         np.add(shifts[before], onward, out=shifts[index])
     return shifts, pitch
 
@@ -44,7 +46,7 @@ def rescaled(shifts: Plane, pitch: float, scale: Plane) -> tuple[Plane, Plane]:
 
 
 def dense(shifts: Plane, pitch: int, luma: tuple[int, ...], shape: tuple[int, ...]) -> Plane:
-    """The motion at each pixel of a plane of `shape`, in its own pixels. `luma` is luma's shape."""
+    """The motion at each pixel of a plane of `shape`, in its pixels. `luma` is luma's shape."""
     import cv2
 
     down, across = (whole / part for whole, part in zip(luma, shape, strict=False))
@@ -55,9 +57,9 @@ def dense(shifts: Plane, pitch: int, luma: tuple[int, ...], shape: tuple[int, ..
 
 
 def warped(plane: Plane, motion: Plane, outside: float | None = None, factor: float = 1.0) -> Plane:
-    """The plane's values where `factor` times a dense motion leads. Off it, `outside` if given.
+    """Backward warp: plane(p + factor * motion(p)), bilinear. Off the plane, `outside` if given.
 
-    A motion with fewer pixels than the plane samples it.
+    A motion with fewer pixels than the plane subsamples it.
     """
     import cv2
 
@@ -86,19 +88,18 @@ def _source_positions(
             is_outside[i, j] = (x < -1) | (x > width) | (y < -1) | (y > height)
 
 
-def regularised(shifts: Plane, rounds: int = 1, reach: float = np.inf) -> Plane:
-    """Each node takes the median shift of 3x3 nodes, some times over, if that is within `reach`.
+def regularised(shifts: Plane, rounds: int = 1, max_change: float = np.inf) -> Plane:
+    """A 3x3 median filter, `rounds` times, since a patch alone follows its noise too.
 
-    A patch alone follows its noise as much as its picture. One that is far off follows a thing of
-    its own.
+    A vector that it would alter by more than `max_change` follows a separate object, and stays.
     """
     import cv2
 
     median = np.ascontiguousarray(shifts)
     for _ in range(rounds):
         median = cv2.medianBlur(median, 3)
-    if reach < np.inf:  # NumPy is slow on an axis of two, and holds the GIL
-        own = np.array(shifts)
-        is_near = cv2.inRange(cv2.absdiff(own, median), np.zeros(2), np.full(2, reach))
-        return cv2.copyTo(median, is_near, own)
+    if max_change < np.inf:  # NumPy is slow on an axis of two, and holds the GIL
+        result = np.array(shifts)
+        is_near = cv2.inRange(cv2.absdiff(result, median), np.zeros(2), np.full(2, max_change))
+        return cv2.copyTo(median, is_near, result)
     return median

@@ -28,9 +28,10 @@ from videodenoise.compute.simd import (
     transpose,
 )
 from videodenoise.frame import Plane
-from videodenoise.refine.match import Search, block_noise
+from videodenoise.refine.match import Search, block_variance
+from videodenoise.refine.noise_model import NoiseModel
+from videodenoise.refine.shrinkage import blend_window
 from videodenoise.refine.wiener import (
-    BLEND,
     NOISY,
     PILOT,
     SUM,
@@ -40,10 +41,11 @@ from videodenoise.refine.wiener import (
     transform_member,
 )
 
+BLEND = blend_window(1)
 # Rows are worked on four at a time: eight registers of sums keep both multipliers busy.
 _ROWS = 4
-# The noise counts as at least this share of a patch's variance, which float32 can still resolve.
-MIN_NOISE_SHARE = 2e-6
+# The least noise power, relative to a patch's variance, that float32 can resolve.
+MIN_NOISE_RATIO = 2e-6
 MAX_GROUP = 128
 # Floats from row to row in every table: two groups, and lines to stagger the cache's sets.
 _PITCH = 2 * MAX_GROUP + 48
@@ -96,7 +98,7 @@ def _solve(system: Pointer, size: int, patches: Pointer, length: int, ridge: flo
     """Put (ridge I + A'A)^-1 A'B in the columns of `system` from `size` on.
 
     A and B, of `length` rows and `size` columns each, lie side by side in `patches`. The matrix is
-    built and factored into U'U four rows at a time, in the first `size` columns. Running each row
+    built and Cholesky-factored four rows at a time, in the first `size` columns. Running each row
     on to the end does the forward substitution in the same sweep.
     """
     one, zero, end = single(1), single(0), 2 * size
@@ -127,8 +129,8 @@ def _solve(system: Pointer, size: int, patches: Pointer, length: int, ridge: flo
 
 
 @routine
-def _turn_in_time(patch: Pointer) -> None:
-    """The two-point DCT of a pair of blocks, which is its own inverse."""
+def _temporal_dct(patch: Pointer) -> None:
+    """The two-point DCT of a pair of blocks, which is self-inverse."""
     early, late = load(patch, 0, AREA), load(patch, AREA, AREA)
     store(patch, 0, (early + late) * math.sqrt(0.5))
     store(patch, AREA, (early - late) * math.sqrt(0.5))
@@ -151,12 +153,10 @@ def _gather(
     for j in range(len(group)):
         patch, at = advance(out, j * _PITCH), group[j, 1] * search.stride + group[j, 2]
         for d in range(search.depth):
-            plane = pixels(planes[group[j, 0] + d, column])
-            transform_member(
-                plane, at, search.stride, light_of(light, group[j, 0] + d), advance(patch, d * AREA)
-            )
+            plane, lit = pixels(planes[group[j, 0] + d, column]), light_of(light, group[j, 0] + d)
+            transform_member(plane, at, search.stride, lit, advance(patch, d * AREA))
         if search.depth == 2:
-            _turn_in_time(patch)
+            _temporal_dct(patch)
         _combine(mean, one, patch, single(1 / len(group)), 0, size)
 
 
@@ -172,21 +172,10 @@ def _whiten(rows: Pointer, size: int, length: int, scales: Pointer, out: Pointer
 
 @kernel
 def filter_groups(
-    planes: Plane,
-    search: Search,
-    groups: Plane,
-    counts: Plane,
-    variance: Plane,
-    light: Plane,
-    spectrum: Plane,
-    in_time: Plane,
-    basis: Plane,
-    scratch: Plane,
+    planes: Plane, search: Search, groups: Plane, counts: Plane, model: NoiseModel, scratch: Plane
 ) -> None:
-    """Add the change to each group's patches to the sums and weights of `planes[frame]`.
-
-    The arguments are those of the Wiener filter, which alone needs `basis`.
-    """
+    """Add the change to each group's patches to the sums and weights of `planes[frame]`."""
+    variance, light, spectrum, temporal_power, _ = model
     length, one, zero = search.depth * AREA, single(1), single(0)
     mean, pilot_mean = pointer(scratch), advance(pointer(scratch), _PITCH)
     scales, pilot = advance(mean, 2 * _PITCH), advance(mean, 4 * _PITCH)
@@ -202,17 +191,19 @@ def filter_groups(
         squares = splat(0, WIDE)
         for j in range(size):
             for at in range(j * _PITCH, j * _PITCH + length, WIDE):
-                own = other = splat(0, WIDE)
+                pilot_deviation = noisy_deviation = splat(0, WIDE)
                 if j < count:
-                    own = load(pilot, at, WIDE) - load(pilot_mean, at - j * _PITCH, WIDE)
-                    other = load(noisy, at, WIDE) - load(mean, at - j * _PITCH, WIDE)
-                store(pilot, at, own)
-                store(noisy, at, other)
-                squares += own * own
-        least = MIN_NOISE_SHARE * total(squares) / count
-        level = block_noise(variance, search.height, search.width, group[0, 1], group[0, 2])
+                    pilot_deviation = load(pilot, at, WIDE) - load(
+                        pilot_mean, at - j * _PITCH, WIDE
+                    )
+                    noisy_deviation = load(noisy, at, WIDE) - load(mean, at - j * _PITCH, WIDE)
+                store(pilot, at, pilot_deviation)
+                store(noisy, at, noisy_deviation)
+                squares += pilot_deviation * pilot_deviation
+        least = MIN_NOISE_RATIO * total(squares) / count
+        level = float(block_variance(variance, search, group[0, 1], group[0, 2]))
         for i in range(length):
-            power = level * spectrum[i % AREA] * in_time[search.depth, i // AREA]
+            power = level * spectrum[i % AREA] * temporal_power[search.depth, i // AREA]
             scales[i] = one / single(math.sqrt(single(max(power, least))))
         _whiten(pilot, size, length, scales, whitened)
         _whiten(noisy, size, length, scales, advance(whitened, size))
@@ -230,16 +221,9 @@ def filter_groups(
         for j in range(count):
             patch, at = advance(noisy, j * _PITCH), group[j, 1] * search.stride + group[j, 2]
             if search.depth == 2:
-                _turn_in_time(patch)
+                _temporal_dct(patch)
             for d in range(search.depth):
                 frame = group[j, 0] + d
                 sums, weights = planes[frame, SUM], planes[frame, WEIGHT]
-                blend_member(
-                    sums,
-                    weights,
-                    at,
-                    search.stride,
-                    light_of(light, frame),
-                    advance(patch, d * AREA),
-                    pointer(BLEND),
-                )
+                lit, block = light_of(light, frame), advance(patch, d * AREA)
+                blend_member(sums, weights, at, search.stride, lit, block, pointer(BLEND))

@@ -1,4 +1,4 @@
-"""Finding the blocks that resemble a reference block. Only whole blocks are compared."""
+"""Block matching: grouping the blocks that resemble a reference block, at integer positions."""
 
 from typing import NamedTuple
 
@@ -20,28 +20,25 @@ from videodenoise.compute.simd import (
 )
 from videodenoise.frame import Plane
 from videodenoise.motion.light import GAIN, OFFSET
-from videodenoise.motion.search import BY_CHANCE, nearest_node
-from videodenoise.profile import CELL
+from videodenoise.motion.patches import local_variance
+from videodenoise.motion.search import CHANCE_RATIO, DIAMOND, nearest_node
 
 # No member of a group lies further than this from its reference block. Tiles that are filtered at
 # the same time lie more than twice as far apart, with a block to spare.
 MAX_SHIFT = 56
 # Blocks may hang over the picture's edge, into the mirrored border, by all but one pixel.
 OVERHANG = SIDE - 1
-# A block whose mean squared difference is more than this many noise variances shows something
-# else, which its group would dim.
-NO_MATCH = 8.0
-# Until it is under this many, a block tries these steps from the best place so far.
-GOOD_MATCH = 0.25
-NUDGES = np.array([(0, 0), (0, 1), (0, -1), (1, 0), (-1, 0)])
-# Further members come from a square of this many places a side, around the block's track.
-AROUND = 16
-_TWO_ROWS = 2 * AROUND
-BORDER = OVERHANG + AROUND
+# In noise variances of mean squared difference. A worse block is an occlusion, and is left out.
+MAX_MISMATCH = 8.0
+# Below this the diamond search around a block's trajectory ends.
+GOOD_MISMATCH = 0.25
+# Further members come from a full search in a square of this side, around the trajectory.
+SEARCH_SIDE = 16
+_TWO_ROWS = 2 * SEARCH_SIDE
+BORDER = OVERHANG + SEARCH_SIDE
 # While it is being sorted, a block's frame, y and x are the digits of one number in this base.
-_SPAN = 128
-# Kernels ask for the pixels of the group so many places on.
-LOOKAHEAD = 3
+_RADIX = 128
+PREFETCH_GROUPS = 3
 
 
 class Search(NamedTuple):
@@ -51,10 +48,10 @@ class Search(NamedTuple):
     centre: int  # the reference frame, among the window's
     threshold: float  # for the Wiener filter
     depth: int  # frames in a member
-    keep_track: bool  # the track's blocks come first in the group, in their order in time
+    follows_motion: bool  # the trajectory's blocks come first in the group, in order of time
 
 
-class Home(NamedTuple):
+class ReferenceBlock(NamedTuple):
     """A reference block, and where its matches may lie."""
 
     y: int
@@ -66,12 +63,9 @@ class Home(NamedTuple):
 
 
 @inlined
-def block_noise(variance: Plane, height: int, width: int, y: int, x: int) -> float:
-    """The mean noise variance of the four cells around the block's centre."""
-    top, bottom = min(max(y + 2, 0), height - 1) // CELL, min(max(y + 6, 0), height - 1) // CELL
-    left, right = min(max(x + 2, 0), width - 1) // CELL, min(max(x + 6, 0), width - 1) // CELL
-    upper = variance[top, left] + variance[top, right]
-    return (upper + variance[bottom, left] + variance[bottom, right]) / 4
+def block_variance(variance: Plane, search: Search, y: int, x: int) -> float:
+    """The noise variance around the centre of the block that starts at (y, x)."""
+    return local_variance(variance, search.height, search.width, y + 2, x + 2, SIDE // 2)
 
 
 @inlined
@@ -80,23 +74,27 @@ def _limits(position: int, size: int) -> tuple[int, int]:
 
 
 @inlined
-def _fill_track(home: Home, shifts: Plane, pitch: int, scale: Plane, track: Plane) -> None:
-    """The block's whole shift to each frame, from the motion at the node nearest to it."""
+def _fill_trajectory(
+    home: ReferenceBlock, shifts: Plane, pitch: int, scale: Plane, trajectory: Plane
+) -> None:
+    """The block's integer vector to each frame, from the motion at the node nearest to it."""
     row = nearest_node(home.y + SIDE // 2, pitch * scale[0], shifts.shape[1])
     column = nearest_node(home.x + SIDE // 2, pitch * scale[1], shifts.shape[2])
     for frame in range(len(shifts)):
         y = round(shifts[frame, row, column, 0] * scale[0])
         x = round(shifts[frame, row, column, 1] * scale[1])
-        track[frame, 0] = min(max(home.y + y, home.top), home.bottom) - home.y
-        track[frame, 1] = min(max(home.x + x, home.left), home.right) - home.x
+        trajectory[frame, 0] = min(max(home.y + y, home.top), home.bottom) - home.y
+        trajectory[frame, 1] = min(max(home.x + x, home.left), home.right) - home.x
 
 
 @inlined
-def _distance(guides: Plane, light: Plane, frame: int, at: int, stride: int, own: Pointer) -> float:
+def _distance(
+    guides: Plane, light: Plane, frame: int, at: int, stride: int, reference: Pointer
+) -> float:
     squares = splat(0, AREA)
     for layer in range(len(light)):
         block = read_block(pixels(guides[frame, layer]), at, stride) * light[layer, frame, GAIN]
-        difference = block + light[layer, frame, OFFSET] - load(own, layer * AREA, AREA)
+        difference = block + light[layer, frame, OFFSET] - load(reference, layer * AREA, AREA)
         squares += difference * difference
     return total(squares)
 
@@ -105,23 +103,23 @@ def _distance(guides: Plane, light: Plane, frame: int, at: int, stride: int, own
 def _row_distances(
     guides: Plane, frame: int, depth: int, at: int, stride: int, reference: Pointer, out: Pointer
 ) -> None:
-    """The distances of AROUND places in each of two rows, with a lane for each."""
-    upper = lower = upper_odd = lower_odd = splat(0, AROUND)
+    """The distances of SEARCH_SIDE places in each of two rows, with a lane for each."""
+    upper = lower = upper_odd = lower_odd = splat(0, SEARCH_SIDE)
     for layer in range(depth * guides.shape[1]):
         plane = pixels(guides[frame + layer // guides.shape[1], layer % guides.shape[1]])
         for row in range(SIDE):
             wanted, here = advance(reference, layer * AREA + row * SIDE), at + row * stride
             for column in range(0, SIDE, 2):
-                a = load(plane, here + column, AROUND) - wanted[column]
-                b = load(plane, here + column + stride, AROUND) - wanted[column]
-                c = load(plane, here + column + 1, AROUND) - wanted[column + 1]
-                d = load(plane, here + column + 1 + stride, AROUND) - wanted[column + 1]
+                a = load(plane, here + column, SEARCH_SIDE) - wanted[column]
+                b = load(plane, here + column + stride, SEARCH_SIDE) - wanted[column]
+                c = load(plane, here + column + 1, SEARCH_SIDE) - wanted[column + 1]
+                d = load(plane, here + column + 1 + stride, SEARCH_SIDE) - wanted[column + 1]
                 upper += a * a
                 lower += b * b
                 upper_odd += c * c
                 lower_odd += d * d
     store(out, 0, upper + upper_odd)
-    store(out, AROUND, lower + lower_odd)
+    store(out, SEARCH_SIDE, lower + lower_odd)
 
 
 @inlined
@@ -137,46 +135,46 @@ def _insert(costs: Pointer, places: Pointer, slot: int, cost: float, place: int)
 def _add_nearest(
     guides: Plane,
     search: Search,
-    home: Home,
-    track: Plane,
+    home: ReferenceBlock,
+    trajectory: Plane,
     reference: Pointer,
     group: Plane,
     count: int,
     work: Pointer,
 ) -> int:
-    """Fill the group from `count` on with the nearest blocks around the track, nearest first."""
+    """Fill the group from `count` on with the best matches around the trajectory, best first."""
     room, found, worst = len(group) - count, 0, single(np.inf)
     costs = advance(work, _TWO_ROWS)
     places = advance(costs, room)
-    # Rows near the track come first. They hold the best blocks, so few others get into the list.
-    for turn in range(AROUND // 2):
+    # Rows near the trajectory come first. They hold the best blocks, so few others are inserted.
+    for turn in range(SEARCH_SIDE // 2):
         row = -turn - 1 if turn % 2 else turn
         for frame in range(len(guides) - search.depth + 1):
             first_y, first_x = (
-                home.y + track[frame, 0] + row,
-                home.x + track[frame, 1] - AROUND // 2,
+                home.y + trajectory[frame, 0] + row,
+                home.x + trajectory[frame, 1] - SEARCH_SIDE // 2,
             )
             at = first_y * search.stride + first_x
             _row_distances(guides, frame, search.depth, at, search.stride, reference, work)
             if total(where(load(work, 0, _TWO_ROWS) < worst, splat(1, _TWO_ROWS), 0)) == 0:
                 continue
-            member = frame if search.keep_track else 0
+            member = frame if search.follows_motion else 0
             for lane in range(_TWO_ROWS):
                 if work[lane] >= worst:
                     continue
-                y, x = first_y + lane // AROUND, first_x + lane % AROUND
+                y, x = first_y + lane // SEARCH_SIDE, first_x + lane % SEARCH_SIDE
                 if frame == group[member, 0] and y == group[member, 1] and x == group[member, 2]:
                     continue
                 if home.top <= y <= home.bottom and home.left <= x <= home.right:
-                    place = (frame * _SPAN + y - home.top) * _SPAN + x - home.left
+                    place = (frame * _RADIX + y - home.top) * _RADIX + x - home.left
                     found = min(found + 1, room)
                     _insert(costs, places, found - 1, work[lane], place)
                     worst = costs[room - 1] if found == room else worst
     for k in range(found):
         place = int(places[k])
-        group[count + k, 0] = place // _SPAN**2
-        group[count + k, 1] = home.top + place // _SPAN % _SPAN
-        group[count + k, 2] = home.left + place % _SPAN
+        group[count + k, 0] = place // _RADIX**2
+        group[count + k, 1] = home.top + place // _RADIX % _RADIX
+        group[count + k, 2] = home.left + place % _RADIX
     return count + found
 
 
@@ -191,7 +189,7 @@ def find_groups(
     pitch: int,
     scale: Plane,
     light: Plane,
-    track: Plane,
+    trajectory: Plane,
     groups: Plane,
     counts: Plane,
     scratch: Plane,
@@ -204,37 +202,41 @@ def find_groups(
     """
     layers, reference = guides.shape[1], pointer(scratch)
     first = min(search.centre, len(guides) - search.depth)
-    fills = groups.shape[1] > len(guides) or not search.keep_track
+    fills = groups.shape[1] > len(guides) or not search.follows_motion
     for g in range(len(counts)):
         y, x = rows[g // len(columns)], columns[g % len(columns)]
         at = y * search.stride + x
         for layer in range(layers):
             block = read_block(pixels(guides[search.centre, layer]), at, search.stride)
             store(reference, layer * AREA, block)
-        later = min(g + LOOKAHEAD, len(counts) - 1)
+        later = min(g + PREFETCH_GROUPS, len(counts) - 1)
         ahead = rows[later // len(columns)] * search.stride + columns[later % len(columns)] + SIDE
         for frame in range(g & 1, len(guides), 2):  # a cache line holds two blocks' rows
             for layer in range(layers):
                 prefetch_block(pixels(guides[frame, layer]), ahead, search.stride)
-        noise = block_noise(variance, search.height, search.width, y, x) * AREA
+        noise = block_variance(variance, search, y, x) * AREA
         (top, bottom), (left, right) = _limits(y, search.height), _limits(x, search.width)
-        home = Home(y, x, top, bottom, left, right)
-        _fill_track(home, shifts, pitch, scale, track)
-        if search.keep_track:
+        home = ReferenceBlock(y, x, top, bottom, left, right)
+        _fill_trajectory(home, shifts, pitch, scale, trajectory)
+        if search.follows_motion:
             count = 0
             for frame in range(len(guides)):
-                distance, to_y, to_x = single(np.inf), y + track[frame, 0], x + track[frame, 1]
-                for k in range(len(NUDGES)):
-                    row = min(max(to_y + NUDGES[k, 0], top), bottom)
-                    column = min(max(to_x + NUDGES[k, 1], left), right)
+                distance, to_y, to_x = (
+                    single(np.inf),
+                    y + trajectory[frame, 0],
+                    x + trajectory[frame, 1],
+                )
+                for k in range(len(DIAMOND)):
+                    row = min(max(to_y + DIAMOND[k, 0], top), bottom)
+                    column = min(max(to_x + DIAMOND[k, 1], left), right)
                     there = row * search.stride + column
-                    own = _distance(guides, light, frame, there, search.stride, reference)
-                    if own < BY_CHANCE * distance:
-                        distance, to_y, to_x = own, row, column
-                    if distance <= GOOD_MATCH * noise:
+                    candidate = _distance(guides, light, frame, there, search.stride, reference)
+                    if candidate < CHANCE_RATIO * distance:
+                        distance, to_y, to_x = candidate, row, column
+                    if distance <= GOOD_MISMATCH * noise:
                         break
                 groups[g, count, 0], groups[g, count, 1], groups[g, count, 2] = frame, to_y, to_x
-                count += fills or distance <= NO_MATCH * noise
+                count += fills or distance <= MAX_MISMATCH * noise
         else:
             count = 1
             groups[g, 0, 0], groups[g, 0, 1], groups[g, 0, 2] = first, y, x
@@ -243,5 +245,7 @@ def find_groups(
                 store(reference, layer * AREA, read_block(plane, at, search.stride))
         if fills:
             work = advance(reference, search.depth * layers * AREA)
-            count = _add_nearest(guides, search, home, track, reference, groups[g], count, work)
+            count = _add_nearest(
+                guides, search, home, trajectory, reference, groups[g], count, work
+            )
         counts[g] = count

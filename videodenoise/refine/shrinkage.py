@@ -1,4 +1,4 @@
-"""How far the Wiener filter believes the estimate so far, and how its blocks are blended."""
+"""How far the Wiener filter trusts its pilot, and the window through which blocks aggregate."""
 
 import functools
 from dataclasses import dataclass
@@ -10,7 +10,8 @@ from videodenoise.frame import Plane
 
 # The frequencies at which a `Shrinkage` is given: in time as a share of the highest, and in space
 # in the DCT's steps. Between them it is interpolated.
-_IN_TIME, _IN_SPACE = (0, 1 / 7, 2.5 / 7, 5 / 7), (0, 2, 4, 6, 8)
+_TEMPORAL_KNOTS = 0, 1 / 7, 2.5 / 7, 5 / 7
+_SPATIAL_KNOTS = 0, 2, 4, 6, 8
 
 
 @dataclass(frozen=True)
@@ -18,9 +19,9 @@ class Shrinkage:
     """The defaults are the plain Wiener filter."""
 
     # A factor on the estimate's power, by frequency in time and then in space.
-    trust: tuple[tuple[float, ...], ...] = ((1,) * len(_IN_SPACE),) * len(_IN_TIME)
-    thresholds: tuple[float, ...] = (1,) * len(_IN_TIME)  # a factor on the pass's threshold
-    # A group counts by this power of the noise that it stops, through this power of a sine window.
+    trust: tuple[tuple[float, ...], ...] = ((1,) * len(_SPATIAL_KNOTS),) * len(_TEMPORAL_KNOTS)
+    thresholds: tuple[float, ...] = (1,) * len(_TEMPORAL_KNOTS)  # a factor on the pass's threshold
+    # The exponent on a group's aggregation weight, sine window / (1 + sum(gain^2)).
     blend_power: float = 1.0
 
 
@@ -46,13 +47,18 @@ def blend_window(power: float) -> Plane:
 
 
 @functools.cache
-def shrinkage_tables(shrinkage: Shrinkage, most: int) -> tuple[Plane, Plane, Plane, float]:
-    """For groups of each length up to `most`, the trust in each coefficient and the factor on the
+def shrinkage_tables(shrinkage: Shrinkage, length: int) -> tuple[Plane, Plane, Plane, float]:
+    """For groups of each size up to `length`, the trust in each coefficient and the factor on the
     threshold at each frequency in time. Then the blend's window and power.
     """
     radii = np.hypot(*np.divmod(np.arange(AREA), SIDE))
-    rows = np.array([np.interp(radii, _IN_SPACE, row) for row in np.log(shrinkage.trust)])
-    times = np.arange(most) / np.maximum(np.arange(most + 1), 1)[:, None]
-    trust = np.exp(np.stack([np.interp(times, _IN_TIME, own) for own in rows.T], axis=-1))
-    thresholds, power = np.interp(times, _IN_TIME, shrinkage.thresholds), shrinkage.blend_power
+    rows = np.array([np.interp(radii, _SPATIAL_KNOTS, row) for row in np.log(shrinkage.trust)])
+    times = np.arange(length) / np.maximum(np.arange(length + 1), 1)[:, None]
+    trust = np.exp(
+        np.stack([np.interp(times, _TEMPORAL_KNOTS, knots) for knots in rows.T], axis=-1)
+    )
+    thresholds, power = (
+        np.interp(times, _TEMPORAL_KNOTS, shrinkage.thresholds),
+        shrinkage.blend_power,
+    )
     return trust.astype(np.float32), thresholds, blend_window(power), float(power)

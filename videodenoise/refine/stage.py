@@ -1,4 +1,4 @@
-"""A pass of refinement as a streaming stage."""
+"""A pass of collaborative filtering as a streaming stage."""
 
 import copy
 import functools
@@ -6,35 +6,26 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
-from videodenoise.compute.dct import AREA, SIDE, dct_matrix
+from videodenoise.compute.dct import AREA, SIDE
 from videodenoise.compute.grid import address, scratch, typed_address
 from videodenoise.compute.seed import pixel_seed
 from videodenoise.compute.threads import Workers
-from videodenoise.compute.window import Window, sliding
+from videodenoise.compute.window import Window
 from videodenoise.frame import Frame, Plane
 from videodenoise.motion.fields import motion_fields
-from videodenoise.motion.light import relighting
 from videodenoise.motion.patches import PITCH
 from videodenoise.motion.warp import chained_shifts
-from videodenoise.noise.field import temporal_spectrum
-from videodenoise.profile import PlaneNoise
 from videodenoise.refine import bayes, wiener
 from videodenoise.refine.lattice import Lattice
 from videodenoise.refine.match import BORDER, Search, find_groups
+from videodenoise.refine.noise_model import noise_model
 from videodenoise.refine.settings import RefineSettings
 from videodenoise.refine.shrinkage import shrinkage_tables
-from videodenoise.stage import Frames, Stage, Summary
-
-_FILTERS: dict[str, Callable[..., None]] = {
-    "wiener": wiener.filter_groups,
-    "bayes": bayes.filter_groups,
-}
-# No frequency counts as free of noise, so that no gain is 0 / 0.
-MIN_POWER = 1e-4
+from videodenoise.stage import Frames, Stage, Summary, shot_windows
 
 
 class RefinementPass(Stage):
@@ -52,25 +43,25 @@ class RefinementPass(Stage):
 
 
 class _RefineSlot:
-    """A frame in the window, with the sums that groups from all around it add to."""
+    """A frame in the window, with the buffers in which filtered blocks are aggregated."""
 
     def __init__(self, frame: Frame, chroma: bool) -> None:
         self.frame = frame
         planes = range(len(frame.grids) if chroma else 1)
-        self.wanted = [k for k in planes if frame.filtered_noise.planes[k].sigma]
+        self.noisy_planes = [k for k in planes if frame.filtered_noise.planes[k].sigma]
         self.sums: dict[int, list[Plane]] = {}  # by plane, with their weights
-        # By plane, the columns that the filters take. Sums at address 0 receive nothing.
+        # By plane, the columns that the filters take. Sums at address 0 open_sums nothing.
         pairs = zip(frame.noisy, frame.estimate, strict=True)
         self.addresses = frame.grids[0].table([[address(y), address(z), 0, 0] for y, z in pairs])
 
     @functools.cached_property
     def small_luma(self) -> Plane:
-        """Chroma blocks are sought on luma too, which shows edges that their own noise hides."""
+        """Chroma blocks are matched on luma too, which shows edges that chroma's noise hides."""
         return self.frame.grids[1].reduced(self.frame.estimate[0])
 
-    def receive(self, workers: Workers) -> None:
+    def open_sums(self, workers: Workers) -> None:
         if not self.sums:
-            workers.each(self._clear_sums, self.wanted)
+            workers.each(self._clear_sums, self.noisy_planes)
 
     def _clear_sums(self, k: int) -> None:
         self.sums[k] = [self.frame.grids[k].zeros() for _ in (wiener.SUM, wiener.WEIGHT)]
@@ -86,7 +77,7 @@ class _RefineSlot:
             estimate[k] = result if is_last else grid.mirror(result)
             del self.sums[k]
 
-        workers.each(divide, self.wanted)
+        workers.each(divide, self.noisy_planes)
         self.addresses[:, wiener.SUM :] = 0
         return replace(self.frame, estimate=tuple(estimate))
 
@@ -98,14 +89,14 @@ class BlockFilter(RefinementPass):
 
     def __init__(self, settings: RefineSettings) -> None:
         self.settings, self.name, self.radius = settings, settings.estimator, settings.radius
-        # Pixels and estimates in the window, and sums and weights for the frames that receive.
+        # Pixels and estimates in the window, and sums and weights for the frames that open_sums.
         self.float_frames = 4 * settings.frames + (4 if settings.chroma else 2.7) * settings.spread
 
     def within(self, radius: int) -> Stage:
         settings = self.settings
         frames = min(settings.frames, radius)
         spread = min(settings.spread, radius - frames)
-        # With fewer frames' blocks to overlap, a frame's own have to.
+        # With fewer frames' blocks to overlap, those within a frame have to.
         step = SIDE // 2 if spread < settings.spread and settings.step == SIDE else settings.step
         return BlockFilter(replace(settings, frames=frames, spread=spread, step=step))
 
@@ -116,9 +107,9 @@ class BlockFilter(RefinementPass):
         settings = self.settings
         unfinished: deque[_RefineSlot] = deque()
         slots = (_RefineSlot(frame, settings.chroma) for frame in frames)
-        for window in sliding(slots, settings.frames, lambda slot: slot.frame.starts_shot):
+        for window in shot_windows(slots, settings.frames):
             for slot in window.items[window.position :][: settings.spread + 1]:
-                slot.receive(workers)
+                slot.open_sums(workers)
             after = len(window.items) - 1 - window.position
             _filter_frame(window, workers, settings.for_window(window.position, after))
             unfinished.append(window.centre)
@@ -130,13 +121,15 @@ class BlockFilter(RefinementPass):
 
 def _filter_frame(window: Window[_RefineSlot], workers: Workers, settings: RefineSettings) -> None:
     """Filter the groups whose reference block lies in the window's centre."""
-    frames, slot = Window([slot.frame for slot in window.items], window.position), window.centre
+    frames, slot = window.frames, window.centre
     if settings.fine_motion:
         shifts, pitch = motion_fields(frames, workers)[..., :2], PITCH
     else:
         shifts, pitch = workers.submit(chained_shifts, frames).result()
     shifts, seed, tasks = np.ascontiguousarray(shifts), pixel_seed(slot.frame.noisy[0]), []
-    for planes in filter(None, ([k for k in slot.wanted if bool(k) == c] for c in (False, True))):
+    for planes in filter(
+        None, ([k for k in slot.noisy_planes if bool(k) == c] for c in (False, True))
+    ):
         tasks += _Groups(window, planes, settings, seed, shifts, pitch).start(workers)
     workers.finish(tasks)
 
@@ -158,31 +151,28 @@ class _Groups:
         depth, threshold = min(settings.depth, len(slots)), float(settings.threshold)
         self.search = Search(*grid.shape, grid.stride, window.position, threshold, depth, is_wiener)
         self.lattice = Lattice(grid.shape, seed, settings.step)
-        frames = Window([slot.frame for slot in slots], window.position)
-        lights = np.array([relighting(frames, k) for k in planes])
-        seeks = planes[0] and (self.size > len(slots) or not is_wiener)
+        length, self.filters = self.size if is_wiener else 2, []
+        for k in planes:
+            factor = settings.noise_factor(frame.filtered_noise.planes[k], k > 0)
+            addresses = np.array([slot.addresses[k] for slot in slots])
+            self.filters.append((addresses, noise_model(window.frames, k, factor, length)))
+        lights = np.array([model.light for _, model in self.filters])
+        searches_chroma = planes[0] and (self.size > len(slots) or not is_wiener)
         guides = [
-            [*(slot.frame.estimate[k] for k in planes), *([slot.small_luma] if seeks else [])]
+            [
+                *(slot.frame.estimate[k] for k in planes),
+                *([slot.small_luma] if searches_chroma else []),
+            ]
             for slot in slots
         ]
         self.guides = grid.table([list(map(address, layers)) for layers in guides])
         scale = np.divide(grid.shape, frame.grids[0].shape, dtype=np.float32)
         self.tracking = frame.noise_variance[planes[0]], shifts, pitch, scale, lights
-        self.filter = _FILTERS[settings.estimator]
-        self.floats = (3 * self.size + 8) * AREA if is_wiener else bayes.SCRATCH_FLOATS
-        self.models: list[tuple[Any, ...]] = []
-        for k, light in zip(planes, lights, strict=True):
-            noise = frame.filtered_noise.planes[k]
-            self.models.append(
-                (
-                    np.array([slot.addresses[k] for slot in slots]),
-                    frame.noise_variance[k],
-                    light,
-                    block_spectrum(noise, settings.noise_factor(noise, k > 0)),
-                    *tables_in_time(self.size if is_wiener else 2, round(noise.persistence, 2)),
-                    *(shrinkage_tables(settings.shrinkage, self.size) if is_wiener else ()),
-                )
-            )
+        self.scratch_floats = (3 * self.size + 8) * AREA if is_wiener else bayes.SCRATCH_FLOATS
+        self.filter: Callable[..., None] = bayes.filter_groups
+        if is_wiener:
+            tables = shrinkage_tables(settings.shrinkage, self.size)
+            self.filter = lambda *arguments: wiener.filter_groups(*arguments, tables)
 
     def start(self, workers: Workers) -> "list[Future[None]]":
         """Neighbouring tiles add to the same pixels, and the order of a sum shows in its last bit.
@@ -199,14 +189,25 @@ class _Groups:
 
     def _filter_tile(self, rows: Plane, columns: Plane, before: "list[Future[None]]") -> None:
         groups = np.zeros((len(rows) * len(columns), self.size, 3), np.int32)
-        counts, track = np.empty(len(groups), np.intp), np.empty((len(self.guides), 2), np.intp)
-        work = scratch(self.floats)
+        counts, trajectory = (
+            np.empty(len(groups), np.intp),
+            np.empty((len(self.guides), 2), np.intp),
+        )
+        work = scratch(self.scratch_floats)
         find_groups(
-            self.guides, self.search, rows, columns, *self.tracking, track, groups, counts, work
+            self.guides,
+            self.search,
+            rows,
+            columns,
+            *self.tracking,
+            trajectory,
+            groups,
+            counts,
+            work,
         )
         Workers.finish(before)
-        for addresses, *model in self.models:
-            self.filter(addresses, self.search, groups, counts, *model, work)
+        for addresses, model in self.filters:
+            self.filter(addresses, self.search, groups, counts, model, work)
 
 
 @functools.cache
@@ -217,22 +218,3 @@ def _tile_order(rows: int, columns: int) -> list[tuple[int, int, list[int]]]:
         (y, x, [k for k, (i, j) in enumerate(tiles[:index]) if max(abs(i - y), abs(j - x)) == 1])
         for index, (y, x) in enumerate(tiles)
     ]
-
-
-def block_spectrum(noise: PlaneNoise, factor: float) -> Plane:
-    """`factor` times the noise's spectrum, transposed as the kernels' DCT leaves it."""
-    spectrum = np.maximum(np.reshape(noise.spectrum, (SIDE, SIDE)).T.ravel(), MIN_POWER)
-    return (spectrum * factor).astype(np.float32)
-
-
-@functools.cache
-def tables_in_time(most: int, persistence: float) -> tuple[Plane, Plane]:
-    """For each length up to `most`: the noise power along a group, and the DCT along it."""
-    powers, bases = (
-        np.zeros((most + 1, most), np.float32),
-        np.zeros((most + 1, most, most), np.float32),
-    )
-    for count in range(1, most + 1):
-        powers[count, :count] = temporal_spectrum(persistence, count)
-        bases[count, :count, :count] = dct_matrix(count)
-    return powers, bases

@@ -9,15 +9,16 @@ from numpy.lib.stride_tricks import sliding_window_view
 from videodenoise.compute.dct import AREA, SIDE, dct_matrix
 from videodenoise.compute.seed import pixel_seed
 from videodenoise.frame import Plane
-from videodenoise.motion.search import BY_CHANCE
+from videodenoise.motion.search import CHANCE_RATIO, DIAMOND
+from videodenoise.motion.twin import local_variance, mirrored
 from videodenoise.noise.field import temporal_spectrum, variance_map
-from videodenoise.profile import CELL, PlaneNoise
+from videodenoise.profile import PlaneNoise
 from videodenoise.refine import match
-from videodenoise.refine.bayes import MIN_NOISE_SHARE
+from videodenoise.refine.bayes import MIN_NOISE_RATIO
 from videodenoise.refine.lattice import Lattice
+from videodenoise.refine.noise_model import MIN_POWER
 from videodenoise.refine.settings import RefineSettings
 from videodenoise.refine.shrinkage import Shrinkage, blend_window, shrinkage_tables
-from videodenoise.refine.stage import MIN_POWER
 
 Place = tuple[int, int]
 Member = tuple[int, ...]  # frame, y, x
@@ -51,22 +52,22 @@ def refine_volume(
         )
         lattice = Lattice((height, width), pixel_seed(luma[t]), settings.step)
         for home in map(np.array, itertools.product(lattice.starts(0), lattice.starts(1))):
-            group = search.members(home, search.track(home, shifts, pitch), light)
+            group = search.members(home, search.trajectory(home, shifts, pitch), light)
             where = [(first + f + d, y + _PAD, x + _PAD) for f, y, x in group for d in range(depth)]
             gain, offset, ratio = light[[f - first for f, _, _ in where]].T[..., None, None]
             places = tuple(np.transpose(where))
-            y, z = (own[places] * gain + offset for own in (noisy_blocks, pilot_blocks))
+            y, z = (blocks[places] * gain + offset for blocks in (noisy_blocks, pilot_blocks))
             along = len(group) if full.estimator == "wiener" else depth
-            in_time = temporal_spectrum(round(noise.persistence, 2), along)[:, None, None]
+            temporal_power = temporal_spectrum(round(noise.persistence, 2), along)[:, None, None]
             middle = group[along // 2] if full.estimator == "wiener" else group[0]
             level = search.noise_at(np.array(middle[1:]))
-            power = level * full.noise_factor(noise, len(guides) > 1) * spectrum * in_time
+            power = level * full.noise_factor(noise, len(guides) > 1) * spectrum * temporal_power
             if full.estimator == "wiener":
                 blocks, weight = wiener_estimate(
                     equalised(y, z, ratio), z, power, settings.threshold, settings.shrinkage
                 )
             else:
-                patches = (own.reshape(len(group), depth, SIDE, SIDE) for own in (y, z))
+                patches = (stack.reshape(len(group), depth, SIDE, SIDE) for stack in (y, z))
                 blocks, weight = bayes_estimate(next(patches), next(patches), power), 1.0
             window = weight * blend_window(settings.shrinkage.blend_power).reshape(SIDE, SIDE)
             blocks = (blocks.reshape(-1, SIDE, SIDE) - offset) / gain
@@ -86,27 +87,27 @@ def wiener_estimate(
     noisy: Plane, pilot: Plane, power: Plane, threshold: float, shrinkage: Shrinkage
 ) -> tuple[Plane, float]:
     """Scale each coefficient of the group's 3-D DCT by p^2 / (p^2 + n). Also gives its weight."""
-    y = _transform(noisy)
+    y = dct_3d(noisy)
     trust, factors, _, blend_power = shrinkage_tables(shrinkage, len(y))
     trust, thresholds = trust[-1].reshape(y.shape), threshold * factors[-1, :, None, None]
-    signal = np.maximum(trust * _transform(pilot) ** 2, y**2 - thresholds * power)
+    signal = np.maximum(trust * dct_3d(pilot) ** 2, y**2 - thresholds * power)
     gain = signal / (signal + power)
     weight = (1 + (gain**2).sum()) ** -blend_power
     gain[0, 0, 0] = 1
-    return _transform(gain * y, inverse=True), weight
+    return dct_3d(gain * y, inverse=True), weight
 
 
 def bayes_estimate(noisy: Plane, pilot: Plane, power: Plane) -> Plane:
     """y - N (C + N)^-1 (y - mean) for each patch, with C learnt from the pilot's patches."""
-    y, z = (_transform(own).reshape(len(own), -1) for own in (noisy, pilot))
+    y, z = (dct_3d(patches).reshape(len(patches), -1) for patches in (noisy, pilot))
     covariance = np.cov(z.T, bias=True)
-    noise = np.diag(np.maximum(power.ravel(), MIN_NOISE_SHARE * covariance.trace()))
+    noise = np.diag(np.maximum(power.ravel(), MIN_NOISE_RATIO * covariance.trace()))
     mean = (y.mean(axis=0) + z.mean(axis=0)) / 2
     estimate = y - (noise @ np.linalg.solve(covariance + noise, (y - mean).T)).T
-    return _transform(estimate.reshape(noisy.shape), inverse=True)
+    return dct_3d(estimate.reshape(noisy.shape), inverse=True)
 
 
-def _transform(blocks: Plane, inverse: bool = False) -> Plane:
+def dct_3d(blocks: Plane, inverse: bool = False) -> Plane:
     """The DCT over the last three axes."""
     bases = [dct_matrix(n).T if inverse else dct_matrix(n) for n in blocks.shape[-3:]]
     for axis, basis in zip((-3, -2, -1), bases, strict=True):
@@ -115,10 +116,7 @@ def _transform(blocks: Plane, inverse: bool = False) -> Plane:
 
 
 def _every_block(volume: Plane) -> Plane:
-    padded = np.pad(
-        volume.astype(float), [(0, 0)] * (volume.ndim - 2) + [(_PAD, _PAD)] * 2, "reflect"
-    )
-    return sliding_window_view(padded, (SIDE, SIDE), axis=(-2, -1))
+    return sliding_window_view(mirrored(volume, _PAD), (SIDE, SIDE), axis=(-2, -1))
 
 
 class _PlainSearch:
@@ -131,8 +129,7 @@ class _PlainSearch:
         self.variance, self.shape, self.settings = variance, np.array(shape), settings
 
     def noise_at(self, place: Plane) -> float:
-        rows, columns = np.clip(np.add.outer((2, 6), place), 0, self.shape - 1).T // CELL
-        return float(self.variance[np.ix_(rows, columns)].mean())
+        return local_variance(self.variance, self.shape, place + 2, SIDE // 2)
 
     def limits(self, home: Plane) -> tuple[Plane, Plane]:
         """The smallest and largest shifts from `home`."""
@@ -143,38 +140,48 @@ class _PlainSearch:
         a, b = (self.blocks[:, f : f + depth, y + _PAD, x + _PAD] for f, y, x in (first, second))
         return float(np.square(a - b).sum())
 
-    def track(self, home: Plane, shifts: Plane, pitch: Plane) -> Plane:
+    def trajectory(self, home: Plane, shifts: Plane, pitch: Plane) -> Plane:
         node = ((home + SIDE // 2) / pitch + 0.5).astype(int)
         row, column = node.clip(0, np.array(shifts.shape[1:3]) - 1)
         return np.rint(shifts[:, row, column]).astype(int).clip(*self.limits(home))
 
-    def nudged(self, home: Plane, frame: int, shift: Plane, light: Plane) -> tuple[float, Member]:
-        """The block in that frame, on its track or beside it, and its distance once relit."""
-        own, least = self.blocks[:2, self.centre, home[0] + _PAD, home[1] + _PAD], np.inf
-        for nudge in match.NUDGES:
-            y, x = home + (moved := (shift + nudge).clip(*self.limits(home))) + _PAD
-            distance = np.square(self.blocks[:2, frame, y, x] * light[0] + light[1] - own).sum()
-            if distance < BY_CHANCE * least:
+    def diamond_search(
+        self, home: Plane, frame: int, shift: Plane, light: Plane
+    ) -> tuple[float, Member]:
+        """The block in that frame, on its trajectory or beside it, and its distance once relit."""
+        reference, least = self.blocks[:2, self.centre, home[0] + _PAD, home[1] + _PAD], np.inf
+        for step in DIAMOND:
+            y, x = home + (moved := (shift + step).clip(*self.limits(home))) + _PAD
+            distance = np.square(
+                self.blocks[:2, frame, y, x] * light[0] + light[1] - reference
+            ).sum()
+            if distance < CHANCE_RATIO * least:
                 least, shift = distance, moved
-            if least <= match.GOOD_MATCH * self.noise_at(home) * AREA:
+            if least <= match.GOOD_MISMATCH * self.noise_at(home) * AREA:
                 break
         return least, (frame, *(home + shift))
 
-    def members(self, home: Plane, track: Plane, light: Plane) -> list[Member]:
-        """The track's blocks, or the reference patch, then the nearest ones around the track."""
+    def members(self, home: Plane, trajectory: Plane, light: Plane) -> list[Member]:
+        """The trajectory's blocks, or the reference patch, then the best matches around them."""
         depth = min(self.settings.depth, self.frames)
         reference = (min(self.centre, self.frames - depth), *home)
         group: list[Member] = [reference]
         if self.settings.estimator == "wiener":
-            found = [self.nudged(home, *each) for each in zip(itertools.count(), track, light)]
+            found = [
+                self.diamond_search(home, *each)
+                for each in zip(itertools.count(), trajectory, light)
+            ]
             group = [member for _, member in found]
             if self.settings.group == self.frames:
-                limit = match.NO_MATCH * self.noise_at(home) * AREA
+                limit = match.MAX_MISMATCH * self.noise_at(home) * AREA
                 return [member for distance, member in found if distance <= limit]
-        (lowest, highest), near = self.limits(home), range(-match.AROUND // 2, match.AROUND // 2)
+        (lowest, highest), near = (
+            self.limits(home),
+            range(-match.SEARCH_SIDE // 2, match.SEARCH_SIDE // 2),
+        )
         others: list[Member] = []
         for frame in range(self.frames - depth + 1):
-            shifts = track[frame] + np.array(list(itertools.product(near, near)))
+            shifts = trajectory[frame] + np.array(list(itertools.product(near, near)))
             shifts = shifts[((lowest <= shifts) & (shifts <= highest)).all(axis=1)]
             others += [(frame, y, x) for y, x in (home + shifts).tolist()]
         others = [member for member in others if member not in group]

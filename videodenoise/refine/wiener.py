@@ -31,13 +31,11 @@ from videodenoise.compute.simd import (
 )
 from videodenoise.frame import Plane
 from videodenoise.motion.light import GAIN, NOISE_RATIO, OFFSET
-from videodenoise.refine.match import LOOKAHEAD, Search, block_noise
-from videodenoise.refine.shrinkage import blend_window
+from videodenoise.refine.match import PREFETCH_GROUPS, Search, block_variance
+from videodenoise.refine.noise_model import NoiseModel
 
 # The columns of `planes`. The sums are of changes to the pilot, which half precision holds finely.
 NOISY, PILOT, SUM, WEIGHT = range(4)
-
-BLEND = blend_window(1)
 
 
 @routine
@@ -49,7 +47,7 @@ def transform_member(plane: Pointer, at: int, stride: int, light: Pointer, out: 
 def blend_member(
     sums: int, weights: int, at: int, stride: int, light: Pointer, block: Pointer, blend: Pointer
 ) -> None:
-    """Add a change to the estimate, whose coefficients are given, in its own frame's light."""
+    """Aggregate a change to the estimate, given by its coefficients, in its frame's light."""
     if sums:
         window = load(blend, 0, AREA)
         values = inverse_dct(load(block, 0, AREA)) * (single(1) / light[GAIN])
@@ -106,12 +104,9 @@ def _coefficient(folded: Pointer, count: int, basis: Plane, k: int) -> Vector:
 @inlined
 def _unfolded(coefficients: Pointer, count: int, basis: Plane, slot: int) -> Vector:
     """What `_fold` turns into the blocks: the even part in early slots, the odd part in late."""
-    odd = 2 * slot >= count
-    value = splat(0, AREA)
+    odd, member, value = 2 * slot >= count, min(slot, count - 1 - slot), splat(0, AREA)
     for k in range(odd, count, 2):
-        value += (
-            load(coefficients, k * AREA, AREA) * basis[count, k, count - 1 - slot if odd else slot]
-        )
+        value += load(coefficients, k * AREA, AREA) * basis[count, k, member]
     return value
 
 
@@ -121,33 +116,23 @@ def filter_groups(
     search: Search,
     groups: Plane,
     counts: Plane,
-    variance: Plane,
-    light: Plane,
-    spectrum: Plane,
-    in_time: Plane,
-    basis: Plane,
-    trust: Plane,
-    thresholds: Plane,
-    window: Plane,
-    blend_power: float,
+    model: NoiseModel,
     scratch: Plane,
+    shrinkage: tuple[Plane, Plane, Plane, float],
 ) -> None:
     """Add the change to each group's blocks to the sums and weights of `planes[frame]`.
 
-    For a group of n blocks, `basis[n]` is the DCT along it and `in_time[n]` the noise power by
-    frequency along it. `spectrum` is the noise power within a block, transposed. The
-    four arguments after those are the `shrinkage_tables`.
+    A coefficient y with pilot p and noise power n is scaled by s / (s + n), where
+    s = max(trust * p^2, y^2 - threshold * n). `shrinkage` is from `shrinkage_tables`.
     """
+    variance, light, spectrum, temporal_power, basis = model
+    trust, thresholds, window, blend_power = shrinkage
     room = groups.shape[1] * AREA
-    blend = pointer(scratch)
-    noisy, pilot, kept = (
-        advance(blend, AREA),
-        advance(blend, AREA + room),
-        advance(blend, AREA + 2 * room),
-    )
-    stride = search.stride
+    blend, stride = pointer(scratch), search.stride
+    noisy = advance(blend, AREA)
+    pilot, changes = advance(noisy, room), advance(noisy, 2 * room)
     for g in range(len(counts)):
-        count, later = counts[g], min(g + LOOKAHEAD, len(counts) - 1)
+        count, later = counts[g], min(g + PREFETCH_GROUPS, len(counts) - 1)
         for j in range(count):
             if (g + j) & 1 and j < counts[later]:  # a cache line holds two blocks' rows
                 ahead = groups[later, j, 1] * stride + groups[later, j, 2] + SIDE
@@ -157,11 +142,8 @@ def filter_groups(
                     if address:
                         prefetch_block(pixels(address), ahead, stride)
             frame, at = groups[g, j, 0], groups[g, j, 1] * stride + groups[g, j, 2]
-            y_j, z_j, lit = (
-                advance(noisy, j * AREA),
-                advance(pilot, j * AREA),
-                light_of(light, frame),
-            )
+            y_j, z_j = advance(noisy, j * AREA), advance(pilot, j * AREA)
+            lit = light_of(light, frame)
             transform_member(pixels(planes[frame, NOISY]), at, stride, lit, y_j)
             transform_member(pixels(planes[frame, PILOT]), at, stride, lit, z_j)
             equalise(y_j, z_j, AREA, lit[NOISE_RATIO])
@@ -169,30 +151,28 @@ def filter_groups(
         _fold(pilot, count)
 
         y, x = groups[g, count // 2, 1], groups[g, count // 2, 2]
-        level = block_noise(variance, search.height, search.width, y, x)
-        residue = np.float32(1)
+        level = block_variance(variance, search, y, x)
+        gain_energy = np.float32(1)
         for k in range(count):
-            before = _coefficient(pilot, count, basis, k)
-            noise = load(pointer(spectrum), 0, AREA) * np.float32(level * in_time[count, k])
+            pilot_value = _coefficient(pilot, count, basis, k)
+            noise = load(pointer(spectrum), 0, AREA) * np.float32(level * temporal_power[count, k])
             value = _coefficient(noisy, count, basis, k)
             trusted = load(pointer(trust), (count * trust.shape[1] + k) * AREA, AREA)
-            excess = value * value - noise * (search.threshold * thresholds[count, k])
-            gain = maximum(before * before * trusted, excess)
+            noisy_signal = value * value - noise * (search.threshold * thresholds[count, k])
+            gain = maximum(pilot_value * pilot_value * trusted, noisy_signal)
             gain = gain / (gain + noise)
-            residue += total(gain * gain)
-            store(kept, k * AREA, gain)
-            if k == 0:  # the mean level is kept whole, so that nothing is pulled towards black
-                kept[0] = 1
-            store(kept, k * AREA, value * load(kept, k * AREA, AREA) - before)
+            gain_energy += total(gain * gain)
+            store(changes, k * AREA, gain)
+            if k == 0:  # the DC coefficient passes, so that nothing is pulled towards black
+                changes[0] = 1
+            store(changes, k * AREA, value * load(changes, k * AREA, AREA) - pilot_value)
 
         for slot in range(count):
-            store(noisy, slot * AREA, _unfolded(kept, count, basis, slot))
+            store(noisy, slot * AREA, _unfolded(changes, count, basis, slot))
         _fold(noisy, count)
         # Groups that let less noise through count for more.
-        store(blend, 0, load(pointer(window), 0, AREA) * residue ** np.float32(-blend_power))
+        store(blend, 0, load(pointer(window), 0, AREA) * gain_energy ** np.float32(-blend_power))
         for j in range(count):
             frame, at = groups[g, j, 0], groups[g, j, 1] * stride + groups[g, j, 2]
-            sums, weights = planes[frame, SUM], planes[frame, WEIGHT]
-            blend_member(
-                sums, weights, at, stride, light_of(light, frame), advance(noisy, j * AREA), blend
-            )
+            sums, weights, lit = planes[frame, SUM], planes[frame, WEIGHT], light_of(light, frame)
+            blend_member(sums, weights, at, stride, lit, advance(noisy, j * AREA), blend)

@@ -100,8 +100,8 @@ def weighted_moments(
                 _put(scratch, (a * _POWERS + b) * _POWERS + c, splat(0, WIDE))
     for turn in range(2 * frames):
         frame, half = turn >> 1, (turn & 1) * LANES
-        own = advance(weights, frame * (2 * radius + 1) * (2 * radius + 1) * PITCH + half)
-        _frame_moments(own, radius, degree, frame - centre, advance(scratch, half))
+        frame_weights = advance(weights, frame * (2 * radius + 1) * (2 * radius + 1) * PITCH + half)
+        _frame_moments(frame_weights, radius, degree, frame - centre, advance(scratch, half))
 
 
 @inlined
@@ -129,17 +129,17 @@ def kernel_polynomial(terms: int, ridge: Plane, max_leverage: Plane, scratch: Po
         _put(scratch, _SOLUTION + i, forward)
 
     leverage = splat(1, WIDE)
-    sound = splat(1, WIDE)
+    conditioning = splat(1, WIDE)
     for order in range(1, 2 + (terms > 4)):
         first, last = (1, 4) if order == 1 else (4, 10)
         for i in range(first, last):
             forward, reciprocal = _get(scratch, _SOLUTION + i), _get(scratch, _RECIPROCALS + i)
             leverage += forward * forward * reciprocal
-            sound = minimum(sound, reciprocal)
+            conditioning = minimum(conditioning, reciprocal)
             _put(scratch, _SOLUTION + i, forward * reciprocal)
-        sound = where(leverage < max_leverage[order], sound, 0)
+        conditioning = where(leverage < max_leverage[order], conditioning, 0)
         for i in range(first, last):
-            _put(scratch, _SOLUTION + i, where(sound > 0, _get(scratch, _SOLUTION + i), 0))
+            _put(scratch, _SOLUTION + i, where(conditioning > 0, _get(scratch, _SOLUTION + i), 0))
 
     for back in range(1, terms):
         i = terms - 1 - back
@@ -162,7 +162,7 @@ def apply_equivalent_kernel(
     spacing: int,
 ) -> tuple[Vector, Vector]:
     """Return sum(k * y) and sum(k^2), where k is w * (a . terms) scaled to sum to one."""
-    own, a = load(pixels(noisy[centre]), at, WIDE), advance(scratch, _SOLUTION * WIDE)
+    pixel, a = load(pixels(noisy[centre]), at, WIDE), advance(scratch, _SOLUTION * WIDE)
     sum_w = sum_ky = sum_kk = splat(0, WIDE)
     first = np.float32(-radius)
     for frame in range(len(noisy)):
@@ -188,8 +188,8 @@ def apply_equivalent_kernel(
                 if terms > 4:
                     slope += bend
                 # Differences from the pixel itself keep faint detail on a large offset exact.
-                sum_ky += k * (own - load(values, (dy * stride + dx) * spacing, WIDE))
+                sum_ky += k * (pixel - load(values, (dy * stride + dx) * spacing, WIDE))
                 sum_kk += k * k
     # By the first of the normal equations, the kernel has the same sum as the weights.
     scale = 1 / (_get(scratch, 0) if terms > 1 else sum_w)
-    return own - sum_ky * scale, sum_kk * scale * scale
+    return pixel - sum_ky * scale, sum_kk * scale * scale

@@ -6,7 +6,6 @@ import numpy as np
 
 from videodenoise.compute.jit import inlined, kernel
 from videodenoise.compute.simd import (
-    ROUNDER,
     WIDE,
     Vector,
     advance,
@@ -17,6 +16,7 @@ from videodenoise.compute.simd import (
     pointer,
     prefetch,
     repeat,
+    rint,
     splat,
     sqrt,
     store,
@@ -35,9 +35,10 @@ from videodenoise.profile import CELL
 # Half the width of a confidence interval, in standard deviations.
 CONFIDENCE = 3.0
 # The intersection of a pixel's intervals lies within its last one. To save a plane for each frame
-# in flight, one whole number holds both ends of a pixel's interval: how far each lies from the
-# estimate, in this many steps to the half-width.
-_STEPS, _RADIX = 2000, 4096
+# in flight, one integer holds both ends of a pixel's interval: how far each lies from the
+# estimate, as two digits.
+_STEPS_PER_HALF_WIDTH = 2000
+_RADIX = 4096
 STOPPED = -1.0
 
 _CELLS_IN_RUN = WIDE // CELL
@@ -61,11 +62,6 @@ def scratch_floats(offsets: int, side: int, layers: int) -> int:
 
 
 @inlined
-def _whole(value: Vector) -> Vector:
-    return value + ROUNDER - ROUNDER
-
-
-@inlined
 def _apply_stopping_rule(
     state: Plane, at: int, estimate: Vector, variance: Vector, is_first: bool
 ) -> None:
@@ -73,24 +69,20 @@ def _apply_stopping_rule(
     if not state[INTERVAL]:  # the only iteration
         store(pixels(state[NEW_ESTIMATE]), at, estimate)
         return
-    kept, precision = (
-        load(pixels(state[ESTIMATE]), at, WIDE),
-        load(pixels(state[PRECISION]), at, WIDE),
-    )
+    kept = load(pixels(state[ESTIMATE]), at, WIDE)
+    precision = load(pixels(state[PRECISION]), at, WIDE)
     if is_first:
         low, high = splat(-np.inf, WIDE), splat(np.inf, WIDE)
     else:
-        interval, step = (
-            load(pointer(state[INTERVAL]), at, WIDE),
-            CONFIDENCE / _STEPS / sqrt(precision),
-        )
-        below = _whole(interval * (1 / _RADIX))
+        interval = load(pointer(state[INTERVAL]), at, WIDE)
+        step = CONFIDENCE / _STEPS_PER_HALF_WIDTH / sqrt(precision)
+        below = rint(interval * (1 / _RADIX))
         low = where(interval < 0, np.inf, kept - below * step)
         high = kept + (interval - below * _RADIX) * step
     accepted = (low <= estimate) & (estimate <= high)
-    per_step = _STEPS / CONFIDENCE / sqrt(variance)
-    below = _whole(minimum((estimate - low) * per_step, _STEPS))
-    above = _whole(minimum((high - estimate) * per_step, _STEPS))
+    per_step = _STEPS_PER_HALF_WIDTH / CONFIDENCE / sqrt(variance)
+    below = rint(minimum((estimate - low) * per_step, _STEPS_PER_HALF_WIDTH))
+    above = rint(minimum((high - estimate) * per_step, _STEPS_PER_HALF_WIDTH))
     store(pointer(state[INTERVAL]), at, where(accepted, below * _RADIX + above, STOPPED))
     store(pixels(state[NEW_ESTIMATE]), at, where(accepted, estimate, kept))
     if state[NEW_PRECISION]:
@@ -99,7 +91,7 @@ def _apply_stopping_rule(
 
 @inlined
 def _prefetch_planes(addresses: Plane, at: int) -> None:
-    """A tile has more rows and planes than the processor's own prefetcher can follow."""
+    """A tile has more rows and planes than the hardware prefetcher can follow."""
     for address in addresses.flat:
         if address:
             prefetch(pixels(address), at)
@@ -128,7 +120,7 @@ def iterate_band(
     The planes are given by address: `guides[frame, layer]` holds an estimate and its precision,
     `noisy[plane, frame]` the pixels to average, and `state[plane]` the columns named above.
     `patch`, `layers` and `terms` give their sizes by their lengths, so that each size compiles to
-    code of its own. So does `fixed_radius`, unless it is empty. A column of `state` that nothing
+    specialised code. So does `fixed_radius`, unless it is empty. A column of `state` that nothing
     will read may be 0.
     """
     width, stride, noise_stride, centre, radius, spacing, is_first = geometry

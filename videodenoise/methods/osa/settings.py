@@ -36,12 +36,12 @@ class OsaSettings:
     windows: tuple[Radius, ...]  # one for each iteration
     still_windows: tuple[Radius, ...]  # the same for a picture with no neighbours in time
     bandwidth: float = 1.0  # a factor on the paper's lambda, for a clip
-    # Added to the weighted variance of the terms x and y. Where only a pixel's own column in time
+    # Added to the weighted variance of the terms x and y. Where only the pixel's column in time
     # is alike, these slopes would otherwise rest on a few faint weights.
     slope_ridge: float = 0.0
     ridge: float = 0.0  # the same for the other terms but the constant
-    # Where an order's fit would carry this many times the variance of the weighted mean, it counts
-    # as ill-conditioned. For orders 0, 1 and 2.
+    # For orders 0, 1 and 2: a fit's variance over that of the weighted mean, from which it counts
+    # as ill-conditioned.
     max_leverage: tuple[float, float, float] = (1, 8, 8)
     # With these, the two chroma planes share weights that luma guides. Without, each plane is
     # filtered alone.
@@ -49,7 +49,7 @@ class OsaSettings:
     chroma_bandwidth: float | None = None  # for those shared weights, if not `bandwidth`
 
     def bandwidth_for(self, planes: int) -> float:
-        """The factor on lambda for this many planes that share their weights."""
+        """The factor on lambda for a count of `planes` that share their weights."""
         return self.chroma_bandwidth if planes > 1 and self.chroma_bandwidth else self.bandwidth
 
     def within(self, radius: int) -> "OsaSettings":

@@ -10,7 +10,7 @@ import numpy as np
 
 from videodenoise.compute.grid import Grid, address, scratch
 from videodenoise.compute.threads import Workers
-from videodenoise.compute.window import Window, sliding
+from videodenoise.compute.window import Window
 from videodenoise.frame import Frame, Plane, Planes
 from videodenoise.methods.osa.fit import TERM_COUNTS
 from videodenoise.methods.osa.kernel import (
@@ -22,16 +22,16 @@ from videodenoise.methods.osa.kernel import (
 )
 from videodenoise.methods.osa.settings import OsaSettings, Radius, chi_square_quantile, ridges
 from videodenoise.methods.osa.weights import TILE_ROWS
-from videodenoise.motion.light import is_steady, keeps_light, relighting
+from videodenoise.motion.light import is_identity, is_steady, relighting
 from videodenoise.noise.field import averaging_penalty
-from videodenoise.stage import Frames, Stage, Summary
+from videodenoise.stage import Frames, Stage, Summary, shot_windows
 
-# A task of this many pixel-offset pairs lasts a few milliseconds: long beside the cost of handing
-# it to a thread, short beside a frame.
-_TASK_SIZE = 6_000_000
-# A clip's windows of these radii get code of their own, which repays the wait for the compiler.
+# A task lasts a few milliseconds: long beside the cost of handing it to a thread, short beside a
+# frame.
+_TASK_PIXEL_OFFSETS = 6_000_000
+# A clip's windows of these radii get specialised code, which repays the wait for the compiler.
 _FIXED_RADII = range(1, 6)
-_FLOATS_A_RADIUS = 6
+_FLOAT_FRAMES_PER_RADIUS = 6
 # Stands for a plane that no later iteration reads.
 _UNUSED = np.empty(0, np.float32)
 
@@ -48,7 +48,7 @@ class OsaIteration(Stage):
         every = settings.windows[index : index + 1] + settings.chroma_windows[index : index + 1]
         self.radius = max(window.time for window in every) + settings.patch.frames // 2
         # The window holds estimates and precisions, and the frames ahead their pixels too.
-        self.float_frames = _FLOATS_A_RADIUS * self.radius + 3
+        self.float_frames = _FLOAT_FRAMES_PER_RADIUS * self.radius + 3
 
     def within(self, radius: int) -> Stage:
         return OsaIteration(self.settings.within(radius), self.index)
@@ -61,8 +61,7 @@ class OsaIteration(Stage):
         settings, index = self.settings, self.index
         if not index:
             frames = workers.in_order(_first_estimate, frames, workers.lead)
-        slots = (_OsaSlot(frame) for frame in frames)
-        for window in sliding(slots, self.radius, lambda slot: slot.frame.starts_shot):
+        for window in shot_windows(map(_OsaSlot, frames), self.radius):
             frame = _advance(_relit(window, workers), workers, settings, index)
             if index + 1 == settings.iterations:
                 # A still waits for no other frame, so its remaining iterations need no stages.
@@ -108,13 +107,13 @@ class _OsaSlot:
 
 def _relit(window: Window[_OsaSlot], workers: Workers) -> Window[_OsaSlot]:
     """The window with copies in the centre's light of any frames that have another."""
-    frames = Window([slot.frame for slot in window.items], window.position)
+    frames = window.frames
     if all(is_steady(frame.backward) or not frame.backward for frame in frames.items[1:]):
         return window
     lights = np.array([relighting(frames, k) for k in range(len(frames.centre.grids))])
 
     def relit(index: int) -> _OsaSlot:
-        if keeps_light(lights[:, index]):
+        if is_identity(lights[:, index]):
             return window.items[index]
         frame = frames.items[index]
         noisy, estimate, precision = map(list, (frame.noisy, frame.estimate, frame.precision))
@@ -124,8 +123,8 @@ def _relit(window: Window[_OsaSlot], workers: Workers) -> Window[_OsaSlot]:
                 noisy[k] = grid.adopt(noisy[k], gain, offset)
                 estimate[k] = noisy[k] if is_first else grid.adopt(estimate[k], gain, offset)
                 precision[k] = grid.adopt(precision[k], gain**-2)
-        planes = {"noisy": noisy, "estimate": estimate, "precision": precision}
-        return _OsaSlot(replace(frame, **{name: tuple(p) for name, p in planes.items()}))
+        frame = replace(frame, noisy=tuple(noisy), estimate=tuple(estimate))
+        return _OsaSlot(replace(frame, precision=tuple(precision)))
 
     return Window(workers.each(relit, range(len(window.items))), window.position)
 
@@ -145,10 +144,10 @@ def _advance(
     intervals = list(frame.confidence_interval or [_UNUSED] * len(estimate))
     tasks: list[Callable[[], None]] = []
     written: list[tuple[Grid, Plane]] = []
-    for planes, guides, own in groups:
-        if index >= len(own) or not any(frame.filtered_noise.planes[k].sigma for k in planes):
+    for planes, guides, radii in groups:
+        if index >= len(radii) or not any(frame.filtered_noise.planes[k].sigma for k in planes):
             continue
-        is_last = index + 1 == len(own)
+        is_last = index + 1 == len(radii)
         for k in planes:
             grid = frame.grids[k]
             estimate[k], precision[k] = grid.new(), _UNUSED if is_last else grid.new()
@@ -157,9 +156,8 @@ def _advance(
                 intervals[k] = grid.new(np.float32)
         if len(guides) > 1:
             workers.each(_OsaSlot.shrink_luma, window.items)
-        bandwidth = 1.0 if frame.is_still else settings.bandwidth_for(len(planes))
-        new = tuple(intervals), tuple(estimate), tuple(precision)
-        tasks += _tasks(window, planes, guides, own[index], not index, bandwidth, settings, *new)
+        outputs = intervals, estimate, precision
+        tasks += _tasks(window, planes, guides, radii[index], not index, settings, outputs)
     workers.each(lambda task: task(), tasks)
     workers.each(lambda pair: Grid.mirror(*pair), written)
 
@@ -183,29 +181,28 @@ def _tasks(
     guides: tuple[int, ...],
     radius: Radius,
     is_first: bool,
-    bandwidth: float,
     settings: OsaSettings,
-    intervals: Planes,
-    estimate: Planes,
-    precision: Planes,
+    outputs: tuple[list[Plane], ...],
 ) -> list[Callable[[], None]]:
-    """The kernel calls that write one group's new `estimate` and `precision`."""
-    entries, frame, patch = window.items, window.centre.frame, settings.patch
-    grid, last = frame.grids[planes[0]], len(entries) - 1
-    times = range(
-        max(window.position - radius.time, 0), min(window.position + radius.time, last) + 1
-    )
+    """The kernel calls that write one group's `outputs`: intervals, estimate and precision."""
+    intervals, estimate, precision = outputs
+    slots, frame, patch = window.items, window.centre.frame, settings.patch
+    grid, last = frame.grids[planes[0]], len(slots) - 1
+    times = range(last + 1)[
+        max(window.position - radius.time, 0) : window.position + radius.time + 1
+    ]
     # A space-time patch repeats the end frame where the shot runs out.
     depth = range(-(patch.frames // 2), patch.frames // 2 + 1) if not frame.is_still else range(1)
     layers = [
-        [entries[min(max(t + d, 0), last)].guide(g) for d in depth for g in guides] for t in times
+        [slots[min(max(t + d, 0), last)].guide(g) for d in depth for g in guides] for t in times
     ]
-    noisy = [[address(entries[t].frame.noisy[k]) for t in times] for k in planes]
+    noisy = [[address(slots[t].frame.noisy[k]) for t in times] for k in planes]
     columns = frame.estimate, frame.precision, intervals, frame.noise_variance
     state = [
         [address(c[k]) if c[k].size else 0 for c in (*columns, estimate, precision)] for k in planes
     ]
     offsets = radius.side**2 * len(times)
+    bandwidth = 1.0 if frame.is_still else settings.bandwidth_for(len(planes))
     threshold = bandwidth * chi_square_quantile(patch.side**2 * len(layers[0]))
     penalties = [
         averaging_penalty(frame.filtered_noise.planes[k], radius.side, radius.spacing, len(times))
@@ -230,11 +227,8 @@ def _tasks(
     )
 
     def run(top: int, bottom: int) -> None:
-        own: tuple[Any, ...] = (
-            *arguments,
-            scratch(scratch_floats(offsets, patch.side, len(layers[0]))),
-        )
-        iterate_band(top, bottom, *own)
+        work = scratch(scratch_floats(offsets, patch.side, len(layers[0])))
+        partial(iterate_band, top, bottom, *arguments)(work)
 
-    rows = TILE_ROWS * max(1, _TASK_SIZE // (TILE_ROWS * grid.width * (offsets + 10)))
+    rows = TILE_ROWS * max(1, _TASK_PIXEL_OFFSETS // (TILE_ROWS * grid.width * (offsets + 10)))
     return [partial(run, y, min(y + rows, grid.height)) for y in range(0, grid.height, rows)]

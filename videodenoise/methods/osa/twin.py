@@ -35,15 +35,15 @@ def denoise_volume(
     planes: Sequence[Plane], noise: Sequence[PlaneNoise], settings: OsaSettings
 ) -> list[Plane]:
     """The estimate of each (T, H, W) plane of one shot, luma first."""
-    volumes = [_start(y, own, planes[0]) for y, own in zip(planes, noise, strict=True)]
+    volumes = [_start(y, profile, planes[0]) for y, profile in zip(planes, noise, strict=True)]
     still = len(planes[0]) == 1
     for index, radius in enumerate(settings.still_windows if still else settings.windows):
         groups = [([volume], [(volume.z, volume.v)], radius) for volume in volumes]
         if settings.chroma_windows and len(volumes) > 1:
             luma, *chroma = volumes
             z, precision = (
-                np.stack([shrink(frame, chroma[0].y.shape[1:]) for frame in own])
-                for own in (luma.z, 1 / luma.v)
+                np.stack([shrink(frame, chroma[0].y.shape[1:]) for frame in clip])
+                for clip in (luma.z, 1 / luma.v)
             )
             guides = [(volume.z, volume.v) for volume in chroma] + [(z, 1 / precision)]
             windows = [radius] if still else settings.chroma_windows[index : index + 1]
@@ -104,18 +104,18 @@ def patch_distance(guide: Guide, t: int, shift: Plane, side: int, depth: int) ->
 def equivalent_kernel(weights: Plane, offsets: Plane, ridge: Plane, settings: OsaSettings) -> Plane:
     """k = e1' (X'WX)^-1 X'W at each pixel, for the highest order that is well-conditioned there."""
     kernel = weights = weights / weights.sum(axis=0)
-    sound = np.ones(weights.shape[1:], bool)
+    is_conditioned = np.ones(weights.shape[1:], bool)
     for order in range(1, settings.order + 1):
         count = TERM_COUNTS[order]
         x = np.prod(offsets[:, None, :] ** np.array(TERMS[:count]), axis=2).astype(float)
         normal = np.einsum("nhw,ni,nj->hwij", weights, x, x) + np.diag(ridge[:count])
         minors = [np.linalg.det(normal[..., :n, :n]) for n in range(1, count + 1)]
         for smaller, larger in itertools.pairwise(minors):
-            sound &= larger > MIN_PIVOT * smaller
-        normal[~sound] = np.eye(count)
+            is_conditioned &= larger > MIN_PIVOT * smaller
+        normal[~is_conditioned] = np.eye(count)
         first_row = np.linalg.inv(normal)[..., 0, :]
-        sound &= first_row[..., 0] < settings.max_leverage[order]
-        kernel = np.where(sound, weights * np.einsum("hwi,ni->nhw", first_row, x), kernel)
+        is_conditioned &= first_row[..., 0] < settings.max_leverage[order]
+        kernel = np.where(is_conditioned, weights * np.einsum("hwi,ni->nhw", first_row, x), kernel)
     return kernel
 
 

@@ -1,6 +1,6 @@
 """Merging each patch with its aligned neighbours in time, in two ways that fail differently.
 
-A Wiener filter in a 3-D DCT decides frequency by frequency, with the estimate so far as the signal.
+A Wiener filter in a 3-D DCT decides frequency by frequency, with the estimate so far as its pilot.
 A weighted mean decides pixel by pixel, and trusts a neighbour as far as its estimate agrees.
 """
 
@@ -37,28 +37,31 @@ from videodenoise.compute.simd import (
 from videodenoise.frame import Plane
 from videodenoise.motion.light import GAIN, NOISE_RATIO, OFFSET
 from videodenoise.motion.patches import (
-    AHEAD,
     COLUMNS,
     PITCH,
     PIXELS,
+    PREFETCH_PIXELS,
     ROWS,
     WARP_FLOATS,
     corner,
     limited,
-    patch_noise,
+    local_variance,
     read_patch,
 )
 from videodenoise.motion.search import DX, DY, MISMATCH, Extent
+from videodenoise.refine.noise_model import NoiseModel
 from videodenoise.refine.wiener import equalise, light_of
 
 # The columns of `planes`, and the entries of `outputs`.
 NOISY, PILOT = range(2)
 WIENER, NOISY_MEAN, PILOT_MEAN, NOISE_LEFT, SPREAD = range(5)
-# Squared differences between estimates, in noise variances. At the first a neighbour has half its
-# weight in the mean; beyond the second it shows something else and is left out.
-HALF_TRUST, NO_MATCH = 0.7, 4.0
-# A patch holds so many blocks each way, half a block apart.
-HALF, ACROSS = SIDE // 2, 3
+# A mismatch is a squared difference of estimates, in noise variances.
+HALF_WEIGHT_MISMATCH = 0.7
+# A worse neighbour is an occlusion, and is left out.
+MAX_MISMATCH = 4.0
+# A patch holds ACROSS x ACROSS blocks, half a block apart.
+HALF = SIDE // 2
+ACROSS = 3
 BLOCKS = ACROSS * ACROSS
 
 _IS_AC = np.minimum(np.arange(AREA), 1).astype(np.float32)
@@ -98,22 +101,30 @@ def _with_neighbours(row: Vector) -> Vector:
 
 @routine
 def _weigh(
-    own: Pointer, other: Pointer, per_noise: float, least: float, most: float, squares: Pointer
+    reference: Pointer,
+    other: Pointer,
+    per_noise: float,
+    least: float,
+    most: float,
+    squares: Pointer,
 ) -> bool:
-    """Give the member `other` its weights, of at `most`, unless it is no match.
+    """Give the member `other` its weights, unless it is occluded.
 
-    A pixel's distrust is the mean of the estimates' squared difference over the 3x3 pixels around
-    it and over the patch, which is at `least`.
+    A pixel's weight is most / (1 + (d / HALF_WEIGHT_MISMATCH)^2), where d averages the mismatch
+    over its 3x3 neighbourhood and that over the patch, which counts as at least `least`.
     """
     whole = splat(0, COLUMNS)
     for at in range(0, PIXELS, COLUMNS):
-        change = load(other, PIXELS + at, COLUMNS) - load(own, PIXELS + at, COLUMNS)
+        change = load(other, PIXELS + at, COLUMNS) - load(reference, PIXELS + at, COLUMNS)
         store(squares, at, _with_neighbours(change * change))
         whole += change * change
     mismatch = max(total(whole) * per_noise * single(1 / PIXELS), least)
-    if not mismatch < NO_MATCH:
+    if not mismatch < MAX_MISMATCH:
         return False
-    base, scale = mismatch * single(0.5 / HALF_TRUST), per_noise * single(0.5 / 9 / HALF_TRUST)
+    base, scale = (
+        mismatch * single(0.5 / HALF_WEIGHT_MISMATCH),
+        per_noise * single(0.5 / 9 / HALF_WEIGHT_MISMATCH),
+    )
     upper = middle = load(squares, 0, COLUMNS)
     for at in range(0, PIXELS, COLUMNS):
         lower = load(squares, min(at + COLUMNS, PIXELS - COLUMNS), COLUMNS)
@@ -133,7 +144,7 @@ def _relight(member: Pointer, light: Pointer) -> None:
 
 @routine
 def _add_means(
-    own: Pointer, stack: Pointer, count: int, outputs: Plane, at: int, stride: int
+    reference: Pointer, stack: Pointer, count: int, outputs: Plane, at: int, stride: int
 ) -> None:
     per_step = single(0.5 / max(count - 1, 1))
     for row in range(ROWS):
@@ -148,15 +159,15 @@ def _add_means(
             steps, last = steps + (value - last) * (value - last), value
             pilot += weight * load(stack, member + PIXELS, COLUMNS)
             squares += weight * weight
-        share, centre = 1 / weights, load(own, k, COLUMNS)
+        share, centre = 1 / weights, load(reference, k, COLUMNS)
         window = load(pointer(PATCH_WINDOW), k, COLUMNS)
         _accumulate(pixels(outputs[NOISY_MEAN]), place, (noisy * share - centre) * window)
         _accumulate(pixels(outputs[PILOT_MEAN]), place, (pilot * share - centre) * window)
         _accumulate(pixels(outputs[NOISE_LEFT]), place, squares * share * share * window)
         _accumulate(pixels(outputs[SPREAD]), place, steps * per_step * window)
-        prefetch(pointer(outputs[WIENER]), place + AHEAD)
+        prefetch(pointer(outputs[WIENER]), place + PREFETCH_PIXELS)
         for output in range(NOISY_MEAN, len(outputs)):
-            prefetch(pixels(outputs[output]), place + AHEAD)
+            prefetch(pixels(outputs[output]), place + PREFETCH_PIXELS)
 
 
 @inlined
@@ -194,7 +205,7 @@ def _shrink(
     mixed: Pointer,
     spectrum: Pointer,
     levels: Pointer,
-    in_time: float,
+    temporal_power: float,
     threshold: float,
     share: float,
     keep_mean: bool,
@@ -205,16 +216,16 @@ def _shrink(
     noisy, pilot = advance(blocks, BLOCKS * AREA), advance(blocks, (BLOCKS + 1) * AREA)
     for block in range(BLOCKS):
         for k in range(2):
-            own = advance(halves, k * SIDE * COLUMNS)
+            row_halves = advance(halves, k * SIDE * COLUMNS)
             if block % ACROSS == 0:
                 _transform_halves(
-                    advance(mixed, k * PIXELS + block // ACROSS * HALF * COLUMNS), own
+                    advance(mixed, k * PIXELS + block // ACROSS * HALF * COLUMNS), row_halves
                 )
-            half = load(opaque(own), block % ACROSS * HALF * SIDE, AREA)
+            half = load(opaque(row_halves), block % ACROSS * HALF * SIDE, AREA)
             store(opaque(noisy), k * AREA, finished_dct(half))
         for at in range(0, AREA, COLUMNS):
             value, signal = load(noisy, at, COLUMNS), load(pilot, at, COLUMNS)
-            noise = load(spectrum, at, COLUMNS) * (levels[block] * in_time)
+            noise = load(spectrum, at, COLUMNS) * (levels[block] * temporal_power)
             power = maximum(signal * signal, value * value - noise * threshold)
             gain = power / (power + noise)
             if keep_mean:  # so that nothing is pulled towards black
@@ -226,27 +237,21 @@ def _shrink(
 def merge_patches(
     planes: Plane,
     extent: Extent,
-    variance: Plane,
     motion: Plane,
-    light: Plane,
-    spectrum: Plane,
-    in_time: Plane,
-    basis: Plane,
+    model: NoiseModel,
     threshold: float,
-    faint: float,
-    top: int,
-    bottom: int,
+    min_pilot_power: float,
+    band: tuple[int, int],
     fresh_rows: tuple[int, int],
     outputs: Plane,
     scratch: Plane,
 ) -> None:
-    """Add the patches of rows `top` to `bottom` to the planes whose addresses are in `outputs`.
+    """Add the patches of a range of rows, the `band`, to the planes at the addresses `outputs`.
 
     No earlier call has touched the range `fresh_rows` of those planes, so they are cleared first.
-    For a stack of n patches, `basis[n]` is the DCT along it and `in_time[n]` the noise power by
-    frequency along it. `spectrum` is the noise power within a block, transposed.
     """
-    height, width, stride, centre = extent
+    (height, width, stride, centre), (top, bottom) = extent, band
+    variance, light, spectrum, temporal_power, basis = model
     work = pointer(scratch)
     squares, mixed, halves = advance(work, _SQUARES), advance(work, _MIXED), advance(work, _HALVES)
     blocks, warp, stack = advance(work, _BLOCKS), advance(work, _WARP), advance(work, _STACKS)
@@ -264,15 +269,16 @@ def merge_patches(
             at, noise, quietest = corner(y, x, stride), single(0), single(np.inf)
             for block in range(BLOCKS):
                 down, across = (block // ACROSS - 1) * HALF, (block % ACROSS - 1) * HALF
-                level = levels[block] = patch_noise(variance, height, width, y + down, x + across)
+                level = local_variance(variance, height, width, y + down - 1, x + across - 1, 1)
+                levels[block] = level
                 noise, quietest = noise + level * single(1 / BLOCKS), min(quietest, level)
-            # The stack grows from the centre's own place, back in time and then forward.
-            own, first, last = advance(stack, centre * _MEMBER), centre, centre
+            # The stack grows from the centre's slot, back in time and then forward.
+            reference, first, last = advance(stack, centre * _MEMBER), centre, centre
             for turn in range(len(planes)):
                 frame = centre - turn if turn <= centre else turn
                 slot = centre if turn == 0 else first - 1 if frame < centre else last + 1
                 least = motion[frame, i, j, MISMATCH]
-                if least >= NO_MATCH:
+                if least >= MAX_MISMATCH:
                     continue
                 dy = limited(motion[frame, i, j, DY], y, height)
                 dx = limited(motion[frame, i, j, DX], x, width)
@@ -282,10 +288,10 @@ def merge_patches(
                     read_patch(plane, at, stride, dy, dx, out, warp)
                 _relight(member, light_of(light, frame))
                 most = single(1) / light[frame, NOISE_RATIO]
-                if turn and _weigh(own, member, single(1) / noise, least, most, squares):
+                if turn and _weigh(reference, member, single(1) / noise, least, most, squares):
                     first, last = min(first, slot), max(last, slot)
             members, count = advance(stack, first * _MEMBER), last - first + 1
-            _add_means(own, members, count, outputs, at, stride)
+            _add_means(reference, members, count, outputs, at, stride)
 
             for block in range(BLOCKS):
                 store(blocks, block * AREA, splat(0, AREA))
@@ -294,12 +300,12 @@ def merge_patches(
                 if abs(share) > 1e-6:  # odd coefficients do not reach the middle of a stack
                     row = advance(pointer(basis), (count * basis.shape[1] + k) * basis.shape[2])
                     power = _mix(advance(members, PIXELS), count, row, advance(mixed, PIXELS))
-                    if k and power < faint * quietest * in_time[count, k]:
+                    if k and power < min_pilot_power * quietest * temporal_power[count, k]:
                         continue
                     _mix(members, count, row, mixed)
                     _shrink(
-                        mixed, pointer(spectrum), levels, in_time[count, k], threshold, share,
-                        not k, halves, blocks,
+                        mixed, pointer(spectrum), levels, temporal_power[count, k], threshold,
+                        share, not k, halves, blocks,
                     )  # fmt: skip
             for block in range(BLOCKS):
                 values = inverse_dct(load(blocks, block * AREA, AREA))

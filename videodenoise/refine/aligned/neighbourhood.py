@@ -1,6 +1,5 @@
 """Merging a frame with its neighbours along the motion."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -13,24 +12,23 @@ from videodenoise.compute.threads import Workers
 from videodenoise.compute.window import Window
 from videodenoise.frame import Frame, Plane
 from videodenoise.motion.fields import bands, for_chroma
-from videodenoise.motion.light import relighting
 from videodenoise.motion.patches import PITCH, ROWS
 from videodenoise.motion.search import MISMATCH, Extent
 from videodenoise.refine.aligned import merge
-from videodenoise.refine.stage import block_spectrum, tables_in_time
+from videodenoise.refine.noise_model import noise_model
 
 
 @dataclass(frozen=True)
 class MergeSettings:
     radius: int  # frames each way
-    still_radius: int = 0  # and so many, if more, for patches that have not moved by then
+    still_radius: int = 0  # and, if more, for patches that have not moved by then
     # On the noise power of luma and of chroma, to allow for the noise left in the estimate.
     noise_factors: tuple[float, float] = (1.0, 2.5)
-    # A noisy coefficient's power beyond this many times the noise's counts as signal.
+    # In noise powers. A noisy coefficient's power above it counts as signal.
     threshold: float = 16.0
-    # A frequency in time at which the estimate has less than this share of the noise's power is
-    # dropped unseen, in luma and in chroma. More would cost luma its rain.
-    faint: tuple[float, float] = (0.03, 0.3)
+    # In noise powers, for luma and chroma. A temporal frequency at which the pilot has less is
+    # skipped. More would cost luma its rain.
+    min_pilot_powers: tuple[float, float] = (0.03, 0.3)
 
     @property
     def reach(self) -> int:
@@ -50,7 +48,7 @@ class Merged(NamedTuple):
     noisy_mean: Plane
     pilot_mean: Plane
     noise_left: Plane  # the share of white noise's variance that the mean keeps
-    spread: Plane  # half the mean squared step between the aligned noisy frames
+    spread: Plane  # half the mean squared difference of the aligned noisy frames
 
 
 class Neighbourhood:
@@ -60,7 +58,7 @@ class Neighbourhood:
         self.window, self.frame = window, window.centre
         grids = self.frame.grids
         chroma = [for_chroma(fields, grids[0].shape, grid.shape) for grid in grids[1:2]]
-        # Merging measures luma's mismatch better itself, where there was a search at all.
+        # The merge measures luma's mismatch better, where there was a search at all.
         luma = fields.copy()
         luma[..., MISMATCH] = np.where(np.isinf(fields[..., MISMATCH]), np.inf, 0)
         self.motion = [luma, *chroma, *chroma]
@@ -69,8 +67,18 @@ class Neighbourhood:
         """Adjacent bands add to the same pixels, so they go in two rounds."""
         grid = self.frame.grids[plane]
         outputs = [grid.new(np.float32), *(grid.new() for _ in Merged._fields[1:])]
-        merge_band = self._merger(plane, settings, outputs)
-        rows = bands(self.motion[plane].shape[1])
+        items, rows = self.window.items, bands(self.motion[plane].shape[1])
+        sources = [(address(f.noisy[plane]), address(f.estimate[plane])) for f in items]
+        merge_band = partial(
+            merge.merge_patches,
+            grid.table(sources),
+            Extent(*grid.shape, grid.stride, self.window.position),
+            self.motion[plane],
+            noise_model(self.window, plane, settings.noise_factors[plane > 0], len(items)),
+            single(settings.threshold),
+            single(settings.min_pilot_powers[plane > 0]),
+        )
+        targets = grid.table([address(output) for output in outputs])
 
         def clear_and_merge(index: int) -> None:
             """A band clears the rows that it is the first to touch, which leaves them in cache."""
@@ -78,28 +86,10 @@ class Neighbourhood:
             first, last = top, bottom + ROWS - PITCH
             if index % 2:
                 first, last = top + ROWS - PITCH, bottom if index + 1 < len(rows) else last
-            merge_band(*rows[index], (first, last))
+            merge_band(
+                rows[index], (first, last), targets, scratch(merge.scratch_floats(len(items)))
+            )
 
         workers.each(clear_and_merge, range(0, len(rows), 2))
         workers.each(clear_and_merge, range(1, len(rows), 2))
         return Merged(*outputs)
-
-    def _merger(
-        self, plane: int, settings: MergeSettings, outputs: list[Plane]
-    ) -> Callable[..., None]:
-        grid, noise = self.frame.grids[plane], self.frame.filtered_noise.planes[plane]
-        sources = [(address(f.noisy[plane]), address(f.estimate[plane])) for f in self.window.items]
-        run = partial(
-            merge.merge_patches,
-            grid.table(sources),
-            Extent(*grid.shape, grid.stride, self.window.position),
-            self.frame.noise_variance[plane],
-            self.motion[plane],
-            relighting(self.window, plane),
-            block_spectrum(noise, settings.noise_factors[plane > 0]),
-            *tables_in_time(len(sources), round(noise.persistence, 2)),
-            single(settings.threshold),
-            single(settings.faint[plane > 0]),
-        )
-        targets = grid.table([address(output) for output in outputs])
-        return lambda *band: run(*band, targets, scratch(merge.scratch_floats(len(sources))))

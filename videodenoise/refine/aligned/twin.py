@@ -11,22 +11,21 @@ from videodenoise.motion.patches import BORDER, PITCH
 from videodenoise.motion.search import MISMATCH
 from videodenoise.motion.twin import PlainPatch, mirrored
 from videodenoise.refine.aligned import merge
-from videodenoise.refine.twin import equalised
+from videodenoise.refine.noise_model import NoiseModel
+from videodenoise.refine.twin import dct_3d, equalised
 
 
 def merge_patches(
     noisy: Plane,
     pilot: Plane,
     centre: int,
-    variance: Plane,
     fields: Plane,
-    light: Plane,
-    spectrum: Plane,
-    in_time: Plane,
+    model: NoiseModel,
     threshold: float,
-    faint: float,
+    min_pilot_power: float,
 ) -> Plane:
-    """The planes of `Merged`. `in_time[n]` is the noise's power along a stack of n patches."""
+    """The planes of `Merged`."""
+    variance, light, spectrum, temporal_power, _ = model
     gain, offset, ratio = light.T[..., None, None]
     noisy, pilot = noisy * gain + offset, pilot * gain + offset
     planes = mirrored(equalised(noisy, pilot, ratio)), mirrored(pilot)
@@ -36,16 +35,16 @@ def merge_patches(
         patch = PlainPatch(i * PITCH, j * PITCH, noisy.shape[1:], variance)
         centres = patch.centre + np.array(corners) - merge.HALF
         noises = [PlainPatch(y, x, noisy.shape[1:], variance).noise for y, x in centres]
+        shifts = enumerate(fields[:, i, j, :2])
         stack = np.array(
-            [
-                [patch.lanczos(own[t], fields[t, i, j, :2]) for own in planes]
-                for t in range(len(noisy))
-            ]
+            [[patch.lanczos(clip[t], shift) for clip in planes] for t, shift in shifts]
         )
         squares = (stack[:, 1] - stack[centre, 1]) ** 2 / np.mean(noises)
         mismatch = np.maximum(squares.mean(axis=(1, 2)), fields[:, i, j, MISMATCH])
-        kept = mismatch < merge.NO_MATCH
-        distrust = (_local_means(squares) + mismatch[:, None, None]) / 2 / merge.HALF_TRUST
+        kept = mismatch < merge.MAX_MISMATCH
+        distrust = (
+            (_local_means(squares) + mismatch[:, None, None]) / 2 / merge.HALF_WEIGHT_MISMATCH
+        )
         weights = kept[:, None, None] / (1 + distrust**2) / ratio
         weights /= weights.sum(axis=0)
         means = [*(weights[:, None] * stack).sum(axis=0) - stack[centre, 0]]
@@ -54,13 +53,15 @@ def merge_patches(
         means.append(steps.sum(axis=0) / 2 / max(len(steps), 1))
         for result, mean in zip(results[1:], means, strict=True):
             patch.at(result)[...] += mean * merge.PATCH_WINDOW
-        levels = np.multiply.outer(noises, in_time[kept.sum(), : kept.sum(), None, None])
+        levels = np.multiply.outer(noises, temporal_power[kept.sum(), : kept.sum(), None, None])
         powers = np.tensordot(dct_matrix(kept.sum()), stack[kept, 1], 1) ** 2
-        seen = powers.mean(axis=(1, 2), keepdims=True) >= faint * levels.min(axis=0)
-        seen[0] = True
+        is_passed = powers.mean(axis=(1, 2), keepdims=True) >= min_pilot_power * levels.min(axis=0)
+        is_passed[0] = True
         for (y, x), level in zip(corners, levels, strict=True):
             block = np.s_[..., y : y + SIDE, x : x + SIDE]
-            filtered = _wiener(stack[kept][block], level * spectrum, threshold, seen)
+            filtered = _wiener(
+                stack[kept][block], level * spectrum.reshape(SIDE, SIDE).T, threshold, is_passed
+            )
             filtered = filtered[kept[:centre].sum()]
             patch.at(results[0])[block] += filtered * merge.BLOCK_WINDOW
     return results[:, BORDER:-BORDER, BORDER:-BORDER]
@@ -72,10 +73,9 @@ def _local_means(squares: Plane) -> Plane:
     return sliding_window_view(padded, (3, 3), (1, 2)).mean(axis=(3, 4))
 
 
-def _wiener(blocks: Plane, noise: Plane, threshold: float, seen: Plane) -> Plane:
-    along, across = dct_matrix(len(blocks)), dct_matrix(SIDE)
-    values, signal = np.einsum("ft,tkyx->kfyx", along, across @ blocks @ across.T)
+def _wiener(blocks: Plane, noise: Plane, threshold: float, is_passed: Plane) -> Plane:
+    values, signal = dct_3d(blocks.swapaxes(0, 1))
     power = np.maximum(signal**2, values**2 - threshold * noise)
-    gains = seen * power / (power + noise)
+    gains = is_passed * power / (power + noise)
     gains[0, 0, 0] = 1
-    return across.T @ np.einsum("ft,fyx->tyx", along, values * gains) @ across
+    return dct_3d(values * gains, inverse=True)

@@ -6,10 +6,11 @@ from videodenoise.compute.jit import inlined, routine
 from videodenoise.compute.simd import (
     Pointer,
     Vector,
+    absolute,
     advance,
+    clip,
     exp2,
     load,
-    maximum,
     minimum,
     pixels,
     pointer,
@@ -44,17 +45,17 @@ def work_floats(width: int) -> int:
 
 @inlined
 def _clipped(values: Vector) -> Vector:
-    return minimum(maximum(values, -LARGEST_INPUT), LARGEST_INPUT)
+    return clip(values, -LARGEST_INPUT, LARGEST_INPUT)
 
 
 @inlined
 def _compressed(values: Vector) -> Vector:
-    return _clipped(values / sqrt(1 + maximum(values, 0 - values) * 0.5))
+    return _clipped(values / sqrt(1 + absolute(values) * 0.5))
 
 
 @inlined
 def _nearness(gap: Vector) -> Vector:
-    return exp2(0 - minimum(maximum(gap * 2, 0), 30))
+    return exp2(0 - clip(gap * 2, 0, 30))
 
 
 @inlined
@@ -84,17 +85,17 @@ def _sigma(variance: Plane, y: int, x: int) -> Vector:
 def _details(row: Pointer, stride: int, width: int, out: Pointer) -> None:
     """This row and the next, each less its mean over a square. They lie `width + 16` apart."""
     for k in range(2):
-        own, sums = advance(row, k * stride), advance(out, k * (width + 16))
+        source, sums = advance(row, k * stride), advance(out, k * (width + 16))
         for x in range(0, width + 2 * _RADIUS, 8):
             column = splat(0, 8)
             for y in range(-_RADIUS, _RADIUS + 1):
-                column += load(own, y * stride + x - _RADIUS, 8)
+                column += load(source, y * stride + x - _RADIUS, 8)
             store(sums, x, column)
         for x in range(0, width, 8):
             square = splat(0, 8)
             for j in range(DETAIL_SIDE):
                 square += load(sums, x + j, 8)
-            store(sums, x, load(own, x, 8) - square * (1 / DETAIL_SIDE**2))
+            store(sums, x, load(source, x, 8) - square * (1 / DETAIL_SIDE**2))
 
 
 @routine
@@ -110,12 +111,8 @@ def gather(
     work: Pointer,
 ) -> None:
     """Fill one plane's part of the cells on rows y and y + 1. Each cell is of `count` planes."""
-    wiener, guide, left = (
-        pointer(planes[WIENER]),
-        pixels(planes[GUIDE]),
-        pixels(planes[NOISE_LEFT]),
-    )
-    line = width + 16
+    wiener, guide = pointer(planes[WIENER]), pixels(planes[GUIDE])
+    left, line = pixels(planes[NOISE_LEFT]), width + 16
     guided = advance(work, 2 * line)
     _details(advance(wiener, y * stride), stride, width, work)
     if count > 1:
@@ -156,17 +153,17 @@ def correct(
     """Fill rows y and y + 1 of one plane's result."""
     wiener, result, step = pointer(planes[WIENER]), pointer(planes[RESULT]), count * OUTPUTS
     for x in range(0, width, 8):
-        own, sigma = advance(outputs, x // 2 * step), _sigma(variance, y, x)
+        cell, sigma = advance(outputs, x // 2 * step), _sigma(variance, y, x)
         shares = transpose(
             (
-                load(own, 0, 8),
-                load(own, 8, 8),
-                load(own, step, 8),
-                load(own, step + 8, 8),
-                load(own, 2 * step, 8),
-                load(own, 2 * step + 8, 8),
-                load(own, 3 * step, 8),
-                load(own, 3 * step + 8, 8),
+                load(cell, 0, 8),
+                load(cell, 8, 8),
+                load(cell, step, 8),
+                load(cell, step + 8, 8),
+                load(cell, 2 * step, 8),
+                load(cell, 2 * step + 8, 8),
+                load(cell, 3 * step, 8),
+                load(cell, 3 * step + 8, 8),
             )
         )
         for k in range(2):

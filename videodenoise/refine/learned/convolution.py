@@ -11,13 +11,16 @@ from videodenoise.compute.jit import inlined, routine
 from videodenoise.compute.simd import LANES, Pointer, Vector, advance, load, maximum, store
 from videodenoise.frame import Plane
 
-# A product works on so many positions and output channels at a time, which fills AVX's registers.
-POSITIONS, CHANNELS = 6, 16
+# The register block of a matrix product, which fills AVX's registers.
+POSITIONS = 6
+CHANNELS = 16
 # AVX-512's have room for twice the channels, where a layer's divide so.
-_TWO = 2 * CHANNELS if LANES == CHANNELS else CHANNELS
-# A tile has this side, and reads one more on every side. So many of them are taken together.
-TILE, SPAN, TILES = 4, 6, 12
-_ACROSS = TILE * TILES
+_WIDE_CHANNELS = 2 * CHANNELS if LANES == CHANNELS else CHANNELS
+# A Winograd tile's side in the output and in the input, and the tiles in a batch.
+TILE = 4
+SPAN = 6
+TILES = 12
+_BATCH_COLUMNS = TILE * TILES
 
 _FILTER_TRANSFORM = np.array(
     [(6, 0, 0), (-4, -4, -4), (-4, 4, -4), (1, 2, 4), (1, -2, 4), (0, 0, 24)]
@@ -32,7 +35,7 @@ def packed(matrices: Plane) -> Plane:
 
 
 def _block_channels(outputs: int) -> int:
-    return CHANNELS if outputs % _TWO else _TWO
+    return CHANNELS if outputs % _WIDE_CHANNELS else _WIDE_CHANNELS
 
 
 def transformed(weights: Plane) -> Plane:
@@ -42,12 +45,12 @@ def transformed(weights: Plane) -> Plane:
 
 
 def work_floats(channels: int) -> int:
-    return SPAN * (2 * _ACROSS + 2 + 2 * TILES) * channels
+    return SPAN * (2 * _BATCH_COLUMNS + 2 + 2 * TILES) * channels
 
 
 @inlined
 def _block(
-    own: Pointer,
+    features: Pointer,
     inputs: int,
     weights: Pointer,
     start: Pointer,
@@ -64,12 +67,12 @@ def _block(
     e, f = load(start, channel + 4 * step, lanes), load(start, channel + 5 * step, lanes)
     for k in range(inputs):
         row = load(block, k * lanes, lanes)
-        a += row * own[k]
-        b += row * own[k + inputs]
-        c += row * own[k + 2 * inputs]
-        d += row * own[k + 3 * inputs]
-        e += row * own[k + 4 * inputs]
-        f += row * own[k + 5 * inputs]
+        a += row * features[k]
+        b += row * features[k + inputs]
+        c += row * features[k + 2 * inputs]
+        d += row * features[k + 3 * inputs]
+        e += row * features[k + 4 * inputs]
+        f += row * features[k + 5 * inputs]
     store(out, channel, a)
     store(out, channel + outputs, b)
     store(out, channel + 2 * outputs, c)
@@ -91,14 +94,26 @@ def product(
 ) -> None:
     """out = start + values @ weights, for `count` positions rounded up to `POSITIONS`."""
     for position in range(0, count, POSITIONS):
-        own = advance(values, position * inputs)
+        features = advance(values, position * inputs)
         first, result = advance(start, position * start_step), advance(out, position * outputs)
-        if outputs % _TWO == 0:
-            for channel in range(0, outputs, _TWO):
-                _block(own, inputs, weights, first, start_step, result, outputs, channel, _TWO)
+        if outputs % _WIDE_CHANNELS == 0:
+            for channel in range(0, outputs, _WIDE_CHANNELS):
+                _block(
+                    features,
+                    inputs,
+                    weights,
+                    first,
+                    start_step,
+                    result,
+                    outputs,
+                    channel,
+                    _WIDE_CHANNELS,
+                )
         else:
             for channel in range(0, outputs, CHANNELS):
-                _block(own, inputs, weights, first, start_step, result, outputs, channel, CHANNELS)
+                _block(
+                    features, inputs, weights, first, start_step, result, outputs, channel, CHANNELS
+                )
 
 
 @inlined
@@ -145,14 +160,14 @@ def convolve(
     `memory` starts with a row of zeros.
     """
     before, after = floors
-    line, done_line = (_ACROSS + 2) * inputs, _ACROSS * outputs
+    line, done_line = (_BATCH_COLUMNS + 2) * inputs, _BATCH_COLUMNS * outputs
     tiles = advance(work, SPAN * line)
     products = advance(tiles, SPAN * TILES * inputs)
     done = advance(products, SPAN * TILES * outputs)
     above, y0, y1, y2, y3, below = rows[0], rows[1], rows[2], rows[3], rows[4], rows[5]
     add0, add1, add2, add3 = rows[6], rows[7], rows[8], rows[9]
     out0, out1, out2, out3 = rows[10], rows[11], rows[12], rows[13]
-    for x in range(0, width, _ACROSS):
+    for x in range(0, width, _BATCH_COLUMNS):
         count = min(TILES, (width - x + TILE - 1) // TILE)
         source = advance(memory, (x - 1) * inputs)
         for k in range(0, (TILE * count + 2) * inputs, LANES):
@@ -183,11 +198,17 @@ def convolve(
                 # Frequency (1, 1) reaches every pixel of a tile with weight one.
                 start = bias if i == 1 and j == 1 else memory
                 matrix = advance(weights, (i * SPAN + j) * inputs * outputs)
-                own, out = (
+                out = advance(products, j * TILES * outputs)
+                product(
                     advance(tiles, j * TILES * inputs),
-                    advance(products, j * TILES * outputs),
+                    inputs,
+                    matrix,
+                    start,
+                    0,
+                    out,
+                    outputs,
+                    count,
                 )
-                product(own, inputs, matrix, start, 0, out, outputs, count)
             for tile in range(count):
                 for k in range(0, outputs, LANES):
                     a, b, c, d = _backward(products, tile * outputs + k, TILES * outputs)

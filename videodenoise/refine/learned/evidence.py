@@ -1,4 +1,4 @@
-"""What a network is told of a frame.
+"""A network's input features.
 
 Everything is a difference between two planes, in standard deviations of the noise there. A change
 of the picture's scale or offset therefore changes nothing that the network sees.
@@ -14,25 +14,25 @@ from videodenoise.frame import Plane
 from videodenoise.profile import BLOCK, PlaneNoise
 from videodenoise.refine.aligned.neighbourhood import MergeSettings, Neighbourhood
 
-# Detail is a plane less its mean over a square of this side.
+# The box filter of the high-pass that gives a plane's detail.
 DETAIL_SIDE = 9
 # These bring the differences from the Wiener filter's result to about one: those of the noisy
 # plane, of its mean along the motion, and of the estimates' mean.
 GAINS = (0.7, 2.0, 4.0)
-# No input goes beyond this, whatever the noise is said to be.
+# Limits on the inputs, whatever the noise is said to be. The second is in noise variances.
 LARGEST_INPUT = 32.0
-# Nor does the spread between aligned frames count for more than so many noise variances.
 LARGEST_SPREAD = 16.0
-# An output of one corrects a pixel by so many sigmas.
+# The correction, in sigmas, for an output of one.
 OUTPUT_GAIN = 0.25
 # Stands in for a limit that no pixel is clipped at.
 NO_LIMIT = 1e30
-# Pixels are clipped at a limit if at least so many lie on it, and as many as within this share of
-# a sigma beside it. Luma that was mixed from clipped colours has fewer, and keeps its brightness...
-_PILE, _PILE_WIDTH = 8, 0.25
-# ... and the noise spans so many values. Otherwise they may be counts, whose zeros are true.
-_CLIPPED_SPAN = 3.0
-# The network learns the noise's spectrum as its mean in rings that start at these frequencies.
+# Clipping shows as a histogram peak at the limit, which outnumbers the margin beside it. Luma that
+# was mixed from clipped colours has a lower peak, and keeps its brightness.
+_MIN_CLIPPED_PIXELS = 8
+_MARGIN_SIGMAS = 0.25
+# With less noise, in steps between values, the pixels may be counts whose zeros are true.
+_MIN_CLIPPED_SIGMA_STEPS = 3.0
+# The noise's spectrum is given as its means in rings that start at these frequencies.
 _RINGS = np.digitize(np.hypot(*np.divmod(np.arange(BLOCK**2), BLOCK)), (1.5, 3, 5, 7))
 CONDITIONS = 7
 
@@ -87,26 +87,15 @@ def clipping_limits(noisy: Plane, noise: PlaneNoise) -> tuple[float, float]:
         on_limit = values == lowest
         next_value = np.where(on_limit, np.inf, values).min()
         sigma = noise.sigma_at(np.array(sign * lowest))
-        beside = (values <= max(next_value, lowest + _PILE_WIDTH * sigma)) & ~on_limit
-        piled = int(on_limit.sum()) >= max(_PILE, int(beside.sum()))
-        spread = sigma > _CLIPPED_SPAN * (next_value - lowest)
+        beside = (values <= max(next_value, lowest + _MARGIN_SIGMAS * sigma)) & ~on_limit
+        piled = int(on_limit.sum()) >= max(_MIN_CLIPPED_PIXELS, int(beside.sum()))
+        spread = sigma > _MIN_CLIPPED_SIGMA_STEPS * (next_value - lowest)
         limits.append(sign * (float(lowest) if piled and spread else -NO_LIMIT))
     return limits[0], limits[1]
 
 
 def _evidence(around: Neighbourhood, k: int, settings: MergeSettings, workers: Workers) -> Evidence:
-    frame, grid = around.frame, around.frame.grids[k]
-    merged = around.merged(k, settings, workers)
-    mirrored = workers.submit(lambda: list(map(grid.mirror, merged)))
-    wiener, noisy_mean, pilot_mean, noise_left, spread = mirrored.result()
-    return Evidence(
-        wiener,
-        frame.noisy[k],
-        noisy_mean,
-        pilot_mean,
-        noise_left,
-        spread,
-        frame.estimate[k],
-        frame.noise_variance[k],
-        (-NO_LIMIT, NO_LIMIT),
-    )
+    frame, merged = around.frame, around.merged(k, settings, workers)
+    wiener, *means = workers.submit(lambda: list(map(frame.grids[k].mirror, merged))).result()
+    rest = frame.estimate[k], frame.noise_variance[k], (-NO_LIMIT, NO_LIMIT)
+    return Evidence._make((wiener, frame.noisy[k], *means, *rest))

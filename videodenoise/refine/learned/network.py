@@ -13,8 +13,9 @@ import numpy as np
 from videodenoise.frame import Plane
 
 WEIGHTS = Path(__file__).with_name("weights")
-# For each plane, a cell has so many inputs and outputs.
-INPUTS, OUTPUTS = 24, 16
+# A cell's channels for each plane.
+INPUTS = 24
+OUTPUTS = 16
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Layer:
 
     # A convolution of 1x1 or 3x3; or one of 2x2 that halves the resolution, or doubles it.
     kind: Literal["same", "shrink", "grow"]
-    level: int  # of the result, which has 2**level cells to a side of each of its own
+    level: int  # of the result, which is subsampled by 2**level
     weights: Plane  # (y, x, input, output)
     bias: Plane
     condition: Plane | None = None  # what each of the frame's conditions adds to the bias
@@ -47,7 +48,7 @@ class Network:
 
     @property
     def multiple(self) -> int:
-        """The picture is mirrored out to a multiple of so many pixels."""
+        """The picture is mirrored out to a multiple of this, in pixels."""
         return 2 << max(layer.level for layer in self.layers)
 
 

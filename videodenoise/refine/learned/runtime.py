@@ -75,16 +75,16 @@ class Runner:
         except IndexError:
             memory = cleared(aligned(floats + self._work))
         planes = [
-            [address(plane) for plane in (*own.planes, result)]
-            for own, result in zip(evidence, results, strict=True)
+            [address(plane) for plane in (*component.planes, result)]
+            for component, result in zip(evidence, results, strict=True)
         ]
         _follow_schedule(
             steps,
             *self.packed,
             np.concatenate([layer.bias_under(conditions) for layer in self.network.layers]),
             self.grid.table(planes),
-            np.stack([own.variance for own in evidence]),
-            np.array([own.limits for own in evidence], np.float32),
+            np.stack([component.variance for component in evidence]),
+            np.array([component.limits for component in evidence], np.float32),
             self.grid.stride,
             self.width,
             memory,
@@ -141,15 +141,14 @@ def _follow_schedule(
         y = 2 * step[ROW]
         if step[LAYER] == GATHER:
             for k in range(count):
-                own = advance(out, k * INPUTS)
-                cells.gather(planes[k], stride, variance[k], limits[k], y, width, count, own, work)
-            continue
-        if step[LAYER] == CORRECT:
+                part = advance(out, k * INPUTS)
+                cells.gather(planes[k], stride, variance[k], limits[k], y, width, count, part, work)
+        elif step[LAYER] == CORRECT:
             for k in range(count):
-                own = advance(source, k * OUTPUTS)
-                cells.correct(planes[k], stride, variance[k], y, width, count, own)
-            continue
-        apply_layer(step, layers, weights, biases, width, memory, work)
+                part = advance(source, k * OUTPUTS)
+                cells.correct(planes[k], stride, variance[k], y, width, count, part)
+        else:
+            apply_layer(step, layers, weights, biases, width, memory, work)
 
 
 @routine

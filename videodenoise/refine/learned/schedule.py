@@ -17,8 +17,9 @@ from videodenoise.refine.learned.network import Layer, Network
 LAYER, ROW, READ, ADD, FILL, STEP = 0, 1, 2, 2 + SPAN, 2 + SPAN + TILE, 2 + SPAN + 2 * TILE
 # In place of a layer: making a row of cells, and turning a row of outputs into pixels.
 GATHER, CORRECT = -1, -2
-# A row has zeros for so many positions on its left, and room for kernels to overhang on its right.
-_LEFT, _RIGHT = 2, 2 * POSITIONS + TILE
+# A row's padding in positions: zeros on its left, and room for kernels to overhang on its right.
+_LEFT = 2
+_RIGHT = 2 * POSITIONS + TILE
 
 Row = tuple[int, int]  # the features' number, and the row in them
 
@@ -100,7 +101,7 @@ def _ordered(layers: tuple[Layer, ...], wanted: list[range]) -> list[_Operation]
             rows = range(row, row + TILE) if len(layer.weights) == 3 else rows
             read = need(features - 1, _source_rows(layer, rows))
             add = [] if layer.skip is None else need(layer.skip, rows)
-        steps.append(_Operation(features - 1, row, read, add, [(features, own) for own in rows]))
+        steps.append(_Operation(features - 1, row, read, add, [(features, y) for y in rows]))
         made[features] = rows.stop
 
     for row in wanted[-1]:

@@ -16,7 +16,12 @@ from videodenoise.frame import Frame, Plane
 from videodenoise.motion.fields import fields_within
 from videodenoise.motion.patches import BORDER
 from videodenoise.refine.aligned.neighbourhood import MergeSettings, Neighbourhood
-from videodenoise.refine.learned.evidence import chroma_evidence, conditions, luma_evidence
+from videodenoise.refine.learned.evidence import (
+    Evidence,
+    chroma_evidence,
+    conditions,
+    luma_evidence,
+)
 from videodenoise.refine.learned.network import shipped
 from videodenoise.refine.learned.restraint import restrain
 from videodenoise.refine.learned.runtime import Runner, band_count
@@ -61,9 +66,9 @@ class NetworkPass(RefinementPass):
         runner = functools.lru_cache(2)(Runner)
         for window in shot_windows(frames, self.radius):
             # The networks take under half of the time, so they need at most half of the threads.
-            most = workers.threads // 2 // band_count(window.centre.grids[0].height)
+            max_running = workers.threads // 2 // band_count(window.centre.grids[0].height)
             running.append(self._start(window, runner, workers))
-            while len(running) > max(most, min(workers.threads - 1, 1)):
+            while len(running) > max(max_running, min(workers.threads - 1, 1)):
                 yield self._finished(*running.popleft(), workers)
         while running:
             yield self._finished(*running.popleft(), workers)
@@ -74,23 +79,24 @@ class NetworkPass(RefinementPass):
         if min(window.centre.grids[0].shape) < SIDE:
             return window.centre, []  # a network would see mirrored noise, and sharpen it
         around = Neighbourhood(window, fields_within(window, self.merge.radius, workers))
-        frame, count = window.centre, len(window.items)
+        frame = window.centre
         results, noises = list(frame.estimate), frame.filtered_noise.planes
         tasks: list[Future[None]] = []
         luma = luma_evidence(around, self.merge, workers)
+
+        def start(name: str, evidence: list[Evidence], planes: slice) -> None:
+            grid = frame.grids[planes.start]
+            results[planes] = [grid.new(np.float32) for _ in evidence]
+            given = evidence, conditions(noises[planes], len(window.items)), results[planes]
+            tasks.extend(map(workers.submit, runner(shipped(name), grid).bands(*given)))
+
         if noises[0].sigma:
-            results[0] = frame.grids[0].new(np.float32)
-            own = runner(shipped(self.luma), frame.grids[0])
-            bands = own.bands([luma], conditions(noises[:1], count), results[:1])
-            tasks += map(workers.submit, bands)
+            start(self.luma, [luma], slice(0, 1))
             if self.restrained:
                 tasks.append(workers.submit(_restrain_after, tasks.copy(), results[0], frame))
         if self.chroma and any(noise.sigma for noise in noises[1:]):
-            chroma = chroma_evidence(around, luma.wiener, self.merge, workers)
-            results[1:] = (grid.new(np.float32) for grid in frame.grids[1:])
-            own = runner(shipped(self.chroma), frame.grids[1])
-            tasks += map(
-                workers.submit, own.bands(chroma, conditions(noises[1:], count), results[1:])
+            start(
+                self.chroma, chroma_evidence(around, luma.wiener, self.merge, workers), slice(1, 3)
             )
         return replace(frame, estimate=tuple(results)), tasks
 

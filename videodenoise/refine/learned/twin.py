@@ -101,15 +101,15 @@ def corrected(network: Network, evidence: Sequence[Evidence], conditions: Plane)
     """At each pixel the network gives an amount, and a share of each of its first three inputs."""
     height, width = evidence[0].wiener.shape
     rows, columns = (size + -size % network.multiple for size in (height, width))
-    evidence = [_extended(own, rows, columns) for own in evidence]
-    inputs = [input_planes(own, len(evidence) > 1) for own in evidence]
-    cells = np.concatenate([as_cells(own[:, :rows, :columns]) for own in inputs], axis=-1)
+    evidence = [_extended(component, rows, columns) for component in evidence]
+    inputs = [input_planes(component, len(evidence) > 1) for component in evidence]
+    cells = np.concatenate([as_cells(planes[:, :rows, :columns]) for planes in inputs], axis=-1)
     given = outputs(network, cells, conditions).reshape(rows // 2, columns // 2, -1, 2, 4, 2)
     shares = given.transpose(2, 4, 0, 5, 1, 3).reshape(-1, 4, rows, columns)[..., :height, :width]
     results = []
-    for own, planes, share in zip(evidence, inputs, shares, strict=True):
+    for component, planes, share in zip(evidence, inputs, shares, strict=True):
         added = share[0] + (share[1:] * planes[:3, :height, :width]).sum(axis=0)
-        wiener, sigma = own.wiener[:height, :width], sigma_plane(own)[:height, :width]
+        wiener, sigma = component.wiener[:height, :width], sigma_plane(component)[:height, :width]
         results.append(wiener + OUTPUT_GAIN * sigma * added)
     return results
 
