@@ -178,6 +178,7 @@ class Frame:
     # From here on a frame is large. Its float planes lie on `grids`.
     grids: "tuple[Grid, ...]" = ()
     noisy: Planes = ()
+    noisy_fits_bytes: bool = False  # it holds unchanged 8-bit codes
     is_still: bool = False  # the only picture of its shot
     filtered_noise: NoiseProfile = _UNKNOWN  # the noise to filter for
     noise_variance: Planes = ()  # the same, by cell

@@ -20,13 +20,13 @@ from tests.footage import scene, through, with_noise
 from videodenoise.compute import grid
 from videodenoise.compute.grid import Grid
 from videodenoise.compute.threads import Workers
-from videodenoise.engine.floats import Conversion, ToFloats
+from videodenoise.engine.floats import Conversion, NoisyToBytes, ToFloats
 from videodenoise.engine.presets import PRESETS
 from videodenoise.methods.osa.stage import osa_stages
 from videodenoise.motion.stage import FindMotion
 from videodenoise.noise.stage import StatedNoise
 from videodenoise.profile import NoiseProfile, PlaneNoise
-from videodenoise.stage import run_stages
+from videodenoise.stage import Stage, run_stages
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs mprotect")
 
@@ -35,7 +35,10 @@ SHAPES = (4, 33, 65), (1, 9, 17), (3, 48, 36)
 METHODS = [
     osa_stages(PRESETS["fast"].osa),
     osa_stages(PRESETS["balanced"].osa),
-    *([stage] for stage in (*PRESETS["best"].classical[:3], *PRESETS["balanced"].learned)),
+    *(
+        [NoisyToBytes(), stage]
+        for stage in (*PRESETS["best"].classical[:3], *PRESETS["balanced"].learned)
+    ),
 ]
 SPARE_BORDER = 16
 
@@ -72,12 +75,23 @@ def estimates(stages, shape, border):
         return np.concatenate([plane.ravel() for frame in done for plane in frame.estimate])
 
 
+def test_noisy_planes_as_bytes_change_no_pixel_even_if_only_some_frames_have_them():
+    class Alternate(Stage):
+        def run(self, frames, workers):
+            return (replace(f, noisy_fits_bytes=bool(t % 2)) for t, f in enumerate(frames))
+
+    for stage in PRESETS["balanced"].learned:
+        plans = [stage], [NoisyToBytes(), stage], [Alternate(), NoisyToBytes(), stage]
+        halves, *others = (estimates(stages, SHAPES[0], stage.border) for stages in plans)
+        assert all(np.array_equal(result, halves) for result in others)
+
+
 def check_borders(shortfall):
     for stages, shape in itertools.product(METHODS, SHAPES):
         border = max(stage.border for stage in stages)
         expected = estimates(stages, shape, border + SPARE_BORDER)
         for side in range(2):
-            print(stages[0].name, shape, side, flush=True)
+            print(stages[-1].name, shape, side, flush=True)
             allocation, freshness = guarded(side)
             with allocation, freshness:
                 assert np.array_equal(estimates(stages, shape, border - shortfall), expected)

@@ -40,8 +40,11 @@ def address(plane: Plane) -> int:
 
 
 def _address_type(dtype: Any) -> type:
-    """The type of address by which `simd.pixels` knows a plane of this precision."""
-    return np.intp if dtype == np.float16 else np.uintp
+    """Kernels are specialised on an address's type, from which `simd.pixels` tells the pixels'.
+
+    Pointer types would not do, since Numba has no halves.
+    """
+    return np.intp if dtype == np.float16 else np.float64 if dtype == np.uint8 else np.uintp
 
 
 def typed_address(plane: Plane) -> Any:
@@ -63,11 +66,9 @@ def as_floats(plane: Plane) -> Plane:
 def copy_pixels(source: Plane, target: Plane, gain: float = 1.0, offset: float = 0.0) -> Plane:
     """target = gain * source + offset. NumPy converts halves ten times as slowly as a kernel."""
     is_in_rows = source.shape[1] >= LANES and source.strides[1] == source.itemsize
-    kind = source.dtype.char
-    if is_in_rows and (kind in "ef" or (kind == "B" and source.flags.carray)):
-        start = source if kind == "B" else typed_address(source)
+    if is_in_rows and source.dtype.char in "Bef":
         steps, light = (row_stride(source), row_stride(target)), (single(gain), single(offset))
-        _convert(start, typed_address(target), *steps, *source.shape, *light)
+        _convert(*map(typed_address, (source, target)), *steps, *source.shape, *light)
     else:
         values = source * single(gain) + single(offset)
         target[...] = np.minimum(values, LARGEST_HALF) if target.dtype == np.float16 else values
@@ -76,7 +77,7 @@ def copy_pixels(source: Plane, target: Plane, gain: float = 1.0, offset: float =
 
 @kernel
 def _convert(
-    source: Any,
+    source: int,
     target: int,
     step: int,
     stride: int,
@@ -183,6 +184,12 @@ class Grid:
     def table(self, addresses: Any) -> Plane:
         """The addresses of this grid's planes, for a kernel."""
         return np.array(addresses, _address_type(self.dtype))
+
+    def alike(self, planes: list[Plane]) -> tuple[list[Plane], Plane]:
+        """The planes in one type, for which bytes may be widened, and their table."""
+        if len({plane.dtype for plane in planes}) > 1:
+            planes = [self.adopt(p) if p.dtype == np.uint8 else p for p in planes]
+        return planes, np.array(list(map(address, planes)), _address_type(planes[0].dtype))
 
     def zeros(self) -> Plane:
         plane = self.new()

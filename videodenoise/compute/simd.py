@@ -118,7 +118,8 @@ def _pointer_into(source: Any, element: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         if isinstance(source, types.Array):
             return context.make_array(source)(context, builder, values[0]).data
-        return builder.inttoptr(values[0], context.get_value_type(result))
+        number = context.cast(builder, values[0], source, types.intp)
+        return builder.inttoptr(number, context.get_value_type(result))
 
     return (result(source), generate) if result.dtype in (element, types.uint8) else None
 
@@ -131,7 +132,9 @@ def pointer(_: Any, source: Any) -> Any:
 
 @intrinsic
 def pixels(_: Any, source: Any) -> Any:
-    """`pointer`, to a grid's plane too. A signed address stands for halves, a type Numba lacks."""
+    """`pointer`, to a grid's plane too. The address's type tells the pixels': see `grid.py`."""
+    if isinstance(source, types.Float):
+        return _pointer_into(source, types.uint8)
     return _pointer_into(source, types.uint16 if getattr(source, "signed", 0) else types.float32)
 
 

@@ -14,11 +14,11 @@ from videodenoise.colour import (
     to_opponent,
     to_stored,
 )
-from videodenoise.compute.grid import Grid, as_floats
+from videodenoise.compute.grid import Grid, as_floats, copy_pixels
 from videodenoise.compute.threads import Workers
 from videodenoise.footage.bars import between_bars, picture_values, with_bars
 from videodenoise.footage.repeats import changed_alike
-from videodenoise.frame import Denoised, Frame, Planes
+from videodenoise.frame import Denoised, Frame, Plane, Planes
 from videodenoise.noise.coarse.stage import without_coarse_noise
 from videodenoise.noise.field import for_kernels, variance_map
 from videodenoise.noise.photons import with_same_light
@@ -52,14 +52,15 @@ class Conversion:
         return np.float16 if self.may_halve and dtype == np.uint8 else np.float32
 
     def to_floats(self, frame: Frame, grids: tuple[Grid, ...]) -> Frame:
-        is_plain = frame.noise_map and not frame.coarse
-        noisy = picture_values(frame) if is_plain else without_coarse_noise(frame, _shares(frame))
+        noisy = (
+            without_coarse_noise(frame, _shares(frame)) if frame.coarse else picture_values(frame)
+        )
         factors = self._filter_strengths(frame)
         for k, coarse in enumerate(frame.coarse):
             factors[k] *= _SIGMA_FACTOR_AFTER_BLOTCHES if coarse.blotches else 1
         noise = frame.noise.scaled(*factors)
         maps = [np.float32(f**2) * m for f, m in zip(factors, frame.noise_map, strict=False)] or [
-            variance_map(stated, plane.shape, noisy[0])
+            variance_map(stated, plane.shape, as_floats(noisy[0]))
             for stated, plane in zip(noise.planes, noisy, strict=True)
         ]
         return replace(
@@ -67,6 +68,7 @@ class Conversion:
             stored=self._still_needed(frame),
             grids=grids,
             noisy=tuple(map(Grid.adopt, grids, noisy)),
+            noisy_fits_bytes=self.may_halve and noisy[0].dtype == np.uint8,
             filtered_noise=noise,
             noise_variance=tuple(map(for_kernels, maps)),
             noise_map=(),
@@ -189,6 +191,22 @@ class ToFloats(Stage):
             frame = replace(frame, is_still=len(window.items) == 1, steps_taken=steps)
             dtype = self.conversion.precision(planes[0].dtype)
             yield frame, tuple(grid(plane.shape, dtype) for plane in planes)
+
+
+class NoisyToBytes(Stage):
+    """Halve the noisy planes that wait in the refinement's windows. OSA reads them as estimates."""
+
+    name, needs = "conversion", ("noisy",)
+
+    def run(self, frames: Frames, workers: Workers) -> Frames:
+        def as_bytes(grid: Grid, plane: Plane) -> Plane:
+            return grid.mirror(copy_pixels(plane, grid.new(np.uint8)))
+
+        def narrowed(frame: Frame) -> Frame:
+            noisy = tuple(map(as_bytes, frame.grids, frame.noisy)) if frame.noisy_fits_bytes else ()
+            return replace(frame, noisy=noisy or frame.noisy)
+
+        return workers.in_order(narrowed, frames, workers.lead)
 
 
 class KeepOsaEstimate(Stage):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from videodenoise.engine import presets
 from videodenoise.engine.breaks import CutAtZones, IsolateFrames
-from videodenoise.engine.floats import Conversion, KeepOsaEstimate, ToFloats
+from videodenoise.engine.floats import Conversion, KeepOsaEstimate, NoisyToBytes, ToFloats
 from videodenoise.footage.bars import MarkBars
 from videodenoise.footage.cuts import MarkCuts
 from videodenoise.footage.repeats import MergeRepeats, SplitRepeats
@@ -44,7 +44,8 @@ def plan(
     summary: Summary = {"method": settings.method}
     if is_osa:
         osa, refinement = presets.osa_settings(settings), presets.refinement(settings)
-        method = [*osa_stages(osa), *[KeepOsaEstimate(conversion)] * keep_osa, *refinement]
+        method = [*osa_stages(osa), *[KeepOsaEstimate(conversion)] * keep_osa]
+        method += [NoisyToBytes(), *refinement] if refinement else []
         summary |= {"preset": settings.preset, **method[0].summary(), "refine": False}
     else:
         chosen, refinement = method_stage(settings), ()

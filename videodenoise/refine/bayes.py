@@ -32,7 +32,6 @@ from videodenoise.refine.match import Search, block_variance
 from videodenoise.refine.noise_model import NoiseModel
 from videodenoise.refine.shrinkage import blend_window
 from videodenoise.refine.wiener import (
-    NOISY,
     PILOT,
     SUM,
     WEIGHT,
@@ -138,13 +137,7 @@ def _temporal_dct(patch: Pointer) -> None:
 
 @routine
 def _gather(
-    planes: Plane,
-    light: Plane,
-    column: int,
-    search: Search,
-    group: Plane,
-    out: Pointer,
-    mean: Pointer,
+    planes: Plane, light: Plane, search: Search, group: Plane, out: Pointer, mean: Pointer
 ) -> None:
     """Put the group's patches in the rows of `out`, in the DCT, and their mean in `mean`."""
     one, size = single(1), search.depth * AREA
@@ -153,7 +146,7 @@ def _gather(
     for j in range(len(group)):
         patch, at = advance(out, j * _PITCH), group[j, 1] * search.stride + group[j, 2]
         for d in range(search.depth):
-            plane, lit = pixels(planes[group[j, 0] + d, column]), light_of(light, group[j, 0] + d)
+            plane, lit = pixels(planes[group[j, 0] + d]), light_of(light, group[j, 0] + d)
             transform_member(plane, at, search.stride, lit, advance(patch, d * AREA))
         if search.depth == 2:
             _temporal_dct(patch)
@@ -172,7 +165,13 @@ def _whiten(rows: Pointer, size: int, length: int, scales: Pointer, out: Pointer
 
 @kernel
 def filter_groups(
-    planes: Plane, search: Search, groups: Plane, counts: Plane, model: NoiseModel, scratch: Plane
+    noisy_planes: Plane,
+    planes: Plane,
+    search: Search,
+    groups: Plane,
+    counts: Plane,
+    model: NoiseModel,
+    scratch: Plane,
 ) -> None:
     """Add the change to each group's patches to the sums and weights of `planes[frame]`."""
     variance, light, spectrum, temporal_power, _ = model
@@ -184,8 +183,8 @@ def filter_groups(
     for g in range(len(counts)):
         count = counts[g]
         group, size = groups[g, :count], -(-count // SIDE) * SIDE
-        _gather(planes, light, PILOT, search, group, pilot, pilot_mean)
-        _gather(planes, light, NOISY, search, group, noisy, mean)
+        _gather(planes[:, PILOT], light, search, group, pilot, pilot_mean)
+        _gather(noisy_planes, light, search, group, noisy, mean)
         # The noisy mean holds detail that the estimate has lost; the estimate's holds less noise.
         _combine(mean, single(0.5), pilot_mean, single(0.5), 0, length)
         squares = splat(0, WIDE)

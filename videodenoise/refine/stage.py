@@ -50,9 +50,8 @@ class _RefineSlot:
         planes = range(len(frame.grids) if chroma else 1)
         self.noisy_planes = [k for k in planes if frame.filtered_noise.planes[k].sigma]
         self.sums: dict[int, list[Plane]] = {}  # by plane, with their weights
-        # By plane, the columns that the filters take. Sums at address 0 open_sums nothing.
-        pairs = zip(frame.noisy, frame.estimate, strict=True)
-        self.addresses = frame.grids[0].table([[address(y), address(z), 0, 0] for y, z in pairs])
+        # By plane, the columns that the filters take. Sums at address 0 receive nothing.
+        self.addresses = frame.grids[0].table([[address(pilot), 0, 0] for pilot in frame.estimate])
 
     @functools.cached_property
     def small_luma(self) -> Plane:
@@ -155,16 +154,14 @@ class _Groups:
         for k in planes:
             factor = settings.noise_factor(frame.filtered_noise.planes[k], k > 0)
             addresses = np.array([slot.addresses[k] for slot in slots])
-            self.filters.append((addresses, noise_model(window.frames, k, factor, length)))
-        lights = np.array([model.light for _, model in self.filters])
-        searches_chroma = planes[0] and (self.size > len(slots) or not is_wiener)
-        guides = [
-            [
-                *(slot.frame.estimate[k] for k in planes),
-                *([slot.small_luma] if searches_chroma else []),
+            noisy = grid.alike([slot.frame.noisy[k] for slot in slots])
+            self.filters.append((*noisy, addresses, noise_model(window.frames, k, factor, length)))
+        lights = np.array([model.light for *_, model in self.filters])
+        guides = [[slot.frame.estimate[k] for k in planes] for slot in slots]
+        if planes[0] and (self.size > len(slots) or not is_wiener):  # chroma has a full search
+            guides = [
+                [*layers, slot.small_luma] for layers, slot in zip(guides, slots, strict=True)
             ]
-            for slot in slots
-        ]
         self.guides = grid.table([list(map(address, layers)) for layers in guides])
         scale = np.divide(grid.shape, frame.grids[0].shape, dtype=np.float32)
         self.tracking = frame.noise_variance[planes[0]], shifts, pitch, scale, lights
@@ -189,25 +186,12 @@ class _Groups:
 
     def _filter_tile(self, rows: Plane, columns: Plane, before: "list[Future[None]]") -> None:
         groups = np.zeros((len(rows) * len(columns), self.size, 3), np.int32)
-        counts, trajectory = (
-            np.empty(len(groups), np.intp),
-            np.empty((len(self.guides), 2), np.intp),
-        )
-        work = scratch(self.scratch_floats)
-        find_groups(
-            self.guides,
-            self.search,
-            rows,
-            columns,
-            *self.tracking,
-            trajectory,
-            groups,
-            counts,
-            work,
-        )
+        counts, work = np.empty(len(groups), np.intp), scratch(self.scratch_floats)
+        outputs = np.empty((len(self.guides), 2), np.intp), groups, counts
+        find_groups(self.guides, self.search, rows, columns, *self.tracking, *outputs, work)
         Workers.finish(before)
-        for addresses, model in self.filters:
-            self.filter(addresses, self.search, groups, counts, model, work)
+        for _, noisy, addresses, model in self.filters:
+            self.filter(noisy, addresses, self.search, groups, counts, model, work)
 
 
 @functools.cache

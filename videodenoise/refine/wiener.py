@@ -35,7 +35,7 @@ from videodenoise.refine.match import PREFETCH_GROUPS, Search, block_variance
 from videodenoise.refine.noise_model import NoiseModel
 
 # The columns of `planes`. The sums are of changes to the pilot, which half precision holds finely.
-NOISY, PILOT, SUM, WEIGHT = range(4)
+PILOT, SUM, WEIGHT = range(3)
 
 
 @routine
@@ -112,6 +112,7 @@ def _unfolded(coefficients: Pointer, count: int, basis: Plane, slot: int) -> Vec
 
 @kernel
 def filter_groups(
+    noisy_planes: Plane,
     planes: Plane,
     search: Search,
     groups: Plane,
@@ -136,15 +137,15 @@ def filter_groups(
         for j in range(count):
             if (g + j) & 1 and j < counts[later]:  # a cache line holds two blocks' rows
                 ahead = groups[later, j, 1] * stride + groups[later, j, 2] + SIDE
-                for column in range(SUM):
-                    prefetch_block(pixels(planes[groups[later, j, 0], column]), ahead, stride)
-                    address = planes[groups[later, j, 0], SUM + column]
+                prefetch_block(pixels(noisy_planes[groups[later, j, 0]]), ahead, stride)
+                for column in range(WEIGHT + 1):
+                    address = planes[groups[later, j, 0], column]
                     if address:
                         prefetch_block(pixels(address), ahead, stride)
             frame, at = groups[g, j, 0], groups[g, j, 1] * stride + groups[g, j, 2]
             y_j, z_j = advance(noisy, j * AREA), advance(pilot, j * AREA)
             lit = light_of(light, frame)
-            transform_member(pixels(planes[frame, NOISY]), at, stride, lit, y_j)
+            transform_member(pixels(noisy_planes[frame]), at, stride, lit, y_j)
             transform_member(pixels(planes[frame, PILOT]), at, stride, lit, z_j)
             equalise(y_j, z_j, AREA, lit[NOISE_RATIO])
         _fold(noisy, count)

@@ -52,8 +52,7 @@ from videodenoise.motion.search import DX, DY, MISMATCH, Extent
 from videodenoise.refine.noise_model import NoiseModel
 from videodenoise.refine.wiener import equalise, light_of
 
-# The columns of `planes`, and the entries of `outputs`.
-NOISY, PILOT = range(2)
+# The entries of `outputs`.
 WIENER, NOISY_MEAN, PILOT_MEAN, NOISE_LEFT, SPREAD = range(5)
 # A mismatch is a squared difference of estimates, in noise variances.
 HALF_WEIGHT_MISMATCH = 0.7
@@ -235,7 +234,8 @@ def _shrink(
 
 @kernel
 def merge_patches(
-    planes: Plane,
+    noisy: Plane,
+    pilots: Plane,
     extent: Extent,
     motion: Plane,
     model: NoiseModel,
@@ -274,7 +274,7 @@ def merge_patches(
                 noise, quietest = noise + level * single(1 / BLOCKS), min(quietest, level)
             # The stack grows from the centre's slot, back in time and then forward.
             reference, first, last = advance(stack, centre * _MEMBER), centre, centre
-            for turn in range(len(planes)):
+            for turn in range(len(pilots)):
                 frame = centre - turn if turn <= centre else turn
                 slot = centre if turn == 0 else first - 1 if frame < centre else last + 1
                 least = motion[frame, i, j, MISMATCH]
@@ -283,9 +283,8 @@ def merge_patches(
                 dy = limited(motion[frame, i, j, DY], y, height)
                 dx = limited(motion[frame, i, j, DX], x, width)
                 member = advance(stack, slot * _MEMBER)
-                for k in range(2):
-                    plane, out = pixels(planes[frame, k]), advance(member, k * PIXELS)
-                    read_patch(plane, at, stride, dy, dx, out, warp)
+                read_patch(pixels(noisy[frame]), at, stride, dy, dx, member, warp)
+                read_patch(pixels(pilots[frame]), at, stride, dy, dx, advance(member, PIXELS), warp)
                 _relight(member, light_of(light, frame))
                 most = single(1) / light[frame, NOISE_RATIO]
                 if turn and _weigh(reference, member, single(1) / noise, least, most, squares):

@@ -68,10 +68,11 @@ class Neighbourhood:
         grid = self.frame.grids[plane]
         outputs = [grid.new(np.float32), *(grid.new() for _ in Merged._fields[1:])]
         items, rows = self.window.items, bands(self.motion[plane].shape[1])
-        sources = [(address(f.noisy[plane]), address(f.estimate[plane])) for f in items]
+        _kept_alive, noisy = grid.alike([frame.noisy[plane] for frame in items])
         merge_band = partial(
             merge.merge_patches,
-            grid.table(sources),
+            noisy,
+            grid.table([address(frame.estimate[plane]) for frame in items]),
             Extent(*grid.shape, grid.stride, self.window.position),
             self.motion[plane],
             noise_model(self.window, plane, settings.noise_factors[plane > 0], len(items)),

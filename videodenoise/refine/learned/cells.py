@@ -33,7 +33,7 @@ from videodenoise.refine.learned.evidence import (
 from videodenoise.refine.learned.network import INPUTS, OUTPUTS
 
 # The entries of `planes`, which holds addresses.
-WIENER, NOISY, NOISY_MEAN, PILOT_MEAN, NOISE_LEFT, SPREAD, GUIDE, RESULT = range(8)
+WIENER, NOISY_MEAN, PILOT_MEAN, NOISE_LEFT, SPREAD, GUIDE, RESULT = range(7)
 _RADIUS = DETAIL_SIDE // 2
 _CELLS_IN_VECTOR = 8 // CELL
 _IS_RIGHT = np.arange(8, dtype=np.float32) % 2  # by lane: the right column of a cell
@@ -59,8 +59,8 @@ def _nearness(gap: Vector) -> Vector:
 
 
 @inlined
-def _differences(planes: Plane, at: int, per_sigma: Vector) -> tuple[Vector, ...]:
-    removed = load(pixels(planes[NOISY]), at, 8) - load(pointer(planes[WIENER]), at, 8)
+def _differences(noisy: Pointer, planes: Plane, at: int, per_sigma: Vector) -> tuple[Vector, ...]:
+    removed = load(noisy, at, 8) - load(pointer(planes[WIENER]), at, 8)
     return (
         _clipped(removed * per_sigma * GAINS[0]),
         _clipped((removed + load(pixels(planes[NOISY_MEAN]), at, 8)) * per_sigma * GAINS[1]),
@@ -100,6 +100,7 @@ def _details(row: Pointer, stride: int, width: int, out: Pointer) -> None:
 
 @routine
 def gather(
+    noisy: Pointer,
     planes: Plane,
     stride: int,
     variance: Plane,
@@ -124,8 +125,8 @@ def gather(
                 store(guided, k * line + x, (load(guide, at, 8) - load(wiener, at, 8)) * GAINS[2])
     for x in range(0, width, 8):
         at, per_sigma = y * stride + x, 1 / _sigma(variance, y, x)
-        n0, f0, p0 = _differences(planes, at, per_sigma)
-        n1, f1, p1 = _differences(planes, at + stride, per_sigma)
+        n0, f0, p0 = _differences(noisy, planes, at, per_sigma)
+        n1, f1, p1 = _differences(noisy, planes, at + stride, per_sigma)
         g0 = _compressed(load(guided, x, 8) * per_sigma)
         g1 = _compressed(load(guided, line + x, 8) * per_sigma)
         d0 = _compressed(load(work, x, 8) * per_sigma)
@@ -148,7 +149,14 @@ def gather(
 
 @routine
 def correct(
-    planes: Plane, stride: int, variance: Plane, y: int, width: int, count: int, outputs: Pointer
+    noisy: Pointer,
+    planes: Plane,
+    stride: int,
+    variance: Plane,
+    y: int,
+    width: int,
+    count: int,
+    outputs: Pointer,
 ) -> None:
     """Fill rows y and y + 1 of one plane's result."""
     wiener, result, step = pointer(planes[WIENER]), pointer(planes[RESULT]), count * OUTPUTS
@@ -168,6 +176,7 @@ def correct(
         )
         for k in range(2):
             at = (y + k) * stride + x
-            noisy, mean, pilot = _differences(planes, at, 1 / sigma)
-            added = shares[k] + shares[2 + k] * noisy + shares[4 + k] * mean + shares[6 + k] * pilot
+            change, mean, pilot = _differences(noisy, planes, at, 1 / sigma)
+            added = shares[k] + shares[2 + k] * change + shares[4 + k] * mean
+            added += shares[6 + k] * pilot
             store(result, at, load(wiener, at, 8) + added * (sigma * OUTPUT_GAIN))

@@ -51,8 +51,9 @@ class Evidence(NamedTuple):
     limits: tuple[float, float]  # where the noisy plane is clipped
 
     @property
-    def planes(self) -> tuple[Plane, ...]:
-        return self[:-2]
+    def float_planes(self) -> tuple[Plane, ...]:
+        """All but the noisy one, which may hold bytes."""
+        return self.wiener, *self[2:-2]
 
 
 def luma_evidence(around: Neighbourhood, settings: MergeSettings, workers: Workers) -> Evidence:

@@ -9,7 +9,7 @@ import numpy as np
 
 from videodenoise.compute.grid import Grid, address, aligned, cleared
 from videodenoise.compute.jit import kernel, routine
-from videodenoise.compute.simd import Pointer, advance, pointer, single, splat, store
+from videodenoise.compute.simd import Pointer, advance, pixels, pointer, single, splat, store
 from videodenoise.frame import Plane
 from videodenoise.refine.learned import cells, convolution
 from videodenoise.refine.learned.convolution import TILE, convolve, packed, product, transformed
@@ -75,13 +75,14 @@ class Runner:
         except IndexError:
             memory = cleared(aligned(floats + self._work))
         planes = [
-            [address(plane) for plane in (*component.planes, result)]
+            [address(plane) for plane in (*component.float_planes, result)]
             for component, result in zip(evidence, results, strict=True)
         ]
         _follow_schedule(
             steps,
             *self.packed,
             np.concatenate([layer.bias_under(conditions) for layer in self.network.layers]),
+            self.grid.alike([component.noisy for component in evidence])[1],
             self.grid.table(planes),
             np.stack([component.variance for component in evidence]),
             np.array([component.limits for component in evidence], np.float32),
@@ -127,6 +128,7 @@ def _follow_schedule(
     layers: Plane,
     weights: Plane,
     biases: Plane,
+    noisy: Plane,
     planes: Plane,
     variance: Plane,
     limits: Plane,
@@ -141,12 +143,16 @@ def _follow_schedule(
         y = 2 * step[ROW]
         if step[LAYER] == GATHER:
             for k in range(count):
-                part = advance(out, k * INPUTS)
-                cells.gather(planes[k], stride, variance[k], limits[k], y, width, count, part, work)
+                cells.gather(
+                    pixels(noisy[k]), planes[k], stride, variance[k], limits[k], y, width, count,
+                    advance(out, k * INPUTS), work,
+                )  # fmt: skip
         elif step[LAYER] == CORRECT:
             for k in range(count):
                 part = advance(source, k * OUTPUTS)
-                cells.correct(planes[k], stride, variance[k], y, width, count, part)
+                cells.correct(
+                    pixels(noisy[k]), planes[k], stride, variance[k], y, width, count, part
+                )
         else:
             apply_layer(step, layers, weights, biases, width, memory, work)
 
