@@ -68,7 +68,7 @@ class NetworkPass(RefinementPass):
             # The networks take under half of the time, so they need at most half of the threads.
             max_running = workers.threads // 2 // band_count(window.centre.grids[0].height)
             running.append(self._start(window, runner, workers))
-            while len(running) > max(max_running, min(workers.threads - 1, 1)):
+            while len(running) > max_running:
                 yield self._finished(*running.popleft(), workers)
         while running:
             yield self._finished(*running.popleft(), workers)
