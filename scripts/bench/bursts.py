@@ -13,7 +13,7 @@ from bench.quality import Score, climb
 from bench.setup import OURS, PRESETS, Setup
 
 NAME = "bursts"
-# The frames that are denoised. The truth needs at least so many more.
+# The frames that are denoised, and the fewest further ones that give a truth.
 INPUT_FRAMES, _FEWEST_OTHERS = 16, 8
 
 

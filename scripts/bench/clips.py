@@ -24,8 +24,10 @@ def read(path: Path, frames: int | None = None) -> Clip:
 def split(frame: av.VideoFrame) -> list[np.ndarray]:
     frame = frame.reformat(format="gray" if frame.format.name.startswith("gray") else "yuv420p")
     return [
-        np.frombuffer(own, np.uint8).reshape(-1, own.line_size)[: own.height, : own.width].copy()
-        for own in frame.planes
+        np.frombuffer(plane, np.uint8)
+        .reshape(-1, plane.line_size)[: plane.height, : plane.width]
+        .copy()
+        for plane in frame.planes
     ]
 
 

@@ -23,7 +23,7 @@ PACKAGES = (
 PYTHONS = (os.environ.get("PEER_PYTHON", ""), sys.executable, "python3.12", "python3.13")
 _HAS_PEERS = "import av, cv2; from vapoursynth import core; core.bm3dcpu, core.nlm_ispc, core.mv"
 
-# Run by a small process of its own, since a child's peak memory starts from its parent's.
+# Run by a small separate process, since a child's peak memory starts from its parent's.
 _METER = """
 import os, resource, subprocess, sys, time
 os.sched_setaffinity(0, map(int, sys.argv[1].split(",")))
@@ -56,17 +56,17 @@ def peer(name: str, strength: float, source: Path, target: Path) -> list[str]:
 
 
 def run(command: Sequence[str], cores: int = 0, variables: Mapping[str, str] | None = None) -> Cost:
-    """Run a command to its end, on so many cores or all of them."""
+    """Run a command to its end, on `cores` cores, or all if that is 0."""
     allowed = ",".join(map(str, sorted(os.sched_getaffinity(0))[: cores or None]))
     paths = os.pathsep.join([str(SCRIPTS), str(Path(videodenoise.__file__).parents[1])])
     # An installed program has its bytecode, and so a run may keep what it compiles.
-    own = {"PYTHONPATH": paths, "PYTHONDONTWRITEBYTECODE": ""}
+    defaults = {"PYTHONPATH": paths, "PYTHONDONTWRITEBYTECODE": ""}
     with tempfile.TemporaryFile("w+") as log:
         done = subprocess.run(
             [sys.executable, "-S", "-c", _METER, allowed, *command],
             stdout=subprocess.PIPE,
             stderr=log,
-            env={**os.environ, **own, **(variables or {})},
+            env={**os.environ, **defaults, **(variables or {})},
         )
         if done.returncode:
             log.seek(0)

@@ -130,7 +130,7 @@ def vectors(setup: Setup) -> None:
 
 
 def _ask(setup: Setup, module: str, *arguments: object, variables: Mapping[str, str] = {}) -> Any:
-    """The answer of a module that patches the package, and so needs a process of its own."""
+    """The answer of a module that patches the package, and so needs a separate process."""
     answer = setup.work / "answer.json"
     command = [sys.executable, "-m", f"bench.{module}", *map(str, (answer, *arguments))]
     commands.run(command, cores=1, variables=variables)

@@ -40,7 +40,7 @@ def _through_x264(luma: np.ndarray, crf: int) -> np.ndarray:
         size = {"height": even.shape[1], "width": even.shape[2]}
         stream = file.add_stream("libx264", 25, {"crf": f"{crf}", "threads": "1"}, **size)
         for frame in (
-            *(av.VideoFrame.from_ndarray(own, "yuv420p") for own in with_grey_chroma),
+            *(av.VideoFrame.from_ndarray(picture, "yuv420p") for picture in with_grey_chroma),
             None,
         ):
             file.mux(stream.encode(frame))

@@ -33,7 +33,7 @@ def _scores(results: Results, row: str, noise: str) -> dict[str, dict[str, float
 
 def _mean(results: Results, row: str, noise: str, figure: str = "psnr") -> Any:
     """Over the clips, or "" if it was not measured."""
-    values = [own.get(figure) for own in _scores(results, row, noise).values()]
+    values = [entry.get(figure) for entry in _scores(results, row, noise).values()]
     return mean(map(float, values)) if values and None not in values else ""
 
 
@@ -47,25 +47,26 @@ def _clip(shape: dict[str, int]) -> str:
 
 def _speed(results: Results, row: str, peer: str, section: str = "time") -> str:
     """A multiple of the peer's speed, if the two were timed in one run."""
-    own, other = results.get(section, row), results.get(section, peer)
-    if not (own and other and own["run"] == other["run"]):
+    entry, other = results.get(section, row), results.get(section, peer)
+    if not (entry and other and entry["run"] == other["run"]):
         return ""
-    ratio = other["seconds"] / own["seconds"]
+    ratio = other["seconds"] / entry["seconds"]
     return f"{ratio:.1f}x" if ratio >= 2 else f"{ratio:.2f}x"
 
 
 def _points(results: Results) -> dict[str, tuple[float, float]]:
     """Seconds and PSNR of each row that has both, the best picture first."""
     both = {
-        r: (own["seconds"], _mean(results, r, "white20")) for r, own in results.get("time").items()
+        r: (entry["seconds"], _mean(results, r, "white20"))
+        for r, entry in results.get("time").items()
     }
     return dict(sorted((item for item in both.items() if item[1][1]), key=lambda item: -item[1][1]))
 
 
 def _headline(results: Results) -> str:
     def lead(row: str, noise: str) -> str:
-        own, peers = _mean(results, row, noise), [_mean(results, p, noise) for p in PEERS]
-        return f"{own - max(filter(None, peers)):+.1f} dB" if own and any(peers) else ""
+        entry, peers = _mean(results, row, noise), [_mean(results, p, noise) for p in PEERS]
+        return f"{entry - max(filter(None, peers)):+.1f} dB" if entry and any(peers) else ""
 
     noises, peers = (
         {"white20": "White noise", "grain": "Grain", "h264": "Compressed", "bursts": "Real noise"},
@@ -108,8 +109,8 @@ def _time(results: Results) -> str:
     if not rows:
         return ""
     names = ["PSNR, dB", "SSIM", "Flicker", "Seconds", "Speed against V-BM3D", "Peak memory, GB"]
-    note = f"Timed on {' and '.join(sorted({_clip(own) for own in times.values()}))}"
-    if len({own["run"] for own in times.values()}) > 1:
+    note = f"Timed on {' and '.join(sorted({_clip(entry) for entry in times.values()}))}"
+    if len({entry["run"] for entry in times.values()}) > 1:
         note += ", in several runs; a speed is given only for rows from V-BM3D's run"
     return f"{table.whole(['Denoiser', *names, 'Settings'], rows)}\n\n{note}."
 
@@ -134,9 +135,9 @@ def _wins(results: Results) -> str:
         if ahead := [peer for peer in peers if times[peer][figure] < least]:
             lines.append(f"{claim} than every preset: {', '.join(ahead)}.")
     for noise in results.get("quality", "balanced"):
-        for clip, own in _scores(results, "balanced", noise).items():
+        for clip, entry in _scores(results, "balanced", noise).items():
             known = {peer: _scores(results, peer, noise).get(clip) for peer in PEERS}
-            leads = {peer: score["psnr"] - own["psnr"] for peer, score in known.items() if score}
+            leads = {peer: score["psnr"] - entry["psnr"] for peer, score in known.items() if score}
             if leads and max(leads.values()) >= 0.005:
                 peer = max(leads, key=leads.__getitem__)
                 lines.append(
@@ -154,7 +155,8 @@ def _by_noise(results: Results, figure: str) -> str:
     ]
     rows = {n: [_mean(results, row, n, figure) for row in columns] for n in NOISES}
     titles = {
-        n: f"`{n}`" + (f". {own.title}" if figure == "psnr" else "") for n, own in NOISES.items()
+        n: f"`{n}`" + (f". {entry.title}" if figure == "psnr" else "")
+        for n, entry in NOISES.items()
     }
     filled = ([titles[noise], *cells] for noise, cells in rows.items() if any(cells))
     return table.whole(["Noise", *map(_name, columns)], filled)
@@ -172,7 +174,8 @@ def _bursts(results: Results) -> str:
 
 def _orders(results: Results) -> str:
     rows = (
-        [order, _clip(own), f"{own['seconds']:.1f}"] for order, own in results.get("orders").items()
+        [order, _clip(entry), f"{entry['seconds']:.1f}"]
+        for order, entry in results.get("orders").items()
     )
     return table.whole(["Order", "Clip", "Seconds"], rows)
 
@@ -184,9 +187,9 @@ def _sizes(results: Results) -> str:
             n: 1e9 * s["seconds"] / (s["width"] * s["height"] * s["frames"])
             for n, s in sizes.items()
         }
-        for name, own in sizes.items():
+        for name, entry in sizes.items():
             ratio = each[name] / each["720p"] if "720p" in each else ""
-            rows.append([_name(row), _clip(own), round(each[name]), ratio, own["gigabytes"]])
+            rows.append([_name(row), _clip(entry), round(each[name]), ratio, entry["gigabytes"]])
     return table.whole(
         ["Preset", "Clip", "ns a luma pixel", "Against 720p", "Peak memory, GB"], rows
     )
@@ -194,9 +197,9 @@ def _sizes(results: Results) -> str:
 
 def _length(results: Results) -> str:
     rows = (
-        [_name(row), _clip(own), round(own["gigabytes"] * 1000)]
+        [_name(row), _clip(entry), round(entry["gigabytes"] * 1000)]
         for row, lengths in results.get("length").items()
-        for own in lengths.values()
+        for entry in lengths.values()
     )
     return table.whole(["Preset", "Clip", "Peak memory, MB"], rows)
 
@@ -205,10 +208,13 @@ def _start(results: Results) -> str:
     rows = (
         [
             _name(row),
-            _clip(own),
-            *(f"{s:.1f}" for s in (own["first"], own["later"], own["first"] - own["later"])),
+            _clip(entry),
+            *(
+                f"{s:.1f}"
+                for s in (entry["first"], entry["later"], entry["first"] - entry["later"])
+            ),
         ]
-        for row, own in results.get("start").items()
+        for row, entry in results.get("start").items()
     )
     return table.whole(["Preset", "Clip", "First run, seconds", "Later runs", "Compiling"], rows)
 
@@ -217,11 +223,11 @@ def _stages(results: Results) -> str:
     measured, rows = results.get("stages"), []
     if not measured:
         return ""
-    peak = max(own["peak"] for own in measured.values())
-    for row, own in measured.items():
-        total = sum(own["nanoseconds"].values())
+    peak = max(entry["peak"] for entry in measured.values())
+    for row, entry in measured.items():
+        total = sum(entry["nanoseconds"].values())
         rows.append([f"**{_name(row)}**", "", f"**{total:.0f}**", "", "", ""])
-        for stage, spent in own["nanoseconds"].items():
+        for stage, spent in entry["nanoseconds"].items():
             count = round(results.get("arithmetic", row).get(stage, 0))
             limit = (f"{count:,}", f"{count / spent / peak:.0%}") if count else ("", "")
             rows.append(["", stage, f"{spent:.0f}", f"{spent / total:.0%}", *limit])
@@ -234,9 +240,9 @@ def _stages(results: Results) -> str:
 
 def _threads(results: Results) -> str:
     rows = []
-    for row, own in results.get("stages").items():
-        serial = own["outside_pool"] + own["gil_in_pool"]
-        shares = (f"{share:.1%}" for share in (own["outside_pool"], own["gil_in_pool"], serial))
+    for row, entry in results.get("stages").items():
+        serial = entry["outside_pool"] + entry["gil_in_pool"]
+        shares = (f"{share:.1%}" for share in (entry["outside_pool"], entry["gil_in_pool"], serial))
         rows.append([_name(row), *shares, f"{1 / (serial + (1 - serial) / _MANY_CORES):.1f}x"])
     names = ["Outside the pool", "In it, holding the GIL", "Does not spread"]
     return table.whole(["Preset", *names, f"{_MANY_CORES} cores against one"], rows)

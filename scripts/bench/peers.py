@@ -36,7 +36,7 @@ def vapoursynth(
     kind = vs.GRAYS if floats else vs.GRAY8
     empty = vs.core.std.BlankClip(width=width, height=height, length=length, format=kind)
     node = make(vs.core, empty.std.ModifyFrame(empty, load), h)
-    # Frames are asked for one by one, since a node's own iterator sometimes hangs.
+    # Frames are asked for one by one, since a node's iterator sometimes hangs.
     with ThreadPoolExecutor(CORES) as pool:
         return np.stack(list(pool.map(fetch, range(length))))
 
@@ -57,7 +57,7 @@ def nlm(core: Any, node: Any, h: float) -> Any:
 def degrain(core: Any, node: Any, h: float) -> Any:
     """Motion is searched on a blurred copy, and no change of scene is ever declared."""
     blurred = node.std.Convolution(np.outer([1, 2, 1], [1, 2, 1]).ravel().tolist())
-    sharp, soft = (core.mv.Super(own, pel=2) for own in (node, blurred))
+    sharp, soft = (core.mv.Super(clip, pel=2) for clip in (node, blurred))
     search = partial(core.mv.Analyse, soft, blksize=16, overlap=8, truemotion=False)
     motion = [search(delta=1 + k // 2, isb=k % 2 == 0) for k in range(6)]
     return core.mv.Degrain3(node, sharp, *motion, thsad=round(16 * h), thscd1=4000, thscd2=255)
@@ -106,7 +106,7 @@ def opencv(plane: np.ndarray, h: float) -> np.ndarray:
     cv2.setNumThreads(CORES)
     frames = list(np.pad(plane, ((2, 2), (0, 0), (0, 0)), "reflect"))
     windows = (frames[t : t + 5] for t in range(len(plane)))
-    return np.stack([cv2.fastNlMeansDenoisingMulti(own, 2, 5, h=h) for own in windows])
+    return np.stack([cv2.fastNlMeansDenoisingMulti(window, 2, 5, h=h) for window in windows])
 
 
 class Peer(NamedTuple):

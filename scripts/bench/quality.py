@@ -107,11 +107,11 @@ def _score_all(
         with setup.measuring(section, row), ThreadPoolExecutor(CORES) as pool:
             by_noise: dict[str, dict[str, Score]] = {}
             scores = pool.map(functools.partial(one, row), sources)
-            for (noise, clip), own in zip(sources, scores, strict=True):
-                by_noise.setdefault(noise, {})[clip] = own
+            for (noise, clip), measured in zip(sources, scores, strict=True):
+                by_noise.setdefault(noise, {})[clip] = measured
             for noise, by_clip in by_noise.items():
                 setup.results.put(section, row, noise, value=by_clip)
-                psnr = mean(own["psnr"] for own in by_clip.values())
+                psnr = mean(measured["psnr"] for measured in by_clip.values())
                 print(f"{section} {row} {noise} {psnr:.2f} dB", file=sys.stderr)
 
 

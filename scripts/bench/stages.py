@@ -80,9 +80,9 @@ class Meter:
         replaced = [
             (stream, "run_stages", metered),
             (Workers, "submit", submit),
-            (Ahead, "__init__", lambda own, items, *_, **__: setattr(own, "items", iter(items))),
-            (Ahead, "__next__", lambda own: next(own.items)),
-            (Ahead, "close", lambda own: None),
+            (Ahead, "__init__", lambda self, items, *_, **__: setattr(self, "items", iter(items))),
+            (Ahead, "__next__", lambda self: next(self.items)),
+            (Ahead, "close", lambda self: None),
         ]
         with ExitStack() as stack:
             for replacement in replaced:

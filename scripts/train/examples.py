@@ -1,4 +1,4 @@
-"""Examples to learn from: the product's own stages, run on a noisy scene up to the network."""
+"""Examples to learn from: the product's stages, run on a noisy scene up to the network."""
 
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
@@ -30,15 +30,15 @@ ERROR, SIGMA, TAUGHT = 8, 9, 10
 # The wide networks for luma and for chroma, whose results are stored with each example.
 TEACHERS = "luma-small", "chroma"
 # Below this sigma, in codes, a frame counts as clean and teaches nothing.
-_FAINTEST = 0.2
+_MIN_SIGMA_CODES = 0.2
 # An error this small, in squared codes, is lost in rounding to eight bits.
-_ROUNDING = 0.15
+_ROUNDING_VARIANCE = 0.15
 # Besides the measurement's errors, sigma is put off by up to one of these factors.
 _USUAL_SIGMA_ERROR = 1.05
 _LARGE_SIGMA_ERROR = 1.25
 _MISMEASURED_SHARE = 0.15
 # The share of the scenes that last two to four frames.
-_BRIEF = 0.12
+_BRIEF_SHARE = 0.12
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Examples(NamedTuple):
 def examples(rng: Generator, footage: Footage, scenes: Scenes, workers: Workers) -> list[Examples]:
     """Luma's, then chroma's."""
     while True:
-        shares = [scenes.stills, _BRIEF, 1 - scenes.stills - _BRIEF]
+        shares = [scenes.stills, _BRIEF_SHARE, 1 - scenes.stills - _BRIEF_SHARE]
         count = int(rng.choice([1, rng.integers(2, 5), scenes.frames], p=shares))
         how = recipe(rng, footage.grain)
         clean, noisy = degrade(rng, scene(rng, footage, count, scenes.side, how.sigma), how)
@@ -78,7 +78,7 @@ def examples(rng: Generator, footage: Footage, scenes: Scenes, workers: Workers)
         frames = (Frame(p, Layout("yuv"), controls=controls) for p in zip(*noisy, strict=True))
         guided = list(run_stages(stages[first:-1], frames, workers))
         wanted = rng.permutation(count)[: scenes.kept].tolist()
-        if min(p.sigma for t in wanted for p in guided[t].noise.planes) > _FAINTEST:
+        if min(p.sigma for t in wanted for p in guided[t].noise.planes) > _MIN_SIGMA_CODES:
             break
     radius, still_radius = scenes.radii[rng.integers(len(scenes.radii))]
     merge = replace(stages[-1].merge, radius=radius, still_radius=still_radius)
@@ -118,10 +118,10 @@ def _example(
 
 
 def _weighted(planes: list[list[np.ndarray]], conditions: list[np.ndarray]) -> Examples:
-    """Between the plain squared error, which hard scenes would rule, and each scene's own PSNR."""
+    """Between the plain squared error, which hard scenes would rule, and each scene's PSNR."""
     stacked = np.array(planes)
     error, noise = np.mean(stacked[:, :, ERROR] ** 2), np.mean(stacked[:, :, SIGMA] ** 2)
-    weight = 1 / (error**0.75 * max(0.1 * noise, error / 2) ** 0.25 + _ROUNDING)
+    weight = 1 / (error**0.75 * max(0.1 * noise, error / 2) ** 0.25 + _ROUNDING_VARIANCE)
     return Examples(
         torch.from_numpy(stacked).half().numpy(), np.array(conditions), np.float32(weight)
     )

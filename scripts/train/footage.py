@@ -13,8 +13,7 @@ from train.grain import lifted_grain
 _PHOTOS = {".webp", ".png", ".jpg", ".jpeg", ".tif", ".tiff"}
 _SHOTS = {".mkv", ".mp4", ".mov", ".y4m"}
 _MAX_FRAMES = 32
-# One scene in so many is held out.
-_HELD_OUT = 8
+_SCENES_PER_HELD_OUT = 8
 
 
 @dataclass(frozen=True)
@@ -27,9 +26,9 @@ class Footage:
 
 
 def is_held_out(path: Path) -> bool:
-    """Shots whose names share their first word share a scene. Each photo is its own."""
+    """Shots whose names share their first word share a scene. Each photo is a scene."""
     scene = path.stem.split("_")[0] if path.suffix.lower() in _SHOTS else path.stem
-    return zlib.crc32(scene.encode()) % _HELD_OUT == 0
+    return zlib.crc32(scene.encode()) % _SCENES_PER_HELD_OUT == 0
 
 
 def listing(folder: Path) -> list[tuple[str, int]]:

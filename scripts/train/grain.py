@@ -14,7 +14,7 @@ _TILE, _FRAMES = 32, 9
 _MAX_DETAIL_SIGMA = 1.3
 # Grain lies between these standard deviations. Less is a bar, and more a thing that moves.
 _GRAIN_SIGMAS = (0.5, 3.5)
-# A tile with a pixel this many standard deviations out holds dirt.
+# A tile with a higher peak holds dirt.
 _MAX_PEAK_SIGMAS = 9
 
 

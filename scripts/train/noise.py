@@ -92,7 +92,7 @@ def degraded(rng: Generator, rgb: np.ndarray, how: Recipe) -> Degraded:
             if has_page:
                 clean[k] = np.where(factor.max(axis=0) < 1, clean[k][:1, ::-1], clean[k])
             noisy[k], variance[k] = clean[k] + error * factor, variance[k] * np.square(factor)
-    # The blotches that a camera's own denoising leaves. In a still they cannot be told from colour.
+    # The blotches that a camera's denoising leaves. In a still they cannot be told from colour.
     if rng.random() < 0.16 and len(rgb) > 1 and how.kind != "none":
         size, sigma = log_uniform(rng, 1.2, 6), how.sigma * log_uniform(rng, 0.15, 1)
         left = log_uniform(rng, 0.1, 0.5) if rng.random() < 0.4 else 1  # of the fine noise
@@ -228,7 +228,7 @@ def _through_sensor(rng: Generator, rgb: np.ndarray, sigma: float) -> tuple[np.n
     # The curve is taken as straight across the noise, so that the noise has no bias.
     size = np.float32(deviation) * np.sqrt(balance * (light / 0.5**_GAMMA + read * balance))
     size *= (255 / _GAMMA) * (light + np.float32(log_uniform(rng, 0.002, 0.03))) ** (1 / _GAMMA - 1)
-    if rng.random() < 0.35:  # a camera's own filter calms what is plain, and leaves the edges
+    if rng.random() < 0.35:  # a camera's filter calms what is plain, and leaves the edges
         size *= _busier_at_edges(rng, rgb[..., 1], sigma)[..., None]
     rgb = rgb + size * noise[-1] * np.float32(
         rng.choice([0, log_uniform(rng, 0.1, 0.6)], p=[0.3, 0.7])

@@ -1,6 +1,6 @@
 """Muon for the inner convolutions, and Adam for the rest.
 
-PyTorch's own Muon takes only matrices and works in bfloat16, which many processors emulate slowly.
+PyTorch's Muon takes only matrices and works in bfloat16, which many processors emulate slowly.
 
 References
 ----------
@@ -10,11 +10,13 @@ K. Jordan et al., "Muon: an optimizer for hidden layers in neural networks", 202
 import torch
 from torch import Tensor, nn
 
-_MOMENTUM, _DECAY = 0.92, 0.02
+_MOMENTUM = 0.92
+_WEIGHT_DECAY = 0.02
 # Adam's learning rate, as a share of Muon's.
 _ADAM_SHARE = 0.25
-# The quintic that drives every singular value towards one, and how often it is applied.
-_QUINTIC, _ROUNDS = (3.4445, -4.7750, 2.0315), 5
+# The Newton-Schulz iteration, which drives every singular value towards one.
+_QUINTIC = 3.4445, -4.7750, 2.0315
+_ROUNDS = 5
 
 
 def _orthogonalised(matrix: Tensor) -> Tensor:
@@ -43,7 +45,7 @@ class Optimiser:
             momentum.lerp_(weight.grad, 1 - _MOMENTUM)
             ahead = weight.grad.lerp(momentum, _MOMENTUM).permute(0, 2, 3, 1)
             update = _orthogonalised(ahead.flatten(1)).view(ahead.shape).permute(0, 3, 1, 2)
-            weight.mul_(1 - rate * _DECAY).sub_(update, alpha=rate)
+            weight.mul_(1 - rate * _WEIGHT_DECAY).sub_(update, alpha=rate)
 
     def state_dict(self) -> dict:
         return {"adam": self.adam.state_dict(), "momenta": self.momenta}

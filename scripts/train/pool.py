@@ -67,7 +67,7 @@ def _far_above_noise(rng: Generator, crop: np.ndarray) -> np.ndarray:
     """The crop as if its picture were texture so strong that the Wiener filter passes it whole.
 
     Nothing can be known of the noise there, so the right correction is none. The footage has little
-    of such texture, and a network that has not met it draws patterns of its own.
+    of such texture, and a network that has not met it invents patterns.
     """
     blur = (log_uniform(rng, 0.2, 1.2) for _ in range(2))
     texture = blurred_noise(rng, (len(crop), *crop.shape[-2:]), *blur)

@@ -85,7 +85,7 @@ def _filmed(rng: Generator, source: np.ndarray, frames: int, side: int) -> np.nd
     zoom, turn = (rng.normal(0, 0.006) * (rng.random() < share) for share in (0.4, 0.2))
     grid = np.stack(np.meshgrid(*[np.arange(side, dtype=np.float32) - side / 2] * 2), axis=-1)
     bends = _bends(rng, frames, side) if rng.random() < 0.3 else np.zeros((frames, 1, 1, 1))
-    # A wider spacing than the source's own aliases, as a camera does.
+    # A wider spacing than the source's aliases, as a camera does.
     spacing, clip = rng.choice([1, rng.uniform(1, 1.35)]), []
     for k, t in enumerate(times):
         factor = spacing * np.exp((zoom + 1j * turn) * (k - frames // 2))
@@ -123,7 +123,7 @@ def _bends(rng: Generator, frames: int, side: int, rough: bool = False) -> np.nd
 
 
 def _add_foreground(rng: Generator, footage: Footage, clip: np.ndarray) -> None:
-    """Part of another picture, with its own motion, in front."""
+    """Part of another picture, moving separately, in front."""
     frames, side = clip.shape[:2]
     picture = _source(rng, footage, "photo", side)[0]
     size = log_uniform(rng, 3, 25)

@@ -21,15 +21,15 @@ from train.pruning import inherit
 from videodenoise import __version__
 from videodenoise.refine.learned.network import WEIGHTS, shipped
 
-_WARM_UP = 150
-# The learning rate falls to nothing over this last share of the steps.
-_COOL_DOWN = 0.7
-# The weights that are shipped are a running mean over about so many steps.
-_AVERAGED = 300
-_BLOCK = 8
+_WARM_UP_STEPS = 150
+# The last share of the steps, over which the learning rate falls to zero.
+_COOL_DOWN_SHARE = 0.7
+# The weights that ship are an exponential moving average with this time constant.
+_AVERAGED_STEPS = 300
+_BLOCK_SIDE = 8
 _PRUNING_SCENES = 60
-# Checkpoints of equal worth differ by so many dB held out. Less does not replace what ships.
-_BY_CHANCE = 0.01
+# Checkpoints of equal worth differ by this on the held-out scenes.
+_MIN_GAIN_DB = 0.01
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ def train(schedule: Schedule, run: Run, report: Callable[[str], None]) -> list[f
         start_from(present := copy.deepcopy(network), run.out / name)
         best = held_out_gain(present, held_out, schedule)
         report(f"{schedule.name} as it is: {best:+.3f} dB held out")
-        best += _BY_CHANCE
+        best += _MIN_GAIN_DB
     if run.start:
         start_from(network, run.start / name)
     elif schedule.teacher:
@@ -124,10 +124,10 @@ def train(schedule: Schedule, run: Run, report: Callable[[str], None]) -> list[f
         if not loss.isfinite():
             raise SystemExit(f"{schedule.name}: the loss is {loss.item()} at step {step}")
         loss.backward()
-        left = (schedule.steps + 1 - step) / (_COOL_DOWN * schedule.steps)
-        optimiser.step(schedule.rate * min(step / min(_WARM_UP, schedule.steps / 4), 1, left))
-        for average, own in zip(mean.parameters(), network.parameters(), strict=True):
-            average.lerp_(own.detach(), max(1 / _AVERAGED, min(10 / step, 1)))
+        left = (schedule.steps + 1 - step) / (_COOL_DOWN_SHARE * schedule.steps)
+        optimiser.step(schedule.rate * min(step / min(_WARM_UP_STEPS, schedule.steps / 4), 1, left))
+        for average, latest in zip(mean.parameters(), network.parameters(), strict=True):
+            average.lerp_(latest.detach(), max(1 / _AVERAGED_STEPS, min(10 / step, 1)))
 
         if step % schedule.checkpoint_steps == 0 or step == schedule.steps:
             gains.append(held_out_gain(mean, held_out, schedule))
@@ -181,6 +181,8 @@ def _loss(
     """The squared error of pixels and of their means over blocks."""
     target = examples.error.lerp(examples.taught, schedule.teacher_share)
     errors = _errors(network, examples._replace(error=target), bfloat16)
-    fine, coarse = (e.square().mean(dim=(1, 2, 3)) for e in (errors, avg_pool2d(errors, _BLOCK)))
+    fine, coarse = (
+        e.square().mean(dim=(1, 2, 3)) for e in (errors, avg_pool2d(errors, _BLOCK_SIDE))
+    )
     # The logarithm keeps a rare crop with a huge error from ruling its step.
     return torch.log1p((fine + schedule.coarse_weight * coarse) * examples.weight / 4).mean()
