@@ -22,12 +22,12 @@ from videodenoise.stage import Frames, Stage, map_windows
 
 # The frames each way that are pooled.
 _POOL_RADIUS = 3
-# Shading is a polynomial of this degree along each axis, and of one more for each so long a run.
+# Shading is a polynomial of this degree along each axis, which rises with the side's length.
 _SHADING_DEGREE = 2
 _PIXELS_PER_DEGREE = 48
-# About this many overlapping blocks of a frame give the spectrum.
+# The overlapping blocks of a frame that are sampled for the spectrum.
 _SPECTRUM_BLOCKS = 256
-# With this many disjoint blocks, the measured spectrum counts as much as a flat one.
+# The weight of a flat spectrum beside the measured one, in disjoint blocks.
 _SPECTRUM_PRIOR_BLOCKS = 2
 # An area holds picture if frames far apart correlate by more than this. Grain and noise forget.
 _MAX_NOISE_CORRELATION = 0.6

@@ -9,7 +9,17 @@ from videodenoise.compute.robust import TINY, hat_sums, median
 from videodenoise.noise.field import variance_map
 from videodenoise.noise.rule.features import features
 from videodenoise.noise.rule.model import Judgement, judge
-from videodenoise.noise.table.channels import BAND_OF, BAND_SIZES, BANDS, FREQUENCY, PICTURE, TOTAL
+from videodenoise.noise.table.channels import (
+    BAND_OF,
+    BAND_SIZES,
+    BANDS,
+    FAR,
+    FREQUENCY,
+    PICTURE,
+    SECOND,
+    SIGNALS,
+    TOTAL,
+)
 from videodenoise.noise.table.frames import Evidence
 from videodenoise.profile import BLOCK, CELL, PlaceMap, PlaneNoise
 
@@ -20,19 +30,25 @@ _MIN_LIVE_VARIANCE = 0.04
 _LOCAL_FLOOR = 0.04
 _LOCAL_FLOOR_PIXELS = 164
 _FRAME_FLOOR = 1e-3
+# The widths within which a block's change counts as plain noise.
+_PLAIN_LOG_RATIO = 0.6
+_PLAIN_LOG_GROWTH = 0.1
+# A block's mean and its sub-pixel shift take three degrees of freedom.
+_FREE_COEFFICIENTS = BLOCK**2 - 3
 # Texture masks noise that is 26 dB below it, and a filter there mostly risks harm. So the map is
 # halved where the picture's middle band has this multiple of the noise's power, as a median.
 _MASKING_POWER_RATIO = 400
 _TEXTURE = BANDS * PICTURE + 2
 # A codec's error falls with frequency, as measured on H.264, HEVC, VP9, MPEG-2 and MPEG-4. It is
 # patchy, and its strong patches matter most: those five do best at a margin of 1.1 to 1.3.
-_CODEC_SPECTRUM = np.exp(-0.17 * FREQUENCY) / np.exp(-0.17 * FREQUENCY).mean()
+_CODEC_SPECTRUM = np.exp(-0.17 * FREQUENCY)
+_CODEC_SPECTRUM /= _CODEC_SPECTRUM.mean()
 _CODEC_MARGIN = 1.15
-# With this many blocks, a frequency's own power counts as much as the separable fit to all of them.
+# The weight of a separable fit beside each frequency's measured power, in blocks.
 _SPECTRUM_PRIOR_BLOCKS = 300
-# `by_place` has at most this many cells a side. There is none if its factors' standard deviation
-# is under the second figure.
+# The cells along a side of `by_place`.
 _MAX_PLACES = 16
+# There is none if its factors have a smaller standard deviation.
 _MIN_UNEVENNESS = 0.1
 _MIN_PLACE_FACTOR = 0.02
 # The curve is dropped if the log variance keeps this fraction of its standard deviation about it.
@@ -48,27 +64,27 @@ def plane_noise(
     if not (seen := features(evidence)):
         return PlaneNoise(0.0), np.zeros(cells, np.float32)
     found = judge(seen, evidence.brightness.shape, not evidence.tables[0].far_lag)
-    variance, spectrum = found.variance, _spectrum(evidence, found)
+    variance, spectrum = _debiased(found, evidence), _spectrum(evidence, found)
     if evidence.codec_error and not evidence.is_chroma:
-        variance, spectrum = _with_codec_error(variance, spectrum, evidence.codec_error)
+        variance, spectrum = _with_codec_error(variance, spectrum, evidence)
     variance[evidence.frozen.reshape(variance.shape)] = 0
     live = variance > _MIN_LIVE_VARIANCE * variance.mean()
     inner = local_mean(live.astype(np.float32), 3, 3) > 0.99  # a border's blocks are part empty
     live = inner if inner.any() else live
     power = float(variance.mean(where=live))
     curve, by_place = _curve_and_places(variance, live, evidence.brightness, seen.knot_index)
+    texture = evidence.channels[_TEXTURE, : variance.size][live.ravel()]
+    masking = (median(texture / variance[live]) / _MASKING_POWER_RATIO) ** 2
     noise = PlaneNoise(
         sigma=power**0.5,
         curve=curve,
         spectrum=tuple(spectrum.tolist()),
         persistence=found.persistence,
         quantisation=evidence.codec_error,
-        by_place=by_place,
+        by_place=by_place * bool(masking < 1),
     )
     side = round(_LOCAL_FLOOR_PIXELS * len(variance) / (CELL * cells[0])) | 1
     floor = _LOCAL_FLOOR * local_mean(variance, side, side) + _FRAME_FLOOR * variance.mean()
-    texture = evidence.channels[_TEXTURE, : variance.size][live.ravel()]
-    masking = (median(texture / variance[live]) / _MASKING_POWER_RATIO) ** 2
     by_cell = stretch(np.maximum(variance, floor) / np.float32(1 + masking), cells)
     if curve and max(sigma for _, sigma in curve) > _MIN_CURVE_SPAN * min(
         sigma for _, sigma in curve
@@ -80,9 +96,31 @@ def plane_noise(
     return noise, by_cell
 
 
-def _with_codec_error(variance: Plane, spectrum: Plane, error: float) -> tuple[Plane, Plane]:
-    """Both raised to the error that the codec is known to have left, by place and by frequency."""
-    floor = (_CODEC_MARGIN * error) ** 2
+def _debiased(found: Judgement, evidence: Evidence) -> Plane:
+    """The rule shrinks towards its prior. Where all that changes is plainly noise, that is undone.
+
+    With r the local log ratio of the observed power to the variance, and g that of the far
+    difference to the second, the variance is multiplied by exp(r exp(-(r / 0.6)^2 - (g / 0.1)^2)).
+    """
+    variance = found.variance
+    by_band = evidence.channels[: SIGNALS * BANDS, : variance.size].reshape(SIGNALS, BANDS, -1)
+    weights = BAND_SIZES[1:].astype(np.float32) / _FREE_COEFFICIENTS
+    second, far = (np.einsum("b,bn->n", weights, by_band[s, 1:]) for s in (SECOND, FAR))
+    if not evidence.tables[0].far_lag:  # one picture: its finest band, against the variance itself
+        far, second = variance.ravel(), by_band[SECOND, -1] / np.float32(found.bands[-1])
+    ratio, growth = (
+        local_mean(np.log((a + TINY) / (b + TINY)).reshape(variance.shape), 3, 3)
+        for a, b in ((second, variance.ravel()), (far, second))
+    )
+    doubt = np.square(ratio / _PLAIN_LOG_RATIO) + np.square(growth / _PLAIN_LOG_GROWTH)
+    return variance * np.exp(ratio * np.exp(-doubt))
+
+
+def _with_codec_error(variance: Plane, spectrum: Plane, evidence: Evidence) -> tuple[Plane, Plane]:
+    """At least the codec's error, by place and frequency, and at most that plus what changes."""
+    floor = (_CODEC_MARGIN * evidence.codec_error) ** 2
+    ceiling = floor + evidence.channels[TOTAL, : variance.size].mean()
+    variance = variance * np.float32(min(ceiling / variance.mean(), 1))
     powers = np.maximum(variance.mean() * spectrum, floor * _CODEC_SPECTRUM)
     raised = np.maximum(variance, np.float32(floor))
     return raised * np.float32(powers.mean() / raised.mean()), powers / powers.mean()

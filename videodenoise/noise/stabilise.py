@@ -30,10 +30,10 @@ _MIN_SIGMA_SPAN = 6.0
 _CLOSING_RADIUS = 4
 # A power is chosen if its fit leaves under this fraction of the error of the milder ones.
 _MAX_ERROR_RATIO = 0.7
-# Sigma is measured in about this many 2x2 quads, by level, in bins of at least the second number.
+# Sigma is measured by level, in a sample of 2x2 quads.
 _QUADS = 16_000
 _MIN_QUADS_PER_BIN = 4
-_BIN_QUANTILES = np.array([0.01, 0.1, 0.25, 0.5, 0.75, 0.9])
+_BIN_QUANTILES = np.linspace(0.01, 0.9, 6)
 # The Box-Cox powers for photon noise, and for noise that is a fraction of the light.
 _POWERS = np.array([0.5, 0])
 # The knees that are tried, as fractions of the range from the dark level to the brightest.

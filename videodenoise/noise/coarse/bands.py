@@ -10,7 +10,7 @@ from videodenoise.compute.robust import TINY, median
 # A row is sampled in four segments, and these pairs of them lie far apart.
 _SEGMENTS = 4
 _PIXELS_PER_SEGMENT = 15
-_DISTANT_PAIRS = [0, 1, 0], [2, 3, 3]
+_DISTANT_PAIRS = np.triu_indices(_SEGMENTS, 2)
 # Bands alone give a correlation of a half; motion and other noise give none.
 MIN_CORRELATION = 0.18
 # Bands below this fraction of the picture's MAD are not worth their removal.
@@ -19,7 +19,7 @@ _MIN_BAND_TO_CONTRAST = 0.015
 _WINSOR_MADS = 2.0
 # The rows and columns of a strip over which the residual power is averaged.
 _RESIDUAL_WINDOW = (7, 5)
-# Residuals are correlated over about this many columns.
+# The correlation length of the residuals along a row.
 _CORRELATED_COLUMNS = 6
 # A row's two halves disagree. That power, averaged over these rows, counts as error with this gain.
 _DISAGREEMENT_ROWS = 21

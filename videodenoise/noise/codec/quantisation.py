@@ -7,6 +7,7 @@ middle of that gap is the root mean square error, to within about a fifth, for H
 MPEG-2 and MPEG-4 alike.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -29,7 +30,7 @@ _CORNERS = np.array([(y, x, 0) for y in (0, MACROBLOCK) for x in (0, MACROBLOCK)
 # Tiles are grouped by region, in these rows and columns. A gap is a codec's if the groups agree on
 # it. The border of a clean strip that lies on the grid makes one in a few of them.
 _REGIONS = (4, 3)
-_GROUPS = _REGIONS[0] * _REGIONS[1]
+_GROUPS = math.prod(_REGIONS)
 # The histogram's bins in which the gap is sought: 1/8 to 512, in quarters of an octave.
 _GAP_BINS = slice(496, 544)
 _AMPLITUDES = ((2 * np.arange(BINS, dtype="i4")[_GAP_BINS] + 1) << BIN_SHIFT - 1).view(np.float32)

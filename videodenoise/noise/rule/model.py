@@ -26,7 +26,7 @@ LOG_WEIGHT_RANGE = (-9, 5)
 SIDES = (3, 9)
 # The frame-wide means, the block, each neighbourhood, the curve, and the curve plus its residual.
 CANDIDATES = FRAME_MEANS + len(SIDES) + 3
-# A knot leans towards the frame's mean as if by this many blocks of mean confidence.
+# The weight of the frame's mean in each knot, in blocks of mean confidence.
 KNOT_PRIOR_BLOCKS = 0.1
 # Added to a band's share and to a dispersion before the logarithm.
 LOG_OFFSET = 1e-3

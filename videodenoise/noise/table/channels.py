@@ -6,8 +6,8 @@ from videodenoise.profile import BLOCK
 
 # With a and b the adjacent frames along the motion, and z one further off, the signals are
 # a + x + b, the second difference 2x - a - b, the first difference a - b, and x - z.
-PICTURE, SECOND, FIRST, FAR = range(4)
 SIGNALS = 4
+PICTURE, SECOND, FIRST, FAR = range(SIGNALS)
 
 # A signal's mean power in a band is channel BANDS * signal + band. Band 0 is the block's mean, and
 # the others are rings of DCT coefficients.
@@ -20,11 +20,8 @@ BANDS = len(BAND_SIZES)
 LEVEL = 0
 # For each difference, the power that a sub-pixel shift explains. The bands are without it.
 MISALIGNMENT = SIGNALS * BANDS
-# The second difference's power from its mean absolute value, which heavy tails lower.
-ROBUST = MISALIGNMENT + SIGNALS - 1
-# Its power in all bands but 0.
-TOTAL = ROBUST + 1
-# The shares of the pixels that are exactly as in an adjacent frame along the motion, and as in
-# the far frame at rest.
-SKIPPED, FROZEN = TOTAL + 1, TOTAL + 2
-CHANNELS = FROZEN + 1
+# ROBUST is the second difference's power from its mean absolute value, which heavy tails lower, and
+# TOTAL its power in all bands but 0. SKIPPED and FROZEN are the fractions of the pixels that are
+# exactly as in an adjacent frame along the motion, and as in the far frame at rest.
+CHANNELS = MISALIGNMENT + FAR + 4
+ROBUST, TOTAL, SKIPPED, FROZEN = range(MISALIGNMENT + FAR, CHANNELS)

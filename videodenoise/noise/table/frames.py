@@ -21,8 +21,6 @@ from videodenoise.profile import BLOCK
 FAR_LAG = 3
 # The blocks of a frame whose whole spectrum is kept.
 _SPECTRA = 500
-# The weights of a, x, b and z in each signal.
-_SIGNALS = np.array([(1, 1, 1, 0), (-1, 2, -1, 0), (1, 0, -1, 0), (0, 1, 0, -1)], float)
 
 
 class Table(NamedTuple):
@@ -44,8 +42,8 @@ class Evidence(NamedTuple):
     codec_error: float  # as the detector found it in this plane
     luma_codec_error: float
     is_chroma: bool
-    measured: Plane = np.empty(0)  # by block, flat: False where a measured block stands in for it
-    frozen: Plane = np.empty(0)  # likewise: it never changes, and has no noise
+    measured: Plane  # by block, flat: False where a measured block stands in for it
+    frozen: Plane  # likewise: it never changes, and has no noise
 
 
 def frame_tables(window: Window[Frame], planes: Sequence[Planes], max_blocks: int) -> list[Table]:
@@ -91,7 +89,8 @@ def _corners(shape: tuple[int, ...], shifts: Plane, pitch: int, scale: Plane, mo
 
 def _mixing(lights: Plane, times: list[int]) -> Plane:
     """The kernel's rows for frames in these lights. Each signal has the centre's noise variance."""
-    weights = _SIGNALS.copy()
+    a, x, b, z = np.eye(len(times))
+    weights = np.array([a + x + b, 2 * x - a - b, a - b, x - z])
     if len(set(times)) == 1:  # with nothing to subtract, the picture stands for its change
         weights[SECOND] = weights[0]
     same_frame = np.equal.outer(times, times)

@@ -59,9 +59,9 @@ MASKS = np.array(
 )
 # Pooling winsorises a frame's block to this multiple of the median power in time.
 MAX_POWER_TO_MEDIAN = 2.5
-# A pooled table has three channels more: TOTAL's plain mean, its minimum, and the centre's own.
-MEAN_TOTAL, MIN_TOTAL, CENTRE_TOTAL = range(CHANNELS, CHANNELS + 3)
-POOLED_CHANNELS = CENTRE_TOTAL + 1
+# A pooled table has three channels more: TOTAL's plain mean, its minimum, and the centre's.
+POOLED_CHANNELS = CHANNELS + 3
+MEAN_TOTAL, MIN_TOTAL, CENTRE_TOTAL = range(CHANNELS, POOLED_CHANNELS)
 MAX_TABLES = 9
 _RANKED_FLOATS = MAX_TABLES * LANES
 _WORK_FLOATS = (2 * SIGNALS + 2) * AREA
