@@ -174,12 +174,14 @@ def measure(setup: Setup) -> None:
     scores: dict[str, dict[str, dict[str, float]]] = {row: {} for row in ("Ours", *PEERS)}
     for name, cases in listed.items():
         film, results = Film(source := folder / f"{name}.mkv"), {}
+        # The peers get a copy without times, so that FFmpeg repeats no frame.
+        untimed = clips.write(setup.work / "film.y4m", zip(film.luma.astype(np.uint8)))
         for case in (case for case in CASES if case in cases):
             _, score, options = CASES[case]
             for row, by_case in scores.items():
                 ours = [*commands.ours(source, setup.out), *options.split()]
                 command = tuple(
-                    commands.peer(*PEERS[row], source, setup.out) if row in PEERS else ours
+                    commands.peer(*PEERS[row], untimed, setup.out) if row in PEERS else ours
                 )
                 if command not in results:
                     commands.run(command)

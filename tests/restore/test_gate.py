@@ -41,3 +41,10 @@ def test_a_large_blotch_is_no_cut_for_the_repairs():
     clip[4, 30:62, 80:112] = 230
     clip[4, 70:75, 20:25] = 250
     assert repaired([to_bytes(clip)], dust=True)[0][4, 70:75, 20:25].max() < 150
+
+
+def test_a_dark_rim_that_comes_and_goes_is_not_moved_into_the_picture():
+    given = weaving(PICTURE, 2)
+    given[::3, :2] *= 0.4
+    (result,) = repaired([to_bytes(given)], stabilize=True)
+    assert (result[:, 2:12].mean(axis=2) > 0.85 * PICTURE[:, 2:12].mean(axis=2)).all()

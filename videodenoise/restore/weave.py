@@ -1,5 +1,6 @@
 """Gate weave: what the picture's shift and rotation have beyond their trend."""
 
+import itertools
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -23,6 +24,9 @@ from videodenoise.stage import Frames, shot_windows
 _WEAVE_PIXELS = 0.1, 0.18
 # The largest shift, as a share of the shorter side.
 _MAX_SHIFT_SHARE = 0.05
+# What is left of a gate that was cropped off makes the outermost line darker than one further in.
+_RIM_LINES = 6
+_DARK_RIM_LEVELS = 30
 # For the advice: a picture that travels this multiple of its weave has a camera that is unsteady.
 _MAX_SPEED_RATIO = 4
 
@@ -60,7 +64,7 @@ class Stabilize(MeasuredRepair[Any]):
         frame = self.with_severity(frame, pose.sigma)
         if not pose.weave.any():
             return mark_replaced(frame)
-        planes, inside = picture_floats(frame), interior(frame)
+        planes, inside = picture_floats(frame), _movable(findings.frames)
         path = np.cumsum([each.step for each in findings.items], axis=0)
         poses = path - path[findings.position] + pose.weave
         order = sorted(range(len(path)), key=lambda k: -abs(k - findings.position))[:-1]
@@ -79,6 +83,17 @@ class Stabilize(MeasuredRepair[Any]):
                 moved = plane + (moved - plane) * cv2.blur(mask.astype(np.float32), (3, 3))
             results.append(moved)
         return mark_replaced(with_picture(frame, tuple(results[::-1])), rows, columns)
+
+
+def _movable(window: Window[Frame]) -> Plane | None:
+    """The gate's interior, without any side of the frame at which one of these has a dark rim."""
+    inside = interior(window.centre)
+    for plane, turns in itertools.product(map(luma, window.items), range(4)):
+        lines = np.rot90(plane, turns)
+        if len(lines) > _RIM_LINES and np.mean(lines[_RIM_LINES] - lines[0]) > _DARK_RIM_LEVELS:
+            inside = np.ones(plane.shape, np.uint8) if inside is None else inside
+            np.rot90(inside, turns)[:_RIM_LINES] = 0
+    return inside
 
 
 def _pose(frame: Frame, steps: Window[Plane]) -> _Pose:
