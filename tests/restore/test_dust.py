@@ -159,3 +159,8 @@ def test_a_radius_of_one_takes_no_pixel_from_further_away():
     assert np.array_equal(*near)
     assert not np.array_equal(*far)
     assert near[0][44, 64] > 20
+
+
+def test_faint_things_in_noisy_footage_stay():
+    clip = with_noise(0.7 * CLEAN + 24 * speck_cover(CLEAN.shape, 5, (3, 3)), 8)
+    assert np.array_equal(repaired([clip], dust=True)[0], clip)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from videodenoise.compute.robust import ramp
+from videodenoise.compute.robust import TINY, ramp
 from videodenoise.compute.window import Window
 from videodenoise.footage.bars import picture_floats
 from videodenoise.frame import Frame, Plane
@@ -42,6 +42,11 @@ _MISFIT_AREA_PIXELS = 50
 # A gate that was cropped off still shows at the frame's rim now and then, so more is needed there.
 _RIM_PIXELS = 2.0
 _RIM_LOGITS = 3.0
+# As footage grows noisy, more is needed of a speck whose amplitude is faint against the noise. Such
+# things are rain, insects and glints.
+_NOISY_SIGMAS = 4.0, 6.0
+_FAINT_SIGMAS = 4.2, 5.2
+_FAINT_LOGITS = 4.0
 # A plain speck has this logit or more, and this misfit or less. Any footage has a few in a window.
 _PLAIN_LOGIT = 0.5
 _PLAIN_MISFIT = 0.3
@@ -84,6 +89,9 @@ class RemoveDust(MeasuredRepair[_Findings]):
         centres = np.array([specks.centres.imag, specks.centres.real]).T
         depths = np.minimum(centres, np.subtract(shape, 1) - centres).min(axis=1)
         specks.logits[depths < _RIM_PIXELS] -= _RIM_LOGITS
+        amplitudes = np.bincount(pixels.labels, np.abs(fills[0].changes) ** 3) / (energies + TINY)
+        noise = evidence.sigma * ramp(evidence.sigma * evidence.gain, *_NOISY_SIGMAS) + TINY
+        specks.logits[:] -= _FAINT_LOGITS * (1 - ramp(amplitudes / noise, *_FAINT_SIGMAS))
         sigmas = np.abs(fills[0].changes) / (evidence.sigma + 1 / evidence.gain)
         pixels.logits[:] += np.interp(sigmas, _CHANGE_SIGMAS, _CHANGE_LOGITS)
         return _Findings(specks, pixels, fills)
