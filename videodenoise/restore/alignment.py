@@ -10,7 +10,7 @@ import numpy as np
 from videodenoise.compute.planes import shrink, stretch
 from videodenoise.compute.window import Window
 from videodenoise.frame import Frame, MotionField, Plane
-from videodenoise.motion.warp import chained_shifts, dense, warped
+from videodenoise.motion.warp import chained_shifts
 
 # The median of five nodes at this pitch is not led by the largest specks.
 _SMOOTH_PITCH_PIXELS = 16
@@ -61,8 +61,24 @@ def shifts_to(
 
 
 def compensated(plane: Plane, shifts: Plane, pitch: int) -> Plane:
-    """The plane along the motion at nodes `pitch` apart. Its edges stand for what lies beyond."""
-    return warped(plane, dense(shifts, pitch, plane.shape, plane.shape))
+    """The plane along the motion at nodes `pitch` apart. Its edges stand for what lies beyond.
+
+    It takes under half the time of `motion.warp`'s `dense` and `warped`.
+    """
+    (height, width), start = plane.shape, pitch // 2
+    extra = [
+        (0, max(side // pitch + 2 - n, 0))
+        for side, n in zip(plane.shape, shifts.shape[:2], strict=True)
+    ]
+    nodes = np.pad(shifts, (*extra, (0, 0)), "edge")
+    # Enlarging the nodes' destinations gives each pixel's, since interpolation is linear.
+    rows, columns = np.indices(nodes.shape[:2], np.float32, sparse=True)
+    origin = (pitch - 1) / 2 - start
+    places = cv2.merge(
+        [nodes[..., 1] + (columns * pitch + origin), nodes[..., 0] + (rows * pitch + origin)]
+    )
+    places = cv2.resize(places, None, fx=pitch, fy=pitch)[start:, start:][:height, :width]
+    return cv2.remap(plane, places, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
 
 
 def local_offset(difference: Plane) -> Plane:
