@@ -72,7 +72,7 @@ def compensated(plane: Plane, shifts: Plane, pitch: int) -> Plane:
     ]
     nodes = np.pad(shifts, (*extra, (0, 0)), "edge")
     # Enlarging the nodes' destinations gives each pixel's, since interpolation is linear.
-    rows, columns = np.indices(nodes.shape[:2], np.float32, sparse=True)
+    rows, columns = np.indices((len(nodes), nodes.shape[1]), np.float32)
     origin = (pitch - 1) / 2 - start
     places = cv2.merge(
         [nodes[..., 1] + (columns * pitch + origin), nodes[..., 0] + (rows * pitch + origin)]

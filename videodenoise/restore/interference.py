@@ -93,7 +93,9 @@ def _phasors(frequencies: Plane, count: int) -> Plane:
 
 def _drawn(wave: Wave, shape: tuple[int, ...]) -> Plane:
     down, across = (_phasors(f, n)[0] for f, n in zip(wave.frequency, shape, strict=True))
-    down, across = (np.float32([p.real, p.imag]) for p in ((wave.amplitude * down).conj(), across))
+    down, across = (
+        np.array([p.real, p.imag], np.float32) for p in ((wave.amplitude * down).conj(), across)
+    )
     return down.T @ across
 
 

@@ -33,7 +33,15 @@ def logits(inputs: Inputs) -> Plane:
     memory.fill(0)
     biases = np.concatenate([layer.bias_under(inputs.conditions) for layer in layers])
     _follow_schedule(
-        steps, *packed_network(network()), biases, *inputs[:3], memory, memory[floats:], result
+        steps,
+        *packed_network(network()),
+        biases,
+        inputs.by_pixel,
+        inputs.by_cell,
+        np.float32(inputs.scale),
+        memory,
+        memory[floats:],
+        result,
     )
     return result
 
@@ -66,7 +74,7 @@ def _follow_schedule(
     biases: Plane,
     by_pixel: tuple[Plane, ...],
     by_cell: Plane,
-    scale: float,
+    scale: np.float32,
     rows: Plane,
     scratch: Plane,
     result: Plane,

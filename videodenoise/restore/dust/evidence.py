@@ -29,7 +29,7 @@ _NOISE_SAMPLES = 4000
 
 
 class Neighbour(NamedTuple):
-    index: int  # in the window
+    position: int  # in the window
     shifts: Plane  # the motion to it, at nodes
     pitch: int
     difference: Plane  # the frame's luma less this one's along that motion, without flicker
@@ -55,7 +55,7 @@ class Inputs(NamedTuple):
 
     by_pixel: tuple[Plane, ...]  # all but the last change sign with the picture
     by_cell: Plane  # (row, column, input), for cells of 2x2 pixels
-    scale: np.float32  # from levels to the network's units
+    scale: float  # from levels to the network's units
     conditions: Plane  # of the frame as a whole
 
 
@@ -83,9 +83,7 @@ def gather(window: Window[Frame], lumas: list[Plane], box: Box) -> Evidence:
     gain = min(WHITE / max(brightest, TINY), 1.0)
     if 0 < brightest < _DIM_LEVEL:
         gain = max(min(_BRIGHT_LEVEL / brightest, _LOUDEST_SIGMA / (sigma + TINY)), 1.0)
-    unseen = stretch(
-        np.mean([_leaves(n, box) for n in neighbours[:2]], axis=0, dtype=np.float32), half
-    )
+    unseen = stretch(np.add(*(_leaves(n, box) for n in neighbours[:2]), dtype=np.float32) / 2, half)
     is_one_sided = window.position in (0, len(lumas) - 1)
     return Evidence(luma, neighbours, unmoved, unseen, is_one_sided, box, gain, sigma)
 
@@ -115,5 +113,5 @@ def network_inputs(evidence: Evidence) -> Inputs:
     by_cell = [cv2.min(*activities), cv2.max(*activities), disagreement]
     by_cell.append(evidence.unseen * (4 * _KNEE_LEVELS / evidence.gain))
     conditions = np.log1p(evidence.sigma * evidence.gain) - 1.5, evidence.is_one_sided
-    scale = np.float32(evidence.gain / _KNEE_LEVELS)
+    scale = evidence.gain / _KNEE_LEVELS
     return Inputs(by_pixel, cv2.merge(by_cell), scale, np.array(conditions, np.float32))

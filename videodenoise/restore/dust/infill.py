@@ -81,7 +81,7 @@ def infills(
         ):
             if index:
                 predicted += weight * sampled(
-                    pictures[neighbour.index][index], ys + shifts[:, 0], xs + shifts[:, 1]
+                    pictures[neighbour.position][index], ys + shifts[:, 0], xs + shifts[:, 1]
                 )
             else:
                 predicted += weight * (values - neighbour.difference[ys, xs])
@@ -100,7 +100,7 @@ def infills(
 
 def _surrounding_errors(evidence: Evidence, rows: Plane, columns: Plane) -> Plane:
     """(neighbour, pixel): the mean squared difference nearby, by normalised convolution."""
-    holes = np.zeros(evidence.luma.shape, np.uint8)
+    holes: Plane = np.zeros(evidence.luma.shape, np.uint8)
     holes[rows, columns] = 1
     y, x = nonzero(cv2.dilate(holes, _SURROUND) > holes)
     shape = len(holes) // _CELL_PIXELS, holes.shape[1] // _CELL_PIXELS

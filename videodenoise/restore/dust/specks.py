@@ -119,7 +119,7 @@ def is_moving(window: Window[Specks], chosen: Plane, shape: tuple[int, ...]) -> 
     for near, far in (-1, 1), (1, 2), (-1, -2):
         if not all(0 <= window.position + k < len(window.items) for k in (near, far)):
             continue
-        for index in np.flatnonzero(chosen & ~moving):
+        for index in np.flatnonzero(chosen & ~moving).tolist():
             steps, onward = (
                 _lookalikes(window.centre, index, window.items[window.position + k])
                 for k in (near, far)

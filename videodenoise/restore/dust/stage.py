@@ -54,10 +54,11 @@ _UNCOUNTED_SPECKS = 2
 # What doubling `dust_strength` adds to every logit.
 _LOGITS_PER_DOUBLING = 1.0
 _CONTEXT_RADIUS_FRAMES = 4
+_EMPTY = np.empty(0)
 
 
 class _Findings(NamedTuple):
-    specks: Specks = Specks(*[np.empty(0)] * 2, np.empty((0, 2)), *[np.empty(0)] * 3)
+    specks: Specks = Specks(_EMPTY, _EMPTY, np.empty((0, 2)), _EMPTY, _EMPTY, _EMPTY)
     pixels: Pixels | None = None
     infills: Sequence[Infill] = ()
 

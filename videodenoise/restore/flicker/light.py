@@ -151,4 +151,4 @@ def _patches(residuals: Plane, luma: Plane, sampled: Plane) -> Plane:
         patch_means(weights * p) / total for p in (level, change, level**2, level * change)
     )
     slopes = (xy - x * y) / (xx - x * x + (_PATCH_RIDGE_SHARE * luma.mean()) ** 2 + TINY)
-    return np.float32([y, slopes]) * ramp(total, 0.02, 0.2)
+    return np.array([y, slopes], np.float32) * ramp(total, 0.02, 0.2)

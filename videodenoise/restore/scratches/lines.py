@@ -99,7 +99,10 @@ class RemoveLines(MeasuredRepair[list[_Detection]]):
         planes = [p[rows.start * len(p) // height : rows.stop * len(p) // height] for p in wholes]
         y, x = np.concatenate([_remove(planes[0], line) for line in lines], axis=1)
         for plane in planes[1:]:
-            bands, across = _bands(plane, len(lines[0].depths)), subsampling(plane, planes)[1]
+            bands, across = (
+                _bands(plane, len(lines[0].depths)),
+                subsampling(plane, tuple(planes))[1],
+            )
             for line in lines:
                 trajectory = (line.trajectory + np.array([0, 0, (1 - across) / 2])) / across
                 width = float(np.hypot(line.width, (across - 1) * 0.4) / across)
