@@ -4,6 +4,7 @@ The filters take the noise to be even within a block. Beside a lamp or a bead it
 footage is filtered in the domain where it is.
 """
 
+import functools
 import itertools
 import math
 from collections.abc import Iterator
@@ -107,19 +108,19 @@ def _fit(window: Window[Frame]) -> _Fit | None:
     return _Fit(power, dark, knees[best], spans)
 
 
-def _sigma_by_level(planes: list[Plane]) -> tuple[Plane, Plane, Plane]:
-    """Levels, the sigma at each, and its weight.
+def _sigma_by_level(planes: list[Plane]) -> Plane:
+    """Three rows: levels, the sigma at each, and its weight.
 
     Sigma is the MAD of the quads' diagonal Haar detail, or of its change in time if that is less.
     The bins are quantiles of the level, and above the last they each span twice as much.
     """
     height, width = (size // 2 * 2 for size in planes[0].shape)
     quads = [[p[y:height:2, x:width:2] for y in (0, 1) for x in (0, 1)] for p in planes]
-    every_level = (sum(quads[0]) / 4).ravel()
+    every_level = (functools.reduce(np.add, quads[0]) / 4).ravel()
     step = max(every_level.size // _QUADS, 1) | 1
     edges = np.quantile(every_level[::step], _BIN_QUANTILES)
     if not (spread := edges[-1] - edges[0]) > 0:
-        return (np.empty(0),) * 3
+        return np.empty((3, 0))
     octaves = math.ceil(math.log2((every_level.max() - edges[0]) / spread))
     edges = np.append(edges, edges[0] + spread * 2.0 ** np.arange(1, octaves + 2))
     # Highlights are too few to be sampled.
@@ -134,7 +135,7 @@ def _sigma_by_level(planes: list[Plane]) -> tuple[Plane, Plane, Plane]:
         if len(inside) >= _MIN_QUADS_PER_BIN:
             sigma = min(median(np.abs(detail[inside])) for detail in details) / NORMAL_MAD
             rows += [(median(levels[inside]), sigma, math.log(len(inside)))] * bool(sigma > 0)
-    return tuple(np.reshape(rows, (-1, 3)).T)
+    return np.array(rows, float).reshape(-1, 3).T
 
 
 def _mean_transform(fits: list[_Fit], power: float) -> BoxCox:
@@ -179,8 +180,10 @@ def in_linear_light(
 def linear_profile(profile: NoiseProfile, luma_codes: Plane, transform: BoxCox) -> NoiseProfile:
     """A profile of the transformed frame in the source's units, with sigma at the median level."""
     usual = transform.inverse(median(luma_codes[::4, ::4].ravel()))
-    darkest, brightest = transform.inverse(np.array([luma_codes.min(), luma_codes.max()], float))
-    growths = np.geomspace(*transform.growth(np.array([darkest, brightest])), 12)
+    ends = transform.growth(
+        transform.inverse(np.array([luma_codes.min(), luma_codes.max()], float))
+    )
+    growths = np.geomspace(ends[0], ends[1], 12)
     levels = np.unique(transform.dark + transform.knee * (growths - 1))
 
     def converted(noise: PlaneNoise) -> PlaneNoise:
