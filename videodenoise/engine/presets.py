@@ -74,7 +74,7 @@ _GUIDE = replace(_FIRST, spread=2, step=8, noise_factors=(1.8, 4), threshold=2.3
 _QUICK = replace(
     _FIRST, spread=2, step=8, noise_factors=(1.6, 4.5), threshold=4.3, shrinkage=AFTER_ONE_ITERATION
 )
-_MERGE = MergeSettings(5, 8, noise_factors=(1.35, 2.5))
+_MERGE = MergeSettings(6, 8, noise_factors=(1.35, 2.5))
 
 
 def _wiener(**settings: Any) -> Stage:
