@@ -10,7 +10,7 @@ import numpy as np
 # The spectrum is the power of each coefficient of a BLOCK x BLOCK orthonormal DCT.
 BLOCK = 8
 FLAT_SPECTRUM = (1.0,) * BLOCK**2
-# A noise map's variance is constant over cells of this many pixels a side. Their mean brightness is
+# The side, in pixels, of the cells over which a noise map is constant. Their mean brightness is
 # four times less noisy than a pixel's.
 CELL = 4
 # Noise that lasts longer than this cannot be told from the picture.

@@ -7,7 +7,7 @@ import numpy as np
 from videodenoise.compute.robust import NORMAL_MAD
 from videodenoise.frame import Plane
 
-# With this many residuals the median is good to half a percent.
+# Enough for a median that is good to half a percent.
 _ENOUGH_SAMPLES = 100_000
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from videodenoise.cli.progress import Meter, StatusArea
-from videodenoise.cli.terminal import count_text, duration_text, printable, say
+from videodenoise.cli.terminal import count_text, duration_text, print_stderr, printable
 from videodenoise.jobs.batch.entries import BatchListener, Entry
 from videodenoise.jobs.spec import Listener, Start
 from videodenoise.quality.scores import FrameScore
@@ -23,7 +23,7 @@ class BatchDisplay(StatusArea, BatchListener):
     def expect(self, entries: Sequence[Entry]) -> None:
         for entry in entries:
             if entry.status == "failed":
-                say(f"error: {entry.input}: {entry.note}")
+                print_stderr(f"error: {entry.input}: {entry.note}")
         planned = [entry for entry in entries if entry.status == "planned"]
         self._files, self._whole = len(planned), Meter(sum(e.frames or 0 for e in planned))
         if self._bar:
@@ -57,7 +57,7 @@ class BatchDisplay(StatusArea, BatchListener):
             if self._bar:
                 self._bar.remove_task(file.task)
             if entry.status == "failed":
-                say(f"error: {entry.input}: {entry.note}")
+                print_stderr(f"error: {entry.input}: {entry.note}")
             else:
                 frames, took = (
                     count_text(file.meter.done, "frame"),

@@ -6,7 +6,7 @@ from typing import Any
 
 from typer import completion
 
-from videodenoise.cli.terminal import say, show
+from videodenoise.cli.terminal import print_stderr, show
 from videodenoise.errors import UsageError
 
 PROGRAM = "vdenoise"
@@ -31,7 +31,7 @@ def set_up(flag: str, arguments: Sequence[str]) -> None:
         if shell == "zsh":
             with path.open("a") as script_file:
                 script_file.write(_ZSH_FIRST_TAB)
-        say(f"Wrote {path}; completion works in the next {shell} that you open.")
+        print_stderr(f"Wrote {path}; completion works in the next {shell} that you open.")
         return
     script = completion.get_completion_script(prog_name=PROGRAM, complete_var=REQUEST, shell=shell)
     for line in script.splitlines():

@@ -37,7 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             terminal.flush_results()
         return status
     except KeyboardInterrupt as stop:
-        terminal.say(" ".join(["Stopped.", *getattr(stop, "__notes__", ())]))
+        terminal.print_stderr(" ".join(["Stopped.", *getattr(stop, "__notes__", ())]))
         return SIGNAL_STATUS_BASE + getattr(stop, "number", signal.SIGINT)
     except BrokenPipeError:
         terminal.discard(sys.stdout)
@@ -45,7 +45,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except Exception as error:
         if os.environ.get("VDENOISE_DEBUG"):
             raise
-        terminal.say(" ".join([f"error: {explain(error)}", *getattr(error, "__notes__", ())]))
+        terminal.print_stderr(
+            " ".join([f"error: {explain(error)}", *getattr(error, "__notes__", ())])
+        )
         return WRONG_USAGE if isinstance(error, UsageError) else FAILURE
 
 

@@ -6,7 +6,13 @@ from collections import deque
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Self
 
-from videodenoise.cli.terminal import count_text, duration_text, printable, say, show_only_warnings
+from videodenoise.cli.terminal import (
+    count_text,
+    duration_text,
+    print_stderr,
+    printable,
+    show_only_warnings,
+)
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -78,7 +84,7 @@ class StatusArea:
 
     def note(self, *lines: str) -> None:
         for line in () if self._quiet else lines:
-            say(line)
+            print_stderr(line)
 
 
 class Display(StatusArea):

@@ -22,7 +22,7 @@ def printable(text: str) -> str:
     return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
-def say(line: str) -> None:
+def print_stderr(line: str) -> None:
     """Write a line to standard error. Losing the terminal is no reason to lose the job."""
     if sys.stderr is None:
         return
@@ -118,7 +118,9 @@ def show_only_warnings() -> None:
 
 class _Printer(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        say(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+        print_stderr(
+            ("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
+        )
 
 
 @contextlib.contextmanager

@@ -26,10 +26,10 @@ from videodenoise.report.pictures import used_range
 from videodenoise.restore.survey import Survey
 from videodenoise.settings import Settings
 
-# A longer clip is measured at this many evenly spread places, on this many frames at each.
-_PLACES = 10
-_FRAMES_AT_A_PLACE = 12
-_MOST_FRAMES = _PLACES * _FRAMES_AT_A_PLACE
+# A longer clip is measured in short runs of frames, evenly spread.
+_SAMPLED_RUNS = 10
+_FRAMES_PER_RUN = 12
+_MAX_FRAMES = _SAMPLED_RUNS * _FRAMES_PER_RUN
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ def analyze(
         for path in filter(None, (output, plot)):
             check_destination(Path(path), overwrite=overwrite, others=source.files)
         length = source.clip.frames_in(trim)
-        total = length and min(length, _MOST_FRAMES)
+        total = length and min(length, _MAX_FRAMES)
         places: list[tuple[float, Bars]] = []
         survey = Survey(threads) if find_faults else None
         by_place = _measure(source, trim, settings, places, survey)
@@ -120,11 +120,11 @@ def _measure(
 ) -> Iterator[tuple[int, NoiseProfile]]:
     """Yield (frame, profile), and note in `places` the share of its range and the bars of each."""
     clip, length = source.clip, source.clip.frames_in(trim)
-    if source.files and length is not None and length > _MOST_FRAMES:
-        count, room = _FRAMES_AT_A_PLACE, length - _FRAMES_AT_A_PLACE
-        offsets = [room * (2 * place + 1) // (2 * _PLACES) for place in range(_PLACES)]
+    if source.files and length is not None and length > _MAX_FRAMES:
+        count, room = _FRAMES_PER_RUN, length - _FRAMES_PER_RUN
+        offsets = [room * (2 * place + 1) // (2 * _SAMPLED_RUNS) for place in range(_SAMPLED_RUNS)]
     else:
-        count, offsets = _MOST_FRAMES, [0]
+        count, offsets = _MAX_FRAMES, [0]
     span, found, steering = clip.span(trim), 0, Steering(source, settings)
     for offset in offsets:
         start = trim.start + Fraction(offset) / clip.rate

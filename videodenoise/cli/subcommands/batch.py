@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from videodenoise.cli import options
 from videodenoise.cli.options import argument, option, with_shared_options
-from videodenoise.cli.terminal import count_text, say, screen_width, show
+from videodenoise.cli.terminal import count_text, print_stderr, screen_width, show
 from videodenoise.jobs.spec import Job
 from videodenoise.media.options import Encoding, Trim
 from videodenoise.settings import Settings
@@ -77,7 +77,7 @@ def batch(
         display.note(f"Looking at {count_text(len(inputs.found), 'file')}")
         numbered = find_sequences(inputs.found)
         if numbered and not sequences:
-            say(f"warning: {separate_frames_warning(numbered)}")
+            print_stderr(f"warning: {separate_frames_warning(numbered)}")
         clips = as_clips(inputs.found, numbered) if sequences else inputs.found
         entries = plan_batch(clips, folder, template)
         if not dry_run:
@@ -90,7 +90,7 @@ def batch(
         for line in table_lines(entries, screen_width()):
             show(line)
     if not quiet:
-        say(_totals(entries, inputs.passed_over))
+        print_stderr(_totals(entries, inputs.passed_over))
     return int(any(entry.status == "failed" for entry in entries))
 
 

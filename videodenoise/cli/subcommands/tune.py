@@ -13,7 +13,7 @@ import typer
 
 from videodenoise.cli.options import argument, option, with_shared_options
 from videodenoise.cli.process import importing
-from videodenoise.cli.terminal import flush_results, say, show
+from videodenoise.cli.terminal import flush_results, print_stderr, show
 from videodenoise.errors import DenoiseError, UsageError
 from videodenoise.jobs.spec import Job
 from videodenoise.media.names import PIPE, is_pipe_or_device
@@ -73,7 +73,7 @@ def tune(
     def announce(address: str) -> None:
         show(address)
         flush_results()
-        say(f"Tuning {source} at that address. Ctrl-C stops it.")
+        print_stderr(f"Tuning {source} at that address. Ctrl-C stops it.")
         if not no_browser:  # some browsers return only when they are closed
             threading.Thread(target=_open_browser, args=[address], daemon=True).start()
 
@@ -89,4 +89,4 @@ def _open_browser(address: str) -> None:
     """Without a screen, `webbrowser` would start a text browser in this terminal."""
     has_screen = sys.platform in ("win32", "darwin") or _SCREEN_VARIABLES & os.environ.keys()
     if not (has_screen and webbrowser.open(address)):
-        say("No browser could be started; open the address in one.")
+        print_stderr("No browser could be started; open the address in one.")

@@ -9,7 +9,7 @@ from typing import Any
 from videodenoise.cli.entry import explain
 from videodenoise.cli.progress import Meter
 from videodenoise.cli.summary import job_summary
-from videodenoise.cli.terminal import say
+from videodenoise.cli.terminal import print_stderr
 from videodenoise.cli.tune.lanes import Cancelled, Lane
 from videodenoise.errors import DenoiseError
 from videodenoise.jobs.spec import Job, Listener, Start
@@ -69,7 +69,7 @@ class PageJob(Listener):
             self._enter("failed", " ".join([explain(error), *getattr(error, "__notes__", ())]))
         else:
             for line in summary:
-                say(line)
+                print_stderr(line)
             self._enter("finished", "\n".join(summary))
         finally:
             _log.removeHandler(collector)
