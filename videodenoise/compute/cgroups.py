@@ -32,7 +32,7 @@ def cpu_limit() -> float | None:
 
 def memory_left() -> int | None:
     """The bytes that this process may still take. The page cache gives way, so it is not in use."""
-    left = []
+    left: list[int] = []
     for group in _groups("memory"):
         stat: dict[str, str] = {}
         with suppress(OSError, ValueError):

@@ -67,8 +67,9 @@ def copy_pixels(source: Plane, target: Plane, gain: float = 1.0, offset: float =
     """target = gain * source + offset. NumPy converts halves ten times as slowly as a kernel."""
     is_in_rows = source.shape[1] >= LANES and source.strides[1] == source.itemsize
     if is_in_rows and source.dtype.char in "Bef":
-        steps, light = (row_stride(source), row_stride(target)), (single(gain), single(offset))
-        _convert(*map(typed_address, (source, target)), *steps, *source.shape, *light)
+        (height, width), strides = source.shape, (row_stride(source), row_stride(target))
+        addresses = typed_address(source), typed_address(target)
+        _convert(*addresses, *strides, height, width, single(gain), single(offset))
     else:
         values = source * single(gain) + single(offset)
         target[...] = np.minimum(values, LARGEST_HALF) if target.dtype == np.float16 else values

@@ -3,7 +3,7 @@
 import functools
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -167,7 +167,7 @@ def _without_row_means(plane: Plane) -> Plane:
 
 def _without_bands(reduced: _Reduced) -> _Reduced:
     luma, guide = (
-        _grid(plane.shape, plane.dtype.type).adopt(_without_row_means(as_floats(plane)))
+        _grid(plane.shape, cast(type, plane.dtype.type)).adopt(_without_row_means(as_floats(plane)))
         for plane in (reduced.luma, reduced.guide)
     )
     return reduced._replace(luma=luma, guide=guide)
@@ -202,7 +202,7 @@ def _inner_nodes(shape: tuple[int, int]) -> Plane:
 
 
 def _luma_pair(first: _Reduced, second: _Reduced) -> tuple[int, int, Extent]:
-    extent = Extent(*first.luma.shape, row_stride(first.luma), 0)
+    extent = Extent(len(first.luma), first.luma.shape[1], row_stride(first.luma), 0)
     return typed_address(first.luma), typed_address(second.luma), extent
 
 

@@ -65,7 +65,7 @@ def warped(plane: Plane, motion: Plane, outside: float | None = None, factor: fl
 
     positions, is_outside = np.empty(motion.shape, np.float32), np.empty(motion.shape[:2], bool)
     motion = np.ascontiguousarray(motion, np.float32)
-    _source_positions(motion, single(factor), *plane.shape[:2], positions, is_outside)
+    _source_positions(motion, single(factor), len(plane), plane.shape[1], positions, is_outside)
     values = cv2.remap(plane, positions, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
     if outside is not None:
         values[is_outside] = outside

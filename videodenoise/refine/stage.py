@@ -169,7 +169,7 @@ class _Groups:
         self.filter: Callable[..., None] = bayes.filter_groups
         if is_wiener:
             tables = shrinkage_tables(settings.shrinkage, self.size)
-            self.filter = lambda *arguments: wiener.filter_groups(*arguments, tables)
+            self.filter = functools.partial(wiener.filter_groups, shrinkage=tables)
 
     def start(self, workers: Workers) -> "list[Future[None]]":
         """Neighbouring tiles add to the same pixels, and the order of a sum shows in its last bit.

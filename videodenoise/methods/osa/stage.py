@@ -228,7 +228,8 @@ def _tasks(
 
     def run(top: int, bottom: int) -> None:
         work = scratch(scratch_floats(offsets, patch.side, len(layers[0])))
-        partial(iterate_band, top, bottom, *arguments)(work)
+        given: tuple[Any, ...] = (top, bottom, *arguments, work)
+        iterate_band(*given)
 
     rows = TILE_ROWS * max(1, _TASK_PIXEL_OFFSETS // (TILE_ROWS * grid.width * (offsets + 10)))
     return [partial(run, y, min(y + rows, grid.height)) for y in range(0, grid.height, rows)]
