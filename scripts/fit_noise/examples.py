@@ -19,7 +19,7 @@ from videodenoise.motion.warp import dense
 from videodenoise.noise.coarse.stage import FindCoarseNoise
 from videodenoise.noise.stage import evidence, stand_ins, tabled_windows
 from videodenoise.noise.table.channels import BAND_OF, BAND_SIZES
-from videodenoise.noise.table.frames import Evidence
+from videodenoise.noise.table.frames import NoiseEvidence
 from videodenoise.profile import BLOCK
 from videodenoise.stage import run_stages
 
@@ -37,7 +37,7 @@ _NOISES_PER_SCENE = 2
 class Example(NamedTuple):
     """One plane of one frame."""
 
-    evidence: Evidence
+    evidence: NoiseEvidence
     variance: np.ndarray  # by block
     bands: np.ndarray  # the spectrum's mean in each band
     persistence: float

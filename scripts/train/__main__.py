@@ -2,7 +2,7 @@
 
     python scripts/train FOLDER --film FILMS
 
-The wide networks go on from the weights that ship, and the narrow ones are distilled from them.
+The wide networks go on from the weights that ship, and the narrow one is distilled from them.
 Run it again to go on after a stop. Weights are written only when they beat those that ship on the
 held-out scenes.
 """

@@ -21,21 +21,18 @@ _WIDE_CHROMA = Schedule(
 
 
 def _distilled(name: str, teacher: Schedule, shape: Shape, crop: int, share: float) -> Schedule:
-    """Both narrow networks learn from one pool of scenes."""
     scenes = replace(_SCENES, stills=0.08, kept=4)
     student = Schedule(name, shape, scenes, 10_000, 0.003, 1200, crop=crop, held_out=60)
     weight = teacher.coarse_weight
     return replace(student, coarse_weight=weight, teacher=teacher, teacher_share=share)
 
 
-_NARROW_LUMA = replace(_SMALL, widths=(16, 32, 48), down=((), (2,), (2,)))
 # Its first level has 32 outputs to give, and with 16 channels loses half of its gain.
 _NARROW_CHROMA = replace(_CHROMA, widths=(32, 32, 32))
 
 SCHEDULES = (
     _WIDE_LUMA,
     _WIDE_CHROMA,
-    _distilled("luma-narrow", _WIDE_LUMA, _NARROW_LUMA, crop=64, share=0.6),
     # With the truth in its target too, it lost up to 1 dB on real sensor noise.
     _distilled("chroma-narrow", _WIDE_CHROMA, _NARROW_CHROMA, crop=48, share=1),
     Schedule("luma", _LUMA, _LAST_PASS, 5000, 0.0006, 1100, coarse_weight=1, textured=0.08),

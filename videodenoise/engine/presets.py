@@ -49,7 +49,7 @@ _PAPER = Preset(
 _PILOT = OsaSettings(
     order=1,
     patch=Patch(5),
-    windows=_windows((1, 0), (0, 1), (1, 1)),
+    windows=_windows((0, 1), (1, 0), (1, 1)),
     still_windows=_PAPER.osa.still_windows,
     chroma_windows=_windows((1, 1, 2)),
     bandwidth=0.45,
@@ -109,9 +109,9 @@ PRESETS = {
             _wiener(frames=4, spread=2, step=5, noise_factors=(1.3, 2)),
         ),
         learned=(
-            # The narrow network would leave more of the noise that a lower threshold lets through.
-            BlockFilter(replace(_GUIDE, threshold=2.5)),
-            NetworkPass(_MERGE, "luma-narrow", "chroma-narrow"),
+            BlockFilter(_GUIDE),
+            # A luma network of half this cost kept only 0.6 as much of rain and of brief flashes.
+            NetworkPass(_MERGE, "luma-small", "chroma-narrow"),
         ),
         refiner="learned",
         removes_coarse=True,

@@ -20,7 +20,8 @@ from videodenoise.noise.table.channels import (
     SIGNALS,
     TOTAL,
 )
-from videodenoise.noise.table.frames import Evidence
+from videodenoise.noise.table.frames import NoiseEvidence
+from videodenoise.noise.table.kernel import MEAN_TOTAL
 from videodenoise.profile import BLOCK, CELL, PlaceMap, PlaneNoise
 
 # Below this fraction of the mean variance a block has no noise, as in a title or a burnt-out area.
@@ -58,7 +59,7 @@ _MIN_CURVE_SPAN = 1.3
 
 
 def plane_noise(
-    evidence: Evidence, cells: tuple[int, int], luma: Plane
+    evidence: NoiseEvidence, cells: tuple[int, int], luma: Plane
 ) -> tuple[PlaneNoise, Plane]:
     """The profile, and the variance in each cell. `luma` is the brightness by luma's cells."""
     if not (seen := features(evidence)):
@@ -96,11 +97,12 @@ def plane_noise(
     return noise, by_cell
 
 
-def _debiased(found: Judgement, evidence: Evidence) -> Plane:
+def _debiased(found: Judgement, evidence: NoiseEvidence) -> Plane:
     """The rule shrinks towards its prior. Where all that changes is plainly noise, that is undone.
 
-    With r the local log ratio of the observed power to the variance, and g that of the far
-    difference to the second, the variance is multiplied by exp(r exp(-(r / 0.6)^2 - (g / 0.1)^2)).
+    The factor is exp(r exp(-(r / 0.6)^2 - (g / 0.1)^2 - (o / 0.1)^2)), in log ratios: r of the
+    observed power to the variance, g of the far difference to the second, and o of the plain mean
+    in time to the winsorised one, which brief detail raises.
     """
     variance = found.variance
     by_band = evidence.channels[: SIGNALS * BANDS, : variance.size].reshape(SIGNALS, BANDS, -1)
@@ -113,10 +115,14 @@ def _debiased(found: Judgement, evidence: Evidence) -> Plane:
         for a, b in ((second, variance.ravel()), (far, second))
     )
     doubt = np.square(ratio / _PLAIN_LOG_RATIO) + np.square(growth / _PLAIN_LOG_GROWTH)
+    mean, winsorised = evidence.channels[[MEAN_TOTAL, TOTAL], : variance.size] + TINY
+    doubt += np.square(np.log(mean / winsorised) / _PLAIN_LOG_GROWTH).reshape(variance.shape)
     return variance * np.exp(ratio * np.exp(-doubt))
 
 
-def _with_codec_error(variance: Plane, spectrum: Plane, evidence: Evidence) -> tuple[Plane, Plane]:
+def _with_codec_error(
+    variance: Plane, spectrum: Plane, evidence: NoiseEvidence
+) -> tuple[Plane, Plane]:
     """At least the codec's error, by place and frequency, and at most that plus what changes."""
     floor = (_CODEC_MARGIN * evidence.codec_error) ** 2
     ceiling = floor + evidence.channels[TOTAL, : variance.size].mean()
@@ -151,7 +157,7 @@ def _curve_and_places(
     return curve, tuple(map(tuple, rows))
 
 
-def _spectrum(evidence: Evidence, found: Judgement) -> Plane:
+def _spectrum(evidence: NoiseEvidence, found: Judgement) -> Plane:
     """The rule's power in each band, spread within it as in the blocks that it trusts."""
     sampled = np.s_[: found.confidence.size : evidence.tables[0].spectrum_step]
     confidence = found.confidence[sampled] * evidence.measured[sampled]

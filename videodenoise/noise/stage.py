@@ -22,7 +22,13 @@ from videodenoise.noise.codec.quantisation import Amplitudes, quantisation_error
 from videodenoise.noise.estimate import plane_noise
 from videodenoise.noise.photons import Counts, photon_noise, sample_counts
 from videodenoise.noise.table.channels import FROZEN, LEVEL
-from videodenoise.noise.table.frames import FAR_LAG, Evidence, Table, frame_tables, pooled_channels
+from videodenoise.noise.table.frames import (
+    FAR_LAG,
+    NoiseEvidence,
+    Table,
+    frame_tables,
+    pooled_channels,
+)
 from videodenoise.profile import BLOCK, NoiseProfile, PlaneNoise, cell_shape
 from videodenoise.stage import Frames, Stage, map_windows, shot_windows
 from videodenoise.white_noise import white_sigma
@@ -36,8 +42,8 @@ _EARLIER_FRAMES = 9
 # a codec froze it. It is left out like a masked one, if enough others remain.
 _MIN_FROZEN_FRACTION = 0.9
 _MIN_CHANGING_BLOCKS = 25
-# A plane with a shorter side gets the paper's estimate.
-_MIN_SIDE = 3 * BLOCK
+# A smaller picture gives the rule too few blocks, and gets the paper's estimate.
+_MIN_PIXELS = _MIN_CHANGING_BLOCKS * BLOCK**2
 
 
 class StatedNoise(Stage):
@@ -99,7 +105,7 @@ def tabled_windows(frames: Frames, workers: Workers, max_blocks: int) -> Iterato
 
 def _tabled(window: Window[Frame], planes: Callable[[Frame], Planes], max_blocks: int) -> Tabled:
     frame, centre = window.centre, planes(window.centre)
-    is_large = min(centre[0].shape) >= _MIN_SIDE and min(centre[-1].shape) >= BLOCK
+    is_large = centre[0].size >= _MIN_PIXELS and min(centre[-1].shape) >= BLOCK
     tables = frame_tables(window, list(map(planes, window.items)), max_blocks) if is_large else []
     channel = int(frame.layout.colour == "rgb")  # green stands for all three
     pair = window.items[min(window.position, max(len(window.items) - 2, 0)) :][:2]
@@ -135,7 +141,7 @@ def _codec_errors(items: list[Tabled], planes: int) -> list[float]:
     return [luma, *chroma]
 
 
-def evidence(window: Window[Tabled]) -> list[Evidence]:
+def evidence(window: Window[Tabled]) -> list[NoiseEvidence]:
     """What the rule is told of each of the centre's planes."""
     items, centre = window.items, window.position
     lights = chained_light(window.frames, 0)
@@ -157,7 +163,7 @@ def evidence(window: Window[Tabled]) -> list[Evidence]:
             channels[:, : measured.size] = channels[:, sources]
             brightness = brightness.ravel()[sources].reshape(table.shape)
         codec = errors[k], errors[0]
-        result.append(Evidence(channels, brightness, tables, *codec, k > 0, measured, frozen))
+        result.append(NoiseEvidence(channels, brightness, tables, *codec, k > 0, measured, frozen))
     return result
 
 

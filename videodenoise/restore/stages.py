@@ -9,7 +9,7 @@ from videodenoise.settings import Settings
 from videodenoise.stage import Stage
 
 
-class Entry(NamedTuple):
+class RepairEntry(NamedTuple):
     option: str
     stages: tuple[str, ...]  # as "module.Class"; they are imported late, since OpenCV loads slowly
     for_film: bool  # it works within the gate, and not between the bars
@@ -24,7 +24,7 @@ class Entry(NamedTuple):
 # A sensor's faults go first, as they would hold the motion still. The picture is moved last: a
 # scratch stays with the gate, and moving would spread the rest.
 REPAIRS = (
-    Entry(
+    RepairEntry(
         "fixed_pattern",
         ("fixed_pattern.RemoveLineOffsets", "fixed_pattern.RemovePixelOffsets"),
         False,
@@ -32,7 +32,7 @@ REPAIRS = (
         "Columns, rows or pixels have offsets of about {:.1f} levels that stay in their places. "
         "If they are the sensor's, add --fixed-pattern.",
     ),
-    Entry(
+    RepairEntry(
         "hot_pixels",
         ("hot_pixels.RemoveHotPixels",),
         False,
@@ -42,7 +42,7 @@ REPAIRS = (
         is_spatial=True,
         mimicked_by="dust",  # compressed film, which freezes its grain
     ),
-    Entry(
+    RepairEntry(
         "fireflies",
         ("fireflies.RemoveFireflies",),
         False,
@@ -51,7 +51,7 @@ REPAIRS = (
         "If they are not sparks or glints, add --fireflies.",
         is_spatial=True,
     ),
-    Entry(
+    RepairEntry(
         "interference",
         ("interference.RemoveInterference",),
         False,
@@ -59,14 +59,14 @@ REPAIRS = (
         "A wave of {:.1f} levels lies over the picture and does not move with it. "
         "If that is herringbone or hum, add --interference.",
     ),
-    Entry(
+    RepairEntry(
         "dejitter",
         ("jitter.Dejitter",),
         False,
         0.25,
         "Lines start early or late by about {:.1f} pixels, as on tape. Add --dejitter.",
     ),
-    Entry(
+    RepairEntry(
         "deflicker",
         ("flicker.stage.RemoveFlicker",),
         True,
@@ -74,7 +74,7 @@ REPAIRS = (
         "The brightness jumps by about {:.1%} from frame to frame. "
         "If that is flicker, add --deflicker.",
     ),
-    Entry(
+    RepairEntry(
         "scratches",
         ("scratches.lines.RemoveLines", "scratches.streaks.RemoveStreaks"),
         True,
@@ -83,7 +83,7 @@ REPAIRS = (
         "If they are scratches, add --scratches.",
         mimicked_by="fixed_pattern",
     ),
-    Entry(
+    RepairEntry(
         "dust",
         ("dust.stage.RemoveDust",),
         True,
@@ -91,7 +91,7 @@ REPAIRS = (
         "A typical frame has at least {:.0f} specks that its neighbours lack. "
         "If they are dust or dropouts, and not rain or snow, add --dust.",
     ),
-    Entry(
+    RepairEntry(
         "stabilize",
         ("weave.Stabilize",),
         True,

@@ -6,7 +6,7 @@ import numpy as np
 
 from videodenoise.frame import Plane
 from videodenoise.noise.table.channels import BANDS, FROZEN, LEVEL, SECOND, SKIPPED, TOTAL
-from videodenoise.noise.table.frames import FAR_LAG, Evidence
+from videodenoise.noise.table.frames import FAR_LAG, NoiseEvidence
 from videodenoise.profile import BLOCK
 
 # The brightness curve has a knot at each of these quantiles. They crowd at the ends, where
@@ -29,7 +29,7 @@ class Features(NamedTuple):
     band_shares: Plane  # (band, block): the second difference's power over its TOTAL
 
 
-def features(evidence: Evidence) -> Features | None:
+def features(evidence: NoiseEvidence) -> Features | None:
     """None if nothing changes at all."""
     channels, brightness = evidence.channels, evidence.brightness.ravel()
     total = channels[TOTAL, : brightness.size]

@@ -33,7 +33,7 @@ class Table(NamedTuple):
     far_lag: int  # 0 in a single picture
 
 
-class Evidence(NamedTuple):
+class NoiseEvidence(NamedTuple):
     """What is known of one plane of one frame."""
 
     channels: Plane  # pooled in time

@@ -14,7 +14,7 @@ from videodenoise.refine.learned.network import OUTPUTS, Network, read_network
 from videodenoise.refine.learned.runtime import apply_layer, packed_network
 from videodenoise.refine.learned.schedule import CORRECT, FILL, GATHER, LAYER, READ, ROW, schedule
 from videodenoise.refine.learned.twin import outputs
-from videodenoise.restore.dust.evidence import CELL_INPUTS, PIXEL_INPUTS, Inputs
+from videodenoise.restore.dust.evidence import CELL_INPUTS, PIXEL_INPUTS, DetectorInputs
 
 WEIGHTS = Path(__file__).with_name("detector.npz")
 _INPUTS = 4 * PIXEL_INPUTS + CELL_INPUTS
@@ -25,7 +25,7 @@ def network() -> Network:
     return read_network(WEIGHTS)
 
 
-def logits(inputs: Inputs) -> Plane:
+def logits(inputs: DetectorInputs) -> Plane:
     """Positive at the pixels that are better filled than left."""
     result, layers = np.empty_like(inputs.by_pixel[0]), network().layers
     steps, floats = _schedule(*result.shape)
@@ -46,7 +46,7 @@ def logits(inputs: Inputs) -> Plane:
     return result
 
 
-def cells(inputs: Inputs) -> Plane:
+def cells(inputs: DetectorInputs) -> Plane:
     """What the network is given, as (row, column, input) for cells of 2x2 pixels."""
     rows, columns, _ = inputs.by_cell.shape
     by_pixel = np.reshape(inputs.by_pixel, (-1, rows, 2, columns, 2)).transpose(1, 3, 0, 2, 4)
@@ -54,7 +54,7 @@ def cells(inputs: Inputs) -> Plane:
     return values / np.sqrt(1 + np.abs(values))
 
 
-def logits_twin(inputs: Inputs) -> Plane:
+def logits_twin(inputs: DetectorInputs) -> Plane:
     by_cell = outputs(network(), cells(inputs), inputs.conditions)[..., :4]
     return (
         by_cell.reshape(*by_cell.shape[:2], 2, 2).swapaxes(1, 2).reshape(inputs.by_pixel[0].shape)

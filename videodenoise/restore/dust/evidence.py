@@ -35,7 +35,7 @@ class Neighbour(NamedTuple):
     difference: Plane  # the frame's luma less this one's along that motion, without flicker
 
 
-class Evidence(NamedTuple):
+class DirtEvidence(NamedTuple):
     """Planes whose sides are a multiple of `PADDING_MULTIPLE`."""
 
     luma: Plane
@@ -50,7 +50,7 @@ class Evidence(NamedTuple):
     sigma: float  # of the noise, before the gain
 
 
-class Inputs(NamedTuple):
+class DetectorInputs(NamedTuple):
     """What the network is given, in levels. Nothing in it depends on the direction of time."""
 
     by_pixel: tuple[Plane, ...]  # all but the last change sign with the picture
@@ -59,7 +59,7 @@ class Inputs(NamedTuple):
     conditions: Plane  # of the frame as a whole
 
 
-def gather(window: Window[Frame], lumas: list[Plane], box: Box) -> Evidence:
+def gather(window: Window[Frame], lumas: list[Plane], box: Box) -> DirtEvidence:
     """For three frames or more, with their motion and `lumas`. Only the gate's `box` is read."""
     indices = neighbour_indices(window)
     padded = {k: extended(lumas[k], box, PADDING_MULTIPLE) for k in {window.position, *indices}}
@@ -85,7 +85,7 @@ def gather(window: Window[Frame], lumas: list[Plane], box: Box) -> Evidence:
         gain = max(min(_BRIGHT_LEVEL / brightest, _LOUDEST_SIGMA / (sigma + TINY)), 1.0)
     unseen = stretch(np.add(*(_leaves(n, box) for n in neighbours[:2]), dtype=np.float32) / 2, half)
     is_one_sided = window.position in (0, len(lumas) - 1)
-    return Evidence(luma, neighbours, unmoved, unseen, is_one_sided, box, gain, sigma)
+    return DirtEvidence(luma, neighbours, unmoved, unseen, is_one_sided, box, gain, sigma)
 
 
 def _leaves(neighbour: Neighbour, box: Box) -> Plane:
@@ -96,7 +96,7 @@ def _leaves(neighbour: Neighbour, box: Box) -> Plane:
     return np.minimum(np.abs(places - places.clip(starts, ends)).max(axis=2) / neighbour.pitch, 1)
 
 
-def network_inputs(evidence: Evidence) -> Inputs:
+def network_inputs(evidence: DirtEvidence) -> DetectorInputs:
     luma, (rows, columns) = evidence.luma, evidence.unseen.shape
     first, second, far_first, far_second, *followed = (n.difference for n in evidence.neighbours)
     by_pixel = (
@@ -114,4 +114,4 @@ def network_inputs(evidence: Evidence) -> Inputs:
     by_cell.append(evidence.unseen * (4 * _KNEE_LEVELS / evidence.gain))
     conditions = np.log1p(evidence.sigma * evidence.gain) - 1.5, evidence.is_one_sided
     scale = evidence.gain / _KNEE_LEVELS
-    return Inputs(by_pixel, cv2.merge(by_cell), scale, np.array(conditions, np.float32))
+    return DetectorInputs(by_pixel, cv2.merge(by_cell), scale, np.array(conditions, np.float32))

@@ -11,7 +11,7 @@ import numpy as np
 from videodenoise.compute.robust import TINY, ramp
 from videodenoise.footage.bars import subsampling
 from videodenoise.frame import Plane, Planes
-from videodenoise.restore.dust.evidence import Evidence
+from videodenoise.restore.dust.evidence import DirtEvidence
 from videodenoise.restore.pixels import in_plane, nonzero, sampled
 
 # Neighbours are matched on the clean pixels within this square around a speck's.
@@ -42,7 +42,7 @@ class Infill(NamedTuple):
 
 
 def infills(
-    evidence: Evidence, pictures: dict[int, Planes], centre: int, rows: Plane, columns: Plane
+    evidence: DirtEvidence, pictures: dict[int, Planes], centre: int, rows: Plane, columns: Plane
 ) -> tuple[list[Infill], Plane]:
     """For each plane, the fill of these luma pixels; and by pixel, the mean squared error that the
     motion leaves around it beyond the noise. `pictures` are by place in the window."""
@@ -98,7 +98,7 @@ def infills(
     return [r._replace(changes=r.changes * trust[r.luma_indices]) for r in results], misfits + added
 
 
-def _surrounding_errors(evidence: Evidence, rows: Plane, columns: Plane) -> Plane:
+def _surrounding_errors(evidence: DirtEvidence, rows: Plane, columns: Plane) -> Plane:
     """(neighbour, pixel): the mean squared difference nearby, by normalised convolution."""
     holes: Plane = np.zeros(evidence.luma.shape, np.uint8)
     holes[rows, columns] = 1
