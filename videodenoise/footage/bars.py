@@ -32,8 +32,9 @@ _MARK_MADS = 8.0
 _MARK_LEVELS = 12.0
 _MIN_BAR_LINES = 4
 _MAX_BAR_SHARE = 0.42
-# Scaling and coding blur an edge. After that the picture has this share of its next lines' level.
+# The width over which scaling and coding blur an edge.
 _BLUR_LINES = 2
+# The least level just inside a sharp edge, relative to that of the next lines.
 _SHARP_EDGE_SHARE = 0.65
 _SAMPLES_PER_LINE = 256
 _MIN_SIDE_PIXELS = 48

@@ -16,11 +16,11 @@ from videodenoise.white_noise import white_sigma
 # The longest run of equal frames that is denoised once. That covers frame-rate
 # conversion and animation on fours; the bound keeps every frame's dependence on others bounded.
 MAX_REPEAT_COUNT = 4
-# A frame repeats the last one if it changed by less than this share of the noise power, and of the
+# A repeat's largest change, relative both to the noise power and to the
 # change in the frames on either side. An encoder seldom leaves a repeat exact.
 _REPEAT_SHARE = 0.2
 # Compressed grain has no white noise to compare with. There a repeat is mostly skipped blocks: half
-# of its pixels are as they were, and it has under this share of the change on either side.
+# of its pixels are as they were, and this is its largest change relative to either side's.
 _SKIPPED_SHARE = 0.05
 
 

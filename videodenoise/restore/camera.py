@@ -20,7 +20,7 @@ _ITERATIONS = 4
 # The scales of the Geman-McClure weights 1 / (1 + (error / scale)^2)^2, for nodes and for pixels.
 _NODE_ERROR_PIXELS = 0.3
 _PIXEL_ERROR_SIGMAS = 2.0
-# A fit is accepted if its residuals' deviation is under this share of the picture's.
+# The largest standard deviation of an accepted fit's residuals, relative to the picture's.
 _MAX_RESIDUAL_SHARE = 0.7
 _RIDGE = 1e-4
 

@@ -21,7 +21,7 @@ _CERTAIN_SCORE = 9.0
 _RARE_PIXEL_SHARE = 1e-4
 # A point that has been through a lens raises the four nearest pixels by more of its height.
 _MAX_SPREAD_SHARE = 0.22
-# Within this distance, the other frames have no point with this share of its height.
+# The search radius in the other frames, and the relative height of a point there that matches.
 _NEAR_PIXELS = 2
 _ALIKE_SHARE = 0.7
 _AROUND = np.indices((2 * _NEAR_PIXELS + 1,) * 2).reshape(2, -1, 1) - _NEAR_PIXELS

@@ -21,23 +21,23 @@ from videodenoise.stage import Frames, Stage, map_windows
 Box = tuple[slice, slice]
 
 _MIN_SIDE_PIXELS = 48
-# The border is at most this bright, and takes at most this share of the frame on each side.
+# The limits of the border's brightness, and of its width as a fraction of the frame.
 _MAX_BLACK_LEVEL = 40.0
 _MAX_BORDER_SHARE = 0.3
-# The picture starts where a line has risen from black by this share of the upper quartile.
+# The rise from black at which the picture starts, relative to the upper quartile.
 _LIT_SHARE = 0.12
-# An edge is straight if half of the lines start within this share of its length, and two pixels.
+# A straight edge's largest median deviation: a fraction of its length, plus two pixels.
 _STRAIGHTNESS = 0.005
 # The largest radius of a corner, as a share of the shorter side.
 _CORNER_SHARE = 0.1
-# An edge is soft and unsteady over this share of the shorter side, and two pixels.
+# The width of an edge's soft, unsteady zone: a fraction of the shorter side, plus two pixels.
 _SOFT_EDGE_SHARE = 0.008
 _EDGE_RADIUS_FRAMES = 3
 # A large blotch, a jump in the gate or bars that come and go pass for a cut. The shot goes on if
 # thumbnails correlate this well, unless they differ by less than the next, as in a freeze.
 _SAME_SHOT_CORRELATION = 0.8
 _FROZEN_LEVELS = 0.3
-# A frame whose median change is under this share of its level is blotched, if the shot goes on.
+# The largest median change of a blotched frame within a shot, relative to its level.
 _BLOTCHED_CHANGE_SHARE = 0.1
 _THUMBNAIL = 24, 24
 

@@ -37,7 +37,7 @@ _ALIKE_SHARE = 0.2
 # Ridge pixels nearby make a stroke, as in lettering, which it has to outdo.
 _STROKE_PIXELS = 5
 _MIN_EXCESS_TO_STROKE = 1.9
-# A faulty column stands out from both neighbours in this share of the rows.
+# The least fraction of rows in which a faulty column stands out from both neighbours.
 _COLUMN_ROW_SHARE = 0.8
 _MIN_COLUMN_PIXELS = 32
 _HALF_16_BIT_STEP = 1 / 512

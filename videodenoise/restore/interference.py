@@ -31,10 +31,10 @@ _OFFSET_CYCLES = np.linspace(-1, 1, 11)
 _TILES = 4
 _EVEN_TILE_SHARE = 0.8
 _EVEN_AMPLITUDE_SHARE = 0.55
-# It is found between this share of the frames, at frequencies this close, in cycles per picture.
+# The least fraction of frame pairs that show it, and the tolerance in cycles per picture.
 _LASTING_SHARE = 0.5
 _SAME_CYCLES = 0.5
-# An error in the motion leaves a part of the scene's waves, up to this share of their amplitude.
+# The motion's error, and the cap on the fraction of the scene's waves that it leaves behind.
 _MOTION_ERROR_PIXELS = 0.7
 _MAX_MOTION_ERROR_SHARE = 0.8
 # The relative deviation of a wave's amplitude, and of a measured change in it.

@@ -23,7 +23,7 @@ _MIN_PICTURES = 5
 # One run in this number is examined, cropped to this shape.
 _RUN_STRIDE = 4
 _MAX_SHAPE = 720, 1280
-# Hot pixels stay in their places in this share of the frames.
+# The least fraction of the frames in which a hot pixel is in its place.
 _STEADY_SHARE = 0.9
 _EVERY_REPAIR: dict[str, Any] = {entry.option: True for entry in REPAIRS}
 

@@ -57,11 +57,11 @@ def infills(
     # A neighbour that differs from the others here, or from the speck's rim, is dirty too, or has
     # a ghost of this speck.
     y, x, nearness = _rim(evidence.luma.shape, rows, columns)
-    excess = evidence.luma[rows, columns] - (nearness * evidence.luma[y, x]).sum(axis=0) / (
+    contrast = evidence.luma[rows, columns] - (nearness * evidence.luma[y, x]).sum(axis=0) / (
         nearness.sum(axis=0) + TINY
     )
     outliers = 0.1 * np.square(differences - np.median(differences, axis=0)) + 0.2 * np.square(
-        differences - excess
+        differences - contrast
     )
     weights = np.square(noise / (errors - 0.5 * noise + outliers - outliers.min(axis=0))) + TINY
     weights /= weights.sum(axis=0)
@@ -91,7 +91,7 @@ def infills(
         results.append(Infill(y, x, (temporal - values[0]).astype(np.float32), picks))
     # A fill that stands out from the rim far more than the pixel did has gone wrong.
     changes = results[0].changes
-    added = (np.square(excess + changes) - 4 * (np.square(excess) + noise)).clip(
+    added = (np.square(contrast + changes) - 4 * (np.square(contrast) + noise)).clip(
         0, np.square(changes)
     )
     trust = 1 - ramp(added / (np.square(changes) + TINY), *_WRONG_FILL_SHARES).astype(np.float32)

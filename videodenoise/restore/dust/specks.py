@@ -11,10 +11,10 @@ from videodenoise.frame import Plane
 from videodenoise.restore.alignment import neighbour_indices
 from videodenoise.restore.pixels import nonzero
 
-# The fastest thing crosses this share of the picture's longer side in a frame, up to a limit.
+# The top speed per frame: a fraction of the picture's longer side, capped in pixels.
 _MAX_SPEED_SHARE = 0.2
 _MAX_SPEED_PIXELS = 160
-# Its path may bend by this distance and this share of its step.
+# A path's allowed deviation from a straight line: pixels, plus a fraction of its step.
 _BEND_PIXELS = 2
 _BEND_SHARE = 0.12
 # Specks are alike if their extents each way, and their contrasts, are within these ratios.

@@ -39,8 +39,8 @@ _RIDGE = 2e-5
 _RIDGE_SIGMAS = 2.0
 _BIWEIGHT_CUTOFF_MADS = 5.0
 _FIT_ITERATIONS = 3
-# The light is not followed across a median residual of this share of the contrast plus this
-# multiple of the noise, nor across a larger gain than the last.
+# A cut, for the light: a median residual above a fraction of the contrast plus a multiple of the
+# noise, or a gain above the limit.
 _CUT_CONTRAST_SHARE = 0.1
 _CUT_NOISE_MULTIPLE = 1.5
 _MAX_GAIN = 2.5
@@ -49,7 +49,7 @@ _CEILING_LEVELS = 255.0, 235.0
 # A patch is a Gaussian window of this deviation, and one is kept at each pitch, in samples.
 _PATCH_SIGMA = 2.0
 _PATCH_PITCH = 3
-# A patch's slope against luma is halved where luma's deviation is this share of its mean.
+# The ridge on a patch's slope: the coefficient of variation of luma at which it is halved.
 _PATCH_RIDGE_SHARE = 0.1
 
 

@@ -33,7 +33,7 @@ from videodenoise.restore.repair import MeasuredRepair, with_picture
 _CONTRAST_SHARES = 0.005, 0.01
 _STANDARD_ERRORS = 4.5, 7.0
 _PATCH_CONTRAST_SHARES = 0.004, 0.008
-# A lone jump counts as flicker of this share of its size.
+# The weight of a lone jump's size as evidence of flicker.
 _JUMP_SHARE = 0.25
 # The correction fades out over this range below clipped highlights, which do not flicker if
 # nearly every frame has them.

@@ -23,7 +23,7 @@ _BAND_COUNTS = 6, 32
 # A ridge stands out from the pixels at one of these distances on both sides.
 _RIDGE_PIXELS = 2, 4, 7
 _MAX_SLOPE = 0.02
-# A line stands out by this share of the picture's range, in this share of the bands.
+# A line's least depth relative to the picture's range, and the least fraction of bands with it.
 _MIN_DEPTH_SHARE = 0.03
 _MIN_LENGTH_SHARE = 0.45
 _MAX_LINES = 12
@@ -41,7 +41,7 @@ _MAX_BEND = 0.03
 _MIN_WANDER_TO_RESHAPING = 1.5
 # The scene's motion is taken between these distances from a line.
 _BESIDE_PIXELS = 16, 64
-# Blanking and mattes leave lines in this share of the width at each side.
+# The margin at each side, as a fraction of the width, in which blanking and mattes leave lines.
 _MARGIN_SHARE = 0.025
 # The scene's lines do not wander, stay behind its motion, or stand still and flutter in depth.
 _MIN_WANDER_PIXELS = 0.18
