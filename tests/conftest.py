@@ -21,6 +21,7 @@ settings.register_profile(
 settings.load_profile("seeded")
 # A shell's background jobs ignore Ctrl-C, and would pass that on to the commands that tests stop.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+COMPILING_NOTICE = "Compiling for this processor; later runs start at once.\n"
 
 
 @dataclass(frozen=True)
@@ -30,9 +31,9 @@ class Ran:
     err: str
 
     def refusal(self, status):
-        """The one line with which a command failed."""
+        """The one line with which a command failed. With an empty cache, a notice comes first."""
         assert (self.status, self.out) == (status, ""), self.err
-        (line,) = self.err.splitlines()
+        (line,) = self.err.removeprefix(COMPILING_NOTICE).splitlines()
         assert line.startswith("error: ")
         return line
 
